@@ -1,0 +1,1 @@
+"""Other systems' model files, read into the one syntax tree."""

@@ -1,0 +1,34 @@
+"""What a model file of any format turns into."""
+
+from dataclasses import dataclass, field
+
+from mostly.data.table import Binding
+from mostly.language.syntax import Theory
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Where another system's files mean something else than the same model written in this language."""
+
+    keep_loaded_values: bool = False
+    """A target that no rule touches keeps the value on its row, or 1, instead of 0."""
+    forgive_evidence: bool = False
+    """A hard rule that the observations alone break draws a warning instead of making the model infeasible."""
+    drop_unlisted: bool = False
+    """A grounding that needs an unlisted atom of an open predicate is dropped instead of being an error."""
+    open_predicates: frozenset[str] = frozenset()
+    """Predicates that are open even without targets."""
+    java_output: bool = False
+    """Answers are written as `PREDICATE.txt`, the way Java PSL writes them."""
+
+
+@dataclass(frozen=True)
+class Loaded:
+    theory: Theory
+    bindings: tuple[Binding, ...] = ()
+    """The data that the file itself names or holds."""
+    conventions: Conventions = field(default_factory=Conventions)
+    text: str | None = None
+    """The text that the theory's spans point into, when it is in this project's own language."""
+    paths: tuple[str, ...] = ()
+    """The model files that were read, which no output may overwrite."""

@@ -1,0 +1,1 @@
+"""Model text to syntax tree and back, and the checks that need no data."""

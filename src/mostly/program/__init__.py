@@ -1,0 +1,1 @@
+"""The ground program: read-only flat arrays that the grounder writes and the solvers read."""

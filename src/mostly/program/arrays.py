@@ -1,0 +1,31 @@
+"""Array types, and helpers for ragged arrays stored as offsets."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int32]
+Offsets = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def offsets_from(counts: NDArray[np.integer]) -> Offsets:
+    start = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=start[1:])
+    return start
+
+
+def owners_from(start: Offsets) -> Ints:
+    """For each entry, the number of the segment that holds it."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+
+
+def take_segments(start: Offsets, chosen: NDArray[np.integer]) -> tuple[Offsets, Offsets]:
+    """The offsets of the chosen segments laid end to end, and the old position of each of their entries."""
+    counts = start[chosen + 1] - start[chosen]
+    new_start = offsets_from(counts)
+    return new_start, np.repeat(start[chosen] - new_start[:-1], counts) + np.arange(new_start[-1])
+
+
+def sum_by(owner: NDArray[np.integer], values: Floats, size: int) -> Floats:
+    return np.bincount(owner, values, size).astype(np.float64, copy=False)

@@ -1,0 +1,26 @@
+"""One ground form for all three logics."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.program.graph import Graph
+from mostly.program.hinges import Hinges, Penalties
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise the penalties of `rows` over `atoms` unknown values in [0, 1], or in {0, 1} for Boolean logic.
+
+    A row reads atoms and nodes of `graph`. A clause over atoms is the row `1 - sum(literals)` and needs no node; any
+    other formula enters through the node that holds its truth. Learning swaps `penalties` and `thresholds` with
+    `dataclasses.replace` and keeps the structure.
+    """
+
+    atoms: int
+    rows: Hinges
+    penalties: Penalties
+    graph: Graph = field(default_factory=Graph)
+    thresholds: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    """(expressions, 2) The low and high threshold of each soft quantifier expression, in the order written."""

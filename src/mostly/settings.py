@@ -1,0 +1,57 @@
+"""The options of one run, validated once."""
+
+import math
+import os
+import time
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+
+from mostly.errors import MostlyError
+
+TOLERANCE = 1e-4
+SEED = 0
+SMALLEST_TOLERANCE = 1e-10  # below this, sums in double precision cannot certify a gap
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise MostlyError(f"{name} is {value!r}", remedy=f"Use a whole number of at least {least}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Copies made with `dataclasses.replace` keep `started`, so inner solves share the run's time limit."""
+
+    method: str = "auto"
+    tolerance: float = TOLERANCE
+    time_limit: float | None = None
+    threads: int | None = None
+    seed: int = SEED
+    rounds: int | None = None
+    started: float = field(default_factory=time.monotonic, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.tolerance, Real) or not SMALLEST_TOLERANCE <= self.tolerance < 1:
+            raise MostlyError(
+                f"the tolerance is {self.tolerance!r}", remedy=f"Use a number from {SMALLEST_TOLERANCE} to below 1."
+            )
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise MostlyError(f"the time limit is {self.time_limit!r}", remedy="Use a positive number of seconds.")
+        require_whole("the seed", self.seed, 0)
+        if self.threads is not None:
+            require_whole("the number of threads", self.threads, 1)
+        if self.rounds is not None:
+            require_whole("the number of rounds", self.rounds, 1)
+
+    @property
+    def workers(self) -> int:
+        """How many threads to run."""
+        return self.threads or available_cores()
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else self.started + self.time_limit - time.monotonic()

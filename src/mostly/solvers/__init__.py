@@ -1,0 +1,1 @@
+"""Solvers for ground programs. They see arrays only, never SQL or syntax."""

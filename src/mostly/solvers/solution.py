@@ -1,0 +1,29 @@
+"""What a search for the most probable world returns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from mostly.program.arrays import Floats
+
+Status = Literal["optimal", "local", "exact", "sampled", "limit", "infeasible"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    status: Status
+    method: str
+    values: Floats
+    """(atoms,) An atom that no row reads is 0."""
+    objective: float
+    """Of `values`, summed in double precision."""
+    bound: float | None
+    """A proven lower bound on the optimum."""
+    violation: float
+    """The largest distance of a hard row at `values`."""
+    multipliers: Floats | None = None
+    """(rows,) The slope of each row's cost with respect to its level: the force that the row exerts."""
+    iterations: int = 0
+    history: tuple[tuple[int, float, float, float], ...] = ()
+    """Iteration, objective, bound and violation at each check, for convergence plots."""
+    conflict: tuple[int, ...] = ()
+    """When infeasible: hard rows that cannot hold together, the most to blame first."""
