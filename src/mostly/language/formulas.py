@@ -1,0 +1,166 @@
+"""Reads Lark's trees as terms and formulas."""
+
+import math
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, cast
+
+from mostly.errors import MostlyError, Span
+from mostly.language import syntax as s
+from mostly.language.tokens import Locate, extent, unquote
+from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+
+_TERMS = ("NAME", "NUMBER", "STRING")
+_COMPARISONS = {"==": "==", "=": "==", "%": "%", "^": "%"}
+_BINDERS = {"∃": "exists", "∀": "forall", "∀*": "forall*"}
+_FAMILIES: dict[str, tuple[s.Family, ...]] = {
+    "NOT": ("lukasiewicz", "godel"),
+    "AND": ("lukasiewicz", "godel", "product"),
+    "OR": ("lukasiewicz", "godel", "product"),
+    "IMPLIES": ("lukasiewicz", "godel", "product", "kleene"),
+    "IMPLIED": ("lukasiewicz", "godel", "product", "kleene"),
+}
+
+
+def is_term(piece: Piece) -> bool:
+    return kind_of(piece) in _TERMS
+
+
+def listed(piece: Piece) -> list[Piece]:
+    """What stands between the commas of `Name(a, b)`."""
+    return parts(piece)[2:-1:2]
+
+
+@dataclass(frozen=True)
+class FormulaReader:
+    locate: Locate
+
+    def span(self, first: Piece, last: Piece | None = None) -> Span:
+        return self.locate(extent(edge(first))[0], extent(edge(first if last is None else last, -1))[1])
+
+    def error(self, message: str, piece: Piece, remedy: str) -> MostlyError:
+        return MostlyError(message, self.span(piece), remedy)
+
+    def number(self, piece: Piece) -> float:
+        if kind_of(piece) != "NUMBER":
+            raise self.error("expected a number", piece, "Write one such as 0.25.")
+        value = float(edge(piece))
+        if math.isinf(value) and not edge(piece).endswith("inf"):
+            raise self.error("this number is too large", piece, "Keep numbers below 1e308.")
+        return value
+
+    def variable(self, piece: Piece) -> s.Variable:
+        if piece == "_":
+            raise self.error("_ is not a variable", piece, "Give each variable a name of its own, such as X.")
+        return s.Variable(edge(piece).value, span=self.span(piece))
+
+    def term(self, piece: Piece) -> s.Term:
+        kind = kind_of(piece)
+        if kind == "NAME":
+            return self.variable(piece)
+        if kind == "summed":
+            return s.SumVariable(self.variable(parts(piece)[1]).name, span=self.span(piece))
+        return self.constant(piece)
+
+    def constant(self, piece: Piece) -> s.Constant:
+        token = edge(piece)
+        span = self.locate(*extent(token))
+        if token.type == "NAME":
+            raise MostlyError(f"the constant {token} has no quotes", span, f'Write "{token}".')
+        return s.Constant(unquote(token, span) if token.type == "STRING" else token.value, span=span)
+
+    def atom(self, piece: Piece) -> s.Atom:
+        arguments = listed(piece)
+        for argument in arguments:
+            if not is_term(argument) and kind_of(argument) != "summed":
+                raise self.error(
+                    "an argument must be a variable or a constant",
+                    argument,
+                    'Quote constants, as in "new-york". A soft quantifier reads Most(X, condition, claim), '
+                    "and stands in logical rules only.",
+                )
+        return s.Atom(edge(piece).value, tuple(map(self.term, arguments)), span=self.span(piece))
+
+    def comparison(self, left: Piece, sign: Piece, right: Piece) -> s.Compare:
+        operator = cast(Any, _COMPARISONS.get(edge(sign), "!="))
+        return s.Compare(operator, self.term(left), self.term(right), span=self.span(left, right))
+
+    def mean(self, piece: Piece) -> s.Mean:
+        if edge(piece) != "@Mean":
+            remedy = "There are @Mean[Predicate] and, in arithmetic rules, @Min[a, b] and @Max[a, b]."
+            raise self.error(f"{edge(piece)} cannot stand here", edge(piece), remedy)
+        if [kind_of(each) for each in listed(piece)] != ["NAME"]:
+            raise self.error("@Mean takes the name of one predicate", piece, "Write it as in @Mean[Trusts].")
+        return s.Mean(edge(listed(piece)[0]).value, span=self.span(piece))
+
+    def formula(self, piece: Piece) -> s.Formula:
+        piece = ungrouped(piece)
+        span = self.span(piece)
+        match kind_of(piece), parts(piece):
+            case "NUMBER", _:
+                return s.Number(self.number(piece), span=span)
+            case "call", [name, _, variable, _, condition, _, claim, _] if _is_soft(variable, condition, claim):
+                bound = self.variable(variable)
+                return s.SoftQuantified(
+                    edge(name).value, bound, self.formula(condition), self.formula(claim), span=span
+                )
+            case "NAME" | "call", _:
+                return self.atom(piece)
+            case "function", _:
+                return self.mean(piece)
+            case "negation", [sign, operand]:
+                return s.Not(self.formula(operand), self._family(sign), span=span)
+            case "conjunction" | "disjunction", _:
+                return self._chain(piece)
+            case "implies", [body, sign, head]:
+                return s.Implies(self.formula(body), self.formula(head), self._family(sign), span=span)
+            case "implied", [head, sign, body]:
+                return s.Implies(self.formula(body), self.formula(head), self._family(sign), span=span)
+            case "iff", [left, _, right]:
+                return s.Iff(self.formula(left), self.formula(right), span=span)
+            case "quantified", [binder, *names, body]:
+                kind = cast(Any, _BINDERS.get(edge(binder), edge(binder).value))
+                return s.Quantified(kind, tuple(map(self.variable, names[::2])), self.formula(body), span=span)
+            case "comparison" | "sum" | "relation", [left, sign, right] if _compares_terms(left, sign, right):
+                return self.comparison(left, sign, right)
+        raise self._not_a_formula(piece)
+
+    def _chain(self, piece: Piece) -> s.Formula:
+        """One node for each run of like operators, grouped to the left."""
+        connective = s.And if kind_of(piece) == "conjunction" else s.Or
+        first, *rest = parts(piece)
+        result = self.formula(first)
+        for family, run in groupby(zip(rest[::2], rest[1::2], strict=True), lambda link: self._family(link[0])):
+            operands = [operand for _, operand in run]
+            result = connective((result, *map(self.formula, operands)), family, span=self.span(first, operands[-1]))
+        return result
+
+    def _family(self, sign: Piece) -> s.Family:
+        operator, bracket, name = edge(sign).removesuffix("]").partition("[")
+        known = _FAMILIES[kind_of(sign)]
+        if bracket and name.strip() not in known:
+            raise self.error(f"{operator} has no family '{name}'", sign, f"Choose from {', '.join(known)}.")
+        return cast(s.Family, name.strip() or "lukasiewicz")
+
+    def _not_a_formula(self, piece: Piece) -> MostlyError:
+        if kind_of(piece) == "STRING":
+            return self.error("a constant is not a formula", piece, 'Make it an argument, as in Smokes("anna").')
+        if kind_of(piece) == "minus":
+            return self.error("a formula cannot be subtracted", piece, "Write ! for 'not'.")
+        if kind_of(piece) == "product" and kind_of(parts(piece)[1]) != "TIMES":
+            return self.error("an operator is missing before this", parts(piece)[1], "Join formulas with &, | or ->.")
+        return self.error(
+            "arithmetic cannot stand in a formula",
+            piece,
+            "An arithmetic rule is two sums joined by <=, >= or =, with no &, |, -> or ! around them.",
+        )
+
+
+def _is_soft(variable: Piece, condition: Piece, claim: Piece) -> bool:
+    """The form decides, not the name: a predicate may be called Most."""
+    kinds = {kind_of(condition), kind_of(claim)}
+    return kind_of(variable) == "NAME" and "summed" not in kinds and not kinds.issubset(_TERMS)
+
+
+def _compares_terms(left: Piece, sign: Piece, right: Piece) -> bool:
+    return kind_of(sign) in ("COMPARE", "EQUALS", "MINUS") and is_term(left) and is_term(right)

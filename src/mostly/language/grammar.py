@@ -1,0 +1,93 @@
+"""The grammar of one statement, and the cache of its LALR tables.
+
+Formulas and sums share one expression grammar, because which of them is being read may only show at the very end of
+a rule. The readers in `formulas` and `arithmetic` refuse what does not fit.
+"""
+
+import contextlib
+import functools
+import os
+import sys
+import zlib
+from pathlib import Path
+
+import lark
+
+# Shift wins every conflict, which is what lets `exists` reach as far right as it can.
+GRAMMAR = """
+?statement: rule | logic | type | predicate | fact | target | quantifier
+
+logic: LOGIC NAME
+type: TYPE NAME (EQUALS (NAME | NUMBER RANGE NUMBER | OPEN_CURLY (term (COMMA term)* COMMA?)? CLOSE_CURLY))?
+predicate: PREDICATE plain_atom (COMMA? NAME)*
+fact: FACT plain_atom (EQUALS NUMBER)?
+target: TARGET plain_atom (COMMA plain_atom)* (WHERE formula)?
+quantifier: QUANTIFIER NAME EQUALS call (NAME | call)*
+rule: (NUMBER COLON)? formula (EXPONENT | PERIOD | filter)*
+filter: OPEN_CURLY NAME COLON formula CLOSE_CURLY
+plain_atom: NAME (OPEN (term (COMMA term)*)? CLOSE)?
+
+?formula: implication | implication IFF formula -> iff
+?implication: disjunction
+    | disjunction IMPLIES implication -> implies
+    | disjunction IMPLIED disjunction -> implied
+?disjunction: conjunction (OR conjunction)*
+?conjunction: unary (AND unary)*
+?unary: relation | quantified | NOT unary -> negation
+quantified: BINDER NAME (COMMA NAME)* (COLON formula | quantified)
+
+?relation: sum ((RELATION | EQUALS) sum)?
+?sum: product ((PLUS | MINUS) product)*
+?product: factor (TIMES factor | NAME | call | group)*
+?factor: term | call | group | function | CARDINALITY | term COMPARE term -> comparison | MINUS factor -> minus
+group: OPEN formula CLOSE
+call: NAME OPEN (argument (COMMA argument)*)? CLOSE
+function: FUNCTION (OPEN | OPEN_SQUARE) formula (COMMA formula)* (CLOSE | CLOSE_SQUARE)
+?argument: formula | PLUS NAME -> summed
+?term: NAME | NUMBER | STRING
+
+%declare LOGIC TYPE PREDICATE FACT TARGET QUANTIFIER WHERE BINDER NAME NUMBER STRING CARDINALITY FUNCTION
+%declare IFF IMPLIES IMPLIED OR AND NOT RELATION EQUALS COMPARE PLUS MINUS TIMES EXPONENT PERIOD COLON COMMA RANGE
+%declare OPEN CLOSE OPEN_SQUARE CLOSE_SQUARE OPEN_CURLY CLOSE_CURLY
+"""
+
+
+@functools.cache
+def tables() -> lark.Lark:
+    """The parser. Building it takes far longer than loading it, so it is kept on disk where that is safe."""
+    with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home folder.
+        folder = _cache_folder()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if _is_private(folder):
+            version = f"{lark.__version__}-{sys.implementation.cache_tag}-{zlib.crc32(GRAMMAR.encode()):08x}"
+            return _cached(folder / f"grammar-{version}")
+    return _build(None)
+
+
+def _cache_folder() -> Path:
+    base = Path(os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", ""))
+    return (base if base.is_absolute() else Path.home() / ".cache") / "mostly" / "parser"
+
+
+def _is_private(path: Path) -> bool:
+    """Lark's cache is a pickle, so whoever can write it can run code."""
+    status = path.stat()
+    return os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+def _cached(path: Path) -> lark.Lark:
+    if path.exists() and _is_private(path):
+        return _build(path)  # Lark rebuilds a damaged file.
+    draft = path.with_name(f"{path.name}.{os.urandom(8).hex()}")
+    try:
+        parser = _build(draft)
+        draft.chmod(0o600)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return parser
+
+
+def _build(cache: Path | None) -> lark.Lark:
+    start = ["statement", "formula"]
+    return lark.Lark(GRAMMAR, parser="lalr", lexer="basic", start=start, cache=str(cache) if cache else False)

@@ -1,0 +1,169 @@
+"""What a theory declares and uses, after every check that needs no data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+from mostly.errors import MostlyError, Span, did_you_mean
+from mostly.language import syntax as s
+from mostly.language.declaration_checks import check_declaration
+from mostly.language.logic_checks import check_logic, check_query_logic
+from mostly.language.nodes import all_nodes, check_nesting, rewrite
+from mostly.language.rule_checks import check_closed, check_rule, check_target
+
+_N = TypeVar("_N", bound=s.Node)
+_D = TypeVar("_D", s.TypeDeclaration, s.PredicateDeclaration, s.QuantifierDeclaration)
+
+
+@dataclass(frozen=True)
+class Predicate:
+    name: str
+    arity: int
+    types: tuple[str, ...] | None = None
+    """None when the predicate is not declared."""
+    properties: tuple[s.Property, ...] = ()
+    span: Span | None = field(default=None, compare=False, repr=False)
+    """Its declaration, or else its first use."""
+
+
+@dataclass(frozen=True)
+class Schema:
+    theory: s.Theory
+    """With each predicate spelled as first written, and each quantifier as declared."""
+    predicates: dict[str, Predicate]
+    """In order of first appearance."""
+    quantifiers: dict[str, s.QuantifierDeclaration]
+    """The built-in ones included."""
+    types: dict[str, s.TypeDeclaration]
+    """Those that only a predicate's declaration names included, with no constants. `_` is not among them."""
+
+    def find(self, name: str) -> Predicate | None:
+        """The predicate of that name, whatever its case."""
+        return self._folded_predicates.get(name.lower())
+
+    @cached_property
+    def _folded_predicates(self) -> dict[str, Predicate]:
+        return {name.lower(): predicate for name, predicate in self.predicates.items()}
+
+
+def analyse(theory: s.Theory) -> Schema:
+    """Checks a theory, and gathers its predicates, quantifiers and types."""
+    for rule in theory.rules:
+        check_nesting(rule.formula)  # The parser has done so, but other readers make theories too.
+    declared = _unique(theory.select(s.QuantifierDeclaration), "quantifier")
+    quantifiers = {each.name.lower(): each for each in s.BUILT_IN_QUANTIFIERS} | declared
+    schema = Schema(theory, _predicates(theory), {each.name: each for each in quantifiers.values()}, _types(theory))
+    statements = tuple(_resolved(schema, statement) for statement in theory.statements)
+    for statement in statements:
+        if isinstance(statement, s.Rule):
+            check_rule(statement)
+        elif isinstance(statement, s.Target):
+            check_target(statement)
+        else:
+            check_declaration(statement)
+        check_logic(theory.logic, statement)
+    return replace(
+        schema,
+        theory=s.Theory(theory.logic, statements),
+        quantifiers={name: _resolved(schema, each) for name, each in schema.quantifiers.items()},
+    )
+
+
+def check_formula(schema: Schema, formula: s.Formula) -> s.Formula:
+    """Checks a query against a model, and returns it with the model's spellings."""
+    formula = _resolved(schema, formula)
+    check_closed(formula)
+    check_query_logic(schema.theory.logic, formula)
+    return formula
+
+
+def _unique(declarations: Iterable[_D], what: str) -> dict[str, _D]:
+    """The declarations by their names in lower case."""
+    found: dict[str, _D] = {}
+    for each in declarations:
+        if first := found.get(each.name.lower()):
+            raise MostlyError(
+                f"the {what} {each.name} is already declared{_on_line(first.span)}", each.span, "Keep one."
+            )
+        found[each.name.lower()] = each
+    return found
+
+
+def _on_line(span: Span | None) -> str:
+    return f" on line {span.line}" if span else ""
+
+
+def _types(theory: s.Theory) -> dict[str, s.TypeDeclaration]:
+    types = _unique(theory.select(s.TypeDeclaration), "type")
+    for predicate in theory.select(s.PredicateDeclaration):
+        for name in predicate.types:
+            known = types.setdefault(name.lower(), s.TypeDeclaration(name, span=predicate.span))
+            if known.name != name:
+                message = f"the types {name} and {known.name} differ only in case"
+                raise MostlyError(message, predicate.span, f"Write {known.name}, or choose another name.")
+    return {each.name: each for each in types.values() if each.name != s.ANY_TYPE}
+
+
+def _predicates(theory: s.Theory) -> dict[str, Predicate]:
+    declared = _unique(theory.select(s.PredicateDeclaration), "predicate")
+    names: dict[str, str] = {}
+    first_uses: dict[str, s.Atom] = {}
+    for statement in theory.statements:
+        for node in (statement.atom,) if isinstance(statement, s.Fact) else _as_written(all_nodes(statement)):
+            if isinstance(node, s.Atom | s.Mean | s.PredicateDeclaration):
+                name = node.name if isinstance(node, s.PredicateDeclaration) else node.predicate
+                names.setdefault(name.lower(), name)
+            if isinstance(node, s.Atom):
+                first_uses.setdefault(node.predicate.lower(), node)
+    predicates = {}
+    for key, name in names.items():
+        if found := declared.get(key):
+            predicates[name] = Predicate(name, len(found.types), found.types, found.properties, found.span)
+        elif use := first_uses.get(key):
+            predicates[name] = Predicate(name, len(use.arguments), span=use.span)
+    return predicates
+
+
+def _as_written(nodes: Iterable[s.Node]) -> list[s.Node]:
+    """In the order of the text, which differs from the tree's in `head <- body`."""
+    return sorted(nodes, key=lambda node: node.span.start if node.span else 0)
+
+
+def _resolved(schema: Schema, root: _N) -> _N:
+    """`root` with each name checked and spelled as the schema spells it."""
+
+    def resolve(node: s.Node) -> s.Node:
+        match node:
+            case s.Atom() | s.Mean():
+                name = _predicate_of(schema, node).name
+                return node if name == node.predicate else replace(node, predicate=name)
+            case s.PredicateDeclaration() if found := schema.find(node.name):
+                return replace(node, name=found.name)
+            case s.SoftQuantified():
+                return replace(node, quantifier=_quantifier_of(schema, node))
+        return node
+
+    if isinstance(root, s.Fact) and _predicate_of(schema, root.atom).name == root.atom.predicate:
+        return root  # A model may hold a great many facts, so they are spared the general pass.
+    return rewrite(root, resolve)
+
+
+def _predicate_of(schema: Schema, node: s.Atom | s.Mean) -> Predicate:
+    found = schema.find(node.predicate)
+    if found is None:
+        message = f"no predicate is called {node.predicate}{did_you_mean(node.predicate, schema.predicates)}"
+        raise MostlyError(message, node.span, "Name a predicate that the model declares, or uses in an atom.")
+    if isinstance(node, s.Atom) and len(node.arguments) != found.arity:
+        count = f"{found.arity} argument{'' if found.arity == 1 else 's'}"
+        message = f"{found.name} has {count}{_on_line(found.span)}, but {len(node.arguments)} here"
+        raise MostlyError(message, node.span, "Give a predicate the same number of arguments everywhere.")
+    return found
+
+
+def _quantifier_of(schema: Schema, node: s.SoftQuantified) -> str:
+    for name in schema.quantifiers:
+        if name.lower() == node.quantifier.lower():
+            return name
+    message = f"no quantifier is called {node.quantifier}{did_you_mean(node.quantifier, schema.quantifiers)}"
+    raise MostlyError(message, node.span, f"Declare it, as in: quantifier {node.quantifier} = ramp(0.25, 0.75)")

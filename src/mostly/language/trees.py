@@ -1,0 +1,142 @@
+"""Tokens to Lark's trees, with syntax errors put in the user's words."""
+
+from collections.abc import Collection
+
+from lark import Token, Tree, UnexpectedToken
+
+from mostly.errors import MostlyError, did_you_mean
+from mostly.language.grammar import tables
+from mostly.language.spelling import DECLARATIONS, NESTING_LIMIT, too_deep
+from mostly.language.tokens import Locate, extent
+
+Piece = Tree[Token] | Token
+
+_FORMS = {
+    "LOGIC": "logic soft",
+    "TYPE": 'type Person = {"anna", "bob"}, or type Day = 1..30',
+    "PREDICATE": "predicate Friends(Person, Person) symmetric",
+    "FACT": 'fact Friends("anna", "bob") = 0.8',
+    "TARGET": "target Trusts(A, B) where Knows(A, B)",
+    "QUANTIFIER": "quantifier Some = ramp(0, 0.25)",
+}
+_WORDS = {"and": "&", "or": "|", "not": "!", "v": "|", "implies": "->"}
+_EXPECTATIONS = (
+    ("NOT", "a formula"),
+    ("CARDINALITY", "an atom or a number"),
+    ("STRING", "a variable or a constant"),
+    ("AND", "an operator"),
+    ("NUMBER", "a number"),
+    ("COLON", "a colon"),
+    ("NAME", "a name"),
+    ("CLOSE", "a comma or )"),
+    ("CLOSE_CURLY", "a comma or }"),
+    ("EQUALS", "="),
+    ("OPEN", "("),
+    ("RANGE", ".."),
+)
+
+
+def kind_of(piece: Piece) -> str:
+    """A token's type, in upper case, or a grammar rule's name, in lower case."""
+    return piece.type if isinstance(piece, Token) else piece.data
+
+
+def parts(piece: Piece) -> list[Piece]:
+    return [] if isinstance(piece, Token) else piece.children
+
+
+def edge(piece: Piece, side: int = 0) -> Token:
+    """The first token of a piece, or with `side` -1 its last."""
+    while not isinstance(piece, Token):
+        piece = piece.children[side]
+    return piece
+
+
+def ungrouped(piece: Piece) -> Piece:
+    while kind_of(piece) == "group":
+        piece = parts(piece)[1]
+    return piece
+
+
+def build_tree(tokens: list[Token], start: str, locate: Locate) -> Piece:
+    parser = tables().parse_interactive("", start)
+    index = 0
+    try:
+        for token in tokens:
+            parser.feed_token(token)
+            index += 1
+        tree: Piece = parser.feed_eof()
+    except UnexpectedToken as error:
+        raise _complaint(tokens, index, error.expected, locate) from None
+    if len(tokens) > NESTING_LIMIT and _is_too_deep(tree):
+        raise too_deep(locate(extent(tokens[0])[0], extent(tokens[-1])[1]))
+    return tree
+
+
+def _is_too_deep(tree: Piece) -> bool:
+    """Keeps the readers' recursion short. The exact limit is applied to the formula that they return."""
+    level = [tree]
+    for _ in range(NESTING_LIMIT + 10):
+        level = [ungrouped(part) for piece in level for part in parts(piece)]
+    return bool(level)
+
+
+def _complaint(tokens: list[Token], index: int, expected: Collection[str], locate: Locate) -> MostlyError:
+    """Why `tokens[index]`, or the end of the statement, cannot come next."""
+    wanted = next((words for kind, words in _EXPECTATIONS if kind in expected), "the end of the statement")
+    if index == len(tokens):
+        message = f"expected {wanted} after {tokens[-1][:40]}"
+        return MostlyError(message, locate(*extent(tokens[-1])), _usual_form(tokens[0]))
+    token = tokens[index]
+    remedy = _remedy(tokens, index, locate) or _usual_form(tokens[0])
+    return MostlyError(f"expected {wanted}, not {token[:40]}", locate(*extent(token)), remedy)
+
+
+def _usual_form(first: Token) -> str:
+    if first.type in _FORMS:
+        return f"This statement has the form: {_FORMS[first.type]}"
+    return "A weighted rule reads 2: Knows(A, B) -> Trusts(A, B) ^2, and a hard one Votes(A, +P) <= 1 ."
+
+
+def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
+    """Advice for the common slips."""
+    token, previous = tokens[index], tokens[max(index - 1, 0)]
+    around = [each.type for each in tokens[max(index - 1, 0) : index + 2]]
+    line, previous_line = locate(*extent(token)).line, locate(*extent(previous)).line
+    if line > previous_line:
+        return f"The statement of line {previous_line} runs on to here, because of an open bracket or a last operator."
+    if hint := word_remedy(tokens[: index + 1]):
+        return hint
+    if around[1:] == ["PERIOD", "NUMBER"] or around[:2] in (["PERIOD", "NUMBER"], ["PERIOD", "COLON"]):
+        return "A number has digits on both sides of its point, as in 0.5 and 1.0; a period ends a hard rule."
+    if token.type == "PERIOD" and tokens[0].type in _FORMS:
+        return "Remove the period: only a hard rule ends with one."
+    if index == 0:
+        return "To continue the line before, end it with the operator, or put the rule in brackets."
+    if previous.type in ("PERIOD", "EXPONENT"):
+        return f"The rule ends at {previous}. Start the next one on a new line."
+    if token.type == "COMMA" and tokens[0].type not in _FORMS:
+        return "Join atoms with & or |."
+    if token == "==":
+        return "== compares variables and constants. Write = between sums, or <-> between formulas."
+    if token == "^":
+        return "Write & for 'and'; ^ compares two variables, and ^2 squares a rule."
+    if token.type == "NOT" and previous.type in ("PLUS", "MINUS", "TIMES", "RELATION", "EQUALS"):
+        return "An atom in a sum cannot be negated: write 1 - A for !A."
+    return None
+
+
+def word_remedy(tokens: list[Token]) -> str | None:
+    """Advice for a statement that fails because of a misspelt keyword, a spelt-out connective or a lost colon."""
+    first, second = tokens[0], tokens[min(1, len(tokens) - 1)]
+    for token, following in zip(tokens, tokens[1:], strict=False):
+        if token.type == "NAME" and token.lower() in _WORDS and following.type in ("NAME", "NOT"):
+            return f"Write {_WORDS[token.lower()]} for '{token}'."
+    if first == "fact" and second.type == "NOT":
+        return 'A false atom is a fact with the value 0: fact Smokes("anna") = 0'
+    if len(tokens) > 1 and first.type == second.type == "NAME" and (guess := did_you_mean(first, DECLARATIONS)):
+        return f"No statement begins with {first}{guess}"
+    has_relation = any(token.type in ("RELATION", "EQUALS") for token in tokens)
+    if first.type == "NUMBER" and second.type in ("NAME", "NOT", "OPEN", "BINDER") and not has_relation:
+        return f"Put a colon after the weight: {first}:"
+    return None
