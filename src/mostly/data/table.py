@@ -23,7 +23,7 @@ class Rows:
     """One column an argument: strings, or integers that stand for their decimal text."""
     values: "NDArray[np.float64] | None"
     """NaN where the value is empty or `?`. None when the table has no value column."""
-    locate: Callable[[int], Span]
+    locate: Callable[[int], Span | None]
     """Where a row (counted from 0) stands in its file or frame. Called for messages only, so it may be slow."""
 
 

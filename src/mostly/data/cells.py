@@ -1,0 +1,148 @@
+"""What a cell means: a constant, or a truth value. Every reader ends here, in `checked_rows`."""
+
+import contextlib
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mostly.data import buffers
+from mostly.data.options import Request
+from mostly.data.table import Rows
+from mostly.errors import MostlyError, Span
+
+Locate = Callable[[int, int | None], Span]
+"""The place of a row's cell, or of the whole row for None. Cells are counted among the chosen columns."""
+
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(%?)")
+_WORDS = {
+    **dict.fromkeys(["true", "yes", "wahr", "ja", "vrai", "oui", "verdadero", "sí"], 1.0),
+    **dict.fromkeys(["false", "no", "falsch", "nein", "faux", "non", "falso"], 0.0),
+    **dict.fromkeys(["", "?", "na", "n/a", "#n/a", "nan", "null"], math.nan),
+}
+_EXACT_INTEGERS = 2.0**53
+
+
+def parse_number(text: str) -> float | None:
+    """A number with a decimal point or comma, or a percentage."""
+    match = _NUMBER.fullmatch(text.strip().lower().replace("\u2212", "-"))
+    if not match:
+        return None
+    digits = match[1].replace(",", ".")
+    if not match[2]:
+        return float(digits)
+    return float(digits) / 100 if "e" in digits else float(f"{digits}e-2")
+
+
+def parse_value(text: str, request: Request) -> float | None:
+    """What a value cell says, before the range is checked: NaN for unknown, None if it is no value at all."""
+    meaning = _meaning(text)
+    for old, new in (request.table.values or {}).items():
+        if _meaning(constant_text(old)) == meaning:
+            return math.nan if new is None else new
+    return meaning if isinstance(meaning, float) else _WORDS.get(meaning)
+
+
+def _meaning(text: str) -> float | str:
+    number = parse_number(text)
+    return text.strip().casefold() if number is None else number
+
+
+def constant_text(cell: Any) -> str:
+    """The constant that a Python object stands for: 7, 7.0 and "7" are the same. Empty when it is missing."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell)
+    if isinstance(cell, bytes):
+        return constant_text(cell.decode(errors="backslashreplace"))
+    if isinstance(cell, bool | numbers.Integral):
+        return str(cell)
+    if isinstance(cell, numbers.Real | Decimal):
+        number = float(cell)
+        return "" if math.isnan(number) else str(math.trunc(cell) if number.is_integer() else cell)
+    return "" if cell is None or type(cell).__name__ in ("NAType", "NaTType") else str(cell).removesuffix(" 00:00:00")
+
+
+def checked_rows(columns: Sequence[pa.ChunkedArray], size: int, request: Request, locate: Locate) -> Rows:
+    """Rows from the argument columns (strings or integers) and, if there is one more, the value column."""
+    arguments = tuple(columns[: request.arity])
+    for position, column in enumerate(arguments):
+        if (missing := buffers.empty(column)).any():
+            message = f"argument {position + 1} of {request.predicate} is empty"
+            raise MostlyError(message, locate(int(missing.argmax()), position), "Fill it in, or remove the row.")
+    values = None
+    if len(columns) > request.arity:
+        values = _values(columns[-1], request, lambda row: locate(row, request.arity))
+    return Rows(size, arguments, values, partial(_locate_row, locate))
+
+
+def _locate_row(locate: Locate, row: int) -> Span:
+    return locate(row, None)
+
+
+def constants(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column of any type as strings in form NFC, or as integers. Missing cells become null or empty."""
+    if pa.types.is_integer(column.type) and column.type != pa.uint64():
+        return column if column.type == pa.int64() else column.cast(pa.int64())
+    if pa.types.is_floating(column.type):
+        values = buffers.floats(column)
+        if np.all((np.abs(values) <= _EXACT_INTEGERS) & (values == np.floor(values))):
+            return buffers.number_column(values.astype(np.int64))
+    if pa.types.is_floating(column.type) and column.type != pa.float64():
+        column = column.cast(pa.string()).cast(pa.float64())  # 0.1 in single precision is still "0.1".
+    if column.type == pa.string() and buffers.is_ascii(column):
+        return column
+    return buffers.map_distinct(column, constant_text)
+
+
+def _values(column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span]) -> NDArray[np.float64]:
+    if column.type == pa.string():
+        with contextlib.suppress(pa.ArrowInvalid):
+            column = column.cast(pa.float64())
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        given = buffers.floats(column)
+        values = given.copy() if request.table.values else given
+        for old, new in (request.table.values or {}).items():
+            if (number := parse_number(constant_text(old))) is not None:
+                values[given == number] = math.nan if new is None else new
+    else:
+        values = _parse_values(column, request, locate)
+    if (outside := (values < 0) | (values > 1)).any():
+        row = int(outside.argmax())
+        message = f"the value {constant_text(values[row])} of {request.predicate} is outside [0, 1]"
+        raise MostlyError(message, locate(row), _range_remedy(values, request))
+    return values
+
+
+def _parse_values(column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span]) -> NDArray[np.float64]:
+    cells, positions = buffers.distinct(column)
+    parsed = [parse_value(constant_text(cell), request) for cell in cells]
+    if None in parsed:
+        wrong = parsed.index(None)
+        text = constant_text(cells[wrong])
+        remedy = f"{request.expected}: a number in [0, 1], a percentage, true or false, or ? for a target."
+        if request.adjustable:
+            remedy += f" Map other words with {request.option('values', f'{text}:1', {text: 1})}."
+            remedy += f" {_without_values(request)}"
+        raise MostlyError(f"{text!r} is not a truth value", locate(int((positions == wrong).argmax())), remedy)
+    return np.array(parsed, np.float64)[positions]
+
+
+def _range_remedy(values: NDArray[np.float64], request: Request) -> str:
+    if not request.adjustable:
+        return "Scale the values to [0, 1]; for signs, write 0 in place of -1."
+    if np.isin(values[~np.isnan(values)], [-1, 0, 1]).all():
+        return f"For -1/1 signs, read -1 as 0 with {request.option('values', '-1:0', {-1: 0})}."
+    return f"Scale the values to [0, 1], or write percentages with %. {_without_values(request)}"
+
+
+def _without_values(request: Request) -> str:
+    positions = list(request.table.columns or range(request.arity))[: request.arity]
+    return f"If the column holds no truth values, drop it with {request.columns_option(positions)}."

@@ -1,0 +1,177 @@
+"""CSV, TSV and their relatives. Arrow parses the rows; Python takes over only where Arrow would fail or misread."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from mostly.data import buffers
+from mostly.data.cells import checked_rows
+from mostly.data.layout import Layout, detect_layout
+from mostly.data.options import SPACES, Request, counted
+from mostly.data.records import BLANKS, Record, record_span, split_records
+from mostly.data.table import Rows
+from mostly.errors import MostlyError, Span
+
+FORMULA_START = r"'*[=+\-@\t\r]"
+"""A spreadsheet runs such a cell. It is written behind one more apostrophe, and read without it."""
+
+_HEAD_BYTES = 1 << 16
+_BLOCK_BYTES = 1 << 22
+
+
+def read_delimited(name: str, data: bytes, request: Request) -> Rows:
+    """The rows of `data`, which is UTF-8."""
+    head = _head(data)
+    layout = detect_layout(name, head, request)
+    if layout is None:
+        return checked_rows([buffers.text_column([])] * request.arity, 0, request, _nowhere)
+
+    def locate(row: int, cell: int | None) -> Span:
+        text = data.decode()
+        record = next(islice(_data_records(text, layout), row, None))
+        return record_span(name, text, record, None if cell is None else layout.chosen[cell])
+
+    body = data[len(head[: layout.start].encode()) :]
+    columns = _parse_with_arrow(body, head, layout, request) or _parse_in_python(name, data.decode(), layout, request)
+    chosen = [columns[position] for position in layout.chosen]
+    chosen[: request.arity] = map(_unguard, chosen[: request.arity])
+    return checked_rows(chosen, len(columns[0]), request, locate)
+
+
+def parse_columns(
+    body: bytes, separator: str, types: Sequence[pa.DataType], **convert: object
+) -> list[pa.ChunkedArray]:
+    """Arrow's reading of rows without a header or quotes. Raises `pa.ArrowInvalid` on a ragged row or a bad number."""
+    return _read_csv(body, pyarrow.csv.ParseOptions(delimiter=separator, quote_char=False), types, **convert)
+
+
+def _read_csv(
+    body: bytes, parse: pyarrow.csv.ParseOptions, types: Sequence[pa.DataType], **convert: object
+) -> list[pa.ChunkedArray]:
+    names = [str(position) for position in range(len(types))]
+    read = pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > _BLOCK_BYTES)
+    options = pyarrow.csv.ConvertOptions(column_types=dict(zip(names, types, strict=True)), check_utf8=False, **convert)
+    return pyarrow.csv.read_csv(pa.BufferReader(body), read, parse, options).columns
+
+
+def _nowhere(row: int, cell: int | None) -> Span:
+    raise IndexError(row)
+
+
+def _head(data: bytes) -> str:
+    """Whole lines from the start, enough to show the layout."""
+    size = _HEAD_BYTES
+    while size < len(data):
+        end = max(data.rfind(b"\n", 0, size), data.rfind(b"\r", 0, size))
+        if len(re.findall(rb"(?m)^[^#%\s,;]", data[: end + 1].replace(b"\r", b"\n"))) > 20:
+            return data[: end + 1].decode()
+        size *= 8
+    return data.decode()
+
+
+def _data_records(text: str, layout: Layout) -> Iterator[Record]:
+    """The rows under the header. Files that were joined end to end repeat it."""
+    header = layout.header and layout.header.cells
+    return (record for record in split_records(text, layout.separator, layout.start) if record.cells != header)
+
+
+def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) -> list[pa.ChunkedArray] | None:
+    """All the columns, trimmed and without blank rows; None if only `split_records` can be trusted with the text."""
+    if layout.header and _repeats(head[layout.header.start : layout.header.end].encode(), body):
+        return None
+    quoted = b'"' in body
+    if quoted and not _quotes_are_regular(body, layout.separator):
+        return None
+    if layout.separator == SPACES:
+        tidy = _single_spaces(body)
+        if quoted and len(tidy) != len(body) or quoted and b"\t" in body:
+            return None
+        body = tidy
+    columns = _typed_columns(body, layout, request, quoted)
+    if columns is None:
+        return None
+    padding = BLANKS.encode()
+    for position, column in enumerate(columns):
+        if column.type == pa.string() and buffers.has_edge(column, padding[:3], padding[:2] + padding[3:]):
+            import pyarrow.compute as pc
+
+            columns[position] = pc.utf8_trim(column, BLANKS)
+            if quoted and not columns[position].equals(column):  # Blanks inside quotes must stay.
+                return None
+    if not all(buffers.empty(columns[position]).all() for position in layout.spare):
+        return None
+    blank = np.logical_and.reduce([buffers.empty(column) for column in columns])
+    return [buffers.keep(column, ~blank) for column in columns] if blank.any() else columns
+
+
+def _typed_columns(body: bytes, layout: Layout, request: Request, quoted: bool) -> list[pa.ChunkedArray] | None:
+    """The value column is tried as numbers with a decimal point, then with a comma, and is else left as text."""
+    parse = pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=quoted)
+    value = set(layout.chosen[request.arity :]) - set(layout.chosen[: request.arity])
+    texts = [pa.string()] * layout.width
+    numbers = [pa.float64() if position in value else pa.string() for position in range(layout.width)]
+    for types, point in [(numbers, "."), (numbers, ","), (texts, ".")] if value else [(texts, ".")]:
+        try:
+            return _read_csv(body, parse, types, decimal_point=point, null_values=[""])
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def _repeats(line: bytes, body: bytes) -> bool:
+    return line in body and re.search(rb"[\r\n]" + re.escape(line) + rb"(?:[\r\n]|\Z)", body) is not None
+
+
+def _quotes_are_regular(body: bytes, separator: str) -> bool:
+    """Whether quotes come in pairs that open and close whole cells."""
+    letters = np.frombuffer(b"\n" + body + b"\n", np.uint8)
+    quotes = np.flatnonzero(letters == ord('"'))
+    outside = np.concatenate([letters[quotes[::2] - 1], letters[quotes[1::2] + 1]])
+    return len(quotes) % 2 == 0 and bool(np.isin(outside, list(f'{separator}\r\n"'.encode())).all())
+
+
+def _single_spaces(body: bytes) -> bytes:
+    body = body.replace(b"\t", b" ")
+    while b"  " in body:
+        body = body.replace(b"  ", b" ")
+    for end in (b"\n", b"\r"):
+        body = body.replace(b" " + end, end).replace(end + b" ", end)
+    return body.strip(b" ")
+
+
+def _parse_in_python(name: str, text: str, layout: Layout, request: Request) -> list[pa.ChunkedArray]:
+    needed = max(layout.chosen, default=0) + 1
+    cells: list[list[str]] = [[] for _ in range(needed)]
+    for record in _data_records(text, layout):
+        if record.unclosed is not None:
+            remedy = 'Close it. To keep a quote in a constant, quote the cell and double the quote: """like this".'
+            raise MostlyError("this quote is never closed", record_span(name, text, record, record.unclosed), remedy)
+        stray = [*record.cells[layout.width :], *(record.cells[at] for at in layout.spare if at < len(record.cells))]
+        if len(record.cells) < needed or any(stray):
+            raise _ragged(record, record_span(name, text, record), layout, request)
+        for column, cell in zip(cells, record.cells, strict=False):
+            column.append(cell)
+    return [buffers.text_column(column) for column in cells]
+
+
+def _ragged(record: Record, span: Span, layout: Layout, request: Request) -> MostlyError:
+    width = layout.width - len(layout.spare)
+    count = len(record.cells) if len(record.cells) < width else max(record.filled, width + 1)
+    remedy = f"Separate the cells of every row with {layout.separator!r}, and quote a cell that contains it."
+    if {count, width} == {request.arity, request.arity + 1}:
+        remedy = f"Give every row a value (1 for true, ? for a target) or none. {remedy}"
+    return MostlyError(
+        f"this row has {counted(count, 'cell')}, but the table has {counted(width, 'column')}", span, remedy
+    )
+
+
+def _unguard(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not buffers.has_edge(column, b"'"):
+        return column
+    import pyarrow.compute as pc
+
+    return pc.replace_substring_regex(column, f"^'({FORMULA_START})", r"\1")

@@ -1,0 +1,151 @@
+"""How to read a table: the `Table` class, and the same options as the command line spells them."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mostly.errors import MostlyError, did_you_mean
+
+SPACES = " "
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": SPACES}
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+_ROLES = ("observed", "targets", "truth")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A source of rows together with how to read it. What is left out is detected.
+
+    `Table("edges.csv", columns=["id1", "id2", "sign"], values={-1: 0})` picks three columns and reads -1 as 0.
+    """
+
+    source: Any
+    _: KW_ONLY
+    columns: Sequence[str | int] | None = None
+    """The argument columns and then, if wanted, the value column: by name, or by position from 0."""
+    header: bool | None = None
+    """Whether the first row of a text file or sheet names the columns."""
+    separator: str | None = None
+    """One character, or `tab`, `comma`, `semicolon`, `pipe` or `space` (any run of blanks)."""
+    encoding: str | None = None
+    sheet: str | int | None = None
+    """The Excel sheet, by name or by position from 0."""
+    values: Mapping[Any, float | None] | None = None
+    """Replacements in the value column. None marks a target."""
+
+    def __post_init__(self) -> None:
+        if self.columns is not None:
+            object.__setattr__(self, "columns", _checked_columns(self.columns))
+        if self.separator is not None:
+            object.__setattr__(self, "separator", _checked_separator(self.separator))
+        if self.values is not None:
+            object.__setattr__(self, "values", _checked_values(self.values))
+        if self.header is not None and not isinstance(self.header, bool):
+            raise MostlyError(f"header cannot be {self.header!r}", remedy="Use True or False (--data: yes or no).")
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, TypeError, ValueError):
+            remedy = "Use a name such as utf-8, cp1250 or shift_jis."
+            raise MostlyError(f"no encoding is called {self.encoding}", remedy=remedy) from None
+
+
+def _checked_columns(columns: Any) -> tuple[str | int, ...]:
+    listed = tuple(columns) if hasattr(columns, "__iter__") and not isinstance(columns, str) else (columns,)
+    if not all(isinstance(column, str) or hasattr(column, "__index__") for column in listed):
+        raise MostlyError(f"columns cannot be {columns!r}", remedy="List names, or positions from 0.")
+    return listed
+
+
+def _checked_separator(given: Any) -> str:
+    separator = _SEPARATORS.get(str(given).lower(), str(given))
+    if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
+        remedy = "Use one punctuation character, or tab, comma, semicolon, pipe or space."
+        raise MostlyError(f"the separator cannot be {given!r}", remedy=remedy)
+    return separator
+
+
+def _checked_values(values: Any) -> dict[Any, float | None]:
+    try:
+        checked = {old: None if new in (None, "?") else float(new) for old, new in values.items()}
+        if all(new is None or 0 <= new <= 1 for new in checked.values()):
+            return checked
+    except (AttributeError, TypeError, ValueError):
+        pass
+    remedy = "Map each old value to a number in [0, 1], as in values={-1: 0} or --data NAME.values=-1:0."
+    raise MostlyError(f"values cannot be {values!r}", remedy=remedy)
+
+
+@dataclass(frozen=True)
+class Request:
+    """One table to read, and what is known about it beforehand."""
+
+    table: Table
+    name: str
+    """As `--data` spells it: `Knows` or `Trusts.truth`."""
+    arity: int
+    types: Sequence[str] = ()
+    adjustable: bool = True
+    """False where the format is fixed, so that no remedy may offer an option."""
+
+    @property
+    def predicate(self) -> str:
+        return self.name.partition(".")[0]
+
+    @property
+    def expected(self) -> str:
+        return f"{self.predicate} takes {counted(self.arity, 'argument')} and an optional value"
+
+    def option(self, option: str, typed: str, value: object) -> str:
+        """An option in both its spellings, for a remedy."""
+        python = f"mostly.Table(..., {option}={value!r})"
+        is_file = isinstance(self.table.source, str | os.PathLike)
+        return f"--data {self.name}.{option}={typed} (in Python, {python})" if is_file else python
+
+    def columns_option(self, columns: Sequence[str | int]) -> str:
+        typed = ",".join(map(str, columns))
+        return self.option("columns", f'"{typed}"' if " " in typed else typed, list(columns))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """`--data Knows.header=no`: one option for the table most recently bound to a name."""
+
+    name: str
+    option: str
+    value: Any
+
+
+def parse_data_options(texts: Sequence[str]) -> list[Any]:
+    """The `data` for `bind` from the values of `--data`: `DIR`, `NAME=FILE` and `NAME.OPTION=VALUE`."""
+    return [_parse_data_option(text) for text in texts]
+
+
+def _parse_data_option(text: str) -> Any:
+    name, equals, value = text.partition("=")
+    if not text or (equals and not value and not os.path.exists(text)):
+        raise MostlyError(f"--data {text!r} is incomplete", remedy="Write --data DIR or --data NAME=FILE.")
+    if not equals or not re.fullmatch(r"\w[\w.-]*", name) or os.path.exists(text):
+        return Path(text)
+    table, dot, option = name.rpartition(".")
+    if not dot or option.lower() in _ROLES:
+        return {name: Path(value)}
+    options = [field.name for field in fields(Table)[1:]]
+    if option not in options:
+        message = f"--data {text}: no role or option is called {option}{did_you_mean(option, [*options, *_ROLES])}"
+        raise MostlyError(message, remedy=f"The roles are targets and truth; the options are {', '.join(options)}.")
+    return Amendment(table, option, _parse_value(option, value))
+
+
+def _parse_value(option: str, text: str) -> Any:
+    if option == "columns":
+        return [column.strip() for column in text.split(",")]
+    if option == "values":
+        return dict(pair.rpartition(":")[::2] for pair in text.split(",")) if ":" in text else text
+    return _ANSWERS.get(text.lower(), text) if option == "header" else text

@@ -1,0 +1,193 @@
+"""Ties folders, files and frames to a model's predicates. Nothing is read, or imported, until a table is needed."""
+
+import difflib
+import os
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, get_args
+
+from mostly.data.decoding import missing_file
+from mostly.data.options import Amendment, Request, Table, parse_data_options
+from mostly.data.table import Binding, Role, Rows
+from mostly.errors import MostlyError, did_you_mean, warn
+
+__all__ = ["Table", "bind", "fold", "parse_data_options", "table_name"]
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
+_UNREAD_SUFFIXES = (".xls", ".ods", ".numbers", ".feather", ".zip", ".bz2", ".xz", ".zst")
+_CLOSE = 0.78  # One wrong letter in five, or two swapped.
+_Key = tuple[str, Role]
+
+
+@dataclass(frozen=True)
+class _Entry:
+    key: _Key
+    table: Table
+    from_folder: bool = False
+
+
+def bind(
+    data: Any,
+    predicates: Mapping[str, int],
+    *,
+    role: Role = "observed",
+    types: Mapping[str, Sequence[str]] | None = None,
+) -> list[Binding]:
+    """The tables in `data`: a folder, a mapping from names to sources, or a list of those.
+
+    A name without a role of its own takes `role`. The names of each predicate's `types` help to recognise a header.
+    """
+    names = _Names({fold(predicate): predicate for predicate in predicates}, role)
+    entries: list[_Entry] = []
+    for part in _parts(data):
+        if isinstance(part, Amendment):
+            _amend(entries, part, names)
+            continue
+        added = _entries(part, names)
+        keys = {entry.key for entry in added}
+        entries = [entry for entry in entries if not (entry.from_folder and entry.key in keys)]
+        explicit = {entry.key for entry in entries}
+        entries += [entry for entry in added if not (entry.from_folder and entry.key in explicit)]
+    return [_binding(entry, (types or {}).get(entry.key[0], ())) for entry in entries]
+
+
+def fold(name: str) -> str:
+    """The form in which names are compared: neither case nor Unicode form counts."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def table_name(path: Path) -> str | None:
+    """`Trusts.truth` for `Trusts.truth.csv.gz`; None for a file that is not a table."""
+    name = path.name
+    for suffix in (".gz", *reversed(_TABLE_SUFFIXES)):  # Windows editors save Knows.csv as Knows.csv.txt.
+        if name.lower().endswith(suffix):
+            name = name[: -len(suffix)]
+    return None if path.name.lower().removesuffix(".gz") == name.lower() else name
+
+
+@dataclass(frozen=True)
+class _Names:
+    spellings: Mapping[str, str]
+    role: Role
+
+    def find(self, name: str) -> _Key | None:
+        predicate, dot, suffix = fold(name).strip().partition(".")
+        role = next((role for role in get_args(Role) if role == suffix), None) if dot else self.role
+        return (self.spellings[predicate], role) if role and predicate in self.spellings else None
+
+    def require(self, name: Any) -> _Key:
+        if key := self.find(str(name)):
+            return key
+        predicate, _, suffix = str(name).partition(".")
+        if fold(predicate) in self.spellings:
+            message = f"data {name}: no role is called {suffix}{did_you_mean(suffix, get_args(Role))}"
+            raise MostlyError(message, remedy=f"Write {predicate}, {predicate}.targets or {predicate}.truth.")
+        message = f"data {name}: no predicate is called {predicate}{did_you_mean(predicate, self.spellings.values())}"
+        raise MostlyError(message, remedy=f"The model's predicates are {self.listing()}.")
+
+    def nearest(self, name: str) -> str | None:
+        """The table name that `name` is probably a slip for."""
+        stem, *rest = fold(name).replace("_", ".").replace("-", ".").replace(" ", ".").split(".")
+        close = difflib.get_close_matches(fold(name).partition(".")[0], self.spellings, n=1, cutoff=_CLOSE)
+        predicate = self.spellings.get(close[0] if close else stem)
+        role = difflib.get_close_matches(rest[-1], ["targets", "truth"], n=1) if rest else []
+        return predicate and ".".join([predicate, *role])
+
+    def listing(self) -> str:
+        return ", ".join(self.spellings.values()) or "none"
+
+
+def _parts(data: Any) -> list[Any]:
+    if isinstance(data, list | tuple):
+        return [part for item in data for part in _parts(item)]
+    return [] if data is None else [data]
+
+
+def _entries(part: Any, names: _Names) -> list[_Entry]:
+    if isinstance(part, Mapping):
+        return [_Entry(names.require(name), _as_table(source)) for name, source in part.items()]
+    if not isinstance(part, str | os.PathLike):
+        remedy = 'Give a folder, or name the predicate of each table, as in {"Knows": table}.'
+        raise MostlyError(f"data cannot be of type {type(part).__name__}", remedy=remedy)
+    path = _path(part)
+    if os.path.isdir(path):
+        return _folder_entries(path, names)
+    if not os.path.exists(path):
+        raise missing_file(path)
+    if key := names.find(table_name(path) or ""):
+        return [_Entry(key, Table(path))]
+    remedy = f"Say which predicate it holds, as in --data NAME={path}. The predicates are {names.listing()}."
+    raise MostlyError(f"{path} is neither a folder nor named after a predicate", remedy=remedy)
+
+
+def _as_table(source: Any) -> Table:
+    table = source if isinstance(source, Table) else Table(source)
+    if isinstance(table.source, Iterator):  # It can be consumed only once, and a binding may be read again.
+        return replace(table, source=list(table.source))
+    return replace(table, source=_path(table.source)) if isinstance(table.source, str | os.PathLike) else table
+
+
+def _path(source: "str | os.PathLike[str]") -> Path:
+    return Path(os.path.expanduser(source))  # A shell leaves the ~ of NAME=~/file alone.
+
+
+def _folder_entries(folder: Path, names: _Names) -> list[_Entry]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise MostlyError(f"cannot read {folder}: {error.strerror}", remedy="Check its permissions.") from None
+    found: dict[_Key, Path] = {}
+    for path in paths:
+        name = table_name(path)
+        key = names.find(name) if name else None
+        if key is None:
+            _warn_if_meant(path, names)
+        elif found.setdefault(key, path) != path:
+            remedy = "Remove one, or bind each by name (--data NAME=FILE) in place of the folder."
+            raise MostlyError(f"{found[key]} and {path} both hold {_label(key)}", remedy=remedy)
+    if not found:
+        remedy = f"Name each file after its predicate, as in NAME.csv. The predicates are {names.listing()}."
+        raise MostlyError(f"{folder} holds no table of this model", remedy=remedy)
+    return [_Entry(key, Table(path), from_folder=True) for key, path in found.items()]
+
+
+def _warn_if_meant(path: Path, names: _Names) -> None:
+    name = table_name(path)
+    if name and (nearest := names.nearest(name)):
+        remedy = f"Rename it, or add --data {nearest}={path}."
+        warn(f"ignoring {path}, which is named after no predicate; did you mean {nearest}?", remedy=remedy)
+    elif path.suffix.lower() in _UNREAD_SUFFIXES and names.find(path.name.partition(".")[0]):
+        warn(f"ignoring {path}: {path.suffix} files are not read", remedy="Save it as CSV, Parquet or .xlsx.")
+
+
+def _amend(entries: list[_Entry], amendment: Amendment, names: _Names) -> None:
+    key = names.require(amendment.name)
+    for index, entry in reversed(list(enumerate(entries))):
+        if entry.key == key:
+            entries[index] = replace(entry, table=replace(entry.table, **{amendment.option: amendment.value}))
+            return
+    remedy = f"Put it after the --data DIR or --data {amendment.name}=FILE that it describes."
+    raise MostlyError(f"--data {amendment.name}.{amendment.option} follows no table of {amendment.name}", remedy=remedy)
+
+
+def _label(key: _Key) -> str:
+    return key[0] if key[1] == "observed" else ".".join(key)
+
+
+def _binding(entry: _Entry, types: Sequence[str]) -> Binding:
+    path = str(entry.table.source) if isinstance(entry.table.source, Path) else None
+    return Binding(*entry.key, partial(_read, entry, types), path)
+
+
+def _read(entry: _Entry, types: Sequence[str], arity: int) -> Rows:
+    request = Request(entry.table, _label(entry.key), arity, types)
+    if isinstance(entry.table.source, Path):
+        from mostly.data.files import read_file
+
+        return read_file(entry.table.source, request)
+    from mostly.data.frames import read_object
+
+    return read_object(entry.table.source, request)
