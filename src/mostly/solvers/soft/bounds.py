@@ -1,0 +1,68 @@
+"""What the convex relaxation proves, component by component."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, sum_by
+from mostly.program.program import Program
+from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.convex import solve_convex
+from mostly.solvers.graph import Components, score, value_forces
+from mostly.solvers.graph.gap import allowed_gap
+from mostly.solvers.soft.model import Convexifier, ConvexModel
+from mostly.solvers.solution import Solution
+
+_MOST_TIGHTENINGS = 3
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    values: Floats
+    bounds: Floats
+    """By component."""
+    iterations: int
+    conflict: tuple[int, ...] | None
+    """Rows of the program, if its hard rows are proven infeasible."""
+
+
+def relax(program: Program, components: Components, settings: Settings, start: Floats | None) -> Relaxed:
+    """Solve the relaxation of a program whose constants are folded. If that is convex, it is solved to the tolerance."""
+    convexifier = Convexifier(program)
+    model = convexifier.relaxation()
+    first: Solution | Floats | None = None if start is None else np.append(start, model.values[program.atoms :])
+    iterations, inner = 0, settings
+    # The rows of extra variables hold only to the tolerance, and their slack adds up in the true objective.
+    for _ in range(_MOST_TIGHTENINGS + 1):
+        first = found = solve_convex(model.rows, model.size, model.penalties, inner, start=first, forces=True)
+        iterations += found.iterations
+        if found.status != "optimal" or convexifier.bent.any() or _is_proven(program, found, settings.tolerance):
+            break
+        inner = replace(inner, tolerance=max(inner.tolerance / 10, SMALLEST_TOLERANCE))
+    values = found.values[: program.atoms]
+    if found.status == "infeasible":
+        origin = convexifier.row_origin[list(found.conflict)]
+        conflict = tuple(dict.fromkeys(origin[origin >= 0].tolist()))
+        return Relaxed(values, np.zeros(components.count), iterations, conflict)
+    assert found.multipliers is not None
+    return Relaxed(values, _dual_bounds(convexifier, model, found.multipliers, components), iterations, None)
+
+
+def _is_proven(program: Program, found: Solution, tolerance: float) -> bool:
+    objective, violation = score(program, found.values[: program.atoms])
+    gap = objective - (found.bound or 0.0)
+    return violation <= tolerance and bool(gap <= allowed_gap(objective, program.penalties, tolerance))
+
+
+def _dual_bounds(convexifier: Convexifier, model: ConvexModel, multipliers: Floats, components: Components) -> Floats:
+    """The Lagrangian bound is a sum over rows and variables, so each component has its own."""
+    rows, penalties = model.rows, model.penalties
+    weight = penalties.weight[rows.rule]
+    squared = penalties.squared[rows.rule] & (weight > 0)
+    largest = np.where(squared, np.inf, weight)
+    force = np.clip(multipliers, np.where(penalties.two_sided[rows.rule], -largest, 0.0), largest)
+    by_row = force * (rows.offset - force / np.where(squared, 4 * weight, np.inf))
+    by_variable = np.minimum(value_forces(Program(model.size, rows, penalties), force), 0.0)
+    origin, extra = convexifier.row_origin, components.of_node[convexifier.variable_nodes]
+    owner = np.concatenate([components.of_row[origin[origin >= 0]], extra, components.of_atom, extra])
+    return np.maximum(sum_by(owner, np.append(by_row, by_variable), components.count), 0.0)

@@ -1,0 +1,104 @@
+"""Descent on the true objective, with every component of a program taking its own steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.convex import solve_convex
+from mostly.solvers.graph import evaluate, extract, find_components
+from mostly.solvers.graph.gap import allowed_gap
+from mostly.solvers.soft.model import Convexifier
+from mostly.solvers.soft.moves import AtomSearch
+from mostly.solvers.solution import Solution
+
+MOST_STEPS = 30
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
+
+
+@dataclass(frozen=True)
+class Point:
+    """Atom values, with what they cost in each component."""
+
+    values: Floats
+    cost: Floats
+    excess: Floats
+    """The total distance of the hard rows that miss by more than the tolerance."""
+
+
+class Judge:
+    """Compares points component by component: first on their hard rows, then on their cost."""
+
+    def __init__(self, program: Program, tolerance: float) -> None:
+        self.program, self.components, self._tolerance = program, find_components(program), tolerance
+        self._hard = program.penalties.hard[program.rows.rule]
+        self._weight = np.where(self._hard, 0.0, program.penalties.weight[program.rows.rule])
+
+    def point(self, values: Floats) -> Point:
+        losses = self.program.penalties.losses(self.program.rows, evaluate(self.program, values))
+        broken = losses * (self._hard & (losses > self._tolerance))
+        return Point(values, self.components.total(self._weight * losses), self.components.total(broken))
+
+    def beats(self, new: Point, old: Point, by: Floats | float = 0.0) -> Mask:
+        repairs = new.excess < old.excess - self._tolerance
+        return repairs | ((new.excess <= old.excess) & (new.cost < old.cost - by))
+
+    def best(self, old: Point, values: Floats) -> Point:
+        """`old`, with `values` in the components where they are better."""
+        new = self.point(values)
+        wins = self.beats(new, old)
+        return Point(
+            np.where(wins[self.components.of_atom], values, old.values),
+            np.where(wins, new.cost, old.cost),
+            np.where(wins, new.excess, old.excess),
+        )
+
+    def rows_of(self, components: Mask) -> Offsets:
+        return np.flatnonzero(components[self.components.of_row])
+
+
+class Descent:
+    """Alternates a convex step, shortened until the true objective falls, with a sweep of single atoms."""
+
+    def __init__(self, program: Program, settings: Settings) -> None:
+        self.judge, self.convexifier = Judge(program, settings.tolerance), Convexifier(program)
+        self._program, self._settings = program, settings
+        self._atom_search = AtomSearch(program, settings.tolerance)
+
+    def run(self, values: Floats, steps: int = MOST_STEPS) -> tuple[Floats, int]:
+        """A point that is no worse in any component, and the iterations that the convex solver took."""
+        judge, settings = self.judge, self._settings
+        point, iterations = judge.point(values), 0
+        last: Solution | None = None
+        for step in range(1, steps + 1):
+            if settings.seconds_left <= 0:
+                break
+            before = point
+            last = self.solve_model(point.values, last)
+            iterations += last.iterations
+            target = last.values[: self._program.atoms]
+            point = self._line_search(before, target)
+            point = judge.best(point, self._atom_search.sweep(point.values, target))
+            moving = judge.beats(point, before, allowed_gap(before.cost, self._program.penalties, settings.tolerance))
+            rows = judge.rows_of(moving)
+            if not len(rows):
+                break
+            if 2 * len(rows) < len(self._program.rows):  # go on without the components that have settled
+                part, values = extract(self._program, rows), point.values.copy()
+                values[part.atoms], more = Descent(part.program, settings).run(values[part.atoms], steps - step)
+                return values, iterations + more
+        return point.values, iterations
+
+    def solve_model(self, values: Floats, last: Solution | None = None, *, saturate: bool = True) -> Solution:
+        model = self.convexifier.model_at(values, self._settings.tolerance, saturate=saturate)
+        start = model.values if last is None or last.status == "infeasible" else last
+        return solve_convex(model.rows, model.size, model.penalties, self._settings, start=start, forces=True)
+
+    def _line_search(self, before: Point, target: Floats) -> Point:
+        """Only a linearised ratio or average can make the whole step worse than a part of it."""
+        point = before
+        for length in _STEP_LENGTHS if self.convexifier.linearises else _STEP_LENGTHS[:1]:
+            point = self.judge.best(point, before.values + length * (target - before.values))
+        return point
