@@ -8,6 +8,7 @@ import contextlib
 import functools
 import os
 import sys
+import tempfile
 import zlib
 from pathlib import Path
 
@@ -55,39 +56,42 @@ function: FUNCTION (OPEN | OPEN_SQUARE) formula (COMMA formula)* (CLOSE | CLOSE_
 @functools.cache
 def tables() -> lark.Lark:
     """The parser. Building it takes far longer than loading it, so it is kept on disk where that is safe."""
-    with contextlib.suppress(OSError, RuntimeError):  # RuntimeError: the user has no home folder.
-        folder = _cache_folder()
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if _is_private(folder):
-            version = f"{lark.__version__}-{sys.implementation.cache_tag}-{zlib.crc32(GRAMMAR.encode()):08x}"
-            return _cached(folder / f"grammar-{version}")
-    return _build(None)
-
-
-def _cache_folder() -> Path:
-    base = Path(os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", ""))
-    return (base if base.is_absolute() else Path.home() / ".cache") / "mostly" / "parser"
-
-
-def _is_private(path: Path) -> bool:
-    """Lark's cache is a pickle, so whoever can write it can run code."""
-    status = path.stat()
-    return os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
-
-
-def _cached(path: Path) -> lark.Lark:
-    if path.exists() and _is_private(path):
-        return _build(path)  # Lark rebuilds a damaged file.
-    draft = path.with_name(f"{path.name}.{os.urandom(8).hex()}")
-    try:
-        parser = _build(draft)
-        draft.chmod(0o600)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    path = _cache_path()
+    if path:
+        # A damaged pickle may raise anything, and is simply replaced.
+        with contextlib.suppress(Exception), path.open("rb") as file:
+            if _is_private(os.fstat(file.fileno())):
+                return lark.Lark.load(file)
+    parser = lark.Lark(GRAMMAR, parser="lalr", lexer="basic", start=["statement", "formula"])
+    if path:
+        with contextlib.suppress(OSError):
+            _save(parser, path)
     return parser
 
 
-def _build(cache: Path | None) -> lark.Lark:
-    start = ["statement", "formula"]
-    return lark.Lark(GRAMMAR, parser="lalr", lexer="basic", start=start, cache=str(cache) if cache else False)
+def _cache_path() -> Path | None:
+    """None when the user has no folder of their own to keep it in."""
+    base = Path(os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", ""))
+    try:
+        folder = (base if base.is_absolute() else Path.home() / ".cache") / "mostly" / "parser"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        private = _is_private(folder.stat())
+    except (OSError, RuntimeError):  # RuntimeError: there is no home folder.
+        return None
+    version = f"{lark.__version__}-{sys.implementation.cache_tag}-{zlib.crc32(GRAMMAR.encode()):08x}"
+    return folder / f"tables-{version}" if private else None
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Lark saves a pickle, so whoever can write it can run code."""
+    return os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
+
+
+def _save(parser: lark.Lark, path: Path) -> None:
+    descriptor, draft = tempfile.mkstemp(dir=path.parent)
+    try:
+        with open(descriptor, "wb") as file:
+            parser.save(file)
+        os.replace(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)

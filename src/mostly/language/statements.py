@@ -15,10 +15,18 @@ from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
 
 class StatementReader(FormulaReader):
     def statement(self, piece: Piece) -> s.Statement:
-        if kind_of(piece) == "fact":
-            return self._fact(piece)
-        readers = {"rule": self.rule, "type": self._type, "predicate": self._predicate, "target": self._target}
-        return readers.get(kind_of(piece), self._quantifier)(piece)
+        match kind_of(piece):
+            case "fact":
+                return self._fact(piece)
+            case "target":
+                return self._target(piece)
+            case "type":
+                return self._type(piece)
+            case "predicate":
+                return self._predicate(piece)
+            case "quantifier":
+                return self._quantifier(piece)
+        return self.rule(piece)
 
     def logic(self, piece: Piece) -> s.Logic:
         return cast(s.Logic, self._choice(parts(piece)[1], "logic", get_args(s.Logic)))

@@ -1,0 +1,1 @@
+"""Java PSL's rule files, and its JSON and YAML configurations."""

@@ -1,0 +1,105 @@
+"""A Java PSL configuration, with all its phases, read from a file or a dict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import get_args
+
+from mostly.data.decoding import read_text
+from mostly.errors import MostlyError
+from mostly.formats.javapsl.document import Value
+from mostly.formats.javapsl.lenient_json import read_json
+from mostly.formats.javapsl.predicates import (
+    Options,
+    Phase,
+    PredicateConfig,
+    read_options,
+    read_path,
+    read_predicate,
+)
+from mostly.language.parser import locator, parse_java_rules
+from mostly.language.syntax import Rule
+
+CONFIG_SUFFIXES = (".json", ".yaml", ".yml")
+
+
+@dataclass(frozen=True)
+class Section:
+    """The rules and options of one phase, or those common to all."""
+
+    rules: tuple[Rule, ...]
+    options: Options
+    rule_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Config:
+    common: Section
+    phases: Mapping[Phase, Section]
+    """Only the phases that the configuration has a block for."""
+    predicates: tuple[PredicateConfig, ...]
+    path: Path | None = None
+
+    def sections(self, phase: Phase) -> list[Section]:
+        return [self.common, self.phases[phase]] if phase in self.phases else [self.common]
+
+    def rules(self, phase: Phase) -> tuple[Rule, ...]:
+        return tuple(rule for section in self.sections(phase) for rule in section.rules)
+
+    def options(self, phase: Phase) -> Options:
+        return {name: value for section in self.sections(phase) for name, value in section.options.items()}
+
+
+def read_config(path: Path) -> Config:
+    text = read_text(path)
+    if path.suffix.lower() == ".json":
+        document = read_json(text, str(path))
+    else:
+        from mostly.formats.javapsl.plain_yaml import read_yaml  # Importing yaml is slow.
+
+        document = read_yaml(text, str(path))
+    return replace(_config(document, path.parent), path=path)
+
+
+def config_from_dict(config: Mapping[str, object], folder: Path) -> Config:
+    """Relative paths start from `folder`."""
+    return _config(Value(config), folder)
+
+
+def read_rule_file(path: Path) -> tuple[Rule, ...]:
+    text = read_text(path)
+    return parse_java_rules(text, locator(text, str(path)))
+
+
+def _config(document: Value, folder: Path) -> Config:
+    entries = document.entries(("rules", "predicates", "options", *get_args(Phase)))
+    declared = entries["predicates"].entries() if "predicates" in entries else {}
+    if not declared:
+        raise document.error("this configuration has no predicates", 'Add "predicates": {"Knows/2": {...}}.')
+    phases = {
+        phase: _section(entries[phase].entries(("rules", "options")), folder)
+        for phase in get_args(Phase)
+        if phase in entries
+    }
+    predicates = tuple(read_predicate(key, value, folder) for key, value in declared.items())
+    return Config(_section(entries, folder), phases, predicates)
+
+
+def _section(entries: dict[str, Value], folder: Path) -> Section:
+    options, rules = read_options(entries.get("options")), entries.get("rules")
+    if rules is None:
+        return Section((), options)
+    if not isinstance(rules.data, str):
+        return Section(tuple(map(_rule, rules.items("rules"))), options)
+    path = read_path(rules, folder)
+    try:
+        return Section(read_rule_file(path), options, path)
+    except MostlyError as error:
+        raise MostlyError(error.message, error.span or rules.span, error.remedy) from None
+
+
+def _rule(value: Value) -> Rule:
+    rules = parse_java_rules(value.text("a rule"), value.locator())
+    if len(rules) != 1:
+        raise value.error(f"this string holds {len(rules)} rules", "Give each rule a string of its own.")
+    return rules[0]

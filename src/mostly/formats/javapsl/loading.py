@@ -1,0 +1,147 @@
+"""Turns a rule file, or one phase of a configuration, into a model with Java PSL's conventions."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from mostly.data.table import Binding, Rows
+from mostly.errors import MostlyError, did_you_mean, warn
+from mostly.formats.javapsl.config import Config, read_rule_file
+from mostly.formats.javapsl.document import Value
+from mostly.formats.javapsl.predicates import DataList, Options, Phase, PredicateConfig
+from mostly.formats.loaded import Conventions, Loaded
+from mostly.language import syntax as s
+from mostly.language.nodes import rewrite
+from mostly.language.spelling import INTEGERS
+
+_INTEGER_TYPE, _TEXT_TYPE = s.TypeDeclaration("Id", INTEGERS), s.TypeDeclaration("Text")
+_QUIET_OPTIONS = re.compile(
+    r"pam\.throw|runtime\.(learn|validation|inference|inference\.output\.results|(db|log)\..*)|(log4j|eval|\w+evaluator)\..*"
+)
+"""Options that are obeyed, or that have no bearing on the inferred values or on where they go."""
+
+
+def load_rule_file(path: Path) -> Loaded:
+    """Rules alone: the data comes in this project's own tables, and is read by their conventions."""
+    theory = s.Theory(statements=_without_repeats(read_rule_file(path)))
+    return Loaded(theory, conventions=Conventions(forgive_evidence=True), paths=(str(path),))
+
+
+def load_phase(config: Config, phase: Phase = "infer") -> Loaded:
+    """The rules that are common or the phase's own, with their weights as written, and the phase's data."""
+    options = config.options(phase)
+    _warn_of_unused(options)
+    integer_ids = _flag(options, "runtime.db.intids", False)
+    declarations = {each.name.lower(): _declaration(each, integer_ids) for each in config.predicates}
+    if len(declarations) < len(config.predicates):
+        repeated = next(each for each in config.predicates if declarations[each.name.lower()].span != each.span)
+        raise MostlyError(f"the predicate {repeated.name} is described twice", repeated.span, "Merge the two entries.")
+    types = [t for t in (_INTEGER_TYPE, _TEXT_TYPE) if any(t.name in each.types for each in declarations.values())]
+    rules = _without_repeats(_typed(rule, declarations) for rule in config.rules(phase))
+    bindings = tuple(each for one in config.predicates for each in _bindings(one, phase, one.integers(integer_ids)))
+    with_targets = {each.predicate for each in bindings if each.role == "targets"}
+    conventions = Conventions(
+        keep_loaded_values=True,
+        forgive_evidence=True,
+        drop_unlisted=not _flag(options, "pam.throw", True),
+        open_predicates=frozenset(with_targets | {each.name for each in config.predicates if each.force_open}),
+        java_output=True,
+    )
+    theory = s.Theory(statements=(*types, *declarations.values(), *rules))
+    return Loaded(theory, bindings, conventions, paths=_paths(config))
+
+
+def _paths(config: Config) -> tuple[str, ...]:
+    """Every file that the configuration names: those of the other phases must not be overwritten either."""
+    rule_files = (section.rule_file for section in (config.common, *config.phases.values()))
+    data_files = (file for each in config.predicates for listed in each.data for file in listed.files)
+    return tuple(dict.fromkeys(str(path) for path in (config.path, *rule_files, *data_files) if path))
+
+
+def _flag(options: Options, name: str, default: bool) -> bool:
+    return options[name].flag() if name in options else default
+
+
+def _warn_of_unused(options: Options) -> None:
+    if unused := [name for name in options if not _QUIET_OPTIONS.fullmatch(name)]:
+        remedy = "Remove them. The solver takes --tolerance, --time-limit, --threads and --seed; answers go to --out."
+        warn(f"these Java PSL options have no effect here: {', '.join(unused)}", options[unused[0]].key_span, remedy)
+
+
+def _declaration(predicate: PredicateConfig, integer_ids: bool) -> s.PredicateDeclaration:
+    types = tuple((_INTEGER_TYPE if integer else _TEXT_TYPE).name for integer in predicate.integers(integer_ids))
+    return s.PredicateDeclaration(predicate.name, types, span=predicate.span)
+
+
+def _without_repeats(rules: Iterable[s.Rule]) -> tuple[s.Rule, ...]:
+    """Java PSL keeps the first of rules that differ only in weight; the weights do not add."""
+    kept: dict[object, s.Rule] = {}
+    for rule in rules:
+        if kept.setdefault((rule.formula, rule.hard, rule.squared), rule) is not rule:
+            message = "this rule repeats an earlier one and is dropped, as in Java PSL"
+            warn(message, rule.span, "Remove it, or add its weight to the first.")
+    return tuple(kept.values())
+
+
+def _typed(rule: s.Rule, declarations: Mapping[str, s.PredicateDeclaration]) -> s.Rule:
+    """Checks that its predicates are declared, and spells each integer constant as the data will: '007' is 7."""
+    numeric: set[str] = set()
+
+    def convert_atom(node: s.Node) -> s.Node:
+        if not isinstance(node, s.Atom):
+            return node
+        declared = declarations.get(node.predicate.lower())
+        if declared is None:
+            guess = did_you_mean(node.predicate, (each.name for each in declarations.values()))
+            raise MostlyError(f"no predicate is called {node.predicate}{guess}", node.span, 'Add it to "predicates".')
+        terms = list(node.arguments)
+        for index, (term, type_name) in enumerate(zip(terms, declared.types, strict=False)):  # `analyse` checks arity.
+            if type_name == _INTEGER_TYPE.name:
+                terms[index] = _as_integer(term)
+                numeric.update(() if isinstance(term, s.Constant) else (term.name,))
+        return replace(node, arguments=tuple(terms))
+
+    def convert_comparison(node: s.Node) -> s.Node:
+        if isinstance(node, s.Compare) and numeric.intersection(s.free_variables(node)):
+            return replace(node, left=_as_integer(node.left), right=_as_integer(node.right))
+        return node
+
+    return rewrite(rewrite(rule, convert_atom), convert_comparison)
+
+
+def _as_integer(term: s.Term) -> s.Term:
+    if not isinstance(term, s.Constant):
+        return term
+    if not re.fullmatch(r"[-+]?[0-9]{1,19}", term.text):
+        remedy = 'Write an integer, or make the argument a UniqueStringID in the predicate\'s "types".'
+        raise MostlyError("this constant stands for an integer, but is not one", term.span, remedy)
+    return replace(term, text=str(int(term.text)))
+
+
+def _bindings(predicate: PredicateConfig, phase: Phase, integers: Sequence[bool]) -> Iterator[Binding]:
+    name = predicate.name
+    lists = [each for each in predicate.data if each.phase in ("all", phase) and (each.files or each.rows)]
+    for each in lists:
+        for file in each.files:
+            yield Binding(name, each.role, partial(_read_file, file, name, integers), str(file))
+        if each.rows:
+            yield Binding(name, each.role, partial(_read_rows, each, name, integers))
+    if all(each.role == "truth" for each in lists):  # In Java PSL a predicate may have no data, and is then empty.
+        yield Binding(
+            name, "observed", partial(_read_rows, DataList("observed", phase, (), (), Value(())), name, integers)
+        )
+
+
+def _read_file(path: Path, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
+    from mostly.data.java import read_java_file  # Importing Arrow is slow, and a model can be checked without it.
+
+    return read_java_file(path, predicate, arity, integers)
+
+
+def _read_rows(listed: DataList, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
+    from mostly.data.java import read_java_rows
+
+    rows = [listed.entries.data[index] for index in listed.rows]
+    return read_java_rows(rows, predicate, arity, integers, lambda row: listed.entries.part(listed.rows[row]).span)

@@ -1,0 +1,22 @@
+"""Reads a model file of any format."""
+
+from os import PathLike
+from pathlib import Path
+
+from mostly.data.decoding import read_text
+from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
+from mostly.formats.javapsl.loading import load_phase, load_rule_file
+from mostly.formats.loaded import Loaded
+from mostly.language.parser import parse
+
+
+def read_model(path: str | PathLike[str]) -> Loaded:
+    """The file's ending tells its format; any other ending is read as this project's own language."""
+    file = Path(path)
+    suffix = file.suffix.lower()
+    if suffix in CONFIG_SUFFIXES:
+        return load_phase(read_config(file))
+    if suffix == ".psl":
+        return load_rule_file(file)
+    text = read_text(file)
+    return Loaded(parse(text, str(file)), text=text, paths=(str(file),))
