@@ -33,7 +33,7 @@ _EXACT_INTEGERS = 2.0**53
 
 def parse_number(text: str) -> float | None:
     """A number with a decimal point or comma, or a percentage."""
-    match = _NUMBER.fullmatch(text.strip().lower().replace("\u2212", "-"))
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).strip().lower().replace("\u2212", "-"))
     if not match:
         return None
     digits = match[1].replace(",", ".")

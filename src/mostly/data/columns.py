@@ -5,15 +5,16 @@ from collections.abc import Sequence
 
 from mostly.data.options import Request, counted
 from mostly.data.sources import fold
-from mostly.errors import MostlyError, Span, did_you_mean
+from mostly.errors import MostlyError, Span, did_you_mean, warn
 
 _VALUE_NAMES = ("value", "truth", "probability")
+_REVERSED = (["to", "from"], ["target", "source"], ["dst", "src"])
 
 
 def choose_columns(
     names: Sequence[str] | None, usable: Sequence[int], request: Request, span: Span | None
 ) -> list[int]:
-    """The positions of the arguments and then of the value, if any. Only `columns` can pick one that is not `usable`."""
+    """The positions of the arguments and then of the value, if any. `columns` may pick one that is not `usable`."""
     arity = request.arity
     if request.table.columns is not None:
         width = len(names) if names else max(usable, default=-1) + 1
@@ -23,6 +24,9 @@ def choose_columns(
             raise MostlyError(message, span, "List the arguments in order, and then the value if there is one.")
         return chosen
     folded = [fold(names[position]).strip() if names else "" for position in usable]
+    if folded[:2] in _REVERSED:
+        remedy = f"Confirm or change the order with {request.columns_option(usable)}."
+        warn(f"arguments go by position, so {folded[0]} is the first and {folded[1]} the second", span, remedy)
     named_values = [position for position, name in zip(usable, folded, strict=True) if name in _VALUE_NAMES]
     if len(usable) == arity + 1 and len(named_values) == 1 and folded[0] in _VALUE_NAMES:
         return [*usable[1:], usable[0]]
@@ -31,6 +35,11 @@ def choose_columns(
     if folded[arity : arity + 1] == ["value"]:  # A result of ours, with further columns such as an error.
         return list(usable[: arity + 1])
     raise _wrong_width(names, usable, request, span)
+
+
+def warn_of_missing_argument(span: Span, chosen: Sequence[int], request: Request) -> None:
+    message = f"reading the last column as an argument, though it looks like truth values: {request.expected}"
+    warn(message, span, f"Add the missing column, or confirm with {request.columns_option(chosen)}.")
 
 
 def _position(column: str | int, names: Sequence[str] | None, width: int, request: Request, span: Span | None) -> int:

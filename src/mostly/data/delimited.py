@@ -25,6 +25,7 @@ _BLOCK_BYTES = 1 << 22
 
 def read_delimited(name: str, data: bytes, request: Request) -> Rows:
     """The rows of `data`, which is UTF-8."""
+    data = _without_fence(data)
     head = _head(data)
     layout = detect_layout(name, head, request)
     if layout is None:
@@ -32,7 +33,7 @@ def read_delimited(name: str, data: bytes, request: Request) -> Rows:
 
     def locate(row: int, cell: int | None) -> Span:
         text = data.decode()
-        record = next(islice(_data_records(text, layout), row, None))
+        record = _find_record(text, layout, row)
         return record_span(name, text, record, None if cell is None else layout.chosen[cell])
 
     body = data[len(head[: layout.start].encode()) :]
@@ -62,6 +63,12 @@ def _nowhere(row: int, cell: int | None) -> Span:
     raise IndexError(row)
 
 
+def _without_fence(data: bytes) -> bytes:
+    """A table pasted with its Markdown fence. The first line is emptied, not removed, to keep line numbers."""
+    fence = re.match(rb"```\w*(?=[\r\n])", data)
+    return data[fence.end() :].rstrip().removesuffix(b"```") if fence else data
+
+
 def _head(data: bytes) -> str:
     """Whole lines from the start, enough to show the layout."""
     size = _HEAD_BYTES
@@ -79,6 +86,16 @@ def _data_records(text: str, layout: Layout) -> Iterator[Record]:
     return (record for record in split_records(text, layout.separator, layout.start) if record.cells != header)
 
 
+def _find_record(text: str, layout: Layout, row: int) -> Record:
+    header = layout.header
+    if text.find('"', layout.start) >= 0 or (header and text.find(max(header.cells, key=len), layout.start) >= 0):
+        return next(islice(_data_records(text, layout), row, None))
+    # Each line with a filled cell is a row, and counting lines is far quicker than splitting them.
+    blank = re.escape(BLANKS + layout.separator)
+    lines = re.compile(rf"(?<![^\r\n])[{blank}]*+[^\r\n]+").finditer(text, layout.start)
+    return next(split_records(text, layout.separator, next(islice(lines, row, None)).start()))
+
+
 def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) -> list[pa.ChunkedArray] | None:
     """All the columns, trimmed and without blank rows; None if only `split_records` can be trusted with the text."""
     if layout.header and _repeats(head[layout.header.start : layout.header.end].encode(), body):
@@ -88,7 +105,7 @@ def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) 
         return None
     if layout.separator == SPACES:
         tidy = _single_spaces(body)
-        if quoted and len(tidy) != len(body) or quoted and b"\t" in body:
+        if quoted and tidy != body:
             return None
         body = tidy
     columns = _typed_columns(body, layout, request, quoted)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mostly.data.cells import constant_text
@@ -42,13 +43,23 @@ def _parquet_frame(path: Path) -> Frame:
         table = pa.concat_tables(file.read() for file in files)
     except (pa.ArrowException, OSError) as error:
         raise MostlyError(f"cannot read {path} as Parquet: {error}", remedy="Check that the file is whole.") from None
-    # pandas stores its index last. As in a frame, it comes first, unless it only numbers the rows.
-    index = [name for name in (table.schema.pandas_metadata or {}).get("index_columns", []) if isinstance(name, str)]
-    names = [*index, *(name for name in table.column_names if name not in index)]
-    if index == ["__index_level_0__"] and pa.types.is_integer(table[index[0]].type):
-        names = names[1:]
-    table = table.select(names) if index else table
-    return Frame(table.column_names, table.columns)
+    return _with_index_first(table)
+
+
+def _with_index_first(table: pa.Table) -> Frame:
+    """pandas stores its index last, or as a range in the metadata. It counts as it does in a frame."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    index = []
+    for level in stored:
+        if isinstance(level, dict):
+            numbers = np.arange(level["start"], level["stop"], level["step"])
+            if level["name"] is not None and len(numbers) == len(table):
+                index.append((str(level["name"]), numbers))
+        elif level in table.column_names:
+            only_numbers_rows = stored == ["__index_level_0__"] and pa.types.is_integer(table[level].type)
+            index += [] if only_numbers_rows else [(level, table[level])]
+    named = index + [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in stored]
+    return Frame([name for name, _ in named], [column for _, column in named])
 
 
 def _sheet_as_csv(path: Path, request: Request) -> tuple[str, str]:
@@ -59,9 +70,10 @@ def _sheet_as_csv(path: Path, request: Request) -> tuple[str, str]:
         remedy = "Install it with: pip install 'mostly[excel]'. Or save the sheet as CSV."
         raise MostlyError(f"reading {path} needs openpyxl", remedy=remedy) from None
     content = read_bytes(path)
+    # Its warnings are about styles. `catch_warnings` would also hide those of other threads.
+    warnings.filterwarnings("ignore", module="openpyxl")
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # About styles and extensions.
-            book, formulas = (openpyxl.load_workbook(io.BytesIO(content), data_only=only) for only in (True, False))
+        book, formulas = (openpyxl.load_workbook(io.BytesIO(content), data_only=only) for only in (True, False))
     except Exception as error:  # A damaged workbook fails in the zip, XML or cell reader, each in its own way.
         raise MostlyError(f"cannot read {path} as a workbook: {error}", remedy="Save it again as .xlsx.") from None
     sheet = _choose_sheet(path, book.worksheets, request)

@@ -1,20 +1,22 @@
-"""Tables in memory: frames, arrays, graphs, sparse matrices and rows. No library is imported to recognise its objects."""
+"""Tables in memory: frames, arrays, graphs, sparse matrices and rows. None of their libraries is imported here."""
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.cells import checked_rows, constant_text, constants
-from mostly.data.columns import choose_columns
+from mostly.data.cells import checked_rows, constant_text, constants, parse_number
+from mostly.data.columns import choose_columns, warn_of_missing_argument
 from mostly.data.options import Request, counted
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, Source, Span
+
+_SAMPLE_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,18 @@ def read_frame(frame: Frame, place: str, request: Request) -> Rows:
         heading = _row_span(place, 0, frame.names) if frame.names else _row_span(place, 1, _first_row(frame))
         chosen = choose_columns(frame.names, range(len(frame.columns)), request, heading)
         columns = [_arrow_column(frame.columns[position], place) for position in chosen]
+        if len(chosen) == request.arity and request.table.columns is None and _holds_fractions(frame.columns[-1]):
+            warn_of_missing_argument(heading, chosen, request)
 
     def locate(row: int, cell: int | None) -> Span:
         return _row_span(place, row + 1, [constant_text(column[row].as_py()) for column in columns], cell)
 
     return checked_rows([*map(constants, columns[: request.arity]), *columns[request.arity :]], size, request, locate)
+
+
+def _holds_fractions(column: Any) -> bool:
+    head = [parse_number(constant_text(cell)) for cell in islice(column, _SAMPLE_ROWS)]
+    return all(cell is not None and 0 <= cell <= 1 for cell in head) and not set(head) <= {0, 1}
 
 
 def _place(request: Request) -> str:
@@ -66,7 +75,7 @@ def _row_span(place: str, line: int, cells: Sequence[str], cell: int | None = No
 def _arrow_column(column: Any, place: str) -> pa.ChunkedArray:
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and column.dtype.isnative and column.itemsize <= 8:
         return buffers.number_column(column)
-    if _is(column, "pandas", "Series"):
+    if _is(column, "pandas", "Series", "Index"):
         try:
             column = pa.array(column, from_pandas=True)
         except (pa.ArrowException, OverflowError, UnicodeError):  # Mixed types, or integers beyond 64 bits.
@@ -111,8 +120,8 @@ def _frame(source: Any, request: Request) -> Frame:
         entries = source.tocoo(copy=True)
         entries.sum_duplicates()
         if entries.ndim != request.arity:
-            message = f"a sparse matrix has {counted(entries.ndim, 'index')}, but {request.expected}"
-            raise MostlyError(message.replace("indexs", "indices"), remedy="Pass rows or a frame.")
+            message = f"the sparse matrix has {counted(entries.ndim, 'dimension')}, but {request.expected}"
+            raise MostlyError(message, remedy="Pass rows or a frame.")
         return Frame(None, [*entries.coords, entries.data])
     if isinstance(source, np.ndarray) and source.ndim in (1, 2):
         return _array_frame(np.asarray(source), request)
@@ -139,8 +148,9 @@ def _pandas_frame(source: Any, request: Request) -> Frame:
         # Distinct integers, 0 and 1 among them, are identifiers; any other numbers in [0, 1] are values.
         has_index = has_index or (holds_values and not (source.dtype.kind in "iu" and source.is_unique))
         source = source.to_frame("value" if source.name is None else source.name)
-    parts = [index.to_frame(index=False, allow_duplicates=True), source] if has_index else [source]
-    named = [(str(name), column) for part in parts for name, column in part.items()]
+    levels = [index.get_level_values(level) for level in range(index.nlevels)] if has_index else []
+    named = [(str(level.name or "index"), level) for level in levels]
+    named += [(str(name), column) for name, column in source.items()]
     return Frame([name for name, _ in named], [column for _, column in named])
 
 
@@ -154,6 +164,7 @@ def _array_frame(array: Any, request: Request) -> Frame:
 
 def _graph_frame(graph: Any, request: Request) -> Frame:
     """Nodes for one argument, else edges, in both directions if undirected. The value is `value`, or else `weight`."""
+    items: list[tuple[tuple[Any, ...], dict[Any, Any]]]
     if request.arity == 1:
         names, items = ["node"], [((node,), attributes) for node, attributes in graph.nodes(data=True)]
     else:

@@ -10,15 +10,15 @@ from mostly.data.options import Request
 
 _WORDS = """
     account actor address affiliation alter answer arg argument article attribute author buyer candidate category
-    child citation cited citing city class club cluster code col column company constant country course customer date day
-    department dest destination director doc document dst edge ego employee employer end entity event feature field film
-    first followed followee follower friend from gender genre group head id identifier index individual item joke key
-    label language left link location manager member movie name neighbor neighbour node number object obj organisation
-    organization origin owner page paper parent party patient people person place player predicate product professor
-    profile question rater receiver recipient region relation right role school second seller sender sink site smoker
-    source src start state student subject subj tag tail target teacher team term tgt time title to token topic trustee
-    truster trustor type uid unnamed url user userid username var variable venue vertex voter who whom word year
-    value truth probability prob score weight sign rating strength confidence similarity degree trust
+    child citation cited citing city class club cluster code col column company constant country course customer date
+    day department dest destination director doc document dst edge ego employee employer end entity event feature
+    field film first followed followee follower friend from gender genre group head id identifier index individual
+    item joke key label language left link location manager member movie name neighbor neighbour node number object
+    obj organisation organization origin owner page paper parent party patient people person place player predicate
+    product professor profile question rater receiver recipient region relation right role school second seller sender
+    sink site smoker source src start state student subject subj tag tail target teacher team term tgt time title to
+    token topic trustee truster trustor type uid unnamed url user userid username var variable venue vertex voter who
+    whom word year value truth probability prob score weight sign rating strength confidence similarity degree trust
     von nach nom nombre persona personne quelle ziel wert valeur valor
 """
 _VOCABULARY = frozenset(_WORDS.split())
@@ -38,8 +38,6 @@ class Verdict(Enum):
 
 def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request) -> Verdict:
     """Weigh the cells of a first row against the rows under it."""
-    if any(isinstance(name, str) and not name.isdecimal() for name in request.table.columns or ()):
-        return Verdict.HEADER
     below = [row for row in below if list(row) != list(first)]
     cells = {index: cell for index, cell in enumerate(first) if cell}
     columns = {index: [row[index] for row in below if index < len(row) and row[index]] for index in cells}
@@ -55,12 +53,12 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
         if _is_name(value, [], known):
             return Verdict.HEADER
         if len(first) == request.arity + 1:  # Unless it is a header, this row is an error.
-            return Verdict.DATA if recurs else Verdict.HEADER if below or any(named) else Verdict.PROBABLY_HEADER
+            return Verdict.DATA if recurs else Verdict.HEADER if any(named) else Verdict.PROBABLY_HEADER
     if all(named):
-        if recurs:
-            return Verdict.PROBABLY_DATA
-        is_weak = all(len(cell) == 1 for cell in cells.values()) and len(cells) == 1
-        return Verdict.PROBABLY_HEADER if is_weak or not below else Verdict.HEADER
+        is_weak = len(cells) == 1 and all(len(word) == 1 for cell in first for word in _words(cell))
+        return Verdict.PROBABLY_DATA if recurs else Verdict.PROBABLY_HEADER if is_weak else Verdict.HEADER
+    if list(first) in (["x", "y"], ["x", "y", "z"]) and below and not recurs:
+        return Verdict.PROBABLY_HEADER
     return Verdict.DATA if recurs else _judge_by_shape(cells, columns, seen, any(named))
 
 
@@ -73,8 +71,10 @@ def _judge_by_shape(
         return Verdict.HEADER if partly_named or sum(over_numbers) > 1 else Verdict.PROBABLY_HEADER
     if pairs and all(not _has_digit(cell) and all(map(_has_digit, column)) for cell, column in pairs):
         return Verdict.PROBABLY_HEADER
-    long = [(cell, column) for cell, column in pairs if len(column) >= _ENOUGH_ROWS]
-    others_recur = any(sum(seen[other] > 1 for other in column) >= 0.95 * len(column) for _, column in long)
+    others_recur = bool(pairs) and all(
+        len(column) >= _ENOUGH_ROWS and sum(seen[other] > 1 for other in column) >= 0.95 * len(column)
+        for _, column in pairs
+    )
     other_case = bool(pairs) and all(
         len(column) > 1 and all(_case(cell) != _case(other) for other in column) for cell, column in pairs
     )

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from mostly.data.cells import parse_number, parse_value
-from mostly.data.columns import choose_columns
+from mostly.data.columns import choose_columns, warn_of_missing_argument
 from mostly.data.headers import Verdict, judge
 from mostly.data.options import SPACES, Request
 from mostly.data.records import Record, record_span, split_records
@@ -60,10 +60,11 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     width = len(records[0].cells) if header else Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     _refuse_unsplit(head, records[0], width)
     usable = _usable_columns(header, rows, width, request)
-    chosen = choose_columns(header and header.cells, usable, request, head.span(records[0]))
+    chosen = choose_columns(header.cells if header else None, usable, request, head.span(records[0]))
     spare = [index for index in range(width) if index not in chosen and _is_blank(records, index)]
     if rows and request.table.columns is None:
         _warn_about_last_column(head, header, rows, chosen)
+    _warn_about_floats(head, rows, chosen[: request.arity])
     start = header.end if header else rows[0].start
     return Layout(separator, start, width, chosen, [] if request.table.columns else spare, header)
 
@@ -122,52 +123,40 @@ def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
 def _count_titles(head: _Head, records: Sequence[Record]) -> int:
     """How many rows stand above the table. Rows that could be data are never dropped without a word."""
     request = head.request
-    if request.table.header is False:
+    if request.table.header is False or records[0].cells[request.arity : request.arity + 1] == ["value"]:
         return 0
     width = Counter(record.filled for record in reversed(records)).most_common(1)[0][0]
-    for index, record in enumerate(records[:_TITLE_ROWS]):
-        is_narrow = record.filled < max(request.arity, min(width, 2))
-        is_prose = any(" " in cell for cell in record.cells) and parse_value(record.cells[-1] or "-", request) is None
-        if record.filled >= width and not is_narrow and _judge(records[index:], request) is Verdict.HEADER:
-            is_title = is_prose and any(
-                _judge(records[index + 1 :], request) is Verdict.HEADER for _ in records[index + 1 : index + 2]
-            )
-            if not is_title or _is_value_header(record, request):
-                return index
-        if not is_narrow and not is_prose:
-            if (
-                index
-                and record.filled >= width
-                and _judge(records[index:], request).is_header
-                and _are_narrow(records[:index], width)
-            ):
-                return index
+    for count, (title, record) in enumerate(pairwise(records[: _TITLE_ROWS + 1]), 1):
+        if title.filled >= width and not _is_prose(title, request):
             break
-    titles = next((index for index, record in enumerate(records) if record.filled > 1), 0)
-    gap = head.text[records[titles - 1].end : records[titles].start].replace("\r\n", "\n") if titles else ""
-    if request.arity > 1 and titles <= _TITLE_ROWS and len(gap) > 1:
-        warn("skipping this line as a title", head.span(records[0]), "Remove it, or start it with '# '.")
-        return titles
+        if record.filled < width:
+            continue
+        are_narrow = all(above.filled < width for above in records[:count])
+        verdict = judge(record.cells, [row.cells for row in records[count + 1 :]], request)
+        if are_narrow and (verdict.is_header or request.table.header or _names_columns(request)):
+            return count
+        is_set_off = len(head.text[title.end : record.start].replace("\r\n", "\n")) > 1
+        if verdict is Verdict.HEADER or (is_set_off and all(row.filled < request.arity for row in records[:count])):
+            warn("skipping this line as a title", head.span(records[0]), "Remove it, or start it with '# '.")
+            return count
     return 0
 
 
-def _are_narrow(records: Sequence[Record], width: int) -> bool:
-    return all(record.filled < width for record in records)
+def _is_prose(record: Record, request: Request) -> bool:
+    return any(" " in cell for cell in record.cells) and parse_value(record.cells[-1] or "-", request) is None
 
 
-def _is_value_header(record: Record, request: Request) -> bool:
-    return record.cells[request.arity : request.arity + 1] == ["value"]
-
-
-def _judge(records: Sequence[Record], request: Request) -> Verdict:
-    return judge(records[0].cells, [record.cells for record in records[1:]], request)
+def _names_columns(request: Request) -> bool:
+    return any(isinstance(name, str) and not name.isdecimal() for name in request.table.columns or ())
 
 
 def _has_header(head: _Head, records: Sequence[Record]) -> bool:
     request = head.request
     if request.table.header is not None:
         return request.table.header
-    verdict = _judge(records, request)
+    if _names_columns(request):
+        return True
+    verdict = judge(records[0].cells, [record.cells for record in records[1:]], request)
     if verdict in (Verdict.PROBABLY_HEADER, Verdict.PROBABLY_DATA):
         yes, no = request.option("header", "yes", True), request.option("header", "no", False)
         message = f"taking this row for {'a header' if verdict.is_header else 'data'}, though it could be either"
@@ -215,11 +204,20 @@ def _warn_about_last_column(head: _Head, header: Record | None, rows: Sequence[R
     request = head.request
     last = [row.cells[chosen[-1]] for row in rows if chosen and len(row.cells) > chosen[-1]]
     if len(chosen) > request.arity:
-        if not header and not any(last) and len(rows) < _SAMPLE_ROWS and request.name == request.predicate:
+        if not header and not any(last) and request.name == request.predicate:
             remedy = f"Write ? to confirm it, or drop the column with {request.columns_option(chosen[:-1])}."
-            warn("every row ends in an empty value, which marks a target", head.span(rows[0]), remedy)
+            warn("the rows end in an empty value, which marks each as a target", head.span(rows[0]), remedy)
     elif any(re.fullmatch(r"0[.,]\d+", cell) for cell in last) and all(
         0 <= _value(cell, request) <= 1 for cell in last
     ):
-        message = f"reading the last column as an argument, though it looks like truth values: {request.expected}"
-        warn(message, head.span(rows[0]), f"Add the missing column, or confirm with {request.columns_option(chosen)}.")
+        warn_of_missing_argument(head.span(rows[0]), chosen, request)
+
+
+def _warn_about_floats(head: _Head, rows: Sequence[Record], arguments: Sequence[int]) -> None:
+    """pandas and spreadsheets turn the identifier 7 into 7.0 or 7E+00, which then joins nothing."""
+    for position in arguments:
+        cells = [row.cells[position] for row in rows if position < len(row.cells)]
+        if cells and all(re.fullmatch(r"-?\d+[.,]0+|\d[.,]\d+[eE]\+\d+", cell) for cell in cells):
+            message = f"constants are text, so {cells[0]} is not the same as the integer that it equals"
+            warn(message, head.span(rows[0]), "If these are identifiers, save them as integers or as text.")
+            return

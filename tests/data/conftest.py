@@ -1,0 +1,38 @@
+import math
+
+import pytest
+
+from mostly.data.sources import Table, bind
+
+
+def _listed(rows):
+    columns = [[str(cell) for cell in column.to_pylist()] for column in rows.arguments]
+    if rows.values is not None:
+        columns.append([None if math.isnan(value) else value for value in rows.values.tolist()])
+    assert all(len(column) == rows.size for column in columns)
+    return list(zip(*columns, strict=True))
+
+
+@pytest.fixture(scope="session")
+def listed():
+    """Rows as tuples, with None for an unknown value."""
+    return _listed
+
+
+@pytest.fixture(scope="session")
+def load(tmp_path_factory):
+    """Read a source as the table of Knows. Text and bytes are first saved as a file."""
+    folder = tmp_path_factory.mktemp("tables")
+
+    def load(source, arity=2, name="Knows.csv", **options):
+        if isinstance(source, str | bytes):
+            (folder / name).write_bytes(source.encode() if isinstance(source, str) else source)
+            source = folder / name
+        return bind({"Knows": Table(source, **options)}, {"Knows": arity})[0].read(arity)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def read(load):
+    return lambda *args, **options: _listed(load(*args, **options))
