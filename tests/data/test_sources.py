@@ -30,6 +30,12 @@ def test_folder(folder):
     assert bound({"trusts": []}, role="truth") == [("Trusts", "truth", None)]
 
 
+def test_truth_prefers_the_file_that_says_so(folder):
+    assert ("Knows", "truth", "KNOWS.CSV") in bound(folder, role="truth")
+    (folder / "Knows.truth.csv").touch()
+    assert [name for _, role, name in bound(folder, role="truth") if role == "truth"] == ["Knows.truth.csv"]
+
+
 def test_named_tables_replace_the_folders_and_add_up(folder):
     named = [{"knows": "a.csv"}, {"Knows": "b.csv"}]
     for data in ([folder, *named], [*named, folder]):

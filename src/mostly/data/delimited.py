@@ -74,7 +74,7 @@ def _head(data: bytes) -> str:
     size = _HEAD_BYTES
     while size < len(data):
         end = max(data.rfind(b"\n", 0, size), data.rfind(b"\r", 0, size))
-        if len(re.findall(rb"(?m)^[^#%\s,;]", data[: end + 1].replace(b"\r", b"\n"))) > 20:
+        if len(re.findall(rb"(?m)^[ \t,;]*+[^#%\s]", data[: end + 1].replace(b"\r", b"\n"))) > 20:
             return data[: end + 1].decode()
         size *= 8
     return data.decode()

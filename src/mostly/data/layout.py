@@ -64,7 +64,7 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     spare = [index for index in range(width) if index not in chosen and _is_blank(records, index)]
     if rows and request.table.columns is None:
         _warn_about_last_column(head, header, rows, chosen)
-    _warn_about_floats(head, rows, chosen[: request.arity])
+        _warn_about_floats(head, rows, chosen[: request.arity])
     start = header.end if header else rows[0].start
     return Layout(separator, start, width, chosen, [] if request.table.columns else spare, header)
 

@@ -39,7 +39,7 @@ def split_records(text: str, separator: str, start: int = 0) -> Iterator[Record]
                 cells.append(match[1].replace('""', '"'))
                 bounds.append(match.span(1))
             else:
-                cells.append(match[2].rstrip(BLANKS))
+                cells.append(match[2].strip(BLANKS))
                 bounds.append((match.start(2), match.start(2) + len(cells[-1])))
                 if unclosed is None and match[2].startswith('"') and match[2].count('"') % 2:
                     unclosed = len(cells) - 1

@@ -140,8 +140,11 @@ def _folder_entries(folder: Path, names: _Names) -> list[_Entry]:
     except OSError as error:
         raise MostlyError(f"cannot read {folder}: {error.strerror}", remedy="Check its permissions.") from None
     found: dict[_Key, Path] = {}
+    stems = {fold(table_name(path) or "") for path in paths}
     for path in paths:
         name = table_name(path)
+        if name and names.role == "truth" and f"{fold(name)}.truth" in stems:
+            continue  # Beside Trusts.truth.csv, Trusts.csv holds the observations.
         key = names.find(name) if name else None
         if key is None:
             _warn_if_meant(path, names)
