@@ -52,9 +52,9 @@ def _check_properties(declared: s.PredicateDeclaration) -> None:
         if each == "symmetric" and (len(types) != 2 or types[0] != types[1]):
             remedy = f"Declare it as in: predicate {name}(Person, Person) symmetric"
             raise MostlyError("a symmetric predicate has two arguments of one type", declared.span, remedy)
-        if each.startswith("inverse") and len(types) != 2:
-            remedy = "State it as a hard rule instead, such as Owns(+A, B, C) <= 1 ."
-            raise MostlyError(f"{each} needs a predicate with two arguments", declared.span, remedy)
+        if each.startswith("inverse") and len(types) < 2:
+            remedy = f"Write {each.removeprefix('inverse_')} instead."
+            raise MostlyError(f"{each} needs a predicate with at least two arguments", declared.span, remedy)
         if not types:
             remedy = f"Give the types of its arguments, as in: predicate {name}(Person, Party) {each}"
             raise MostlyError(f"{each} needs a predicate with arguments", declared.span, remedy)

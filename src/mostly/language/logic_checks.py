@@ -1,7 +1,7 @@
 """Which statements each logic accepts. `fuzzy` accepts them all."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from mostly.errors import MostlyError, Span
 from mostly.language import syntax as s
@@ -69,21 +69,21 @@ def _soft_objections(statement: s.Statement) -> Iterator[_Objection]:
         what = "a negative weight, which makes the problem non-convex"
         yield _Objection(what, statement.weight_span or statement.span, "Use a weight of at least 0")
     if not isinstance(statement.formula, s.Arithmetic):
-        yield from _clause_objections(statement.formula, positive=True)
+        yield from _clause_objections(statement.formula, True, None)
 
 
-def _clause_objections(node: s.Formula, positive: bool) -> Iterator[_Objection]:
-    """Why `node`, or its negation unless `positive`, is not a disjunction of literals."""
+def _clause_objections(node: s.Formula, positive: bool, side: Literal["body", "head"] | None) -> Iterator[_Objection]:
+    """Why `node`, or its negation unless `positive`, is not a disjunction of literals. `side` is that of an `->`."""
     match node:
         case s.Not(operand):
-            yield from _clause_objections(operand, not positive)
+            yield from _clause_objections(operand, not positive, side)
         case s.And(operands) | s.Or(operands) if isinstance(node, s.Or) == positive:
             for operand in operands:
-                yield from _clause_objections(operand, positive)
+                yield from _clause_objections(operand, positive, side)
         case s.Implies(body, head) if positive:
-            yield from _clause_objections(body, False)
-            yield from _clause_objections(head, True)
-        case s.SoftQuantified() if not positive:
+            yield from _clause_objections(body, False, "body")
+            yield from _clause_objections(head, True, "head")
+        case s.SoftQuantified() if side == "body" or (side is None and not positive):
             yield from _inner_objections(node, s.SoftQuantified, "a soft quantifier")
         case s.Quantified("exists") if positive:
             yield from _inner_objections(node, s.Quantified, "exists")

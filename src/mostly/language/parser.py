@@ -9,7 +9,7 @@ from lark import Token
 from mostly.errors import MostlyError, Source, Span
 from mostly.language.nodes import check_nesting
 from mostly.language.statements import StatementReader
-from mostly.language.syntax import Formula, Logic, Rule, Statement, Theory
+from mostly.language.syntax import Atom, Formula, Logic, Rule, Statement, Theory
 from mostly.language.tokens import Locate, Scanner, inner_boundaries
 from mostly.language.trees import build_tree, kind_of, word_remedy
 
@@ -85,7 +85,10 @@ def _java_rules(tokens: list[Token], text: str, reader: StatementReader) -> list
     if any(token.type == "PERIOD" for token in tokens) and tokens[1:2] == [":"]:
         for boundary in inner_boundaries(tokens, text)[:_BOUNDARIES_TRIED]:
             with contextlib.suppress(MostlyError):
-                return [read(tokens[:boundary]), read(tokens[boundary:])]
+                weighted, hard = read(tokens[:boundary]), read(tokens[boundary:])
+                # A lone atom is no rule in Java PSL: `1: A(X) = 2 B(X) .` is one rule with a stray period.
+                if not isinstance(hard.formula, Atom):
+                    return [weighted, hard]
     return [read(tokens)]
 
 

@@ -102,9 +102,6 @@ def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
     """Advice for the common slips."""
     token, previous = tokens[index], tokens[max(index - 1, 0)]
     around = [each.type for each in tokens[max(index - 1, 0) : index + 2]]
-    line, previous_line = locate(*extent(token)).line, locate(*extent(previous)).line
-    if line > previous_line:
-        return f"The statement of line {previous_line} runs on to here, because of an open bracket or a last operator."
     if hint := word_remedy(tokens[: index + 1]):
         return hint
     if around[1:] == ["PERIOD", "NUMBER"] or around[:2] in (["PERIOD", "NUMBER"], ["PERIOD", "COLON"]):
@@ -123,6 +120,8 @@ def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
         return "Write & for 'and'; ^ compares two variables, and ^2 squares a rule."
     if token.type == "NOT" and previous.type in ("PLUS", "MINUS", "TIMES", "RELATION", "EQUALS"):
         return "An atom in a sum cannot be negated: write 1 - A for !A."
+    if (first_line := locate(*extent(tokens[0])).line) < locate(*extent(token)).line:
+        return f"The statement of line {first_line} runs on to here. Check its brackets, and how each line ends."
     return None
 
 
