@@ -1,0 +1,138 @@
+"""Arithmetic rules: linear sums of atoms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.grounding.assignments import Assignments, Search
+from mostly.grounding.formulas import FormulaGrounder
+from mostly.grounding.guards import Demand, Guard, Listed, Test, all_of, may_lean
+from mostly.grounding.rows import Request, RuleRows, rows_that_matter
+from mostly.grounding.truths import Members, Truths
+from mostly.language.syntax import (
+    And,
+    Arithmetic,
+    Atom,
+    Cardinality,
+    Coefficient,
+    Constant,
+    Formula,
+    Operation,
+    SumVariable,
+    Variable,
+    atoms_in,
+    free_variables,
+)
+from mostly.program.arrays import Floats, Mask
+
+_OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "min": np.minimum, "max": np.maximum}
+
+
+class LinearRule:
+    """There is a grounding wherever each plain atom is listed and each summed atom has a listed row."""
+
+    def __init__(self, rule: Arithmetic, search: Search, request: Request) -> None:
+        self._rule, self._search, self._request = rule, search, request
+        self._evidence = search.database.evidence
+        self._grounder = FormulaGrounder(search, {})
+        self._summands = [(1.0, each) for each in rule.left] + [(-1.0, each) for each in rule.right]
+        self._atoms = list(dict.fromkeys(each.atom for _, each in self._summands if each.atom))
+        for atom in (atom for each in rule.filters for atom in atoms_in(each.condition)):
+            if atom.predicate in self._evidence.open:
+                raise MostlyError(
+                    f"a filter cannot test {atom.predicate}, because that predicate has targets",
+                    atom.span,
+                    "Filter on a fully observed predicate.",
+                )
+
+    def ground(self) -> RuleRows:
+        demands: list[Demand] = [Listed(_unsummed(atom)) for atom in self._atoms]
+        demands += [Test(comparison, True) for comparison in self._rule.comparisons]
+        plain = [atom for atom in self._atoms if not _summed_over(atom)]
+        context = self._search.find((tuple(demands),), free_variables(self._rule), plain, typed=False)
+        members = {atom: self._members(atom, context) for atom in self._atoms}
+        present = sum(each.count() for each in members.values()) > np.zeros(context.size)
+
+        offset, parts = np.zeros(context.size), []
+        direction = -1.0 if self._rule.relation == ">=" else 1.0
+        for side, summand in self._summands:
+            factor = direction * side * self._coefficient(summand.coefficient, members, context, present)
+            if summand.atom is None:
+                offset += factor
+                continue
+            terms = members[summand.atom]
+            offset += factor * terms.total(terms.truths.shift)
+            parts.append(replace(terms, truths=replace(terms.truths, scale=terms.truths.scale * factor[terms.owner])))
+        entries = Members.join(parts)
+        two_sided = self._rule.relation == "="
+        rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._request, two_sided=two_sided)
+        columns = {name: column[kept] for name, column in context.columns.items() if self._request.assignments}
+        return RuleRows([rows], columns, bool((present if self._request.hard else entries.mentions).any()))
+
+    def _members(self, atom: Atom, context: Assignments) -> Members:
+        if not _summed_over(atom):
+            return Members.side_by_side([context.leaves[atom]])
+        found, passes = self._filtered(atom, ((Listed(_unsummed(atom)),),), context, [_unsummed(atom)])
+        return Members(context.size, found.owner, found.leaves[_unsummed(atom)]).where(passes)
+
+    def _filters(self, atom: Atom) -> list[Formula]:
+        """Of several filters on one variable, the last counts."""
+        last = {each.variable.name: each.condition for each in self._rule.filters}
+        return [last[name] for name in _summed_over(atom) if name in last]
+
+    def _filtered(self, atom: Atom, guard: Guard, context: Assignments, wanted: list[Atom]) -> tuple[Assignments, Mask]:
+        """The values of the atom's summation variables, and whether each passes the filters."""
+        filters = self._filters(atom)
+        guard = all_of([guard, may_lean(And(tuple(filters)), True, self._search.database.schema)])
+        found = self._search.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
+        crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
+        passes = np.ones(found.size, bool)
+        for condition in filters:
+            passes &= self._grounder.truth(condition, crisp).shift > 0
+        return found, passes
+
+    def _cardinality(self, variable: str, members: dict[Atom, Members], context: Assignments) -> Floats:
+        atom = next(atom for atom in self._atoms if variable in _summed_over(atom))
+        if atom.predicate in self._evidence.open:
+            return members[atom].count().astype(np.float64)
+        # Over a closed predicate the sum covers every constant seen in that argument; unlisted atoms count as zeros.
+        summed = _summed_over(atom)
+        seen = tuple(Listed(_only(atom, name)) for name in summed)
+        given = [name for name in free_variables(And(tuple(self._filters(atom)))) if name not in summed]
+        narrow, place = context.distinct(given)
+        found, passes = self._filtered(atom, (seen,), narrow, [])
+        return np.bincount(found.owner[passes], minlength=narrow.size).astype(np.float64)[place]
+
+    def _coefficient(
+        self, coefficient: Coefficient, members: dict[Atom, Members], context: Assignments, present: Mask
+    ) -> Floats:
+        if isinstance(coefficient, Cardinality):
+            return self._cardinality(coefficient.variable, members, context)
+        if not isinstance(coefficient, Operation):
+            return np.full(context.size, self._grounder.constant(coefficient))
+        left, right = (self._coefficient(c, members, context, present) for c in (coefficient.left, coefficient.right))
+        with np.errstate(all="ignore"):
+            result = _OPERATIONS[coefficient.operator](left, right)
+        if not np.isfinite(result[present]).all():
+            divides = coefficient.operator == "/"
+            raise MostlyError(
+                "this coefficient divides by zero in some grounding" if divides else "this coefficient overflows",
+                coefficient.span or self._search.span,
+                "Guard a count that can be 0 with @Max[1, |X|]." if divides else "Use smaller numbers.",
+            )
+        return np.where(present, result, 0.0)
+
+
+def _summed_over(atom: Atom) -> list[str]:
+    return [term.name for term in atom.arguments if isinstance(term, SumVariable)]
+
+
+def _unsummed(atom: Atom) -> Atom:
+    return replace(atom, arguments=tuple(Variable(t.name) if isinstance(t, SumVariable) else t for t in atom.arguments))
+
+
+def _only(atom: Atom, variable: str) -> Atom:
+    """The atom with every variable but one standing for any constant."""
+    terms = (t if isinstance(t, Constant) or t.name == variable else Variable("#") for t in _unsummed(atom).arguments)
+    return replace(atom, arguments=tuple(terms))

@@ -1,0 +1,81 @@
+"""Constants are text; inside, each is one 32-bit code."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from mostly.data.buffers import number_column, text_column
+from mostly.grounding.engine import Engine
+from mostly.program.arrays import Ints
+
+FIRST_WORD = 1 << 30
+"""A whole number below this, written plainly, is its own code. Every other constant is a word, coded from here on."""
+
+_CODE_OF_NUMBER = f"""
+    SELECT CASE WHEN number >= 0 AND number < {FIRST_WORD} AND {{plain}} THEN number ELSE -1 END AS code
+    FROM (SELECT text, try_cast(text AS INTEGER) AS number FROM texts)
+"""
+
+
+class Constants:
+    """Words are only ever added, so a code keeps its meaning. Those added together are coded in sorted order."""
+
+    def __init__(self) -> None:
+        self.words = pa.Table.from_arrays([number_column(np.zeros(0, np.int32)), text_column([])], ["code", "text"])
+
+    def encode(self, engine: Engine, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
+        """The codes of columns of strings or integers."""
+        tables = [pa.Table.from_arrays([column], ["text"]) for column in columns]
+        codes = engine.map(lambda table: _code_numbers(engine, table), tables)
+        wordy = [number for number, found in enumerate(codes) if found.min(initial=0) < 0]
+        if wordy:
+            unknown = {
+                f"t{n}": tables[n]
+                .append_column("code", number_column(codes[n]))
+                .append_column("place", number_column(np.arange(len(codes[n]))))
+                for n in wordy
+            }
+            self._add_words(engine, unknown)
+            for number, found in zip(
+                wordy, engine.map(lambda n: self._code_words(engine, unknown[f"t{n}"], codes[n]), wordy), strict=True
+            ):
+                codes[number] = found
+        return codes
+
+    def decode(self, codes: Ints) -> pa.ChunkedArray:
+        """The constants' text, or plain integers where all of them are numbers."""
+        is_word = codes >= FIRST_WORD
+        if not is_word.any():
+            return number_column(codes)
+        numbers = number_column(codes[~is_word]).cast(pa.string())
+        places = np.where(is_word, codes - FIRST_WORD, len(self.words) + np.cumsum(~is_word) - 1)
+        return pa.chunked_array([*self.words["text"].chunks, *numbers.chunks]).take(number_column(places))
+
+    def text(self, code: int) -> str:
+        return str(code) if code < FIRST_WORD else self.words["text"][int(code) - FIRST_WORD].as_py()
+
+    def _add_words(self, engine: Engine, tables: dict[str, pa.Table]) -> None:
+        seen = " UNION ALL ".join(f"SELECT text::VARCHAR AS text FROM {name} WHERE code < 0" for name in tables)
+        new = engine.arrow(
+            f"SELECT ({FIRST_WORD + len(self.words) - 1} + row_number() OVER (ORDER BY text))::INTEGER AS code, text"
+            f" FROM (({seen}) EXCEPT SELECT text FROM words) ORDER BY code",
+            words=self.words,
+            **tables,
+        )
+        self.words = pa.concat_tables([self.words, new]).combine_chunks()
+
+    def _code_words(self, engine: Engine, table: pa.Table, numbers: Ints) -> Ints:
+        found = engine.fetch(
+            "SELECT place, words.code FROM texts JOIN words ON texts.text::VARCHAR = words.text",
+            texts=table,
+            words=self.words,
+        )
+        codes = numbers.copy()
+        codes[found["place"]] = found["code"]
+        return codes
+
+
+def _code_numbers(engine: Engine, table: pa.Table) -> Ints:
+    plain = "true" if pa.types.is_integer(table.schema[0].type) else "number::VARCHAR = text"
+    return engine.fetch(_CODE_OF_NUMBER.format(plain=plain), texts=table)["code"]

@@ -1,0 +1,119 @@
+"""A private DuckDB database that runs queries side by side and hands back NumPy arrays."""
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self, TypeVar
+from uuid import uuid4
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Columns = dict[str, NDArray[Any]]
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+BATCH_ROWS = 1 << 18
+
+
+class Engine:
+    """Each query runs on one thread, so that the order of its rows and sums is always the same.
+
+    The cores are used by running several queries at once, through `map`.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._database = duckdb.connect(
+            config={
+                "threads": 1,
+                "autoinstall_known_extensions": False,
+                "autoload_known_extensions": False,
+                "python_enable_replacements": False,
+                "temp_directory": str(Path(tempfile.gettempdir(), f"mostly-{uuid4().hex}")),
+            }
+        )
+        self._running: set[duckdb.DuckDBPyConnection] = set()
+        self._lock = threading.Lock()
+        self._stopped = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._database.close()
+
+    def map(self, job: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+        """`job` for every item, in order. The first failure in that order, or Ctrl-C, stops the other queries."""
+        with ThreadPoolExecutor(self._workers) as pool:
+            try:
+                return list(pool.map(job, items))
+            except BaseException:
+                with self._lock:
+                    self._stopped = True
+                    for cursor in self._running:
+                        cursor.interrupt()
+                pool.shutdown(cancel_futures=True)
+                raise
+
+    def execute(self, query: str, **tables: object) -> list[tuple[Any, ...]]:
+        """Run a query with a small result. `tables` are Arrow tables or dicts of arrays that it may name."""
+        with self._cursor(tables) as cursor:
+            return cursor.execute(query).fetchall()
+
+    def arrow(self, query: str, **tables: object) -> pa.Table:
+        with self._cursor(tables) as cursor:
+            return cursor.sql(query).to_arrow_table()
+
+    def stream(self, query: str, **tables: object) -> Iterator[Columns]:
+        """At least one batch of a result whose columns are numbers and never null."""
+        with self._cursor(tables) as cursor:
+            reader = cursor.sql(query).to_arrow_reader(BATCH_ROWS)
+            empty = True
+            for batch in reader:
+                empty = False
+                yield {name: _view(batch.column(name)) for name in batch.schema.names}
+            if empty:
+                yield {field.name: np.zeros(0, _dtype(field.type)) for field in reader.schema}
+
+    def fetch(self, query: str, **tables: object) -> Columns:
+        return join_batches(list(self.stream(query, **tables)))
+
+    @contextmanager
+    def _cursor(self, tables: Mapping[str, object]) -> Iterator[duckdb.DuckDBPyConnection]:
+        with self._lock:
+            if self._stopped:
+                raise InterruptedError
+            cursor = self._database.cursor()
+            self._running.add(cursor)
+        try:
+            cursor.execute("SET enable_progress_bar = false")
+            for name, table in tables.items():
+                cursor.register(name, table)
+            yield cursor
+        finally:
+            with self._lock:
+                self._running.remove(cursor)
+            cursor.close()
+
+
+def join_batches(batches: list[Columns]) -> Columns:
+    if len(batches) == 1:
+        return batches[0]
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _dtype(kind: pa.DataType) -> np.dtype[Any]:
+    return np.dtype(f"{'f' if pa.types.is_floating(kind) else 'i'}{kind.bit_width // 8}")
+
+
+def _view(array: pa.Array) -> NDArray[Any]:
+    # Array.to_numpy would import pandas, which takes longer than grounding a small model.
+    dtype = _dtype(array.type)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)

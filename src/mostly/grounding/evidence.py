@@ -1,0 +1,187 @@
+"""A model's facts and tables, coded, merged and checked against each other."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.data.buffers import number_column, text_column
+from mostly.data.table import Binding, Role, Rows
+from mostly.errors import MostlyError, Span, did_you_mean, warn
+from mostly.grounding.constants import Constants
+from mostly.grounding.engine import Engine
+from mostly.grounding.relation import Relation, group_rows
+from mostly.language.printer import format_atom
+from mostly.language.schema import Predicate, Schema
+from mostly.language.sorts import formulas_in
+from mostly.language.syntax import Atom, Compare, Constant, Fact, Target, terms_of, walk
+from mostly.program.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Evidence:
+    constants: Constants
+    codes: dict[str, int]
+    """The code of each constant that a rule or a target line names."""
+    declared: dict[str, Ints]
+    """The constants that each type's declaration lists."""
+    relations: dict[str, Relation]
+    truth: dict[str, Relation]
+    """Labels, for the predicates that have some. They play no part in grounding."""
+    open: frozenset[str]
+
+    def name(self, predicate: str, relation: Relation, row: int) -> str:
+        return format_atom(predicate, [self.constants.text(column[row]) for column in relation.arguments])
+
+    def mean(self, predicate: str, span: Span | None) -> float:
+        relation = self.relations[predicate]
+        if relation.target.all():
+            raise MostlyError(
+                f"{predicate} has no observed values to take the mean of",
+                span,
+                f"Observe some {predicate} atoms, or use a constant in place of the mean.",
+            )
+        return float(relation.value[~relation.target].mean())
+
+
+@dataclass(frozen=True)
+class _Table:
+    predicate: str
+    role: Role
+    rows: Rows
+
+
+def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]) -> Evidence:
+    """Read every table. Target lines with variables are left to `targets.resolve_targets`."""
+    require_known_predicates(schema, bindings)
+    named = _named_constants(schema)
+    constants = Constants()
+    with Engine(workers) as engine:
+        tables = _inline_tables(schema) + engine.map(lambda binding: _read(schema, binding), bindings)
+        columns = [text_column(named)]
+        for listed in (declaration.constants for declaration in schema.types.values()):
+            columns.append(
+                number_column(np.arange(listed.start, listed.stop))
+                if isinstance(listed, range)
+                else text_column(listed)
+            )
+        coded = iter(constants.encode(engine, columns + [c for table in tables for c in table.rows.arguments]))
+    codes = dict(zip(named, next(coded).tolist(), strict=True))
+    evidence = Evidence(constants, codes, {name: next(coded) for name in schema.types}, {}, {}, frozenset())
+
+    parts: dict[tuple[str, bool], list[tuple[Relation, Rows]]] = defaultdict(list)
+    for table in tables:
+        relation = _as_relation(table, tuple(next(coded) for _ in table.rows.arguments))
+        parts[table.predicate, table.role == "truth"].append((relation, table.rows))
+    for name, predicate in schema.predicates.items():
+        evidence.relations[name] = _merge(evidence, predicate, parts[name, False])
+        if parts[name, True]:
+            labels = _merge(evidence, predicate, parts[name, True])
+            evidence.truth[name] = labels.take(~labels.target)
+
+    opened = {table.predicate for table in tables if table.role == "targets"}
+    opened |= {name for name, relation in evidence.relations.items() if relation.target.any()}
+    opened |= {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
+    opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
+    for name, predicate in schema.predicates.items():
+        if name not in opened and not len(evidence.relations[name]):
+            warn(f"{name} has no rows, so all of its atoms are 0", predicate.span)
+    return replace(evidence, open=frozenset(opened))
+
+
+def unknown_predicates(schema: Schema, bindings: Sequence[Binding]) -> list[Predicate]:
+    """The predicates that have no declaration, fact, target or table."""
+    known = {binding.predicate.lower() for binding in bindings}
+    known |= {fact.atom.predicate.lower() for fact in schema.theory.select(Fact)}
+    known |= {atom.predicate.lower() for target in schema.theory.select(Target) for atom in target.atoms}
+    return [p for p in schema.predicates.values() if p.types is None and p.name.lower() not in known]
+
+
+def require_known_predicates(schema: Schema, bindings: Sequence[Binding]) -> None:
+    if unknown := unknown_predicates(schema, bindings):
+        name = unknown[0].name
+        others = [other.name for other in schema.predicates.values() if other not in unknown]
+        raise MostlyError(
+            f"unknown predicate {name}: it has no table, fact, target or declaration{did_you_mean(name, others)}",
+            unknown[0].span,
+            f"Check its spelling, or give it data: --data {name}=FILE, or {name}.csv in the data folder.",
+        )
+
+
+def _read(schema: Schema, binding: Binding) -> _Table:
+    predicate = schema.find(binding.predicate)
+    if predicate is None:
+        raise MostlyError(
+            f"the model has no predicate {binding.predicate}{did_you_mean(binding.predicate, schema.predicates)}"
+        )
+    return _Table(predicate.name, binding.role, binding.read(predicate.arity))
+
+
+def _named_constants(schema: Schema) -> list[str]:
+    leaves = (n for formula in formulas_in(schema.theory) for n in walk(formula) if isinstance(n, Atom | Compare))
+    return list(dict.fromkeys(t.text for leaf in leaves for t in terms_of(leaf) if isinstance(t, Constant)))
+
+
+def _inline_tables(schema: Schema) -> list[_Table]:
+    """The facts, and the targets that are written out in full."""
+    found: dict[tuple[str, Role], list[tuple[Atom, float]]] = defaultdict(list)
+    for fact in schema.theory.select(Fact):
+        found[fact.atom.predicate, "observed"].append((fact.atom, fact.value))
+    for target in schema.theory.select(Target):
+        for atom in target.atoms:
+            if is_written_out(target, atom):
+                found[atom.predicate, "targets"].append((atom, np.nan))
+    return [_Table(name, role, _inline_rows(entries)) for (name, role), entries in found.items()]
+
+
+def is_written_out(target: Target, atom: Atom) -> bool:
+    return target.condition is None and all(isinstance(term, Constant) for term in atom.arguments)
+
+
+def _inline_rows(entries: list[tuple[Atom, float]]) -> Rows:
+    texts = [[term.text for term in atom.arguments if isinstance(term, Constant)] for atom, _ in entries]
+    columns = tuple(text_column(column) for column in zip(*texts, strict=True))
+    return Rows(len(entries), columns, np.array([value for _, value in entries]), lambda row: entries[row][0].span)
+
+
+def _as_relation(table: _Table, arguments: tuple[Ints, ...]) -> Relation:
+    size, value = table.rows.size, table.rows.values
+    if table.role == "targets":
+        return Relation(arguments, np.full(size, np.nan) if value is None else value, np.ones(size, bool))
+    value = np.ones(size) if value is None else value
+    return Relation(arguments, value, np.isnan(value))
+
+
+def _merge(evidence: Evidence, predicate: Predicate, parts: list[tuple[Relation, Rows]]) -> Relation:
+    """One row an atom. Rows may repeat, but not disagree."""
+    whole = Relation.join([relation for relation, _ in parts], predicate.arity)
+    first, group = group_rows(whole.arguments, len(whole))
+    if len(first) < len(whole):
+        earlier = first[group]
+        clash = (whole.target != whole.target[earlier]) | (~whole.target & (whole.value != whole.value[earlier]))
+        if clash.any():
+            row = int(clash.argmax())
+            atom = evidence.name(predicate.name, whole, row)
+            here, there = _locate(parts, row), _locate(parts, int(earlier[row]))
+            elsewhere = f"at {there.place}" if there else "elsewhere"
+            if whole.target[row] != whole.target[earlier[row]]:
+                raise MostlyError(
+                    f"{atom} is both observed and a target (see also {elsewhere.removeprefix('at ')})",
+                    here,
+                    "Remove it from the observations to infer it, or from the targets to keep its value.",
+                )
+            raise MostlyError(
+                f"{atom} is {whole.value[row]:.10g} here but {whole.value[earlier[row]]:.10g} {elsewhere}",
+                here,
+                "These duplicate rows conflict: keep one of them.",
+            )
+    return whole.take(first)
+
+
+def _locate(parts: list[tuple[Relation, Rows]], row: int) -> Span | None:
+    for relation, rows in parts:
+        if row < len(relation):
+            return rows.locate(row)
+        row -= len(relation)
+    raise IndexError(row)

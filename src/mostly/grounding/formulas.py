@@ -1,0 +1,164 @@
+"""Any formula, in any of the three logics, grounded for a batch of assignments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.grounding.assignments import Assignments, Search
+from mostly.grounding.guards import is_sparse, may_lean
+from mostly.grounding.nodes import Expression, Nodes
+from mostly.grounding.truths import Members, Truths
+from mostly.language.syntax import (
+    And,
+    Atom,
+    Compare,
+    Family,
+    Formula,
+    Iff,
+    Implies,
+    Mean,
+    Not,
+    Number,
+    Or,
+    Quantified,
+    QuantifierDeclaration,
+    SoftQuantified,
+    bound_variables,
+    free_variables,
+)
+from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK, Kind
+
+
+class FormulaGrounder:
+    """Formulas must have been renamed apart. `expressions` is keyed by the variable that each one quantifies."""
+
+    def __init__(self, search: Search, expressions: Mapping[str, Expression]) -> None:
+        self._search, self._expressions = search, expressions
+        self._schema = search.database.schema
+        self.nodes = Nodes(search.database.atoms)
+
+    def truth(self, formula: Formula, assignments: Assignments) -> Truths:
+        def inner(child: Formula) -> Truths:
+            return self.truth(child, assignments)
+
+        match formula:
+            case Atom() | Compare():
+                return assignments.leaves[formula]
+            case Number() | Mean():
+                return Truths.constant(np.full(assignments.size, self.constant(formula)))
+            case Not(family="lukasiewicz"):
+                return inner(formula.operand).negated()
+            case Not():
+                return self._implies(inner(formula.operand), inner(Number(0.0)), "godel")
+            case And():
+                return self._all([inner(operand) for operand in formula.operands], formula.family)
+            case Or():
+                return self._all([inner(operand).negated() for operand in formula.operands], formula.family).negated()
+            case Implies():
+                return self._implies(inner(formula.body), inner(formula.head), formula.family)
+            case Iff():
+                left, right = inner(formula.left), inner(formula.right)
+                return self._all([self._implies(left, right), self._implies(right, left)], "godel")
+        # Assignments that agree on a quantifier's free variables share its nodes.
+        context, place = assignments.distinct(free_variables(formula))
+        if isinstance(formula, Quantified):
+            return self._quantified(formula, context).take(place)
+        return self._soft_quantified(formula, context).take(place)
+
+    def constant(self, formula: Formula) -> float:
+        """The value of a number or a mean, or of their negation."""
+        if isinstance(formula, Not):
+            return 1 - self.constant(formula.operand)
+        if isinstance(formula, Mean):
+            return self._search.database.evidence.mean(formula.predicate, formula.span)
+        assert isinstance(formula, Number)
+        return formula.value
+
+    def members(self, body: Formula, variables: Sequence[str], context: Assignments) -> tuple[Members, Floats]:
+        """The truths of `body` over the variables' domains, sparsely.
+
+        Also gives, for each row of the context, how many of the members left out are 1. The others are 0.
+        """
+        above_zero, below_one = (may_lean(body, lean, self._schema) for lean in (True, False))
+        rest_is_one = not is_sparse(above_zero, variables) and is_sparse(below_one, variables)
+        found = self._search.find(below_one if rest_is_one else above_zero, variables, [body], context)
+        members = Members(context.size, found.owner, self.truth(body, found))
+        left_out = self._search.domain_size(variables) - members.count().astype(np.float64)
+        return members, left_out * rest_is_one
+
+    def _all(self, operands: list[Truths], family: Family = "lukasiewicz") -> Truths:
+        members = Members.side_by_side(operands)
+        if family == "godel":
+            return self.nodes.extreme(Kind.MINIMUM, members)
+        if family == "product":
+            return self.nodes.product(members)
+        return self.nodes.clipped_sum(members, 1.0 - len(operands))
+
+    def _implies(self, body: Truths, head: Truths, family: Family = "lukasiewicz") -> Truths:
+        if family in ("godel", "product"):
+            return self.nodes.residuum(Kind.GODEL_IMPLIES if family == "godel" else Kind.PRODUCT_IMPLIES, body, head)
+        either = Members.side_by_side([body.negated(), head])
+        return self.nodes.extreme(Kind.MAXIMUM, either) if family == "kleene" else self.nodes.clipped_sum(either)
+
+    def _quantified(self, formula: Quantified, context: Assignments) -> Truths:
+        variables = bound_variables(formula)
+        members, ones = self.members(formula.body, variables, context)
+        if formula.kind == "exists" and self._schema.theory.logic == "soft":
+            return self.nodes.clipped_sum(members, ones)
+        if formula.kind == "exists":
+            return self.nodes.extreme(Kind.MAXIMUM, members.with_constants(np.ones(context.size), ones > 0))
+        size = self._search.domain_size(variables)
+        if formula.kind == "forall":
+            some_zero = members.count() + ones < size
+            return self.nodes.extreme(Kind.MINIMUM, members.with_constants(np.zeros(context.size), some_zero))
+        share, truths = 1 / max(size, 1), members.truths
+        shares = replace(truths, shift=truths.shift * share, scale=truths.scale * share)
+        return self.nodes.clipped_sum(replace(members, truths=shares), ones * share)
+
+    def _soft_quantified(self, formula: SoftQuantified, context: Assignments) -> Truths:
+        quantifier = self._schema.quantifiers[formula.quantifier]
+        expression = self._expressions[formula.variable.name]
+        if quantifier.semantics == "ramp":
+            return self._ratio(formula, quantifier, expression, context)
+        importances, values = self._pairs(formula, formula.condition, context)
+        if quantifier.observed:
+            known = importances.truths.known & values.known
+            importances, values = importances.where(known), values.take(known)
+        result = self.nodes.ordered_average(importances, values, expression)
+        return replace(result, mentions=result.mentions & (not quantifier.observed))
+
+    def _pairs(self, formula: SoftQuantified, needed: Formula, context: Assignments) -> tuple[Members, Truths]:
+        """The condition and the claim for each member where `needed` can be above 0."""
+        guard = may_lean(needed, True, self._schema)
+        found = self._search.find(guard, [formula.variable.name], [formula.condition, formula.claim], context)
+        return Members(context.size, found.owner, self.truth(formula.condition, found)), self.truth(
+            formula.claim, found
+        )
+
+    def _ratio(
+        self, formula: SoftQuantified, quantifier: QuantifierDeclaration, expression: Expression, context: Assignments
+    ) -> Truths:
+        """The denominator needs the condition's join alone, and the numerator only the members that both share."""
+        variable = formula.variable.name
+        narrow, place = context.distinct([name for name in free_variables(formula.condition) if name != variable])
+        scope, ones = self.members(formula.condition, [variable], narrow)
+        conditions, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
+        both = replace(conditions, truths=self._all([conditions.truths, claims]))
+        smoothing = quantifier.smoothing
+        strength = smoothing.strength if smoothing else 0.0
+        pull = smoothing.strength * self.constant(smoothing.prior) if smoothing else 0.0
+
+        has_condition = conditions.truths.known
+        known_numerator = both.total(both.truths.shift * (has_condition & claims.known)) + pull
+        known_denominator = (scope.total(scope.truths.shift * scope.truths.known) + ones + strength)[place]
+        known_denominator -= conditions.total(conditions.truths.shift * (has_condition & ~claims.known))
+        known_ratio = np.where(
+            known_denominator > SLACK, known_numerator / np.maximum(known_denominator, SLACK), np.nan
+        )
+        if quantifier.observed:
+            numerator, denominator = Truths.constant(known_numerator), Truths.constant(known_denominator)
+        else:
+            numerator, denominator = self.nodes.total(both, pull), self.nodes.total(scope, ones + strength).take(place)
+        return self.nodes.ratio(numerator, denominator, known_ratio, expression)

@@ -1,0 +1,120 @@
+"""Where a formula can be anything but trivial, as a union of joins. This is what keeps grounding sparse."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mostly.language.schema import Schema
+from mostly.language.syntax import (
+    And,
+    Atom,
+    Compare,
+    Formula,
+    Iff,
+    Implies,
+    Not,
+    Number,
+    Or,
+    Quantified,
+    SoftQuantified,
+    free_variables,
+)
+
+_MOST_ALTERNATIVES = 32  # past this a guard is loosened, which costs time but never changes a result
+
+
+@dataclass(frozen=True)
+class Listed:
+    """The atom has a row. Its variables that the query does not ask for stand for any constant, each on its own."""
+
+    atom: Atom
+
+
+@dataclass(frozen=True)
+class Possible:
+    """The atom is a target, or observed above 0."""
+
+    atom: Atom
+
+
+@dataclass(frozen=True)
+class Test:
+    comparison: Compare
+    holds: bool
+
+
+Demand = Listed | Possible | Test
+Guard = tuple[tuple[Demand, ...], ...]
+"""Alternatives, each a conjunction of demands."""
+
+ALWAYS: Guard = ((),)
+NEVER: Guard = ()
+
+
+def any_of(guards: Iterable[Guard]) -> Guard:
+    """The union, without the alternatives that a weaker one covers."""
+    kept: list[tuple[Demand, ...]] = []
+    for alternative in sorted((each for guard in guards for each in guard), key=len):
+        if not any(set(weaker) <= set(alternative) for weaker in kept):
+            kept.append(alternative)
+    return tuple(kept)
+
+
+def all_of(guards: Iterable[Guard]) -> Guard:
+    whole = ALWAYS
+    for guard in guards:
+        whole = any_of([tuple(tuple(dict.fromkeys(left + right)) for left in whole for right in guard)])
+    return whole
+
+
+def _loosely_all(guards: Iterable[Guard]) -> Guard:
+    whole = ALWAYS
+    for guard in sorted(guards, key=len):
+        if len(whole) * len(guard) <= _MOST_ALTERNATIVES:
+            whole = all_of([whole, guard])
+    return whole
+
+
+def may_lean(formula: Formula, true: bool, schema: Schema) -> Guard:
+    """A guard that holds wherever `formula` can be above 0 (`true`), or below 1 (not `true`)."""
+
+    def inner(child: Formula, lean: bool = true) -> Guard:
+        return may_lean(child, lean, schema)
+
+    both, either = (_loosely_all, any_of) if true else (any_of, _loosely_all)
+    match formula:
+        case Atom() if true:
+            return ((Possible(formula),),)
+        case Compare():
+            return ((Test(formula, true),),)
+        case Number() if formula.value == (0 if true else 1):
+            return NEVER
+        case Not():
+            return inner(formula.operand, not true)
+        case And():
+            return both(map(inner, formula.operands))
+        case Or():
+            return either(map(inner, formula.operands))
+        case Implies():
+            return either([inner(formula.body, not true), inner(formula.head)])
+        case Iff() if not true:
+            return any_of([inner(formula.left, True), inner(formula.right, True)])
+        case Quantified() if true != (formula.kind == "forall"):
+            return inner(formula.body)
+        case SoftQuantified() if true:
+            quantifier = schema.quantifiers[formula.quantifier]
+            if quantifier.smoothing is None:
+                return inner(And((formula.condition, formula.claim)) if quantifier.high > 0 else formula.condition)
+    return ALWAYS
+
+
+def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
+    """Whether the guard finds values for all of `variables` without going through their whole domains."""
+    wanted = set(variables)
+    return all(wanted <= {name for demand in each for name in _narrows(demand)} for each in guard)
+
+
+def _narrows(demand: Demand) -> tuple[str, ...]:
+    if not isinstance(demand, Test):
+        return free_variables(demand.atom)
+    is_equality = demand.comparison.operator == ("==" if demand.holds else "!=")
+    return free_variables(demand.comparison) if is_equality else ()

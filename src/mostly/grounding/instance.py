@@ -1,0 +1,34 @@
+"""A model together with its data: everything that grounding starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mostly import progress
+from mostly.data.table import Binding
+from mostly.formats.loaded import Conventions
+from mostly.grounding.evidence import Evidence, gather
+from mostly.grounding.targets import resolve_targets
+from mostly.language.schema import Schema
+from mostly.language.sorts import Sorts, infer_sorts
+
+
+@dataclass(frozen=True)
+class Instance:
+    schema: Schema
+    sorts: Sorts
+    evidence: Evidence
+    """With every target listed."""
+    conventions: Conventions
+    inputs: tuple[str, ...]
+    """The files that were read, which no output may overwrite."""
+
+
+def read_instance(
+    schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
+) -> Instance:
+    sorts = infer_sorts(schema)
+    with progress.task("Reading data"):
+        evidence = gather(schema, bindings, workers, conventions.open_predicates)
+        evidence = resolve_targets(schema, sorts, evidence, workers)
+    paths = (*model_paths, *(binding.path for binding in bindings if binding.path))
+    return Instance(schema, sorts, evidence, conventions, paths)

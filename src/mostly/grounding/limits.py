@@ -1,0 +1,65 @@
+"""Refusing a grounding that would not fit, before it fills the memory."""
+
+import os
+import re
+import threading
+from collections.abc import Iterator
+
+from mostly.errors import MostlyError, Span
+from mostly.grounding.engine import Columns, Engine
+
+MOST_ROWS = 200_000_000
+BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solver's state
+VARIABLE = "MOSTLY_MAX_GROUND_RULES"
+_COUNT_FIRST_FROM = 4_000_000  # smaller results are simply fetched: counting them first would double the joins
+
+
+def row_limit() -> int:
+    if text := os.environ.get(VARIABLE):
+        if not text.isdecimal():
+            raise MostlyError(f"{VARIABLE} is {text!r}", remedy="Set it to a whole number, or unset it.")
+        return int(text)
+    if not hasattr(os, "sysconf"):
+        return MOST_ROWS
+    return min(MOST_ROWS, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // BYTES_A_ROW)
+
+
+class Allowance:
+    """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._lock = engine, threading.Lock()
+        self._limit = self._left = row_limit()
+
+    def stream(self, query: str, span: Span | None, **tables: object) -> Iterator[Columns]:
+        """The query's batches. Once a result proves large, it is counted before any more of it is kept."""
+        fetched, counted = 0, False
+        for batch in self._engine.stream(query, **tables):
+            size = len(next(iter(batch.values())))
+            fetched += size
+            if not counted and fetched > _COUNT_FIRST_FROM:
+                counted, room = True, self._left + fetched - size
+                ((rows,),) = self._engine.execute(f"SELECT count(*) FROM ({query} LIMIT {room + 1})", **tables)
+                if rows > room:
+                    raise self._refusal(self._estimate(query, tables), span)
+            self.spend(size, span)
+            yield batch
+
+    def spend(self, rows: int, span: Span | None) -> None:
+        with self._lock:
+            if rows > self._left:
+                raise self._refusal(rows, span)
+            self._left -= rows
+
+    def _estimate(self, query: str, tables: dict[str, object]) -> int:
+        ((_, plan),) = self._engine.execute(f"EXPLAIN (FORMAT JSON) {query}", **tables)
+        return max(map(int, re.findall(r'"Estimated Cardinality": "(\d+)"', plan)), default=0)
+
+    def _refusal(self, estimate: int, span: Span | None) -> MostlyError:
+        size = f"an estimated {estimate:,} groundings" if estimate > self._limit else "too many groundings"
+        return MostlyError(
+            f"this rule has {size}, which takes the model past the limit of {self._limit:,}",
+            span,
+            "Add an atom that ties its variables together, such as a list of candidate pairs."
+            f" If the memory allows more, set {VARIABLE}.",
+        )

@@ -1,0 +1,204 @@
+"""Logical rules: one join a rule, and one row `1 - sum(literals)` a grounding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.grounding.assignments import Assignments, Search, assignment_columns, leaves_of, read_assignments
+from mostly.grounding.engine import Columns, join_batches
+from mostly.grounding.formulas import FormulaGrounder
+from mostly.grounding.guards import Guard, Listed, Possible, all_of, any_of, may_lean
+from mostly.grounding.joins import Join, plan_join
+from mostly.grounding.nodes import ROUNDING
+from mostly.grounding.rows import NEGLIGIBLE, Request, RuleRows, rows_that_matter
+from mostly.grounding.truths import Members, Truths
+from mostly.language.clauses import Literal, as_clause
+from mostly.language.printer import format_atom, format_formula
+from mostly.language.syntax import (
+    Atom,
+    Compare,
+    Constant,
+    Formula,
+    Mean,
+    Number,
+    Quantified,
+    atoms_in,
+    bound_variables,
+    free_variables,
+)
+from mostly.program.arrays import Ints, offsets_from, owners_from, take_segments
+from mostly.program.hinges import Hinges
+
+
+class Clause:
+    """A rule's literals, sorted by how they are grounded: SQL takes all but the compound ones."""
+
+    def __init__(self, formula: Formula, search: Search, request: Request) -> None:
+        self._formula, self._search, self._request = formula, search, request
+        self._evidence = search.database.evidence
+        self._soft = search.database.schema.theory.logic == "soft"
+        self._grounder = FormulaGrounder(search, request.expressions)
+        literals = as_clause(formula)
+        self._literals = tuple(dict.fromkeys(literals)) if self._soft else literals
+        self._variables = free_variables(formula)
+        self._atoms = [(each.formula, each.positive) for each in self._literals if isinstance(each.formula, Atom)]
+        self._compound = [e for e in self._literals if not isinstance(e.formula, Atom | Compare | Number | Mean)]
+        self._constants = [
+            value if each.positive else 1 - value
+            for each in self._literals
+            if isinstance(each.formula, Number | Mean)
+            for value in [self._grounder.constant(each.formula)]
+        ]
+        # In soft logic an unlisted atom of an open predicate is neither observed nor a target, so it has no value.
+        self._required = [
+            a for a, positive in self._atoms if self._soft and positive and a.predicate in self._evidence.open
+        ]
+
+    def ground(self) -> RuleRows:
+        join = self._plan()
+        columns = self._narrow(join)
+        shown = self._variables if self._compound or self._request.assignments else ()
+        leaves = leaves_of([literal.formula for literal in self._compound])
+        batches = self._search.stream(join, columns | assignment_columns(join, shown, leaves))
+        if self._compound:
+            found = join_batches(list(batches))
+            return self._compound_rows(found, read_assignments(found, shown, leaves))
+        parts, assigned = [], []
+        for batch in batches:
+            if (batch["unlisted"] >= 0).any():
+                if shown != self._variables:
+                    return Clause(self._formula, self._search, replace(self._request, assignments=True)).ground()
+                self._refuse_unlisted(batch["unlisted"], read_assignments(batch, shown, leaves))
+            parts.append(self._plain_rows(batch))
+            assigned.append({name: batch[f"variable{n}"].copy() for n, name in enumerate(shown)})
+        return RuleRows(parts, join_batches(assigned), any(map(len, parts)) or self._has_grounding())
+
+    def _has_grounding(self) -> bool:
+        join = self._plan()
+        if not self._request.hard:
+            join.where(self._has_target(join))
+        return bool(self._search.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
+
+    def _has_target(self, join: Join) -> str:
+        return f"({' OR '.join([*(f'{join.id(atom)} >= 0' for atom, _ in self._atoms), 'false'])})"
+
+    def _plan(self) -> Join:
+        """The join over every grounding that the evidence does not plainly satisfy."""
+        database = self._search.database
+        guard = self._soft_guard() if self._soft else may_lean(self._formula, False, database.schema)
+        join = plan_join(database, self._search.sorts, guard, self._variables, typed=not self._soft)
+        for literal in self._literals:
+            if isinstance(literal.formula, Compare):
+                join.where(join.test(literal.formula, not literal.positive))
+        return join
+
+    def _soft_guard(self) -> Guard:
+        """Body atoms bind their variables; any other variable ranges over the listed atoms that it occurs in."""
+        binding = [atom for atom, positive in self._atoms if not positive]
+        bound = {name for atom in binding for name in free_variables(atom)}
+        guards: list[Guard] = [(tuple(map(Possible, binding)),)]
+        for name in self._variables:
+            if name not in bound:
+                holders = [atom for atom, _ in self._atoms if name in free_variables(atom)]
+                if not any(atom.predicate in self._evidence.open for atom in holders):
+                    holders = [atom for atom in atoms_in(self._formula) if name in free_variables(atom)]
+                guards.append(any_of(((Listed(atom),),) for atom in holders))
+        return all_of(guards)
+
+    def _narrow(self, join: Join) -> dict[str, str]:
+        """Make SQL drop the groundings that cannot matter, and give the columns that describe the rest."""
+        request = self._request
+        ids = [join.id(atom) for atom, _ in self._atoms]
+        constant = 1 - sum(self._constants) - sum(not positive for _, positive in self._atoms)
+        values = [f" {'-' if positive else '+'} {join.value(atom)}" for atom, positive in self._atoms]
+        level = f"({constant!r}::DOUBLE{''.join(values)})"
+        rises = [f" + ({join.id(atom)} >= 0)::INTEGER" for atom, positive in self._atoms if not positive]
+        has_target = self._has_target(join)
+        matters = f"{level}{''.join(rises)} > {ROUNDING}"
+        if request.hard and not self._compound:
+            matters += f" AND ({has_target} OR {level} > {NEGLIGIBLE})"
+        elif not (self._compound or request.complete):
+            matters += f" AND {has_target}"
+
+        unlisted = "-1"
+        if self._required and max(self._constants, default=0) < 1:
+            cases = " ".join(f"WHEN {join.unlisted(atom)} THEN {n}" for n, atom in enumerate(self._required))
+            unsatisfied = " AND ".join(f"{join.value(atom)} < 1" for atom, positive in self._atoms if positive)
+            unlisted = f"CASE {cases} ELSE -1 END"
+            if request.drop_unlisted:
+                matters, unlisted = f"{matters} AND {unlisted} < 0", "-1"
+            else:
+                matters = f"{matters} OR ({unlisted} >= 0 AND {unsatisfied})"
+        join.where(f"({matters})")
+        return {"level": level, "unlisted": f"({unlisted})::SMALLINT"} | {f"atom{n}": sql for n, sql in enumerate(ids)}
+
+    def _plain_rows(self, batch: Columns) -> Hinges:
+        size = len(batch["level"])
+        numbers = [batch[f"atom{n}"] for n in range(len(self._atoms))]
+        slots = [n for n, column in enumerate(numbers) if column.max(initial=-1) >= 0]
+        grid, counts = np.empty((size, len(slots)), np.int32), np.zeros(size, np.int32)
+        for place, slot in enumerate(slots):
+            grid[:, place] = numbers[slot]
+            counts += numbers[slot] >= 0
+        index = grid.ravel()
+        signs = np.tile(np.array([-1.0 if self._atoms[slot][1] else 1.0 for slot in slots]), size)
+        start = offsets_from(counts)
+        if start[-1] < len(index):
+            live = np.flatnonzero(index >= 0)
+            index, signs = index[live], signs[live]
+        return Hinges(start, index, signs, batch["level"].copy(), np.full(size, self._request.number, np.int32))
+
+    def _compound_rows(self, found: Columns, assignments: Assignments) -> RuleRows:
+        plain = self._plain_rows(found)
+        size = assignments.size
+        direct = Truths(np.zeros(len(plain.index)), plain.coefficient, plain.index, np.ones(len(plain.index), bool))
+        parts, satisfied = [Members(size, owners_from(plain.start), direct)], np.zeros(size, bool)
+        for literal in self._compound:
+            terms = self._summands(literal, assignments)
+            truths = terms.truths
+            satisfied |= terms.total(truths.shift + np.minimum(truths.scale, 0)) >= 1
+            parts.append(replace(terms, truths=replace(truths, shift=-truths.shift, scale=-truths.scale)))
+        self._refuse_unlisted(np.where(satisfied, -1, found["unlisted"]), assignments)
+        entries = Members.join(parts)
+        offset = plain.offset + entries.total(entries.truths.shift)
+        rows, kept = rows_that_matter(offset, entries, entries.mentions, self._request)
+        graph, index = self._grounder.nodes.finish(rows.index)
+        columns = {name: column[kept] for name, column in assignments.columns.items() if self._request.assignments}
+        applies = size > 0 if self._request.hard else bool(entries.mentions.any()) or self._has_grounding()
+        return RuleRows([replace(rows, index=index)], columns, applies, graph)
+
+    def _summands(self, literal: Literal, assignments: Assignments) -> Members:
+        """Truths that add up to the literal's. The cap on a soft `exists` is left out: past it the clause holds."""
+        formula = literal.formula
+        if not (self._soft and literal.positive and isinstance(formula, Quantified)):
+            truths = self._grounder.truth(formula, assignments)
+            return Members.side_by_side([truths if literal.positive else truths.negated()])
+        context, place = assignments.distinct(free_variables(formula))
+        members, ones = self._grounder.members(formula.body, bound_variables(formula), context)
+        members = members.with_constants(ones, ones > 0)
+        self._search.allowance.spend(int(members.count()[place].sum()), self._search.span)
+        start, entries = take_segments(offsets_from(members.count()), place)
+        chosen = np.argsort(members.owner, kind="stable")[entries]
+        return Members(assignments.size, owners_from(start), members.truths.take(chosen))
+
+    def _refuse_unlisted(self, unlisted: Ints, assignments: Assignments) -> None:
+        if not (unlisted >= 0).any():
+            return
+        row = int((unlisted >= 0).argmax())
+        atom = self._required[unlisted[row]]
+        texts = [
+            term.text
+            if isinstance(term, Constant)
+            else self._evidence.constants.text(assignments.columns[term.name][row])
+            for term in atom.arguments
+        ]
+        ground = format_atom(atom.predicate, texts)
+        closed = [a for a, positive in self._atoms if not positive and a.predicate not in self._evidence.open]
+        where = f" where {' & '.join(map(format_formula, closed))}" if closed else ""
+        raise MostlyError(
+            f"this rule needs {ground}, which is neither observed nor a target",
+            atom.span or self._search.span,
+            f"Give it a value, or infer it with the line `target {ground}`,"
+            f" or all such atoms with `target {format_formula(atom)}{where}`.",
+        )

@@ -1,0 +1,85 @@
+"""What a user should hear about a ground program and about hard rules that fail."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mostly.errors import warn
+from mostly.grounding.grounder import Grounding
+from mostly.language.printer import format_formula
+from mostly.program.arrays import Mask
+
+_SHOWN = 6
+
+
+def review(grounding: Grounding) -> Grounding:
+    """Warn of rules and targets that have no effect, and forgive the evidence where the model's format does."""
+    if not grounding.program.atoms:
+        warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
+    for rule, applies in zip(grounding.rules, grounding.applies, strict=True):
+        if not applies and (grounding.program.atoms or rule.hard):
+            message = "this rule has no groundings" + ("" if rule.hard else " that involve a target")
+            warn(message, rule.span, "Check that its constants and its predicates' rows match up.")
+    _warn_of_untouched_targets(grounding)
+    broken = broken_by_evidence(grounding)
+    if not (grounding.instance.conventions.forgive_evidence and broken.any()):
+        return grounding
+    rows = np.flatnonzero(broken)
+    for rule, first, count in zip(*np.unique(grounding.program.rows.rule[rows], True, False, True), strict=True):
+        example = format_formula(grounding.ground_formula(rows[first]))
+        warn(
+            f"the observations alone break this hard rule in {count:,} of its groundings, such as {example}",
+            grounding.rules[rule].span,
+            "Those groundings are ignored.",
+        )
+    return grounding.without_rows(broken)
+
+
+def broken_by_evidence(grounding: Grounding) -> Mask:
+    """The hard rows without a target. The grounder keeps such a row only when it is broken."""
+    broken = np.zeros(len(grounding.program.rows), bool)
+    for rule in np.flatnonzero(grounding.program.penalties.hard):
+        low, high = grounding.first_row[rule : rule + 2]
+        broken[low:high] = np.diff(grounding.program.rows.start[low : high + 1]) == 0
+    return broken
+
+
+def warn_of_broken_evidence(grounding: Grounding) -> bool:
+    rows = np.flatnonzero(broken_by_evidence(grounding)).tolist()
+    if rows:
+        warn_of_conflict(grounding, rows, "the model is infeasible: the evidence alone breaks these hard rules")
+    return bool(rows)
+
+
+def untouched_atoms(grounding: Grounding) -> Mask:
+    program = grounding.program
+    untouched = np.ones(program.atoms + len(program.graph) + 1, bool)
+    untouched[program.rows.index] = untouched[program.graph.child] = False
+    return untouched[: program.atoms]
+
+
+def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str) -> None:
+    """Name the hard ground rules in `rows`."""
+    rules = [grounding.rules[grounding.program.rows.rule[row]] for row in rows[:_SHOWN]]
+    lines = [
+        f"  {f'{rule.span.place}: ' if rule.span else ''}{format_formula(grounding.ground_formula(row))} ."
+        for rule, row in zip(rules, rows, strict=False)
+    ]
+    lines += [f"  and {len(rows) - _SHOWN:,} more"] * (len(rows) > _SHOWN)
+    remedy = "Correct the data or the rules, or give one of these rules a weight."
+    warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
+
+
+def _warn_of_untouched_targets(grounding: Grounding) -> None:
+    untouched = untouched_atoms(grounding)
+    for name, predicate in grounding.instance.schema.predicates.items():
+        atoms = grounding.atoms_of(name)
+        if count := int(untouched[atoms].sum()):
+            example = grounding.atom_name(atoms.start + int(untouched[atoms].argmax()))
+            which = f"the target {example}" if count == 1 else f"{count:,} {name} targets, such as {example}"
+            value = "the loaded one" if grounding.instance.conventions.keep_loaded_values else "0"
+            warn(
+                f"no rule touches {which}; the most probable value is then taken as {value}",
+                predicate.span,
+                "Add a prior, such as a rule with a small weight that says the atom is false.",
+            )

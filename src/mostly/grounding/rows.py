@@ -1,0 +1,56 @@
+"""The ground rules of one rule."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mostly.grounding.nodes import ROUNDING, Expression
+from mostly.grounding.truths import Members
+from mostly.program.arrays import Floats, Ints, Mask
+from mostly.program.graph import Graph
+from mostly.program.hinges import Hinges
+
+NEGLIGIBLE = 1e-6
+"""Observations may break a hard rule by this much, as three values of 0.333333 that should sum to 1 do."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What to make of one rule."""
+
+    number: int
+    hard: bool
+    expressions: dict[str, Expression]
+    complete: bool
+    """Also keep the ground rules that the evidence alone breaks, as empty rows."""
+    assignments: bool
+    """Also keep each row's variables."""
+    drop_unlisted: bool
+
+
+@dataclass(frozen=True)
+class RuleRows:
+    """Nodes are numbered as if this were the only rule."""
+
+    parts: list[Hinges]
+    columns: dict[str, Ints]
+    applies: bool
+    """Whether the rule has a grounding at all, with a target unless it is hard, even if none can be broken."""
+    graph: Graph = field(default_factory=Graph)
+
+
+def rows_that_matter(
+    offset: Floats, entries: Members, mentions: Mask, request: Request, *, two_sided: bool = False
+) -> tuple[Hinges, Mask]:
+    """The rows that can have a distance above 0 and belong in the program, and which ones those are."""
+    entries = entries.where(entries.truths.scale != 0)
+    reach = offset + entries.total(np.maximum(entries.truths.scale, 0))
+    if two_sided:
+        reach = np.maximum(reach, -offset - entries.total(np.minimum(entries.truths.scale, 0)))
+    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if request.hard else ROUNDING)
+    if not (request.hard or request.complete):
+        kept &= mentions
+    entries = entries.where(kept[entries.owner])
+    row = (np.cumsum(kept, dtype=np.int32) - np.int32(1))[entries.owner]
+    rule = np.full(int(kept.sum()), request.number, np.int32)
+    return Hinges.from_entries(row, entries.truths.index, entries.truths.scale, offset[kept], rule), kept

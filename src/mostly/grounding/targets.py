@@ -1,0 +1,75 @@
+"""From `target` lines to listed atoms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.errors import MostlyError, warn
+from mostly.grounding.assignments import Search
+from mostly.grounding.database import Database
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence, is_written_out
+from mostly.grounding.formulas import FormulaGrounder
+from mostly.grounding.guards import may_lean
+from mostly.grounding.limits import Allowance
+from mostly.grounding.nodes import expressions_in
+from mostly.grounding.relation import Relation
+from mostly.language.clauses import rename_apart
+from mostly.language.schema import Schema
+from mostly.language.sorts import Sorts
+from mostly.language.syntax import And, Atom, Constant, Formula, Number, Target, atoms_in, free_variables
+
+
+def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: int) -> Evidence:
+    """List every atom that a target line asks for and that is not observed, and mirror symmetric predicates."""
+    symmetric = [name for name, predicate in schema.predicates.items() if "symmetric" in predicate.properties]
+    evidence = _mirror(schema, evidence, [name for name in symmetric if name not in evidence.open])
+    lines = [(t, atom) for t in schema.theory.select(Target) for atom in t.atoms if not is_written_out(t, atom)]
+    if lines:
+        relations = dict(evidence.relations)
+        with Engine(workers) as engine:
+            database, allowance = Database(engine, schema, sorts, evidence, observed_only=True), Allowance(engine)
+            found = engine.map(lambda line: _expand(database, allowance, line[1], line[0].condition), lines)
+        for (_, atom), rows in zip(lines, found, strict=True):
+            relations[atom.predicate] = relations[atom.predicate].with_rows(rows)
+            if not len(rows):
+                warn(
+                    f"this line finds no {atom.predicate} atoms", atom.span, "Check the data of its condition or types."
+                )
+        evidence = replace(evidence, relations=relations)
+    return _mirror(schema, evidence, [name for name in symmetric if name in evidence.open])
+
+
+def _expand(database: Database, allowance: Allowance, atom: Atom, condition: Formula | None) -> Relation:
+    condition = rename_apart(condition) if condition else Number(1.0)
+    whole = And((atom, condition))
+    search = Search(database, allowance, database.sorts.of_variables(atoms_in(whole)), atom.span)
+    found = search.find(may_lean(condition, True, database.schema), free_variables(whole), [condition], typed=False)
+    grounder = FormulaGrounder(search, expressions_in(condition, database.schema))
+    holds = grounder.truth(condition, found).shift > 0
+    size, codes = int(holds.sum()), database.evidence.codes
+    arguments = (
+        np.full(size, codes[term.text], np.int32) if isinstance(term, Constant) else found.columns[term.name][holds]
+        for term in atom.arguments
+    )
+    return Relation(tuple(arguments), np.full(size, np.nan), np.ones(size, bool))
+
+
+def _mirror(schema: Schema, evidence: Evidence, predicates: list[str]) -> Evidence:
+    """An observed row also stands for its mirror image, where that is not listed."""
+    relations = dict(evidence.relations)
+    for name in predicates:
+        observed = relations[name].take(~relations[name].target)
+        mirrored = replace(observed, arguments=observed.arguments[::-1])
+        twin = observed.find(mirrored)
+        clash = (twin >= 0) & (observed.value[twin] != observed.value)
+        if clash.any():
+            row = int(clash.argmax())
+            one, other = (f"{evidence.name(name, observed, r)} is {observed.value[r]:.10g}" for r in (row, twin[row]))
+            raise MostlyError(
+                f"{name} is symmetric, but {one} and {other}",
+                schema.predicates[name].span,
+                "Give both the same value, or list only one of them.",
+            )
+        relations[name] = relations[name].with_rows(mirrored)
+    return replace(evidence, relations=relations)

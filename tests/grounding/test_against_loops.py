@@ -1,0 +1,83 @@
+"""The SQL grounder against nested loops over the syntax tree, on random models of all three logics."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles.models import random_model
+from oracles.semantics import Semantics
+
+from mostly import Model
+from mostly.grounding.grounder import ground
+from mostly.grounding.tables import target_table, with_text_arguments
+from mostly.solvers.graph import score
+
+pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
+randoms = st.randoms(use_true_random=True)
+
+
+def worlds(grounding, random, count=3):
+    """Random values for the targets: as an array, and by atom."""
+    crisp = grounding.instance.schema.theory.logic == "boolean"
+    for _ in range(count):
+        values = np.array(
+            [
+                random.choice([0.0, 1.0] + [random.random()] * (0 if crisp else 3))
+                for _ in range(grounding.program.atoms)
+            ]
+        )
+        tables = {
+            n: with_text_arguments(target_table(grounding, n, {"value": values})) for n in grounding.evidence.open
+        }
+        rows = [(name, tuple(row.values())) for name, table in tables.items() for row in table.to_pylist()]
+        yield values, {(name, row[:-1]): row[-1] for name, row in rows}
+
+
+@pytest.mark.parametrize(
+    ("logic", "kinds"),
+    [
+        ("soft", ["clause"]),
+        ("soft", ["compound"]),
+        ("soft", ["arithmetic"]),
+        ("boolean", ["formula", "clause"]),
+        ("fuzzy", ["formula", "compound"]),
+    ],
+)
+@settings(max_examples=30)
+@given(random=randoms)
+def test_every_world_scores_as_by_nested_loops(logic, kinds, random):
+    text = random_model(random, logic, kinds)
+    instance, oracle = Model(text)._read([], 1), Semantics(text)
+    whole, pruned = ground(instance, 1, complete=True), ground(instance, 2, tunable=random.random() < 0.3)
+    left_out = []
+    for values, world in worlds(whole, random):
+        objective, violation = oracle.score(world)
+        assert score(whole.program, values) == pytest.approx((objective, violation), abs=1e-6), text
+        assert score(pruned.program, values)[1] == pytest.approx(violation, abs=1e-6), text
+        left_out.append(objective - score(pruned.program, values)[0])
+    assert np.ptp(left_out) < 1e-6, text
+
+
+@settings(max_examples=20)
+@given(random=randoms)
+def test_the_objective_covers_just_the_groundings_with_a_target(random):
+    text = random_model(random, "soft", ["clause"])
+    grounding, oracle = Model(text).ground()._grounding, Semantics(text)
+    for values, world in worlds(grounding, random):
+        expected = sum(
+            rule.weight * distance ** (1 + rule.squared)
+            for rule in oracle.rules
+            if not rule.hard
+            for env, distance in oracle.distances(rule, world)
+            if oracle.mentions_target(rule.formula, env)
+        )
+        assert score(grounding.program, values)[0] == pytest.approx(expected), text
+
+
+@settings(max_examples=10)
+@given(random=randoms)
+def test_rows_do_not_depend_on_the_threads(random):
+    model = Model(random_model(random, "soft", ["clause", "compound", "arithmetic"], rules=6))
+    one, two = (model.ground(threads=threads)._grounding.program for threads in (1, 2))
+    for part in ("rows", "graph"):
+        np.testing.assert_equal(vars(getattr(one, part)), vars(getattr(two, part)))
