@@ -1,1 +1,36 @@
 """Infer unknown facts in relational data from weighted rules that can say "most" and "a few"."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mostly.api.model import Model, load
+    from mostly.api.problem import Problem
+    from mostly.api.result import Result
+    from mostly.data.options import Table
+    from mostly.errors import MostlyError, MostlyWarning
+
+__all__ = ["Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
+
+# Each name is imported on first use, so that `import mostly` and `mostly --help` stay quick.
+_HOMES = {
+    "Model": "api.model",
+    "MostlyError": "errors",
+    "MostlyWarning": "errors",
+    "Problem": "api.problem",
+    "Result": "api.result",
+    "Table": "data.options",
+    "load": "api.model",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("mostly")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mostly' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mostly.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

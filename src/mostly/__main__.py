@@ -1,0 +1,5 @@
+"""`python -m mostly`."""
+
+from mostly.cli import main
+
+main()

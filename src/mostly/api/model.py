@@ -1,0 +1,122 @@
+"""A model: rules, declarations and facts, checked and ready for data."""
+
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mostly.data.sources import bind
+from mostly.data.table import Binding
+from mostly.data.writing import write_file
+from mostly.errors import MostlyError
+from mostly.formats.loaded import Loaded
+from mostly.formats.reading import read_model
+from mostly.language.parser import parse
+from mostly.language.printer import format_theory
+from mostly.language.schema import analyse
+from mostly.settings import SEED, TOLERANCE, Settings
+
+if TYPE_CHECKING:
+    from mostly.api.problem import Problem
+    from mostly.api.result import Result
+    from mostly.grounding.instance import Instance
+
+
+class Model:
+    """An immutable model, from text in the rule language. `load` reads one from a file.
+
+    >>> Model("target Rain\\n3: Rain ^2\\n1: !Rain ^2").infer()["Rain"].value.round(3).item()
+    0.75
+
+    Wherever a method takes `data`, that is a folder of tables, or a dict from predicate names to files, frames or rows.
+    """
+
+    __slots__ = ("_loaded", "_schema")
+
+    def __init__(self, text: str) -> None:
+        if not isinstance(text, str):
+            raise MostlyError(f"a model is made from text, not {type(text).__name__}", remedy="Use load() for a file.")
+        self._adopt(Loaded(parse(text), text=text))
+
+    @classmethod
+    def _from(cls, loaded: Loaded) -> "Model":
+        model = cls.__new__(cls)
+        model._adopt(loaded)
+        return model
+
+    def _adopt(self, loaded: Loaded) -> None:
+        self._loaded, self._schema = loaded, analyse(loaded.theory)
+
+    @property
+    def logic(self) -> str:
+        """`"soft"`, `"boolean"` or `"fuzzy"`."""
+        return self._schema.theory.logic
+
+    @property
+    def text(self) -> str:
+        """The model in the rule language: as written, or translated when it came from another system's file."""
+        return format_theory(self._schema.theory) if self._loaded.text is None else self._loaded.text
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"<mostly.Model: logic {self.logic}, {len(self._schema.theory.rules)} rules>"
+
+    def __eq__(self, other: object) -> bool:
+        """Models are equal when their statements are, whatever their layout and comments."""
+        return isinstance(other, Model) and self._schema.theory == other._schema.theory
+
+    def __hash__(self) -> int:
+        return hash(self._schema.theory)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `text` to a file, whole or not at all."""
+        write_file(Path(path), lambda file: _write_text(file, self.text), inputs=())
+
+    def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
+        """Join the rules with the data once, to solve as often as needed."""
+        from mostly.api.problem import Problem
+
+        workers, started = Settings(threads=threads).workers, time.perf_counter()
+        instance = self._read(self._bind(data), workers)
+        return Problem(instance, workers, {"load": time.perf_counter() - started})
+
+    def infer(
+        self,
+        data: Any = None,
+        *,
+        method: str = "auto",
+        tolerance: float = TOLERANCE,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+        rounds: int | None = None,
+    ) -> "Result":
+        """The most probable world. The options are those of `Problem.infer`; the time limit covers grounding too."""
+        settings = Settings(
+            method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+        )
+        return self.ground(data, threads=threads)._infer(settings)
+
+    def _bind(self, data: Any) -> list[Binding]:
+        """The tables in `data`, and those of the model's own file that they do not replace."""
+        predicates = self._schema.predicates.values()
+        types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
+        given = bind(data, {predicate.name: predicate.arity for predicate in predicates}, types=types)
+        replaced = {(binding.predicate.lower(), binding.role) for binding in given}
+        return [each for each in self._loaded.bindings if (each.predicate.lower(), each.role) not in replaced] + given
+
+    def _read(self, bindings: list[Binding], workers: int) -> "Instance":
+        from mostly.grounding.instance import read_instance
+
+        return read_instance(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a `.mostly` file or another system's model file."""
+    return Model._from(read_model(Path(path)))
+
+
+def _write_text(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", newline="\n")

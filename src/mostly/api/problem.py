@@ -1,0 +1,83 @@
+"""A model joined with its data."""
+
+import time
+
+import numpy as np
+
+from mostly.api.result import Result, result_of
+from mostly.grounding.grounder import ground
+from mostly.grounding.instance import Instance
+from mostly.grounding.review import review, untouched_atoms, warn_of_broken_evidence, warn_of_conflict
+from mostly.grounding.tables import loaded_values
+from mostly.settings import SEED, TOLERANCE, Settings
+from mostly.solvers.solution import Solution
+from mostly.solvers.worlds import most_probable_world
+
+
+class Problem:
+    """The ground rules of a model and its data. Made by `Model.ground`."""
+
+    def __init__(self, instance: Instance, workers: int, seconds: dict[str, float]) -> None:
+        started = time.perf_counter()
+        self._grounding = review(ground(instance, workers))
+        self._seconds = seconds | {"ground": time.perf_counter() - started}
+
+    @property
+    def targets(self) -> int:
+        """How many atoms are unknown."""
+        return self._grounding.program.atoms
+
+    @property
+    def ground_rules(self) -> int:
+        """How many ground rules the targets can break. Those that always hold are not kept."""
+        return len(self._grounding.program.rows)
+
+    def __repr__(self) -> str:
+        return f"<mostly.Problem: {self.targets:,} targets, {self.ground_rules:,} ground rules>"
+
+    def infer(
+        self,
+        *,
+        method: str = "auto",
+        tolerance: float = TOLERANCE,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+        rounds: int | None = None,
+    ) -> Result:
+        """The most probable world.
+
+        `tolerance` bounds the relative gap and the violation of an `optimal` answer, `time_limit` is in seconds, and
+        `rounds` asks for that many rounds of the PSL^Q paper's algorithm instead of the default search.
+        """
+        return self._infer(
+            Settings(
+                method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+            )
+        )
+
+    def _infer(self, settings: Settings) -> Result:
+        grounding, started = self._grounding, time.perf_counter()
+        solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
+        self._report_broken_rules(solution, settings.tolerance)
+        values = solution.values
+        if grounding.instance.conventions.keep_loaded_values:
+            values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
+        seconds = self._seconds | {"solve": time.perf_counter() - started}
+        return result_of(grounding, solution, values, seconds)
+
+    def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:
+        grounding = self._grounding
+        if solution.status == "infeasible":
+            if not warn_of_broken_evidence(grounding):
+                warn_of_conflict(
+                    grounding, solution.conflict, "the model is infeasible: these hard rules cannot all hold"
+                )
+        elif solution.violation > tolerance:
+            from mostly.solvers.graph import evaluate
+
+            program = grounding.program
+            distances = program.penalties.distances(program.rows, evaluate(program, solution.values))
+            broken = np.flatnonzero(program.penalties.hard[program.rows.rule] & (distances > tolerance))
+            worst_first = broken[np.argsort(-distances[broken], kind="stable")].tolist()
+            warn_of_conflict(grounding, worst_first, f"hard rules are left broken, by up to {solution.violation:.3g}")

@@ -1,0 +1,90 @@
+"""The answer to an inference."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from mostly.data.writing import write_tables
+from mostly.errors import did_you_mean
+from mostly.grounding.grounder import Grounding
+from mostly.grounding.tables import target_table, with_text_arguments
+from mostly.program.arrays import Floats
+from mostly.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Mapping[str, "pd.DataFrame"]):
+    """`result["Trusts"]` is a DataFrame of that predicate's targets: `arg1, arg2, ...` as text, then `value`.
+
+    What does not apply to a run is None.
+    """
+
+    status: str
+    """`optimal`, `local`, `exact`, `sampled`, `limit` or `infeasible`."""
+    method: str
+    objective: float | None = None
+    """With the weights as written, over the groundings that mention a target."""
+    bound: float | None = None
+    """A proven lower bound on the objective."""
+    violation: float | None = None
+    """The largest amount by which a hard rule is broken."""
+    log_partition: float | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    """By phase."""
+    metrics: dict[str, float | None] | None = None
+    queries: dict[str, dict[str, float]] | None = None
+    _grounding: Grounding
+    _columns: dict[str, Floats]
+    """`value`, and any further figures, for all atoms."""
+    _solution: Solution | None = None
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __getitem__(self, predicate: str) -> "pd.DataFrame":
+        return self.to_arrow(predicate).to_pandas()
+
+    def __iter__(self) -> Iterator[str]:
+        evidence = self._grounding.evidence
+        return (name for name in evidence.relations if name in evidence.open)
+
+    def __len__(self) -> int:
+        return len(self._grounding.evidence.open)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.6g}"
+        return f"<mostly.Result: {self.status}{objective}, targets of {', '.join(self) or 'no predicate'}>"
+
+    def to_arrow(self, predicate: str) -> pa.Table:
+        """The same table as `result[predicate]`, without pandas."""
+        name = next((name for name in self if name.lower() == str(predicate).lower()), None)
+        if name is None:
+            raise KeyError(f"no predicate with targets is called {predicate}{did_you_mean(str(predicate), self)}")
+        return with_text_arguments(target_table(self._grounding, name, self._columns))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write one table a predicate, whole or not at all, and never over an input."""
+        instance = self._grounding.instance
+        tables = {name: target_table(self._grounding, name, self._columns) for name in self}
+        write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)
+
+
+def result_of(grounding: Grounding, solution: Solution, values: Floats, seconds: dict[str, float]) -> Result:
+    feasible = solution.status != "infeasible"
+    return Result(
+        status=solution.status,
+        method=solution.method,
+        objective=solution.objective if feasible else None,
+        bound=solution.bound if feasible else None,
+        violation=solution.violation,
+        seconds=seconds,
+        _grounding=grounding,
+        _columns={"value": values},
+        _solution=solution,
+    )

@@ -1,0 +1,56 @@
+"""The list of commands, and how their failures become exit codes."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import mostly
+from mostly.cli import check, example, ground, infer
+from mostly.cli.terminal import BAD_INPUT, complain
+from mostly.errors import MostlyError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (example.example, check.check, infer.infer, ground.ground):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mostly {mostly.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Infer unknown facts in relational data from weighted rules that can say "most" and "a few".
+
+    Start with `mostly example trust`.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The solvers run their own threads; idle BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="mostly")
+    except MostlyError as error:
+        complain(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        complain("error: the model does not fit in memory\nTie its rules' variables together, or use fewer targets.")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,54 @@
+"""`mostly example`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mostly import examples
+from mostly.cli import options
+from mostly.cli.infer import infer
+from mostly.cli.output import print_json, print_table
+from mostly.errors import MostlyError
+from mostly.settings import SEED, TOLERANCE
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without a name, list the examples.")] = None,
+    copy: Annotated[Path | None, Option(metavar="DIR", help="Copy the model and its data here instead.")] = None,
+    data: options.Data = None,
+    out: options.OutFolder = None,
+    as_json: options.Json = False,
+    method: options.Method = "auto",
+    rounds: options.Rounds = None,
+    tolerance: options.Tolerance = TOLERANCE,
+    time_limit: options.TimeLimit = None,
+    threads: options.Threads = None,
+    seed: options.Seed = SEED,
+    quiet: options.Quiet = False,
+) -> None:
+    """Run a bundled example, list them, or copy one as a starting point."""
+    if name is None:
+        if copy:
+            raise MostlyError("--copy needs the name of an example", remedy="`mostly example` lists them.")
+        _list_examples(as_json)
+        return
+    found = examples.find(name)
+    if copy:
+        copied = found.copy_to(copy)
+        if as_json:
+            print_json(model=str(copied.model), data=str(copied.data))
+        else:
+            print(f"Copied {found.name}. Run it with:\n  mostly infer {copied.model} --data {copied.data}")
+        return
+    data = data or [str(found.data)]
+    infer(found.model, data, out, as_json, method, rounds, tolerance, time_limit, threads, seed, quiet)
+
+
+def _list_examples(as_json: bool) -> None:
+    summaries = {each.name: each.summary for each in examples.listed()}
+    if as_json:
+        print_json(examples=summaries)
+    else:
+        print_table(("example", "what it shows"), list(summaries.items()))
+        print("\nRun one with `mostly example NAME`, or start from it with `mostly example NAME --copy DIR`.")

@@ -1,0 +1,82 @@
+"""Standard output: JSON objects and short readable summaries."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mostly.api.result import Result
+
+LEADING_ROWS = 10
+_COMMON_KEYS = ("status", "method", "objective", "bound", "violation", "log_partition", "seconds", "metrics", "queries")
+_MEANINGS = {
+    "optimal": "proven to be within the tolerance",
+    "local": "no better answer was found, but none is ruled out",
+    "exact": "computed exactly",
+    "sampled": "estimated from samples",
+    "limit": "stopped before the tolerance was reached",
+    "infeasible": "the hard rules cannot all hold",
+}
+
+
+def print_json(**fields: Any) -> None:
+    """Every command's object has the common keys; those that do not apply are null."""
+    atoms = fields.pop("atoms", None)
+    print(json.dumps(_finite(dict.fromkeys(_COMMON_KEYS) | fields) | {"atoms": atoms}))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Numbers are set to the right, and text to the left."""
+    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    numeric = [any(isinstance(row[n], int | float) for row in rows) for n in range(len(header))]
+    for row in cells:
+        aligned = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric, strict=True))
+        print(f"  {'  '.join(aligned)}".rstrip())
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4f}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "" if value is None else "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
+    if as_json:
+        atoms = None if out else {name: _rows(result, name) for name in result}
+        print_json(**{key: getattr(result, key) for key in _COMMON_KEYS}, atoms=atoms)
+        return
+    print(f"{'status':<14}{result.status} ({_MEANINGS[result.status]})")
+    print(f"{'method':<14}{result.method}")
+    for key in ("objective", "bound", "violation", "log_partition"):
+        if getattr(result, key) is not None:
+            print(f"{key:<14}{getattr(result, key):.8g}")
+    print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in result.seconds.items())}")
+    if result.status == "infeasible":
+        return
+    if out:
+        print(f"{'written to':<14}{out}")
+        return
+    for name in result:
+        table = result.to_arrow(name)
+        more = f", the first {LEADING_ROWS} (--out DIR writes all)" if len(table) > LEADING_ROWS else ""
+        print(f"\n{name}: {len(table):,} target{'s' * (len(table) != 1)}{more}")
+        print_table(table.column_names, [list(row.values()) for row in table[:LEADING_ROWS].to_pylist()])
+
+
+def _rows(result: "Result", predicate: str) -> list[tuple[Any, ...]]:
+    table = result.to_arrow(predicate)
+    arguments_and_value = table.columns[: table.column_names.index("value") + 1]
+    return list(zip(*(column.to_pylist() for column in arguments_and_value), strict=True))

@@ -1,0 +1,1 @@
+"""The ground problem, written out for other tools."""

@@ -1,0 +1,16 @@
+"""The search for the most probable world, by logic. Each logic's solver is imported only when it is needed."""
+
+from mostly.errors import MostlyError
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.solution import Solution
+
+
+def most_probable_world(
+    logic: str, program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
+) -> Solution:
+    if logic != "soft":
+        raise MostlyError(f"there is no solver for logic {logic} yet", remedy="Use logic soft.")
+    from mostly.solvers.soft import solve_soft
+
+    return solve_soft(program, settings, start=start, forces=forces)
