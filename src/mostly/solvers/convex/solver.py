@@ -1,53 +1,59 @@
-"""Restarted Halpern iteration of a diagonally scaled primal-dual step, stopped on the duality gap."""
+"""The solve from end to end: iterate on the working set, check on the whole problem, and act on what the check shows."""
+
+import math
+import threading
+from typing import Any
 
 import numpy as np
 
 from mostly import progress
-from mostly.program.arrays import Floats, owners_from, sum_by
+from mostly.program.arrays import Floats
 from mostly.program.hinges import Hinges, Penalties
 from mostly.settings import Settings
-from mostly.solvers.kernels import kernel
-from mostly.solvers.solution import Solution, Status
+from mostly.solvers.convex import infeasibility
+from mostly.solvers.convex.certificate import Certifier, Point, Report
+from mostly.solvers.convex.forces import restore_forces
+from mostly.solvers.convex.iteration import Iteration
+from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
+from mostly.solvers.convex.presolve import presolve
+from mostly.solvers.convex.problem import GRAIN, Rules, rows_of
+from mostly.solvers.convex.stopping import Monitor
+from mostly.solvers.convex.working_set import INSIDE, NEAR, gather_working_set
+from mostly.solvers.solution import Solution
+from mostly.solvers.threads import Team
 
-MOST_ITERATIONS = 200_000
-SMALL = 20_000  # entries; up to here extra accuracy is nearly free
+METHOD = "primal-dual"
 
+BURST = 10
+"""The fewest iterations between decisions to restart or check."""
 
-@kernel
-def _iterate(start, index, coefficient, offset, low, high, curve, sigma, tau, x, y, x0, y0, x1, y1, age, count):  # type: ignore[no-untyped-def]
-    pull, ahead, moved = np.zeros(len(x)), np.zeros(len(x)), 0.0
-    for i in range(len(y)):
-        for k in range(start[i], start[i + 1]):
-            pull[index[k]] += coefficient[k] * y[i]
-    for step in range(count):
-        keep, moved = (age + step + 1) / (age + step + 2), 0.0
-        for j in range(len(x)):
-            x1[j] = min(1.0, max(0.0, x[j] - tau[j] * pull[j]))
-            moved += (x1[j] - x[j]) ** 2 / tau[j]
-            ahead[j], pull[j] = 2 * x1[j] - x[j], 0.0
-            x[j] = keep * ahead[j] + (1 - keep) * x0[j]
-        for i in range(len(y)):
-            level = offset[i]
-            for k in range(start[i], start[i + 1]):
-                level += coefficient[k] * ahead[index[k]]
-            y1[i] = min(high[i], max(low[i], (y[i] + sigma[i] * level) / (1 + sigma[i] * curve[i])))
-            moved += (y1[i] - y[i]) ** 2 / sigma[i]
-            y[i] = keep * (2 * y1[i] - y[i]) + (1 - keep) * y0[i]
-            for k in range(start[i], start[i + 1]):
-                pull[index[k]] += coefficient[k] * y[i]
-    return np.sqrt(moved)
+CROWDED = 0.4
+"""When this share of the rows is near to being violated, the working set takes them all."""
+
+SINGLE_TOLERANCE = 1e-5
+SINGLE_PATIENCE = 300
+"""Large problems run in single precision down to this tolerance, unless they stall for so many iterations."""
+
+SIMPLEX_PATIENCE = 2000
+"""Hard rows that stay violated through a stall this long are handed to HiGHS."""
 
 
 class ConvexSolver:
     """Prepares once, then solves for many weight vectors, each time starting from its last answer."""
 
     def __init__(self, rows: Hinges, size: int, penalties: Penalties) -> None:
-        self._rows, self._size, self._penalties = rows, size, penalties
-        self._owner = owners_from(rows.start)
-        self._x, self._y = np.zeros(size), np.zeros(len(rows))
-
-    def _pull(self, y: Floats) -> Floats:
-        return sum_by(self._rows.index, self._rows.coefficient * y[self._owner], self._size)
+        self._given, self._size, self._penalties = rows, size, penalties
+        self._rows = rows_of(rows, size, len(penalties))
+        self._rules = Rules(
+            np.array(penalties.weight, np.float64),
+            np.array(penalties.squared, np.bool_),
+            np.array(penalties.two_sided, np.bool_),
+        )
+        self._point = Point(np.zeros(size), np.zeros(len(rows)), np.zeros(len(rows), np.uint8))
+        self._iteration: Iteration | None = None
+        self._workers = 0
+        self._warm = False
+        self._lock = threading.Lock()
 
     def solve(
         self,
@@ -57,71 +63,143 @@ class ConvexSolver:
         start: Solution | Floats | None = None,
         forces: bool = False,
     ) -> Solution:
-        rows, size, owner, given = self._rows, self._size, self._owner, self._penalties
-        penalties = given if weight is None else Penalties(weight, given.squared, given.two_sided)
-        w = penalties.weight[rows.rule]
-        hard, squared = np.isinf(w), penalties.squared[rows.rule] & (w > 0)
-        high = np.where(squared, np.inf, w)
-        low = np.where(penalties.two_sided[rows.rule], -high, 0.0)
-        curve = np.where(squared, 0.5 / np.where(squared, w, 1.0), 0.0)
-        magnitude = np.abs(rows.coefficient)
-        norm = sum_by(owner, magnitude, len(rows))
-        norm[norm == 0] = 1
-        soft = np.where(hard, 0.0, w)
-        around = sum_by(rows.index, magnitude * soft[owner], size)
-        pace = np.where(hard, sum_by(owner, magnitude * around[rows.index], len(rows)) / norm**2, soft)
-        typical = pace[pace > 0].mean() if pace.any() else 1.0
-        pace[pace == 0] = typical * np.where(hard, 1, 1e-9)[pace == 0]
-        load = sum_by(rows.index, magnitude * pace[owner], size)
-        sigma, tau = pace / norm, 0.99 / np.where(load > 0, load, 1.0)
-        first = self._x if start is None else start.values if isinstance(start, Solution) else start
-        x, y = np.clip(first, 0, 1) * (load > 0), np.clip(self._y, low, high)
-        x0, y0, x1, y1 = x.copy(), y.copy(), x.copy(), y.copy()
-        floor = 1e-4 * soft[soft > 0].min() if soft.any() else 1.0
-        done, age, balance, reference, last = 0, 0, 1.0, np.inf, np.inf
-        history = []
-        status: Status = "limit"
-        conflict: tuple[int, ...] = ()
-        with progress.task("Solving") as update:
-            while True:
-                count = min(200, 10 + done // 10)
-                steps = (sigma * balance, tau / balance)
-                structure = (rows.start, rows.index, rows.coefficient, rows.offset, low, high, curve)
-                moved = _iterate(*structure, *steps, x, y, x0, y0, x1, y1, age, count)
-                done, age = done + count, age + count
-                objective, violation = penalties.score(rows, x1)
-                bound = float(y1 @ (rows.offset - curve * y1 / 2) + np.minimum(self._pull(y1), 0).sum())
-                bound = max(bound, 0.0)
-                undercut = float(np.abs(y1[hard]) @ penalties.distances(rows, x1)[hard])
-                history.append((done, objective, bound, violation))
-                error = max((abs(objective - bound) + undercut) / max(bound, floor), violation)
-                status = "optimal" if error <= settings.tolerance else "limit"
-                update(0.0, f"gap {error:.0e}")
-                ray = np.where(hard, np.maximum(y1 - y0, low), 0.0)
-                if ray @ rows.offset + np.minimum(self._pull(ray), 0).sum() > 1e-7 * np.abs(ray).sum():
-                    status = "infeasible"
-                    conflict = tuple(np.argsort(-np.abs(ray))[: np.count_nonzero(ray)].tolist())
-                    break
-                polishing = len(rows.index) < SMALL and done < 3000 and error > 1e-9
-                if (status == "optimal" and not polishing) or done >= MOST_ITERATIONS or settings.seconds_left <= 0:
-                    break
-                if moved <= 0.2 * reference or last < moved <= 0.8 * reference or age >= 0.36 * done:
-                    primal, dual = np.sum((x1 - x0) ** 2 / tau), np.sum((y1 - y0) ** 2 / sigma)
-                    if min(primal, dual) > 1e-28:
-                        balance = float(np.clip(np.sqrt(balance * np.sqrt(dual / primal)), balance / 4, balance * 4))
-                    x[:], x0[:], y[:], y0[:], age, reference = x1, x1, y1, y1, 0, moved
-                last = moved
-        self._x, self._y = x1.copy(), y1.copy()
+        """`weight` stands in for the penalties' weights, and must keep the same rules hard."""
+        with self._lock, Team(settings.workers) as team, progress.task("Solving") as update:
+            self._prepare(team)
+            self._set_weights(self._penalties.weight if weight is None else weight, team)
+            self._set_start(start, team)
+            monitor = Monitor(settings.tolerance, self._lightest, len(self._rows.atom), keep_bound=not forces)
+            conflict = self._search(settings, monitor, team, update)
+            self._warm = not conflict
+            return self._solution(monitor, conflict, forces)
+
+    def _prepare(self, team: Team) -> None:
+        if not self._workers:
+            self._problem = problem = presolve(self._rows, self._size, self._rules, team)
+            self._pieces = cut_pieces(problem.singles, problem.box)
+            self._weigh_pieces = weigh_pieces.bind(problem.singles, self._rules, self._pieces)
+        if self._workers != team.workers:
+            self._certifier = Certifier(self._problem, self._rules, self._pieces, self._point, team.workers)
+            self._iteration, self._workers = None, team.workers
+
+    def _set_weights(self, weight: Floats, team: Team) -> None:
+        weight, old = np.asarray(weight, np.float64), self._rules.weight
+        if weight.shape != old.shape or not (weight >= 0).all() or (np.isinf(weight) != np.isinf(old)).any():
+            raise ValueError("there must be one weight of at least 0 for each rule, and the same rules must be hard")
+        soft = (old > 0) & (old < np.inf)
+        if self._warm and (weight != old).any():
+            self._point.multipliers[:] *= np.divide(weight, old, out=np.ones(len(old)), where=soft)[self._rows.rule]
+        old[:] = weight
+        team.run(self._weigh_pieces, self._certifier.parts)
+        sample = weight[self._rows.rule[:: 1 + len(self._rows.rule) // 256]]
+        sample, positive = np.sort(sample[(sample > 0) & (sample < np.inf)]), weight[(weight > 0) & (weight < np.inf)]
+        self._lightest = float(positive.min()) if len(positive) else 1.0
+        self._typical = float(sample[len(sample) // 2]) if len(sample) else self._lightest
+
+    def _set_start(self, start: Solution | Floats | None, team: Team) -> None:
+        values, multipliers, _ = self._point
+        if not self._warm:
+            multipliers[:] = 0
+            values[:] = self._problem.box.low
+            values[:] = self._certifier.respond(team)
+        if start is None:
+            return
+        given = start.values if isinstance(start, Solution) else np.asarray(start, np.float64)
+        if given.shape != values.shape or not np.isfinite(given).all():
+            raise ValueError("the start must hold one number for each value")
+        read = np.zeros(self._size, np.bool_)
+        read[self._rows.atom] = True
+        np.clip(given * read, self._problem.box.low, self._problem.box.high, out=values)
+        if isinstance(start, Solution) and start.multipliers is not None and len(start.multipliers) == len(multipliers):
+            multipliers[:] = start.multipliers
+            multipliers[self._problem.box.low_row[self._problem.box.low_row >= 0]] = 0
+            multipliers[self._problem.box.high_row[self._problem.box.high_row >= 0]] = 0
+
+    def _search(self, settings: Settings, monitor: Monitor, team: Team, update: progress.Update) -> tuple[int, ...]:
+        """Iterate until the monitor is content or time is up; or give rows that cannot hold together."""
+        report = self._certifier.score(team)
+        monitor.note(0, report)
+        conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance)
+        done, single, asked_simplex = 0, self._suits_single(settings), False
+        while not (conflict or monitor.finished(done) or settings.seconds_left <= 0):
+            single = single and not monitor.stalled(done, SINGLE_PATIENCE)
+            iteration = self._review(report, monitor, np.float32 if single else np.float64, done == 0, team)
+            next_check = done + self._check_interval(iteration, done)
+            while done < next_check and settings.seconds_left > 0:
+                count = max(BURST, min(done // 30, next_check - done))
+                iteration.advance(count, done, team)
+                done += count
+            previous, report = report, self._check(iteration, team)
+            monitor.note(done, report)
+            update(monitor.share_done, f"gap {monitor.error:.0e}")
+            if not monitor.good and report.violation > previous.violation / 2 and report.violation > 1e-11:
+                suspects = self._problem.hard[self._point.marks[self._problem.hard] == INSIDE]
+                conflict = infeasibility.refute(self._problem, suspects, self._point.multipliers[suspects])
+                if not conflict and not asked_simplex and monitor.stalled(done, SIMPLEX_PATIENCE):
+                    asked_simplex = True
+                    conflict = infeasibility.refute_by_simplex(
+                        self._problem, self._rules, suspects, settings.seconds_left
+                    )
+        return conflict
+
+    def _suits_single(self, settings: Settings) -> bool:
+        moderate = 1e-9 < self._lightest and self._typical < 1e9
+        return len(self._rows.atom) > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE and moderate
+
+    def _review(self, report: Report, monitor: Monitor, real: Any, fresh: bool, team: Team) -> Iteration:
+        """The iteration to go on with: a new one if rows outside the working set hold the solve back."""
+        old, steps = self._iteration, None
+        held_back = report.missed_cost > 0.2 * monitor.gap or report.missed_violation > 0.2 * monitor.error
+        if old is None or held_back or (fresh and report.near) or old.working.offset.dtype != real:
+            inside = len(old.working.origin) if old else 0
+            if len(self._rows.atom) < GRAIN or inside + report.near > CROWDED * report.coupling:
+                self._point.marks[:] = NEAR
+            if old and not fresh:
+                steps = np.zeros(len(self._rows.rule), real)
+                steps[old.working.origin] = old.state.step
+            self._iteration = old = None  # its memory is free before the next is made
+            working = gather_working_set(self._problem.rows, self._size, self._point.marks, real, team)
+            self._iteration = Iteration(self._problem.rows, self._rules, self._pieces, self._point.multipliers, working)
+        assert self._iteration is not None
+        if fresh or old is None:
+            self._iteration.begin(self._point.values, self._typical, len(self._problem.hard) > 0, team, steps)
+        return self._iteration
+
+    def _check_interval(self, iteration: Iteration, done: int) -> int:
+        """Balances the cost of checks against the iterations wasted after the answer is good."""
+        iterations_per_check = 3 * (len(self._rows.atom) + 5000) / (len(iteration.working.atom) + self._size + 500)
+        return max(BURST, int(math.sqrt(iterations_per_check * done)), min(done // 20, 1000))
+
+    def _check(self, iteration: Iteration, team: Team) -> Report:
+        iteration.export_forces(team)
+        self._point.values[:] = iteration.state.values.latest
+        if len(self._problem.hard):
+            self._certifier.repair(iteration.state.stiffness)
+        return self._certifier.score(team)
+
+    def _solution(self, monitor: Monitor, conflict: tuple[int, ...], forces: bool) -> Solution:
+        iterations, objective, bound, violation = monitor.history[-1]
+        values, multipliers, short = self._point.values.copy(), None, self._problem.shortfall.row
+        if len(short):
+            distances = self._penalties.distances(self._given.take(short.astype(np.int64)), values)
+            violation = max(violation, float(distances.max()))
+        if forces:
+            pull, response = self._certifier.pulls.sum(axis=0), self._certifier.response
+            multipliers = restore_forces(self._problem, self._rules, self._point.multipliers, pull, response)
         return Solution(
-            status=status,
-            method="primal-dual",
-            values=x1,
+            status="infeasible"
+            if conflict
+            else "optimal"
+            if monitor.good and violation <= monitor.tolerance
+            else "limit",
+            method=METHOD,
+            values=values,
             objective=objective,
-            bound=None if status == "infeasible" else bound,
+            bound=None if conflict else bound,
             violation=violation,
-            multipliers=y1 if forces else None,
-            iterations=done,
-            history=tuple(history),
+            multipliers=multipliers,
+            iterations=iterations,
+            history=tuple(monitor.history),
             conflict=conflict,
         )
 

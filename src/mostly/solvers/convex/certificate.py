@@ -1,0 +1,189 @@
+"""How good a point is, proven on the whole problem in double precision.
+
+For any forces y within their rows' limits, no point costs less than the sum over rows of `y * offset - give * y^2 / 2`
+plus the sum over atoms of the least that `own cost + pull * value` can be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.solvers.convex.pieces import Pieces, own_cost, settle
+from mostly.solvers.convex.presolve import Box, Presolved
+from mostly.solvers.convex.problem import (
+    ROUNDING,
+    Numbers,
+    Rows,
+    Rules,
+    clip,
+    is_single,
+    limits,
+    parts_for,
+    portion,
+    span,
+)
+from mostly.solvers.convex.working_set import INSIDE, NEAR, Marks
+from mostly.solvers.native import native
+from mostly.solvers.threads import Team
+
+MARGIN = 0.03
+"""A row is near to being violated when its atoms need only move this far."""
+
+REPAIR_ROUNDS = 20
+
+_Sums = tuple[float, float, float, float, float, float, float, float, float]
+
+
+class Point(NamedTuple):
+    values: Floats  # (atoms,)
+    multipliers: Floats
+    """(rows,) Rows that are folded into their atom are left at 0."""
+    marks: Marks
+
+
+class Report(NamedTuple):
+    """Parts of the problem add up to the whole; but of the last two fields, the largest counts."""
+
+    objective: float
+    bound: float
+    rounding: float
+    """How much rounding may have added to the bound, or to the objective."""
+    undercut: float
+    """What the objective gains by violating hard rows, at their current prices."""
+    coupling: float
+    """The number of rows that could be in the working set."""
+    near: float
+    """The number of rows that should join it."""
+    missed_cost: float
+    """The cost of the rows outside it."""
+    violation: float
+    missed_violation: float
+
+
+class Certifier:
+    """Scores a point that its owner changes in place."""
+
+    def __init__(self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int) -> None:
+        size = len(point.values)
+        self.parts = parts_for(len(problem.rows.atom), size, workers)
+        self.pulls = np.zeros((self.parts, size))
+        self.response = np.zeros(size)
+        """(atoms,) Where each atom would go under the last forces scored, were it free to jump."""
+        self._rows = _score_rows.bind(problem.rows, rules, point, self.pulls)
+        self._atoms = _score_atoms.bind(pieces, point.values, self.pulls, self.response)
+        self._stiffness = np.zeros(size)
+        self._repair = _repair.bind(
+            problem.rows, rules, problem.hard, problem.box, point, self._stiffness, np.zeros(size)
+        )
+
+    def respond(self, team: Team) -> Floats:
+        """Where each atom goes under its own rows alone."""
+        self.pulls[:] = 0
+        team.run(self._atoms, self.parts)
+        return self.response
+
+    def repair(self, stiffness: Floats) -> None:
+        """Project the values on each violated hard row in turn. Rows that share no atom then hold exactly."""
+        self._stiffness[:] = stiffness
+        self._repair()
+
+    def score(self, team: Team) -> Report:
+        by_row = list(zip(*team.run(self._rows, self.parts), strict=True))
+        sums = [*map(sum, by_row[:-2]), *map(max, by_row[-2:])]
+        for part in team.run(self._atoms, self.parts):
+            for field, value in enumerate(part):
+                sums[field] += value
+        sums[1] -= sums[2]
+        return Report(*sums)
+
+
+@native
+def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int, parts: int) -> _Sums:
+    pull = pulls[part]
+    for atom in range(len(pull)):
+        pull[atom] = 0
+    objective = bound = rounding = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
+    for row in portion(len(rows.rule), part, parts):
+        if is_single(rows.start, rows.coefficient, row):
+            continue
+        level, norm = rows.offset[row], 0.0
+        for k in span(rows.start, row):
+            level += rows.coefficient[k] * point.values[rows.atom[k]]
+            norm += abs(rows.coefficient[k])
+        rule, force, inside = rows.rule[row], point.multipliers[row], point.marks[row] == INSIDE
+        weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
+        coupling += norm > 0
+        if not inside and force == 0 and not both and level < -MARGIN * norm:
+            continue
+        distance = abs(level) if both else max(level, 0.0)
+        noise = ROUNDING * (norm + abs(rows.offset[row]))
+        cap, give = limits(weight, squared)
+        if norm == 0:
+            force = 0.0 if weight == np.inf else level / give if give > 0 else np.sign(level) * cap
+        point.multipliers[row] = force = clip(force, -cap if both else 0.0, cap)
+        bound += force * (rows.offset[row] - give * force / 2)
+        rounding += abs(force) * noise
+        for k in span(rows.start, row):
+            pull[rows.atom[k]] += rows.coefficient[k] * force
+        missed = not inside and norm > 0
+        if missed:
+            point.marks[row] = NEAR
+            near += 1
+        if weight == np.inf:
+            violation = max(violation, distance)
+            missed_violation = max(missed_violation, distance * missed)
+            undercut += abs(force) * distance
+        else:
+            cost = weight * distance * (distance if squared else 1.0)
+            objective += cost
+            missed_cost += cost * missed
+    return objective, bound, rounding, undercut, coupling, near, missed_cost, violation, missed_violation
+
+
+@native
+def _score_atoms(
+    pieces: Pieces, values: Floats, pulls: Floats, response: Floats, part: int, parts: int
+) -> tuple[float, float, float]:
+    objective = bound = rounding = 0.0
+    for atom in portion(len(values), part, parts):
+        pull = 0.0
+        for source in range(len(pulls)):
+            pull += pulls[source, atom]
+        response[atom], piece = settle(pieces, atom, 0.0, 0.0, pull)
+        least = own_cost(pieces, atom, response[atom], piece)
+        objective += own_cost(pieces, atom, values[atom], piece)
+        bound += least + pull * response[atom]
+        rounding += ROUNDING * least
+    return objective, bound, rounding
+
+
+@native
+def _repair(
+    rows: Rows, rules: Rules, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
+) -> None:
+    """Atoms move in proportion to their step sizes. One that reaches its bound stays there for the next round."""
+    values = point.values
+    for row in hard:
+        for _ in range(REPAIR_ROUNDS if point.marks[row] == INSIDE else 0):
+            level, norm = rows.offset[row], 0.0
+            for k in span(rows.start, row):
+                level += rows.coefficient[k] * values[rows.atom[k]]
+                norm += abs(rows.coefficient[k])
+            if (abs(level) if rules.two_sided[rows.rule[row]] else level) <= ROUNDING * norm:
+                break
+            for k in span(rows.start, row):  # summed first, as a row may repeat an atom
+                direction[rows.atom[k]] -= level * rows.coefficient[k] / (stiffness[rows.atom[k]] + 1e-100)
+            change = 0.0
+            for k in span(rows.start, row):
+                atom = rows.atom[k]
+                if values[atom] == (box.high[atom] if direction[atom] > 0 else box.low[atom]):
+                    direction[atom] = 0
+                change += rows.coefficient[k] * direction[atom]
+            length = -level / change if change * level < 0 else 0.0
+            for k in span(rows.start, row):
+                atom = rows.atom[k]
+                values[atom] = clip(values[atom] + length * direction[atom], box.low[atom], box.high[atom])
+                direction[atom] = 0
+            if length == 0:
+                break

@@ -1,0 +1,98 @@
+"""Proofs that hard rows cannot hold together.
+
+A proof is a weighted sum of hard rows that is positive all over the atoms' box (Farkas's lemma). The forces of
+conflicting rows grow without limit, and so become such weights.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mostly.program.arrays import Floats, owners_from, sum_by, take_segments
+from mostly.solvers.convex.presolve import Presolved
+from mostly.solvers.convex.problem import Numbers, Rules
+
+CLEARANCE = 1e-11
+"""A proof's sum must exceed this share of the size of its terms, which is well above their rounding."""
+
+
+def refute(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
+    """Rows that cannot hold together, the most to blame first, if these weights prove that there are any."""
+    if not _conflict(problem, suspects[weights != 0], weights[weights != 0]) and not _worth_pruning(weights):
+        return ()
+    order = np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(weights)]
+    count = 0
+    while count < len(order):  # rows that merely hold each other in balance have the smaller weights
+        count += 1 + count // 4
+        if conflict := _conflict(problem, suspects[order[:count]], weights[order[:count]]):
+            return conflict
+    return ()
+
+
+def _worth_pruning(weights: Floats) -> bool:
+    """Whether the leading rows stand so far above the others that they may be a proof by themselves."""
+    sizes = np.abs(weights[weights != 0])
+    return len(sizes) > 0 and bool(
+        sizes.max() > 1e4 * sizes.mean() / len(sizes) ** 0.5 and sizes.max() > 100 * np.median(sizes)
+    )
+
+
+def _conflict(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
+    rows, box = problem.rows, problem.box
+    start, entries = take_segments(rows.start, suspects.astype(np.int64))
+    terms = rows.coefficient[entries] * weights[owners_from(start)]
+    atoms, place = np.unique(rows.atom[entries], return_inverse=True)
+    pull, constants = sum_by(place, terms, len(atoms)), weights * rows.offset[suspects]
+    least = constants.sum() + (pull * np.where(pull > 0, box.low[atoms], box.high[atoms])).sum()
+    if not least > CLEARANCE * (np.abs(constants).sum() + np.abs(terms).sum()):
+        return ()
+    return (*suspects.tolist(), *_bounding_rows(problem, atoms, pull))
+
+
+def _bounding_rows(problem: Presolved, atoms: Any, pull: Floats) -> list[int]:
+    """The rows that keep these atoms from yielding to the pull."""
+    bounding = np.where(pull > 0, problem.box.low_row[atoms], problem.box.high_row[atoms])
+    return bounding[(bounding >= 0) & (pull != 0)].tolist()
+
+
+def refute_shortfall(problem: Presolved, tolerance: float) -> tuple[int, ...]:
+    """The rows that miss by more than the tolerance wherever their atoms stand, and the bounds that stop the worst."""
+    rows, (short, level) = problem.rows, problem.shortfall
+    order = np.argsort(-np.abs(level), kind="stable")[: np.count_nonzero(np.abs(level) > tolerance)]
+    if not len(order):
+        return ()
+    worst = order[0]
+    entries = slice(rows.start[short[worst]], rows.start[short[worst] + 1])
+    bounding = _bounding_rows(problem, rows.atom[entries], level[worst] * rows.coefficient[entries])
+    return tuple(dict.fromkeys([int(short[worst]), *bounding, *short[order].tolist()]))
+
+
+def refute_by_simplex(problem: Presolved, rules: Rules, suspects: Numbers, seconds: float) -> tuple[int, ...]:
+    """Have HiGHS minimise the rows' total violation. Its duals are checked like any other weights."""
+    import highspy
+    from scipy.sparse import csr_array, hstack, identity
+
+    rows, box, count = problem.rows, problem.box, len(suspects)
+    start, entries = take_segments(rows.start, suspects.astype(np.int64))
+    matrix = csr_array((rows.coefficient[entries], rows.atom[entries].astype(np.int64), start), (count, len(box.low)))
+    matrix = hstack([matrix, identity(count), -identity(count)], format="csr")
+    matrix.sum_duplicates()
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("time_limit", max(seconds, 0.0))
+    highs.addVars(matrix.shape[1], np.r_[box.low, np.zeros(2 * count)], np.r_[box.high, np.full(2 * count, np.inf)])
+    highs.changeColsCost(2 * count, len(box.low) + np.arange(2 * count, dtype=np.int32), np.ones(2 * count))
+    upper, both = -rows.offset[suspects], rules.two_sided[rows.rule[suspects]]
+    highs.addRows(
+        count, np.where(both, upper, -np.inf), upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        while thread.is_alive():
+            thread.join(0.05)
+    finally:
+        highs.cancelSolve()
+        thread.join()
+    weights = -np.asarray(highs.getSolution().row_dual)
+    return refute(problem, suspects, np.where(both, weights, np.maximum(weights, 0))) if len(weights) == count else ()

@@ -1,0 +1,128 @@
+"""Running the steps on one machine's threads, and deciding when to restart."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.solvers.convex import pacing
+from mostly.solvers.convex.pieces import Pieces
+from mostly.solvers.convex.problem import Rows, Rules, span
+from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
+from mostly.solvers.convex.working_set import Working
+from mostly.solvers.native import native
+from mostly.solvers.threads import Team
+
+SAFETY = 1.002
+"""Atoms are this much stiffer than convergence demands, which covers rounding in single precision."""
+
+WORK_PER_CALL = 20_000_000
+"""Entries stepped before Python gets control again, and with it the chance to see Ctrl-C."""
+
+HEAVY = 30.0
+"""Rows this many times heavier than the typical one start with the same step."""
+
+ART = 0.36
+
+
+@dataclass
+class Restarts:
+    """The rule of Applegate and others' PDLP, on the size of one iteration's move."""
+
+    age: int = 0
+    """Iterations since the last restart."""
+    first: float = math.inf
+    previous: float = math.inf
+
+    def due(self, move: float, iterations: int) -> bool:
+        rising, self.previous = move > self.previous, move
+        return move <= 0.2 * self.first or (rising and move <= 0.8 * self.first) or self.age >= ART * iterations
+
+
+class Iteration:
+    """The kernels of one working set, bound to its state."""
+
+    def __init__(self, rows: Rows, rules: Rules, pieces: Pieces, multipliers: Floats, working: Working) -> None:
+        size, count, real = len(pieces.current), len(working.origin), working.offset.dtype
+        self.working, self.parts = working, len(working.cuts) - 1
+        self.state = state = State(
+            values=Track(*np.zeros((3, size))),
+            forces=Track(*np.zeros((3, count), real)),
+            stiffness=np.zeros(size),
+            step=np.empty(count, real),
+            usual_step=np.empty(count, real),
+            ahead=np.zeros(size, real),
+            pulls=np.zeros((self.parts, size), real),
+        )
+        self.restarts = Restarts()
+        self._loads = np.zeros((self.parts, size), real)
+        self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, 2 * TILE), real))
+        self._weigh = pacing.weigh_rows.bind(rows, rules, multipliers, working, state)
+        self._pace_hard = pacing.pace_hard_rows.bind(working, pieces, state)
+        self._sum_moves = pacing.sum_moves.bind(working, state)
+        self._adapt = pacing.adapt_steps.bind(working, state)
+        self._anchor = pacing.anchor_rows.bind(working, state, self._loads)
+        self._export = _export.bind(working, state.forces.latest, multipliers)
+
+    def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Any = None) -> None:
+        """Start from `values` and the multipliers, under the current weights. `steps`, by row, holds those known."""
+        state = self.state
+        state.values.latest[:] = values
+        team.run(self._weigh, self.parts, HEAVY * typical)
+        if has_hard:
+            self._set_anchor(team)
+            team.run(self._pace_hard, self.parts, typical)
+        if steps is not None:
+            known = steps[self.working.origin]
+            np.copyto(state.step, known, where=known > 0)
+        self._set_anchor(team)
+
+    def advance(self, count: int, iterations: int, team: Team) -> None:
+        """Run `count` iterations, first restarting if it is due after the `iterations` made so far."""
+        if self.restarts.age and self.restarts.due(self._move, iterations):
+            self._adapt_steps(team)
+            self._set_anchor(team)
+        if not self.restarts.age:
+            self.restarts.first = self._run(1, team)
+            count -= 1
+        self._move = self._run(count, team)
+
+    def export_forces(self, team: Team) -> None:
+        """Write the latest forces into the multipliers of the whole problem."""
+        team.run(self._export, self.parts)
+
+    def _run(self, count: int, team: Team) -> float:
+        restarts, end, moved = self.restarts, self.restarts.age + count, 0.0
+        while restarts.age < end:
+            if self.parts == 1:
+                count = min(end - restarts.age, 1 + WORK_PER_CALL // (1 + len(self.working.atom)))
+                moved = self._iterate(0, 1, ATOMS + ROWS, restarts.age, count, restarts.age + count == end)
+            else:
+                count, turn = 1, (restarts.age, 1, restarts.age + 1 == end)
+                moved = sum(sum(team.run(self._iterate, self.parts, half, *turn)) for half in (ATOMS, ROWS))
+            restarts.age += count
+        return math.sqrt(moved)
+
+    def _adapt_steps(self, team: Team) -> None:
+        state = self.state
+        np.square(state.values.latest - state.values.anchor, out=state.ahead, casting="same_kind")
+        forces, values, total = map(sum, zip(*team.run(self._sum_moves, self.parts), strict=True))
+        if forces > 0 or values > 0:
+            # When one side has stood still, the other is far too slow.
+            forces, values = max(forces, 1e-8 * values), max(values, 1e-8 * forces)
+            team.run(self._adapt, self.parts, forces / total, values / total)
+
+    def _set_anchor(self, team: Team) -> None:
+        anchor, current, latest = self.state.values
+        anchor[:] = current[:] = latest
+        team.run(self._anchor, self.parts)
+        np.multiply(self._loads.sum(axis=0), SAFETY, out=self.state.stiffness)
+        self.restarts = Restarts()
+
+
+@native
+def _export(working: Working, forces: Any, multipliers: Floats, part: int, parts: int) -> None:
+    for row in span(working.cuts, part):
+        multipliers[working.origin[row]] = forces[row]

@@ -1,0 +1,129 @@
+"""Step sizes: a first guess from the weights, then, at each restart, from how far each row and its atoms moved.
+
+Any positive row steps converge, provided that an atom's stiffness is the sum over its rows of
+`step * norm * abs(coefficient)`, where `norm` sums the row's absolute coefficients. The method's error bound is then a
+sum over rows, least where `step * norm` is the distance that the row's force must go over the distance that its atoms
+must go. The last stretch stands in for both.
+"""
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.solvers.convex.pieces import Pieces
+from mostly.solvers.convex.problem import Reals, Rows, Rules, clip, limits, span
+from mostly.solvers.convex.steps import State
+from mostly.solvers.convex.working_set import Working
+from mostly.solvers.native import native
+
+HARD_SHARE = 0.3
+"""A hard row's first step, relative to the weight around its atoms."""
+
+IDLE_FORCE = 0.001
+IDLE_VALUE = 0.01
+"""Shares of the mean squared move that are added to every row's own, as rows at rest may move next."""
+
+LEASH = 100.0
+"""A step that strays further than this factor from its usual size drags that size along."""
+
+MOST_CHANGE = 30.0
+"""The largest factor by which one restart changes a step."""
+
+SMALLEST_STEP, LARGEST_STEP = 1e-25, 1e25
+
+
+def _norm(working: Working, row: int) -> float:
+    norm = 0.0
+    for k in span(working.start, row):
+        norm += abs(working.coefficient[k])
+    return norm if norm > 0 else 1.0
+
+
+def _strength(pieces: Pieces, atom: int) -> float:
+    """About the weight of an atom's own rows."""
+    return (abs(pieces.slope[pieces.start[atom]]) + abs(pieces.slope[pieces.start[atom + 1] - 2])) / 2
+
+
+@native
+def weigh_rows(
+    rows: Rows,
+    rules: Rules,
+    multipliers: Floats,
+    working: Working,
+    state: State,
+    part: int,
+    parts: int,
+    ceiling: float,
+) -> None:
+    """Fill in penalties, forces and the soft rows' first steps. Weights count for no more than `ceiling`, because a
+    step that is too small is soon noticed, and one that is too large is not."""
+    for row in span(working.cuts, part):
+        rule = rows.rule[working.origin[row]]
+        weight, squared = rules.weight[rule], rules.squared[rule]
+        working.cap[row], working.give[row] = limits(weight, squared)
+        working.two_sided[row] = rules.two_sided[rule]
+        state.forces.latest[row] = multipliers[working.origin[row]]
+        scale = working.start[row + 1] - working.start[row] if squared else _norm(working, row)
+        state.step[row] = state.usual_step[row] = min(weight, ceiling) / scale if weight < np.inf else 0.0
+
+
+@native
+def pace_hard_rows(working: Working, pieces: Pieces, state: State, part: int, parts: int, typical: float) -> None:
+    """Give hard rows their first steps, once `stiffness` holds the soft rows' share."""
+    for row in span(working.cuts, part):
+        if working.cap[row] == np.inf and working.give[row] == 0:
+            around = 0.0
+            for k in span(working.start, row):
+                atom = working.atom[k]
+                around += state.stiffness[atom] + min(_strength(pieces, atom), LEASH * typical)
+            step = HARD_SHARE * (around if around > 0 else typical) / _norm(working, row) ** 2
+            state.step[row] = state.usual_step[row] = step
+
+
+def _atoms_move(working: Working, squared_moves: Reals, row: int) -> tuple[float, float]:
+    """The row's norm, and the mean squared move of its atoms."""
+    norm, moved = 1e-100, 0.0
+    for k in span(working.start, row):
+        norm += abs(working.coefficient[k])
+        moved += abs(working.coefficient[k]) * squared_moves[working.atom[k]]
+    return norm, moved / norm
+
+
+@native
+def sum_moves(working: Working, state: State, part: int, parts: int) -> tuple[float, float, float]:
+    """Weighted sums of the squared moves of forces and of values, and of the weights; `ahead` holds the atoms' moves."""
+    forces = values = total = 0.0
+    for row in span(working.cuts, part):
+        usual = np.float64(state.usual_step[row])
+        norm, moved = _atoms_move(working, state.ahead, row)
+        forces += np.float64(state.forces.latest[row] - state.forces.anchor[row]) ** 2 / (usual + 1e-300)
+        values += usual * norm * norm * moved
+        total += usual * norm * norm
+    return forces, values, total
+
+
+@native
+def adapt_steps(working: Working, state: State, part: int, parts: int, mean_force: float, mean_value: float) -> None:
+    """Move each step halfway, on a logarithmic scale, to what the last stretch suggests."""
+    for row in span(working.cuts, part):
+        step, usual = np.float64(state.step[row]), np.float64(state.usual_step[row])
+        if step > 0:
+            norm, moved = _atoms_move(working, state.ahead, row)
+            force = ((state.forces.latest[row] - state.forces.anchor[row]) / norm) ** 2
+            wish = ((force + IDLE_FORCE * mean_force * usual * usual) / (moved + IDLE_VALUE * mean_value)) ** 0.5
+            step = clip((step * wish) ** 0.5, step / MOST_CHANGE, step * MOST_CHANGE)
+            state.step[row] = step = clip(step, SMALLEST_STEP, LARGEST_STEP)
+            state.usual_step[row] = clip(usual, step / LEASH, step * LEASH)
+
+
+@native
+def anchor_rows(working: Working, state: State, loads: Reals, part: int, parts: int) -> None:
+    """Restart the forces from their latest values, and sum each atom's pull and stiffness anew."""
+    pull, load = state.pulls[part], loads[part]
+    for atom in range(len(pull)):
+        pull[atom] = load[atom] = 0
+    for row in span(working.cuts, part):
+        force, pace = state.forces.latest[row], state.step[row] * _norm(working, row)
+        state.forces.anchor[row] = state.forces.current[row] = force
+        for k in span(working.start, row):
+            pull[working.atom[k]] += working.coefficient[k] * force
+            load[working.atom[k]] += abs(working.coefficient[k]) * pace

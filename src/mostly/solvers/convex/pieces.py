@@ -1,0 +1,116 @@
+"""The sum of an atom's own rows as one convex function in quadratic pieces, which is minimised exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Offsets, offsets_from
+from mostly.solvers.convex.presolve import Box, Singles
+from mostly.solvers.convex.problem import Rules, clip, portion, span
+from mostly.solvers.native import native
+
+
+class Pieces(NamedTuple):
+    """On piece p the cost is `cost[p] + slope[p] * d + curve[p] * d * d / 2`, where `d = value - left[p]`.
+
+    A piece ends where the next begins. Each atom's last piece is a wall at its upper bound, with an infinite slope.
+    """
+
+    start: Offsets  # (atoms + 1,)
+    left: Floats
+    cost: Floats
+    slope: Floats
+    curve: Floats
+    current: Offsets
+    """(atoms,) The piece where each atom was last found, from which searches start."""
+
+
+def cut_pieces(singles: Singles, box: Box) -> Pieces:
+    """Pieces between the knots, still to be filled by `weigh_pieces`."""
+    counts, left = np.empty(len(box.low), np.int64), np.empty(len(singles.knot) + 2 * len(box.low))
+    _cut(singles, box, counts, left)
+    start = offsets_from(counts)
+    total = start[-1]
+    return Pieces(start, left[:total], np.empty(total), np.empty(total), np.empty(total), start[:-1].copy())
+
+
+@native
+def _cut(singles: Singles, box: Box, counts: Offsets, left: Floats) -> None:
+    piece = 0
+    for atom in range(len(counts)):
+        first, left[piece] = piece, box.low[atom]
+        for k in span(singles.start, atom):
+            if left[piece] < singles.knot[k] < box.high[atom]:
+                piece += 1
+                left[piece] = singles.knot[k]
+        left[piece + 1] = box.high[atom]
+        piece += 2
+        counts[atom] = piece - first
+
+
+def _hinge(weight: float, squared: bool, steepness: float, past: float) -> tuple[float, float, float]:
+    """The cost, slope and curvature of a hinge at `past` beyond its knot."""
+    if squared:
+        curve = 2 * weight * steepness * steepness
+        return curve * past * past / 2, curve * past, curve
+    return weight * steepness * past, weight * steepness, 0.0
+
+
+@native
+def weigh_pieces(singles: Singles, rules: Rules, pieces: Pieces, part: int, parts: int) -> None:
+    """Sweep up the rising hinges and down the falling ones. Sums only grow, so heavy rows cannot wipe out light ones."""
+    left = pieces.left
+    for atom in portion(len(pieces.current), part, parts):
+        first, wall = pieces.start[atom], pieces.start[atom + 1] - 1
+        k, cost, slope, curve = singles.start[atom], 0.0, 0.0, 0.0
+        for piece in range(first, wall):
+            while k < singles.start[atom + 1] and singles.knot[k] <= left[piece]:
+                rule, scale = singles.rule[k], singles.scale[k]
+                weight = rules.weight[rule] * (scale > 0 or rules.two_sided[rule])
+                more = _hinge(weight, rules.squared[rule], abs(scale), left[piece] - singles.knot[k])
+                k, cost, slope, curve = k + 1, cost + more[0], slope + more[1], curve + more[2]
+            pieces.cost[piece], pieces.slope[piece], pieces.curve[piece] = cost, slope, curve
+            width = left[piece + 1] - left[piece]
+            cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
+        pieces.cost[wall], pieces.slope[wall], pieces.curve[wall] = cost, np.inf, 0.0
+        k, cost, slope, curve = singles.start[atom + 1] - 1, 0.0, 0.0, 0.0
+        for piece in range(wall - 1, first - 1, -1):
+            while k >= singles.start[atom] and singles.knot[k] >= left[piece + 1]:
+                rule, scale = singles.rule[k], singles.scale[k]
+                weight = rules.weight[rule] * (scale < 0 or rules.two_sided[rule])
+                more = _hinge(weight, rules.squared[rule], abs(scale), singles.knot[k] - left[piece + 1])
+                k, cost, slope, curve = k - 1, cost + more[0], slope + more[1], curve + more[2]
+            if piece + 1 == wall:
+                pieces.cost[wall] += cost
+            width = left[piece + 1] - left[piece]
+            cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
+            pieces.cost[piece] += cost
+            pieces.slope[piece] -= slope
+            pieces.curve[piece] += curve
+
+
+def settle(pieces: Pieces, atom: int, near: float, stiffness: float, pull: float) -> tuple[float, int]:
+    """The least value that minimises `own cost + pull * value + stiffness * (value - near)^2 / 2`, and its piece."""
+    left, slope = pieces.left, pieces.slope
+    piece = pieces.current[atom]
+    while stiffness * (near - left[piece + 1]) - pull > slope[piece + 1]:
+        piece += 1
+    drive = stiffness * (near - left[piece]) - pull - slope[piece]
+    while (drive <= 0) & (piece > pieces.start[atom]):
+        piece -= 1
+        drive = stiffness * (near - left[piece]) - pull - slope[piece]
+    value = left[piece] + drive / (pieces.curve[piece] + stiffness + 1e-300)
+    return clip(value, left[piece], left[piece + 1]), piece
+
+
+def own_cost(pieces: Pieces, atom: int, value: float, piece: int) -> float:
+    """The cost of the atom's own rows, found by searching from `piece`."""
+    while value > pieces.left[piece + 1]:
+        piece += 1
+    while value < pieces.left[piece]:
+        piece -= 1
+    past, short = value - pieces.left[piece], pieces.left[piece + 1] - value
+    slope, curve = pieces.slope[piece], pieces.curve[piece]
+    if pieces.cost[piece] <= pieces.cost[piece + 1]:  # measure from the cheaper end, lest a large cost cancel
+        return pieces.cost[piece] + past * (slope + curve * past / 2)
+    return pieces.cost[piece + 1] - short * (slope + curve * (past + short / 2))

@@ -1,0 +1,86 @@
+"""The problem as the kernels see it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.hinges import Hinges
+
+Numbers = NDArray[np.uint32]
+"""Numbers of rows, rules and atoms. They are unsigned so that kernels need not test for negative indices."""
+
+Reals = NDArray[np.floating[Any]]
+"""Single or double precision, whichever the iteration runs in."""
+
+ROUNDING = 2.0**-50
+"""The relative error allowed for in a short sum of doubles."""
+
+GRAIN = 100_000
+"""Fewer entries than this are done sooner than another thread wakes."""
+
+
+class Rows(NamedTuple):
+    """The arrays of `Hinges`, shared with it."""
+
+    start: Offsets
+    atom: Numbers
+    coefficient: Floats
+    offset: Floats
+    rule: Numbers
+
+
+class Rules(NamedTuple):
+    weight: Floats
+    squared: Mask
+    two_sided: Mask
+
+
+def rows_of(hinges: Hinges, size: int, rules: int) -> Rows:
+    """Kernels check no index, so the rows are checked here."""
+    rows = Rows(
+        np.require(hinges.start, np.int64, "CA"),
+        np.require(hinges.index, np.int32, "CA").view(np.uint32),
+        np.require(hinges.coefficient, np.float64, "CA"),
+        np.require(hinges.offset, np.float64, "CA"),
+        np.require(hinges.rule, np.int32, "CA").view(np.uint32),
+    )
+    if not len(rows.start) - 1 == len(rows.offset) == len(rows.rule):
+        raise ValueError("the rows' arrays differ in length")
+    if not rows.start[-1] == len(rows.atom) == len(rows.coefficient):
+        raise ValueError("the rows' entries differ in number from their offsets")
+    if (len(rows.atom) and rows.atom.max() >= size) or (len(rows.rule) and rows.rule.max() >= rules):
+        raise ValueError("a row names a value or a rule that does not exist")
+    return rows
+
+
+def parts_for(entries: int, atoms: int, workers: int) -> int:
+    """How many threads pay off. Each sums into its own copy of the atoms, which must not outweigh its rows."""
+    return max(1, min(workers, entries // GRAIN, 1 + entries // max(atoms, 1)))
+
+
+def span(start: Offsets, segment: int) -> range:
+    return range(np.uint64(start[segment]), np.uint64(start[segment + 1]))
+
+
+def portion(count: int, part: int, parts: int) -> range:
+    """One of `parts` equal shares of `range(count)`."""
+    return range(np.uint32(count * part // parts), np.uint32(count * (part + 1) // parts))
+
+
+def clip(value: float, low: float, high: float) -> float:
+    value = value if value > low else low
+    return value if value < high else high
+
+
+def is_single(start: Offsets, coefficient: Floats, row: int) -> bool:
+    """Whether the row reads just one atom. Such rows are folded into their atom."""
+    return start[row + 1] - start[row] == 1 and coefficient[start[row]] != 0
+
+
+def limits(weight: float, squared: bool) -> tuple[float, float]:
+    """The largest force that a row can exert, and how much it yields: exerting y gives up `give * y^2 / 2`."""
+    if squared and weight > 0:
+        return np.inf, 0.5 / weight
+    return weight, 0.0

@@ -1,0 +1,170 @@
+"""One iteration: atoms yield to the pull of their rows, then rows answer the atoms' move.
+
+This is the primal-dual step of Chambolle and Pock with diagonal step sizes, reflected and drawn towards an anchor as
+in Lu and Yang's restarted Halpern method. The two halves meet only in `ahead` and `pulls`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.solvers.convex.pieces import Pieces, settle
+from mostly.solvers.convex.problem import Reals, clip, portion, span
+from mostly.solvers.convex.working_set import Working
+from mostly.solvers.native import native
+
+TILE = 256
+"""Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
+
+TINY = 1e-30
+"""Smaller forces become 0, as denormal numbers are slow."""
+
+ATOMS, ROWS = 1, 2
+
+
+class Track(NamedTuple):
+    """Where the values, or the forces, stand."""
+
+    anchor: Reals
+    """At the last restart."""
+    current: Reals
+    """What the next step starts from. It may lie out of range."""
+    latest: Reals
+    """What the last step gave. It is in range, and is the answer so far."""
+
+
+class State(NamedTuple):
+    """All that changes as the iteration runs."""
+
+    values: Track  # (atoms,)
+    forces: Track  # (working rows,)
+    stiffness: Floats
+    """(atoms,) The inverse of each atom's step size."""
+    step: Reals
+    """(working rows,) Each row's step size."""
+    usual_step: Reals
+    """(working rows,) What the step falls back towards while its row is idle."""
+    ahead: Reals
+    """(atoms,) The values that the rows see."""
+    pulls: Reals
+    """(parts, atoms) Each part's sum of coefficient times force."""
+
+
+def _step_atoms(pieces: Pieces, state: State, part: int, parts: int, keep: float) -> float:
+    anchor, current, latest = state.values
+    moved = 0.0
+    for atom in portion(len(current), part, parts):
+        pull = 0.0
+        for source in range(len(state.pulls)):
+            pull += state.pulls[source, atom]
+        old, stiffness = current[atom], state.stiffness[atom]
+        new, pieces.current[atom] = settle(pieces, atom, old, stiffness, pull)
+        moved += stiffness * (new - old) * (new - old)
+        latest[atom], state.ahead[atom] = new, 2 * new - old
+        current[atom] = keep * (2 * new - old) + (1 - keep) * anchor[atom]
+    return moved
+
+
+def _gather_even(working: Working, ahead: Reals, first: int, levels: Reals, width: int) -> None:
+    atom, coefficient = working.atom[working.start[first] :], working.coefficient[working.start[first] :]
+    for row in range(len(levels)):
+        at = np.uint64(row * width)
+        level = coefficient[at] * ahead[atom[at]]
+        for k in range(1, width):
+            level += coefficient[at + np.uint64(k)] * ahead[atom[at + np.uint64(k)]]
+        levels[row] = level
+
+
+def _gather(working: Working, ahead: Reals, first: int, levels: Reals) -> None:
+    for row in range(len(levels)):
+        level = 0.0
+        for k in span(working.start, first + row):
+            level += working.coefficient[k] * ahead[working.atom[k]]
+        levels[row] = level
+
+
+def _scatter_even(working: Working, pull: Reals, first: int, forces: Reals, width: int) -> None:
+    atom, coefficient = working.atom[working.start[first] :], working.coefficient[working.start[first] :]
+    for row in range(len(forces)):
+        force = forces[row]
+        for k in range(width):
+            at = np.uint64(row * width + k)
+            pull[atom[at]] += coefficient[at] * force
+
+
+def _scatter(working: Working, pull: Reals, first: int, forces: Reals) -> None:
+    for row in range(len(forces)):
+        force = forces[row]
+        if force != 0:
+            for k in span(working.start, first + row):
+                pull[working.atom[k]] += working.coefficient[k] * force
+
+
+def _answer(working: Working, state: State, first: int, levels: Reals, keep: float) -> None:
+    """New forces from the levels, which are overwritten with how far each force moved."""
+    anchor, current, latest = state.forces
+    real = levels.dtype.type
+    for place in range(len(levels)):
+        row = np.uint64(first + place)
+        old, step, cap = current[row], state.step[row], working.cap[row]
+        free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * working.give[row])
+        new = clip(free, -cap if working.two_sided[row] else real(0), cap)
+        new = new if abs(new) > real(TINY) else real(0)
+        latest[row], levels[place] = new, new - old
+        current[row] = real(keep) * (new + new - old) + real(1 - keep) * anchor[row]
+
+
+def _step_rows(working: Working, state: State, scratch: Reals, part: int, keep: float, measured: bool) -> float:
+    start, pull, moved = working.start, state.pulls[part], 0.0
+    for atom in range(len(pull)):
+        pull[atom] = 0
+    for first in range(working.cuts[part], working.cuts[part + 1], TILE):
+        last = min(first + TILE, working.cuts[part + 1])
+        levels, forces = scratch[part, : last - first], state.forces.current[first:last]
+        width = start[first + 1] - start[first]
+        width = width if width == start[last] - start[last - 1] else 0
+        if width == 2:
+            _gather_even(working, state.ahead, first, levels, 2)
+        elif width == 3:
+            _gather_even(working, state.ahead, first, levels, 3)
+        else:
+            _gather(working, state.ahead, first, levels)
+        _answer(working, state, first, levels, keep)
+        if width == 2:
+            _scatter_even(working, pull, first, forces, 2)
+        elif width == 3:
+            _scatter_even(working, pull, first, forces, 3)
+        else:
+            _scatter(working, pull, first, forces)
+        if measured:
+            for row in range(len(levels)):
+                moved += np.float64(levels[row]) ** 2 / (state.step[first + row] + 1e-300)
+    return moved
+
+
+@native
+def iterate(
+    working: Working,
+    pieces: Pieces,
+    state: State,
+    scratch: Reals,
+    part: int,
+    parts: int,
+    halves: int,
+    age: int,
+    count: int,
+    measured: int,
+) -> float:
+    """Run `halves` (ATOMS, ROWS or their sum) of `count` iterations, the first being `age` after the restart.
+
+    Several parts must wait for each other after each half. If `measured`, gives the last iteration's squared move.
+    """
+    moved = 0.0
+    for done in range(count):
+        keep, moved = (age + done + 1) / (age + done + 2), 0.0
+        if halves & ATOMS:
+            moved += _step_atoms(pieces, state, part, parts, keep)
+        if halves & ROWS:
+            moved += _step_rows(working, state, scratch, part, keep, measured > 0 and done == count - 1)
+    return moved

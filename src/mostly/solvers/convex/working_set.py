@@ -1,0 +1,97 @@
+"""A compact copy of the rows that the iteration runs over. Rows that stay satisfied are left out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.program.arrays import Mask, Offsets, offsets_from
+from mostly.solvers.convex.problem import Numbers, Reals, Rows, is_single, parts_for, span
+from mostly.solvers.native import native
+from mostly.solvers.threads import Team
+
+Marks = NDArray[np.uint8]
+"""(rows,) FAR from being violated at every check so far, NEAR it at some check, or INSIDE the working set."""
+
+FAR, NEAR, INSIDE = 0, 1, 2
+
+STRIPE = 15
+"""Rows are ordered by their first atom's number without this many bits. A stripe of atoms fits a core's own cache."""
+
+
+class Working(NamedTuple):
+    """Rows of two atoms come first, then those of three, then the rest."""
+
+    origin: Numbers
+    """The number that each row has in the whole problem."""
+    start: Offsets
+    atom: Numbers
+    coefficient: Reals
+    offset: Reals
+    two_sided: Mask
+    cap: Reals
+    give: Reals
+    """With `cap`, what `problem.limits` makes of the current weights."""
+    cuts: Offsets
+    """(parts + 1,) Where each thread's rows begin."""
+
+
+def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team) -> Working:
+    """Copy the marked rows that couple atoms, and mark them INSIDE. Their penalties are still to be filled in."""
+    counts = np.zeros(3 * ((size >> STRIPE) + 1), np.int64)
+    _count(rows, marks, counts)
+    free = offsets_from(counts)
+    count = int(free[-1])
+    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, np.int64)
+    _order(rows, marks, free[:-1], origin, start)
+    entries = int(np.cumsum(start, out=start)[-1])
+    parts = parts_for(entries, size, team.workers)
+    working = Working(
+        origin=origin,
+        start=start,
+        atom=np.empty(entries, np.uint32),
+        coefficient=np.empty(entries, real),
+        offset=np.empty(count, real),
+        two_sided=np.empty(count, np.bool_),
+        cap=np.empty(count, real),
+        give=np.empty(count, real),
+        cuts=np.searchsorted(start, np.arange(parts + 1) * entries // parts).astype(np.int64),
+    )
+    team.run(_copy.bind(rows, working), parts)
+    return working
+
+
+def _bucket(rows: Rows, row: int, stripes: int) -> int:
+    width = rows.start[row + 1] - rows.start[row]
+    return (width - 2 if 2 <= width <= 3 else 2) * stripes + (rows.atom[rows.start[row]] >> STRIPE)
+
+
+@native
+def _count(rows: Rows, marks: Marks, counts: Offsets) -> None:
+    for row in range(len(marks)):
+        if marks[row] != FAR:
+            if rows.start[row] == rows.start[row + 1] or is_single(rows.start, rows.coefficient, row):
+                marks[row] = FAR
+            else:
+                marks[row] = INSIDE
+                counts[_bucket(rows, row, len(counts) // 3)] += 1
+
+
+@native
+def _order(rows: Rows, marks: Marks, free: Offsets, origin: Numbers, widths: Offsets) -> None:
+    for row in range(len(marks)):
+        if marks[row] == INSIDE:
+            bucket = _bucket(rows, row, len(free) // 3)
+            place = free[bucket]
+            free[bucket] += 1
+            origin[place], widths[place + 1] = row, rows.start[row + 1] - rows.start[row]
+
+
+@native
+def _copy(rows: Rows, working: Working, part: int, parts: int) -> None:
+    for place in span(working.cuts, part):
+        row, to = working.origin[place], working.start[place]
+        working.offset[place] = rows.offset[row]
+        for k in span(rows.start, row):
+            working.atom[to], working.coefficient[to] = rows.atom[k], rows.coefficient[k]
+            to += 1

@@ -1,0 +1,15 @@
+"""Kernels that Numba compiles once and that later runs load without it.
+
+Importing Numba and waking its cache takes about half a second, longer than most solves. A `@native` kernel is kept as
+object code and loaded by llvmlite alone. In return it is plainer than a `@kernel`:
+
+- It takes C-contiguous arrays, named tuples of them, integers and floats.
+- It returns nothing, a float or a tuple of floats, as its annotation says.
+- It allocates nothing and raises nothing. Plain Python functions that it calls are compiled into it.
+
+Whenever the object code cannot be made or loaded, the same function runs through ordinary Numba.
+"""
+
+from mostly.solvers.native.calls import Bound, native
+
+__all__ = ["Bound", "native"]

@@ -1,0 +1,90 @@
+"""Compiling a kernel with Numba. Only a run that misses the cache imports this."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import count
+from types import FunctionType
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from mostly.solvers.native import machine
+
+# Without Numba's runtime there is no reference counting. None of the fast-math flags touches infinities or sums' order.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"nsz", "contract"}, "no_cfunc_wrapper": True}
+
+
+def _with_compiled_helpers(function: FunctionType) -> FunctionType:
+    scope = dict(function.__globals__)
+    for name in function.__code__.co_names:
+        if isinstance(scope.get(name), FunctionType):
+            scope[name] = _inlined(scope[name])
+    return FunctionType(function.__code__, scope, function.__name__)
+
+
+@cache
+def _inlined(function: FunctionType) -> Any:
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(_with_compiled_helpers(function))
+
+
+@cache
+def ordinary(function: FunctionType) -> Any:
+    """The kernel as a Numba dispatcher."""
+    return numba.njit(nogil=True, error_model="numpy")(_with_compiled_helpers(function))
+
+
+def _numba_type(layout: Any) -> Any:
+    if layout in (int, float):
+        return types.int64 if layout is int else types.float64
+    head, rest = layout
+    if isinstance(head, str):
+        return types.Array(numba.from_dtype(np.dtype(head)), rest, "C")
+    return types.BaseTuple.from_types([_numba_type(member) for member in rest], head)
+
+
+def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """Emit the code that reads one value as `calls._pack` wrote it."""
+    if isinstance(kind, types.BaseTuple):
+        return context.make_tuple(builder, kind, [_unpack(context, builder, member, words) for member in kind])
+    if not isinstance(kind, types.Array):
+        return builder.bitcast(next(words), context.get_value_type(kind))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(next(words), array.data.type)
+    shape = [next(words) for _ in range(kind.ndim)]
+    item = context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    strides = [item]
+    for extent in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], extent))
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
+    return array._getvalue()
+
+
+def object_code(function: FunctionType, layouts: tuple[Any, ...], results: int) -> bytes:
+    """Code that needs nothing from Numba or Python when it runs."""
+    arguments, body = types.Tuple([_numba_type(layout) for layout in layouts]), _inlined(function)
+
+    @intrinsic  # type: ignore[untyped-decorator]
+    def unpack(typing: Any, pointer: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            places = (builder.gep(values[0], [context.get_constant(types.intp, place)]) for place in count())
+            return _unpack(context, builder, arguments, map(builder.load, places))
+
+        return arguments(pointer), emit
+
+    result = {0: types.none, 1: types.float64}.get(results, types.UniTuple(types.float64, results))
+    signature = result(types.CPointer(types.int64))
+    entry = numba.njit(signature, no_cpython_wrapper=True, **_OPTIONS)(lambda words: body(*unpack(words)))
+    module = llvm.parse_assembly(entry.inspect_llvm(signature.args))
+    module.get_function(entry.overloads[signature.args].fndesc.llvm_func_name).name = machine.ENTRY
+    for part in module.functions:
+        if part.is_declaration and not part.name.startswith("llvm."):
+            # Loading code with a symbol that is missing would end the process.
+            raise RuntimeError(f"{function.__name__} needs {part.name}")
+        if not part.is_declaration and part.name != machine.ENTRY:
+            part.linkage = "internal"
+    return machine.target_machine().emit_object(module)

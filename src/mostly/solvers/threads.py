@@ -1,0 +1,32 @@
+"""Sharing a kernel's work between threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+_R = TypeVar("_R")
+
+
+class Team:
+    """Threads that start when first needed and end with the `with` block, so that none is left to trouble a fork."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool: ThreadPoolExecutor | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def run(self, work: Callable[..., _R], parts: int, *arguments: Any) -> list[_R]:
+        """The results of `work(part, parts, *arguments)` for each part, in order."""
+        if parts == 1 or self.workers == 1:
+            return [work(part, parts, *arguments) for part in range(parts)]
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.workers - 1, "mostly")
+        others = [self._pool.submit(work, part, parts, *arguments) for part in range(1, parts)]
+        return [work(0, parts, *arguments), *(other.result() for other in others)]
