@@ -27,7 +27,7 @@ def write_tables(folder: Path, tables: Mapping[str, "pa.Table"], *, java: bool, 
         _table_path(folder, name, java): partial(write_java, name, table) if java else partial(write_csv, table)
         for name, table in tables.items()
     }
-    _write_together(folder, writers)
+    write_files(folder, writers, inputs=inputs)
     return list(writers)
 
 
@@ -46,8 +46,7 @@ def check_output(folder: Path, names: Iterable[str], *, java: bool, inputs: Coll
 
 def write_file(path: Path, write: _Writer, *, inputs: Collection[str]) -> None:
     """Have `write` fill a temporary file with the same suffix, then move that to `path`."""
-    check_file(path, inputs=inputs)
-    _write_together(path.parent, {path: write})
+    write_files(path.parent, {path: write}, inputs=inputs)
 
 
 def check_file(path: Path, *, inputs: Collection[str]) -> None:
@@ -83,7 +82,10 @@ def _check_folder(folder: Path) -> None:
         raise MostlyError(f"cannot write into {folder}: permission denied", remedy="Choose another folder.")
 
 
-def _write_together(folder: Path, writers: Mapping[Path, _Writer]) -> None:
+def write_files(folder: Path, writers: Mapping[Path, _Writer], *, inputs: Collection[str]) -> None:
+    """Like `write_file`, for files in or above `folder` that appear together or not at all."""
+    for path in writers:
+        check_file(path, inputs=inputs)
     created = [path for path in (folder, *folder.parents) if not os.path.exists(path)]
     moves: list[tuple[Path, Path]] = []
     path = folder
