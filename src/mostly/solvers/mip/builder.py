@@ -9,10 +9,11 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from
 from mostly.solvers.graph import Forms
 
-MARGIN = 1e-6
+MARGIN = 1e-7
 """A strict inequality must hold by this much. Bounds say nothing of the points that lie closer to a jump."""
-_FEASIBILITY = 1e-8  # well below MARGIN, or HiGHS could take either side of a jump
+_FEASIBILITY = 1e-9  # well below MARGIN, or HiGHS could take either side of a jump
 _POLL_SECONDS = 0.1
+_COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")  # dearer than a small model's proof
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Builder:
     def __init__(self) -> None:
         self._lower, self._upper, self._integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
         self._constraints = [Forms.constants(np.zeros(0))]
+        self.has_jumps = False
 
     def columns(self, lower: Floats, upper: Floats, integer: Mask | bool = False) -> Forms:
         first = len(self._lower)
@@ -57,6 +59,14 @@ class Builder:
         self.at_most(-chosen.totals(start), -1.0)
         self.at_most_if(chosen, value[owners_from(start)], options)
 
+    def is_reached(self, level: Forms) -> Forms:
+        """Binaries that are 1 where the level is at least 0, and 0 elsewhere."""
+        self.has_jumps |= len(level) > 0
+        reached = self.fractions(len(level), integer=True)
+        self.at_most_if(reached, -level, 0.0)
+        self.at_most_if(-reached + 1.0, level, -MARGIN)
+        return reached
+
     def minimise(self, objective: Forms, *, gap: float, seconds: float, node_limit: int | None) -> Outcome:
         """Minimise the sum of the forms, to the relative `gap`."""
         import highspy
@@ -65,6 +75,9 @@ class Builder:
         options = {
             "output_flag": False,
             "threads": 1,
+            # Presolve has cut off the optimum of models whose constraints differ by no more than the margin.
+            "presolve": "off" if self.has_jumps else "on",
+            **{f"mip_heuristic_run_{name}": False for name in _COSTLY_HEURISTICS},
             "mip_rel_gap": gap,
             "mip_abs_gap": 0.0,
             "mip_feasibility_tolerance": _FEASIBILITY,

@@ -15,7 +15,7 @@ from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.solvers.graph import Forms, polarities, value_bounds
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
-from mostly.solvers.mip.builder import MARGIN, Builder
+from mostly.solvers.mip.builder import Builder
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,6 @@ def _clip(model: Builder, value: Forms, argument: Forms, above: Mask, below: Mas
     _above_clip(model, -value[below] + 1.0, -argument[below] + 1.0)
 
 
-def _is_reached(model: Builder, level: Forms) -> Forms:
-    """Binaries that are 1 where the level is at least 0, and 0 elsewhere."""
-    reached = model.fractions(len(level), integer=True)
-    model.at_most_if(reached, -level, 0.0)
-    model.at_most_if(-reached + 1.0, level, -MARGIN)
-    return reached
-
-
 def _hold(model: Builder, value: Forms, target: Forms) -> None:
     model.at_most(value, target)
     model.at_most(target, value)
@@ -113,7 +105,7 @@ def _add_products(model: Builder, group: _Group) -> None:
 def _above_godel(model: Builder, group: _Group) -> Forms:
     """Hold each node above Gödel's implication, and return the binaries of `x <= y`."""
     x, y = group.pair
-    holds = _is_reached(model, y - x)
+    holds = model.is_reached(y - x)
     model.at_most(holds, group.value)
     model.at_most(y, group.value)
     return holds
@@ -137,7 +129,7 @@ def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
     )[np.argsort(np.argsort(unknown, kind="stable"))]
     low, high = (threshold[group.nodes] for threshold in node_thresholds(program))
     step, sloped = high <= low, high > low
-    _hold(model, group.value[step], _is_reached(model, (ratio - low)[step]))
+    _hold(model, group.value[step], model.is_reached((ratio - low)[step]))
     argument = (ratio - low)[sloped] * (1 / (high - low)[sloped])
     _clip(model, group.value[sloped], argument, group.above[sloped], group.below[sloped])
 
@@ -152,7 +144,7 @@ def _quotients(model: Builder, program: Program, numerator: Forms, denominator: 
     paired = np.arange(2 * count).reshape(2, count).T.ravel()
     _between_conjunctions(model, products, factors[paired], np.arange(0, 2 * count + 1, 2))
     _hold(model, numerator, (products * terms.coefficient).totals(terms.start) + ratio * terms.offset)
-    filled = -_is_reached(model, -denominator) + 1.0
+    filled = -model.is_reached(-denominator) + 1.0
     model.at_most(ratio, filled)
     return ratio + filled - 1.0
 

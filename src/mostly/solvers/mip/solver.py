@@ -1,14 +1,14 @@
 """The rows' costs in a mixed-integer model, with squares approximated ever more closely from the safe side."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask
-from mostly.program.graph import Kind
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.graph import Forms, evaluate, value_bounds
 from mostly.solvers.graph.gap import allowed_gap
-from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
 from mostly.solvers.mip.builder import MARGIN, Builder, Outcome
 from mostly.solvers.mip.nodes import add_values
 from mostly.solvers.solution import Solution, Status
@@ -76,7 +76,7 @@ def solve_mip(
         method="mip",
         values=best,
         objective=objective,
-        bound=min(bound - _lost_at_jumps(program, boolean), objective) if np.isfinite(bound) else None,
+        bound=min(bound, objective) if np.isfinite(bound) else None,
         violation=violation,
         iterations=nodes,
         conflict=tuple(blame.tolist()) if status == "infeasible" else (),
@@ -88,7 +88,13 @@ def _solve_once(program: Program, settings: Settings, boolean: bool, knots: Floa
     add_values(model, program, boolean=boolean)
     costs = _add_costs(model, program, np.sort(knots, axis=1))
     model.fractions(1)  # HiGHS does not look at the rows of a model without columns
-    return model.minimise(costs, gap=settings.tolerance / 4, seconds=settings.seconds_left, node_limit=node_limit)
+    outcome = model.minimise(costs, gap=settings.tolerance / 4, seconds=settings.seconds_left, node_limit=node_limit)
+    if boolean or not model.has_jumps:
+        return outcome
+    # Allow for the cost of staying a margin away from each jump, which a true optimum need not pay.
+    penalties = program.penalties
+    slope = np.where(penalties.hard, 0.0, np.abs(penalties.weight) * (1 + penalties.squared))[program.rows.rule]
+    return replace(outcome, bound=outcome.bound - MARGIN * float(slope.sum()))
 
 
 def _farthest(program: Program) -> Floats:
@@ -133,14 +139,3 @@ def _approximation_error(program: Program, knots: Floats, distances: Floats) -> 
     ahead, behind = np.where(away >= 0, away, np.inf).min(axis=1), np.where(away <= 0, -away, np.inf).min(axis=1)
     ahead = np.where(np.isfinite(ahead), ahead, 0.0)
     return float(np.abs(weight) @ np.where(weight < 0, ahead * behind, np.minimum(ahead, behind) ** 2))
-
-
-def _lost_at_jumps(program: Program, boolean: bool) -> float:
-    """An allowance for the cost of staying a margin away from each jump, which a true optimum need not pay."""
-    graph, penalties = program.graph, program.penalties
-    low, high = node_thresholds(program)
-    implications = (graph.kind == Kind.GODEL_IMPLIES) | (graph.kind == Kind.PRODUCT_IMPLIES)
-    if boolean or not (implications | (high <= low) | unknown_denominators(graph)).any():
-        return 0.0
-    weight = np.where(penalties.hard, 0.0, np.abs(penalties.weight) * (1 + penalties.squared))
-    return MARGIN * float(weight[program.rows.rule].sum())

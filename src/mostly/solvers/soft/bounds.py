@@ -27,7 +27,7 @@ class Relaxed:
 
 
 def relax(program: Program, components: Components, settings: Settings, start: Floats | None) -> Relaxed:
-    """Solve the relaxation of a program whose constants are folded. If that is convex, it is solved to the tolerance."""
+    """Solve the relaxation of a program whose constants are folded. A convex program is its own relaxation."""
     convexifier = Convexifier(program)
     model = convexifier.relaxation()
     first: Solution | Floats | None = None if start is None else np.append(start, model.values[program.atoms :])

@@ -15,6 +15,8 @@ from mostly.solvers.soft.moves import AtomSearch
 from mostly.solvers.solution import Solution
 
 MOST_STEPS = 30
+_MOST_SWEEPS = 4
+_WORTH_A_SWEEP = 1e-3  # the relative gain of a sweep that earns another
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
 
 
@@ -80,7 +82,7 @@ class Descent:
             iterations += last.iterations
             target = last.values[: self._program.atoms]
             point = self._line_search(before, target)
-            point = judge.best(point, self._atom_search.sweep(point.values, target))
+            point = self._sweep(point, target)
             moving = judge.beats(point, before, allowed_gap(before.cost, self._program.penalties, settings.tolerance))
             rows = judge.rows_of(moving)
             if not len(rows):
@@ -95,6 +97,13 @@ class Descent:
         model = self.convexifier.model_at(values, self._settings.tolerance, saturate=saturate)
         start = model.values if last is None or last.status == "infeasible" else last
         return solve_convex(model.rows, model.size, model.penalties, self._settings, start=start, forces=True)
+
+    def _sweep(self, point: Point, hint: Floats) -> Point:
+        for _ in range(_MOST_SWEEPS):
+            before, point = point, self.judge.best(point, self._atom_search.sweep(point.values, hint))
+            if before.cost.sum() - point.cost.sum() <= _WORTH_A_SWEEP * point.cost.sum():
+                break
+        return point
 
     def _line_search(self, before: Point, target: Floats) -> Point:
         """Only a linearised ratio or average can make the whole step worse than a part of it."""

@@ -1,4 +1,4 @@
-"""Algorithm 1 of Farnadi et al., which freezes quantifiers with unknown denominators, and the search from its rounds."""
+"""Algorithm 1 of Farnadi et al., which freezes quantifiers with unknown denominators, and the search after it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -63,7 +63,8 @@ def _rounds(program: Program, settings: Settings, count: int) -> Iterator[tuple[
     for _ in range(count):
         frozen = freeze(program, unknown, node_values)
         if len(frozen.graph):
-            found = Search(frozen, settings, [] if found is None else [found.values]).run(lambda share, note: None)
+            search = Search(frozen, settings, [] if found is None else [found.values])
+            found = search.run(lambda share, note: None, effort=1 / STARTING_ROUNDS)
         else:
             start = None if found is None or found.status == "infeasible" else found
             found = solve_convex(frozen.rows, frozen.atoms, frozen.penalties, settings, start=start, forces=True)

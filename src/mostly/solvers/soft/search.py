@@ -17,12 +17,15 @@ from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Solution, Status
 
-_START_BUDGET = 100_000  # entries, summed over the further starts: a large program gets none
+# Effort is counted in entries and nodes, never in seconds, so that the answer does not depend on the machine.
+_START_BUDGET = 40_000  # entries, summed over the further starts: a large program gets none
 _MOST_STARTS = 8
+_REPAIR_STARTS = 3  # tried at any size while hard rows are broken
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
 _MIP_ROWS = 400
-_MIP_COMPONENTS = 40
-_MIP_NODES = 4_000  # of branch and bound, over all components
+_MIP_BUDGET = 120_000  # nodes of branch and bound times rows, over all components
+_MIP_OVERHEAD = (20, 40)  # the nodes and the rows that setting a component up is worth
+_UNPROVABLE_SHARE = 0.2  # of the budget, when a large component leaves a gap anyway
 
 
 class Search:
@@ -46,16 +49,17 @@ class Search:
         self._iterations = 0
         self._history: list[tuple[int, float, float, float]] = []
 
-    def run(self, update: Update) -> Solution:
+    def run(self, update: Update, effort: float = 1.0) -> Solution:
+        """`effort` scales the budgets for further starts and for branching."""
         thorough = self._settings.method != "local"
         self._relax(~self._bent)
         update(0.1, "relaxing")
         relaxed = [self._relax(self._bent)] if thorough else []
         update(0.3, "descending")
-        self._descend_from_starts(relaxed)
+        self._descend_from_starts(relaxed, effort * _START_BUDGET)
         if thorough:
             update(0.9, "branching")
-            self._branch()
+            self._branch(effort * _MIP_BUDGET)
         return self._solution()
 
     def run_once(self, steps: int) -> Solution:
@@ -71,8 +75,11 @@ class Search:
 
     def _open(self) -> Mask:
         """The components that may hold a better point."""
-        allowed = allowed_gap(self._point.cost, self._program.penalties, self._settings.tolerance)
-        return self._bent & ((self._point.excess > 0) | (self._point.cost - self._bounds > allowed))
+        point = self._point
+        return self._bent & ((point.excess > 0) | (point.cost - self._bounds > self._allowed(point.cost)))
+
+    def _allowed(self, objective: Floats | float) -> Floats:
+        return allowed_gap(objective, self._program.penalties, self._settings.tolerance)
 
     def _offer(self, part: Part, part_values: Floats) -> Floats:
         values = self._point.values.copy()
@@ -102,13 +109,13 @@ class Search:
         self._iterations += iterations
         self._offer(part, values)
 
-    def _descend_from_starts(self, relaxed: list[Floats]) -> None:
+    def _descend_from_starts(self, relaxed: list[Floats], budget: float) -> None:
         if (part := self._part(self._open())) is None:
             return
         descent = Descent(part.program, self._settings)
         self._descend(descent, part, self._point.values[part.atoms])
         size = len(part.program.rows.index) + len(part.program.graph.child)
-        count = min(_MOST_STARTS, max(_START_BUDGET // size, 3 * bool(self._point.excess.any())))
+        count = min(_MOST_STARTS, max(int(budget / size), _REPAIR_STARTS * bool(self._point.excess.any())))
         for _, start in zip(range(count), self._further_starts(descent, part, relaxed), strict=False):
             if not self._open().any() or self._settings.seconds_left <= 0:
                 return
@@ -122,18 +129,23 @@ class Search:
         while True:
             yield random.random(atoms)
 
-    def _branch(self) -> None:
-        """Spend a fixed effort on the small open components: those with broken hard rows, then the widest gaps."""
-        components = self._components
+    def _branch(self, budget: float) -> None:
+        """Take the small open components in turn: those with broken hard rows, then the widest gaps for their size."""
+        components, point = self._components, self._point
         size = np.bincount(np.append(components.of_atom, components.of_node), minlength=components.count)
-        small = (size <= _MIP_SIZE) & (np.bincount(components.of_row, minlength=components.count) <= _MIP_ROWS)
-        order = np.lexsort((self._bounds - self._point.cost, -self._point.excess))
-        nodes_left = _MIP_NODES
-        for number in order[(small & self._open())[order]][:_MIP_COMPONENTS]:
-            part = self._part(np.arange(components.count) == number)
-            if part is None or nodes_left <= 0 or self._settings.seconds_left <= 0:
+        rows = np.bincount(components.of_row, minlength=components.count)
+        chosen = self._open() & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
+        gap, allowed = point.cost - self._bounds, self._allowed(point.cost.sum())
+        if gap[~chosen].sum() > allowed:
+            chosen &= (gap > allowed) | (point.excess > 0)
+            budget *= 1.0 if point.excess[chosen].any() else _UNPROVABLE_SHARE
+        setup, weight = _MIP_OVERHEAD[0], rows + _MIP_OVERHEAD[1]
+        order = np.lexsort((-gap / weight, -point.excess))
+        for number in order[chosen[order]]:
+            part, node_limit = self._part(np.arange(components.count) == number), int(budget / weight[number]) - setup
+            if part is None or node_limit <= 0 or self._settings.seconds_left <= 0:
                 return
-            nodes_left -= self._branch_on(number, part, min(nodes_left, _MIP_NODES // 2))
+            budget -= (setup + self._branch_on(number, part, node_limit)) * weight[number]
 
     def _branch_on(self, number: int, part: Part, node_limit: int) -> int:
         from mostly.solvers.mip import solve_mip
@@ -167,7 +179,7 @@ class Search:
         tolerance = self._settings.tolerance
         if self._conflict is not None:
             return "infeasible"
-        if violation <= tolerance and objective - bound <= allowed_gap(objective, self._whole.penalties, tolerance):
+        if violation <= tolerance and objective - bound <= self._allowed(objective):
             return "optimal"
         return "local" if violation <= tolerance and self._bent.any() and self._settings.seconds_left > 0 else "limit"
 
