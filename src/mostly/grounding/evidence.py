@@ -100,8 +100,9 @@ def unknown_predicates(schema: Schema, bindings: Sequence[Binding]) -> list[Pred
 
 def require_known_predicates(schema: Schema, bindings: Sequence[Binding]) -> None:
     if unknown := unknown_predicates(schema, bindings):
-        name = unknown[0].name
         others = [other.name for other in schema.predicates.values() if other not in unknown]
+        unknown.sort(key=lambda predicate: not did_you_mean(predicate.name, others))  # a misspelling comes first
+        name = unknown[0].name
         raise MostlyError(
             f"unknown predicate {name}: it has no table, fact, target or declaration{did_you_mean(name, others)}",
             unknown[0].span,

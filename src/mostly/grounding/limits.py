@@ -1,9 +1,11 @@
 """Refusing a grounding that would not fit, before it fills the memory."""
 
+import json
+import math
 import os
-import re
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 from mostly.errors import MostlyError, Span
 from mostly.grounding.engine import Columns, Engine
@@ -53,7 +55,7 @@ class Allowance:
 
     def _estimate(self, query: str, tables: dict[str, object]) -> int:
         ((_, plan),) = self._engine.execute(f"EXPLAIN (FORMAT JSON) {query}", **tables)
-        return max(map(int, re.findall(r'"Estimated Cardinality": "(\d+)"', plan)), default=0)
+        return _largest_step(json.loads(plan)[0])
 
     def _refusal(self, estimate: int, span: Span | None) -> MostlyError:
         size = f"an estimated {estimate:,} groundings" if estimate > self._limit else "too many groundings"
@@ -63,3 +65,11 @@ class Allowance:
             "Add an atom that ties its variables together, such as a list of candidate pairs."
             f" If the memory allows more, set {VARIABLE}.",
         )
+
+
+def _largest_step(plan: dict[str, Any]) -> int:
+    """The most rows that DuckDB expects of any step of a query plan. It gives no figure for cross products."""
+    below = [_largest_step(child) for child in plan["children"]]
+    if plan["name"] == "CROSS_PRODUCT":
+        return math.prod(below)
+    return max([int(plan["extra_info"].get("Estimated Cardinality", 0)), *below])
