@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from mostly.errors import MostlyError
 
 TOLERANCE = 1e-4
+STANDARD_ERROR = 0.005  # what `tolerance` means, and its default, for marginals
 SEED = 0
 SMALLEST_TOLERANCE = 1e-10  # below this, sums in double precision cannot certify a gap
 
@@ -32,6 +33,7 @@ class Settings:
     threads: int | None = None
     seed: int = SEED
     rounds: int | None = None
+    samples: int | None = None
     started: float = field(default_factory=time.monotonic, compare=False)
 
     def __post_init__(self) -> None:
@@ -44,6 +46,8 @@ class Settings:
         require_whole("the seed", self.seed, 0)
         if self.threads is not None:
             require_whole("the number of threads", self.threads, 1)
+        if self.samples is not None:
+            require_whole("the number of samples", self.samples, 1)
         if self.rounds is not None:
             require_whole("the number of rounds", self.rounds, 1)
 

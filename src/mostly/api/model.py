@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from mostly.formats.reading import read_model
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
 from mostly.language.schema import analyse
-from mostly.settings import SEED, TOLERANCE, Settings
+from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 if TYPE_CHECKING:
     from mostly.api.problem import Problem
@@ -98,6 +99,29 @@ class Model:
             method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
         )
         return self.ground(data, threads=threads)._infer(settings)
+
+    def marginals(
+        self,
+        data: Any = None,
+        *,
+        queries: Sequence[str] = (),
+        method: str = "auto",
+        tolerance: float = STANDARD_ERROR,
+        samples: int | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+    ) -> "Result":
+        """The expected value of every target and of each query, with its standard error.
+
+        Sampling goes on until every error is within `tolerance`, or for exactly `samples` sweeps of each chain.
+        """
+        from mostly.api.marginals import marginals
+
+        settings = Settings(
+            method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
+        )
+        return marginals(self._read(self._bind(data), settings.workers), queries, settings)
 
     def _bind(self, data: Any) -> list[Binding]:
         """The tables in `data`, and those of the model's own file that they do not replace."""

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import mostly
-from mostly.cli import check, example, ground, infer
+from mostly.cli import check, example, ground, infer, marginals
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example.example, check.check, infer.infer, ground.ground):
+for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground):
     app.command()(command)
 
 
