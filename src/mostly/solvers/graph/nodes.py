@@ -1,4 +1,4 @@
-"""The value of a node, compiled so that samplers and local search can call it from their own kernels."""
+"""The value of a node, in a form that samplers and local search can call from their own `@native` kernels."""
 
 from typing import NamedTuple, TypeVar
 
@@ -9,7 +9,7 @@ from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.solvers.graph.structure import node_thresholds
-from mostly.solvers.kernels import kernel
+from mostly.solvers.native import native
 
 _T = TypeVar("_T", bound=np.generic)
 
@@ -52,14 +52,12 @@ def wiring_of(program: Program) -> Wiring:
     )
 
 
-@kernel
 def _ramp(ratio: float, low: float, high: float) -> float:
     if high <= low:
         return 1.0 if ratio >= low - SLACK else 0.0
     return 0.0 if ratio <= low else 1.0 if ratio >= high else (ratio - low) / (high - low)
 
 
-@kernel
 def _ordered_average(wiring: Wiring, node: int, values: Floats) -> float:
     _, start, child, scale, shift, low, high, order = wiring
     members, total = 0, 0.0
@@ -70,7 +68,7 @@ def _ordered_average(wiring: Wiring, node: int, values: Floats) -> float:
     if total <= SLACK:
         return 0.0
     gap = members
-    while gap > 1:  # Shell's sort: it allocates nothing, and compiles in a fraction of the time of `argsort`
+    while gap > 1:  # Shell's sort: a native kernel cannot allocate
         gap = (gap + 1) // 3
         for placed in range(gap, members):
             k, at = order[placed], placed
@@ -92,7 +90,6 @@ def _ordered_average(wiring: Wiring, node: int, values: Floats) -> float:
     return average
 
 
-@kernel
 def node_value(wiring: Wiring, node: int, values: Floats) -> float:
     """What `node` makes of `values`, which holds the atoms and then the nodes."""
     kind = wiring.kind[node]
@@ -117,7 +114,7 @@ def node_value(wiring: Wiring, node: int, values: Floats) -> float:
     return 1.0 if x <= y + SLACK else y if kind == _GODEL_IMPLIES else y / x
 
 
-@kernel
+@native
 def fill_nodes(wiring: Wiring, values: Floats) -> None:
     """Compute the nodes, which are the last of `values`."""
     atoms = len(values) - len(wiring.kind)

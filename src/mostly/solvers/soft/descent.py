@@ -80,7 +80,7 @@ class Descent:
             before = point
             last = self.solve_model(point.values, last)
             iterations += last.iterations
-            target = last.values[: self._program.atoms]
+            target = point.values if last.status == "infeasible" else last.values[: self._program.atoms]
             point = self._line_search(before, target)
             point = self._sweep(point, target)
             moving = judge.beats(point, before, allowed_gap(before.cost, self._program.penalties, settings.tolerance))

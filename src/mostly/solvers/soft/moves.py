@@ -8,12 +8,13 @@ from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, owners_fr
 from mostly.program.program import Program
 from mostly.solvers.graph import Wiring, evaluate, layers_of, node_value, wiring_of
 from mostly.solvers.graph.nodes import plain
-from mostly.solvers.kernels import kernel
+from mostly.solvers.native import native
 
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
+_NUDGES = (-0.1, -0.02, 0.02, 0.1)
 _WORK_PER_ENTRY = 100  # a sweep may read each entry of the program this often, for each value that it tries
 _LEAST_WORK = 5_000_000
-_SMALLEST_GAIN = 1e-9  # relative; a move must gain more than rounding could
+_ROUNDING = 1e-12
 
 
 class _Reach(NamedTuple):
@@ -49,9 +50,9 @@ class AtomSearch:
         )
 
     def sweep(self, atom_values: Floats, hint: Floats) -> Floats:
-        """Move each atom in turn to the best of a grid, its hint and halfway there, minding hard rows first."""
-        values = evaluate(self._program, atom_values)
-        trials = np.column_stack([atom_values, hint, (hint + atom_values) / 2, np.tile(_GRID, (len(hint), 1))])
+        """Move each atom in turn to the best of its hint, a grid and some nearby values, minding hard rows first."""
+        values, grid = evaluate(self._program, atom_values), np.tile(_GRID, (len(hint), 1))
+        trials = np.column_stack([atom_values, hint, grid, np.clip(atom_values[:, None] + _NUDGES, 0, 1)])
         _sweep(self._wiring, self._costs, self._nodes, self._rows, values, trials, self._tolerance)
         return values[: self._program.atoms]
 
@@ -95,14 +96,14 @@ def _follow(links: _Reach, source: Offsets, value: Offsets) -> tuple[Offsets, Of
     return np.repeat(source, np.diff(start)), links.item[entries].astype(np.int64)
 
 
-@kernel
+@native
 def _sweep(
     wiring: Wiring, costs: _Costs, nodes: _Reach, rows: _Reach, values: Floats, trials: Floats, tolerance: float
 ) -> None:
     """The first of each atom's trials is its present value. A last pass puts the winner in place."""
     atoms, count = trials.shape
     for atom in range(atoms):
-        best, best_cost, best_excess = values[atom], np.inf, np.inf
+        best, best_cost, best_excess, best_miss = values[atom], np.inf, np.inf, np.inf
         for trial in range(count + 1):
             value = trials[atom, trial] if trial < count else best
             if trial > 0 and (value == values[atom] or (trial < count and value == trials[atom, 0])):
@@ -113,7 +114,7 @@ def _sweep(
                 values[atoms + node] = node_value(wiring, node, values)  # type: ignore[arg-type]
             if trial == count:
                 break
-            cost = excess = 0.0
+            cost = excess = miss = 0.0
             for k in range(rows.start[atom], rows.start[atom + 1]):
                 row = rows.item[k]
                 level = costs.offset[row]
@@ -123,7 +124,10 @@ def _sweep(
                     level = -level if costs.shape[row] & 2 else 0.0
                 if costs.weight[row] >= 0.0:
                     cost += costs.weight[row] * (level * level if costs.shape[row] & 1 else level)
-                elif level > tolerance:
-                    excess += level
-            if excess < best_excess - tolerance or (excess <= best_excess and cost < best_cost * (1 - _SMALLEST_GAIN)):
-                best, best_cost, best_excess = value, cost, excess
+                else:
+                    miss += level
+                    excess += level if level > tolerance else 0.0
+            # A gain must not come from the tolerance: a hair's breadth past a hard row may be the far side of a step.
+            cheaper = miss <= best_miss + _ROUNDING and cost < best_cost * (1 - _ROUNDING)
+            if cheaper or excess < best_excess - tolerance:
+                best, best_cost, best_excess, best_miss = value, cost, excess, miss

@@ -18,7 +18,7 @@ from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Solution, Status
 
 # Effort is counted in entries and nodes, never in seconds, so that the answer does not depend on the machine.
-_START_BUDGET = 40_000  # entries, summed over the further starts: a large program gets none
+_START_BUDGET = 70_000  # entries, summed over the further starts: a large program gets none
 _MOST_STARTS = 8
 _REPAIR_STARTS = 3  # tried at any size while hard rows are broken
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
@@ -85,8 +85,8 @@ class Search:
         values = self._point.values.copy()
         values[part.atoms] = part_values
         self._point = self._judge.best(self._point, values)
-        cost, excess = float(self._point.cost.sum()), float(self._point.excess.max())
-        self._history.append((self._iterations, cost, min(float(self._bounds.sum()), cost), excess))
+        cost, violation = score(self._program, self._point.values)
+        self._history.append((self._iterations, cost, min(float(self._bounds.sum()), cost), violation))
         return values
 
     def _relax(self, chosen: Mask) -> Floats:
@@ -124,8 +124,11 @@ class Search:
     def _further_starts(self, descent: Descent, part: Part, relaxed: list[Floats]) -> Iterator[Floats]:
         atoms, random = part.program.atoms, np.random.default_rng(self._settings.seed)
         yield from (values[part.atoms] for values in relaxed)
-        yield descent.solve_model(self._point.values[part.atoms], saturate=False).values[:atoms]
-        yield from (np.full(atoms, level) for level in (1.0, 0.0, 0.5))
+        yield np.ones(atoms)
+        unsaturated = descent.solve_model(self._point.values[part.atoms], saturate=False)
+        if unsaturated.status != "infeasible":
+            yield unsaturated.values[:atoms]
+        yield from (np.full(atoms, level) for level in (0.0, 0.5))
         while True:
             yield random.random(atoms)
 
