@@ -1,5 +1,7 @@
 """The optimum of a hinge problem from an interior-point solver, and random problems to ask it about."""
 
+from fractions import Fraction
+
 import clarabel
 import numpy as np
 import scipy.sparse as sp
@@ -13,7 +15,10 @@ def matrix_of(rows, size):
 
 
 def clarabel_optimum(rows, size, penalties):
-    """The least objective and values that reach it, or None when the hard rows cannot hold."""
+    """The least objective and values that reach it, or None when the hard rows cannot hold.
+
+    Its own error is about 1e-9 on well-scaled problems, and can be gross on badly scaled ones.
+    """
     matrix, weight = matrix_of(rows, size), penalties.weight[rows.rule]
     hard, both, squared = np.isinf(weight), penalties.two_sided[rows.rule], penalties.squared[rows.rule]
     soft = ~hard & (weight > 0)
@@ -41,6 +46,21 @@ def clarabel_optimum(rows, size, penalties):
         return None
     assert "Solved" in str(found.status), found.status
     return found.obj_val, np.clip(found.x[:size], 0, 1)
+
+
+def exact_bound(rows, size, penalties, multipliers):
+    """The lower bound that these multipliers prove, in rational arithmetic. They must be within their rows' limits."""
+    total, pull = Fraction(0), [Fraction(0)] * size
+    for row, force in enumerate(multipliers):
+        rule = rows.rule[row]
+        weight, squared = penalties.weight[rule], penalties.squared[rule] and 0 < penalties.weight[rule] < np.inf
+        assert force >= 0 or penalties.two_sided[rule]
+        assert squared or abs(force) <= weight
+        total += Fraction(force) * Fraction(rows.offset[row])
+        total -= Fraction(force) ** 2 / (4 * Fraction(weight)) if squared else 0
+        for k in range(rows.start[row], rows.start[row + 1]):
+            pull[rows.index[k]] += Fraction(force) * Fraction(rows.coefficient[k])
+    return float(total + sum(min(part, 0) for part in pull))
 
 
 def random_problem(rng, *, size=8, count=20, feasible=True, spread=0.0):

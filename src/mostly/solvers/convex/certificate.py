@@ -38,7 +38,7 @@ _Sums = tuple[float, float, float, float, float, float, float, float, float]
 class Point(NamedTuple):
     values: Floats  # (atoms,)
     multipliers: Floats
-    """(rows,) Rows that are folded into their atom are left at 0."""
+    """(rows,) Those of rows that are folded into their atom mean nothing."""
     marks: Marks
 
 
@@ -48,7 +48,7 @@ class Report(NamedTuple):
     objective: float
     bound: float
     rounding: float
-    """How much rounding may have added to the bound, or to the objective."""
+    """What has been taken off the bound, so that it holds in spite of rounding."""
     undercut: float
     """What the objective gains by violating hard rows, at their current prices."""
     coupling: float

@@ -8,30 +8,42 @@ from mostly.solvers.convex.problem import Rules
 
 
 def restore_forces(problem: Presolved, rules: Rules, multipliers: Floats, pull: Floats, response: Floats) -> Floats:
-    """The multipliers of all rows, given those that couple atoms, their `pull`, and the atoms' `response` to it.
+    """The multipliers of all rows, given those that couple atoms, their `pull`, and the atoms' `response` to it."""
+    rows, box, hard = problem.rows, problem.box, problem.hard
+    restored = multipliers.copy()
+    restored[problem.singles.row], rest = _own_forces(problem, rules, pull, response)
+    restored[hard[rows.start[hard + 1] - rows.start[hard] == 1]] = 0
+    for bounding, end, side in [(box.low_row, box.low, -1), (box.high_row, box.high, 1)]:
+        held = (bounding >= 0) & (response == end) & (side * rest > 0)
+        restored[bounding[held]] = rest[held] / rows.coefficient[rows.start[bounding[held]]]
+    return restored
 
-    A row away from its kink exerts its slope. What is then left to balance falls to the linear rows that sit on their
-    kinks, in proportion to their weights, and the rest to the hard row that bounds the atom.
-    """
+
+def _own_forces(problem: Presolved, rules: Rules, pull: Floats, response: Floats) -> tuple[Floats, Floats]:
+    """The forces of the soft rows on one atom, and what they leave for the atom's bounds to balance."""
     singles, size = problem.singles, len(pull)
     atom, scale, weight = owners_from(singles.start), singles.scale, rules.weight[singles.rule]
     level = scale * (response[atom] - singles.knot)
     squared, both = rules.squared[singles.rule], rules.two_sided[singles.rule]
     force = weight * np.where(squared, 2 * level, np.sign(level)) * (both | (level > 0))
 
+    # Linear rows on their kinks start out lifting the atom all they can, and give way together as far as is needed.
     on_kink = (level == 0) & ~squared
-    force -= on_kink * (both | (scale < 0)) * np.sign(scale) * weight  # as far as it can lift the atom
+    force -= on_kink * (both | (scale < 0)) * np.sign(scale) * weight
     room = on_kink * (1 + both) * np.sign(scale) * weight
-    needed, available = -pull - sum_by(atom, scale * force, size), sum_by(atom, scale * room, size)
-    taken = np.clip(needed, 0, available)
-    force += room * (taken / np.where(available > 0, available, 1))[atom]
+    rest, available = -pull - sum_by(atom, scale * force, size), sum_by(atom, scale * room, size)
+    taken = np.clip(rest, 0, available)
+    force += room * _ratio(taken, available)[atom]
+    rest -= taken
 
-    restored = multipliers.copy()
-    restored[singles.row] = force
-    box, rest = problem.box, needed - taken
-    held_by = np.where(
-        rest > 0, np.where(response == box.high, box.high_row, -1), np.where(response == box.low, box.low_row, -1)
-    )
-    held = held_by >= 0
-    restored[held_by[held]] = rest[held] / problem.rows.coefficient[problem.rows.start[held_by[held]]]
-    return restored
+    # A very stiff squared row's force is lost in the rounding of its atom. The balance gives it back.
+    free = np.where(rest > 0, response < problem.box.high, response > problem.box.low)
+    stretched = squared & (both | (level > 0) | ((level == 0) & (scale * rest[atom] > 0)))
+    stiffness = stretched * weight * scale
+    force += stiffness * _ratio(rest * free, sum_by(atom, scale * stiffness, size))[atom]
+    cap = np.where(squared, np.inf, weight)
+    return np.clip(force, np.where(both, -cap, 0), cap), rest
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)

@@ -4,8 +4,6 @@ A proof is a weighted sum of hard rows that is positive all over the atoms' box 
 conflicting rows grow without limit, and so become such weights.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by, take_segments
@@ -18,23 +16,24 @@ CLEARANCE = 1e-11
 
 def refute(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
     """Rows that cannot hold together, the most to blame first, if these weights prove that there are any."""
-    if not _conflict(problem, suspects[weights != 0], weights[weights != 0]) and not _worth_pruning(weights):
-        return ()
     order = np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(weights)]
-    count = 0
-    while count < len(order):  # rows that merely hold each other in balance have the smaller weights
-        count += 1 + count // 4
-        if conflict := _conflict(problem, suspects[order[:count]], weights[order[:count]]):
-            return conflict
-    return ()
 
+    def leading(count: int) -> tuple[int, ...]:
+        return _conflict(problem, suspects[order[:count]], weights[order[:count]])
 
-def _worth_pruning(weights: Floats) -> bool:
-    """Whether the leading rows stand so far above the others that they may be a proof by themselves."""
-    sizes = np.abs(weights[weights != 0])
-    return len(sizes) > 0 and bool(
-        sizes.max() > 1e4 * sizes.mean() / len(sizes) ** 0.5 and sizes.max() > 100 * np.median(sizes)
-    )
+    # Rows that merely hold each other in balance have the smaller weights, so look for a short proof among the larger.
+    too_few, enough = 0, 1
+    while not (conflict := leading(enough)):
+        if enough >= len(order):
+            return ()
+        too_few, enough = enough, 2 * enough
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if shorter := leading(middle):
+            enough, conflict = middle, shorter
+        else:
+            too_few = middle
+    return conflict
 
 
 def _conflict(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
@@ -49,7 +48,7 @@ def _conflict(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[i
     return (*suspects.tolist(), *_bounding_rows(problem, atoms, pull))
 
 
-def _bounding_rows(problem: Presolved, atoms: Any, pull: Floats) -> list[int]:
+def _bounding_rows(problem: Presolved, atoms: Numbers, pull: Floats) -> list[int]:
     """The rows that keep these atoms from yielding to the pull."""
     bounding = np.where(pull > 0, problem.box.low_row[atoms], problem.box.high_row[atoms])
     return bounding[(bounding >= 0) & (pull != 0)].tolist()

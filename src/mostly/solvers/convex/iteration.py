@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mostly.program.arrays import Floats
 from mostly.solvers.convex import pacing
 from mostly.solvers.convex.pieces import Pieces
-from mostly.solvers.convex.problem import Rows, Rules, span
+from mostly.solvers.convex.problem import Reals, Rows, Rules, span
 from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
@@ -21,11 +20,6 @@ SAFETY = 1.002
 WORK_PER_CALL = 20_000_000
 """Entries stepped before Python gets control again, and with it the chance to see Ctrl-C."""
 
-HEAVY = 30.0
-"""Rows this many times heavier than the typical one start with the same step."""
-
-ART = 0.36
-
 
 @dataclass
 class Restarts:
@@ -35,10 +29,13 @@ class Restarts:
     """Iterations since the last restart."""
     first: float = math.inf
     previous: float = math.inf
+    last: float = math.inf
+    """The first move since then, and the two most recently measured."""
 
-    def due(self, move: float, iterations: int) -> bool:
-        rising, self.previous = move > self.previous, move
-        return move <= 0.2 * self.first or (rising and move <= 0.8 * self.first) or self.age >= ART * iterations
+    def due(self, iterations: int) -> bool:
+        """Whether the move has shrunk enough, has shrunk somewhat and now grows, or the stretch is simply long."""
+        turned = self.previous < self.last <= 0.8 * self.first
+        return self.age > 0 and (self.last <= 0.2 * self.first or turned or self.age >= 0.2 * iterations)
 
 
 class Iteration:
@@ -58,7 +55,7 @@ class Iteration:
         )
         self.restarts = Restarts()
         self._loads = np.zeros((self.parts, size), real)
-        self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, 2 * TILE), real))
+        self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, min(count, TILE)), real))
         self._weigh = pacing.weigh_rows.bind(rows, rules, multipliers, working, state)
         self._pace_hard = pacing.pace_hard_rows.bind(working, pieces, state)
         self._sum_moves = pacing.sum_moves.bind(working, state)
@@ -66,11 +63,11 @@ class Iteration:
         self._anchor = pacing.anchor_rows.bind(working, state, self._loads)
         self._export = _export.bind(working, state.forces.latest, multipliers)
 
-    def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Any = None) -> None:
+    def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Reals | None = None) -> None:
         """Start from `values` and the multipliers, under the current weights. `steps`, by row, holds those known."""
         state = self.state
         state.values.latest[:] = values
-        team.run(self._weigh, self.parts, HEAVY * typical)
+        team.run(self._weigh, self.parts, typical)
         if has_hard:
             self._set_anchor(team)
             team.run(self._pace_hard, self.parts, typical)
@@ -81,13 +78,13 @@ class Iteration:
 
     def advance(self, count: int, iterations: int, team: Team) -> None:
         """Run `count` iterations, first restarting if it is due after the `iterations` made so far."""
-        if self.restarts.age and self.restarts.due(self._move, iterations):
+        if self.restarts.due(iterations):
             self._adapt_steps(team)
             self._set_anchor(team)
         if not self.restarts.age:
             self.restarts.first = self._run(1, team)
             count -= 1
-        self._move = self._run(count, team)
+        self.restarts.previous, self.restarts.last = self.restarts.last, self._run(count, team)
 
     def export_forces(self, team: Team) -> None:
         """Write the latest forces into the multipliers of the whole problem."""
@@ -108,7 +105,7 @@ class Iteration:
     def _adapt_steps(self, team: Team) -> None:
         state = self.state
         np.square(state.values.latest - state.values.anchor, out=state.ahead, casting="same_kind")
-        forces, values, total = map(sum, zip(*team.run(self._sum_moves, self.parts), strict=True))
+        forces, values, total = map(math.fsum, zip(*team.run(self._sum_moves, self.parts), strict=True))
         if forces > 0 or values > 0:
             # When one side has stood still, the other is far too slow.
             forces, values = max(forces, 1e-8 * values), max(values, 1e-8 * forces)
@@ -123,6 +120,6 @@ class Iteration:
 
 
 @native
-def _export(working: Working, forces: Any, multipliers: Floats, part: int, parts: int) -> None:
+def _export(working: Working, forces: Reals, multipliers: Floats, part: int, parts: int) -> None:
     for row in span(working.cuts, part):
         multipliers[working.origin[row]] = forces[row]

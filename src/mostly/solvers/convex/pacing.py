@@ -18,11 +18,14 @@ from mostly.solvers.native import native
 HARD_SHARE = 0.3
 """A hard row's first step, relative to the weight around its atoms."""
 
-IDLE_FORCE = 0.001
+HEAVY = 30.0
+"""At first no weight counts as more than so many typical ones: a step too small soon shows, one too large does not."""
+
+IDLE_FORCE = 0.003
 IDLE_VALUE = 0.01
 """Shares of the mean squared move that are added to every row's own, as rows at rest may move next."""
 
-LEASH = 100.0
+LEASH = 30.0
 """A step that strays further than this factor from its usual size drags that size along."""
 
 MOST_CHANGE = 30.0
@@ -52,10 +55,9 @@ def weigh_rows(
     state: State,
     part: int,
     parts: int,
-    ceiling: float,
+    typical: float,
 ) -> None:
-    """Fill in penalties, forces and the soft rows' first steps. Weights count for no more than `ceiling`, because a
-    step that is too small is soon noticed, and one that is too large is not."""
+    """Fill in the penalties, the forces and the soft rows' first steps."""
     for row in span(working.cuts, part):
         rule = rows.rule[working.origin[row]]
         weight, squared = rules.weight[rule], rules.squared[rule]
@@ -63,7 +65,7 @@ def weigh_rows(
         working.two_sided[row] = rules.two_sided[rule]
         state.forces.latest[row] = multipliers[working.origin[row]]
         scale = working.start[row + 1] - working.start[row] if squared else _norm(working, row)
-        state.step[row] = state.usual_step[row] = min(weight, ceiling) / scale if weight < np.inf else 0.0
+        state.step[row] = state.usual_step[row] = min(weight, HEAVY * typical) / scale if weight < np.inf else 0.0
 
 
 @native
@@ -74,7 +76,7 @@ def pace_hard_rows(working: Working, pieces: Pieces, state: State, part: int, pa
             around = 0.0
             for k in span(working.start, row):
                 atom = working.atom[k]
-                around += state.stiffness[atom] + min(_strength(pieces, atom), LEASH * typical)
+                around += state.stiffness[atom] + min(_strength(pieces, atom), HEAVY * typical)
             step = HARD_SHARE * (around if around > 0 else typical) / _norm(working, row) ** 2
             state.step[row] = state.usual_step[row] = step
 
@@ -90,7 +92,7 @@ def _atoms_move(working: Working, squared_moves: Reals, row: int) -> tuple[float
 
 @native
 def sum_moves(working: Working, state: State, part: int, parts: int) -> tuple[float, float, float]:
-    """Weighted sums of the squared moves of forces and of values, and of the weights; `ahead` holds the atoms' moves."""
+    """Weighted sums of the forces' squared moves, of the values' (given in `ahead`), and of the weights."""
     forces = values = total = 0.0
     for row in span(working.cuts, part):
         usual = np.float64(state.usual_step[row])
@@ -110,9 +112,9 @@ def adapt_steps(working: Working, state: State, part: int, parts: int, mean_forc
             norm, moved = _atoms_move(working, state.ahead, row)
             force = ((state.forces.latest[row] - state.forces.anchor[row]) / norm) ** 2
             wish = ((force + IDLE_FORCE * mean_force * usual * usual) / (moved + IDLE_VALUE * mean_value)) ** 0.5
-            step = clip((step * wish) ** 0.5, step / MOST_CHANGE, step * MOST_CHANGE)
-            state.step[row] = step = clip(step, SMALLEST_STEP, LARGEST_STEP)
-            state.usual_step[row] = clip(usual, step / LEASH, step * LEASH)
+            new = clip((step * wish) ** 0.5, step / MOST_CHANGE, step * MOST_CHANGE)
+            state.step[row] = new = clip(new, SMALLEST_STEP, LARGEST_STEP)
+            state.usual_step[row] = clip(usual, new / LEASH, new * LEASH)
 
 
 @native

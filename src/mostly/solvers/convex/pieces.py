@@ -58,7 +58,7 @@ def _hinge(weight: float, squared: bool, steepness: float, past: float) -> tuple
 
 @native
 def weigh_pieces(singles: Singles, rules: Rules, pieces: Pieces, part: int, parts: int) -> None:
-    """Sweep up the rising hinges and down the falling ones. Sums only grow, so heavy rows cannot wipe out light ones."""
+    """Sum rising hinges upwards and falling ones downwards. Sums only grow, so heavy rows never cancel light ones."""
     left = pieces.left
     for atom in portion(len(pieces.current), part, parts):
         first, wall = pieces.start[atom], pieces.start[atom + 1] - 1

@@ -37,14 +37,32 @@ class Rules(NamedTuple):
     two_sided: Mask
 
 
+class Scales(NamedTuple):
+    """The range of the soft weights above 0."""
+
+    lightest: float
+    typical: float
+    """The median over a sample of the rows."""
+    heaviest: float
+
+
+def scales_of(rows: Rows, weight: Floats) -> Scales:
+    counts = (weight > 0) & (weight < np.inf)
+    if not counts.any():
+        return Scales(1.0, 1.0, 1.0)
+    lightest, sample = float(weight[counts].min()), rows.rule[:: 1 + len(rows.rule) // 256]
+    seen = np.sort(weight[sample[counts[sample]]])
+    return Scales(lightest, float(seen[len(seen) // 2]) if len(seen) else lightest, float(weight[counts].max()))
+
+
 def rows_of(hinges: Hinges, size: int, rules: int) -> Rows:
     """Kernels check no index, so the rows are checked here."""
     rows = Rows(
-        np.require(hinges.start, np.int64, "CA"),
-        np.require(hinges.index, np.int32, "CA").view(np.uint32),
-        np.require(hinges.coefficient, np.float64, "CA"),
-        np.require(hinges.offset, np.float64, "CA"),
-        np.require(hinges.rule, np.int32, "CA").view(np.uint32),
+        np.require(hinges.start, np.int64, ("C", "A")),
+        np.require(hinges.index, np.int32, ("C", "A")).view(np.uint32),
+        np.require(hinges.coefficient, np.float64, ("C", "A")),
+        np.require(hinges.offset, np.float64, ("C", "A")),
+        np.require(hinges.rule, np.int32, ("C", "A")).view(np.uint32),
     )
     if not len(rows.start) - 1 == len(rows.offset) == len(rows.rule):
         raise ValueError("the rows' arrays differ in length")

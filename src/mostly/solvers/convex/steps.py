@@ -4,7 +4,7 @@ This is the primal-dual step of Chambolle and Pock with diagonal step sizes, ref
 in Lu and Yang's restarted Halpern method. The two halves meet only in `ahead` and `pulls`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from mostly.solvers.convex.problem import Reals, clip, portion, span
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
 
-TILE = 256
+TILE = 4096
 """Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
+
+HEAD_START = 5
+"""The anchor's share of iteration k is `1 / (k + HEAD_START)`. Halpern's own 2 holds the first steps back."""
 
 TINY = 1e-30
 """Smaller forces become 0, as denormal numbers are slow."""
@@ -104,7 +107,7 @@ def _scatter(working: Working, pull: Reals, first: int, forces: Reals) -> None:
 def _answer(working: Working, state: State, first: int, levels: Reals, keep: float) -> None:
     """New forces from the levels, which are overwritten with how far each force moved."""
     anchor, current, latest = state.forces
-    real = levels.dtype.type
+    real: Any = levels.dtype.type
     for place in range(len(levels)):
         row = np.uint64(first + place)
         old, step, cap = current[row], state.step[row], working.cap[row]
@@ -116,14 +119,15 @@ def _answer(working: Working, state: State, first: int, levels: Reals, keep: flo
 
 
 def _step_rows(working: Working, state: State, scratch: Reals, part: int, keep: float, measured: bool) -> float:
-    start, pull, moved = working.start, state.pulls[part], 0.0
+    pull, moved = state.pulls[part], 0.0
     for atom in range(len(pull)):
         pull[atom] = 0
-    for first in range(working.cuts[part], working.cuts[part + 1], TILE):
-        last = min(first + TILE, working.cuts[part + 1])
+    last = working.cuts[part]
+    while last < working.cuts[part + 1]:
+        first = last
+        group = int(first >= working.ends[0]) + int(first >= working.ends[1])
+        last, width = min(first + TILE, working.cuts[part + 1], working.ends[group]), 2 + group
         levels, forces = scratch[part, : last - first], state.forces.current[first:last]
-        width = start[first + 1] - start[first]
-        width = width if width == start[last] - start[last - 1] else 0
         if width == 2:
             _gather_even(working, state.ahead, first, levels, 2)
         elif width == 3:
@@ -162,7 +166,7 @@ def iterate(
     """
     moved = 0.0
     for done in range(count):
-        keep, moved = (age + done + 1) / (age + done + 2), 0.0
+        keep, moved = 1 - 1 / (age + done + HEAD_START), 0.0
         if halves & ATOMS:
             moved += _step_atoms(pieces, state, part, parts, keep)
         if halves & ROWS:

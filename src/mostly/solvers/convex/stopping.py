@@ -9,6 +9,7 @@ FLOOR = 1e-3
 """An optimum below this share of the lightest weight counts as that large, so that 0 can be reached."""
 
 MOST_ITERATIONS = 1_000_000
+PATIENCE = 50_000
 
 POLISH_WORK = 300_000
 POLISH_ITERATIONS = 2000
@@ -25,27 +26,26 @@ class Monitor:
     """The least positive weight."""
     entries: int
     keep_bound: bool
-    """Whether an earlier check's bound may stand. Forces are trusted only if they prove the bound themselves."""
+    """Whether an earlier check's bound may stand. Forces that are asked for should prove the bound themselves."""
     bound: float = 0.0
     error: float = math.inf
     """The relative gap or the violation, whichever is larger."""
     gap: float = math.inf
     history: list[tuple[int, float, float, float]] = field(default_factory=list)
-    _first_error: float = math.inf
+    _errors: list[float] = field(default_factory=list)
     _milestone: float = math.inf
     _milestone_at: int = 0
     _good_at: int | None = None
 
     def note(self, iterations: int, report: Report) -> None:
         self.bound = max(self.bound, report.bound)
-        proven = self.bound if self.keep_bound else report.bound
+        proven = self.bound if self.keep_bound or self.stalled(iterations, PATIENCE // 2) else report.bound
         # The optimum is at least the bound, and at most the objective plus the price of its violations. Those prices
         # are estimates, so they count double.
         self.gap = abs(report.objective - proven) + 2 * report.undercut
         scale = max(self.bound, FLOOR * self.lightest)
-        self.error = max(max(self.gap - 3 * min(report.rounding, 1e-6 * scale), 0) / scale, report.violation)
-        if not self.history:
-            self._first_error = self.error
+        self.error = max(self.gap / scale, report.violation)
+        self._errors.append(self.error)
         if self.error < self._milestone / 2:
             self._milestone, self._milestone_at = self.error, iterations
         if self.good and self._good_at is None:
@@ -58,9 +58,16 @@ class Monitor:
 
     def finished(self, iterations: int) -> bool:
         if not self.good or self._good_at is None:
-            return iterations >= MOST_ITERATIONS or self.stalled(iterations, 50_000)
+            return iterations >= MOST_ITERATIONS or self.stalled(iterations, PATIENCE)
         spare = min(POLISH_ITERATIONS, POLISH_WORK // (self.entries + 1))
         return self.error <= POLISHED or iterations + 20 > self._good_at + spare
+
+    def forecast(self) -> float:
+        """How many more iterations the tolerance takes at the latest rate; infinite when there is no telling."""
+        if len(self._errors) < 3 or not self.tolerance < self.error < self._errors[-2] < math.inf:
+            return math.inf
+        stretch = self.history[-1][0] - self.history[-2][0]
+        return stretch * math.log(self.error / self.tolerance) / math.log(self._errors[-2] / self.error)
 
     def stalled(self, iterations: int, patience: int) -> bool:
         """Whether the error last halved in the first third of the solve, and over `patience` iterations ago."""
@@ -69,7 +76,7 @@ class Monitor:
     @property
     def share_done(self) -> float:
         """How far the error has come, on a logarithmic scale."""
-        first = min(self._first_error, 1.0)
+        first = min(self._errors[0], 1.0)
         if self._milestone <= self.tolerance or self.good:
             return 1.0
         return math.log(first / self._milestone) / math.log(first / self.tolerance) if self._milestone < first else 0.0

@@ -32,6 +32,8 @@ class Working(NamedTuple):
     cap: Reals
     give: Reals
     """With `cap`, what `problem.limits` makes of the current weights."""
+    ends: Offsets
+    """(3,) Where each of the three groups of rows ends."""
     cuts: Offsets
     """(parts + 1,) Where each thread's rows begin."""
 
@@ -41,7 +43,7 @@ def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floati
     counts = np.zeros(3 * ((size >> STRIPE) + 1), np.int64)
     _count(rows, marks, counts)
     free = offsets_from(counts)
-    count = int(free[-1])
+    count, ends = int(free[-1]), np.cumsum(counts.reshape(3, -1).sum(axis=1))
     origin, start = np.empty(count, np.uint32), np.zeros(count + 1, np.int64)
     _order(rows, marks, free[:-1], origin, start)
     entries = int(np.cumsum(start, out=start)[-1])
@@ -55,6 +57,7 @@ def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floati
         two_sided=np.empty(count, np.bool_),
         cap=np.empty(count, real),
         give=np.empty(count, real),
+        ends=ends,
         cuts=np.searchsorted(start, np.arange(parts + 1) * entries // parts).astype(np.int64),
     )
     team.run(_copy.bind(rows, working), parts)

@@ -1,0 +1,135 @@
+"""The outer loop: iterate on the working set, check on the whole problem, and act on what the check shows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mostly import progress
+from mostly.settings import Settings
+from mostly.solvers.convex import infeasibility
+from mostly.solvers.convex.certificate import Certifier, Point, Report
+from mostly.solvers.convex.iteration import Iteration
+from mostly.solvers.convex.pieces import Pieces
+from mostly.solvers.convex.presolve import Presolved
+from mostly.solvers.convex.problem import GRAIN, Rules, Scales
+from mostly.solvers.convex.stopping import Monitor
+from mostly.solvers.convex.working_set import INSIDE, NEAR, gather_working_set
+from mostly.solvers.threads import Team
+
+BURST = 10
+"""The fewest iterations between decisions to restart or check."""
+
+CROWDED = 0.4
+"""When this share of the rows is near to being violated, the working set takes them all."""
+
+MISSED = 0.2
+"""The working set grows when rows outside it make up this share of the gap or of the violation."""
+
+SINGLE_TOLERANCE = 1e-5
+SINGLE_PATIENCE = 300
+"""Large problems run in single precision down to this tolerance, unless they stall for so many iterations."""
+
+SIMPLEX_PATIENCE = 2000
+"""Hard rows that stay violated through a stall this long are handed to HiGHS."""
+
+
+@dataclass
+class Run:
+    """What belongs to one solve."""
+
+    settings: Settings
+    scales: Scales
+    monitor: Monitor
+    team: Team
+    done: int = 0
+    single: bool = False
+    suspected_at: int = 0
+    asked_simplex: bool = False
+
+
+class Search:
+    """Improves `point` in place. The working set only grows, and is kept from one solve to the next."""
+
+    def __init__(self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int) -> None:
+        self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
+        self._entries = len(problem.rows.atom)
+        self._iteration: Iteration | None = None
+        self.workers = workers
+        self.certifier = Certifier(problem, rules, pieces, point, workers)
+
+    def solve(self, run: Run, update: progress.Update) -> tuple[int, ...]:
+        """Iterate until the monitor is content or time is up; or give rows that cannot hold together."""
+        monitor, settings = run.monitor, run.settings
+        report = self.certifier.score(run.team)
+        monitor.note(0, report)
+        conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance)
+        moderate = run.scales.lightest > 1e-9 and run.scales.heaviest < 1e9
+        run.single = moderate and self._entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
+        while not (conflict or monitor.finished(run.done) or settings.seconds_left <= 0):
+            iteration = self._review(run, report)
+            next_check = run.done + self._check_interval(run, iteration, report)
+            while run.done < next_check and settings.seconds_left > 0:
+                count = max(BURST, min(run.done // 30, next_check - run.done))
+                iteration.advance(count, run.done, run.team)
+                run.done += count
+            earlier, report = report, self._check(iteration, run.team)
+            del iteration  # so that a review can free it before making the next
+            monitor.note(run.done, report)
+            update(monitor.share_done, f"gap {monitor.error:.0e}")
+            if not monitor.good and report.violation > earlier.violation / 2:
+                conflict = self._refute(run, report)
+        return conflict
+
+    def _review(self, run: Run, report: Report) -> Iteration:
+        """The iteration to go on with: a new one if the precision, or rows left out, hold the solve back."""
+        monitor, iteration, steps = run.monitor, self._iteration, None
+        run.single = run.single and not monitor.stalled(run.done, SINGLE_PATIENCE)
+        real: type[np.floating[Any]] = np.float32 if run.single else np.float64
+        held_back = report.missed_cost > MISSED * monitor.gap or report.missed_violation > MISSED * monitor.error
+        if iteration and iteration.working.offset.dtype == real and not (held_back if run.done else report.near):
+            if run.done:
+                return iteration
+        else:
+            inside = len(iteration.working.origin) if iteration else 0
+            if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
+                self._point.marks[:] = NEAR
+            if iteration and run.done:
+                steps = np.zeros(len(self._point.marks), real)
+                steps[iteration.working.origin] = iteration.state.step
+            self._iteration = iteration = None
+            rows, (values, multipliers, marks) = self._problem.rows, self._point
+            working = gather_working_set(rows, len(values), marks, real, run.team)
+            self._iteration = iteration = Iteration(rows, self._rules, self._pieces, multipliers, working)
+        iteration.begin(self._point.values, run.scales.typical, len(self._problem.hard) > 0, run.team, steps)
+        return iteration
+
+    def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
+        """Balances the cost of checks against the iterations wasted once the answer is good."""
+        stepped = len(iteration.working.atom) + len(self._point.values) + 500  # the constants are Python's share
+        check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
+        interval, forecast = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000)), run.monitor.forecast()
+        if forecast < math.inf and len(iteration.working.origin) >= report.coupling:
+            interval = min(max(interval, 0.7 * forecast), forecast, run.done)
+        return max(BURST, round(interval))
+
+    def _check(self, iteration: Iteration, team: Team) -> Report:
+        iteration.export_forces(team)
+        self._point.values[:] = iteration.state.values.latest
+        if len(self._problem.hard):
+            self.certifier.repair(iteration.state.stiffness)
+        return self.certifier.score(team)
+
+    def _refute(self, run: Run, report: Report) -> tuple[int, ...]:
+        """Try to prove the hard rows infeasible. If they are, the bound grows without end, and passes the objective."""
+        stalled = run.monitor.stalled(run.done, SIMPLEX_PATIENCE) and report.violation > run.settings.tolerance
+        if not (report.bound > report.objective or stalled) or run.done < 1.3 * run.suspected_at:
+            return ()
+        run.suspected_at, hard = run.done, self._problem.hard
+        suspects = hard[self._point.marks[hard] == INSIDE]
+        conflict = infeasibility.refute(self._problem, suspects, self._point.multipliers[suspects])
+        if conflict or not stalled or run.asked_simplex:
+            return conflict
+        run.asked_simplex = True
+        return infeasibility.refute_by_simplex(self._problem, self._rules, suspects, run.settings.seconds_left)

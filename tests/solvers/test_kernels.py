@@ -1,0 +1,138 @@
+"""Compiling, caching and loading kernels."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from mostly import progress
+from mostly.solvers.native import build, cache, machine, native
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs file modes")
+FACTOR = 2.0
+
+
+class Pair(NamedTuple):
+    table: np.ndarray
+    out: np.ndarray
+
+
+def scaled(value):
+    return FACTOR * value
+
+
+def add_columns(pair: Pair, column: int, shift: float) -> tuple[float, float]:
+    total = 0.0
+    for row in range(len(pair.out)):
+        pair.out[row] = scaled(pair.table[row, column]) + shift
+        total += pair.out[row]
+    return total, shift
+
+
+def run(dtype=np.float64):
+    """Calls a kernel that this process has not yet loaded."""
+    pair = Pair(np.arange(6, dtype=dtype).reshape(2, 3), np.zeros(2))
+    assert native(add_columns)(pair, 1, 0.5) == (11, 0.5)
+    assert pair.out.tolist() == [2.5, 8.5]
+
+
+class Notices(progress.Display):
+    def __init__(self):
+        self.said = []
+
+    def notice(self, message):
+        self.said.append(message)
+
+
+@pytest.fixture
+def said():
+    cache.announce_compilation.cache_clear()
+    with progress.showing(display := Notices()):
+        yield display.said
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("MOSTLY_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def test_a_kernel_compiles_once_for_each_layout_and_says_so_once(folder, said):
+    run()
+    run(np.int32)
+    assert (len(said), len(list(folder.iterdir()))) == (1, 2)
+    cache.announce_compilation.cache_clear()
+    run()
+    assert len(said) == 1
+
+
+def test_the_name_changes_with_a_constant_that_a_helper_reads(monkeypatch):
+    before = machine.file_name(add_columns, ())
+    monkeypatch.setitem(scaled.__globals__, "FACTOR", 3.0)
+    machine._fingerprint.cache_clear()
+    after = machine.file_name(add_columns, ())
+    machine._fingerprint.cache_clear()
+    assert after != before
+
+
+def test_damaged_and_swapped_files_are_not_read(folder):
+    cache.write("a", b"code")
+    assert cache.read("a") == b"code"
+    (folder / "b").write_bytes((folder / "a").read_bytes())
+    (folder / "a").write_bytes((folder / "a").read_bytes()[:-1])
+    assert cache.read("a") is cache.read("b") is None
+
+
+@posix
+@pytest.mark.parametrize("opened", [".", "a"])
+def test_nothing_that_anyone_may_write_is_read(folder, opened):
+    cache.write("a", b"code")
+    (folder / opened).chmod(0o777)
+    assert cache.read("a") is None
+
+
+def test_a_kernel_runs_without_any_cache(folder):
+    folder.write_text("a file where the folder should be")
+    run()
+
+
+def test_a_kernel_falls_back_on_numba(folder, monkeypatch):
+    monkeypatch.delattr(build, "object_code")
+    run()
+    assert not folder.exists()
+
+
+def test_strided_arrays_are_refused():
+    with pytest.raises(TypeError, match="contiguous"):
+        native(add_columns)(Pair(np.zeros((2, 3)), np.zeros(4)[::2]), 0, 0.0)
+
+
+def test_a_solve_with_a_warm_cache_never_imports_numba():
+    script = """
+import sys, numpy as np
+from mostly.program.hinges import Hinges, Penalties
+from mostly.settings import Settings
+from mostly.solvers.convex import solve_convex
+rows = Hinges(np.array([0, 2]), np.array([0, 1]), -np.ones(2), np.ones(1), np.zeros(1, int))
+found = solve_convex(rows, 2, Penalties(np.ones(1), *np.zeros((2, 1), bool)), Settings())
+print(found.status, "numba" in sys.modules)
+"""
+    runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True) for _ in "12"]
+    assert runs[1].stdout == "optimal False\n"
+
+
+@posix
+@pytest.mark.parametrize(("mode", "cached"), [(0o755, True), (0o777, False)])
+def test_an_ordinary_kernel_announces_itself_and_caches_only_in_a_safe_place(tmp_path, said, mode, cached):
+    source = tmp_path / "doubling.py"
+    source.write_text("from mostly.solvers.kernels import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
+    (tmp_path / "__pycache__").mkdir()
+    (tmp_path / "__pycache__").chmod(mode)
+    spec = importlib.util.spec_from_file_location("doubling", source)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    assert (module.double(2), len(said)) == (4, 1)
+    assert (module.double.stats.cache_path is not None) == cached
