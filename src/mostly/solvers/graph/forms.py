@@ -39,7 +39,7 @@ class Forms:
     def of_inputs(graph: Graph) -> "Forms":
         """One form for each input of each node."""
         reads = graph.child >= 0
-        return Forms(offsets_from(reads), graph.child[reads], graph.scale[reads], graph.shift)
+        return Forms(offsets_from(reads.view(np.int8)), graph.child[reads], graph.scale[reads], graph.shift)
 
     @staticmethod
     def stack(*parts: "Forms") -> "Forms":
@@ -86,7 +86,9 @@ class Forms:
         """Without the other entries."""
         if entries.all():
             return self
-        return Forms(offsets_from(entries)[self.start], self.index[entries], self.coefficient[entries], self.offset)
+        return Forms(
+            offsets_from(entries.view(np.int8))[self.start], self.index[entries], self.coefficient[entries], self.offset
+        )
 
     def totals(self, start: Offsets) -> "Forms":
         """The sum of each run of forms."""

@@ -15,6 +15,7 @@ from mostly.solvers.soft.moves import AtomSearch
 from mostly.solvers.solution import Solution
 
 MOST_STEPS = 30
+_MOST_CORRECTIONS = 5
 _MOST_SWEEPS = 4
 _WORTH_A_SWEEP = 1e-3  # the relative gain of a sweep that earns another
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
@@ -81,7 +82,8 @@ class Descent:
             last = self.solve_model(point.values, last)
             iterations += last.iterations
             target = point.values if last.status == "infeasible" else last.values[: self._program.atoms]
-            point = self._line_search(before, target)
+            point, more = self._correct(self._line_search(before, target), target)
+            iterations += more
             point = self._sweep(point, target)
             moving = judge.beats(point, before, allowed_gap(before.cost, self._program.penalties, settings.tolerance))
             rows = judge.rows_of(moving)
@@ -97,6 +99,18 @@ class Descent:
         model = self.convexifier.model_at(values, self._settings.tolerance, saturate=saturate)
         start = model.values if last is None or last.status == "infeasible" else last
         return solve_convex(model.rows, model.size, model.penalties, self._settings, start=start, forces=True)
+
+    def _correct(self, point: Point, target: Floats) -> tuple[Point, int]:
+        """A step along a curved hard row leaves it. Models built where the step ends lead back."""
+        iterations = 0
+        for _ in range(_MOST_CORRECTIONS * (self.convexifier.linearises and self._program.penalties.hard.any())):
+            trial = self.judge.point(target)
+            if not ((trial.excess > point.excess) & (trial.cost < point.cost)).any():
+                break
+            found = self.solve_model(target)
+            iterations, target = iterations + found.iterations, found.values[: self._program.atoms]
+            point = self.judge.best(point, target)
+        return point, iterations
 
     def _sweep(self, point: Point, hint: Floats) -> Point:
         for _ in range(_MOST_SWEEPS):
