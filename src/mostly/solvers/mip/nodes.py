@@ -136,6 +136,8 @@ def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
 
 def _quotients(model: Builder, program: Program, numerator: Forms, denominator: Forms) -> Forms:
     """Each ratio, or -1 where the denominator is 0. The ratio times each term of the denominator gets a column."""
+    if not len(numerator):
+        return numerator
     ratio = model.fractions(len(numerator))
     terms = _expand_totals(program, denominator)
     products = model.fractions(len(terms.index))
