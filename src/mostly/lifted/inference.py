@@ -1,0 +1,130 @@
+"""Choosing a sum, bounding its cost and its rounding error, and reading the answers from it."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mostly.grounding.instance import Instance
+from mostly.language.parser import Query
+from mostly.lifted.cells import Cells, Setting, values_of
+from mostly.lifted.logs import NOTHING, Summary
+from mostly.lifted.pairs import PairSum
+from mostly.lifted.population import Population
+from mostly.lifted.rows import RowSum, require_plain_rows
+from mostly.lifted.sentences import NotLiftable, Piece, Sentences
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+
+MOST_WORK = 3e8
+"""Numbers touched, at some tens of millions a second. Past it, other methods are likely to be quicker."""
+MOST_WORK_ON_REQUEST = 1e10
+MOST_HELD = 3e7
+MOST_CONTEXTS = 64
+ACCURACY = 1e-6
+"""The most that rounding may move a probability."""
+
+
+@dataclass(frozen=True)
+class Lifted:
+    values: Floats
+    """The probability of each target, in the program's numbering. All NaN, like the queries, unless `feasible`."""
+    queries: tuple[float, ...]
+    log_partition: float
+    """The logarithm of the sum over worlds of exp(sum of weight * truth over all groundings of weighted rules)."""
+    feasible: bool
+
+
+def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Lifted:
+    """Exact marginals without grounding, or `NotLiftable`. `method="lifted"` allows a longer sum."""
+    schema = instance.schema
+    if schema.theory.logic != "boolean":
+        raise NotLiftable(f"the logic is {schema.theory.logic}, not boolean")
+    sentences = Sentences(instance, queries)
+    population = Population(instance, sentences)
+    symmetric = {name for name, predicate in schema.predicates.items() if "symmetric" in predicate.properties}
+    crisp = all(row.kind in ("exists", "forall") for row in sentences.rows.values())
+    reasons = []
+    for skolem in [True] * crisp + [False] * bool(sentences.rows):
+        setting = Setting(sentences, population, frozenset(symmetric & instance.evidence.open), skolem)
+        try:
+            with np.errstate(divide="ignore", under="ignore"):
+                return _read(_sum(setting, settings), instance, setting)
+        except NotLiftable as refusal:
+            reasons.append(str(refusal))
+    raise NotLiftable(", and ".join(dict.fromkeys(reasons)))
+
+
+def _sum(setting: Setting, settings: Settings) -> Summary:
+    noise = _noise(setting)
+    accuracy = min(ACCURACY, settings.tolerance)
+    if noise > accuracy:
+        raise NotLiftable("the weights are too large for an accurate sum")
+    total = NOTHING
+    for summary in itertools.chain.from_iterable(each.summaries() for each in _plan(setting, settings)):
+        total += summary
+        if settings.seconds_left <= 0:
+            raise NotLiftable("the time limit ended the sum")
+    if noise * total.magnitude > accuracy * total.weight:
+        raise NotLiftable("the terms for `exists` and `forall` cancel too far for an accurate sum")
+    return total
+
+
+def _noise(setting: Setting) -> float:
+    """The relative error of one term: a few roundings of the largest logarithm that can arise."""
+    population = setting.population
+    people = float(population.sizes.sum())
+    largest = people**2 * len(population.links) + people * (len(population.own) + math.log(people)) + 1
+    for factor in setting.sentences.factors:
+        if math.isfinite(factor.weight):
+            groundings = math.prod(map(population.size, factor.piece.domains))
+            largest += abs(factor.weight) * groundings / math.prod(map(population.size, factor.averaged))
+    return 4 * math.ulp(1.0) * largest
+
+
+def _plan(setting: Setting, settings: Settings) -> list[PairSum | RowSum]:
+    """One sum for each choice of the atoms without arguments."""
+    if not setting.skolem:
+        require_plain_rows(setting)
+    choices = {name: values_of(state) for name, state in setting.population.alone.items()}
+    choices |= {name: [0, 1] for name in setting.sentences.guesses}
+    if math.prod(map(len, choices.values())) > MOST_CONTEXTS:
+        raise NotLiftable("too many atoms and inner sentences have no variable")
+    sums: list[PairSum | RowSum] = []
+    left = MOST_WORK_ON_REQUEST if settings.method == "lifted" else MOST_WORK
+    for values in itertools.product(*choices.values()):
+        cells = Cells(setting, dict(zip(choices, values, strict=True)))
+        if cells.possible:
+            sums.append(PairSum(cells) if setting.skolem else RowSum(cells))
+            work, held = sums[-1].cost()
+            left -= work
+            if left < 0 or held > MOST_HELD:
+                raise NotLiftable(f"the sum over {len(cells.kinds)} kinds of constant would be too large")
+    return sums
+
+
+def _read(total: Summary, instance: Instance, setting: Setting) -> Lifted:
+    population, measures, names = setting.population, setting.sentences.measures, list(instance.schema.predicates)
+    feasible = bool(total.magnitude > 0)
+    groups = len(population.sizes)
+    means = (
+        np.clip(total.means / total.weight, 0, 1) if feasible else np.full((len(measures), groups, groups + 1), np.nan)
+    )
+    values = [population.spread(name, means[names.index(name)]) for name in instance.evidence.relations]
+    queries = tuple(_mean(population, measures[n].piece, means[n]) for n in range(len(names), len(measures)))
+    log_partition = float(total.shift) + math.log(total.weight) if feasible else -math.inf
+    return Lifted(np.concatenate([np.zeros(0), *values]), queries, log_partition, feasible)
+
+
+def _mean(population: Population, piece: Piece, means: Floats) -> float:
+    """The mean over the piece's groundings."""
+    if not piece.domains:
+        return float(means[0, -1])
+    first, last = (population.sizes * population.within[piece.domains[end]] for end in (0, -1))
+    if len(piece.domains) == 1:
+        return float(first @ means[:, -1] / first.sum())
+    same = np.minimum(first, last)
+    total = ((np.outer(first, last) - np.diag(same)) * means[:, :-1]).sum() + same @ means[:, -1]
+    return float(total / (first.sum() * last.sum()))

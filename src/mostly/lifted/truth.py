@@ -1,0 +1,63 @@
+"""Truth values of pieces and quantifiers, for whole arrays of cases."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from mostly.language import syntax as s
+from mostly.lifted.sentences import Counting, Factor, Measure
+from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK, ramp
+
+Leaf = Callable[[s.Atom | s.Compare], Any]
+
+
+def truth(formula: s.Formula, leaf: Leaf) -> Floats:
+    if isinstance(formula, s.Atom | s.Compare):
+        return np.asarray(leaf(formula), np.float64)
+    if isinstance(formula, s.Number):
+        return np.asarray(formula.value, np.float64)
+    inner = [truth(child, leaf) for child in s.children(formula)]
+    match formula:
+        case s.Not():
+            return 1 - inner[0]
+        case s.And():
+            return reduce(lambda a, b: np.maximum(a - (1 - b), 0.0), inner)
+        case s.Or():
+            return reduce(lambda a, b: np.minimum(a + b, 1.0), inner)
+        case s.Implies():
+            return np.minimum(1 - inner[0] + inner[1], 1.0)
+    assert isinstance(formula, s.Iff)
+    return 1 - np.abs(inner[0] - inner[1])
+
+
+def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
+    """A quantifier's truth, from how many of the `size` constants satisfy each of its crisp parts."""
+    total, both = np.asarray(counts[0], np.float64), np.asarray(counts[-1], np.float64)
+    if kind == "forall*":
+        return total / size
+    if not isinstance(kind, s.QuantifierDeclaration):
+        low, high = {"exists": (1, size), "forall": (size, size), "one": (1, 1), "at most one": (0, 1)}[kind]
+        return ((total >= low) & (total <= high)).astype(np.float64)
+    if smoothing := kind.smoothing:
+        total, both = total + smoothing.strength, both + smoothing.strength * truth(smoothing.prior, lambda _: None)
+    # On crisp parts an ordered average is the ramp of the ratio too, except that it is 0 where no claim holds.
+    applies = (both if kind.semantics == "owa" else total) > SLACK
+    return np.where(applies, ramp(both / np.maximum(total, SLACK), kind.low, kind.high), 0.0)
+
+
+def log_weight(factor: Factor, truths: Floats, groundings: float) -> Floats:
+    """What one grounding adds to a world's logarithm, when `groundings` of them share the factor's weight."""
+    if math.isinf(factor.weight):
+        return np.where(truths >= 1 - SLACK, 0.0, -np.inf)
+    return factor.weight / groundings * (1 - (1 - truths) ** 2 if factor.squared else truths)
+
+
+def measured(measure: Measure, truths: Floats) -> Floats:
+    if measure.bounds is None:
+        return truths
+    low, high = measure.bounds
+    return ((truths >= low - SLACK) & (truths <= high + SLACK)).astype(np.float64)
