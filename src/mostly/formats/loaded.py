@@ -1,6 +1,8 @@
 """What a model file of any format turns into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from mostly.data.table import Binding
 from mostly.language.syntax import Theory
@@ -22,6 +24,11 @@ class Conventions:
     """Answers are written as `PREDICATE.txt`, the way Java PSL writes them."""
 
 
+class WithData(Protocol):
+    def __call__(self, data: Any, *, targets: Sequence[str] = (), learning: bool = False) -> "Loaded":
+        """The model as it reads with `data`, all of which is in its bindings. `targets` are the predicates to infer."""
+
+
 @dataclass(frozen=True)
 class Loaded:
     theory: Theory
@@ -32,3 +39,7 @@ class Loaded:
     """The text that the theory's spans point into, when it is in this project's own language."""
     paths: tuple[str, ...] = ()
     """The model files that were read, which no output may overwrite."""
+    frozen_rules: frozenset[int] = frozenset()
+    """The positions, among the theory's rules, of those whose weights learning must leave alone."""
+    with_data: WithData | None = None
+    """Set where the rules and targets depend on the data. The theory is then only fit to be shown."""

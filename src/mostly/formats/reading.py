@@ -10,10 +10,17 @@ from mostly.formats.loaded import Loaded
 from mostly.language.parser import parse
 
 
-def read_model(path: str | PathLike[str]) -> Loaded:
-    """The file's ending tells its format; any other ending is read as this project's own language."""
+def read_model(path: str | PathLike[str], dialect: str | None = None) -> Loaded:
+    """The file's ending tells its format; any other ending is read as this project's own language.
+
+    With a `dialect` it is a Markov logic file, whatever its ending.
+    """
     file = Path(path)
     suffix = file.suffix.lower()
+    if dialect is not None or suffix == ".mln":
+        from mostly.formats.mln import read_mln
+
+        return read_mln(file, dialect)
     if suffix in CONFIG_SUFFIXES:
         return load_phase(read_config(file))
     if suffix == ".psl":

@@ -1,0 +1,74 @@
+"""Arithmetic and order on integers, as closed predicates whose rows are computed from the domains."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mostly.data.buffers import number_column
+from mostly.data.table import Rows
+from mostly.errors import MostlyError, Span
+from mostly.formats.mln.program import FUNCTION_PREFIX, Declaration, Program
+
+ARITHMETIC = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
+COMPARISONS = {"<": "lessThan", "<=": "lessThanEq", ">": "greaterThan", ">=": "greaterThanEq"}
+_TESTS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_PAIR_LIMIT = 25_000_000
+_INTEGER = re.compile(r"-?(?:0|[1-9][0-9]{0,8})")
+_DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]*)?\.[0-9]+")
+
+
+def declare_built_in(
+    program: Program, sign: str, constants: tuple[str | None, ...], types: tuple[str, ...], span: Span
+) -> Declaration:
+    """The predicate for an operator with these constant operands. An operation's first type is that of its value."""
+    for declared in program.predicates.values():
+        if (declared.built_in, declared.types) == ((sign, constants), types):
+            return declared
+    stem = COMPARISONS.get(sign) or FUNCTION_PREFIX + ARITHMETIC[sign]
+    name = f"{stem}_{len(program.predicates)}"
+    while program.find(name):
+        name += "_"
+    program.predicates[name.lower()] = Declaration(name, types, span, closed=True, built_in=(sign, constants))
+    return program.predicates[name.lower()]
+
+
+def compute_rows(declared: Declaration, domain: Callable[[str], Sequence[str]]) -> Rows:
+    """A value outside the domain of its type makes no row, so the groundings that need it are left out."""
+    assert declared.built_in
+    sign, constants = declared.built_in
+    types = iter(declared.types[sign in ARITHMETIC :])
+    operands = [
+        _integers(domain(next(types)), declared) if text is None else _constant(text, sign, declared)
+        for text in constants
+    ]
+    if math.prod(map(len, operands)) > _PAIR_LIMIT:
+        message = f"{sign} would be computed for more than {_PAIR_LIMIT:,} pairs of numbers"
+        raise MostlyError(message, declared.span, "List the pairs that matter as evidence, and use that predicate.")
+    left, right = (each.ravel() for each in np.meshgrid(*operands, indexing="ij"))
+    columns = [column for column, text in zip((left, right), constants, strict=True) if text is None]
+    if sign in COMPARISONS:
+        kept = _TESTS[sign](left, right)
+    else:
+        divisor = np.where(right == 0, 1, right)
+        remainder = np.fmod(left, divisor)  # As in C, division rounds towards zero.
+        results = {"+": left + right, "-": left - right, "*": left * right, "/": (left - remainder) // divisor}
+        columns.insert(0, results.get(sign, remainder))
+        kept = (right != 0) | (sign not in "/%")
+        if not declared.computes:
+            kept &= np.isin(columns[0], _integers(domain(declared.types[0]), declared))
+    return Rows(int(kept.sum()), tuple(number_column(each[kept]) for each in columns), None, lambda _: declared.span)
+
+
+def _constant(text: str, sign: str, declared: Declaration) -> np.ndarray:
+    decimal = sign in COMPARISONS and _DECIMAL.fullmatch(text)
+    return np.array([float(text)]) if decimal else _integers([text], declared)
+
+
+def _integers(texts: Sequence[str], declared: Declaration) -> np.ndarray:
+    for text in texts:
+        if not _INTEGER.fullmatch(text):
+            message = f"arithmetic and order on constants other than integers, such as {text}, are not supported"
+            raise MostlyError(message, declared.span, "Use integers of at most nine digits, or a predicate.")
+    return np.array(list(map(int, texts)), np.int64)

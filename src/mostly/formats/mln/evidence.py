@@ -1,0 +1,221 @@
+"""Evidence files (`.db`) to tables. A file is matched as a whole, and never line by line in Python."""
+
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from mostly.data.buffers import text_column
+from mostly.data.decoding import read_text
+from mostly.data.table import Role, Rows
+from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
+from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Dialect, Program, require_dialect
+from mostly.formats.mln.statements import included_file, read_domain
+from mostly.formats.mln.tokens import ESCAPED_STRING, statements, unquote
+from mostly.formats.trees import NUMBER, Text
+
+_USAGE = "Write one atom a line, as in Friends(Anna, Bob) or !Smokes(Bob)."
+_ = r"[^\S\n]*+"
+_BARE = r"""[^\s,()"=]++"""
+_LINE = re.compile(
+    rf"""^{_}(?:(-?{NUMBER})[^\S\n]++)?([!?]?){_}(?:({_BARE}|"[^"\n]*"){_}={_})?([^\W\d][\w'-]*+){_}"""
+    rf"(?:\((.*)\){_}(-?{NUMBER})?\.?{_})?$|^{_}(.*)$",
+    re.MULTILINE,
+)
+_COMMENT = re.compile(r'"[^"\n]*"|(//.*|/\*(?s:.*?)(?:\*/|(\Z)))')
+_DOMAIN = re.compile(rf"^{_}[\w'-]++{_}=\s*+\{{[^{{}}]*+\}}", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Table:
+    predicate: str
+    role: Role
+    rows: Rows
+
+    @property
+    def has_unknowns(self) -> bool:
+        return self.rows.values is not None and bool(np.isnan(self.rows.values).any())
+
+
+@dataclass
+class Database:
+    tables: list[Table] = field(default_factory=list)
+    domains: dict[str, list[tuple[str, ...] | range]] = field(default_factory=dict)
+    paths: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Entries:
+    """One predicate's lines, in the order read."""
+
+    atoms: list[tuple[str, ...]] = field(default_factory=list)
+    values: list[np.ndarray] = field(default_factory=list)
+    places: list[tuple[Source, np.ndarray]] = field(default_factory=list)
+
+    def locate(self, entry: int) -> Span | None:
+        for source, lines in self.places:
+            if entry < len(lines):
+                return _line_span(source, int(lines[entry]))
+            entry -= len(lines)
+        return None
+
+
+def read_databases(paths: Sequence[Path], program: Program, *, separate: bool = False) -> list[Database]:
+    """The files as one database, or with `separate` one each. In pracmln a line of `---` begins another."""
+    reader = _Reader(program)
+    for path in paths:
+        reader.read([path])
+        if separate:
+            reader.finish()
+    reader.finish()
+    return reader.databases or [Database(paths=reader.paths)]
+
+
+def _line_span(source: Source, line: int) -> Span:
+    text = source.text.split("\n", line + 1)[line]
+    return Span(Source(source.name, text, line + 1), len(text) - len(text.lstrip()), len(text.rstrip()))
+
+
+def _blank(found: re.Match[str]) -> str:
+    return re.sub(r"[^\n]", " ", found[0])
+
+
+@cache
+def _arguments_pattern(arity: int, dialect: Dialect) -> re.Pattern[str]:
+    quoted = ESCAPED_STRING if dialect == "tuffy" else r'"[^"\n]+"'
+    constants = ",".join([rf"""{_}((?!""){quoted}|'[^'\n]+'|{_BARE}){_}"""] * arity)
+    return re.compile(rf"^{constants or _}()$", re.MULTILINE)
+
+
+class _Reader:
+    def __init__(self, program: Program) -> None:
+        self.databases: list[Database] = []
+        self.paths: list[str] = []
+        self._program, self._dialect = program, program.dialect
+        self._entries: dict[str, _Entries] = {}
+        self._domains: dict[str, list[tuple[str, ...] | range]] = {}
+
+    def read(self, open_files: list[Path]) -> None:
+        source = Source(str(open_files[-1]), read_text(open_files[-1]))
+        self.paths.append(source.name)
+        text = source.text
+        if "//" in text or "/*" in text:
+            text = _COMMENT.sub(lambda found: self._without_comment(found, source), text)
+        domains = (
+            {text.count("\n", 0, found.start()): found[0] for found in _DOMAIN.finditer(text)} if "{" in text else {}
+        )
+        cells = np.array(_LINE.findall(_DOMAIN.sub(_blank, text) if domains else text), object)
+        start = 0
+        for line in sorted([*np.flatnonzero(cells[:, 6] != "").tolist(), *domains]):
+            self._add_lines(cells[start:line], start, source)
+            start = line + 1
+            if line in domains:
+                self._add_domain(Source(source.name, domains[line], line + 1))
+            if cells[line, 6]:
+                self._special_line(cells[line, 6].strip(), _line_span(source, line), open_files)
+        self._add_lines(cells[start:], start, source)
+
+    def finish(self) -> None:
+        if self._entries or self._domains:
+            tables = [Table(name, "observed", _rows(entries)) for name, entries in self._entries.items()]
+            self.databases.append(Database(tables, self._domains, self.paths))
+        self._entries, self._domains = {}, {}
+
+    def _without_comment(self, found: re.Match[str], source: Source) -> str:
+        if found[2] is not None:
+            raise MostlyError("this comment is never closed", Span(source, found.start(), found.start() + 2), "Add */.")
+        return _blank(found) if found[1] else found[0]
+
+    def _add_domain(self, source: Source) -> None:
+        text = Text(source, _USAGE)
+        for tokens in statements(text, self._dialect):
+            require_dialect(self._dialect, PRACMLN, "lists of constants in evidence", text.span(tokens[0]))
+            self._domains.setdefault(str(tokens[0]), []).extend(read_domain(tokens, text, self._dialect))
+
+    def _special_line(self, line: str, span: Span, open_files: list[Path]) -> None:
+        if re.fullmatch("---+", line):
+            require_dialect(self._dialect, PRACMLN, "--- between databases", span)
+            self.finish()
+        elif found := re.fullmatch(r'#include\s*["<](.+)[">]', line):
+            require_dialect(self._dialect, PRACMLN, "#include in evidence", span)
+            self.read([*open_files, included_file(span, found[1], open_files)])
+        else:
+            raise MostlyError("this line is not a ground atom", span, _USAGE)
+
+    def _add_lines(self, cells: np.ndarray, first_line: int, source: Source) -> None:
+        names = cells[:, 3].tolist()
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+        codes = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
+        for name, number in numbers.items():
+            if name:
+                chosen = np.flatnonzero(codes == number)
+                self._add_predicate(name, cells[chosen], chosen + first_line, source)
+
+    def _add_predicate(self, name: str, cells: np.ndarray, lines: np.ndarray, source: Source) -> None:
+        def first(mask: Sequence[bool] | np.ndarray) -> Span:
+            return _line_span(source, int(lines[np.argmax(mask)]))
+
+        has_value = cells[:, 2] != ""
+        declared = self._program.find(FUNCTION_PREFIX + name if has_value[0] else name)
+        if declared is None:
+            kind = "function" if has_value[0] else "predicate"
+            message = f"the model has no {kind} {name}{did_you_mean(name, self._program.names)}"
+            raise MostlyError(message, first([True]), "Declare it in the model, or remove its lines.")
+        written = (
+            np.where(has_value, cells[:, 2] + ",", "") + cells[:, 4] if has_value.any() else cells[:, 4]
+        ).tolist()
+        pattern, joined = _arguments_pattern(len(declared.types), self._dialect), "\n".join(written)
+        atoms = pattern.findall(joined) if declared.types else [("",)] * len(pattern.findall(joined))
+        if len(atoms) != len(written):
+            remedy = f"Write {name}({', '.join(declared.types)}) with constants, in quotes if they hold spaces."
+            span = first([not pattern.match(each) for each in written])
+            raise MostlyError(f"{name} takes {len(declared.types)} constant(s)", span, remedy)
+        if self._dialect != "prac":
+            constants = set().union(*atoms)
+            if variables := {text for text in constants if text[:1].islower() or text[:1] == "?"}:
+                span = first([not variables.isdisjoint(atom) for atom in atoms])
+                remedy = "Begin it with a capital or put it in quotes; or give --dialect prac, where it is a constant."
+                raise MostlyError("a name in lower case is a variable, and evidence has none", span, remedy)
+        if '"' in joined or "'" in joined:
+            plain = {text: text and unquote(text, self._dialect) for text in set().union(*atoms)}
+            atoms = list(zip(*(map(plain.__getitem__, column) for column in zip(*atoms, strict=True)), strict=True))
+        if (trailing := cells[:, 5] != "").any():
+            warn("a number after an atom is ignored, as in Alchemy and pracmln", first(trailing), "Remove it.")
+        entries = self._entries.setdefault(declared.name, _Entries())
+        entries.atoms += atoms
+        entries.values.append(self._values(declared, cells, first))
+        entries.places.append((source, lines))
+
+    def _values(self, declared: Declaration, cells: np.ndarray, first: Callable[[np.ndarray], Span]) -> np.ndarray:
+        values, given, unknown = np.ones(len(cells)), cells[:, 0] != "", cells[:, 1] == "?"
+        values[given] = cells[given, 0].astype(float)
+        if (outside := (values < 0) | (values > 1)).any():
+            raise MostlyError("this probability is outside [0, 1]", first(outside), "Write a number such as 0.8.")
+        if (soft := (values > 0) & (values < 1)).any():
+            if declared.fuzzy:
+                remedy = "Write 0 or 1, or state the model in the rule language with `logic fuzzy`."
+                raise MostlyError("degrees of truth for #fuzzy predicates are not supported", first(soft), remedy)
+            require_dialect(self._dialect, ("tuffy",), "soft evidence", first(soft))
+        if unknown.any():
+            require_dialect(self._dialect, ("alchemy",), "? before an atom", first(unknown))
+        return np.where(unknown, np.nan, np.where(cells[:, 1] == "!", 1 - values, values))
+
+
+def _rows(entries: _Entries) -> Rows:
+    """Of several lines about one atom, the last counts. Each atom ends with an empty cell that is not an argument."""
+    values = np.concatenate(entries.values)
+    last = dict(zip(entries.atoms, range(len(values)), strict=True))
+    kept = np.fromiter(last.values(), np.int64, len(last))
+    if len(kept) < len(values):
+        winner = np.fromiter(map(last.__getitem__, entries.atoms), np.int64, len(values))
+        overruled = np.nan_to_num(values, nan=-1) != np.nan_to_num(values[winner], nan=-1)
+        if overruled.any():
+            message = f"this line contradicts an earlier one, and counts ({int(overruled.sum()):,} overruled in all)"
+            warn(message, entries.locate(int(winner[overruled.argmax()])), "Remove one of the two.")
+    arity = len(entries.atoms[0]) - 1
+    columns = tuple(text_column(list(map(operator.itemgetter(place), last))) for place in range(arity))
+    return Rows(len(kept), columns, values[kept], lambda row: entries.locate(int(kept[row])))

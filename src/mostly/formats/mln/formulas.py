@@ -1,0 +1,277 @@
+"""Parse trees to formulas: types are gathered, and functions become predicates."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+from lark import Token
+
+from mostly.errors import MostlyError, did_you_mean
+from mostly.formats.mln.built_ins import ARITHMETIC, COMPARISONS, declare_built_in
+from mostly.formats.mln.operators import is_conjunction
+from mostly.formats.mln.program import (
+    COMPUTED,
+    FUNCTION_PREFIX,
+    NOT_TUFFY,
+    Declaration,
+    Dialect,
+    Program,
+    require_dialect,
+)
+from mostly.formats.mln.tokens import unquote
+from mostly.formats.trees import Text, plain_name
+from mostly.language import syntax as s
+from mostly.language.nodes import all_nodes, check_nesting
+from mostly.language.spelling import NESTING_LIMIT, too_deep
+from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+
+
+@dataclass(frozen=True)
+class Starred(s.Not):
+    """`*Atom`: one copy of the formula has the atom, and one has its negation."""
+
+
+def is_variable(name: str, dialect: Dialect) -> bool:
+    return name.startswith("?") or (dialect != "prac" and name[0].islower())
+
+
+class FormulaReader:
+    """Reads one formula, and adds what it reveals to the program: constants, and predicates for built-in functions."""
+
+    def __init__(self, text: Text, program: Program) -> None:
+        self.types: dict[str, str] = {}
+        self.per_constant: dict[str, None] = {}
+        self.names: dict[str, str] = {}
+        """Each variable as written, and as the rule language spells it."""
+        self._text, self._program, self._dialect = text, program, program.dialect
+        self._definitions: dict[tuple[str, tuple[s.Term, ...]], s.Atom] = {}
+
+    def read(self, tree: Piece) -> s.Formula:
+        self._gather_types(tree)
+        formula = self._formula(tree)
+        check_nesting(formula)
+        formula = self._defining(formula, None)
+        for node in all_nodes(formula):
+            if isinstance(node, s.Variable) and node.name not in self.types:
+                remedy = "Use it as an argument of a predicate, or write a constant in its place."
+                raise MostlyError(f"the variable {node.name} occurs in no atom", node.span, remedy)
+        return formula
+
+    def _only(self, allowed: tuple[Dialect, ...], what: str, piece: Piece) -> None:
+        if self._dialect not in allowed:
+            require_dialect(self._dialect, allowed, what, self._text.span(piece))
+
+    def _gather_types(self, tree: Piece) -> None:
+        """Comes first, because a comparison or a sum may precede the atom that gives its variables their type."""
+        waiting = [tree]
+        while waiting:
+            piece = waiting.pop()
+            inner = parts(piece)
+            waiting += reversed(inner)
+            if kind_of(piece) != "call":
+                continue
+            declared, function = self._program.find(str(inner[0])), self._program.find(f"{FUNCTION_PREFIX}{inner[0]}")
+            types = declared.types if declared else function.types[1:] if function else ()
+            for argument, type_name in zip(inner[2:-1:2], types, strict=False):
+                if kind_of(argument) == "NAME" and isinstance(term := self._name(edge(argument)), s.Variable):
+                    self.types.setdefault(term.name, type_name)
+
+    def _formula(self, piece: Piece) -> s.Formula:
+        piece = ungrouped(piece)
+        inner, span = parts(piece), self._text.span(piece)
+        match kind_of(piece):
+            case "call" | "NAME":
+                return self._atom(piece)
+            case "negation" if inner[0] == "*":
+                if not isinstance(operand := self._formula(inner[1]), s.Atom):
+                    raise self._text.error("* can stand only before an atom", inner[0])
+                return Starred(operand, span=span)
+            case "negation":
+                return s.Not(self._formula(inner[1]), span=span)
+            case "conjunction" | "disjunction":
+                join = s.And if is_conjunction(str(inner[1])) else s.Or
+                return join(tuple(map(self._formula, inner[::2])), span=span)
+            case "implies":
+                return self._implication(piece)
+            case "iff":
+                return s.Iff(self._formula(inner[0]), self._formula(inner[2]), span=span)
+            case "quantified":
+                return self._quantified(piece)
+            case "relation":
+                return self._comparison(piece)
+            case "product" if "*" not in inner:
+                raise self._text.error("expected an operator before this", inner[1])
+            case "product" | "sum" | "minus":
+                raise self._text.unsupported(
+                    "hybrid (numeric) terms", piece, "Keep to formulas that are true or false."
+                )
+        raise self._text.error("expected a formula", piece)
+
+    def _implication(self, piece: Piece) -> s.Formula:
+        """A chain groups to the left."""
+        chain, span = [], self._text.span(piece)
+        while kind_of(piece) == "implies":
+            if chain:
+                self._only(("alchemy",), "chain of => without parentheses", parts(piece)[1])
+            chain.append(parts(piece)[0])
+            piece = parts(piece)[2]
+        return reduce(lambda body, head: s.Implies(body, head, span=span), map(self._formula, [*chain, piece]))
+
+    def _quantified(self, piece: Piece) -> s.Formula:
+        binder, *names, _, body = parts(piece)
+        variables = []
+        for name in names[::2]:
+            if not isinstance(variable := self._name(edge(name)), s.Variable):
+                raise self._text.error(f"{name} is a constant, and cannot be quantified", name)
+            variables.append(variable)
+        exists = str(binder).upper() == "EXIST"
+        formula = self._defining(self._formula(body), {each.name for each in variables}, exists=exists)
+        used = tuple(dict.fromkeys(each for each in variables if each.name in s.free_variables(formula)))
+        span = self._text.span(piece)
+        return s.Quantified("exists" if exists else "forall", used, formula, span=span) if used else formula
+
+    def _defining(self, formula: s.Formula, bound: set[str] | None, *, exists: bool = False) -> s.Formula:
+        """Adds the atoms that define the function values which depend on `bound` variables, or with None all."""
+        taken = []
+        for key, atom in list(self._definitions.items()):
+            if bound is None or bound.intersection(s.free_variables(atom)):
+                taken.append(self._definitions.pop(key))
+                bound = bound and bound | set(s.free_variables(atom)[:1])
+        if not taken:
+            return formula
+        values = tuple(term for atom in taken if isinstance(term := atom.arguments[0], s.Variable))
+        if exists:
+            return s.Quantified("exists", values, s.And((*taken, formula)), span=formula.span)
+        formula = s.Implies(s.And(tuple(taken)) if len(taken) > 1 else taken[0], formula, span=formula.span)
+        return formula if bound is None else s.Quantified("forall", values, formula, span=formula.span)
+
+    def _comparison(self, piece: Piece) -> s.Formula:
+        first, sign, second = parts(piece)
+        known = self._type_of(first) or self._type_of(second)
+        left, right = self._term(first, known), self._term(second, known)
+        span = self._text.span(piece)
+        if sign in COMPARISONS:
+            return self._built_in(str(sign), None, (left, right), piece)
+        return s.Compare("==" if sign in ("=", "==") else "!=", left, right, span=span)
+
+    def _type_of(self, piece: Piece) -> str | None:
+        piece = ungrouped(piece)
+        if kind_of(piece) == "NAME" and isinstance(term := self._name(edge(piece)), s.Variable):
+            return self.types.get(term.name)
+        function = self._program.find(f"{FUNCTION_PREFIX}{edge(piece)}") if kind_of(piece) == "call" else None
+        return function.types[0] if function else None
+
+    def _atom(self, piece: Piece) -> s.Atom:
+        name, arguments = edge(piece), parts(piece)[2:-1:2]
+        if not arguments:
+            self._only(("alchemy",), "predicates without arguments", piece)
+        declared = self._program.find(name) or self._undeclared(name, arguments)
+        return s.Atom(declared.name, self._arguments(declared.types, arguments, piece), span=self._text.span(piece))
+
+    def _arguments(self, types: tuple[str, ...], arguments: list[Piece], call: Piece) -> tuple[s.Term, ...]:
+        if len(arguments) != len(types):
+            message = f"{edge(call)} is declared with {len(types)} argument(s), but has {len(arguments)} here"
+            raise self._text.error(message, call, f"Write one for each of its types: {', '.join(types)}.")
+        terms = tuple(self._term(each, type_name) for each, type_name in zip(arguments, types, strict=True))
+        for term, type_name in zip(terms, types, strict=True):
+            if isinstance(term, s.Constant):
+                self._program.domains.setdefault(type_name, []).append((term.text,))
+        return terms
+
+    def _undeclared(self, name: Token, arguments: list[Piece]) -> Declaration:
+        """Its types are taken from its variables, unless it looks like a slip."""
+        if name.startswith("+"):
+            raise self._text.unsupported("Tuffy's + marks before a literal", name, "Remove the +.")
+        if name in ("contains", "startsWith", "endsWith", "substr"):
+            raise self._text.unsupported("built-in string functions", name, "List the results as evidence.")
+        types = tuple(found for each in arguments if (found := self._type_of(each)))
+        guess = did_you_mean(name, self._program.names)
+        if guess or not types or len(types) < len(arguments):
+            remedy = f"Declare it before the formulas, as in {name}(person)."
+            raise self._text.error(f"no predicate is called {name}{guess}", name, remedy)
+        declared = Declaration(str(name), types, self._text.span(name), implicit=True)
+        return self._program.predicates.setdefault(name.lower(), declared)
+
+    def _term(self, piece: Piece, type_name: str | None) -> s.Term:
+        piece = ungrouped(piece)
+        inner, span = parts(piece), self._text.span(piece)
+        match kind_of(piece):
+            case "NAME":
+                return self._name(edge(piece))
+            case "STRING":
+                self._only(("alchemy", "tuffy", "prac"), "quoted constants", piece)
+                if len(str(piece)) > 2:
+                    return s.Constant(unquote(str(piece), self._dialect), span=span)
+            case "NUMBER":
+                return s.Constant(str(piece), span=span)
+            case "minus" if kind_of(inner[1]) == "NUMBER":
+                return s.Constant(f"-{inner[1]}", span=span)
+            case "call":
+                return self._call(piece, type_name)
+            case "sum" | "product" if len(inner) % 2 and all(sign in ARITHMETIC for sign in inner[1::2]):
+                if len(inner) > NESTING_LIMIT:
+                    raise too_deep(span)
+                value = self._term(inner[0], None)
+                for index in range(1, len(inner), 2):
+                    result = type_name if index + 2 == len(inner) else None
+                    value = self._computed(
+                        str(inner[index]), result, (value, self._term(inner[index + 1], None)), piece
+                    )
+                return value
+        raise self._text.error("expected a variable or a constant", piece)
+
+    def _name(self, token: Token) -> s.Term:
+        written, span = token.removeprefix("+"), self._text.span(token)
+        if written.startswith("$"):
+            raise self._text.unsupported("$ variables", token, "Write the value in its place.")
+        if written.startswith("?"):
+            self._only(("prac",), "variables that begin with ?", token)
+        if not is_variable(written, self._dialect):
+            if written != token:
+                raise self._text.error(f"+ marks a variable, but {written} is a constant", token)
+            return s.Constant(written, span=span)
+        if written not in self.names:
+            self.names[written] = plain_name(written.removeprefix("?"), self.names)
+        if written != token:
+            self._only(NOT_TUFFY, "+ before a variable", token)
+            self.per_constant[self.names[written]] = None
+        return s.Variable(self.names[written], span=span)
+
+    def _call(self, piece: Piece, type_name: str | None) -> s.Term:
+        name, arguments = edge(piece), parts(piece)[2:-1:2]
+        self._only(("alchemy", "tuffy"), "functions", piece)
+        if declared := self._program.find(FUNCTION_PREFIX + name):
+            terms = self._arguments(declared.types[1:], arguments, piece)
+            value = self._fresh(declared.types[0])
+            atom = s.Atom(declared.name, (value, *terms), span=self._text.span(piece))
+            return self._definitions.setdefault((declared.name, terms), atom).arguments[0]
+        if name == "succ" and len(arguments) == 1:
+            return self._computed("+", type_name, (self._term(arguments[0], None), s.Constant("1")), piece)
+        if self._program.find(name):
+            raise self._text.unsupported("hybrid (numeric) terms", piece, "Use a predicate as an atom, not as a value.")
+        if name in ("concat", "substr", "len", "upper", "lower", "trim", "replace", "split_part", "strpos"):
+            raise self._text.unsupported(
+                "built-in string functions", name, "Declare it, and list its values as evidence."
+            )
+        raise self._text.error(f"no function is called {name}", name, f"Declare it, as in: person {name}(person)")
+
+    def _fresh(self, type_name: str) -> s.Variable:
+        name = plain_name(f"value{len(self.names)}", self.names)
+        self.names[f"#{name}"], self.types[name] = name, type_name
+        return s.Variable(name)
+
+    def _computed(self, sign: str, result: str | None, operands: tuple[s.Term, s.Term], piece: Piece) -> s.Term:
+        self._only(("alchemy", "tuffy"), "arithmetic", piece)
+        atom = self._built_in(
+            sign, self._fresh(result or f"{COMPUTED}{len(self._program.predicates)}"), operands, piece
+        )
+        return self._definitions.setdefault((f"{sign}{result}", operands), atom).arguments[0]
+
+    def _built_in(self, sign: str, value: s.Variable | None, operands: tuple[s.Term, s.Term], piece: Piece) -> s.Atom:
+        variables = [*([value] if value else []), *(each for each in operands if isinstance(each, s.Variable))]
+        for each in variables:
+            if each.name not in self.types and "int" not in self._program.domains:
+                remedy = "Use it as an argument of a predicate, or list the type int, as in int = {1,...,10}."
+                raise MostlyError(f"the variable {each.name} has no type", each.span, remedy)
+        constants = tuple(each.text if isinstance(each, s.Constant) else None for each in operands)
+        types, span = tuple(self.types.setdefault(each.name, "int") for each in variables), self._text.span(piece)
+        return s.Atom(declare_built_in(self._program, sign, constants, types, span).name, tuple(variables), span=span)

@@ -1,0 +1,194 @@
+"""Markov logic files to models. What a model means depends on its evidence, and on what is asked of it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mostly.data.sources import bind, table_name
+from mostly.errors import MostlyError, warn
+from mostly.formats.mln.dialects import (
+    dialect_advice,
+    first_accepting,
+    read_programs,
+    warn_if_formulas_differ,
+    warn_of_guess,
+)
+from mostly.formats.mln.domains import Domains
+from mostly.formats.mln.evidence import Database, Table, read_databases
+from mostly.formats.mln.meaning import MarkovLogic, assemble
+from mostly.formats.mln.program import Program
+from mostly.formats.mln.queries import (
+    QUERY_FILE,
+    find_predicate,
+    general_atom,
+    may_be_open,
+    open_predicates,
+    presumed_outputs,
+    presumed_queries,
+    read_queries,
+    unit_sentences,
+    used_predicates,
+)
+from mostly.formats.mln.rules import rules_of
+from mostly.language import syntax as s
+
+Paths = Sequence[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class _Question:
+    query: Sequence[str] = ()
+    query_paths: Sequence[Path] = ()
+    open: Sequence[str] = ()
+    closed: Sequence[str] = ()
+    learning: bool = False
+    unit_clauses: bool = False
+
+
+def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
+    """A model without evidence. Its `with_data` gives the model to run."""
+    programs = read_programs([path], dialect)
+    warned = warn_if_formulas_differ(programs)
+    rules = rules_of(programs[0], Domains(programs[0], []), learning=False)
+    bare = assemble(programs[0], rules, Database(), (), (), learning=False)
+    return replace(bare, with_data=partial(_with_data, programs, dialect, warned))
+
+
+def load_mln(model_paths: Paths, evidence_paths: Paths = (), **options: Any) -> MarkovLogic:
+    """The model over the evidence files, merged into one database. The options are those of `load_databases`."""
+    return _only(load_databases(model_paths, evidence_paths, **options))
+
+
+def load_databases(
+    model_paths: Paths,
+    evidence_paths: Paths = (),
+    *,
+    query: Sequence[str] = (),
+    query_paths: Paths = (),
+    open: Sequence[str] = (),
+    closed: Sequence[str] = (),
+    dialect: str | None = None,
+    learning: bool = False,
+    unit_clauses: bool = False,
+    separate: bool = False,
+) -> list[MarkovLogic]:
+    """One model for each database, all with the same rules. With `separate`, each evidence file is a database.
+
+    `query` holds predicates or atoms. With `learning` those are what is predicted: their evidence becomes labels,
+    all else is closed, and a formula without a weight has 0. `unit_clauses` adds a formula for each predicate.
+    """
+    programs = read_programs([Path(path) for path in model_paths], dialect)
+    read = partial(read_databases, [Path(path) for path in evidence_paths], separate=separate)
+    programs, databases = first_accepting(programs, read)
+    question = _Question(query, [Path(path) for path in query_paths], open, closed, learning, unit_clauses)
+    return _answer(programs[:1] if warn_if_formulas_differ(programs) else programs, databases, question)
+
+
+def _with_data(
+    programs: list[Program],
+    dialect: str | None,
+    warned: bool,
+    data: Any,
+    *,
+    targets: Sequence[str] = (),
+    learning: bool = False,
+) -> MarkovLogic:
+    parts = list(_flattened(data))
+    files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part)]
+    models = [path for path in files if path.suffix.lower() == ".mln"]
+    queries = [path for path in files if path.name.lower() == QUERY_FILE]
+    if models:
+        programs = read_programs([Path(programs[0].paths[0]), *models], dialect)
+    evidence = [path for path in files if path not in models and path not in queries]
+    fitting, databases = first_accepting(programs, partial(read_databases, evidence))
+    if warned and fitting[0] is not programs[0]:
+        warn(f"the evidence is not {programs[0].dialect}'s, so the model is read as {fitting[0].dialect} does instead")
+    _add_tables(_only(databases), fitting[0], [part for part in parts if not _is_peer_file(part)])
+    return _answer(fitting[:1] if warned else fitting, databases, _Question(targets, queries, learning=learning))[0]
+
+
+def _flattened(data: Any) -> Iterator[Any]:
+    if isinstance(data, list | tuple):
+        yield from (part for item in data for part in _flattened(item))
+    elif data is not None:
+        yield data
+
+
+def _is_peer_file(part: Any) -> bool:
+    """Any file that is not named like a table. Evidence often ends in .txt, so that ending counts as evidence."""
+    if not isinstance(part, str | os.PathLike) or os.path.isdir(os.path.expanduser(part)):
+        return False
+    return table_name(Path(part)) is None or Path(part).suffix.lower() == ".txt"
+
+
+def _add_tables(database: Database, program: Program, data: list[Any]) -> None:
+    types = {each.name: each.types for each in program.predicates.values()}
+    for binding in bind(data, {name: len(each) for name, each in types.items()}, types=types):
+        database.tables.append(Table(binding.predicate, binding.role, binding.read(len(types[binding.predicate]))))
+        database.paths += [binding.path] if binding.path else []
+
+
+def _only(found: list[Any]) -> Any:
+    if len(found) > 1:
+        message = f"the evidence holds {len(found)} databases, separated by ---, but one is needed"
+        raise MostlyError(message, remedy="Put each in a file of its own, or remove the --- lines to merge them.")
+    return found[0]
+
+
+def _answer(programs: Sequence[Program], databases: list[Database], question: _Question) -> list[MarkovLogic]:
+    """`programs` holds more than one while the user has not heard that the dialect is a guess."""
+    program, learning = programs[0], question.learning
+    if question.unit_clauses:
+        program = replace(program, sentences=[*program.sentences, *unit_sentences(program)])
+    for sentence in () if learning else program.sentences:
+        if sentence.weight is None and not sentence.hard:
+            remedy = "Put a weight before it, end it with a period to make it hard, or learn the weights first."
+            raise MostlyError("this formula has no weight", sentence.span, remedy)
+    sibling = Path(program.paths[0]).with_name(QUERY_FILE)
+    if not question.query and not question.query_paths and sibling.is_file():
+        warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
+        question = replace(question, query_paths=[sibling])
+    queries = read_queries(program, question.query, question.query_paths)
+    domain = Domains(program, databases, queries)
+    rules = rules_of(program, domain, learning=learning, fixed_domain=len(databases) == 1)
+    tables = [table for database in databases for table in database.tables]
+    queries, opened = _settle(programs, [rule for rule, _ in rules], tables, queries, question)
+    for database in databases:
+        database.paths = [*database.paths, *map(str, question.query_paths)]
+    return [assemble(program, rules, database, queries, opened, learning=learning) for database in databases]
+
+
+def _settle(
+    programs: Sequence[Program], rules: list[s.Rule], tables: list[Table], queries: list[s.Atom], question: _Question
+) -> tuple[list[s.Atom], list[str]]:
+    """The query, presumed if none is given, and the open predicates."""
+    program, presumed = programs[0], not queries
+    closed = {find_predicate(program, name).name for name in question.closed}
+    if presumed:
+        names = presumed_outputs(program, rules) if question.learning else presumed_queries(program, rules, tables)
+        own = [table.predicate for table in tables if table.role != "observed" or table.has_unknowns]
+        queries = [general_atom(find_predicate(program, name)) for name in names if name not in closed]
+        if not queries and not own:
+            raise MostlyError("the evidence leaves nothing to infer", remedy="Name the open predicates with --target.")
+    asked = {atom.predicate for atom in queries} | {find_predicate(program, name).name for name in question.open}
+    if both := sorted(asked & closed):
+        raise MostlyError(f"{both[0]} cannot be both open and closed", remedy="Name it only once.")
+    mentioned = {table.predicate for table in tables}
+    opened = list(asked) if question.learning else open_predicates(program, mentioned, asked)
+    # Summing out a predicate that no rule uses would change no probability.
+    relevant = (asked | used_predicates(rules)) - closed
+    opened = [name for name in program.names if name in opened and name in relevant]
+    complete = [name for name in may_be_open(program) if name in relevant and name not in opened]
+    guessed = len(programs) > 1 and not question.learning
+    if presumed and complete:
+        doing = "predicting" if question.learning else "inferring"
+        message = (
+            f"{doing} {', '.join(opened) or 'the listed targets'}; unlisted atoms of {', '.join(complete)} are false"
+        )
+        warn(message, remedy=f"Choose the predicates with --target. {dialect_advice(programs) * guessed}".strip())
+    elif complete and guessed:
+        warn_of_guess(programs, f"unlisted atoms of {', '.join(complete)} are false, and not unknown", None)
+    return queries, opened

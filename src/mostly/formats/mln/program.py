@@ -1,0 +1,99 @@
+"""What Markov logic files say, before evidence and a query give it a meaning."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Literal, get_args
+
+from mostly.errors import MostlyError, Span
+from mostly.language.syntax import Formula
+
+Dialect = Literal["alchemy", "tuffy", "pracmln", "prac"]
+DIALECTS: tuple[Dialect, ...] = get_args(Dialect)
+PRACMLN: tuple[Dialect, ...] = ("pracmln", "prac")
+NOT_TUFFY: tuple[Dialect, ...] = ("alchemy", *PRACMLN)
+
+FUNCTION_PREFIX = "isReturnValueOf"
+"""As in Alchemy, the function `f` is the predicate `isReturnValueOff`, whose first argument is the value."""
+COMPUTED = "_computed"
+
+
+class OtherDialect(MostlyError):
+    """Text that only other dialects accept."""
+
+    dialects: Collection[Dialect] = ()
+
+
+def require_dialect(dialect: Dialect, allowed: Collection[Dialect], what: str, span: Span | None) -> None:
+    if dialect not in allowed:
+        remedy = f"Rewrite it, or give --dialect {' or '.join(allowed)} if that is what the file was written for."
+        error = OtherDialect(f"the {dialect} dialect has no {what}", span, remedy)
+        error.dialects = allowed
+        raise error
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    types: tuple[str, ...]
+    span: Span | None = None
+    exclusive: tuple[int, ...] = ()
+    """The arguments that take exactly one value for each choice of the others: those marked `!` or `?`."""
+    optional: bool = False
+    """They are marked `?`, and take at most one."""
+    closed: bool = False
+    """Starred in Tuffy, or a function."""
+    fuzzy: bool = False
+    implicit: bool = False
+    """The file only uses it, and its types are those of its variables."""
+    built_in: tuple[str, tuple[str | None, ...]] | None = None
+    """The operator that computes its rows, and the operands: a constant, or None for the next argument."""
+
+    @property
+    def computes(self) -> str | None:
+        """The type that holds whatever this operation yields, where its value is no predicate's argument."""
+        return (
+            self.types[0]
+            if self.built_in
+            and self.types
+            and self.types[0].startswith(COMPUTED)
+            and self.name.startswith(FUNCTION_PREFIX)
+            else None
+        )
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """A formula as written. An atom that was marked `*` is wrapped in `Starred`."""
+
+    formula: Formula
+    text: str
+    span: Span
+    types: dict[str, str]
+    """Of each variable."""
+    weight: float | None = None
+    """None when it is hard, or has no weight yet."""
+    hard: bool = False
+    frozen: bool = False
+    """Learning leaves its weight alone."""
+    per_constant: tuple[str, ...] = ()
+    """The variables marked `+`."""
+    unordered: tuple[str, ...] = ()
+    """Those of them whose constants are combined without regard to order (`#unique`)."""
+
+
+@dataclass
+class Program:
+    dialect: Dialect
+    predicates: dict[str, Declaration] = field(default_factory=dict)
+    """By their names in lower case."""
+    domains: dict[str, list[tuple[str, ...] | range]] = field(default_factory=dict)
+    """The constants that are listed for a type, or that formulas put in its places."""
+    sentences: list[Sentence] = field(default_factory=list)
+    paths: list[str] = field(default_factory=list)
+
+    def find(self, name: str) -> Declaration | None:
+        return self.predicates.get(name.lower())
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.predicates.values()]

@@ -1,0 +1,126 @@
+"""Query atoms, and which predicates are open."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mostly.data.decoding import read_text
+from mostly.errors import MostlyError, Source, did_you_mean
+from mostly.formats.mln.evidence import Table
+from mostly.formats.mln.formulas import is_variable
+from mostly.formats.mln.program import Declaration, Program, Sentence
+from mostly.formats.mln.rules import literals_of
+from mostly.formats.mln.statements import shape_of
+from mostly.formats.mln.tokens import statements, unquote
+from mostly.formats.trees import Text, plain_name
+from mostly.language import syntax as s
+
+QUERY_FILE = "query.db"
+_QUERY = re.compile(r"[!?]?(n)(?:\(((?:[n0s](?:,[n0s])*)?)\))?(?:,|\Z)")
+
+
+def general_atom(declared: Declaration) -> s.Atom:
+    variables = tuple(s.Variable(f"X{place + 1}") for place in range(len(declared.types)))
+    return s.Atom(declared.name, variables, span=declared.span)
+
+
+def unit_sentences(program: Program) -> Iterator[Sentence]:
+    """A formula of one atom for each predicate that has none, as Alchemy's learner adds."""
+    atoms = (
+        each.formula.operand if type(each.formula) is s.Not else each.formula
+        for each in program.sentences
+        if not each.hard and not each.per_constant
+    )
+    covered = {a.predicate for a in atoms if isinstance(a, s.Atom) and len(s.free_variables(a)) == len(a.arguments)}
+    for declared in program.predicates.values():
+        if declared.name not in covered and not declared.closed and declared.span:
+            types = {f"a{place + 1}": name for place, name in enumerate(declared.types)}
+            text = f"{declared.name}({','.join(types)})" if types else declared.name
+            yield Sentence(s.Atom(declared.name, tuple(map(s.Variable, types))), text, declared.span, types)
+
+
+def find_predicate(program: Program, name: str) -> Declaration:
+    if declared := program.find(name):
+        return declared
+    remedy = f"The model's predicates are {', '.join(program.names) or 'none'}."
+    raise MostlyError(f"no predicate is called {name}{did_you_mean(name, program.names)}", remedy=remedy)
+
+
+def read_queries(program: Program, texts: Iterable[str], paths: Iterable[Path] = ()) -> list[s.Atom]:
+    """Predicates and atoms, with or without variables, separated by commas or line ends."""
+    sources = [*(Source("<query>", text) for text in texts), *(Source(str(path), read_text(path)) for path in paths)]
+    return [atom for source in sources for atom in _atoms(program, source)]
+
+
+def _atoms(program: Program, source: Source) -> Iterable[s.Atom]:
+    text = Text(source, "Name predicates or atoms, as in Smokes,Friends(Anna,x).")
+    for tokens in statements(text, program.dialect):
+        shape, position = "".join(shape_of([token])[0] for token in tokens), 0
+        while position < len(tokens):
+            if not (found := _QUERY.match(shape, position)):
+                raise text.error("expected a predicate or an atom to infer", tokens[position])
+            name, position = tokens[found.start(1)], found.end()
+            try:
+                declared = find_predicate(program, name)
+            except MostlyError as error:
+                raise text.error(error.message, name, error.remedy) from None
+            terms = [
+                s.Variable(plain_name(each, {}))
+                if each.type == "NAME" and is_variable(each, program.dialect)
+                else s.Constant(unquote(str(each), program.dialect))
+                for each in (tokens[found.start(2) : found.end(2) : 2] if found[2] else ())
+            ]
+            if terms and len(terms) != len(declared.types):
+                raise text.error(f"{declared.name} has {len(declared.types)} argument(s)", name)
+            yield s.Atom(declared.name, tuple(terms), span=text.span(name)) if terms else general_atom(declared)
+
+
+def may_be_open(program: Program) -> list[str]:
+    return [each.name for each in program.predicates.values() if not each.closed and not each.fuzzy]
+
+
+def open_predicates(program: Program, mentioned: Collection[str], asked: Collection[str]) -> list[str]:
+    """Those asked for; in Alchemy also those without evidence, and elsewhere all that are not declared closed."""
+    unasked = [name for name in may_be_open(program) if program.dialect != "alchemy" or name not in mentioned]
+    return [name for name in program.names if name in asked or name in unasked]
+
+
+def presumed_queries(program: Program, rules: Sequence[s.Rule], tables: Sequence[Table]) -> list[str]:
+    """What to infer when nothing is named: the open predicates, and those whose evidence looks partial.
+
+    A complete table has no need to list false atoms. And a rule that concludes a predicate from itself, with nothing
+    else open in it, would be idle unless that predicate is inferred.
+    """
+    asked = {table.predicate for table in tables if _lists_false_atoms(table)} & set(may_be_open(program))
+    found = open_predicates(program, {table.predicate for table in tables}, asked)
+    for rule in rules:
+        signed = [
+            (each.formula.predicate, each.positive) for each in literals_of(rule) if isinstance(each.formula, s.Atom)
+        ]
+        if not rule.hard and rule.weight and not any(name in found for name, _ in signed):
+            asked |= {name for name, positive in signed if (name, not positive) in signed}
+    names, used = [name for name in may_be_open(program) if name in found or name in asked], used_predicates(rules)
+    return [name for name in names if name in used] or names
+
+
+def used_predicates(rules: Sequence[s.Rule]) -> set[str]:
+    return {atom.predicate for rule in rules for atom in s.atoms_in(rule.formula)}
+
+
+def presumed_outputs(program: Program, rules: Sequence[s.Rule]) -> list[str]:
+    """What learning predicts when nothing is named: the predicates that some rule concludes, or else all."""
+    concluded = {
+        each.formula.predicate
+        for rule in rules
+        if len(literals := literals_of(rule)) > 1
+        for each in literals
+        if each.positive and isinstance(each.formula, s.Atom)
+    }
+    names = may_be_open(program)
+    return [name for name in names if name in concluded] or names
+
+
+def _lists_false_atoms(table: Table) -> bool:
+    return table.role == "observed" and table.rows.values is not None and bool(np.any(table.rows.values == 0))

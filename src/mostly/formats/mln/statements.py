@@ -1,0 +1,218 @@
+"""Model files to a program, in one dialect."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from lark import Token
+
+from mostly.data.decoding import read_text
+from mostly.errors import MostlyError, Source, Span
+from mostly.formats.mln.formulas import FormulaReader, is_variable
+from mostly.formats.mln.operators import arrange
+from mostly.formats.mln.program import (
+    FUNCTION_PREFIX,
+    NOT_TUFFY,
+    PRACMLN,
+    Declaration,
+    Dialect,
+    Program,
+    Sentence,
+    require_dialect,
+)
+from mostly.formats.mln.tokens import statements, unquote
+from mostly.formats.mln.weights import split_weight
+from mostly.formats.trees import Text, closing
+from mostly.language.declaration_checks import RANGE_LIMIT
+
+USAGE = "A declaration reads Friends(person, person), and a formula 1.5 Smokes(x) => Cancer(x)."
+_INCLUDE_LIMIT = 1000
+"""The most files of one model. Files that each include the next twice would otherwise never end."""
+
+_LETTERS = {"NAME": "n", "NUMBER": "0", "STRING": "s", "RANGE": "r"}
+_ARGUMENT = r"n(?:[!?]?n?|n[!?])"
+_DECLARATION = re.compile(rf"\*?n(?:\((?:{_ARGUMENT}(?:,{_ARGUMENT})*)?\))?")
+_FUNCTION = re.compile(r"nn\((?:n(?:,n)*)?\)")
+_DOMAIN = re.compile(r"n=\{(?:(?:-?0|[nsr])(?:,(?:-?0|[nsr]))*,?)?\}")
+
+
+def shape_of(tokens: Sequence[Token]) -> str:
+    """A letter for each name and literal, and each sign as it is."""
+    return "".join(_LETTERS.get(token.type, token.value) for token in tokens)
+
+
+def included_file(directive: Span, name: str, open_files: Sequence[Path]) -> Path:
+    """Where an `#include` in the last of `open_files` leads."""
+    if name.lower().endswith((".cpp", ".cc", ".c", ".h")):
+        remedy = "Declare each function, and list its values as evidence, as in: Ann = bossOf(Bob)"
+        raise MostlyError("C++ functions are not supported", directive, remedy)
+    path = open_files[-1].parent / name
+    if not name.isprintable() or not path.is_file():
+        raise MostlyError(
+            f"{path} does not exist", directive, "Name a file, by its path from the one that includes it."
+        )
+    if len(open_files) > 20 or path.resolve() in [each.resolve() for each in open_files]:
+        raise MostlyError(f"{path} includes itself, or lies too many includes deep", directive, "Remove the line.")
+    return path
+
+
+def read_domain(tokens: list[Token], text: Text, dialect: Dialect) -> list[tuple[str, ...] | range]:
+    """The constants of `type = {A, B}` or `type = {1,...,9}`."""
+    require_dialect(dialect, NOT_TUFFY, "lists of constants", text.span(tokens[0]))
+    if not _DOMAIN.fullmatch(shape_of(tokens)):
+        raise text.error("this is not a list of constants", tokens[2], "Write food = {Rice, Fish}, or day = {1,...,7}.")
+    items = []
+    for before, token in zip(tokens[2:], tokens[3:-1], strict=False):
+        if token.type == "NAME" and is_variable(token, dialect):
+            require_dialect(dialect, PRACMLN, "constants that begin in lower case", text.span(token))
+        if token.type == "STRING" and len(token) == 2:
+            raise text.error("a constant cannot be empty", token, "Remove it.")
+        if token.type in _LETTERS:
+            items.append((token, "-" * (before == "-") + unquote(token, dialect)))
+    dots = [index for index, (token, _) in enumerate(items) if token.type == "RANGE"]
+    listed: list[tuple[str, ...] | range] = []
+    for index in dots:
+        ends = [item for _, item in items[max(0, index - 1) : index + 2 : 2] if re.fullmatch(r"-?[0-9]{1,9}", item)]
+        if len(ends) < 2 or not 0 <= int(ends[1]) - int(ends[0]) < RANGE_LIMIT:
+            remedy = f"Write day = {{1,...,7}}, with at most {RANGE_LIMIT:,} numbers."
+            raise text.error("a range runs from an integer to a larger one", items[index][0], remedy)
+        listed.append(range(int(ends[0]), int(ends[1]) + 1))
+    in_ranges = {index + step for index in dots for step in (-1, 0, 1)}
+    return [*listed, tuple(item for index, (_, item) in enumerate(items) if index not in in_ranges)]
+
+
+class ProgramReader:
+    def __init__(self, dialect: Dialect) -> None:
+        self.program = Program(dialect)
+        self.progress = 0
+        """How many statements were read. Where no dialect fits, the one that got furthest makes the complaint."""
+        self._open_files: list[Path] = []
+        self._pending: dict[str, list[Token]] = {}
+
+    def read(self, path: Path) -> None:
+        self.program.paths.append(str(path))
+        self._open_files.append(path)
+        text = Text(Source(str(path), read_text(path)), USAGE)
+        for tokens in statements(text, self.program.dialect):
+            self._statement(tokens, text)
+            self.progress += 1
+        self._open_files.pop()
+
+    def _only(self, allowed: tuple[Dialect, ...], what: str, token: Token, text: Text) -> None:
+        require_dialect(self.program.dialect, allowed, what, text.span(token))
+
+    def _statement(self, tokens: list[Token], text: Text) -> None:
+        shape, first = shape_of(tokens), tokens[0]
+        if first.type == "DIRECTIVE":
+            self._directive(tokens, text)
+        elif shape.startswith("n={"):
+            self.program.domains.setdefault(str(first), []).extend(read_domain(tokens, text, self.program.dialect))
+        elif _DECLARATION.fullmatch(shape) and not self._is_formula(tokens):
+            self._declare_predicate(tokens, text)
+        elif _FUNCTION.fullmatch(shape) and not first.startswith("$"):
+            self._only(("alchemy",), "functions", tokens[1], text)
+            types = tuple(str(token) for token in (first, *tokens[3:-1:2]))
+            self._declare(Declaration(FUNCTION_PREFIX + tokens[1], types, text.span(tokens[1]), closed=True))
+        else:
+            self._refuse_unsupported(tokens, text)
+            self._sentence(tokens, text)
+
+    def _is_formula(self, tokens: list[Token]) -> bool:
+        """`Smokes(x)` declares a predicate the first time, and is a formula without a weight from then on."""
+        name = tokens[tokens[0] == "*"]
+        declared = self.program.find(name)
+        return declared is not None and declared.name == name and not {"!", "?"}.intersection(tokens)
+
+    def _directive(self, tokens: list[Token], text: Text) -> None:
+        first = tokens[0]
+        word, bracket, member = first[1:].strip().partition("<")
+        if word.strip() == "include":
+            self._only(PRACMLN if bracket else NOT_TUFFY, "such #include", first, text)
+            if shape_of(tokens[1:]) != ("" if bracket else "s"):
+                raise text.error("expected one file name after #include", first, 'Write #include "other.mln".')
+            if len(self.program.paths) > _INCLUDE_LIMIT:
+                raise text.error(f"more than {_INCLUDE_LIMIT:,} files are included", first, "Include each file once.")
+            name = member[:-1] if bracket else tokens[1][1:-1]
+            self.read(included_file(text.span(first, tokens[-1]), name, self._open_files))
+        elif word in ("fixweight", "fuzzy", "unique"):
+            self._only(PRACMLN, f"#{word}", first, text)
+            if not re.fullmatch(r"\{n(,n)+\}" if word == "unique" else "", shape_of(tokens[1:])):
+                raise text.error(f"unexpected text with #{word}", first, "Write #fixweight, #fuzzy or #unique{+x, +y}.")
+            self._pending[word] = tokens[2:-1:2]
+        else:
+            raise text.unsupported(f"{first} lines", first, "Remove it; a comment begins with //.")
+
+    def _declare_predicate(self, tokens: list[Token], text: Text) -> None:
+        closed = tokens[0] == "*"
+        name, inner = tokens[closed], tokens[closed + 2 : -1]
+        if closed:
+            self._only(("tuffy",), "* before a declaration", tokens[0], text)
+        if not inner:
+            self._only(("alchemy",), "predicates without arguments", name, text)
+        types: list[str] = []
+        marks: dict[int, Token] = {}
+        for before, token in zip(tokens[closed + 1 :], inner, strict=False):
+            if token in ("!", "?"):
+                marks[len(types) - 1] = token
+            elif before in ("(", ","):
+                types.append(str(token))
+            elif token.type == "NAME":
+                self._only(("tuffy",), "names for arguments", token, text)
+        for token in (name, *inner):
+            if token.type == "NAME" and token[0] in "?+$":
+                raise text.error(f"no predicate is called {name}", name, f"Declare it first, as in {name}(person).")
+        optional = "?" in marks.values()
+        if optional:
+            self._only(PRACMLN, "? after a type", name, text)
+        if len(marks) > 1:
+            self._only(("alchemy", "tuffy"), "predicates with several marked arguments", name, text)
+        fuzzy, span = self._pending.pop("fuzzy", None) is not None, text.span(name, tokens[-1])
+        self._declare(Declaration(str(name), tuple(types), span, tuple(marks), optional, closed, fuzzy))
+
+    def _declare(self, declared: Declaration) -> None:
+        first = self.program.predicates.setdefault(declared.name.lower(), declared)
+        if first.name != declared.name:
+            message = f"predicates that differ only in case, as {first.name} and {declared.name} do, are not supported"
+            raise MostlyError(message, declared.span, "Rename one of them.")
+        if (first.types, first.exclusive) != (declared.types, declared.exclusive):
+            remedy = "Keep one declaration. The marks ! and ? belong there, and not in a formula."
+            raise MostlyError(f"{first.name} is already declared", declared.span, remedy)
+
+    def _refuse_unsupported(self, tokens: list[Token], text: Text) -> None:
+        first, kinds = tokens[0], [token.type for token in tokens]
+        if first in ("P", "R", "SE") and tokens[1:2] == ["("] and tokens[closing(tokens, 1) + 1 :][:1] == ["="]:
+            raise text.unsupported("probability constraints", first, "Give the formula a weight, or learn one.")
+        if "DATALOG" in kinds:
+            sign = tokens[kinds.index("DATALOG")]
+            construct = "Datalog rules (:-)" if sign == ":-" else "scoping rules (:=)"
+            raise text.unsupported(construct, sign, "List the atoms that it derives as evidence.")
+        if ":" in tokens[:4]:
+            colon = tokens[tokens.index(":")]
+            construct = "weights taken from a variable" if first.type == "NAME" else "utilities (weight:utility)"
+            raise text.unsupported(construct, colon, "Give the formula one number as its weight.")
+        if first.startswith("$"):
+            raise text.unsupported("$ variables", first, "Write the value in its place.")
+
+    def _sentence(self, tokens: list[Token], text: Text) -> None:
+        span, frozen = text.span(tokens[0], tokens[-1]), tokens[0] == "@"
+        if frozen:
+            self._only(("tuffy",), "@ before a weight", tokens[0], text)
+        weight, rest = split_weight(tokens[frozen:], text, self.program)
+        hard = rest[-1:] == ["."]
+        if hard and weight is not None:
+            raise text.error("a formula has a weight or a period, not both", rest[-1], "Remove one of them.")
+        if not (rest := rest[: len(rest) - hard]):
+            raise text.error("expected a formula", tokens[-1])
+        reader = FormulaReader(text, self.program)
+        formula = reader.read(text.tree(arrange(rest, text, self.program.dialect)))
+        unordered = []
+        for token in self._pending.pop("unique", []):
+            unordered.append(reader.names.get(token.removeprefix("+"), ""))
+            if unordered[-1] not in reader.per_constant:
+                raise MostlyError(f"#unique names {token}, which is not marked + here", span, "Mark it, or remove it.")
+        frozen = self._pending.pop("fixweight", None) is not None or frozen
+        written = " ".join(text.span(rest[0], rest[-1]).text.split("\n"))
+        marked = tuple(reader.per_constant)
+        self.program.sentences.append(
+            Sentence(formula, written, span, reader.types, weight, hard, frozen, marked, tuple(unordered))
+        )

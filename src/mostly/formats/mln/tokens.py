@@ -1,0 +1,100 @@
+"""A Markov logic file's tokens, statement by statement."""
+
+import re
+from collections.abc import Iterator
+
+from lark import Token
+
+from mostly.formats.mln.program import Dialect
+from mostly.formats.trees import NUMBER, Text, recast, token_pattern
+
+WORD = r"[^\W\d](?:[\w']|-(?=\w)|\.(?=\w[\w.]*+[ \t]*[,)}]))*+"
+"""A point belongs to a name only inside an argument, as in `cup.n.01`; elsewhere it ends a hard formula."""
+
+_KINDS = {
+    "DIRECTIVE": r"#[ \t]*\w*(?:[ \t]*<[^<>\n]*>)?",
+    "RANGE": r"\.\.\.",
+    "NUMBER": rf"{NUMBER}(?![^\W\d])",
+    "NAME": rf"[?$]?{WORD}|[0-9]++[^\W\d][\w']*+(?![ \t]*\()",
+    "NUMBER2": NUMBER,
+    "STRING": r""""[^"\n]*"|'[^'\n]*'""",
+    "IFF": "<=>",
+    "IMPLIES": "=>",
+    "DATALOG": ":-(?![0-9.])|:=",
+    "RELATION": "=/=|!=|<>|<=|>=|==|[=<>]",
+    "NOT": "!",
+    "AND": r"\^|&&",
+    "OR": r"\|\|",
+    "PLUS": r"\+",
+    "MINUS": "-",
+    "TIMES": r"[*%]|/(?!\*)",
+    "COMMA": ",",
+    "COLON": ":",
+    "PERIOD": r"\.",
+    "MARK": "[?@]",
+    "OPEN": r"[(\[]",
+    "CLOSE": r"[)\]]",
+    "OPEN_CURLY": r"\{",
+    "CLOSE_CURLY": r"\}",
+}
+ESCAPED_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_PATTERN = token_pattern(_KINDS)
+_TUFFY_PATTERN = token_pattern(_KINDS | {"STRING": rf"{ESCAPED_STRING}|'[^'\n]*'"})
+OPERAND_ENDS = frozenset({"NAME", "NUMBER", "STRING", "CLOSE"})
+_LINE_ENDS = OPERAND_ENDS | {"CLOSE_CURLY", "DIRECTIVE", "PERIOD"}
+_CONTINUATIONS = frozenset({"AND", "OR", "IMPLIES", "IFF", "COMMA", "DATALOG", "OPEN_CURLY", "PERIOD"})
+
+
+def unquote(text: str, dialect: Dialect) -> str:
+    """A constant without its quotes. Only Tuffy has escapes."""
+    if text[0] not in "\"'":
+        return text
+    return re.sub(r'\\(["\\])', r"\1", text[1:-1]) if dialect == "tuffy" else text[1:-1]
+
+
+def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
+    """A statement ends with its line, unless an operator stands on either side of the break."""
+    tokens: list[Token] = []
+    line_ended, depth, binding = False, 0, False
+    for token in text.tokens(_TUFFY_PATTERN if dialect == "tuffy" else _PATTERN):
+        if token.type == "NEWLINE":
+            line_ended = True
+            continue
+        if token == "v" and tokens and tokens[-1].type in OPERAND_ENDS and not (binding or _names_argument(tokens)):
+            token = recast(token, "OR")
+        if binding and tokens[-1].type == "NAME" and token.type != "COMMA":
+            tokens.append(recast(tokens[-1], "COLON"))
+            binding = False
+        if tokens and not depth and _starts_anew(tokens, token, line_ended, dialect):
+            yield tokens
+            tokens = []
+        line_ended = False
+        depth += token.type.startswith("OPEN") - token.type.startswith("CLOSE")
+        if token.type == "NAME" and tokens and tokens[-1].lower() in ("exist", "forall") and token != "v":
+            tokens[-1], binding = recast(tokens[-1], "BINDER"), True
+        if token.type == "NAME" and tokens[-1:] == ["+"] and not _follows_operand(tokens):
+            token = Token("NAME", f"+{token}", tokens.pop().start_pos, end_pos=token.end_pos)
+        tokens.append(token)
+    if tokens:
+        yield tokens
+
+
+def _follows_operand(tokens: list[Token]) -> bool:
+    """Whether the last token stands after a term. A weight is none."""
+    return len(tokens) > 2 and tokens[-2].type in OPERAND_ENDS
+
+
+def _names_argument(tokens: list[Token]) -> bool:
+    """In Tuffy's `Edge(node u, node v)`, v is no operator."""
+    return len(tokens) > 3 and [token.type for token in tokens[-4:]] == ["NAME", "NAME", "COMMA", "NAME"]
+
+
+def _starts_anew(tokens: list[Token], token: Token, line_ended: bool, dialect: Dialect) -> bool:
+    last = tokens[-1]
+    if token.type in _CONTINUATIONS or last.type not in _LINE_ENDS:
+        return False
+    if all(each.type in ("NUMBER", "MINUS", "MARK", "PERIOD") for each in tokens[:4]) and len(tokens) < 4:
+        return line_ended and dialect != "tuffy"
+    if dialect == "tuffy" and last.type == "CLOSE":
+        return line_ended or token.type in ("NUMBER", "MARK", "MINUS") or token == "*"
+    return line_ended or last.type == "PERIOD"
