@@ -12,6 +12,7 @@ from mostly.program.arrays import Floats
 from mostly.solvers.convex.pieces import Pieces, own_cost, settle
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import (
+    LOOK_AHEAD,
     ROUNDING,
     Numbers,
     Rows,
@@ -24,13 +25,16 @@ from mostly.solvers.convex.problem import (
     span,
 )
 from mostly.solvers.convex.working_set import INSIDE, NEAR, Marks
-from mostly.solvers.native import native
+from mostly.solvers.native import native, prefetch
 from mostly.solvers.threads import Team
 
 MARGIN = 0.03
 """A row is near to being violated when its atoms need only move this far."""
 
 REPAIR_ROUNDS = 20
+
+CACHED_ATOMS = 100_000
+"""So few atoms stay in a core's cache, and looking ahead would only slow the scan."""
 
 _Sums = tuple[float, float, float, float, float, float, float, float, float]
 
@@ -100,7 +104,7 @@ class Certifier:
 
 @native
 def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int, parts: int) -> _Sums:
-    pull = pulls[part]
+    pull, prefetched = pulls[part], len(rows.atom) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
     for atom in range(len(pull)):
         pull[atom] = 0
     objective = bound = rounding = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
@@ -109,6 +113,9 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
             continue
         level, norm = rows.offset[row], 0.0
         for k in span(rows.start, row):
+            if np.int64(k) < prefetched:
+                prefetch(point.values, rows.atom[k + np.uint64(LOOK_AHEAD)])
+                prefetch(pull, rows.atom[k + np.uint64(LOOK_AHEAD)])
             level += rows.coefficient[k] * point.values[rows.atom[k]]
             norm += abs(rows.coefficient[k])
         rule, force, inside = rows.rule[row], point.multipliers[row], point.marks[row] == INSIDE

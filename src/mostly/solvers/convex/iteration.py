@@ -50,17 +50,15 @@ class Iteration:
             stiffness=np.zeros(size),
             step=np.empty(count, real),
             usual_step=np.empty(count, real),
-            ahead=np.zeros(size, real),
-            pulls=np.zeros((self.parts, size), real),
+            cells=np.zeros((self.parts, 2 * size), real),
         )
         self.restarts = Restarts()
-        self._loads = np.zeros((self.parts, size), real)
         self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, min(count, TILE)), real))
         self._weigh = pacing.weigh_rows.bind(rows, rules, multipliers, working, state)
         self._pace_hard = pacing.pace_hard_rows.bind(working, pieces, state)
         self._sum_moves = pacing.sum_moves.bind(working, state)
         self._adapt = pacing.adapt_steps.bind(working, state)
-        self._anchor = pacing.anchor_rows.bind(working, state, self._loads)
+        self._anchor = pacing.anchor_rows.bind(working, state)
         self._export = _export.bind(working, state.forces.latest, multipliers)
 
     def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Reals | None = None) -> None:
@@ -94,7 +92,7 @@ class Iteration:
         restarts, end, moved = self.restarts, self.restarts.age + count, 0.0
         while restarts.age < end:
             if self.parts == 1:
-                count = min(end - restarts.age, 1 + WORK_PER_CALL // (1 + len(self.working.atom)))
+                count = min(end - restarts.age, 1 + WORK_PER_CALL // (1 + len(self.working.coefficient)))
                 moved = self._iterate(0, 1, ATOMS + ROWS, restarts.age, count, restarts.age + count == end)
             else:
                 count, turn = 1, (restarts.age, 1, restarts.age + 1 == end)
@@ -104,7 +102,7 @@ class Iteration:
 
     def _adapt_steps(self, team: Team) -> None:
         state = self.state
-        np.square(state.values.latest - state.values.anchor, out=state.ahead, casting="same_kind")
+        state.cells[:, ::2] = np.square(state.values.latest - state.values.anchor)
         forces, values, total = map(math.fsum, zip(*team.run(self._sum_moves, self.parts), strict=True))
         if forces > 0 or values > 0:
             # When one side has stood still, the other is far too slow.
@@ -115,7 +113,7 @@ class Iteration:
         anchor, current, latest = self.state.values
         anchor[:] = current[:] = latest
         team.run(self._anchor, self.parts)
-        np.multiply(self._loads.sum(axis=0), SAFETY, out=self.state.stiffness)
+        np.multiply(self.state.cells[:, ::2].sum(axis=0), SAFETY, out=self.state.stiffness)
         self.restarts = Restarts()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.problem import Reals, Rows, Rules, clip, limits, span
-from mostly.solvers.convex.steps import State
+from mostly.solvers.convex.steps import State, look_ahead
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
 
@@ -81,22 +81,23 @@ def pace_hard_rows(working: Working, pieces: Pieces, state: State, part: int, pa
             state.step[row] = state.usual_step[row] = step
 
 
-def _atoms_move(working: Working, squared_moves: Reals, row: int) -> tuple[float, float]:
-    """The row's norm, and the mean squared move of its atoms."""
+def _atoms_move(working: Working, cells: Reals, row: int) -> tuple[float, float]:
+    """The row's norm, and the mean squared move of its atoms, whose own are given in place of their values."""
     norm, moved = 1e-100, 0.0
     for k in span(working.start, row):
         norm += abs(working.coefficient[k])
-        moved += abs(working.coefficient[k]) * squared_moves[working.atom[k]]
+        moved += abs(working.coefficient[k]) * cells[2 * working.atom[k]]
+        look_ahead(working, cells, k)
     return norm, moved / norm
 
 
 @native
 def sum_moves(working: Working, state: State, part: int, parts: int) -> tuple[float, float, float]:
-    """Weighted sums of the forces' squared moves, of the values' (given in `ahead`), and of the weights."""
+    """Weighted sums of the forces' squared moves, of the values', and of the weights."""
     forces = values = total = 0.0
     for row in span(working.cuts, part):
         usual = np.float64(state.usual_step[row])
-        norm, moved = _atoms_move(working, state.ahead, row)
+        norm, moved = _atoms_move(working, state.cells[part], row)
         forces += np.float64(state.forces.latest[row] - state.forces.anchor[row]) ** 2 / (usual + 1e-300)
         values += usual * norm * norm * moved
         total += usual * norm * norm
@@ -109,7 +110,7 @@ def adapt_steps(working: Working, state: State, part: int, parts: int, mean_forc
     for row in span(working.cuts, part):
         step, usual = np.float64(state.step[row]), np.float64(state.usual_step[row])
         if step > 0:
-            norm, moved = _atoms_move(working, state.ahead, row)
+            norm, moved = _atoms_move(working, state.cells[part], row)
             force = ((state.forces.latest[row] - state.forces.anchor[row]) / norm) ** 2
             wish = ((force + IDLE_FORCE * mean_force * usual * usual) / (moved + IDLE_VALUE * mean_value)) ** 0.5
             new = clip((step * wish) ** 0.5, step / MOST_CHANGE, step * MOST_CHANGE)
@@ -118,14 +119,16 @@ def adapt_steps(working: Working, state: State, part: int, parts: int, mean_forc
 
 
 @native
-def anchor_rows(working: Working, state: State, loads: Reals, part: int, parts: int) -> None:
-    """Restart the forces from their latest values, and sum each atom's pull and stiffness anew."""
-    pull, load = state.pulls[part], loads[part]
-    for atom in range(len(pull)):
-        pull[atom] = load[atom] = 0
+def anchor_rows(working: Working, state: State, part: int, parts: int) -> None:
+    """Restart the forces from their latest values. Sum each atom's pull, and its stiffness in place of its value."""
+    cells = state.cells[part]
+    for place in range(len(cells)):
+        cells[place] = 0
     for row in span(working.cuts, part):
         force, pace = state.forces.latest[row], state.step[row] * _norm(working, row)
         state.forces.anchor[row] = state.forces.current[row] = force
         for k in span(working.start, row):
-            pull[working.atom[k]] += working.coefficient[k] * force
-            load[working.atom[k]] += abs(working.coefficient[k]) * pace
+            look_ahead(working, cells, k)
+            cell, coefficient = 2 * working.atom[k], working.coefficient[k]
+            cells[cell] += abs(coefficient) * pace
+            cells[cell + 1] += coefficient * force

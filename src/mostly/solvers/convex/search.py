@@ -107,7 +107,7 @@ class Search:
 
     def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
-        stepped = len(iteration.working.atom) + len(self._point.values) + 500  # the constants are Python's share
+        stepped = len(iteration.working.coefficient) + len(self._point.values) + 500  # the constants are Python's share
         check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
         interval, forecast = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000)), run.monitor.forecast()
         if forecast < math.inf and len(iteration.working.origin) >= report.coupling:

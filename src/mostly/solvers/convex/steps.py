@@ -1,7 +1,7 @@
 """One iteration: atoms yield to the pull of their rows, then rows answer the atoms' move.
 
 This is the primal-dual step of Chambolle and Pock with diagonal step sizes, reflected and drawn towards an anchor as
-in Lu and Yang's restarted Halpern method. The two halves meet only in `ahead` and `pulls`.
+in Lu and Yang's restarted Halpern method. The two halves meet only in `State.cells`.
 """
 
 from typing import Any, NamedTuple
@@ -10,11 +10,11 @@ import numpy as np
 
 from mostly.program.arrays import Floats
 from mostly.solvers.convex.pieces import Pieces, settle
-from mostly.solvers.convex.problem import Reals, clip, portion, span
+from mostly.solvers.convex.problem import LOOK_AHEAD, Reals, clip, portion, span
 from mostly.solvers.convex.working_set import Working
-from mostly.solvers.native import native
+from mostly.solvers.native import native, prefetch
 
-TILE = 4096
+TILE = 2048
 """Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
 
 HEAD_START = 5
@@ -48,60 +48,68 @@ class State(NamedTuple):
     """(working rows,) Each row's step size."""
     usual_step: Reals
     """(working rows,) What the step falls back towards while its row is idle."""
-    ahead: Reals
-    """(atoms,) The values that the rows see."""
-    pulls: Reals
-    """(parts, atoms) Each part's sum of coefficient times force."""
+    cells: Reals
+    """(parts, 2 * atoms) For each atom, the value that a part's rows see, then their sum of coefficient times force.
+
+    Side by side, the two cost one cache miss.
+    """
+
+
+def look_ahead(working: Working, cells: Reals, entry: int | np.uint64) -> None:
+    prefetch(cells, 2 * working.atom[np.uint64(entry) + np.uint64(LOOK_AHEAD)])
 
 
 def _step_atoms(pieces: Pieces, state: State, part: int, parts: int, keep: float) -> float:
     anchor, current, latest = state.values
-    moved = 0.0
+    cells, moved = state.cells, 0.0
     for atom in portion(len(current), part, parts):
         pull = 0.0
-        for source in range(len(state.pulls)):
-            pull += state.pulls[source, atom]
+        for source in range(len(cells)):
+            pull += cells[source, 2 * atom + 1]
         old, stiffness = current[atom], state.stiffness[atom]
         new, pieces.current[atom] = settle(pieces, atom, old, stiffness, pull)
         moved += stiffness * (new - old) * (new - old)
-        latest[atom], state.ahead[atom] = new, 2 * new - old
-        current[atom] = keep * (2 * new - old) + (1 - keep) * anchor[atom]
+        latest[atom], current[atom] = new, keep * (2 * new - old) + (1 - keep) * anchor[atom]
+        for source in range(len(cells)):
+            cells[source, 2 * atom], cells[source, 2 * atom + 1] = 2 * new - old, 0
     return moved
 
 
-def _gather_even(working: Working, ahead: Reals, first: int, levels: Reals, width: int) -> None:
-    atom, coefficient = working.atom[working.start[first] :], working.coefficient[working.start[first] :]
+def _gather_even(working: Working, cells: Reals, first: int, levels: Reals, width: int) -> None:
+    start = np.int64(working.start[first])
     for row in range(len(levels)):
-        at = np.uint64(row * width)
-        level = coefficient[at] * ahead[atom[at]]
-        for k in range(1, width):
-            level += coefficient[at + np.uint64(k)] * ahead[atom[at + np.uint64(k)]]
+        level = levels.dtype.type(0)
+        for place in range(width):
+            k = np.uint64(start + row * width + place)
+            look_ahead(working, cells, k)
+            level += working.coefficient[k] * cells[2 * working.atom[k]]
         levels[row] = level
 
 
-def _gather(working: Working, ahead: Reals, first: int, levels: Reals) -> None:
+def _gather(working: Working, cells: Reals, first: int, levels: Reals) -> None:
     for row in range(len(levels)):
         level = 0.0
         for k in span(working.start, first + row):
-            level += working.coefficient[k] * ahead[working.atom[k]]
+            look_ahead(working, cells, k)
+            level += working.coefficient[k] * cells[2 * working.atom[k]]
         levels[row] = level
 
 
-def _scatter_even(working: Working, pull: Reals, first: int, forces: Reals, width: int) -> None:
-    atom, coefficient = working.atom[working.start[first] :], working.coefficient[working.start[first] :]
+def _scatter_even(working: Working, cells: Reals, first: int, forces: Reals, width: int) -> None:
+    start = np.int64(working.start[first])
     for row in range(len(forces)):
         force = forces[row]
-        for k in range(width):
-            at = np.uint64(row * width + k)
-            pull[atom[at]] += coefficient[at] * force
+        for place in range(width):
+            k = np.uint64(start + row * width + place)
+            cells[2 * working.atom[k] + 1] += working.coefficient[k] * force
 
 
-def _scatter(working: Working, pull: Reals, first: int, forces: Reals) -> None:
+def _scatter(working: Working, cells: Reals, first: int, forces: Reals) -> None:
     for row in range(len(forces)):
         force = forces[row]
         if force != 0:
             for k in span(working.start, first + row):
-                pull[working.atom[k]] += working.coefficient[k] * force
+                cells[2 * working.atom[k] + 1] += working.coefficient[k] * force
 
 
 def _answer(working: Working, state: State, first: int, levels: Reals, keep: float) -> None:
@@ -119,28 +127,25 @@ def _answer(working: Working, state: State, first: int, levels: Reals, keep: flo
 
 
 def _step_rows(working: Working, state: State, scratch: Reals, part: int, keep: float, measured: bool) -> float:
-    pull, moved = state.pulls[part], 0.0
-    for atom in range(len(pull)):
-        pull[atom] = 0
-    last = working.cuts[part]
+    cells, last, moved = state.cells[part], working.cuts[part], 0.0
     while last < working.cuts[part + 1]:
         first = last
         group = int(first >= working.ends[0]) + int(first >= working.ends[1])
         last, width = min(first + TILE, working.cuts[part + 1], working.ends[group]), 2 + group
         levels, forces = scratch[part, : last - first], state.forces.current[first:last]
         if width == 2:
-            _gather_even(working, state.ahead, first, levels, 2)
+            _gather_even(working, cells, first, levels, 2)
         elif width == 3:
-            _gather_even(working, state.ahead, first, levels, 3)
+            _gather_even(working, cells, first, levels, 3)
         else:
-            _gather(working, state.ahead, first, levels)
+            _gather(working, cells, first, levels)
         _answer(working, state, first, levels, keep)
         if width == 2:
-            _scatter_even(working, pull, first, forces, 2)
+            _scatter_even(working, cells, first, forces, 2)
         elif width == 3:
-            _scatter_even(working, pull, first, forces, 3)
+            _scatter_even(working, cells, first, forces, 3)
         else:
-            _scatter(working, pull, first, forces)
+            _scatter(working, cells, first, forces)
         if measured:
             for row in range(len(levels)):
                 moved += np.float64(levels[row]) ** 2 / (state.step[first + row] + 1e-300)

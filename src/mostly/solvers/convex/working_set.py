@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.program.arrays import Mask, Offsets, offsets_from
-from mostly.solvers.convex.problem import Numbers, Reals, Rows, is_single, parts_for, span
+from mostly.solvers.convex.problem import LOOK_AHEAD, Numbers, Reals, Rows, is_single, parts_for, span
 from mostly.solvers.native import native
 from mostly.solvers.threads import Team
 
@@ -24,8 +24,9 @@ class Working(NamedTuple):
 
     origin: Numbers
     """The number that each row has in the whole problem."""
-    start: Offsets
+    start: NDArray[np.integer]
     atom: Numbers
+    """Padded, so that the loops can look ahead without a test."""
     coefficient: Reals
     offset: Reals
     two_sided: Mask
@@ -40,33 +41,34 @@ class Working(NamedTuple):
 
 def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team) -> Working:
     """Copy the marked rows that couple atoms, and mark them INSIDE. Their penalties are still to be filled in."""
-    counts = np.zeros(3 * ((size >> STRIPE) + 1), np.int64)
+    counts = np.zeros((3, (size >> STRIPE) + 1), np.int64)
     _count(rows, marks, counts)
-    free = offsets_from(counts)
-    count, ends = int(free[-1]), np.cumsum(counts.reshape(3, -1).sum(axis=1))
-    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, np.int64)
-    _order(rows, marks, free[:-1], origin, start)
-    entries = int(np.cumsum(start, out=start)[-1])
+    free = offsets_from(counts.ravel())
+    count, ends = int(free[-1]), np.cumsum(counts.sum(axis=1))
+    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, np.uint32 if len(rows.atom) < 2**32 else np.int64)
+    _order(rows, marks, free[:-1].reshape(counts.shape), origin, start)
+    entries = int(np.cumsum(start, dtype=start.dtype, out=start)[-1])
     parts = parts_for(entries, size, team.workers)
     working = Working(
         origin=origin,
         start=start,
-        atom=np.empty(entries, np.uint32),
+        atom=np.zeros(entries + LOOK_AHEAD, np.uint32),
         coefficient=np.empty(entries, real),
         offset=np.empty(count, real),
         two_sided=np.empty(count, np.bool_),
         cap=np.empty(count, real),
         give=np.empty(count, real),
         ends=ends,
-        cuts=np.searchsorted(start, np.arange(parts + 1) * entries // parts).astype(np.int64),
+        cuts=np.searchsorted(start, (np.arange(parts + 1) * entries // parts).astype(start.dtype)).astype(np.int64),
     )
     team.run(_copy.bind(rows, working), parts)
     return working
 
 
-def _bucket(rows: Rows, row: int, stripes: int) -> int:
-    width = rows.start[row + 1] - rows.start[row]
-    return (width - 2 if 2 <= width <= 3 else 2) * stripes + (rows.atom[rows.start[row]] >> STRIPE)
+def _bucket(rows: Rows, row: int) -> tuple[int, int]:
+    first, end = rows.start[row], rows.start[row + 1]
+    group = end - first - 2 if 2 <= end - first <= 3 else 2
+    return group, rows.atom[first] >> STRIPE
 
 
 @native
@@ -77,14 +79,14 @@ def _count(rows: Rows, marks: Marks, counts: Offsets) -> None:
                 marks[row] = FAR
             else:
                 marks[row] = INSIDE
-                counts[_bucket(rows, row, len(counts) // 3)] += 1
+                counts[_bucket(rows, row)] += 1
 
 
 @native
-def _order(rows: Rows, marks: Marks, free: Offsets, origin: Numbers, widths: Offsets) -> None:
+def _order(rows: Rows, marks: Marks, free: Offsets, origin: Numbers, widths: NDArray[np.integer]) -> None:
     for row in range(len(marks)):
         if marks[row] == INSIDE:
-            bucket = _bucket(rows, row, len(free) // 3)
+            bucket = _bucket(rows, row)
             place = free[bucket]
             free[bucket] += 1
             origin[place], widths[place + 1] = row, rows.start[row + 1] - rows.start[row]

@@ -10,6 +10,7 @@ object code and loaded by llvmlite alone. In return it is plainer than a `@kerne
 Whenever the object code cannot be made or loaded, the same function runs through ordinary Numba.
 """
 
-from mostly.solvers.native.calls import Bound, native
+from mostly.solvers.native.calls import native
+from mostly.solvers.native.hints import prefetch
 
-__all__ = ["Bound", "native"]
+__all__ = ["native", "prefetch"]

@@ -9,21 +9,37 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from mostly.solvers.native import machine
+from mostly.solvers.native import hints, machine
 
 # Without Numba's runtime there is no reference counting. None of the fast-math flags touches infinities or sums' order.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"nsz", "contract"}, "no_cfunc_wrapper": True}
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[word] * 3])
+        )
+        # The flags: for reading, into the nearest cache, as data.
+        builder.call(hint, [builder.bitcast(builder.gep(data, [values[1]]), byte), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
 
 
 def _with_compiled_helpers(function: FunctionType) -> FunctionType:
     scope = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(scope.get(name), FunctionType):
-            scope[name] = _inlined(scope[name])
+            scope[name] = _prefetch if scope[name] is hints.prefetch else _inlined(scope[name])
     return FunctionType(function.__code__, scope, function.__name__)
 
 
