@@ -1,15 +1,16 @@
 """A model joined with its data."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
 from mostly.api.result import Result, result_of
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
-from mostly.grounding.review import review, untouched_atoms, warn_of_broken_evidence, warn_of_conflict
+from mostly.grounding.review import review, untouched_atoms, warn_of_conflict, warn_of_infeasibility
 from mostly.grounding.tables import loaded_values
-from mostly.settings import SEED, TOLERANCE, Settings
+from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
 
@@ -56,6 +57,25 @@ class Problem:
             )
         )
 
+    def marginals(
+        self,
+        *,
+        queries: Sequence[str] = (),
+        method: str = "auto",
+        tolerance: float = STANDARD_ERROR,
+        samples: int | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+    ) -> Result:
+        """The expected value of every target and of each query. The options are those of `Model.marginals`."""
+        from mostly.api.marginals import marginals
+
+        settings = Settings(
+            method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
+        )
+        return marginals(self._grounding.instance, queries, settings, grounding=self._grounding, seconds=self._seconds)
+
     def _infer(self, settings: Settings) -> Result:
         grounding, started = self._grounding, time.perf_counter()
         solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
@@ -69,10 +89,7 @@ class Problem:
     def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:
         grounding = self._grounding
         if solution.status == "infeasible":
-            if not warn_of_broken_evidence(grounding):
-                warn_of_conflict(
-                    grounding, solution.conflict, "the model is infeasible: these hard rules cannot all hold"
-                )
+            warn_of_infeasibility(grounding, solution.conflict)
         elif solution.violation > tolerance:
             from mostly.solvers.graph import evaluate
 

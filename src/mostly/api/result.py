@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 class Result(Mapping[str, "pd.DataFrame"]):
     """`result["Trusts"]` is a DataFrame of that predicate's targets: `arg1, arg2, ...` as text, then `value`.
 
+    Marginals also have the column `error`, the standard error of the value.
     What does not apply to a run is None.
     """
 

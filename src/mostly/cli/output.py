@@ -23,8 +23,8 @@ _MEANINGS = {
 
 def print_json(**fields: Any) -> None:
     """Every command's object has the common keys; those that do not apply are null."""
-    atoms = fields.pop("atoms", None)
-    print(json.dumps(_finite(dict.fromkeys(_COMMON_KEYS) | fields) | {"atoms": atoms}))
+    tables = {"atoms": None} | {key: fields.pop(key) for key in ("atoms", "errors") if key in fields}
+    print(json.dumps(_finite(dict.fromkeys(_COMMON_KEYS) | fields) | tables))
 
 
 def _finite(value: Any) -> Any:
@@ -55,8 +55,12 @@ def _cell(value: object) -> str:
 
 def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
     if as_json:
-        atoms = None if out else {name: _rows(result, name) for name in result}
-        print_json(**{key: getattr(result, key) for key in _COMMON_KEYS}, atoms=atoms)
+        unlisted = out or (result.status == "infeasible" and "error" in result._columns)
+        atoms = None if unlisted else {name: _rows(result, name, "value") for name in result}
+        fields = {key: getattr(result, key) for key in _COMMON_KEYS}
+        if "error" in result._columns:
+            fields["errors"] = None if unlisted else {name: _rows(result, name, "error") for name in result}
+        print_json(**fields, atoms=atoms)
         return
     print(f"{'status':<14}{result.status} ({_MEANINGS[result.status]})")
     print(f"{'method':<14}{result.method}")
@@ -68,15 +72,17 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
         return
     if out:
         print(f"{'written to':<14}{out}")
-        return
-    for name in result:
+    if result.queries:
+        print()
+        print_table(("query", "value", "error"), [(text, *answer.values()) for text, answer in result.queries.items()])
+    for name in () if out else result:
         table = result.to_arrow(name)
         more = f", the first {LEADING_ROWS} (--out DIR writes all)" if len(table) > LEADING_ROWS else ""
         print(f"\n{name}: {len(table):,} target{'s' * (len(table) != 1)}{more}")
         print_table(table.column_names, [list(row.values()) for row in table[:LEADING_ROWS].to_pylist()])
 
 
-def _rows(result: "Result", predicate: str) -> list[tuple[Any, ...]]:
+def _rows(result: "Result", predicate: str, column: str) -> list[tuple[Any, ...]]:
     table = result.to_arrow(predicate)
-    arguments_and_value = table.columns[: table.column_names.index("value") + 1]
-    return list(zip(*(column.to_pylist() for column in arguments_and_value), strict=True))
+    arguments = table.columns[: table.column_names.index("value")]
+    return list(zip(*(each.to_pylist() for each in (*arguments, table[column])), strict=True))

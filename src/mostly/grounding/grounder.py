@@ -101,11 +101,13 @@ def ground(
     complete: bool = False,
     assignments: bool = False,
     tunable: bool = False,
+    most_rows: int | None = None,
 ) -> Grounding:
     """Ground `rules`, by default all of the model's.
 
     Ground rules that hold whatever the targets are never get a row. Weighted ones that mention no target get one only
     with `complete`. `tunable` keeps a node for every soft quantifier, so that thresholds can change afterwards.
+    `most_rows` lowers the size at which a grounding is refused.
     """
     schema, sorts, evidence = instance.schema, instance.sorts, instance.evidence
     rules = rules_of(schema, evidence) if rules is None else tuple(rules)
@@ -126,7 +128,7 @@ def ground(
 
     seconds: dict[int, float] = {}
     with Engine(workers) as engine, progress.task("Grounding") as update:
-        database, allowance = Database(engine, schema, sorts, evidence), Allowance(engine)
+        database, allowance = Database(engine, schema, sorts, evidence), Allowance(engine, most_rows)
 
         def ground_rule(job: tuple[Formula | Arithmetic, Request]) -> RuleRows:
             started, (formula, request) = time.perf_counter(), job

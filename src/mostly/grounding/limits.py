@@ -29,9 +29,9 @@ def row_limit() -> int:
 class Allowance:
     """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, most_rows: int | None = None) -> None:
         self._engine, self._lock = engine, threading.Lock()
-        self._limit = self._left = row_limit()
+        self._limit = self._left = row_limit() if most_rows is None else min(most_rows, row_limit())
 
     def stream(self, query: str, span: Span | None, **tables: object) -> Iterator[Columns]:
         """The query's batches. Once a result proves large, it is counted before any more of it is kept."""

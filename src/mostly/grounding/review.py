@@ -12,7 +12,7 @@ from mostly.program.arrays import Mask
 _SHOWN = 6
 
 
-def review(grounding: Grounding) -> Grounding:
+def review(grounding: Grounding, *, most_probable: bool = True) -> Grounding:
     """Warn of rules and targets that have no effect, and forgive the evidence where the model's format does."""
     if not grounding.program.atoms:
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
@@ -20,7 +20,8 @@ def review(grounding: Grounding) -> Grounding:
         if not applies and (grounding.program.atoms or rule.hard):
             message = "this rule has no groundings" + ("" if rule.hard else " that involve a target")
             warn(message, rule.span, "Check that its constants and its predicates' rows match up.")
-    _warn_of_untouched_targets(grounding)
+    if most_probable:
+        _warn_of_untouched_targets(grounding)
     broken = broken_by_evidence(grounding)
     if not (grounding.instance.conventions.forgive_evidence and broken.any()):
         return grounding
@@ -49,6 +50,11 @@ def warn_of_broken_evidence(grounding: Grounding) -> bool:
     if rows:
         warn_of_conflict(grounding, rows, "the model is infeasible: the evidence alone breaks these hard rules")
     return bool(rows)
+
+
+def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int]) -> None:
+    if not warn_of_broken_evidence(grounding):
+        warn_of_conflict(grounding, conflict, "the model is infeasible: these hard rules cannot all hold")
 
 
 def untouched_atoms(grounding: Grounding) -> Mask:

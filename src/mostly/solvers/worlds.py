@@ -9,8 +9,12 @@ from mostly.solvers.solution import Solution
 def most_probable_world(
     logic: str, program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
 ) -> Solution:
+    if logic == "boolean":
+        from mostly.solvers.boolean.search import solve_boolean
+
+        return solve_boolean(program, settings, start=start)
     if logic != "soft":
-        raise MostlyError(f"there is no solver for logic {logic} yet", remedy="Use logic soft.")
+        raise MostlyError(f"there is no solver for logic {logic} yet", remedy="Use logic soft or boolean.")
     from mostly.solvers.soft import solve_soft
 
     return solve_soft(program, settings, start=start, forces=forces)

@@ -1,0 +1,141 @@
+"""Marginals, by logic."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.api.result import Result
+from mostly.errors import MostlyError, warn
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.instance import Instance
+from mostly.grounding.partition import complete_program, total_weight
+from mostly.grounding.queries import ground_query, read_queries, sorts_with, with_constants_of
+from mostly.grounding.review import review, warn_of_infeasibility
+from mostly.language.parser import Query
+from mostly.settings import Settings
+from mostly.solvers.graph import score
+from mostly.solvers.marginals import GroundQuery, Marginals
+
+METHODS = {"boolean": ("auto", "lifted", "exact", "gibbs", "tempering")}
+
+
+def marginals(
+    instance: Instance,
+    queries: Sequence[str],
+    settings: Settings,
+    *,
+    grounding: Grounding | None = None,
+    seconds: dict[str, float] | None = None,
+) -> Result:
+    """`grounding` is the instance's own, if it has been made already, and `seconds` the time spent so far."""
+    _check_method(instance.schema.theory.logic, settings.method)
+    seconds = dict(seconds or {"load": time.monotonic() - settings.started})
+    asked = read_queries(instance.schema, queries)
+    instance = with_constants_of(instance, list(asked.values()))
+    with _timed(seconds, "solve"):
+        lifted = _lift(instance, list(asked.values()), settings) if settings.method in ("auto", "lifted") else None
+    if lifted:
+        return _result(grounding or ground(instance, 1, rules=()), list(asked), *lifted, seconds)
+    with _timed(seconds, "ground"):
+        grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
+        ground_queries = [_ground(instance, query, settings) for query in asked.values()]
+    method = "auto" if settings.method == "lifted" else settings.method
+    with _timed(seconds, "solve"):
+        from mostly.solvers.boolean.marginals import boolean_marginals
+
+        found = boolean_marginals(grounding.program, ground_queries, replace(settings, method=method))
+        log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
+    _warn_of_trouble(grounding, list(asked), found, settings)
+    return _result(grounding, list(asked), found, log_partition, seconds | {"solve": seconds.pop("solve")})
+
+
+def _check_method(logic: str, method: str) -> None:
+    if logic not in METHODS:
+        remedy = "Use `infer` for the most probable values, or choose `logic boolean`."
+        raise MostlyError(f"marginals are not available in logic {logic} yet", remedy=remedy)
+    if method not in METHODS[logic]:
+        remedy = f"Use one of {', '.join(METHODS[logic])}."
+        raise MostlyError(f"marginals in {logic} logic have no method called {method!r}", remedy=remedy)
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], phase: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[phase] = seconds.get(phase, 0.0) + time.perf_counter() - started
+
+
+def _lift(instance: Instance, queries: list[Query], settings: Settings) -> tuple[Marginals, float] | None:
+    """None leaves the model to the grounder, which can also name the rules of an infeasible one."""
+    try:
+        from mostly.lifted import NotLiftable, lift
+    except ImportError:
+        return None
+
+    try:
+        if any(sorts_with(instance, query).of_place != instance.sorts.of_place for query in queries):
+            raise NotLiftable("a query joins arguments whose types are not declared and that no rule joins")
+        lifted = lift(instance, queries, settings)
+    except NotLiftable as reason:
+        if settings.method == "lifted":
+            raise MostlyError(f"this model cannot be lifted: {reason}", remedy="Use the method auto.") from None
+        return None
+    if not lifted.feasible:
+        return None
+    values = np.append(lifted.values, lifted.queries)
+    return Marginals(status="exact", method="lifted", values=values, errors=np.zeros(len(values))), lifted.log_partition
+
+
+def _ground(instance: Instance, query: Query, settings: Settings) -> GroundQuery:
+    bounds = None if query.low is None or query.high is None else (query.low, query.high)
+    return GroundQuery(ground_query(instance, query, settings.workers), bounds)
+
+
+def _log_partition(grounding: Grounding, log_mass: float, settings: Settings) -> float | None:
+    """The program leaves out a constant cost, which any one world shows."""
+    complete, world = complete_program(grounding, settings.workers), np.zeros(grounding.program.atoms)
+    if complete is None:
+        return None
+    return total_weight(grounding) + log_mass - (score(complete, world)[0] - score(grounding.program, world)[0])
+
+
+def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals, settings: Settings) -> None:
+    def name(place: int) -> str:
+        atoms = grounding.program.atoms
+        return grounding.atom_name(place) if place < atoms else f"the query {queries[place - atoms]}"
+
+    if found.status == "infeasible":
+        warn_of_infeasibility(grounding, found.conflict)
+    elif found.disputed.any():
+        count, worst = np.count_nonzero(found.disputed), int(found.disputed.argmax())
+        other = "" if "tempering" in found.method else ", or use the method tempering"
+        warn(
+            f"the chains disagree on {count:,} value{'s' * (count != 1)}, most on {name(worst)}"
+            f" (split R-hat {found.disputed[worst]:.2f}), so the errors may be too small",
+            remedy=f"Take more samples{other}.",
+        )
+    elif found.status == "limit":
+        worst = int(found.errors.argmax())
+        warn(
+            f"sampling stopped after {found.sweeps:,} sweeps with an error of {found.errors[worst]:.2g} on {name(worst)}",
+            remedy=f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer.",
+        )
+
+
+def _result(
+    grounding: Grounding, queries: list[str], found: Marginals, log_partition: float | None, seconds: dict[str, float]
+) -> Result:
+    atoms = grounding.program.atoms
+    answers = zip(queries, found.values[atoms:].tolist(), found.errors[atoms:].tolist(), strict=True)
+    return Result(
+        status=found.status,
+        method=found.method,
+        log_partition=log_partition,
+        seconds=seconds,
+        queries={text: {"value": value, "error": error} for text, value, error in answers},
+        _grounding=grounding,
+        _columns={"value": found.values[:atoms], "error": found.errors[:atoms]},
+    )

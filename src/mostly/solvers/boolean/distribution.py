@@ -1,0 +1,63 @@
+"""A program's distribution over worlds: exact on the components that allow it, and sampled on the others."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.errors import MostlyError
+from mostly.program.arrays import Floats
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.boolean.elimination import EFFORT, Elimination
+from mostly.solvers.boolean.feasibility import Infeasible
+from mostly.solvers.boolean.presolve import presolve
+from mostly.solvers.boolean.sampler import Sampler
+from mostly.solvers.boolean.sweeps import Tally
+from mostly.solvers.chains import CHAINS
+from mostly.solvers.graph import extract
+from mostly.solvers.streams import new_stream
+
+EFFORTS = {"auto": EFFORT, "exact": 4 * EFFORT, "gibbs": 0.0, "tempering": 0.0}
+_MOST_CELLS = 1 << 24
+
+
+class Distribution:
+    """Raises `Infeasible`. Everything here is numbered as in the presolved `program`."""
+
+    def __init__(self, original: Program, settings: Settings) -> None:
+        self.program, self.substitution = presolve(original)
+        self.exact = Elimination(self.program, EFFORTS[settings.method])
+        self.log_mass = -self.exact.weigh(original.penalties.weight)
+        """Of the exact components."""
+        if self.log_mass == -np.inf:
+            raise Infeasible
+        self.rest = extract(self.program, np.flatnonzero(~self.exact.rows))
+        if self.rest.program.atoms and settings.method == "exact":
+            raise MostlyError(
+                f"{self.rest.program.atoms:,} targets are too closely linked for exact inference",
+                remedy="Use the method auto, which samples just those.",
+            )
+        self.sampler = Sampler(self.rest.program, settings, settings.method) if self.rest.program.atoms else None
+        self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
+
+    def weigh(self, weight: Floats) -> None:
+        """Change the weights. Hard rules must stay hard, and the others finite."""
+        self.program = replace(self.program, penalties=replace(self.program.penalties, weight=weight))
+        self.log_mass = -self.exact.weigh(weight)
+        if self.sampler:
+            self.sampler.weigh(weight)
+
+    def runs(self, sweeps: int) -> list[int]:
+        """`sweeps` cut into runs whose worlds take little memory."""
+        longest = max(1, _MOST_CELLS // max(self.program.atoms, 1))
+        return [min(longest, sweeps - done) for done in range(0, sweeps, longest)]
+
+    def draw(self, chain: int, sweeps: int) -> tuple[NDArray[np.uint8], Tally]:
+        """A chain's next worlds, and its tally of the sampled atoms."""
+        worlds = self.exact.draw(sweeps, self._streams[chain])
+        if not self.sampler:
+            return worlds, Tally(np.zeros(0), np.zeros(0), worlds[:, :0])
+        tally = self.sampler.advance(chain, sweeps, worlds=True)
+        worlds[:, self.rest.atoms] = tally.worlds
+        return worlds, tally

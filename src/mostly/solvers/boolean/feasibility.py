@@ -1,0 +1,106 @@
+"""Worlds that meet the hard rows, and the rows to blame when there are none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.graph import SLACK
+from mostly.program.program import Program
+from mostly.settings import TOLERANCE, Settings
+from mostly.solvers.boolean.elimination import EFFORT, Elimination
+from mostly.solvers.boolean.presolve import hard_rows, presolve
+from mostly.solvers.boolean.walkers import Landscape, Walker
+from mostly.solvers.graph import evaluate, extract, find_components
+from mostly.solvers.streams import new_stream
+
+_SEARCH_WORK = (2e7, 2e8, 2e9)
+_NODES = 2000
+_PROOF_SECONDS = 60.0
+_BLAME_ROWS = 400_000  # rows that may be looked at in all while a conflict is made smaller
+_CHECK_ROWS = 2000  # what one check costs at least, in rows
+
+
+class Infeasible(Exception):
+    """The hard rows are proven not to hold together."""
+
+
+def broken_rows(program: Program, world: Floats) -> Mask:
+    hard = hard_rows(program)
+    return hard & (program.penalties.distances(program.rows, evaluate(program, world)) > SLACK) if hard.any() else hard
+
+
+def repair(program: Program, world: Floats, settings: Settings, key: int = 0) -> Floats:
+    """`world`, with new values in each group of hard rows that it breaks. It may stay broken if the search gives up."""
+    broken = broken_rows(program, world)
+    if not broken.any():
+        return world
+    hard = extract(program, np.flatnonzero(hard_rows(program)))
+    group = find_components(hard.program).of_row
+    part = extract(program, hard.rows[np.isin(group, group[broken[hard.rows]])])
+    world = world.copy()
+    world[part.atoms] = _satisfy(part.program, settings, key)
+    return world
+
+
+def _satisfy(program: Program, settings: Settings, key: int, works: tuple[float, ...] = _SEARCH_WORK) -> Floats:
+    """All the program's rows are hard."""
+    program, substitution = presolve(program)
+    exact = Elimination(program, EFFORT / 10)
+    world, cost = exact.best_world()
+    if cost == np.inf:
+        raise Infeasible
+    if not exact.rows.all():
+        rest = extract(program, np.flatnonzero(~exact.rows))
+        world[rest.atoms] = _search(rest.program, settings, key, works)
+    return substitution.restore(world)
+
+
+def _search(program: Program, settings: Settings, key: int, works: tuple[float, ...]) -> Floats:
+    landscape, stream = Landscape(program), new_stream(settings.seed, 1, key)
+    world = landscape.random_world(np.random.default_rng([settings.seed, key]))
+    for work in works:
+        walker = Walker(landscape, world, stream)
+        walker.anneal(1.0, 12.0, 1.0, max(10, int(work / landscape.network.sweep_work)), settings)
+        world = walker.world
+        if not broken_rows(program, world).any():
+            return world
+    from mostly.solvers.mip import solve_mip
+
+    proof = within(replace(settings, tolerance=TOLERANCE), _PROOF_SECONDS)
+    solution = solve_mip(program, proof, boolean=True, start=world, node_limit=_NODES)
+    if solution.status == "infeasible":
+        raise Infeasible
+    return solution.values
+
+
+def within(settings: Settings, seconds: float) -> Settings:
+    """Settings whose time is up after `seconds` from now, at the latest."""
+    return Settings(
+        tolerance=settings.tolerance,
+        time_limit=max(min(seconds, settings.seconds_left), 1e-9),
+        threads=settings.threads,
+        seed=settings.seed,
+    )
+
+
+def find_conflict(program: Program, settings: Settings) -> tuple[int, ...]:
+    """Few hard rows of an infeasible program that cannot hold together: runs of rows go while the rest still clash."""
+
+    def clash(rows: Offsets) -> bool:
+        try:
+            _satisfy(extract(program, rows).program, within(settings, _PROOF_SECONDS / 20), 0, _SEARCH_WORK[:1])
+        except Infeasible:
+            return True
+        return False
+
+    rows = np.flatnonzero(hard_rows(program))
+    rows = rows[np.argsort(find_components(extract(program, rows).program).of_row, kind="stable")]
+    allowance, run = _BLAME_ROWS + 8 * len(rows), len(rows)
+    while run > 1:
+        run, first = (min(run, len(rows)) + 1) // 2, 0
+        while first < len(rows) and allowance > 0 and settings.seconds_left > 0:
+            others = np.delete(rows, slice(first, first + run))
+            allowance -= max(len(others), _CHECK_ROWS)
+            rows, first = (others, first) if clash(others) else (rows, first + run)
+    return tuple(np.sort(rows).tolist())

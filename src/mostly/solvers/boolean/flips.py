@@ -1,0 +1,116 @@
+"""Flipping one atom, at a cost that grows with what the flip changes. These functions are for use inside kernels.
+
+Each gives the change in the cost, and the change in the breach of the hard rows.
+"""
+
+import math
+
+from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK, Kind
+from mostly.solvers.boolean.network import HARD, SQUARED, TWO_SIDED, Links, State
+from mostly.solvers.graph import Wiring, node_value
+from mostly.solvers.native import native
+
+_SUM, _TOTAL, _MINIMUM, _MAXIMUM = int(Kind.SUM), int(Kind.TOTAL), int(Kind.MINIMUM), int(Kind.MAXIMUM)
+_QUEUED, _STALE = 1, 2
+
+
+def _loss(form: int, level: float) -> float:
+    distance = abs(level) if form & TWO_SIDED else max(level, 0.0)
+    if form & HARD:  # multiples of a power of two add up exactly, so a breach of 0 is never blurred by rounding
+        return 0.5 + math.floor(distance * 512.0 + 0.5) / 1024.0 if distance > SLACK else 0.0
+    return distance * distance if form & SQUARED else distance
+
+
+def _move_rows(links: Links, state: State, value: int, step: float, keep: bool) -> tuple[float, float]:
+    cost = breach = 0.0
+    for k in range(links.row_start[value], links.row_start[value + 1]):
+        row = links.row[k]
+        level = state.level[row] + step * links.coefficient[k]
+        change = _loss(links.form[row], level) - _loss(links.form[row], state.level[row])
+        if links.form[row] & HARD:
+            breach += change
+        else:
+            cost += links.weight[row] * change
+        if keep:
+            state.level[row] = level
+    return cost, breach
+
+
+def _settle(wiring: Wiring, state: State, node: int) -> float:
+    """The node's value after its inputs have changed."""
+    kind, mark = wiring.kind[node], state.mark[node]
+    state.mark[node] = 0
+    if kind > _MAXIMUM or mark == _STALE:
+        state.total[node] = node_value(wiring, node, state.values)
+    total: float = state.total[node]
+    return min(max(total, 0.0), 1.0) if kind == _SUM else total
+
+
+def toggle(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
+    """Flip the atom in the rows and nodes. Either toggle it back, or `commit` it."""
+    atoms, room = len(state.slope), len(state.queue)
+    value, new, front, back = atom + 0, 1.0 - state.values[atom], 0, 0
+    cost, breach = (2.0 * new - 1.0) * state.slope[atom], 0.0
+    while True:
+        old = state.values[value]
+        if new != old:
+            state.values[value] = new
+            more_cost, more_breach = _move_rows(links, state, value, new - old, True)
+            cost, breach = cost + more_cost, breach + more_breach
+            for k in range(links.node_start[value], links.node_start[value + 1]):
+                node, mark = links.node[k], _QUEUED
+                kind, before = wiring.kind[node], state.total[node]
+                if kind <= _TOTAL:
+                    state.total[node] = after = before + links.scale[k] * (new - old)
+                    if kind == _SUM and (max(before, after) <= 0.0 or min(before, after) >= 1.0):
+                        continue
+                elif kind <= _MAXIMUM:
+                    sign = 1.0 if kind == _MAXIMUM else -1.0
+                    after = links.shift[k] + links.scale[k] * new
+                    if sign * (after - before) >= 0.0:
+                        state.total[node] = after
+                    elif sign * (links.shift[k] + links.scale[k] * old - before) >= -SLACK:
+                        mark = _STALE
+                    else:
+                        continue
+                if not state.mark[node]:
+                    state.queue[back] = node
+                    back = back + 1 if back + 1 < room else 0
+                if mark > state.mark[node]:
+                    state.mark[node] = mark
+        if front == back:
+            return cost, breach
+        waiting = state.queue[front]
+        front = front + 1 if front + 1 < room else 0
+        value, new = atoms + waiting, _settle(wiring, state, waiting)
+
+
+def commit(links: Links, state: State, atom: int) -> None:
+    step = 2.0 * state.values[atom] - 1.0
+    for k in range(links.pair_start[atom], links.pair_start[atom + 1]):
+        state.slope[links.partner[k]] += step * links.coupling[k]
+
+
+def flip(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
+    change = toggle(wiring, links, state, atom)
+    commit(links, state, atom)
+    return change
+
+
+def probe(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
+    """What a flip would do."""
+    if links.node_start[atom] == links.node_start[atom + 1]:
+        step = 1.0 - 2.0 * state.values[atom]
+        cost, breach = _move_rows(links, state, atom, step, False)
+        return cost + step * state.slope[atom], breach
+    cost = breach = 0.0
+    for _ in range(2):
+        cost, breach = toggle(wiring, links, state, atom)
+    return -cost, -breach
+
+
+@native
+def probe_all(wiring: Wiring, links: Links, state: State, cost: Floats, breach: Floats) -> None:
+    for atom in range(len(cost)):
+        cost[atom], breach[atom] = probe(wiring, links, state, atom)

@@ -1,0 +1,85 @@
+"""The probability of each atom, and the expected answer to each query."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.program.arrays import Floats
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.boolean.distribution import EFFORTS, Distribution
+from mostly.solvers.boolean.feasibility import Infeasible, find_conflict
+from mostly.solvers.boolean.queries import exact_answer
+from mostly.solvers.boolean.sampler import WORK
+from mostly.solvers.boolean.tables import losses_by_rule
+from mostly.solvers.chains import Estimate, estimate
+from mostly.solvers.marginals import GroundQuery, Marginals
+
+METHODS = tuple(EFFORTS)
+_PATIENCE = 700  # sweeps after which chains that disagree go over to tempering
+
+
+def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
+    try:
+        distribution = Distribution(program, settings)
+    except Infeasible:
+        nothing, conflict = np.full(program.atoms + len(queries), np.nan), find_conflict(program, settings)
+        return Marginals(status="infeasible", method=settings.method, values=nothing, errors=nothing, conflict=conflict)
+    substitution, atoms = distribution.substitution, distribution.program.atoms
+    queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
+    chances = distribution.exact.expectations()[0]
+    answers = [exact_answer(distribution, chances, query, EFFORTS[settings.method]) for query in queries]
+    values = np.append(chances, [np.nan if answer is None else answer for answer in answers])
+    errors, disputed = np.zeros((2, len(values)))
+    unanswered = [n for n, answer in enumerate(answers) if answer is None]
+    if unanswered and settings.method == "exact":
+        raise MostlyError(
+            f"query {unanswered[0] + 1} links too many targets for exact inference",
+            remedy="Use the method auto, which estimates it from independent samples.",
+        )
+    found = None
+    if distribution.sampler or unanswered:
+        found = _sample(distribution, [queries[n] for n in unanswered], settings)
+        sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))
+        values[sampled], errors[sampled], disputed[sampled] = found.values, found.errors, found.disputed
+    methods = ["elimination"] * (
+        not distribution.sampler or bool(distribution.exact.atoms.any() and settings.method == "auto")
+    )
+    return Marginals(
+        status="exact" if found is None else "sampled" if found.finished else "limit",
+        method="+".join(methods + ([distribution.sampler.method] if distribution.sampler else [])),
+        values=np.append(substitution.restore(values[:atoms]), values[atoms:]),
+        errors=np.append(substitution.restore_errors(errors[:atoms]), errors[atoms:]),
+        log_mass=None if distribution.sampler else distribution.log_mass,
+        sweeps=found.sweeps if found else 0,
+        disputed=np.append(substitution.restore_errors(disputed[:atoms]), disputed[atoms:]),
+    )
+
+
+def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings: Settings) -> Estimate:
+    """Estimates for the sampled atoms, and then for the queries."""
+    sampler = distribution.sampler
+
+    def advance(chain: int, sweeps: int) -> tuple[Floats, Floats]:
+        if sampler and not queries:
+            return sampler.advance(chain, sweeps)[:2]
+        sums = np.zeros((2, len(distribution.rest.atoms) + len(queries)))
+        for run in distribution.runs(sweeps):
+            worlds, tally = distribution.draw(chain, run)
+            answers = np.array([query.answers(1 - losses_by_rule(query.program, worlds)[:, 0]) for query in queries])
+            sums[0] += np.append(tally.chance, answers.sum(axis=1))
+            sums[1] += np.append(tally.square, (answers * answers).sum(axis=1))
+        return sums[0], sums[1]
+
+    def most_sweeps() -> int:
+        measuring = sum(10 * query.program.atoms + 3 * len(query.program.graph.child) for query in queries)
+        return max(16, int(WORK / (100 + measuring + (sampler.sweep_work if sampler else 0))))
+
+    if sampler and settings.method == "auto" and sampler.method == "gibbs" and sampler.can_temper:
+        found = estimate(advance, settings, most_sweeps(), patience=_PATIENCE)
+        if found.finished or not found.disputed.any() or settings.seconds_left <= 0:
+            return found
+        sampler.temper()
+    return estimate(advance, settings, most_sweeps())

@@ -1,0 +1,178 @@
+"""Exact answers to queries over the exact components, however many of them a query spans.
+
+A query is taken apart into terms over few atoms each, which join the model as rows of weight 0. A mean of terms needs
+only their expectations. For a count or an extreme of terms, and any function of it, the whole distribution follows
+from expected products.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, owners_from, sum_by
+from mostly.program.graph import SLACK, Graph, Kind
+from mostly.program.hinges import Hinges, Penalties
+from mostly.program.program import Program
+from mostly.solvers.boolean.distribution import Distribution
+from mostly.solvers.boolean.elimination import Elimination
+from mostly.solvers.boolean.tables import losses_by_rule
+from mostly.solvers.graph import Forms, extract, find_components, layers_of, score, value_bounds
+from mostly.solvers.marginals import GroundQuery
+
+_NARROW = 12  # a formula over this many atoms is tabulated at once
+_PASSES = 8  # an expected product is cheaper than the elimination that it follows, by about this factor
+
+
+def exact_answer(distribution: Distribution, chances: Floats, query: GroundQuery, effort: float) -> float | None:
+    """None when the query reads a sampled atom, or would take more than `effort`."""
+    program = query.program
+    read = extract(program, np.arange(len(program.rows))).atoms
+    if not distribution.exact.atoms[read].all():
+        return None
+    if not len(read):
+        return float(query.answers(1 - losses_by_rule(program, np.zeros((1, program.atoms), np.uint8))[0])[0])
+    ways = [_by_linearity] * (query.bounds is None) + [_by_distribution, _as_one_term][
+        :: 1 if len(read) > _NARROW else -1
+    ]
+    answers = (way(_Terms(distribution.program, program, read, chances, effort), query) for way in ways)
+    return next((min(max(answer, 0.0), 1.0) for answer in answers if answer is not None), None)
+
+
+class _Terms:
+    """Joins the components that a query reads with terms over the query's values."""
+
+    def __init__(self, model: Program, query: Program, read: np.ndarray, chances: Floats, effort: float) -> None:
+        self._model, self._query, self._read, self.chances, self.effort = model, query, read, chances, effort
+
+    def eliminate(self, terms: Forms) -> tuple[Elimination, int] | None:
+        """The terms, which must not be negative, are the last rows. Also gives where their tables begin."""
+        model, query, parts = self._model, self._query, find_components(self._model)
+        rows = model.rows.take(np.flatnonzero(np.isin(parts.of_row, parts.of_atom[self._read])))
+        first_term, penalties = len(rows), model.penalties
+
+        def moved(index: np.ndarray) -> np.ndarray:
+            return np.where(index >= model.atoms, index + len(model.graph), index).astype(np.int32)
+
+        added = replace(terms, index=moved(terms.index)).as_rows(np.full(len(terms), len(penalties)))
+        expression = np.where(query.graph.expression < 0, -1, query.graph.expression + len(model.thresholds))
+        joined = Program(
+            model.atoms,
+            Hinges.join([rows, added]),
+            Penalties(
+                np.append(penalties.weight, 0), *(np.append(p, False) for p in (penalties.squared, penalties.two_sided))
+            ),
+            _join(model.graph, replace(query.graph, child=moved(query.graph.child), expression=expression)),
+            np.vstack([model.thresholds, query.thresholds]),
+        )
+        exact = Elimination(extract(joined, np.arange(len(joined.rows))).program, self.effort)
+        if not exact.rows.all():
+            return None
+        exact.weigh(joined.penalties.weight)
+        return exact, int(exact.row_start[first_term])
+
+
+def _join(first: Graph, second: Graph) -> Graph:
+    fields = {name: np.append(getattr(first, name), getattr(second, name)) for name in Graph.__dataclass_fields__}
+    return Graph(**fields | {"start": np.append(first.start[:-1], first.start[-1] + second.start)})
+
+
+def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
+    found = terms.eliminate(Forms.of_rows(query.program.rows))
+    if found is None:
+        return None
+    exact, first = found
+    return exact.expected_product(np.append(np.ones(first), query.answers(1 - exact.losses[first:]))).real
+
+
+def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
+    """Open the sums that never clip, and add up the expectations of what is left."""
+    program, graph, level = query.program, query.program.graph, Forms.of_rows(query.program.rows)
+    bounds = value_bounds(program)
+    if level.span(*bounds)[0].min() < -SLACK:
+        return None
+    least, most = Forms.of_inputs(graph).totals(graph.start).span(*bounds)
+    linear = (graph.kind == Kind.SUM) & (least >= -SLACK) & (most <= 1 + SLACK)
+    share, distance = sum_by(level.index, level.coefficient, program.atoms + len(graph) + 1), level.offset.sum()
+    for layer in reversed(layers_of(program)):
+        passed = (share[program.atoms : -1] * linear)[layer.owners]
+        distance += passed @ graph.shift[layer.inputs]
+        np.add.at(share, graph.child[layer.inputs], passed * graph.scale[layer.inputs])
+    distance += share[: program.atoms] @ terms.chances
+    nodes = program.atoms + np.flatnonzero((share[program.atoms : -1] != 0) & ~linear)
+    if len(nodes):
+        found = terms.eliminate(Forms.variables(nodes))
+        if found is None:
+            return None
+        distance += share[nodes] @ found[0].expectations()[1][-len(nodes) :]
+    return float(1 - distance)
+
+
+def _by_distribution(terms: _Terms, query: GroundQuery) -> float | None:
+    program, graph = query.program, query.program.graph
+    node = _pivot(program)
+    if node is None or graph.kind[node] > Kind.MAXIMUM:
+        return None
+    inputs = Forms.of_inputs(graph)[np.arange(graph.start[node], graph.start[node + 1])]
+    floors = inputs.span(*value_bounds(program))[0]
+    found = terms.eliminate(inputs - floors)
+    if found is None:
+        return None
+    exact, first = found
+    owner = owners_from(exact.row_start[-len(inputs) - 1 :])
+    most_passes = int(_PASSES * terms.effort / max(exact.work, 1))
+    if graph.kind[node] <= Kind.TOTAL:
+        law = _law_of_sum(exact, first, owner, most_passes)
+        law = law and ((law[0] + floors.sum()).clip(0, 1 if graph.kind[node] == Kind.SUM else None), law[1])
+    else:
+        sign = 1.0 if graph.kind[node] == Kind.MAXIMUM else -1.0
+        law = _law_of_maximum(exact, first, sign * (exact.losses[first:] + floors[owner]), most_passes)
+        law = law and (sign * law[0], law[1])
+    return law and float(query.answers(_truths_given(program, node, law[0])) @ law[1])
+
+
+def _pivot(program: Program) -> int | None:
+    """The first node on the way down that has several unknown inputs, if the query depends on it alone."""
+    graph, below = program.graph, np.unique(program.rows.index)
+    while len(below) == 1 and below[0] >= program.atoms:
+        node = int(below[0]) - program.atoms
+        children = graph.child[graph.start[node] : graph.start[node + 1]]
+        below = np.unique(children[children >= 0])
+        if len(below) > 1:
+            return node
+    return None
+
+
+def _law_of_sum(exact: Elimination, first: int, owner: np.ndarray, most_passes: int) -> tuple[Floats, Floats] | None:
+    """Terms that are multiples of one step have a sum whose law is the Fourier transform of expected products."""
+    values = exact.losses[first:]
+    step = values[values > SLACK].min(initial=1.0)
+    counts = np.rint(values / step)
+    largest = np.zeros(owner[-1] + 1)
+    np.maximum.at(largest, owner, counts)
+    size = int(largest.sum()) + 1
+    if size // 2 > most_passes or np.abs(counts * step - values).max() > SLACK:
+        return None
+    turns = np.append(np.zeros(first), counts) * (-2j * np.pi / size)
+    spectrum = [exact.expected_product(np.exp(turns * frequency)) for frequency in range(size // 2 + 1)]
+    return step * np.arange(size), np.fft.irfft(spectrum, size)
+
+
+def _law_of_maximum(exact: Elimination, first: int, values: Floats, most_passes: int) -> tuple[Floats, Floats] | None:
+    levels = np.unique(values.round(12))
+    if len(levels) > most_passes:
+        return None
+    at_most = [exact.expected_product(np.append(np.ones(first), values <= level + SLACK)).real for level in levels]
+    return levels, np.diff(at_most, prepend=0.0)
+
+
+def _truths_given(program: Program, node: int, values: Floats) -> Floats:
+    """The query's truth at each value of its pivot."""
+    graph = program.graph
+    # With the pivot's first input reading atom 0 and its others nothing, that atom stands in for the pivot.
+    inputs = slice(graph.start[node], graph.start[node + 1])
+    kind, child, scale, shift = graph.kind.copy(), graph.child.copy(), graph.scale.copy(), graph.shift.copy()
+    child[inputs], scale[inputs], shift[inputs] = -1, 0.0, 0.0
+    kind[node], child[inputs.start], scale[inputs.start] = Kind.TOTAL, 0, 1.0
+    above = replace(program, graph=replace(graph, kind=kind, child=child, scale=scale, shift=shift))
+    above = extract(above, np.arange(len(program.rows))).program
+    return np.array([1 - score(above, np.full(1, value))[0] for value in values])

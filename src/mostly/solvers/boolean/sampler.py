@@ -1,0 +1,99 @@
+"""Several Markov chains on one program, each with a ladder of temperatures if need be."""
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.program.arrays import Floats
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.boolean.feasibility import broken_rows, repair
+from mostly.solvers.boolean.presolve import hard_rows
+from mostly.solvers.boolean.sweeps import UNBREAKABLE, Ladder, Tally
+from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
+from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
+from mostly.solvers.streams import new_stream
+
+WORK = 6e9
+"""What one chain of a default run may spend, in the units of `Network.sweep_work`."""
+_HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
+_RUNGS = (6, 32)
+_LEAST_TEMPERED_SWEEPS = 1000
+_WARM_UP_BATCHES = 2
+
+
+class Sampler:
+    """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules can trap a chain and it is affordable."""
+
+    def __init__(self, program: Program, settings: Settings, method: str) -> None:
+        self._landscape, self._settings = Landscape(program), settings
+        self._tempered = method == "tempering" or (method == "auto" and self._has_traps() and self.can_temper)
+        self._streams = [new_stream(settings.seed, 0, chain) for chain in range(CHAINS)]
+        self._start(for_each_chain(self._first_world, settings))
+        self._warm_up()
+
+    @property
+    def method(self) -> str:
+        return "tempering" if self._tempered else "gibbs"
+
+    @property
+    def sweep_work(self) -> float:
+        return self._landscape.network.sweep_work * len(self._ladder.coldness)
+
+    @property
+    def can_temper(self) -> bool:
+        return self._landscape.network.sweep_work * self._rungs() * _LEAST_TEMPERED_SWEEPS <= WORK
+
+    def temper(self) -> None:
+        self._tempered = True
+        self._start([walker.world for walker in self._walkers])
+        self._warm_up()
+
+    def weigh(self, weight: Floats) -> None:
+        """The chains go on from where they are."""
+        self._landscape.network.weigh(weight)
+        self._start([walker.world for walker in self._walkers])
+
+    def advance(self, chain: int, sweeps: int, *, worlds: bool = False) -> Tally:
+        return self._walkers[chain].advance(self._ladder, sweeps, worlds=worlds)
+
+    def _first_world(self, chain: int) -> Floats:
+        """Chains start far apart, so that their disagreement shows a failure to mix."""
+        landscape, settings = self._landscape, self._settings
+        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]))
+        if not landscape.constrained:
+            return world
+        walker, firmness = Walker(landscape, world, self._streams[chain]), landscape.firmness()
+        sweeps = _WARM_UP_BATCHES * first_batch(int(WORK / landscape.network.sweep_work))
+        walker.anneal(1 / firmness, 1.0, firmness, sweeps, settings)
+        world = repair(landscape.program, walker.world, settings, chain)
+        if broken_rows(landscape.program, world).any():
+            raise MostlyError(
+                "no world that meets the hard rules was found to sample from, though none is ruled out",
+                remedy="Give some of the hard rules a weight, or allow more time.",
+            )
+        return world
+
+    def _start(self, worlds: list[Floats]) -> None:
+        self._ladder = self._hot_ladder() if self._tempered else COLD
+        rungs = len(self._ladder.coldness)
+        self._walkers = [Walker(self._landscape, world, self._streams[n], rungs) for n, world in enumerate(worlds)]
+
+    def _warm_up(self) -> None:
+        length = first_batch(int(WORK / self.sweep_work))
+        for _ in range(_WARM_UP_BATCHES):
+            if self._settings.seconds_left > 0:
+                for_each_chain(lambda chain: self.advance(chain, length), self._settings)
+
+    def _has_traps(self) -> bool:
+        network = self._landscape.network
+        weights = np.concatenate([network.quadratic.coupling / 2, network.links.weight[~hard_rows(network.rest)]])
+        return self._landscape.constrained or bool((np.abs(weights) >= _HEAVY).any())
+
+    def _rungs(self) -> int:
+        """Neighbouring rungs must overlap, and the spread of a component's cost grows with the root of its size."""
+        return int(np.clip(2 * np.sqrt(np.diff(self._landscape.blocks.first).max()), *_RUNGS))
+
+    def _hot_ladder(self) -> Ladder:
+        firmness = self._landscape.firmness()
+        coldness = np.geomspace(1.0, 1 / max(firmness, self._landscape.network.pulls().max(), 2.0), self._rungs())
+        return Ladder(coldness, np.append(UNBREAKABLE, coldness[1:] * max(firmness, 1.0)))

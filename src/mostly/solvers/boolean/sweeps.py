@@ -1,0 +1,153 @@
+"""Gibbs sweeps over a ladder of temperatures. With one rung that is plain Gibbs sampling, or a step of annealing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.program.arrays import Floats, Ints, Mask, Offsets
+from mostly.solvers.boolean.flips import flip, probe
+from mostly.solvers.boolean.network import Links, State
+from mostly.solvers.graph import Wiring
+from mostly.solvers.native import native
+from mostly.solvers.streams import Stream, uniform
+
+UNBREAKABLE = 1e100
+"""As a firmness: hard rows hold."""
+_CERTAIN = 36.0  # beyond this many nats the other outcome is lost in rounding
+
+
+class Blocks(NamedTuple):
+    """Sets of atoms of which at most one is true, component by component. Most hold a single atom."""
+
+    first: Offsets  # (components + 1,)
+    start: Offsets  # (blocks + 1,)
+    atom: Ints
+    optional: Mask
+    """Whether all the block's atoms may be false."""
+
+
+class Ladder(NamedTuple):
+    """Rung r weighs a world by `exp(-coldness[r] * cost - firmness[r] * breach)`."""
+
+    coldness: Floats
+    firmness: Floats
+
+
+class Replicas(NamedTuple):
+    """One state a rung. Components are independent, so each trades rungs between the states on its own."""
+
+    values: Floats
+    slope: Floats
+    level: Floats
+    total: Floats
+    queue: Ints
+    mark: NDArray[np.int8]
+    holder: Ints  # (components, rungs) which state is on each rung
+    cost: Floats  # (components, rungs) by state, relative to the world that all of them started from
+    breach: Floats
+    option_cost: Floats  # room for the largest block
+    option_breach: Floats
+
+
+class Tally(NamedTuple):
+    """Of the coldest rung. Averaging each atom's conditional chance has less variance than counting."""
+
+    chance: Floats
+    square: Floats
+    worlds: NDArray[np.uint8]  # (sweeps, atoms), or without rows
+
+
+def _weigh_options(replicas: Replicas, count: int, coldness: float, firmness: float) -> None:
+    """Turn the first `count` option costs into probabilities."""
+    cost, breach = replicas.option_cost, replicas.option_breach
+    least_breach = least = math.inf
+    for n in range(count):
+        least_breach = min(least_breach, breach[n])
+    for n in range(count):
+        cost[n] = coldness * cost[n] + firmness * (breach[n] - least_breach)
+        least = min(least, cost[n])
+    mass = 0.0
+    for n in range(count):
+        cost[n] = math.exp(least - cost[n]) if cost[n] - least < _CERTAIN else 0.0
+        mass += cost[n]
+    for n in range(count):
+        cost[n] /= mass
+
+
+def _record(tally: Tally, atom: int, chance: float) -> None:
+    tally.chance[atom] += chance
+    tally.square[atom] += chance * chance
+
+
+def _trade(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
+    """Even and odd neighbours take turns, which carries a state along the ladder faster than random pairs do."""
+    for rung in range(parity, len(ladder.coldness) - 1, 2):
+        cold, hot = replicas.holder[part, rung], replicas.holder[part, rung + 1]
+        cost = replicas.cost[part, cold] - replicas.cost[part, hot]
+        breach = replicas.breach[part, cold] - replicas.breach[part, hot]
+        gain = (ladder.coldness[rung] - ladder.coldness[rung + 1]) * cost
+        gain += (ladder.firmness[rung] - ladder.firmness[rung + 1]) * breach
+        if gain >= 0.0 or uniform(stream) < math.exp(gain):
+            replicas.holder[part, rung], replicas.holder[part, rung + 1] = hot, cold
+
+
+@native
+def sweep(
+    wiring: Wiring,
+    links: Links,
+    blocks: Blocks,
+    ladder: Ladder,
+    replicas: Replicas,
+    stream: Stream,
+    tally: Tally,
+    done: int,
+    sweeps: int,
+) -> None:
+    for turn in range(sweeps):
+        for part in range(len(blocks.first) - 1):
+            for rung in range(len(ladder.coldness)):
+                held, coldness, firmness = replicas.holder[part, rung], ladder.coldness[rung], ladder.firmness[rung]
+                sums = replicas.slope[held], replicas.level[held], replicas.total[held]
+                state = State(replicas.values[held], sums[0], sums[1], sums[2], replicas.queue, replicas.mark)
+                for block in range(blocks.first[part], blocks.first[part + 1]):
+                    first, size = blocks.start[block], blocks.start[block + 1] - blocks.start[block]
+                    chosen = -1
+                    if size == 1:
+                        atom = blocks.atom[first]
+                        cost, breach = probe(wiring, links, state, atom)
+                        energy = coldness * cost + firmness * breach
+                        chance = 0.0 if energy > _CERTAIN else 1.0 / (1.0 + math.exp(energy))
+                        if rung == 0:
+                            _record(tally, atom, abs(state.values[atom] - chance))
+                        if uniform(stream) < chance:
+                            chosen = atom
+                    else:
+                        for n in range(size):
+                            if state.values[blocks.atom[first + n]]:
+                                cost, breach = flip(wiring, links, state, blocks.atom[first + n])
+                                replicas.cost[part, held] += cost
+                                replicas.breach[part, held] += breach
+                        for n in range(size):
+                            change = probe(wiring, links, state, blocks.atom[first + n])
+                            replicas.option_cost[n], replicas.option_breach[n] = change
+                        replicas.option_cost[size] = replicas.option_breach[size] = 0.0
+                        _weigh_options(replicas, size + blocks.optional[block], coldness, firmness)
+                        left = uniform(stream)
+                        for n in range(size):
+                            if left >= 0.0 and replicas.option_cost[n] > 0.0:
+                                chosen = blocks.atom[first + n]
+                            left -= replicas.option_cost[n]
+                            if rung == 0:
+                                _record(tally, blocks.atom[first + n], replicas.option_cost[n])
+                        if left >= 0.0 and blocks.optional[block]:
+                            chosen = -1
+                    if chosen >= 0:
+                        cost, breach = flip(wiring, links, state, chosen)
+                        replicas.cost[part, held] += cost
+                        replicas.breach[part, held] += breach
+                if rung == 0 and len(tally.worlds):
+                    for k in range(blocks.start[blocks.first[part]], blocks.start[blocks.first[part + 1]]):
+                        tally.worlds[turn, blocks.atom[k]] = state.values[blocks.atom[k]] > 0.0
+            _trade(ladder, replicas, stream, part, (done + turn) & 1)

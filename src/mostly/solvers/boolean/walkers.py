@@ -1,0 +1,108 @@
+"""Random walks over a program's worlds, which both sampling and local search are made of."""
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.boolean.network import Network
+from mostly.solvers.boolean.presolve import hard_rows, with_rows
+from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Replicas, Tally, sweep
+from mostly.solvers.graph import Forms, find_components
+from mostly.solvers.streams import Stream
+
+COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))
+_STAGES = 60
+
+
+class Landscape:
+    """What all walkers on a program share. Disjoint one-of-k rows become blocks, which no move ever breaks."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.parts = program, find_components(program)
+        forms = Forms.of_rows(program.rows)
+        taken = _block_rows(program)
+        self.network = Network(with_rows(program, np.flatnonzero(~taken)) if taken.any() else program)
+        members = forms[taken]
+        leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
+        leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
+        optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]
+        atom = np.lexsort((leader, self.parts.of_atom)).astype(np.int32)
+        start = np.flatnonzero(np.diff(leader[atom], prepend=-1, append=-1))
+        leaders = leader[atom[start[:-1]]]
+        first = offsets_from(np.bincount(self.parts.of_atom[leaders], minlength=self.parts.count))
+        self.blocks = Blocks(first, start, atom, optional[leaders])
+
+    @property
+    def constrained(self) -> bool:
+        """Whether a move can break a hard row."""
+        return bool(hard_rows(self.network.rest).any())
+
+    def firmness(self) -> float:
+        """A price for breaking a hard row that is seldom worth paying."""
+        rest = self.network.rest
+        if not self.constrained:
+            return 0.0
+        bound = np.flatnonzero(np.isin(self.parts.of_atom, self.parts.of_row[hard_rows(self.program)]))
+        return float(self.network.pulls()[bound].max() + np.log(hard_rows(rest).sum()) + 1)
+
+    def random_world(self, random: np.random.Generator) -> Floats:
+        blocks, world = self.blocks, np.zeros(self.program.atoms)
+        sizes = np.diff(blocks.start)
+        choice = random.integers(sizes + blocks.optional)
+        world[blocks.atom[(blocks.start[:-1] + choice)[choice < sizes]]] = 1.0
+        return world
+
+
+class Walker:
+    """Starts with `world` on every rung."""
+
+    def __init__(self, landscape: Landscape, world: Floats, stream: Stream, rungs: int = 1) -> None:
+        self._landscape, self._stream, self._done = landscape, stream, 0
+        self._wiring, state, parts = landscape.network.wiring(), landscape.network.state(world), landscape.parts.count
+        options = int(np.diff(landscape.blocks.start).max(initial=0)) + 1
+        self._replicas = Replicas(
+            *(np.tile(array, (rungs, 1)) for array in (state.values, state.slope, state.level, state.total)),
+            state.queue,
+            state.mark,
+            np.tile(np.arange(rungs, dtype=np.int32), (parts, 1)),
+            *np.zeros((2, parts, rungs)),
+            *np.zeros((2, options)),
+        )
+
+    def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> Tally:
+        landscape, atoms = self._landscape, self._landscape.program.atoms
+        tally = Tally(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps * worlds, atoms), np.uint8))
+        shared = self._wiring, landscape.network.links, landscape.blocks
+        sweep(*shared, ladder, self._replicas, self._stream, tally, self._done, sweeps)
+        self._done += sweeps
+        return tally
+
+    def anneal(self, hottest: float, coldest: float, firmness: float, sweeps: int, settings: Settings) -> None:
+        """Raise the coldness geometrically. Hard rows cost `firmness` times it on the way, and hold in the last sweep."""
+        stages = min(_STAGES, sweeps)
+        for coldness in np.geomspace(hottest, coldest, stages):
+            if settings.seconds_left <= 0:
+                break
+            self.advance(Ladder(np.full(1, coldness), np.full(1, coldness * firmness)), sweeps // stages)
+        self.advance(COLD._replace(coldness=np.full(1, coldest)), 1)
+
+    @property
+    def world(self) -> Floats:
+        """The one on the coldest rung."""
+        part = self._landscape.parts.of_atom
+        return self._replicas.values[self._replicas.holder[part, 0], np.arange(len(part))]
+
+
+def _block_rows(program: Program) -> Mask:
+    """Hard rows that make exactly one, or at most one, of their atoms true, and that share no atom."""
+    rows = program.rows
+    two_sided, owner, size = program.penalties.two_sided[rows.rule], owners_from(rows.start), np.diff(rows.start)
+    fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
+    sound = hard_rows(program) & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
+    sound &= np.bincount(owner[fits], minlength=len(rows)) == size
+    # Each atom goes to the largest row that wants it, and a row counts if it gets all its atoms, once each.
+    entries = np.flatnonzero(sound[owner])
+    entries = entries[np.argsort(-(2 * size + two_sided)[owner[entries]], kind="stable")]
+    won = entries[np.unique(rows.index[entries], return_index=True)[1]]
+    return sound & (sum_by(owner[won], np.ones(len(won)), len(rows)) == size)

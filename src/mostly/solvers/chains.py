@@ -1,0 +1,145 @@
+"""Running Markov chains until their averages are good enough: standard errors, split R-hat and when to stop.
+
+Each chain's sweeps are averaged in batches. When the batches grow too many, neighbours are merged, so that their
+length keeps pace with the run and the memory stays fixed.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from mostly import progress
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+
+_R = TypeVar("_R")
+
+CHAINS = 4
+"""Whatever the number of threads, so that it does not change the result."""
+DISAGREEMENT = 1.1
+"""A split R-hat above this means that the chains have not mixed."""
+_MOST_BATCHES = 16
+_CHECK_AT = (12, 16)
+_LONGEST_FIRST_BATCH = 64
+_LEAST_VARIANCE = 1e-5  # values that hardly move must not look disputed through rounding
+_STEPS_A_RUN = 200  # the clock and Ctrl-C are looked at about this often in the longest run
+
+Advance = Callable[[int, int], tuple[Floats, Floats]]
+"""Moves one chain on by some sweeps, and gives each quantity's sum and sum of squares over them."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of quantities that lie in [0, 1]."""
+
+    values: Floats
+    errors: Floats
+    disputed: Floats
+    """The split R-hat where it shows disagreement and the error is above the tolerance; 0 elsewhere."""
+    sweeps: int
+    finished: bool
+    """Whether the tolerance, or the requested number of sweeps, was reached."""
+
+
+def for_each_chain(work: Callable[[int], _R], settings: Settings, chains: int = CHAINS) -> list[_R]:
+    with ThreadPoolExecutor(min(settings.workers, chains)) as pool:
+        return list(pool.map(work, range(chains)))
+
+
+def first_batch(most_sweeps: int) -> int:
+    """Cheap sweeps get long batches at once; dear ones must still fill every batch within `most_sweeps`."""
+    return max(1, min(_LONGEST_FIRST_BATCH, most_sweeps // _MOST_BATCHES))
+
+
+def estimate(advance: Advance, settings: Settings, most_sweeps: int, *, patience: int | None = None) -> Estimate:
+    """Average warmed-up chains for `settings.samples` sweeps each, or until every error is within the tolerance.
+
+    `most_sweeps` is what a run without a time limit can afford. Chains that still disagree after `patience` sweeps
+    are given up.
+    """
+    batches, step = _Batches(), max(1, most_sweeps // _STEPS_A_RUN)
+    with progress.task("Sampling") as update:
+        if settings.samples is not None:
+            count = min(_MOST_BATCHES, settings.samples)
+            for batch in range(count):
+                batches.extend(advance, (settings.samples + batch) // count, step, settings)
+                update(batches.sweeps / settings.samples, f"{batches.sweeps:,} sweeps")
+                if settings.seconds_left <= 0:
+                    break
+            return batches.summary(settings.tolerance, batches.sweeps == settings.samples)
+        length = first_batch(most_sweeps)
+        while True:
+            batches.extend(advance, length, step, settings)
+            spent = settings.seconds_left <= 0 or (settings.time_limit is None and batches.sweeps >= most_sweeps)
+            if spent or len(batches) in _CHECK_AT:
+                found = batches.summary(settings.tolerance)
+                if spent or found.finished or (patience and found.sweeps >= patience and found.disputed.any()):
+                    return found
+                largest = found.errors.max()
+                update((settings.tolerance / largest) ** 2, f"largest error {largest:.2g}")
+            if len(batches) == _MOST_BATCHES:
+                batches.merge()
+                length *= 2
+
+
+class _Batches:
+    def __init__(self) -> None:
+        self._lengths: list[int] = []
+        self._means: list[np.ndarray] = []  # (chains, quantities) in single precision, which halves the memory
+        self._squares: list[Floats] = []  # summed over the chains
+        self._skipped = 0
+
+    def __len__(self) -> int:
+        return len(self._lengths)
+
+    @property
+    def sweeps(self) -> int:
+        return sum(self._lengths)
+
+    def extend(self, advance: Advance, length: int, step: int, settings: Settings) -> None:
+        """Add a batch, which is cut short if the time runs out."""
+        done, sums = 0, np.zeros(())
+        while done < length and (not done or settings.seconds_left > 0):
+            sweeps = min(step, length - done)
+            sums = sums + np.array(for_each_chain(lambda chain: advance(chain, sweeps), settings))  # noqa: B023
+            done += sweeps
+        self._lengths.append(done)
+        self._means.append((sums[:, 0] / done).astype(np.float32))
+        self._squares.append(sums[:, 1].sum(axis=0))
+
+    def merge(self) -> None:
+        """A run that needs longer batches needed a longer warm-up too, so from now on its first batch is left out."""
+        pairs = range(0, len(self), 2)
+        self._lengths = [self._lengths[n] + self._lengths[n + 1] for n in pairs]
+        self._means = [(self._means[n] + self._means[n + 1]) / 2 for n in pairs]
+        self._squares = [self._squares[n] + self._squares[n + 1] for n in pairs]
+        self._skipped = 1
+
+    def summary(self, tolerance: float, finished: bool | None = None) -> Estimate:
+        lengths, means = self._lengths[self._skipped :], self._means[self._skipped :]
+        draws = CHAINS * sum(lengths)
+        parts = [part for part in np.array_split(np.arange(len(lengths)), 2) if len(part)]
+        half_lengths = [sum(lengths[n] for n in part) for part in parts]
+        halves = [
+            sum((means[n] * np.float64(lengths[n] / whole) for n in part), np.zeros(()))
+            for part, whole in zip(parts, half_lengths, strict=True)
+        ]
+        values = sum(half.sum(axis=0) * (whole / draws) for half, whole in zip(halves, half_lengths, strict=True))
+
+        def spread(groups: list[np.ndarray], sizes: list[int]) -> Floats:
+            """The variance of the groups' means."""
+            terms = (size * ((group - values) ** 2).sum(axis=0) for group, size in zip(groups, sizes, strict=True))
+            return sum(terms, np.zeros(())) / draws
+
+        between = spread(halves, half_lengths)
+        # Whole half-chains show slow drift that batches hide. The last term stands for states that no chain has met.
+        variance = np.maximum(spread(means, lengths) / (CHAINS * len(means) - 1), between / (CHAINS * len(halves) - 1))
+        errors = np.sqrt(variance + 1 / draws**2)
+        total = np.maximum(sum(self._squares[self._skipped :]) / draws - values**2, between) + _LEAST_VARIANCE
+        r_hat = np.sqrt(total / (total - between))
+        disputed = np.where((r_hat > DISAGREEMENT) & (errors > tolerance), r_hat, 0.0)
+        finished = bool((errors <= tolerance).all()) if finished is None else finished
+        return Estimate(np.clip(values, 0, 1), errors, disputed, self.sweeps, finished)
