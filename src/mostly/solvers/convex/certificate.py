@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 from mostly.solvers.convex.pieces import Pieces, own_cost, settle
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import (
@@ -36,7 +36,7 @@ REPAIR_ROUNDS = 20
 CACHED_ATOMS = 100_000
 """So few atoms stay in a core's cache, and looking ahead would only slow the scan."""
 
-_Sums = tuple[float, float, float, float, float, float, float, float, float]
+_Sums = tuple[float, float, float, float, float, float, float, float]
 
 
 class Point(NamedTuple):
@@ -51,8 +51,7 @@ class Report(NamedTuple):
 
     objective: float
     bound: float
-    rounding: float
-    """What has been taken off the bound, so that it holds in spite of rounding."""
+    """Less what rounding may have added to it."""
     undercut: float
     """What the objective gains by violating hard rows, at their current prices."""
     coupling: float
@@ -76,10 +75,7 @@ class Certifier:
         """(atoms,) Where each atom would go under the last forces scored, were it free to jump."""
         self._rows = _score_rows.bind(problem.rows, rules, point, self.pulls)
         self._atoms = _score_atoms.bind(pieces, point.values, self.pulls, self.response)
-        self._stiffness = np.zeros(size)
-        self._repair = _repair.bind(
-            problem.rows, rules, problem.hard, problem.box, point, self._stiffness, np.zeros(size)
-        )
+        self._problem, self._two_sided, self._point = problem, rules.two_sided, point
 
     def respond(self, team: Team) -> Floats:
         """Where each atom goes under its own rows alone."""
@@ -89,8 +85,9 @@ class Certifier:
 
     def repair(self, stiffness: Floats) -> None:
         """Project the values on each violated hard row in turn. Rows that share no atom then hold exactly."""
-        self._stiffness[:] = stiffness
-        self._repair()
+        problem, scratch = self._problem, self.pulls[0]
+        scratch[:] = 0
+        _repair(problem.rows, self._two_sided, problem.hard, problem.box, self._point, stiffness, scratch)
 
     def score(self, team: Team) -> Report:
         by_row = list(zip(*team.run(self._rows, self.parts), strict=True))
@@ -98,7 +95,6 @@ class Certifier:
         for part in team.run(self._atoms, self.parts):
             for field, value in enumerate(part):
                 sums[field] += value
-        sums[1] -= sums[2]
         return Report(*sums)
 
 
@@ -107,7 +103,7 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
     pull, prefetched = pulls[part], len(rows.atom) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
     for atom in range(len(pull)):
         pull[atom] = 0
-    objective = bound = rounding = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
+    objective = bound = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
     for row in portion(len(rows.rule), part, parts):
         if is_single(rows.start, rows.coefficient, row):
             continue
@@ -124,13 +120,12 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
         if not inside and force == 0 and not both and level < -MARGIN * norm:
             continue
         distance = abs(level) if both else max(level, 0.0)
-        noise = ROUNDING * (norm + abs(rows.offset[row]))
         cap, give = limits(weight, squared)
         if norm == 0:
             force = 0.0 if weight == np.inf else level / give if give > 0 else np.sign(level) * cap
         point.multipliers[row] = force = clip(force, -cap if both else 0.0, cap)
         bound += force * (rows.offset[row] - give * force / 2)
-        rounding += abs(force) * noise
+        bound -= abs(force) * ROUNDING * (norm + abs(rows.offset[row]))
         for k in span(rows.start, row):
             pull[rows.atom[k]] += rows.coefficient[k] * force
         missed = not inside and norm > 0
@@ -145,14 +140,14 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
             cost = weight * distance * (distance if squared else 1.0)
             objective += cost
             missed_cost += cost * missed
-    return objective, bound, rounding, undercut, coupling, near, missed_cost, violation, missed_violation
+    return objective, bound, undercut, coupling, near, missed_cost, violation, missed_violation
 
 
 @native
 def _score_atoms(
     pieces: Pieces, values: Floats, pulls: Floats, response: Floats, part: int, parts: int
-) -> tuple[float, float, float]:
-    objective = bound = rounding = 0.0
+) -> tuple[float, float]:
+    objective = bound = 0.0
     for atom in portion(len(values), part, parts):
         pull = 0.0
         for source in range(len(pulls)):
@@ -160,14 +155,13 @@ def _score_atoms(
         response[atom], piece = settle(pieces, atom, 0.0, 0.0, pull)
         least = own_cost(pieces, atom, response[atom], piece)
         objective += own_cost(pieces, atom, values[atom], piece)
-        bound += least + pull * response[atom]
-        rounding += ROUNDING * least
-    return objective, bound, rounding
+        bound += (1 - ROUNDING) * least + pull * response[atom]
+    return objective, bound
 
 
 @native
 def _repair(
-    rows: Rows, rules: Rules, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
+    rows: Rows, two_sided: Mask, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
 ) -> None:
     """Atoms move in proportion to their step sizes. One that reaches its bound stays there for the next round."""
     values = point.values
@@ -177,7 +171,7 @@ def _repair(
             for k in span(rows.start, row):
                 level += rows.coefficient[k] * values[rows.atom[k]]
                 norm += abs(rows.coefficient[k])
-            if (abs(level) if rules.two_sided[rows.rule[row]] else level) <= ROUNDING * norm:
+            if (abs(level) if two_sided[rows.rule[row]] else level) <= ROUNDING * norm:
                 break
             for k in span(rows.start, row):  # summed first, as a row may repeat an atom
                 direction[rows.atom[k]] -= level * rows.coefficient[k] / (stiffness[rows.atom[k]] + 1e-100)

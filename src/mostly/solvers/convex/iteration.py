@@ -102,7 +102,7 @@ class Iteration:
 
     def _adapt_steps(self, team: Team) -> None:
         state = self.state
-        state.cells[:, ::2] = np.square(state.values.latest - state.values.anchor)
+        state.cells[:, ::2] = (state.values.latest - state.values.anchor) ** 2
         forces, values, total = map(math.fsum, zip(*team.run(self._sum_moves, self.parts), strict=True))
         if forces > 0 or values > 0:
             # When one side has stood still, the other is far too slow.

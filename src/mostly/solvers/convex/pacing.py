@@ -61,7 +61,8 @@ def weigh_rows(
     for row in span(working.cuts, part):
         rule = rows.rule[working.origin[row]]
         weight, squared = rules.weight[rule], rules.squared[rule]
-        working.cap[row], working.give[row] = limits(weight, squared)
+        cap, give = limits(weight, squared)
+        working.limit[row] = -give if give > 0 else cap
         working.two_sided[row] = rules.two_sided[rule]
         state.forces.latest[row] = multipliers[working.origin[row]]
         scale = working.start[row + 1] - working.start[row] if squared else _norm(working, row)
@@ -72,7 +73,7 @@ def weigh_rows(
 def pace_hard_rows(working: Working, pieces: Pieces, state: State, part: int, parts: int, typical: float) -> None:
     """Give hard rows their first steps, once `stiffness` holds the soft rows' share."""
     for row in span(working.cuts, part):
-        if working.cap[row] == np.inf and working.give[row] == 0:
+        if working.limit[row] == np.inf:
             around = 0.0
             for k in span(working.start, row):
                 atom = working.atom[k]

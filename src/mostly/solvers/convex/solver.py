@@ -51,7 +51,8 @@ class ConvexSolver:
             search = self._prepare(team)
             self._set_weights(self._penalties.weight if weight is None else weight, search, team)
             if not self._warm:
-                self._point.multipliers[:] = 0
+                if self._point.multipliers.any():  # pages that are never written take no memory
+                    self._point.multipliers[:] = 0
                 self._point.values[:] = self._problem.box.low
                 self._point.values[:] = search.certifier.respond(team)
             if start is not None:

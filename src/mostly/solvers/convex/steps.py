@@ -118,8 +118,9 @@ def _answer(working: Working, state: State, first: int, levels: Reals, keep: flo
     real: Any = levels.dtype.type
     for place in range(len(levels)):
         row = np.uint64(first + place)
-        old, step, cap = current[row], state.step[row], working.cap[row]
-        free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * working.give[row])
+        old, step, limit = current[row], state.step[row], working.limit[row]
+        cap, give = real(np.inf) if limit < 0 else limit, -limit if limit < 0 else real(0)
+        free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * give)
         new = clip(free, -cap if working.two_sided[row] else real(0), cap)
         new = new if abs(new) > real(TINY) else real(0)
         latest[row], levels[place] = new, new - old

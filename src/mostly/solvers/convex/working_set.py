@@ -30,9 +30,8 @@ class Working(NamedTuple):
     coefficient: Reals
     offset: Reals
     two_sided: Mask
-    cap: Reals
-    give: Reals
-    """With `cap`, what `problem.limits` makes of the current weights."""
+    limit: Reals
+    """What `problem.limits` makes of the row's weight, in one number: its cap, or minus its give if it has any."""
     ends: Offsets
     """(3,) Where each of the three groups of rows ends."""
     cuts: Offsets
@@ -45,9 +44,10 @@ def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floati
     _count(rows, marks, counts)
     free = offsets_from(counts.ravel())
     count, ends = int(free[-1]), np.cumsum(counts.sum(axis=1))
-    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, np.uint32 if len(rows.atom) < 2**32 else np.int64)
+    narrowest: Any = np.uint32 if len(rows.atom) < 2**32 else np.int64
+    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, narrowest)
     _order(rows, marks, free[:-1].reshape(counts.shape), origin, start)
-    entries = int(np.cumsum(start, dtype=start.dtype, out=start)[-1])
+    entries = int(np.cumsum(start, dtype=narrowest, out=start)[-1])
     parts = parts_for(entries, size, team.workers)
     working = Working(
         origin=origin,
@@ -56,10 +56,9 @@ def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floati
         coefficient=np.empty(entries, real),
         offset=np.empty(count, real),
         two_sided=np.empty(count, np.bool_),
-        cap=np.empty(count, real),
-        give=np.empty(count, real),
+        limit=np.empty(count, real),
         ends=ends,
-        cuts=np.searchsorted(start, (np.arange(parts + 1) * entries // parts).astype(start.dtype)).astype(np.int64),
+        cuts=np.searchsorted(start, (np.arange(parts + 1) * entries // parts).astype(narrowest)).astype(np.int64),
     )
     team.run(_copy.bind(rows, working), parts)
     return working

@@ -6,6 +6,7 @@ object code and loaded by llvmlite alone. In return it is plainer than a `@kerne
 - It takes C-contiguous arrays, named tuples of them, integers and floats.
 - It returns nothing, a float or a tuple of floats, as its annotation says.
 - It allocates nothing and raises nothing. Plain Python functions that it calls are compiled into it.
+- It has no inner functions, and reads helpers and constants by their bare names, so that the cache sees them change.
 
 Whenever the object code cannot be made or loaded, the same function runs through ordinary Numba.
 """

@@ -2,8 +2,10 @@
 
 import ctypes
 import hashlib
+import os
 import sys
 from collections.abc import Callable
+from enum import EnumType
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 
 ENTRY = "mostly_entry"
 FORMAT = 1
@@ -19,6 +22,8 @@ FORMAT = 1
 
 Entry = Callable[[Any, Any, bytes], int]
 """Numba's own convention: room for the result, room for an exception, then the packed arguments; gives 0 if well."""
+
+_NUMBA_OPTIONS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_DISABLE_JIT", "NUMBA_LOOP_VECTORIZE", "NUMBA_OPT")
 
 _engines: list[Any] = []  # an engine owns the memory of its code
 
@@ -40,17 +45,31 @@ def target_machine() -> Any:
 def _platform() -> str:
     numba = find_spec("numba")
     version = Path(str(numba and numba.origin)).with_name("_version.py").read_bytes()
-    return repr((FORMAT, sys.version, version, llvmlite.__version__, llvm.get_process_triple(), _processor()))
+    options = [(name, os.environ[name]) for name in _NUMBA_OPTIONS if name in os.environ]
+    versions = (FORMAT, sys.version, version, llvmlite.__version__)
+    return repr((*versions, llvm.get_process_triple(), _processor(), *options))
 
 
 @cache
 def _fingerprint(function: FunctionType) -> str:
     """The function's code, with that of the functions it calls and the constants it reads."""
     code = function.__code__
-    read = [function.__globals__.get(name) for name in code.co_names]
-    parts = [_fingerprint(value) if isinstance(value, FunctionType) else value for value in read]
-    constants = [part for part in parts if isinstance(part, str | int | float | tuple)]
+    read = [_frozen(function.__globals__.get(name)) for name in code.co_names]
+    constants = [value for value in read if value is not None]
     return repr((code.co_code, code.co_consts, code.co_names, constants, function.__annotations__.get("return")))
+
+
+def _frozen(value: object) -> object:
+    """What Numba builds into the code when it meets this global; None for modules and built-in names."""
+    if isinstance(value, FunctionType):
+        return _fingerprint(value)
+    if isinstance(value, EnumType):
+        return repr(value.__members__)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype.str, value.tolist()
+    if isinstance(value, type):
+        return getattr(value, "_fields", None)
+    return value if isinstance(value, str | int | float | tuple) else None
 
 
 def file_name(function: FunctionType, layout: object) -> str:
