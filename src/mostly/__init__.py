@@ -4,16 +4,18 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mostly.api.evaluation import Evaluation
     from mostly.api.model import Model, load
     from mostly.api.problem import Problem
     from mostly.api.result import Result
     from mostly.data.options import Table
     from mostly.errors import MostlyError, MostlyWarning
 
-__all__ = ["Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
+__all__ = ["Evaluation", "Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
 
 # Each name is imported on first use, so that `import mostly` and `mostly --help` stay quick.
 _HOMES = {
+    "Evaluation": "api.evaluation",
     "Model": "api.model",
     "MostlyError": "errors",
     "MostlyWarning": "errors",

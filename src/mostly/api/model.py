@@ -15,9 +15,11 @@ from mostly.formats.reading import read_model
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
 from mostly.language.schema import analyse
+from mostly.learning.options import REGULARISATION, Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 if TYPE_CHECKING:
+    from mostly.api.evaluation import Evaluation
     from mostly.api.problem import Problem
     from mostly.api.result import Result
     from mostly.grounding.instance import Instance
@@ -122,6 +124,86 @@ class Model:
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
         return marginals(self._read(self._bind(data), settings.workers), queries, settings)
+
+    def learn(
+        self,
+        data: Any = None,
+        truth: Any = None,
+        *,
+        method: str = "auto",
+        quantifiers: bool = False,
+        predicate: str | Sequence[str] | None = None,
+        pin: int | Sequence[int] = (),
+        regularisation: float = REGULARISATION,
+        loss: str = "auto",
+        steps: int | None = None,
+        rounds: int | None = None,
+        tolerance: float = TOLERANCE,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+    ) -> "Model":
+        """A new model with learned weights and, with `quantifiers`, thresholds. Its text is otherwise this one's.
+
+        `truth` labels targets, in the same forms as `data`. With no labels, parts of the observed values are hidden in
+        turn. `pin` numbers, from 1, the rules that keep their weight.
+        """
+        from mostly.api.learning import listed, teach
+
+        settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)
+        options = Options(
+            method=method,
+            quantifiers=quantifiers,
+            predicates=listed(predicate),
+            pin=listed(pin),
+            regularisation=regularisation,
+            loss=loss,
+            steps=steps,
+        )
+        return teach(self, data, truth, options, settings).after
+
+    def evaluate(
+        self,
+        data: Any = None,
+        *,
+        predicate: str | None = None,
+        folds: int | None = None,
+        truth: Any = None,
+        learn: bool | str = False,
+        compare: "Model | None" = None,
+        threshold: float = 0.5,
+        quantifiers: bool = False,
+        pin: int | Sequence[int] = (),
+        regularisation: float = REGULARISATION,
+        loss: str = "auto",
+        steps: int | None = None,
+        method: str = "auto",
+        rounds: int | None = None,
+        tolerance: float = TOLERANCE,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        seed: int = SEED,
+    ) -> "Evaluation":
+        """Score the predictions of a predicate: by hiding its observed values in `folds` parts, or against `truth`.
+
+        `learn`, True or a method's name, learns anew inside each fold, with the options of `Model.learn`. `compare` is
+        a second model to test against on the same folds. `method` and `rounds` are those of `infer`.
+        """
+        from mostly.api.evaluation import Protocol, evaluate, learning_options
+        from mostly.api.learning import listed
+
+        if not isinstance(compare, Model | None):
+            raise MostlyError(f"compare takes a model, not {type(compare).__name__}", remedy="Use load() for a file.")
+        settings = Settings(
+            method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+        )
+        options = Options(
+            quantifiers=quantifiers, pin=listed(pin), regularisation=regularisation, loss=loss, steps=steps
+        )
+        protocol = Protocol(
+            predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
+        )
+        return evaluate(self, compare, data, truth, protocol, settings)
 
     def _bind(self, data: Any) -> list[Binding]:
         """The tables in `data`, and those of the model's own file that they do not replace."""

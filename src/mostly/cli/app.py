@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import mostly
-from mostly.cli import check, example, ground, infer, marginals
+from mostly.cli import check, evaluate, example, ground, infer, learn, marginals
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -18,8 +18,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground):
+for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground, learn.learn):
     app.command()(command)
+app.command(cls=evaluate.EvaluateCommand)(evaluate.evaluate)
 
 
 def _show_version(wanted: bool) -> None:

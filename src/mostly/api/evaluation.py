@@ -1,0 +1,202 @@
+"""Scoring a model on values that it has not seen."""
+
+import time
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from mostly.api.learning import learning_phase, read, teach
+from mostly.data.buffers import number_column
+from mostly.data.writing import check_output, write_tables
+from mostly.errors import MostlyError, warn
+from mostly.evaluation.folds import Fold, Prediction, predict, split
+from mostly.evaluation.metrics import Metrics, all_metrics
+from mostly.evaluation.running import map_folds
+from mostly.evaluation.summary import means, paired_tests
+from mostly.grounding.relation import Relation
+from mostly.grounding.tables import with_text_arguments
+from mostly.learning.dataset import Dataset
+from mostly.learning.labels import truth_labels
+from mostly.learning.methods import choose_method
+from mostly.learning.options import Options
+from mostly.learning.ties import category_positions
+from mostly.settings import Settings, require_whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mostly.api.model import Model
+
+FOLDS = 8
+_WORST_FIRST = ("infeasible", "limit", "sampled", "local", "optimal", "exact")
+_DECIMALS = 6  # predictions that agree this far differ by the solver's rounding alone, and are ties
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Evaluation:
+    """What `Model.evaluate` found. A metric that is not defined on the data is None."""
+
+    predicate: str
+    status: str
+    """The weakest among the folds' statuses."""
+    method: str | None
+    """The learning method, if there was learning."""
+    metrics: Metrics
+    """The means over the folds."""
+    folds: list[dict[str, Any]]
+    """For each fold its `size`, `status` and `metrics`, and the `weights` and `thresholds` learned in it."""
+    seconds: dict[str, float] = field(default_factory=dict)
+    other: "Evaluation | None" = None
+    """The model compared with, on the same folds."""
+    tests: dict[str, Metrics] | None = None
+    """For each metric, the mean `difference` from the other model, with the `t` and `p` of a paired t test."""
+    _table: pa.Table
+
+    @property
+    def predictions(self) -> "pd.DataFrame":
+        """Every scored atom: `arg1, arg2, ...` as text, then `value`, `truth` and `fold`."""
+        return self._table.to_pandas()
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name} {value:.4f}" for name, value in self.metrics.items() if value is not None)
+        return f"<mostly.Evaluation of {self.predicate}: {shown}>"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    predicate: str | None
+    folds: int | None
+    """None scores against the truth table if there is one."""
+    learning: Options | None
+    threshold: float
+
+    def __post_init__(self) -> None:
+        if self.folds is not None:
+            require_whole("the number of folds", self.folds, 2)
+        if not isinstance(self.threshold, int | float) or not 0 < self.threshold <= 1:
+            raise MostlyError(f"the threshold is {self.threshold!r}", remedy="Use a number above 0 and at most 1.")
+
+
+def learning_options(learn: bool | str | None, options: Options) -> Options | None:
+    """`learn` is a method's name, or tells whether to learn by the default one."""
+    if learn or options.quantifiers:
+        return replace(options, method=learn) if isinstance(learn, str) else options
+    if options != Options():
+        raise MostlyError("an option for learning was given, but nothing is learned", remedy="Add --learn.")
+    return None
+
+
+def evaluate(
+    model: "Model",
+    other: "Model | None",
+    data: Any,
+    truth: Any,
+    protocol: Protocol,
+    settings: Settings,
+    out: Path | None = None,
+) -> Evaluation:
+    """`out` is a folder for the first model's predictions."""
+    if truth is not None and protocol.folds is not None:
+        raise MostlyError(
+            "both folds and a truth table were given",
+            remedy="Folds hide observed values, and a truth table labels targets: ask for one of the two.",
+        )
+    first = _evaluate(model, data, truth, protocol, settings, out)
+    if other is None:
+        return first
+    second = _evaluate(other, data, truth, replace(protocol, predicate=first.predicate), settings)
+    if not first._table.drop_columns("value").equals(second._table.drop_columns("value")):
+        raise MostlyError(
+            f"the two models do not hide the same atoms of {first.predicate}, so their folds cannot be paired",
+            remedy="Give them the same facts, targets and predicate properties.",
+        )
+    tests = paired_tests(*([fold["metrics"] for fold in each.folds] for each in (first, second)))
+    return replace(first, other=second, tests=tests)
+
+
+def _evaluate(
+    model: "Model", data: Any, truth: Any, protocol: Protocol, settings: Settings, out: Path | None = None
+) -> Evaluation:
+    started, learning = time.perf_counter(), protocol.learning
+    method = choose_method(model.logic, learning) if learning else None
+    dataset = read(model, data, truth, settings.workers)
+    predicate = dataset.predicate(protocol.predicate or _only_candidate(dataset))
+    if out:
+        check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
+    if protocol.folds is None and predicate in dataset.evidence.truth:
+        if learning and _has_own_training_data(model):
+            model, learning = teach(model, None, None, learning, settings).after, None
+            dataset = read(model, data, truth, settings.workers)
+        parts = [truth_labels(dataset.instance, predicate)]
+    else:
+        parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
+    loaded = time.perf_counter()
+    predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings)
+    predictions = [replace(each, values=each.values.round(_DECIMALS)) for each in predictions]
+    predicted = time.perf_counter()
+    folds = [_scored(dataset, predicate, *pair, protocol.threshold) for pair in zip(parts, predictions, strict=True)]
+    _warn_of_one_class(parts, protocol.threshold)
+    table = _table(dataset, parts, predictions)
+    if out:
+        write_tables(out, {predicate: table}, java=False, inputs=dataset.instance.inputs)
+    return Evaluation(
+        predicate=predicate,
+        status=min((each.status for each in predictions), key=_WORST_FIRST.index),
+        method=method,
+        metrics=means([fold["metrics"] for fold in folds]),
+        folds=folds,
+        seconds={"load": loaded - started, "predict": predicted - loaded, "score": time.perf_counter() - predicted},
+        _table=table,
+    )
+
+
+def _only_candidate(dataset: Dataset) -> str:
+    candidates = list(dataset.evidence.truth) or sorted(dataset.evidence.open)
+    if len(candidates) != 1:
+        choices = ", ".join(candidates or dataset.evidence.relations)
+        raise MostlyError("it is not clear which predicate to score", remedy=f"Name one of {choices} with --predicate.")
+    return candidates[0]
+
+
+def _has_own_training_data(model: "Model") -> bool:
+    """Whether a configuration's learning phase has labels, none of them among those to score against."""
+    if (phase := learning_phase(model)) is None:
+        return False
+    taught, tested = ({each.path for each in m._loaded.bindings if each.role == "truth"} for m in (phase, model))
+    return bool(taught) and not taught & tested
+
+
+def _scored(dataset: Dataset, predicate: str, part: Relation, found: Prediction, threshold: float) -> dict[str, Any]:
+    schema, learned = dataset.instance.schema, found.learned
+    categories = category_positions(schema, predicate)
+    metrics = all_metrics(part.value, found.values, part.arguments, categories=categories, threshold=threshold)
+    weights = learned.parameters.weights[: len(schema.theory.rules)].tolist() if learned else None
+    return {
+        "size": len(part),
+        "status": found.status,
+        "metrics": dict.fromkeys(metrics) if found.status == "infeasible" else metrics,
+        "weights": weights,
+        "thresholds": learned.parameters.thresholds.tolist() if learned else None,
+    }
+
+
+def _warn_of_one_class(parts: list[Relation], threshold: float) -> None:
+    for lacking, side in (("positives", True), ("negatives", False)):
+        if numbers := [str(n) for n, part in enumerate(parts, 1) if not ((part.value >= threshold) == side).any()]:
+            where = f"fold {', '.join(numbers)}" if len(parts) > 1 else "the truth table"
+            warn(
+                f"there are no {lacking} in {where}: with one class, auc, pr_plus and pr_minus are not defined",
+                remedy="The means leave that out. Label both classes, or use fewer folds.",
+            )
+
+
+def _table(dataset: Dataset, parts: list[Relation], predictions: list[Prediction]) -> pa.Table:
+    labels = Relation.join(parts, len(parts[0].arguments))
+    columns = {f"arg{n}": dataset.evidence.constants.decode(codes) for n, codes in enumerate(labels.arguments, 1)}
+    columns["value"] = number_column(np.concatenate([each.values for each in predictions]))
+    columns["truth"] = number_column(labels.value)
+    columns["fold"] = number_column(np.repeat(np.arange(1, len(parts) + 1), [len(part) for part in parts]))
+    return with_text_arguments(pa.Table.from_arrays(list(columns.values()), list(columns)))

@@ -1,0 +1,98 @@
+"""From a model and its data to the learned model."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mostly.data.sources import bind
+from mostly.data.writing import check_file
+from mostly.errors import MostlyError, warn
+from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
+from mostly.formats.javapsl.loading import load_phase
+from mostly.language.parser import parse
+from mostly.language.printer import format_theory
+from mostly.language.syntax import Rule, Theory
+from mostly.learning.dataset import Dataset, read_dataset
+from mostly.learning.methods import Learned, choose_method, learn
+from mostly.learning.options import Options
+from mostly.learning.rewriting import rewritten
+from mostly.settings import Settings
+
+if TYPE_CHECKING:
+    from mostly.api.model import Model
+
+
+@dataclass(frozen=True)
+class Lesson:
+    before: "Model"
+    """With the same rules as `after`."""
+    after: "Model"
+    learned: Learned
+    seconds: dict[str, float]
+
+
+def listed(given: Any) -> tuple[Any, ...]:
+    """An option that takes one value or several."""
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def read(model: "Model", data: Any, truth: Any, workers: int) -> Dataset:
+    """The tables in `truth` take the place of the same predicates' truth tables in `data`."""
+    predicates = model._schema.predicates.values()
+    types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
+    labels = bind(truth, {predicate.name: predicate.arity for predicate in predicates}, role="truth", types=types)
+    labels = [each for each in labels if each.role == "truth"]
+    if truth is not None and not labels:
+        raise MostlyError("the truth holds no labels", remedy="Give a table for a predicate, as in --truth NAME=FILE.")
+    replaced = {each.predicate.lower() for each in labels}
+    kept = [each for each in model._bind(data) if each.role != "truth" or each.predicate.lower() not in replaced]
+    return read_dataset(model._schema, kept + labels, model._loaded, workers)
+
+
+def learning_phase(model: "Model") -> "Model | None":
+    """For a Java PSL configuration: its rules and data for learning, with the weights that `model` has now."""
+    paths = model._loaded.paths
+    if not paths or Path(paths[0]).suffix.lower() not in CONFIG_SUFFIXES:
+        return None
+    phase = model._from(load_phase(read_config(Path(paths[0])), "learn"))
+    current = {_identity(rule): rule for rule in model._schema.theory.rules}
+    theory = phase._schema.theory
+    statements = (current.get(_identity(each), each) if isinstance(each, Rule) else each for each in theory.statements)
+    return model._from(replace(phase._loaded, theory=Theory(theory.logic, tuple(statements))))
+
+
+def teach(
+    model: "Model", data: Any, truth: Any, options: Options, settings: Settings, out: Path | None = None
+) -> Lesson:
+    """Refuses an `out` file that could not take the answer before any time goes into learning."""
+    choose_method(model.logic, options)
+    started, phase = time.perf_counter(), learning_phase(model)
+    dataset = read(phase or model, data, truth, settings.workers)
+    if out:
+        check_file(out, inputs=dataset.instance.inputs)
+    loaded = time.perf_counter()
+    learned = learn(dataset, options, settings)
+    if not learned.finished:
+        warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
+    before = _with_rules_of(phase, model) if phase else model
+    parameters, weights = learned.parameters, learned.parameters.weights[: len(dataset.instance.schema.theory.rules)]
+    text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
+    after = model._from(replace(model._loaded, theory=parse(text), text=text))
+    return Lesson(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+
+
+def _with_rules_of(phase: "Model", model: "Model") -> "Model":
+    """As in Java PSL, inference uses the learned rules and then those that are for inference alone."""
+    theory = phase._schema.theory
+    learned = set(map(_identity, theory.rules))
+    others = (rule for rule in model._schema.theory.rules if _identity(rule) not in learned)
+    merged = Theory(theory.logic, (*theory.statements, *others))
+    return model._from(replace(model._loaded, theory=merged, text=format_theory(merged)))
+
+
+def _identity(rule: Rule) -> object:
+    return rule.formula, rule.hard, rule.squared

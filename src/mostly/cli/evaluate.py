@@ -1,0 +1,101 @@
+"""`mostly evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+from typer.core import TyperCommand
+
+from mostly.cli import learn as learning
+from mostly.cli import options
+from mostly.cli.output import print_json, print_table
+from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
+from mostly.learning.options import REGULARISATION, Options
+from mostly.settings import SEED, TOLERANCE, Settings
+
+if TYPE_CHECKING:
+    from mostly.api.evaluation import Evaluation
+
+
+class EvaluateCommand(TyperCommand):
+    """Typer has no options whose value may be left out, so a bare `--learn` is given one before parsing."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        bare = [not word.isidentifier() for word in [*args[1:], ""]]
+        words = [
+            "--learn=auto" if word == "--learn" and alone else word for word, alone in zip(args, bare, strict=False)
+        ]
+        return super().parse_args(ctx, words)
+
+
+def evaluate(
+    model: options.ModelPath,
+    data: options.Data = None,
+    predicate: Annotated[str | None, Option(metavar="NAME", help="The predicate to score.")] = None,
+    folds: Annotated[
+        int | None,
+        Option(metavar="K", help="Hide the observed values in K parts. The default is the truth table, or else 8."),
+    ] = None,
+    truth: learning.Truth = None,
+    learn: Annotated[str | None, Option(metavar="[METHOD]", help="Learn the weights anew inside each fold.")] = None,
+    compare: Annotated[Path | None, Option(metavar="MODEL", help="Test against this model on the same folds.")] = None,
+    threshold: Annotated[float, Option(help="Labels and predictions from here up count as true.")] = 0.5,
+    quantifiers: learning.Quantifiers = False,
+    pin: learning.Pin = None,
+    regularisation: learning.Regularisation = REGULARISATION,
+    loss: learning.Loss = "auto",
+    steps: learning.Steps = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write each prediction, with its label and fold.")] = None,
+    as_json: options.Json = False,
+    method: options.Method = "auto",
+    rounds: options.Rounds = None,
+    tolerance: options.Tolerance = TOLERANCE,
+    time_limit: options.TimeLimit = None,
+    threads: options.Threads = None,
+    seed: options.Seed = SEED,
+    quiet: options.Quiet = False,
+) -> None:
+    """Score predictions by cross-validation, or against a truth table."""
+    from mostly.api.evaluation import Protocol, learning_options
+    from mostly.api.evaluation import evaluate as run
+    from mostly.api.model import load
+    from mostly.data.options import parse_data_options
+
+    settings = Settings(
+        method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+    )
+    chosen = Options(
+        quantifiers=quantifiers, pin=learning.rule_numbers(pin), regularisation=regularisation, loss=loss, steps=steps
+    )
+    protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
+    with reporting(quiet) as warnings:
+        tables, other = parse_data_options(data or ()), load(compare) if compare else None
+        found = run(load(model), other, tables, learning.labels(truth), protocol, settings, out)
+    (_print_json if as_json else _print_summary)(found)
+    if "infeasible" in (found.status, found.other and found.other.status):
+        for message in warnings[:1] * quiet:
+            complain(f"error: {message}")
+        raise typer.Exit(HARD_RULES_BROKEN)
+
+
+def _print_json(found: "Evaluation") -> None:
+    def fields(each: "Evaluation") -> dict[str, Any]:
+        return {key: getattr(each, key) for key in ("predicate", "status", "method", "seconds", "metrics", "folds")}
+
+    print_json(**fields(found), other=fields(found.other) if found.other else None, tests=found.tests)
+
+
+def _print_summary(found: "Evaluation") -> None:
+    count, labels = len(found.folds), sum(fold["size"] for fold in found.folds)
+    print(f"{'scored':<14}{labels:,} {found.predicate} atoms, {f'in {count} folds' if count > 1 else 'by their truth'}")
+    print(f"{'learning':<14}{found.method or 'none'}\n{'status':<14}{found.status}")
+    print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in found.seconds.items())}\n")
+    names = [name for name, mean in found.metrics.items() if mean is not None]
+    if found.other and found.tests:
+        rows = [(n, found.metrics[n], found.other.metrics[n], *found.tests[n].values()) for n in names]
+        print_table(("metric", "mean", "other", "difference", "t", "p"), rows)
+        return
+    shown = found.folds if count > 1 else []
+    header = "metric", "mean", *(f"fold {number}" for number in range(1, len(shown) + 1))
+    print_table(header, [(name, found.metrics[name], *(fold["metrics"][name] for fold in shown)) for name in names])

@@ -1,0 +1,64 @@
+"""Making the folds of a test, and predicting one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.grounding.relation import Relation
+from mostly.grounding.review import untouched_atoms, warn_of_broken_evidence, warn_of_conflict
+from mostly.grounding.tables import loaded_values
+from mostly.learning.dataset import Dataset
+from mostly.learning.labels import atoms_of, deal, observed_labels, require_two_classes
+from mostly.learning.methods import Learned, learn
+from mostly.learning.options import Options
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+from mostly.solvers.solution import Status
+from mostly.solvers.worlds import most_probable_world
+
+
+@dataclass(frozen=True)
+class Fold:
+    """All that one prediction needs. Its labels serve only to name the atoms to hide."""
+
+    dataset: Dataset
+    predicate: str
+    labels: Relation
+    learning: Options | None
+
+
+@dataclass(frozen=True)
+class Prediction:
+    values: Floats
+    """One for each of the fold's labels."""
+    status: Status
+    learned: Learned | None
+
+
+def split(dataset: Dataset, predicate: str, folds: int, seed: int) -> list[Relation]:
+    labels = observed_labels(dataset.instance, predicate)
+    parts = deal(dataset.instance, predicate, labels, folds, np.random.default_rng(seed))
+    if len(parts) < folds:
+        raise MostlyError(
+            f"{predicate} has too few observed values for {folds} folds: {len(parts)} can be hidden apart",
+            remedy="Use fewer folds, observe more values, or score against a truth table.",
+        )
+    require_two_classes(labels.value, f"the observed values of {predicate}")
+    return parts
+
+
+def predict(fold: Fold, settings: Settings) -> Prediction:
+    """Hide the fold's atoms, learn from what is left if asked to, and infer them."""
+    dataset, options = fold.dataset.hide({fold.predicate: fold.labels}, settings.workers), fold.learning
+    learned = learn(dataset, replace(options, predicates=(fold.predicate,)), settings) if options else None
+    grounding = dataset.ground(settings.workers, tunable=bool(options and options.quantifiers))
+    program = learned.parameters.applied_to(grounding.program) if learned else grounding.program
+    solution = most_probable_world(dataset.instance.schema.theory.logic, program, settings)
+    if solution.status == "infeasible" and not warn_of_broken_evidence(grounding):
+        warn_of_conflict(grounding, solution.conflict, "the model is infeasible: these hard rules cannot all hold")
+    values = solution.values
+    if dataset.instance.conventions.keep_loaded_values:
+        values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
+    status = "limit" if learned and not learned.finished else solution.status
+    return Prediction(values[atoms_of(grounding, fold.predicate, fold.labels)], status, learned)

@@ -1,0 +1,102 @@
+"""Scores of predictions against labels, on plain arrays. A score that is not defined on the data is None."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.learning.labels import groups_of
+from mostly.program.arrays import Floats, Ints, Mask
+
+Metrics = dict[str, float | None]
+
+THRESHOLD = 0.5
+HITS = (1, 3, 10)
+
+
+def ranking_metrics(labels: Floats, predicted: Floats, *, threshold: float = THRESHOLD) -> Metrics:
+    """Labels from `threshold` up are positive. The areas under the precision-recall curves are average precisions."""
+    from sklearn.metrics import average_precision_score, roc_auc_score
+
+    positive = labels >= threshold
+    if positive.all() or not positive.any():
+        return dict.fromkeys(("auc", "pr_plus", "pr_minus"))
+    return {
+        "auc": float(roc_auc_score(positive, predicted)),
+        "pr_plus": float(average_precision_score(positive, predicted)),
+        "pr_minus": float(average_precision_score(~positive, -predicted)),
+    }
+
+
+def decision_metrics(labels: Floats, predicted: Floats, *, threshold: float = THRESHOLD) -> Metrics:
+    """Labels and predictions from `threshold` up are positive."""
+    from sklearn.metrics import accuracy_score, precision_recall_fscore_support
+
+    positive, chosen = labels >= threshold, predicted >= threshold
+    scores = precision_recall_fscore_support(positive, chosen, average="binary", zero_division=np.nan)
+    named = zip(("precision", "recall", "f1"), scores, strict=False)
+    return {"accuracy": float(accuracy_score(positive, chosen))} | {
+        n: None if np.isnan(s) else float(s) for n, s in named
+    }
+
+
+def error_metrics(labels: Floats, predicted: Floats) -> Metrics:
+    from sklearn.metrics import mean_absolute_error, mean_squared_error
+
+    return {"mae": float(mean_absolute_error(labels, predicted)), "mse": float(mean_squared_error(labels, predicted))}
+
+
+def categorical_accuracy(labels: Floats, predicted: Floats, groups: NDArray[np.integer]) -> float | None:
+    """How often a group's highest prediction has its highest label. Tied predictions share the credit."""
+    true, top = _is_highest(labels, groups) & (labels > 0), _is_highest(predicted, groups)
+    counted = np.bincount(groups, true) > 0
+    if not counted.any():
+        return None
+    return float(np.mean(np.bincount(groups, true & top)[counted] / np.bincount(groups, top)[counted]))
+
+
+def retrieval_metrics(
+    labels: Floats,
+    predicted: Floats,
+    groups: NDArray[np.integer],
+    *,
+    threshold: float = THRESHOLD,
+    hits: Sequence[int] = HITS,
+) -> Metrics:
+    """Each positive is ranked among the negatives of its group, if there are any. Ties count as in a random order."""
+    positive = labels >= threshold
+    place = np.unique(predicted, return_inverse=True)[1]
+    base = groups.astype(np.int64) * len(predicted)
+    negatives, key, base = np.sort((base + place)[~positive]), (base + place)[positive], base[positive]
+    first, below, level, last = (np.searchsorted(negatives, at) for at in (base, key, key + 1, base + len(predicted)))
+    ahead, places = (last - level)[last > first], (level - below + 1)[last > first]
+    if not len(ahead):
+        return dict.fromkeys(["reciprocal_rank", *(f"hits_at_{k}" for k in hits)])
+    harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, (ahead + places).max() + 1)))
+    reciprocal: Metrics = {"reciprocal_rank": float(np.mean((harmonic[ahead + places] - harmonic[ahead]) / places))}
+    return reciprocal | {f"hits_at_{k}": float(np.mean(np.clip((k - ahead) / places, 0, 1))) for k in hits}
+
+
+def all_metrics(
+    labels: Floats,
+    predicted: Floats,
+    arguments: Sequence[Ints] = (),
+    *,
+    categories: Sequence[int] = (),
+    threshold: float = THRESHOLD,
+) -> Metrics:
+    """`categories` are the positions of a one-of-k predicate's choice. Any other is ranked over its last argument."""
+    groups = groups_of(arguments, len(labels), categories or [len(arguments) - 1])
+    return (
+        ranking_metrics(labels, predicted, threshold=threshold)
+        | decision_metrics(labels, predicted, threshold=threshold)
+        | error_metrics(labels, predicted)
+        | {"categorical_accuracy": categorical_accuracy(labels, predicted, groups) if categories else None}
+        | retrieval_metrics(labels, predicted, groups, threshold=threshold)
+    )
+
+
+def _is_highest(values: Floats, groups: NDArray[np.integer]) -> Mask:
+    highest = np.full(int(groups.max()) + 1, -np.inf)
+    np.maximum.at(highest, groups, values)
+    return values == highest[groups]

@@ -1,0 +1,85 @@
+"""A model's data in a form from which observed values can be hidden without a trace."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly import progress
+from mostly.data.table import Binding
+from mostly.errors import MostlyError, did_you_mean
+from mostly.formats.loaded import Loaded
+from mostly.grounding.evidence import Evidence, gather
+from mostly.grounding.grounder import Grounding, ground, rules_of
+from mostly.grounding.instance import Instance
+from mostly.grounding.relation import Relation
+from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.targets import resolve_targets
+from mostly.language.nodes import all_nodes
+from mostly.language.schema import Schema
+from mostly.language.sorts import infer_sorts
+from mostly.language.syntax import Atom, Mean, SoftQuantified, Target
+
+
+@dataclass(frozen=True)
+class Dataset:
+    instance: Instance
+    listed: Evidence
+    """The evidence before the target lines were applied, since those may depend on values that get hidden."""
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.instance.evidence
+
+    def predicate(self, name: str) -> str:
+        """The model's spelling of a name that the user gave."""
+        schema = self.instance.schema
+        if found := schema.find(str(name)):
+            return found.name
+        message = f"the model has no predicate {name}{did_you_mean(str(name), schema.predicates)}"
+        raise MostlyError(message, remedy=f"Its predicates are {', '.join(schema.predicates)}.")
+
+    def hide(self, atoms: Mapping[str, Relation], workers: int) -> "Dataset":
+        """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""
+        instance, listed = self.instance, _with_targets(self.listed, atoms)
+        if _targets_depend_on(instance.schema, atoms):
+            evidence = resolve_targets(instance.schema, instance.sorts, listed, workers)
+        else:
+            evidence = _with_targets(instance.evidence, atoms)
+        return Dataset(replace(instance, evidence=evidence), listed)
+
+    def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
+        evidence = self.evidence
+        inferred = evidence.open | {name for name, relation in evidence.relations.items() if relation.target.any()}
+        rules = rules_of(self.instance.schema, replace(evidence, open=inferred))
+        grounding = ground(self.instance, workers, rules=rules, tunable=tunable)
+        if self.instance.conventions.forgive_evidence:
+            return grounding.without_rows(broken_by_evidence(grounding))
+        return grounding
+
+
+def read_dataset(schema: Schema, bindings: Sequence[Binding], loaded: Loaded, workers: int) -> Dataset:
+    sorts = infer_sorts(schema)
+    with progress.task("Reading data"):
+        listed = gather(schema, bindings, workers, loaded.conventions.open_predicates)
+        evidence = resolve_targets(schema, sorts, listed, workers)
+    paths = (*loaded.paths, *(binding.path for binding in bindings if binding.path))
+    return Dataset(Instance(schema, sorts, evidence, loaded.conventions, paths), listed)
+
+
+def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence:
+    relations = dict(evidence.relations)
+    for name, rows in atoms.items():
+        listed, hidden = relations[name], Relation(rows.arguments, np.full(len(rows), np.nan), np.ones(len(rows), bool))
+        relations[name] = listed.take(listed.target).with_rows(hidden).with_rows(listed)
+    return replace(evidence, relations=relations, truth={})
+
+
+def _targets_depend_on(schema: Schema, predicates: Collection[str]) -> bool:
+    """A soft quantifier counts whatever it reads, since its declaration may take a mean."""
+    conditions = [target.condition for target in schema.theory.select(Target) if target.condition]
+    return any(
+        isinstance(node, SoftQuantified) or (isinstance(node, Atom | Mean) and node.predicate in predicates)
+        for condition in conditions
+        for node in all_nodes(condition)
+    )

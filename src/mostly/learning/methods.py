@@ -1,0 +1,80 @@
+"""The learning methods of each logic, and the one way in to them."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mostly import progress
+from mostly.errors import MostlyError, did_you_mean
+from mostly.learning.dataset import Dataset
+from mostly.learning.examples import Example, training_examples
+from mostly.learning.options import Options
+from mostly.learning.parameters import Parameters, Restraint, restraint_of
+from mostly.settings import Settings
+
+Learner = Callable[[list[Example], Restraint, Options, Settings, progress.Update], Parameters]
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str
+    """Holds a `Learner` called `learn`, and is imported only when it is used."""
+    learns_thresholds: bool = False
+
+
+METHODS = {
+    "soft": {
+        "supervised": Method("mostly.learning.supervised", learns_thresholds=True),
+        "perceptron": Method("mostly.learning.perceptron"),
+        "pseudolikelihood": Method("mostly.learning.pseudolikelihood"),
+    },
+}
+"""Each logic's first method is its default."""
+
+
+@dataclass(frozen=True)
+class Learned:
+    method: str
+    parameters: Parameters
+    labels: int
+    finished: bool
+    """False when the time limit cut the learning short."""
+
+
+def choose_method(logic: str, options: Options) -> str:
+    if logic not in METHODS:
+        raise MostlyError(f"there is no learner for logic {logic}", remedy=f"Use logic {' or '.join(METHODS)}.")
+    methods = METHODS[logic]
+    name = next(iter(methods)) if options.method == "auto" else options.method
+    if name not in methods:
+        raise MostlyError(
+            f"logic {logic} has no learning method called {name}{did_you_mean(str(name), methods)}",
+            remedy=f"Use one of auto, {', '.join(methods)}.",
+        )
+    return name
+
+
+def learn(dataset: Dataset, options: Options, settings: Settings) -> Learned:
+    theory = dataset.instance.schema.theory
+    name = choose_method(theory.logic, options)
+    examples = training_examples(dataset, options, settings)
+    restraint = restraint_of(examples[0].program, len(theory.rules), options)
+    methods = METHODS[theory.logic]
+    with progress.task("Learning") as update, progress.showing(progress.Display()):
+        if options.quantifiers and not methods[name].learns_thresholds:
+            # The thresholds come from a method that can find them, and the weights from the one asked for.
+            tuner = next((method for method in methods.values() if method.learns_thresholds), None)
+            if tuner is None:
+                raise MostlyError(f"logic {theory.logic} cannot learn thresholds", remedy="Leave out --quantifiers.")
+            tuned = _learner(tuner)(examples, restraint, options, settings, update)
+            start = replace(restraint.written, thresholds=tuned.thresholds)
+            examples = [replace(example, program=start.applied_to(example.program)) for example in examples]
+            found = _learner(methods[name])(examples, replace(restraint, written=start), options, settings, update)
+        else:
+            found = _learner(methods[name])(examples, restraint, options, settings, update)
+    labels = sum(int(example.labelled.sum()) for example in examples)
+    return Learned(name, found.rounded(restraint.written), labels, settings.seconds_left > 0)
+
+
+def _learner(method: Method) -> Learner:
+    return importlib.import_module(method.module).learn

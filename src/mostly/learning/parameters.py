@@ -1,0 +1,71 @@
+"""What is learned, and what holds it back: pinned rules and regularisation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.learning.options import Options
+from mostly.program.arrays import Floats, Mask
+from mostly.program.program import Program
+
+DIGITS = 5
+"""Significant digits of a learned number in the model's text."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    weights: Floats
+    """(rules,) `inf` for a hard rule."""
+    thresholds: Floats
+    """(expressions, 2)"""
+
+    @staticmethod
+    def of(program: Program) -> "Parameters":
+        return Parameters(program.penalties.weight, program.thresholds)
+
+    def applied_to(self, program: Program) -> Program:
+        """The program may have other predicate properties in force, whose hard rules come last."""
+        weight = program.penalties.weight.copy()
+        weight[: len(self.weights)] = self.weights[: len(weight)]
+        return replace(program, penalties=replace(program.penalties, weight=weight), thresholds=self.thresholds)
+
+    def rounded(self, written: "Parameters") -> "Parameters":
+        """With the numbers that differ from the written ones cut to a readable length."""
+        weights = np.array([float(f"{weight:.{DIGITS}g}") for weight in self.weights])
+        thresholds = np.where(self.thresholds == written.thresholds, self.thresholds, self.thresholds.round(DIGITS - 1))
+        return Parameters(np.where(self.weights == written.weights, self.weights, weights), np.sort(thresholds))
+
+
+@dataclass(frozen=True)
+class Restraint:
+    """A learner changes only the `free` weights, and pays for moving them away from those written."""
+
+    written: Parameters
+    free: Mask
+    """(rules,)"""
+    strength: float
+
+    def penalty(self, change: Floats) -> tuple[float, Floats]:
+        """A Gaussian prior on a change in the learner's own coordinates, and its gradient: add it to a summed loss."""
+        return self.strength * float(change @ change) / 2, self.strength * change
+
+    def weights(self, learned: Floats) -> Floats:
+        """All rules' weights, from the free ones."""
+        weights = self.written.weights.copy()
+        weights[self.free] = learned
+        return weights
+
+
+def restraint_of(program: Program, rules: int, options: Options) -> Restraint:
+    """`rules` counts those that the model's text has."""
+    if beyond := [number for number in options.pin if number > rules]:
+        raise MostlyError(
+            f"rule {beyond[0]} cannot be pinned: the model has {rules} rules",
+            remedy="Count the rules from 1 in the order written, hard ones included.",
+        )
+    free = ~program.penalties.hard
+    free[[number - 1 for number in options.pin]] = False
+    if not free.any() and not (options.quantifiers and len(program.thresholds)):
+        raise MostlyError("there is nothing to learn: every rule is hard or pinned", remedy="Give a rule a weight.")
+    return Restraint(Parameters.of(program), free, options.regularisation)

@@ -1,0 +1,85 @@
+"""Changes to ground programs that the learners share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.grounding.nodes import join_graphs
+from mostly.learning.examples import Example
+from mostly.program.arrays import Floats, Ints, Mask, owners_from
+from mostly.program.graph import Graph, Kind
+from mostly.program.hinges import Hinges
+from mostly.program.program import Program
+from mostly.solvers.graph import Forms, evaluate, extract, find_components, layers_of
+
+
+def stack(examples: Sequence[Example]) -> Example:
+    """The examples side by side, as one."""
+    atoms = sum(example.program.atoms for example in examples)
+    rows, graphs, first_atom, first_node = [], [], 0, atoms
+    for program in (example.program for example in examples):
+        numbers = first_atom + np.arange(program.atoms), first_node + np.arange(len(program.graph)), [-1]
+        number: Ints = np.concatenate(numbers).astype(np.int32)
+        rows.append(replace(program.rows, index=number[program.rows.index]))
+        graphs.append(replace(program.graph, child=number[program.graph.child]))
+        first_atom, first_node = first_atom + program.atoms, first_node + len(program.graph)
+    whole = replace(examples[0].program, atoms=atoms, rows=Hinges.join(rows), graph=join_graphs(graphs))
+    return Example(whole, np.concatenate([example.labels for example in examples]))
+
+
+def without_unlabelled_components(example: Example) -> Example:
+    """Those have no bearing on any label. Labelled atoms that no rule reads go too."""
+    components = find_components(example.program)
+    wanted = np.bincount(components.of_atom[example.labelled], minlength=components.count) > 0
+    part = extract(example.program, np.flatnonzero(wanted[components.of_row]))
+    return Example(part.program, example.labels[part.atoms])
+
+
+def clamp(example: Example) -> Program:
+    """The labels in place of their atoms, which keep their numbers but are no longer read."""
+    program = example.program
+    fixed = np.concatenate([example.labelled, np.zeros(len(program.graph) + 1, bool)])
+    constant = np.concatenate([np.nan_to_num(example.labels), np.zeros(len(program.graph) + 1)])
+    levels = Forms.of_rows(program.rows)
+    rows = replace(levels.keep(~fixed[levels.index]), offset=levels.at(constant)).as_rows(program.rows.rule)
+    graph = _cut(program.graph, fixed[program.graph.child], Forms.of_inputs(program.graph).at(constant))
+    return replace(program, rows=rows.take(np.flatnonzero(np.diff(rows.start))), graph=graph)
+
+
+def quantifier_nodes(program: Program) -> Mask:
+    """The soft quantifiers, and the nodes that read one."""
+    graph = program.graph
+    marked = np.concatenate([np.zeros(program.atoms, bool), graph.expression >= 0, [False]])
+    for layer in layers_of(program):
+        marked[program.atoms + layer.owners[marked[graph.child[layer.inputs]]]] = True
+    return marked[program.atoms : -1]
+
+
+def hold_at(program: Program, atom_values: Floats) -> Program:
+    """Each quantifier sees its members at these values, but still answers to its thresholds."""
+    graph, held = program.graph, quantifier_nodes(program)
+    reads_held = np.concatenate([np.zeros(program.atoms, bool), held, [False]])[graph.child]
+    inputs = Forms.of_inputs(graph).at(evaluate(program, atom_values))
+    return replace(program, graph=_cut(graph, held[owners_from(graph.start)] & ~reads_held, inputs))
+
+
+def hold_at_evidence(program: Program, nodes: Mask) -> Program:
+    """The marked quantifiers see only the members that the evidence decides, but still answer to their thresholds."""
+    graph, owner = program.graph, owners_from(program.graph.start)
+    inputs = graph.shift.copy()
+    ratios = np.flatnonzero(graph.kind == Kind.RATIO)
+    inputs[graph.start[ratios]] = np.nan_to_num(graph.known_ratio[ratios])
+    inputs[graph.start[ratios] + 1] = ~np.isnan(graph.known_ratio[ratios])
+    members = np.flatnonzero(graph.kind[owner] == Kind.OWA).reshape(-1, 2)
+    inputs[members[(graph.child[members] >= 0).any(axis=1)]] = 0.0
+    return replace(program, graph=_cut(graph, nodes[owner], inputs))
+
+
+def _cut(graph: Graph, inputs: Mask, constants: Floats) -> Graph:
+    return replace(
+        graph,
+        child=np.where(inputs, np.int32(-1), graph.child),
+        scale=np.where(inputs, 0.0, graph.scale),
+        shift=np.where(inputs, constants, graph.shift),
+    )
