@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mostly.grounding.relation import group_rows
 from mostly.language import syntax as s
-from mostly.lifted.logs import finite, log_sum, log_sum_by
+from mostly.lifted.logs import finite, group_cases, log_sum, log_sum_by
 from mostly.lifted.population import TRUE, UNKNOWN, UNLISTED, Population
 from mostly.lifted.sentences import NotLiftable, Piece, Quantifier, Sentences, X, Y
 from mostly.lifted.truth import log_weight, measured, quantify, truth
@@ -28,6 +27,7 @@ MOST_PAIR_CASES = 1 << 18
 _NO_WITNESS, _ANY_ROW, _SUBTRACTED = range(3)
 
 Known = Mapping[str, Any]
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -87,13 +87,13 @@ class Cells:
         self.logs = self._logs_of_one(every)
         self.alive = np.flatnonzero(self.logs > -np.inf)
         self.possible = len(np.unique(self.group[self.alive])) == len(tables)
-        first, kind = group_rows(
-            [column[self.alive].astype(np.int32) for column in self._traits(every)], len(self.alive)
-        )
+        first, kind = group_cases(np.array(list(self._traits(every))).T[self.alive])
         self.kinds = self.alive[first]
         """One cell of each kind."""
-        first, self.slot = group_rows([self.group[self.alive], kind], len(self.alive))
+        first, self.slot = group_cases(np.array([self.group[self.alive], kind]).T)
         self.slot_group, self.slot_kind = self.group[self.alive[first]], kind[first]
+        self.slots = [np.flatnonzero(self.slot_group == group) for group in range(len(tables))]
+        """Those of each group."""
         self.slot_logs = log_sum_by(self.slot, self.logs[self.alive], len(first))
 
     def truth(self, piece: Piece, x: Any = None, y: Any = None, known: Known | None = None) -> Floats:
@@ -138,12 +138,12 @@ class Cells:
                 total = total + (logs if x is None else np.where(self.applies(piece, x, y), logs, 0.0))
         return total
 
-    def census(self, counts: Offsets) -> dict[str, Floats]:
+    def census(self, counts: Offsets, kinds: Offsets | slice = _ALL) -> dict[str, Floats]:
         """The closed quantifiers that `counts` (..., kinds) decide."""
         return {
             name: quantify(
                 each.kind,
-                [counts @ self.holds(part, self.kinds) for part in each.parts],
+                [counts @ self.holds(part, self.kinds[kinds]) for part in each.parts],
                 self._population.size(each.domains[0]),
             )
             for name, each in self.setting.censuses.items()
@@ -183,7 +183,7 @@ class Cells:
         """All that a pair or a count can see of a cell."""
         yield from (self.negative, *self._blocked.values())
         if links := list(self._population.links.values()):
-            yield group_rows(list(np.vstack([*links, *(each.T for each in links)])), len(links[0]))[1][self.group]
+            yield group_cases(np.hstack([*links, *(each.T for each in links)]))[1][self.group]
         yield from (self.holds(part, cells) for each in self.setting.censuses.values() for part in each.parts)
         for piece in self._sentences.pieces():
             for variable, domain in zip((X, Y), piece.domains, strict=True) if len(piece.domains) == 2 else ():
@@ -243,13 +243,13 @@ class Cells:
         case, low = np.arange(table.shape[2]), 0x5555_5555
         return table.transpose(1, 0, 2)[..., (case & low) << 1 | (case >> 1) & low]
 
-    def pair_logs(self, counts: Offsets) -> Floats:
+    def pair_logs(self, counts: Offsets, kinds: Offsets | slice = _ALL) -> Floats:
         """The weight of all pairs of constants, for `counts` (cases, kinds)."""
-        totals, real = self.pair_table[0], counts.astype(np.float64)
+        totals, real = self.pair_table[0][kinds][:, kinds], counts.astype(np.float64)
 
         def over_pairs(table: Floats) -> Floats:
             total: Floats = np.einsum("ck,ck->c", real @ table - table.diagonal(), real) / 2
             return total
 
         logs, forbidden = over_pairs(finite(totals)), np.isneginf(totals)
-        return np.where(over_pairs(forbidden * 1.0) > 0, -np.inf, logs) if forbidden.any() else logs
+        return np.where(over_pairs(forbidden.astype(np.float64)) > 0, -np.inf, logs) if forbidden.any() else logs

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from mostly.grounding.relation import group_rows
 from mostly.program.arrays import Floats, Offsets, offsets_from, sum_by
 
 
@@ -26,6 +27,11 @@ def log_sum_by(owner: Offsets, logs: Floats, size: int) -> Floats:
     np.maximum.at(top, owner, logs)
     top = finite(top)
     return np.log(sum_by(owner, np.exp(logs - top[owner]), size)) + top
+
+
+def group_cases(table: Offsets) -> tuple[Offsets, Offsets]:
+    """The first of each set of equal rows, and each row's place among those."""
+    return group_rows(list(table.T.astype(np.int32)), len(table))
 
 
 def count_splits(total: int, parts: int) -> float:

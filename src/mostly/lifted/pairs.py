@@ -1,21 +1,48 @@
 """The sum over how many constants are of each kind, when the kinds make all pairs independent.
 
-Two constants of each group are *watched*, and only the others are merged into totals by kind. Every marginal follows
-from the watched ones, as the members of a group are exchangeable.
+Kinds with equal weights in all pairs form a *class*. Two constants of each group are *watched*, and the others are
+merged into totals by class. Every marginal follows from the watched ones, as the members of a group are exchangeable.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from mostly.grounding.relation import group_rows
 from mostly.lifted.cells import Cells
-from mostly.lifted.logs import NOTHING, Summary, count_splits, cross, finite, log_sum_by, splits
+from mostly.lifted.logs import Summary, count_splits, cross, finite, group_cases, log_sum_by, splits
 from mostly.program.arrays import Floats, Offsets, sum_by
 
 _SORTING = 6
 """What merging one term costs, in the units of `cost`."""
+_OVERHEAD = 5000
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """Ways for some constants to fall into classes. A term's weight is `net * exp(logs)`."""
+
+    counts: Offsets  # (terms, classes)
+    logs: Floats
+    """Of the weight with no part subtracted."""
+    net: Floats
+
+    def merged(self) -> "_Terms":
+        first, which = group_cases(self.counts)
+        logs = log_sum_by(which, self.logs, len(first))
+        return _Terms(self.counts[first], logs, sum_by(which, self.net * np.exp(self.logs - logs[which]), len(first)))
+
+    def power(self, size: int) -> "_Terms":
+        exponents, logs = splits(size, self.logs)
+        signed = self.net != 1
+        return _Terms(exponents @ self.counts, logs, (self.net[signed] ** exponents[:, signed]).prod(axis=1))
+
+    def times(self, other: "_Terms") -> "_Terms":
+        counts = (self.counts[:, None] + other.counts).reshape(-1, self.counts.shape[1])
+        terms = _Terms(counts, np.add.outer(self.logs, other.logs).ravel(), np.outer(self.net, other.net).ravel())
+        return terms.merged() if min(len(self.logs), len(other.logs)) > 1 else terms
 
 
 class PairSum:
@@ -24,69 +51,57 @@ class PairSum:
         sizes = cells.setting.population.sizes
         self._watched = np.minimum(sizes, 2)
         self._others = sizes - self._watched
-        self._slots = [np.flatnonzero(cells.slot_group == group) for group in range(len(sizes))]
-        self._kind_of = np.eye(len(cells.kinds), dtype=np.int64)[cells.slot_kind]
+        totals = cells.pair_table[0]
+        counted = [cells.holds(part, cells.kinds) for each in cells.setting.censuses.values() for part in each.parts]
+        self._classes, of_kind = group_cases(np.column_stack([np.searchsorted(np.unique(totals), totals), *counted]))
+        self._class_of = np.eye(len(self._classes), dtype=np.int64)[of_kind[cells.slot_kind]]
+        self._signs = np.where(cells.negative[cells.kinds[cells.slot_kind]], -1.0, 1.0)
+        self._singles = [
+            _Terms(self._class_of[slots], cells.slot_logs[slots], self._signs[slots]).merged() for slots in cells.slots
+        ]
 
     def cost(self) -> tuple[float, float]:
         """About how many numbers the sum touches, and how many it holds at once."""
-        cells = self._cells
         totals, merged = self._sizes(self._others)
-        watched = math.prod(map(count_splits, self._watched, map(len, self._slots)))
-        held = max(merged * len(cells.kinds), watched * len(cells.slot_kind))
-        width = len(cells.kinds) + len(cells.setting.sentences.closed) + 2
-        return _SORTING * held + min(watched, self._sizes(self._watched)[0]) * (totals * width + 2000), held
+        watched = math.prod(map(count_splits, self._watched, map(len, self._cells.slots)))
+        held = max(merged * len(self._classes), watched * len(self._signs))
+        width = 2 * (len(self._classes) + len(self._cells.setting.sentences.closed) + 2)
+        return _SORTING * held + self._sizes(self._watched)[0] * (totals * width + _OVERHEAD), held
 
     def _sizes(self, sizes: Offsets) -> tuple[float, float]:
-        """Bounds on the number of totals by kind, and on the terms that are merged to reach them."""
-        totals, merged, people, kinds = 1.0, 1.0, 0, set[int]()
-        for size, slots in zip(sizes.tolist(), self._slots, strict=True):
-            if size and len(slots) > 1:
-                people, kinds = people + size, kinds | set(self._cells.slot_kind[slots].tolist())
-                terms = totals * count_splits(size, len(slots))
-                totals, merged = min(terms, count_splits(people, len(kinds))), merged + terms
+        """Bounds on the number of totals by class, and on the terms that are merged to reach them."""
+        totals, merged, people, used = 1.0, 1.0, 0, np.zeros(len(self._classes), bool)
+        for size, single in zip(sizes.tolist(), self._singles, strict=True):
+            if size and len(single.logs) > 1:
+                people, used = people + size, used | single.counts.any(axis=0)
+                terms = totals * count_splits(size, len(single.logs))
+                totals, merged = min(terms, count_splits(people, int(used.sum()))), merged + terms
         return totals, merged
 
     def summaries(self) -> Iterator[Summary]:
         cells = self._cells
-        others, other_logs = self._totals()
-        watched, logs = cross(
-            [splits(n, cells.slot_logs[slots]) for n, slots in zip(self._watched, self._slots, strict=True)]
-        )
-        by_kind = watched @ self._kind_of
-        first, which = group_rows(list(by_kind.T), len(by_kind))
-        shifts, sums = zip(*(self._complete(others + counts, other_logs) for counts in by_kind[first]), strict=True)
-        logs = logs + np.array(shifts)[which]
-        if np.isneginf(shift := logs.max()):
-            yield NOTHING
-            return
-        shares = np.exp(logs - shift)
-        weight, magnitude, *closed = np.bincount(which, shares) @ np.array(sums)
-        means = self._means(watched, shares * np.array(sums)[which, 0])
-        means[cells.measures(0)] = np.reshape(closed, (-1, 1, 1))
-        yield Summary(shift, weight, magnitude, means)
+        others = reduce(_Terms.times, map(_Terms.power, self._singles, self._others))
+        watched, logs = cross(list(map(splits, self._watched, (cells.slot_logs[slots] for slots in cells.slots))))
+        by_class = watched @ self._class_of
+        first, which = group_cases(by_class)
+        completions = np.array([self._complete(others, counts) for counts in by_class[first]])[which]
+        logs = logs + completions[:, 0]
+        if np.isfinite(shift := logs.max()):
+            shares = np.exp(logs - shift)
+            signed = shares * (self._signs**watched).prod(axis=1)
+            means = self._means(watched, signed * completions[:, 2])
+            means[cells.measures(0)] = (signed @ completions[:, 3:])[:, None, None]
+            yield Summary(shift, signed @ completions[:, 2], shares @ completions[:, 1], means)
 
-    def _totals(self) -> tuple[Offsets, Floats]:
-        """Each way for the constants that are not watched to fall into kinds, and the logarithm of its weight."""
-        totals, logs = np.zeros((1, len(self._cells.kinds)), np.int64), np.zeros(1)
-        for size, slots in zip(self._others, self._slots, strict=True):
-            counts, more = splits(size, self._cells.slot_logs[slots])
-            may_repeat = len(totals) > 1 and len(counts) > 1
-            totals = (totals[:, None] + counts @ self._kind_of[slots]).reshape(-1, totals.shape[1])
-            logs = np.add.outer(logs, more).ravel()
-            if may_repeat:
-                first, which = group_rows(list(totals.T), len(totals))
-                totals, logs = totals[first], log_sum_by(which, logs, len(first))
-        return totals, logs
-
-    def _complete(self, counts: Offsets, logs: Floats) -> tuple[float, list[float]]:
-        """A shift, and relative to it the weight, its magnitude, and the weighted truth of each closed measure."""
-        cells = self._cells
-        census = cells.census(counts)
-        logs = logs + cells.pair_logs(counts) + cells.factor_logs((0,), known=census)
+    def _complete(self, others: _Terms, watched: Offsets) -> list[float]:
+        """A shift, and relative to it the magnitude, the weight, and the weighted truth of each closed measure."""
+        cells, counts = self._cells, others.counts + watched
+        census = cells.census(counts, self._classes)
+        logs = others.logs + cells.pair_logs(counts, self._classes) + cells.factor_logs((0,), known=census)
         sizes = np.exp(logs - finite(logs.max()))
-        terms = np.where(counts @ cells.negative[cells.kinds] & 1, -sizes, sizes) if cells.negative.any() else sizes
+        terms = sizes * others.net
         closed = [(terms * cells.measure(number, known=census)).sum() for number in cells.measures(0)]
-        return logs.max(), [terms.sum(), sizes.sum(), *closed]
+        return [logs.max(), sizes.sum(), terms.sum(), *closed]
 
     def _means(self, watched: Offsets, weights: Floats) -> Floats:
         cells = self._cells

@@ -51,7 +51,6 @@ class RowSum:
         self._cells, self._sentences, self._population = cells, cells.setting.sentences, cells.setting.population
         self._parts = [part for row in self._sentences.rows.values() for part in row.parts]
         self._extremes = {n: each for n, each in self._sentences.closed.items() if n not in cells.setting.censuses}
-        self._slots = [np.flatnonzero(cells.slot_group == group) for group in range(len(self._population.sizes))]
         self._members = [cells.alive[cells.slot == slot][:, None] for slot in range(len(cells.slot_kind))]
         self._patterns = 1 << len(self._parts)
         self._factorise()
@@ -90,7 +89,7 @@ class RowSum:
 
     def cost(self) -> tuple[float, float]:
         """About how many numbers the sum touches, and how many it holds at once."""
-        ways = math.prod(map(count_splits, self._population.sizes, map(len, self._slots)))
+        ways = math.prod(map(count_splits, self._population.sizes, map(len, self._cells.slots)))
         if ways > MOST_SPLITS:
             return ways * _OVERHEAD, ways
         counts, slots = self._splits()[0], len(self._members)
@@ -113,7 +112,7 @@ class RowSum:
     def _splits(self) -> tuple[Offsets, Floats]:
         """Each way to spread the groups over their slots, and the logarithm of the number of its arrangements."""
         return cross(
-            [splits(n, np.zeros(len(each))) for n, each in zip(self._population.sizes, self._slots, strict=True)]
+            [splits(n, np.zeros(len(each))) for n, each in zip(self._population.sizes, self._cells.slots, strict=True)]
         )
 
     def summaries(self) -> Iterator[Summary]:
