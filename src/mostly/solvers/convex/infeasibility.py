@@ -4,6 +4,9 @@ A proof is a weighted sum of hard rows that is positive all over the atoms' box 
 conflicting rows grow without limit, and so become such weights.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by, take_segments
@@ -66,6 +69,16 @@ def refute_shortfall(problem: Presolved, tolerance: float) -> tuple[int, ...]:
     return tuple(dict.fromkeys([int(short[worst]), *bounding, *short[order].tolist()]))
 
 
+def _run_interruptibly(highs: Any) -> None:
+    """Only a thread that waits in Python sees Ctrl-C. HiGHS must have stopped before the process may end."""
+    highs.HandleUserInterrupt = True
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(highs.run).result()
+        finally:
+            highs.cancelSolve()
+
+
 def refute_by_simplex(problem: Presolved, rules: Rules, suspects: Numbers, seconds: float) -> tuple[int, ...]:
     """Have HiGHS minimise the rows' total violation. Its duals are checked like any other weights."""
     import highspy
@@ -85,13 +98,6 @@ def refute_by_simplex(problem: Presolved, rules: Rules, suspects: Numbers, secon
     highs.addRows(
         count, np.where(both, upper, -np.inf), upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )
-    highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
-    try:
-        while thread.is_alive():
-            thread.join(0.05)
-    finally:
-        highs.cancelSolve()
-        thread.join()
+    _run_interruptibly(highs)
     weights = -np.asarray(highs.getSolution().row_dual)
     return refute(problem, suspects, np.where(both, weights, np.maximum(weights, 0))) if len(weights) == count else ()

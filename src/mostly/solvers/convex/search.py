@@ -88,22 +88,28 @@ class Search:
         run.single = run.single and not monitor.stalled(run.done, SINGLE_PATIENCE)
         real: type[np.floating[Any]] = np.float32 if run.single else np.float64
         held_back = report.missed_cost > MISSED * monitor.gap or report.missed_violation > MISSED * monitor.error
-        if iteration and iteration.working.offset.dtype == real and not (held_back if run.done else report.near):
-            if run.done:
-                return iteration
-        else:
-            inside = len(iteration.working.origin) if iteration else 0
-            if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
-                self._point.marks[:] = NEAR
+        suits = iteration is not None and iteration.working.offset.dtype == real
+        keep = suits and not (held_back if run.done else report.near)
+        if iteration is None or not keep:
             if iteration and run.done:
                 steps = np.zeros(len(self._point.marks), real)
                 steps[iteration.working.origin] = iteration.state.step
-            self._iteration = iteration = None
-            rows, (values, multipliers, marks) = self._problem.rows, self._point
-            working = gather_working_set(rows, len(values), marks, real, run.team)
-            self._iteration = iteration = Iteration(rows, self._rules, self._pieces, multipliers, working)
+            del iteration
+            iteration = self._regather(run, report, real)
+        elif run.done:
+            return iteration
         iteration.begin(self._point.values, run.scales.typical, len(self._problem.hard) > 0, run.team, steps)
         return iteration
+
+    def _regather(self, run: Run, report: Report, real: type[np.floating[Any]]) -> Iteration:
+        rows, (values, multipliers, marks) = self._problem.rows, self._point
+        inside = len(self._iteration.working.origin) if self._iteration else 0
+        if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
+            marks[:] = NEAR
+        self._iteration = None  # two working sets might not fit in memory
+        working = gather_working_set(rows, len(values), marks, real, run.team)
+        self._iteration = Iteration(rows, self._rules, self._pieces, multipliers, working)
+        return self._iteration
 
     def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
