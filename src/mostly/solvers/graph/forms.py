@@ -103,6 +103,27 @@ class Forms:
         start = offsets_from(np.bincount(keys // width, minlength=len(self)))
         return Forms(start, (keys % width).astype(np.int32), coefficient, self.offset).keep(coefficient != 0)
 
+    def substitute(self, table: "Forms") -> "Forms":
+        """With form j of the table in place of variable j."""
+        return (table[self.index] * self.coefficient).totals(self.start) + self.offset
+
+    def transposed(self, size: int) -> "Forms":
+        """For each of `size` variables, its coefficient in each form."""
+        order = np.argsort(self.index, kind="stable")
+        start = offsets_from(np.bincount(self.index, minlength=size))
+        return Forms(start, owners_from(self.start)[order], self.coefficient[order], np.zeros(size))
+
+    def largest(self) -> Floats:
+        """The size of each form's largest coefficient; 0 for a constant."""
+        largest = np.zeros(len(self))
+        np.maximum.at(largest, owners_from(self.start), np.abs(self.coefficient))
+        return largest
+
+    def reads(self, variables: Ints) -> Mask:
+        """Which forms read any of the variables."""
+        hits = owners_from(self.start)[np.isin(self.index, variables)]
+        return np.bincount(hits, minlength=len(self)) > 0
+
     def plus_entries(self, terms: Floats) -> Floats:
         """Each offset plus the terms, given by entry, of its form."""
         return self.offset + sum_by(owners_from(self.start), terms, len(self))

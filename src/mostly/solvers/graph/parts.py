@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by, take_segments
 from mostly.program.graph import Graph
+from mostly.program.hinges import Penalties
 from mostly.program.program import Program
 from mostly.solvers.graph.bounds import value_bounds
 from mostly.solvers.graph.forms import Forms
@@ -93,6 +94,23 @@ def fold_constants(program: Program) -> Program:
     """Freeze the nodes that their bounds pin down, such as a quantifier that the evidence already saturates."""
     lower, upper = (bound[program.atoms :] for bound in value_bounds(program))
     return freeze(program, lower == upper, lower) if (lower == upper).any() else program
+
+
+def split_two_sided(program: Program, chosen: Mask) -> tuple[Program, Offsets]:
+    """Make each chosen two-sided row one-sided, and append its mirror image. Also gives which rows those were."""
+    rows, penalties = program.rows, program.penalties
+    split = np.flatnonzero(penalties.two_sided[rows.rule] & chosen)
+    if not len(split):
+        return program, split
+    rule, levels = rows.rule.copy(), Forms.of_rows(rows)
+    rule[split] += len(penalties)
+    twins = Penalties(
+        np.tile(penalties.weight, 2),
+        np.tile(penalties.squared, 2),
+        np.append(penalties.two_sided, np.zeros(len(penalties), bool)),
+    )
+    rows = Forms.stack(levels, -levels[split]).as_rows(np.append(rule, rule[split]))
+    return replace(program, rows=rows, penalties=twins), split
 
 
 def _values_read(program: Program) -> Mask:

@@ -93,3 +93,8 @@ def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
         rising[child[(up & (along >= 0)) | (down & (along <= 0))]] = True
         falling[child[(down & (along >= 0)) | (up & (along <= 0))]] = True
     return rising[:-1], falling[:-1]
+
+
+def reads_nodes(program: Program) -> Mask:
+    rows = program.rows
+    return np.bincount(owners_from(rows.start)[rows.index >= program.atoms], minlength=len(rows)) > 0

@@ -156,8 +156,7 @@ def _expand_totals(program: Program, forms: Forms) -> Forms:
     graph, size = program.graph, program.atoms + len(program.graph)
     table = Forms.stack(Forms.variables(np.arange(size)), Forms.of_inputs(graph).totals(graph.start))
     is_total = np.append(np.zeros(program.atoms, bool), graph.kind == Kind.TOTAL)
-    terms = table[np.where(is_total[forms.index], forms.index + len(graph), forms.index)]
-    return (terms * forms.coefficient).totals(forms.start) + forms.offset
+    return forms.substitute(table[np.arange(size) + len(graph) * is_total])
 
 
 _ADD = {

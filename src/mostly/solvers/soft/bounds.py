@@ -64,5 +64,6 @@ def _dual_bounds(convexifier: Convexifier, model: ConvexModel, multipliers: Floa
     by_row = force * (rows.offset - force / np.where(squared, 4 * weight, np.inf))
     by_variable = np.minimum(value_forces(Program(model.size, rows, penalties), force), 0.0)
     origin, extra = convexifier.row_origin, components.of_node[convexifier.variable_nodes]
-    owner = np.concatenate([components.of_row[origin[origin >= 0]], extra, components.of_atom, extra])
+    floors = components.of_node[convexifier.floor_nodes]
+    owner = np.concatenate([components.of_row[origin[origin >= 0]], floors, components.of_atom, extra])
     return np.maximum(sum_by(owner, np.append(by_row, by_variable), components.count), 0.0)

@@ -3,18 +3,20 @@
 A node has two *sides*, its value and 1 minus its value. Every row is rewritten to rise with the sides that it reads,
 and so is every side, which makes each one `min(1, max(0, t))` of an argument `t` that rises with earlier sides. The
 maximum is convex and stays. The model picks the active branch of the minimum; the relaxation takes its chord.
+A *peak*, the value of a MAXIMUM or 1 minus that of a MINIMUM, is convex too: it gets a variable above all its inputs.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, Offsets, owners_from, sum_by, take_segments
 from mostly.program.graph import SLACK, Kind
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.solvers.graph import Forms, evaluate, fold_constants, input_slopes, layers_of, polarities, value_bounds
-from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
+from mostly.solvers.graph.parts import split_two_sided
+from mostly.solvers.graph.structure import node_thresholds, reads_nodes, unknown_denominators
 
 _SMALL_DENOMINATOR = 1e-2  # below this a ratio is too steep to linearise, and the model holds it still
 _NEARLY_FULL = 1 - 1e-3  # a side that its own variable stopped at 1 goes on to the other branch
@@ -38,7 +40,8 @@ class Convexifier:
 
     def __init__(self, program: Program) -> None:
         self._rows = len(program.rows)
-        self.program, self._mirrored = _split_two_sided(fold_constants(program))
+        program = fold_constants(program)
+        self.program, self._mirrored = split_two_sided(program, reads_nodes(program))
         program, graph = self.program, self.program.graph
         self._inputs, self._owner = Forms.of_inputs(graph), owners_from(graph.start)
         self._bounds = value_bounds(program)
@@ -53,7 +56,19 @@ class Convexifier:
         self._least, self._most = self._lowest.span(*self._bounds)
         self._clipped = self._linear[self._node] & ~self._total & ~self._step
         self._capped = self._clipped & (self._most > 1 + SLACK)
+        self._find_peaks()
         self._choose_variables()
+
+    def _find_peaks(self) -> None:
+        graph = self.program.graph
+        self._peak = graph.kind[self._node] == np.where(self._down, Kind.MINIMUM, Kind.MAXIMUM)
+        start, inputs = take_segments(graph.start, self._node[self._peak])
+        self._peak_of = np.repeat(np.flatnonzero(self._peak), np.diff(start))
+        down = self._down[self._peak_of]
+        self._peak_inputs = self._inputs[inputs] * np.where(down, -1.0, 1.0) + 1.0 * down
+        self._only_peak = np.zeros(len(graph), bool)
+        self._only_peak[self._node[self._peak]] = True
+        self._only_peak[self._node[~self._peak]] = False
 
     def _number_sides(self) -> None:
         """Lay out the forms of both sides of the atoms, then the sides of nodes that are read, layer by layer."""
@@ -68,7 +83,7 @@ class Convexifier:
         self._slot[sides] = 2 * atoms + np.arange(len(sides))
 
     def _choose_variables(self) -> None:
-        """A side gets a variable and a hard row if its floor matters, if it is a step, or if it is a large total."""
+        """A side gets a variable and a hard row if its floor matters, or if it is a step, a peak or a large total."""
         atoms, graph = self.program.atoms, self.program.graph
         levels = Forms.of_rows(self.program.rows)
         lower, upper = self._bounds
@@ -77,10 +92,14 @@ class Convexifier:
         without = levels.span(lower, upper)[1][owners_from(levels.start)] - np.abs(levels.coefficient) * top
         floored = np.zeros(len(self._slot), bool)
         floored[self._slots_read(levels)[without > SLACK]] = True
-        by_node = np.bincount(graph.child[graph.child >= atoms] - atoms, minlength=len(graph))[self._node]
+        inputs = self._peak_inputs  # a peak's variable has a floor of its own
+        lifted = inputs.plus_entries(np.minimum(inputs.coefficient, 0.0)) > SLACK
+        floored[self._slots_read(inputs[lifted])] = True
+        read = graph.child[(graph.child >= atoms) & ~self._only_peak[self._owner]]
+        by_node = np.bincount(read - atoms, minlength=len(graph))[self._node]
         floored = floored[2 * atoms : 2 * atoms + len(self._node)] | (by_node > 0)
         large = self._total & ((by_node - 1) * (np.diff(graph.start)[self._node] - 1) > _MOST_COPIES)
-        self._held = self._step | large | (self._clipped & floored & (self._least < -SLACK))
+        self._held = self._step | self._peak | large | (self._clipped & floored & (self._least < -SLACK))
         self._variable = atoms + np.cumsum(self._held) - 1
         least, most = self._side_values(lower, upper), self._side_values(upper, lower)
         self._base, self._range = np.where(large, least, 0.0), np.where(large, most - least, 1.0)
@@ -88,24 +107,29 @@ class Convexifier:
     @property
     def linearises(self) -> bool:
         """Whether a model may understate the cost away from its point."""
-        return bool((self._unknown | ~self._linear).any())
+        return bool((self._unknown | ~(self._linear | self._only_peak)).any())
 
     @property
     def bent(self) -> Mask:
         """The nodes of `self.program` that keep it from being convex."""
-        bent = self._unknown | ~self._linear
+        bent = self._unknown | ~(self._linear | self._only_peak)
         bent[self._node[self._capped | self._step]] = True
         return bent
 
     @property
     def row_origin(self) -> Offsets:
         """For each row of a model, the program's row behind it, or -1 for the row of a variable."""
-        return np.concatenate([np.arange(self._rows), self._mirrored, np.full(self._held.sum(), -1)])
+        return np.concatenate([np.arange(self._rows), self._mirrored, np.full(len(self.floor_nodes), -1)])
 
     @property
     def variable_nodes(self) -> Offsets:
-        """The node of `self.program` behind each variable after the atoms, and behind each of the last rows."""
+        """The node of `self.program` behind each variable after the atoms."""
         return self._node[self._held]
+
+    @property
+    def floor_nodes(self) -> Offsets:
+        """The node of `self.program` behind each of a model's last rows, which hold the variables up."""
+        return np.append(self.variable_nodes, self._node[self._peak_of])
 
     def row_forces(self, multipliers: Floats) -> Floats:
         """The multipliers of the program's rows, from a model's."""
@@ -208,36 +232,15 @@ class Convexifier:
             variable = Forms.variables(self._variable[layer]) * (extent[layer] * held) + base[layer] * held
             floors.append(argument[held] - variable[held])
             sides = Forms.stack(sides, argument * ~held + variable)
+        floors.append(self._substitute(self._peak_inputs, sides) - Forms.variables(self._variable[self._peak_of]))
         levels = Forms.stack(self._substitute(Forms.of_rows(rows), sides), *floors)
         rule = np.append(rows.rule, np.full(len(levels) - len(rows), len(penalties)))
-        return ConvexModel(levels.as_rows(rule), len(point), _with_rule(penalties, np.inf), point)
+        return ConvexModel(levels.as_rows(rule), len(point), with_rule(penalties, np.inf), point)
 
 
-def _with_rule(penalties: Penalties, weight: float) -> Penalties:
+def with_rule(penalties: Penalties, weight: float) -> Penalties:
     squared, two_sided = np.append(penalties.squared, False), np.append(penalties.two_sided, False)
     return Penalties(np.append(penalties.weight, weight), squared, two_sided)
-
-
-def reads_nodes(program: Program) -> Mask:
-    rows = program.rows
-    return np.bincount(owners_from(rows.start)[rows.index >= program.atoms], minlength=len(rows)) > 0
-
-
-def _split_two_sided(program: Program) -> tuple[Program, Offsets]:
-    """Make each two-sided row that reads a node one-sided, and append its mirror image."""
-    rows, penalties = program.rows, program.penalties
-    split = np.flatnonzero(penalties.two_sided[rows.rule] & reads_nodes(program))
-    if not len(split):
-        return program, split
-    rule, levels = rows.rule.copy(), Forms.of_rows(rows)
-    rule[split] += len(penalties)
-    twins = Penalties(
-        np.tile(penalties.weight, 2),
-        np.tile(penalties.squared, 2),
-        np.append(penalties.two_sided, np.zeros(len(penalties), bool)),
-    )
-    rows = Forms.stack(levels, -levels[split]).as_rows(np.append(rule, rule[split]))
-    return replace(program, rows=rows, penalties=twins), split
 
 
 def _soften_broken(model: ConvexModel, program: Program, tolerance: float) -> ConvexModel:
@@ -248,4 +251,4 @@ def _soften_broken(model: ConvexModel, program: Program, tolerance: float) -> Co
     rule = model.rows.rule.copy()
     rule[rows] = len(model.penalties)
     weight = _REPAIR_WEIGHT * (penalties.weight[~penalties.hard].max(initial=0.0) or 1.0)
-    return replace(model, rows=replace(model.rows, rule=rule), penalties=_with_rule(model.penalties, weight))
+    return replace(model, rows=replace(model.rows, rule=rule), penalties=with_rule(model.penalties, weight))

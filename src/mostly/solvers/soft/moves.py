@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, owners_from, sum_by, take_segments
+from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.program import Program
-from mostly.solvers.graph import Wiring, evaluate, layers_of, node_value, wiring_of
+from mostly.solvers.graph import Wiring, evaluate, node_value, wiring_of
 from mostly.solvers.graph.nodes import plain
+from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.native import native
 
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -15,13 +16,6 @@ _NUDGES = (-0.1, -0.02, 0.02, 0.1)
 _WORK_PER_ENTRY = 100  # a sweep may read each entry of the program this often, for each value that it tries
 _LEAST_WORK = 5_000_000
 _ROUNDING = 1e-12
-
-
-class _Reach(NamedTuple):
-    """For each atom, the nodes in order, or the rows, whose values depend on it."""
-
-    start: Offsets
-    item: Ints
 
 
 class _Costs(NamedTuple):
@@ -39,7 +33,8 @@ class AtomSearch:
     def __init__(self, program: Program, tolerance: float) -> None:
         rows, penalties = program.rows, program.penalties
         self._program, self._tolerance, self._wiring = program, tolerance, wiring_of(program)
-        self._nodes, self._rows = _find_reach(program, _affordable_atoms(program))
+        atoms = affordable_atoms(program)
+        self._nodes, self._rows = find_reach(program, atoms, atoms, program.atoms)
         self._costs = _Costs(
             plain(rows.start, np.int64),
             plain(rows.index, np.int32),
@@ -57,48 +52,17 @@ class AtomSearch:
         return values[: self._program.atoms]
 
 
-def _affordable_atoms(program: Program) -> Offsets:
+def affordable_atoms(program: Program) -> Offsets:
     """The cheapest atoms, up to a budget: a sum of n unknowns costs n * n to sweep."""
-    rows, graph, atoms = program.rows, program.graph, program.atoms
-    widths = np.diff(rows.start)
-    work = np.append(sum_by(rows.index, np.repeat(widths, widths).astype(float), atoms + len(graph)), 0.0)
-    work[atoms:-1] += np.diff(graph.start)
-    for layer in reversed(layers_of(program)):
-        np.add.at(work, graph.child[layer.inputs], work[atoms + layer.owners])
-    order = np.argsort(work[:atoms], kind="stable")
-    budget = max(_LEAST_WORK, _WORK_PER_ENTRY * (len(rows.index) + len(graph.child)))
+    work = work_by_atom(program)
+    order = np.argsort(work, kind="stable")
+    budget = max(_LEAST_WORK, _WORK_PER_ENTRY * (len(program.rows.index) + len(program.graph.child)))
     return np.sort(order[np.cumsum(work[order]) <= budget])
-
-
-def _find_reach(program: Program, atoms: Offsets) -> tuple[_Reach, _Reach]:
-    rows, graph = program.rows, program.graph
-    size, reads = program.atoms + len(graph), graph.child >= 0
-    parents = _group(graph.child[reads], owners_from(graph.start)[reads], size)
-    reached = [(atoms, atoms)]
-    while len(reached[-1][0]):
-        source, node = _follow(parents, *reached[-1])
-        reached.append((source, program.atoms + node))
-    source, value = (np.concatenate(column) for column in zip(*reached, strict=True))
-    readers = _group(rows.index, owners_from(rows.start), size)
-    nodes = _group(source[len(atoms) :], value[len(atoms) :] - program.atoms, program.atoms)
-    return nodes, _group(*_follow(readers, source, value), program.atoms)
-
-
-def _group(key: Ints | Offsets, item: Ints | Offsets, size: int) -> _Reach:
-    """The distinct items of each key, in rising order."""
-    pairs = np.sort(key.astype(np.int64) << 32 | item)
-    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-    return _Reach(offsets_from(np.bincount(pairs >> 32, minlength=size)), pairs.astype(np.int32))
-
-
-def _follow(links: _Reach, source: Offsets, value: Offsets) -> tuple[Offsets, Offsets]:
-    start, entries = take_segments(links.start, value)
-    return np.repeat(source, np.diff(start)), links.item[entries].astype(np.int64)
 
 
 @native
 def _sweep(
-    wiring: Wiring, costs: _Costs, nodes: _Reach, rows: _Reach, values: Floats, trials: Floats, tolerance: float
+    wiring: Wiring, costs: _Costs, nodes: Reach, rows: Reach, values: Floats, trials: Floats, tolerance: float
 ) -> None:
     """The first of each atom's trials is its present value. A last pass puts the winner in place."""
     atoms, count = trials.shape

@@ -1,0 +1,100 @@
+"""The sampler of Lee and Wang: uniform draws, here each weighted by its density."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly import progress
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+from mostly.solvers.continuous.constraints import linear_hard_rows
+from mostly.solvers.continuous.region import Region, Unsampleable
+from mostly.solvers.continuous.tally import Questions, Scorer, Tally
+from mostly.solvers.graph import Forms, evaluate
+from mostly.solvers.marginals import GroundQuery
+
+ENOUGH_DRAWS = 200
+"""With a smaller effective sample, the estimated errors cannot be trusted either."""
+_WORK = 1_000_000_000  # entries read in a run without a time limit
+_BATCH = 1_000_000  # entries read between two looks at the errors
+_LARGEST_BATCH = 10_000
+
+
+@dataclass(frozen=True)
+class Weighted:
+    values: Floats
+    errors: Floats
+    tally: Tally
+    draws: int
+    effective: float
+    """Kish's effective sample size."""
+    log_mass: float
+    finished: bool
+
+
+class _Sums:
+    """Of weights that are taken relative to the best world so far, and of their squares."""
+
+    def __init__(self, atoms: int, queries: int) -> None:
+        self.tally, self.least, self.draws = Tally(atoms), np.inf, 0
+        self.plain, self.squared = np.zeros(1 + atoms + queries), np.zeros((3, 1 + atoms + queries))
+
+    def add(self, worlds: Floats, answers: Floats, costs: Floats) -> None:
+        self.draws += len(costs)
+        least = min(self.least, float(costs.min()))
+        if least == np.inf:
+            return
+        shrink, weights, self.least = np.exp(least - self.least), np.exp(least - costs), least
+        if shrink < 1:
+            self.tally.scale(shrink)
+        self.tally.add(worlds, weights)
+        seen = np.column_stack([np.ones(len(costs)), worlds, answers])
+        self.plain = shrink * self.plain + weights @ seen
+        self.squared = shrink**2 * self.squared + [weights**2 @ seen**power for power in range(3)]
+
+    def summary(self, settings: Settings) -> Weighted:
+        total, (ones, firsts, seconds) = self.plain[0], self.squared
+        mean, effective = self.plain / total, total**2 / ones[0]
+        # The delta method, and a term for what a few heavy draws cannot show.
+        variance = np.maximum(seconds - 2 * mean * firsts + mean**2 * ones, 0.0) / total**2 + 0.25 / effective**2
+        errors = np.sqrt(variance[1:])
+        reached = effective >= ENOUGH_DRAWS and bool((errors <= settings.tolerance).all())
+        finished = reached if settings.samples is None else self.draws == settings.samples
+        log_mass = float(np.log(total / self.draws) - self.least)
+        return Weighted(np.clip(mean[1:], 0, 1), errors, self.tally, self.draws, effective, log_mass, finished)
+
+
+def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings) -> Weighted:
+    _refuse_equalities(region)
+    # Hard rows without an atom hold to the tolerance, or there would be no region.
+    program, rows = region.program, region.program.rows
+    live = np.flatnonzero(~program.penalties.hard[rows.rule] | (np.diff(rows.start) > 0))
+    costs, questions = Scorer(replace(program, rows=rows.take(live))), Questions(queries)
+    work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)
+    work += len(program.graph.child)
+    most = settings.samples or (_WORK // work + 1 if settings.time_limit is None else np.iinfo(np.int64).max)
+    sums, random = _Sums(program.atoms, len(queries)), np.random.default_rng(settings.seed)
+    with progress.task("Sampling") as update:
+        while True:
+            worlds = random.random((min(_BATCH // work + 1, _LARGEST_BATCH, most - sums.draws), program.atoms))
+            sums.add(worlds, questions.answers(worlds), costs(worlds))
+            spent = sums.draws == most or settings.seconds_left <= 0
+            if sums.least < np.inf:
+                found = sums.summary(settings)
+                if spent or found.finished:
+                    return found
+                update(sums.draws / most, f"{found.effective:,.0f} effective draws")
+            elif spent:
+                broken = program.penalties.distances(rows, evaluate(program, worlds[0]))
+                row = region.origin[(broken * program.penalties.hard[rows.rule]).argmax()]
+                reason = f"none of {sums.draws:,} uniform draws met it together with the other hard rules"
+                raise Unsampleable(int(row), reason, "Use the method auto.")
+
+
+def _refuse_equalities(region: Region) -> None:
+    equalities, hard = region.interior.equalities, linear_hard_rows(region.program)
+    if len(equalities):
+        rows = Forms.of_rows(region.program.rows)[hard]
+        row = hard[np.where(rows.reads(equalities.index), np.abs(rows.at(region.interior.point)), np.inf).argmin()]
+        reason = "it makes an equality, which no uniform draw can meet"
+        raise Unsampleable(int(region.origin[row]), reason, "Use the method auto.")

@@ -1,0 +1,151 @@
+"""Chains of the slice sampler: their starts, their warm-up and their sweeps."""
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+from mostly.solvers.chains import CHAINS, for_each_chain
+from mostly.solvers.continuous.constraints import distinct_constraints
+from mostly.solvers.continuous.directions import ALWAYS, TURNS, Lines, lines_within, null_space
+from mostly.solvers.continuous.landscape import HOLDS, Landscape, work_along
+from mostly.solvers.continuous.region import Region, Unsampleable
+from mostly.solvers.continuous.slices import FORBIDDING, anneal, sweep
+from mostly.solvers.continuous.tally import Questions, Tally
+from mostly.solvers.graph import Forms, evaluate, find_components
+from mostly.solvers.graph.structure import reads_nodes
+from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.streams import new_stream
+
+_WORK = 250_000_000  # entries that a chain reaches in a run without a time limit
+_FEWEST_SWEEPS, _MOST_SWEEPS = 64, 1_000_000
+_LARGEST_SWEEP = 200_000_000  # entries: what each line reaches is held in memory
+_LINE_WORK = 12  # the entries that the fixed cost of a line is worth
+_WARM_UP = (8, 300)  # the sweeps of each stage
+_ENTRIES = 5  # attempts to get inside the hard rows with nodes
+_PRESSURES = (1.0, 1e5)  # any higher, and the 1e-9 of slack at a jump would pass for room
+_SNAPSHOTS = 4
+_THIN = (0.05, 2e-3, 2e-5)
+_THIN_EFFORT = 3_000_000
+_TRAIL = 500_000  # values held between two countings
+
+
+class Sampler:
+    def __init__(self, region: Region, queries: list[GroundQuery], settings: Settings) -> None:
+        self._region, self._settings, self._atoms = region, settings, region.program.atoms
+        self._random = np.random.default_rng(settings.seed)
+        self._streams = [new_stream(settings.seed, chain) for chain in range(CHAINS)]
+        self._questions = [Questions(queries) for _ in range(CHAINS)]
+        self._asking = sum(query.program.atoms // 8 + len(query.program.graph.child) // 4 for query in queries)
+        self._swept = [0] * CHAINS
+        self.tallies = [Tally(self._atoms) for _ in range(CHAINS)]
+        lines = lines_within(region.interior.equalities, np.ones(self._atoms), self._random)
+        self._lay(lines, np.tile(region.interior.point, (CHAINS, 1)))
+        self._warm_up()
+
+    def advance(self, chain: int, sweeps: int) -> tuple[Floats, Floats]:
+        """The sums and the sums of squares of the atoms, and then of the answers."""
+        sums, most = np.zeros(()), max(1, _TRAIL // max(self._atoms, 1))
+        for done in range(0, sweeps, most):
+            trail = self._run(chain, min(most, sweeps - done))
+            moments, answers = (
+                self.tallies[chain].add(trail, np.ones(len(trail))),
+                self._questions[chain].answers(trail),
+            )
+            sums = sums + np.hstack([moments, [answers.sum(axis=0), (answers * answers).sum(axis=0)]])
+        return sums[0], sums[1]
+
+    def _run(self, chain: int, sweeps: int) -> Floats:
+        trail = np.zeros((sweeps, self._atoms))
+        sweep(self._landscape.tape, self._walkers[chain], trail, self._swept[chain], 1.0, FORBIDDING)
+        self._swept[chain] += sweeps
+        return trail
+
+    def _lay(self, lines: Lines, points: Floats) -> None:
+        work = work_along(self._region.program, lines.steps)
+        if work.sum() > _LARGEST_SWEEP:
+            raise MostlyError(
+                f"the model is too densely connected to sample: one sweep would read {work.sum():.2g} values",
+                remedy="Narrow the conditions of the quantifiers that range over most targets, or use `infer`.",
+            )
+        a_sweep = 1 + self._asking + (work + _LINE_WORK) @ np.where(lines.turn == ALWAYS, 1.0, 1 / TURNS)
+        self.most_sweeps = int(np.clip(_WORK / a_sweep, _FEWEST_SWEEPS, _MOST_SWEEPS))
+        self._stage = int(np.clip(self.most_sweeps // 100, *_WARM_UP))
+        self._landscape = Landscape(self._region.program, lines)
+        self._place(points)
+
+    def _place(self, points: Floats) -> None:
+        self._walkers = [self._landscape.walker(*each) for each in zip(points, self._streams, strict=True)]
+
+    def _points(self) -> Floats:
+        return np.array([walker.values[: self._atoms] for walker in self._walkers])
+
+    def _anneal(self, coldness: Floats | float, pressure: Floats | float, settings: Settings | None = None) -> None:
+        (cold, firm), tape = np.broadcast_arrays(coldness, pressure), self._landscape.tape
+        settings = settings or self._settings
+        for_each_chain(lambda chain: anneal(tape, self._walkers[chain], cold, firm, settings), settings)
+
+    def _warm_up(self) -> None:
+        """Scatter the chains over the feasible worlds, cool them, and fit the lines to where they settle."""
+        penalties = self._region.program.penalties
+        largest = np.abs(penalties.weight[~penalties.hard]).max(initial=1.0)
+        self._anneal(np.zeros(self._stage // 2), 0.0)
+        self._enter()
+        self._anneal(np.geomspace(0.3 / largest, 1.0, self._stage), FORBIDDING)
+        snapshots = []
+        for _ in range(_SNAPSHOTS):
+            self._anneal(np.ones(self._stage // _SNAPSHOTS), FORBIDDING)
+            snapshots.append(self._points())
+        if self._adapt(np.concatenate(snapshots)):
+            self._anneal(np.ones(self._stage), FORBIDDING)
+
+    def _enter(self) -> None:
+        """Press the chains into the hard rows with nodes. Random moves end inside a set only if it has volume."""
+        program = self._region.program
+        curved = np.flatnonzero(program.penalties.hard[program.rows.rule] & reads_nodes(program))
+        if not len(curved):
+            return
+        components, rows = find_components(program), program.rows.take(curved)
+        points, inside = self._points(), np.zeros((CHAINS, components.count), bool)
+        for attempt in range(1, _ENTRIES + 1):
+            self._anneal(
+                0.0, np.geomspace(*_PRESSURES, attempt * self._stage), Settings(threads=self._settings.threads)
+            )
+            reached = self._points()
+            broken = np.array([program.penalties.distances(rows, evaluate(program, each)) > HOLDS for each in reached])
+            holds = np.array([np.bincount(components.of_row[curved], each, components.count) == 0 for each in broken])
+            points, inside = np.where((holds & ~inside)[:, components.of_atom], reached, points), inside | holds
+            if inside.all():
+                break
+        if (missed := inside.sum(axis=0) < 2).any():  # one chain may have been lucky
+            raise Unsampleable(
+                int(self._region.origin[curved[(broken.sum(axis=0) * missed[components.of_row[curved]]).argmax()]]),
+                "it is not linear, and no region with any volume was found in which it holds",
+                "Give the rule a large weight instead, or write it as linear equalities.",
+            )
+        lender = inside.argmax(axis=0)[components.of_atom]
+        self._place(np.where(inside[:, components.of_atom], points, points[lender, np.arange(self._atoms)]))
+
+    def _adapt(self, snapshots: Floats) -> bool:
+        """Add lines along the rows that all chains stay close to. From here on the lines never change."""
+        program, equalities = self._region.program, self._region.interior.equalities
+        room = np.minimum(snapshots, 1 - snapshots).mean(axis=0) + 1e-12
+        rows = Forms.of_rows(program.rows)[~reads_nodes(program)].merged()
+        rows = rows[np.diff(rows.start) > 1]
+        width = np.zeros(len(rows))
+        for values in snapshots:
+            width = np.maximum(width, np.abs(rows.at(values)))
+        width /= rows.largest()
+        slides, seen = [], 0
+        for limit in _THIN:
+            if (thin := width < limit).sum() not in (0, seen):
+                kept = Forms.stack(equalities, rows[thin], Forms.variables(np.flatnonzero(room < limit / 3)))
+                kept = distinct_constraints(kept - kept.offset, np.ones(len(kept), bool)).levels
+                basis, moved = null_space(kept, room, self._random, effort=_THIN_EFFORT), rows[thin].index
+                slides.append(basis[basis.reads(moved)])
+            seen = thin.sum()
+        if not len(equalities) and not slides:
+            return False
+        lines = lines_within(equalities, room, self._random)
+        self._lay(lines.and_always(Forms.stack(*slides)) if slides else lines, self._points())
+        return True

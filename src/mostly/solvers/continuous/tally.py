@@ -1,0 +1,135 @@
+"""What is kept of the sampled worlds: moments and histograms of the atoms, and the answers to queries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Mask
+from mostly.program.program import Program
+from mostly.solvers.continuous.landscape import HOLDS, Sparse, sparse_of
+from mostly.solvers.graph import Forms, Wiring, node_value, wiring_of
+from mostly.solvers.graph.nodes import plain
+from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.native import native
+
+BINS = 20
+"""Of the histograms that are handed out. The credible intervals come from finer ones."""
+TAIL = 0.025
+_CELLS = 2_000_000  # atoms times fine bins
+_MOST_DIVISIONS = 500
+
+
+@dataclass(frozen=True)
+class Spread:
+    """By atom."""
+
+    sd: Floats
+    low: Floats
+    high: Floats
+    histograms: Floats
+    """(atoms, BINS) The probability of each equal part of [0, 1]."""
+
+
+class Tally:
+    """Weighted sums over worlds."""
+
+    def __init__(self, atoms: int) -> None:
+        self.counts = np.zeros((atoms, BINS * int(np.clip(_CELLS // (BINS * max(atoms, 1)), 1, _MOST_DIVISIONS))))
+        self.moments = np.zeros((2, atoms))
+
+    def add(self, worlds: Floats, weights: Floats) -> Floats:
+        """Gives the weighted sums and sums of squares of these worlds alone."""
+        moments = np.zeros_like(self.moments)
+        _count(worlds, weights, moments, self.counts)
+        self.moments += moments
+        return moments
+
+    def scale(self, factor: float) -> None:
+        self.counts *= factor
+        self.moments *= factor
+
+
+def spread_of(tallies: list[Tally]) -> Spread:
+    below = np.cumsum(sum(tally.counts for tally in tallies), axis=1)
+    total = below[:, -1].copy()
+    below /= total[:, None]
+    mean, square = sum(tally.moments for tally in tallies) / total
+    sd, atom = np.sqrt(np.maximum(square - mean**2, 0.0)), np.arange(len(total))
+    # Cantelli's inequality places the quantiles of an atom that is narrower than a bin.
+    farthest = sd * np.sqrt(1 / TAIL - 1)
+
+    def quantile(share: float) -> Floats:
+        place = (below < share).sum(axis=1)
+        before = np.where(place > 0, below[atom, place - 1], 0.0)
+        within = (share - before) / (below[atom, place] - before)
+        return np.clip(np.clip((place + within) / below.shape[1], mean - farthest, mean + farthest), 0.0, 1.0)
+
+    step = below.shape[1] // BINS
+    return Spread(sd, quantile(TAIL), quantile(1 - TAIL), np.diff(below[:, step - 1 :: step], prepend=0.0))
+
+
+class Scorer:
+    """The objective of many worlds; infinite where a hard row is broken. Each thread needs its own."""
+
+    def __init__(self, program: Program) -> None:
+        rows, penalties = program.rows, program.penalties
+        self._arrays = (
+            wiring_of(program),
+            sparse_of(Forms.of_rows(rows)),
+            plain(rows.offset, np.float64),
+            *(column[rows.rule] for column in (penalties.weight, penalties.squared, penalties.two_sided)),
+            np.zeros(program.atoms + len(program.graph) + (not program.atoms)),
+        )
+
+    def __call__(self, worlds: Floats) -> Floats:
+        costs = np.zeros(len(worlds))
+        _score(*self._arrays, worlds, costs)
+        return costs
+
+
+class Questions:
+    def __init__(self, queries: list[GroundQuery]) -> None:
+        self._asked = [(query, Scorer(query.program)) for query in queries]
+
+    def answers(self, worlds: Floats) -> Floats:
+        """(worlds, queries)"""
+        columns = [query.answers(1 - distance(worlds)) for query, distance in self._asked]
+        return np.array(columns).reshape(-1, len(worlds)).T
+
+
+@native
+def _count(worlds: Floats, weights: Floats, moments: Floats, counts: Floats) -> None:
+    bins = counts.shape[1]
+    for atom in range(worlds.shape[1]):
+        for world in range(worlds.shape[0]):
+            value = worlds[world, atom]
+            moments[0, atom] += weights[world] * value
+            moments[1, atom] += weights[world] * value * value
+            counts[atom, min(bins - 1, int(value * bins))] += weights[world]
+
+
+@native
+def _score(
+    wiring: Wiring,
+    entries: Sparse,
+    offset: Floats,
+    weight: Floats,
+    squared: Mask,
+    two_sided: Mask,
+    values: Floats,
+    worlds: Floats,
+    costs: Floats,
+) -> None:
+    atoms = worlds.shape[1]
+    for world in range(worlds.shape[0]):
+        for atom in range(atoms):
+            values[atom] = worlds[world, atom]
+        for node in range(len(wiring.kind)):
+            values[atoms + node] = node_value(wiring, node, values)
+        for row in range(len(offset)):
+            level = offset[row]
+            for k in range(entries.start[row], entries.start[row + 1]):
+                level += entries.factor[k] * values[entries.item[k]]
+            distance = abs(level) if two_sided[row] else max(0.0, level)
+            if distance > HOLDS:
+                costs[world] += weight[row] * (distance * distance if squared[row] else distance)

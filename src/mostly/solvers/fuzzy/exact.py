@@ -1,0 +1,54 @@
+"""The method `exact`: branch and bound without a budget, one component at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.program.graph import Kind
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.graph import extract, find_components, score
+from mostly.solvers.graph.gap import allowed_gap
+from mostly.solvers.graph.structure import unknown_denominators
+from mostly.solvers.graph.unfolding import unfold
+from mostly.solvers.mip import solve_mip
+from mostly.solvers.solution import Solution
+
+_MOST_PARTS = 200  # beyond this, neighbouring components share a run of the solver
+
+
+def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> Solution:
+    """Improve on an answer that the budgeted search could not prove."""
+    graph = unfold(program)[0].graph
+    if (np.isin(graph.kind, (Kind.PRODUCT, Kind.PRODUCT_IMPLIES, Kind.OWA)) | unknown_denominators(graph)).any():
+        raise MostlyError(
+            "the method exact cannot prove this model's optimum: it has a product of unknowns, or a soft quantifier"
+            " that is an `owa` or has an unknown condition",
+            remedy="Use the method auto, which gives the best world that it finds and a bound.",
+        )
+    components = find_components(program)
+    group = components.of_row.astype(np.int64) * min(_MOST_PARTS, components.count) // components.count
+    values, bound, nodes = start.values.copy(), 0.0, start.iterations
+    for number in np.unique(group):
+        part = extract(program, np.flatnonzero(group == number))
+        found = solve_mip(part.program, settings, start=values[part.atoms])
+        if found.status == "infeasible":
+            return replace(
+                start, status="infeasible", bound=None, conflict=tuple(part.rows[list(found.conflict)].tolist())
+            )
+        values[part.atoms], nodes = found.values, nodes + found.iterations
+        bound += -np.inf if found.bound is None else found.bound
+    objective, violation = score(program, values)
+    bound = min(objective, max(bound, -np.inf if start.bound is None else start.bound))
+    proven = objective - bound <= allowed_gap(objective, program.penalties, settings.tolerance)
+    unfinished = violation > settings.tolerance or (settings.seconds_left <= 0 and not proven)
+    return Solution(
+        status="limit" if unfinished else "optimal" if proven else "local",
+        method="mip",
+        values=values,
+        objective=objective,
+        bound=bound if np.isfinite(bound) else None,
+        violation=violation,
+        iterations=nodes,
+    )

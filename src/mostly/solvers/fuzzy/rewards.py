@@ -1,0 +1,65 @@
+"""Negative weights as positive ones: a reward for a distance is a constant less a cost on what is left of it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Offsets, offsets_from, owners_from
+from mostly.program.graph import Graph, Kind
+from mostly.program.hinges import Penalties
+from mostly.program.program import Program
+from mostly.solvers.graph import Forms, value_bounds
+from mostly.solvers.graph.parts import split_two_sided
+
+
+def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
+    """A program with weights of at least 0, the old number of each row, and what to add to its objective."""
+    origin = np.arange(len(program.rows))
+    if not (program.penalties.weight < 0).any():
+        return program, origin, 0.0
+    program, mirrored = split_two_sided(program, program.penalties.weight[program.rows.rule] < 0)
+    origin, rows, penalties = np.append(origin, mirrored), program.rows, program.penalties
+    levels, rewarded = Forms.of_rows(rows), penalties.weight[rows.rule] < 0
+    rule, squared = rows.rule[rewarded], penalties.squared[rows.rule[rewarded]]
+    farthest = np.maximum(levels[rewarded].span(*value_bounds(program))[1], 1.0)
+
+    shares = levels[rewarded] * (1 / farthest)
+    share = program.atoms + len(program.graph) + np.arange(len(rule))
+    graph = _with_nodes(program.graph, Kind.SUM, shares)
+    twice = Forms.variables(share[squared].repeat(2)).totals(np.arange(0, 2 * squared.sum() + 1, 2))
+    share[squared] = program.atoms + len(graph) + np.arange(len(twice))
+    graph = _with_nodes(graph, Kind.PRODUCT, twice)
+
+    most = np.where(squared, farthest**2, farthest)
+    levels = Forms.stack(levels[~rewarded], (-Forms.variables(share) + 1.0) * most)
+    positive = replace(
+        program,
+        rows=levels.as_rows(np.append(rows.rule[~rewarded], rule)),
+        penalties=Penalties(np.abs(penalties.weight), penalties.squared & (penalties.weight >= 0), penalties.two_sided),
+        graph=graph,
+    )
+    return positive, np.append(origin[~rewarded], origin[rewarded]), float(penalties.weight[rule] @ most)
+
+
+def reward_forces(program: Program, levels: Floats) -> Floats:
+    """The slope of each row's cost by its level, which is all of a rewarded row's multiplier."""
+    penalties, rule = program.penalties, program.rows.rule
+    side = np.where(levels >= 0, 1.0, -1.0 * penalties.two_sided[rule])
+    slope: Floats = np.minimum(penalties.weight[rule], 0.0) * side
+    return slope * np.where(penalties.squared[rule], 2 * np.abs(levels), 1.0)
+
+
+def _with_nodes(graph: Graph, kind: Kind, forms: Forms) -> Graph:
+    """One more node for each form, whose inputs are its terms and then its offset, unless that is 0."""
+    constant = np.flatnonzero(forms.offset != 0)
+    owner = np.append(owners_from(forms.start), constant)
+    order, count = np.argsort(owner, kind="stable"), len(forms)
+    return Graph(
+        np.append(graph.kind, np.full(count, kind, np.int8)),
+        np.append(graph.start[:-1], graph.start[-1] + offsets_from(np.bincount(owner, minlength=count))),
+        np.append(graph.child, np.append(forms.index, np.full(len(constant), -1, np.int32))[order]),
+        np.append(graph.scale, np.append(forms.coefficient, np.zeros(len(constant)))[order]),
+        np.append(graph.shift, np.append(np.zeros(len(forms.index)), forms.offset[constant])[order]),
+        np.append(graph.expression, np.full(count, -1, np.int32)),
+        np.append(graph.known_ratio, np.full(count, np.nan)),
+    )

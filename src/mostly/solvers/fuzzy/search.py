@@ -1,0 +1,88 @@
+"""The search of `soft` programs, with local search from several starts before its convex steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats
+from mostly.program.graph import Kind
+from mostly.program.program import Program
+from mostly.progress import Update
+from mostly.solvers.continuous.constraints import constraints_of
+from mostly.solvers.fuzzy.starts import LocalSearch
+from mostly.solvers.graph import Forms, Part, evaluate, freeze, polarities
+from mostly.solvers.graph.unfolding import unfold
+from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Point
+from mostly.solvers.soft.model import with_rule
+from mostly.solvers.soft.search import Search
+from mostly.solvers.solution import Solution
+
+# In entries, like the other budgets.
+_RELAXED_SIZE = 100_000  # a larger non-convex part gets no bound
+_STEP_BUDGET = 300_000  # summed over the convex steps of one descent
+_RESTART_BUDGET = 2_000  # for the further starts of the convex steps, which add little to those of the local search
+_POLISH_BUDGET = 2_000  # summed over the starts that get convex steps of their own
+_MOST_POLISHED = 3
+_BRANCH_BUDGET = 600_000  # nodes of branch and bound times rows
+
+
+class FuzzySearch(Search):
+    """Takes weights of at least 0."""
+
+    def run(self, update: Update, effort: float = 1.0) -> Solution:
+        thorough = self._settings.method != "local"
+        self._relax(~self._bent)
+        update(0.1, "relaxing")
+        part = self._part(self._bent)
+        relaxed = [self._relax(self._bent)] if thorough and part and _size(part.program) <= _RELAXED_SIZE else []
+        update(0.2, "searching")
+        if (part := self._part(self._open())) is not None:
+            self._search_locally(part, update)
+        if (part := self._part(self._open())) and (_size(part.program) <= _RESTART_BUDGET or self._point.excess.any()):
+            self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20)
+        if thorough:
+            update(0.9, "branching")
+            self._branch(effort * _BRANCH_BUDGET)
+        return self._solution()
+
+    def _search_locally(self, part: Part, update: Update) -> None:
+        program = part.program
+        local, judge = LocalSearch(program, self._settings), Judge(program, self._settings.tolerance)
+        ends = local.from_starts(self._point.values[part.atoms])
+        best = judge.point(ends[0])
+        for values in ends[1:]:
+            best = judge.best(best, values)
+        self._offer(part, best.values)
+        update(0.6, "polishing")
+        others = ends[: min(_MOST_POLISHED, _POLISH_BUDGET // _size(program))]
+        for point in (best, *map(judge.point, others)):
+            if self._open().any():
+                self._offer(part, self._polish(local, judge, point).values)
+
+    def _polish(self, local: LocalSearch, judge: Judge, point: Point) -> Point:
+        """Moves of single atoms stall on ridges and at jumps. Convex steps move along them."""
+        steps = min(MOST_STEPS, _STEP_BUDGET // _size(judge.program))
+        if not steps:
+            return point
+        held = _hold_implications(judge.program, point.values)
+        values, iterations = Descent(held, self._settings).run(point.values, steps)
+        self._iterations += iterations
+        # The convex solver holds `x <= y` only to the tolerance, and an implication jumps well within that.
+        values = constraints_of(held).project(values)
+        return judge.best(judge.best(point, values), local.descend(values))
+
+
+def _size(program: Program) -> int:
+    return 1 + len(program.rows.index) + len(program.graph.child)
+
+
+def _hold_implications(program: Program, atom_values: Floats) -> Program:
+    """With the Gödel implications that hold at the point as the constant 1, and hard rows that keep them so."""
+    graph, values = program.graph, evaluate(program, atom_values)
+    helpful = ~polarities(program)[0][program.atoms :]
+    holds = (graph.kind == Kind.GODEL_IMPLIES) & (values[program.atoms :] == 1) & helpful
+    inputs, first = Forms.of_inputs(graph), graph.start[:-1][holds]
+    levels = Forms.stack(Forms.of_rows(program.rows), inputs[first] - inputs[first + 1])
+    rows = levels.as_rows(np.append(program.rows.rule, np.full(len(first), len(program.penalties))))
+    held = replace(program, rows=rows, penalties=with_rule(program.penalties, np.inf))
+    return unfold(freeze(held, holds, np.ones(len(graph))))[0]

@@ -1,0 +1,108 @@
+"""A fuzzy program is rewritten with positive weights and as few nodes as can be, solved, and judged as it was given."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly import progress
+from mostly.errors import MostlyError
+from mostly.program.arrays import Floats, Offsets, sum_by
+from mostly.program.program import Program
+from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.continuous.constraints import constraints_of, linear_hard_rows
+from mostly.solvers.convex import solve_convex
+from mostly.solvers.fuzzy.rewards import reward_forces, without_rewards
+from mostly.solvers.graph import evaluate, score
+from mostly.solvers.graph.gap import allowed_gap
+from mostly.solvers.graph.unfolding import unfold
+from mostly.solvers.solution import Solution
+
+METHODS = ("auto", "exact", "local")
+_MOST_TIGHTENINGS = 3
+
+
+def solve_fuzzy(
+    program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
+) -> Solution:
+    """Minimise a program with weights of either sign. With `forces`, give each row's multiplier too."""
+    if settings.method not in METHODS:
+        raise MostlyError(f"fuzzy logic has no method called {settings.method!r}", remedy=f"Use {', '.join(METHODS)}.")
+    positive, before, constant = without_rewards(program)
+    simple, after = unfold(positive)
+    origin, inner, values = before[after], settings, None if start is None else start.values
+    for _ in range(_MOST_TIGHTENINGS + 1):
+        found = _solve_simple(simple, inner, values, forces)
+        solution = _as_given(program, simple, found, constant, settings)
+        if found.status != "optimal" or solution.status == "optimal" or inner.tolerance == SMALLEST_TOLERANCE:
+            break
+        # The constant has made the objective smaller than the one that the gap was measured against.
+        wanted = float(allowed_gap(solution.objective, program.penalties, settings.tolerance))
+        tolerance = min(inner.tolerance / 10, wanted / max(2 * found.objective, wanted))
+        inner, values = replace(inner, tolerance=max(tolerance, SMALLEST_TOLERANCE)), solution.values
+    solution = replace(solution, conflict=tuple(dict.fromkeys(origin[list(found.conflict)].tolist())))
+    if settings.method == "exact" and solution.status in ("local", "limit") and len(simple.graph):
+        from mostly.solvers.fuzzy.exact import branch_to_the_end
+
+        solution = branch_to_the_end(program, settings, solution)
+    if forces and solution.status != "infeasible":
+        return replace(solution, multipliers=_forces(program, simple, origin, settings, solution, found.multipliers))
+    return replace(solution, multipliers=None)
+
+
+def _solve_simple(program: Program, settings: Settings, start: Floats | None, forces: bool) -> Solution:
+    if not len(program.graph):
+        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=forces)
+    from mostly.solvers.fuzzy.search import FuzzySearch
+
+    with progress.task("Solving") as update, progress.showing(progress.Display()):
+        if len(hard := linear_hard_rows(program)):  # the local search starts inside them, and stays there
+            inside = solve_convex(program.rows.take(hard), program.atoms, program.penalties, settings, start=start)
+            if inside.status == "infeasible":
+                return replace(inside, conflict=tuple(hard[list(inside.conflict)].tolist()))
+            start = inside.values if start is None else np.where(_read(program, hard), inside.values, start)
+        return FuzzySearch(program, settings, [] if start is None else [start]).run(update)
+
+
+def _read(program: Program, rows: Offsets) -> np.ndarray:
+    return np.bincount(program.rows.take(rows).index, minlength=program.atoms) > 0
+
+
+def _as_given(program: Program, simple: Program, found: Solution, constant: float, settings: Settings) -> Solution:
+    """The answer to the rewritten program, with the figures and the status that it has in the given one."""
+    values, tolerance = found.values, settings.tolerance
+    objective, violation = score(program, values)
+    if violation > tolerance and found.status in ("optimal", "local"):
+        values = _mended(simple, program, values, settings)
+        objective, violation = score(program, values)
+    bound = None if found.bound is None else min(found.bound + constant, objective)
+    status = found.status
+    if status in ("optimal", "local"):
+        proven = bound is not None and objective - bound <= allowed_gap(objective, program.penalties, tolerance)
+        status = "limit" if violation > tolerance else "optimal" if proven else "local"
+    history = tuple((step, cost + constant, low + constant, miss) for step, cost, low, miss in found.history)
+    return replace(
+        found, status=status, values=values, objective=objective, bound=bound, violation=violation, history=history
+    )
+
+
+def _mended(simple: Program, program: Program, values: Floats, settings: Settings) -> Floats:
+    """A hard implication was solved as `x <= y`, and jumps if that is missed by far less than the tolerance."""
+    values = constraints_of(simple).project(values)
+    if score(program, values)[1] <= settings.tolerance or not len(simple.graph):
+        return values
+    from mostly.solvers.fuzzy.starts import LocalSearch
+
+    return LocalSearch(without_rewards(program)[0], settings).descend(values)
+
+
+def _forces(
+    program: Program, simple: Program, origin: Offsets, settings: Settings, solution: Solution, known: Floats | None
+) -> Floats | None:
+    if known is None:
+        from mostly.solvers.soft.search import with_forces
+
+        known = with_forces(simple, settings, replace(solution, multipliers=None)).multipliers
+    if known is None:
+        return None
+    rewards = reward_forces(program, program.rows.levels(evaluate(program, solution.values)))
+    return np.where(program.penalties.weight[program.rows.rule] < 0, rewards, sum_by(origin, known, len(program.rows)))
