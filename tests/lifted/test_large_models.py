@@ -67,7 +67,7 @@ def test_broken_hard_rules_are_infeasible():
         (network(5, "1: exists X forall* Y: R(X, Y)", "symmetric"), None, "depend on each other"),
         (network(5, "1: Most(X, P(X), R(X, X)) -> P(Y)"), None, "beneath a variable"),
         (network(5, "quantifier Q = ramp(0, 1) observed\n1: Q(Y, R(X, Y), P(Y))"), None, "observed"),
-        (network(5, "1: P(X)"), "P(6)", "belongs to no type"),
+        (network(5, "1: P(X) & X != 6"), None, "belongs to no type"),
         (network(5, "1e15: P(X)\n1: R(X, Y)"), None, "too large for an accurate sum"),
         (network(100, "exists Y: R(X, Y) .\n-12: R(X, Y)", "symmetric"), None, "cancel too far"),
         (network(400, "1: Most(Y, R(X, Y), P(Y)) -> P(X)\n1: Few(Y, R(X, Y), P(Y))"), None, "would be too large"),

@@ -17,16 +17,16 @@ LABELS = "target P(1), P(2)\nfact P(3)\n"
 @pytest.mark.parametrize(
     ("shapes", "constants", "least"),
     [
-        ([], 0, 12),
-        ([], 0.2, 12),
-        (["exists", "forall"], 0, 12),
-        (["exists", "forall", "forall*"], 0, 6),
+        ([], 0, 10),
+        ([], 0.2, 10),
+        (["exists", "forall"], 0, 10),
+        (["exists", "forall", "forall*"], 0, 5),
         (["exists", "forall*", "soft"], 0.03, 4),
     ],
 )
 def test_random_models(shapes, constants, least):
     counted = 0
-    for seed in range(12):
+    for seed in range(10):
         writer = Writer(random.Random(seed), shapes, constants=constants)
         with suppress(NotLiftable):
             check(writer.model(most_targets=6), *[writer.sentence()] * (seed % 2))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mostly.grounding.instance import Instance
+from mostly.grounding.queries import with_constants_of
 from mostly.language.parser import Query
 from mostly.lifted.cells import Cells, Setting, values_of
 from mostly.lifted.logs import NOTHING, Summary
@@ -42,6 +43,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     schema = instance.schema
     if schema.theory.logic != "boolean":
         raise NotLiftable(f"the logic is {schema.theory.logic}, not boolean")
+    instance = with_constants_of(instance, queries)
     sentences = Sentences(instance, queries)
     population = Population(instance, sentences)
     symmetric = {name for name, predicate in schema.predicates.items() if "symmetric" in predicate.properties}

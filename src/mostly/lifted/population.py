@@ -72,7 +72,7 @@ class Population:
         if domain is None:
             return np.ones(len(self._codes), bool)
         if isinstance(domain, str):
-            mask: Mask = self._codes == self._code(domain)
+            mask: Mask = self._codes == self._evidence.codes[domain]
             if not mask.any():
                 raise NotLiftable(f'"{domain}" belongs to no type')
             return mask
@@ -80,14 +80,6 @@ class Population:
         if not len(codes):
             raise NotLiftable("a variable ranges over no constants")
         return np.isin(self._codes, codes)
-
-    def _code(self, text: str) -> int:
-        constants = self._evidence.constants
-        if text in self._evidence.codes:
-            return self._evidence.codes[text]
-        if text in (words := constants.words["text"].to_pylist()):
-            return int(constants.words["code"][words.index(text)].as_py())
-        return int(text) if text.isdecimal() and len(text) <= 10 and str(int(text)) == text else -1
 
     def _own_states(self, name: str, states: Ints) -> Ints:
         places, own = self._places[name], np.zeros(len(self._codes), np.int32)

@@ -1,0 +1,11 @@
+"""A model in another logic, or without its statistical quantifiers. docs/translations.md says what each preserves.
+
+`mostly.translation.rounding` turns a relaxation's answer into a Boolean world. It is apart because it needs a compiler.
+"""
+
+from mostly.translation.bridges import translate
+from mostly.translation.extent import Extent, extent_of
+from mostly.translation.markov import to_markov_logic
+from mostly.translation.record import Translation
+
+__all__ = ["Extent", "Translation", "extent_of", "to_markov_logic", "translate"]

@@ -1,0 +1,46 @@
+"""What every translation returns, and the few things that all of them build."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from mostly.language import syntax as s
+from mostly.language.schema import analyse
+
+
+@dataclass(frozen=True)
+class Translation:
+    theory: s.Theory
+    preserves: str
+    """A sentence or two for the user."""
+
+
+def checked(logic: s.Logic, statements: Iterable[s.Statement], preserves: str) -> Translation:
+    """What the new logic does not accept is refused here, at its position in the original."""
+    return Translation(analyse(s.Theory(logic, tuple(statements))).theory, preserves)
+
+
+def with_rules(theory: s.Theory, change: Callable[[s.Rule], s.Rule]) -> list[s.Statement]:
+    return [change(each) if isinstance(each, s.Rule) else each for each in theory.statements]
+
+
+def all_of(operands: Sequence[s.Formula]) -> s.Formula:
+    return operands[0] if len(operands) == 1 else s.And(tuple(operands))
+
+
+def any_of(operands: Sequence[s.Formula]) -> s.Formula:
+    return operands[0] if len(operands) == 1 else s.Or(tuple(operands))
+
+
+class Names:
+    """Hands out names that differ, whatever their case, from those taken."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._taken = {name.lower() for name in taken}
+
+    def fresh(self, stem: str) -> str:
+        name, number = stem, 1
+        while name.lower() in self._taken:
+            number += 1
+            name = f"{stem}{number}"
+        self._taken.add(name.lower())
+        return name
