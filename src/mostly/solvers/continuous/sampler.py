@@ -17,7 +17,7 @@ from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.marginals import GroundQuery
 from mostly.solvers.streams import new_stream
 
-_WORK = 250_000_000  # entries that a chain reaches in a run without a time limit
+_WORK = 550_000_000  # entries that a chain reaches in a run without a time limit
 _FEWEST_SWEEPS, _MOST_SWEEPS = 64, 1_000_000
 _LARGEST_SWEEP = 200_000_000  # entries: what each line reaches is held in memory
 _LINE_WORK = 12  # the entries that the fixed cost of a line is worth

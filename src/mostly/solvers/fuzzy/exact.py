@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.program.graph import Kind
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.graph import extract, find_components, score
 from mostly.solvers.graph.gap import allowed_gap
-from mostly.solvers.graph.structure import unknown_denominators
+from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.mip import solve_mip
 from mostly.solvers.solution import Solution
@@ -20,8 +19,7 @@ _MOST_PARTS = 200  # beyond this, neighbouring components share a run of the sol
 
 def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> Solution:
     """Improve on an answer that the budgeted search could not prove."""
-    graph = unfold(program)[0].graph
-    if (np.isin(graph.kind, (Kind.PRODUCT, Kind.PRODUCT_IMPLIES, Kind.OWA)) | unknown_denominators(graph)).any():
+    if curved_nodes(unfold(program)[0].graph).any():
         raise MostlyError(
             "the method exact cannot prove this model's optimum: it has a product of unknowns, or a soft quantifier"
             " that is an `owa` or has an unknown condition",

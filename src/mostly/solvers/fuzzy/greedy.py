@@ -37,11 +37,16 @@ def _find_jumps(tape: Tape, walker: Walker, line: int, gaps: Floats, at: float) 
 
 
 @native
-def descend(tape: Tape, walker: Walker, strides: Floats, gaps: Floats, pressure: float) -> float:
-    """One sweep, which gives how much it gained. Each line keeps a stride that follows the size of its last move."""
+def descend(tape: Tape, walker: Walker, strides: Floats, gaps: Floats, pressure: float, revisits: float) -> float:
+    """One sweep, which gives how much it gained. Each line keeps a stride that follows the size of its last move.
+
+    Of the lines that have come to rest, only the share `revisits` is tried.
+    """
     refresh(tape, walker)
     gain = 0.0
     for line in range(len(tape.turn)):
+        if strides[line] == _SHORTEST_STRIDE and uniform(walker.stream) > revisits:
+            continue
         low, high = open_line(tape, walker, line)
         flat = gather_flat(tape, walker, line, low, high)
         ahead, behind = min(strides[line], high), max(-strides[line], low)
@@ -75,5 +80,5 @@ def descend(tape: Tape, walker: Walker, strides: Floats, gaps: Floats, pressure:
                 best, least = at, cost
         close_line(tape, walker, line, best)
         gain += here - least
-        strides[line] = max(_SHORTEST_STRIDE, 2 * abs(best) if best != 0.0 else strides[line] / 4)
+        strides[line] = max(_SHORTEST_STRIDE, 2 * abs(best) if best != 0.0 else strides[line] / 8)
     return gain

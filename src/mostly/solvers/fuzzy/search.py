@@ -11,6 +11,7 @@ from mostly.progress import Update
 from mostly.solvers.continuous.constraints import constraints_of
 from mostly.solvers.fuzzy.starts import LocalSearch
 from mostly.solvers.graph import Forms, Part, evaluate, freeze, polarities
+from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Point
 from mostly.solvers.soft.model import with_rule
@@ -19,11 +20,13 @@ from mostly.solvers.solution import Solution
 
 # In entries, like the other budgets.
 _RELAXED_SIZE = 100_000  # a larger non-convex part gets no bound
-_STEP_BUDGET = 300_000  # summed over the convex steps of one descent
+_STEP_BUDGET = 2_500_000  # summed over the convex steps of one descent
 _RESTART_BUDGET = 2_000  # for the further starts of the convex steps, which add little to those of the local search
 _POLISH_BUDGET = 2_000  # summed over the starts that get convex steps of their own
 _MOST_POLISHED = 3
 _BRANCH_BUDGET = 600_000  # nodes of branch and bound times rows
+_CURVED_BUDGET = 10_000  # the same, where branching can prove infeasibility or give a bound but seldom an optimum
+_FEW_CURVED = 3
 
 
 class FuzzySearch(Search):
@@ -42,7 +45,10 @@ class FuzzySearch(Search):
             self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20)
         if thorough:
             update(0.9, "branching")
-            self._branch(effort * _BRANCH_BUDGET)
+            curved = np.zeros(self._components.count, bool)
+            curved[self._components.of_node[curved_nodes(self._program.graph)]] = True
+            self._branch(effort * _BRANCH_BUDGET, ~curved)
+            self._branch(effort * _CURVED_BUDGET, curved & ((self._point.excess > 0) | (curved.sum() <= _FEW_CURVED)))
         return self._solution()
 
     def _search_locally(self, part: Part, update: Update) -> None:

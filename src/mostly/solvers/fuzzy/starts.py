@@ -72,10 +72,12 @@ class LocalSearch:
     def _descend(self, walker: Walker) -> Floats:
         tape, values = self._landscape.tape, walker.values[: self._program.atoms]
         sweep = descend.bind(tape, walker, np.full(len(tape.turn), _FIRST_STRIDE), np.zeros(len(walker.wiring.kind)))
-        idle, worthwhile = 0, self._settings.tolerance * score(self._program, values)[0] / 10
-        patience = 2 if self._work * _MOST_SWEEPS > _BUDGET else 8
+        idle, cost = 0, score(self._program, values)[0]
+        patience, revisits = (2, 0.2) if self._work * _MOST_SWEEPS > _BUDGET else (8, 1.0)
         for _ in range(_MOST_SWEEPS):
             if idle == patience or self._settings.seconds_left <= 0:
                 break
-            idle = idle + 1 if sweep(_PRESSURE * self._weights[1]) <= worthwhile else 0
+            gain = sweep(_PRESSURE * self._weights[1], revisits)
+            cost = max(cost - gain, 0.0)
+            idle = idle + 1 if gain <= self._settings.tolerance * cost / 4 else 0
         return values

@@ -73,6 +73,11 @@ def unknown_denominators(graph: Graph) -> Mask:
     return unknown & ((graph.kind == Kind.RATIO) | (graph.kind == Kind.OWA))
 
 
+def curved_nodes(graph: Graph) -> Mask:
+    """The nodes that a mixed-integer linear program cannot state exactly."""
+    return np.isin(graph.kind, (Kind.PRODUCT, Kind.PRODUCT_IMPLIES, Kind.OWA)) | unknown_denominators(graph)
+
+
 def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
     """For each atom and node: can the cost rise with it, and can the cost fall with it?
 

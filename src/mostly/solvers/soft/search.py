@@ -132,12 +132,12 @@ class Search:
         while True:
             yield random.random(atoms)
 
-    def _branch(self, budget: float) -> None:
+    def _branch(self, budget: float, among: Mask | bool = True) -> None:
         """Take the small open components in turn: those with broken hard rows, then the widest gaps for their size."""
         components, point = self._components, self._point
         size = np.bincount(np.append(components.of_atom, components.of_node), minlength=components.count)
         rows = np.bincount(components.of_row, minlength=components.count)
-        chosen = self._open() & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
+        chosen = self._open() & among & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
         gap, allowed = point.cost - self._bounds, self._allowed(point.cost.sum())
         if gap[~chosen].sum() > allowed:
             chosen &= (gap > allowed) | (point.excess > 0)
