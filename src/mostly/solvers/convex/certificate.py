@@ -4,11 +4,13 @@ For any forces y within their rows' limits, no point costs less than the sum ove
 plus the sum over atoms of the least that `own cost + pull * value` can be.
 """
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask
+from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces, own_cost, settle
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import (
@@ -67,15 +69,17 @@ class Report(NamedTuple):
 class Certifier:
     """Scores a point that its owner changes in place."""
 
-    def __init__(self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int) -> None:
+    def __init__(
+        self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int, peers: Peers
+    ) -> None:
         size = len(point.values)
         self.parts = parts_for(len(problem.rows.atom), size, workers)
         self.pulls = np.zeros((self.parts, size))
-        self.response = np.zeros(size)
-        """(atoms,) Where each atom would go under the last forces scored, were it free to jump."""
+        self.response = np.zeros(size - peers.ghosts)
+        """(own atoms,) Where each atom would go under the last forces scored, were it free to jump."""
         self._rows = _score_rows.bind(problem.rows, rules, point, self.pulls)
         self._atoms = _score_atoms.bind(pieces, point.values, self.pulls, self.response)
-        self._problem, self._two_sided, self._point = problem, rules.two_sided, point
+        self._problem, self._two_sided, self._point, self._peers = problem, rules.two_sided, point, peers
 
     def respond(self, team: Team) -> Floats:
         """Where each atom goes under its own rows alone."""
@@ -87,15 +91,16 @@ class Certifier:
         """Project the values on each violated hard row in turn. Rows that share no atom then hold exactly."""
         problem, scratch = self._problem, self.pulls[0]
         scratch[:] = 0
+        self._peers.spread(self._point.values)
         _repair(problem.rows, self._two_sided, problem.hard, problem.box, self._point, stiffness, scratch)
 
     def score(self, team: Team) -> Report:
-        by_row = list(zip(*team.run(self._rows, self.parts), strict=True))
-        sums = [*map(sum, by_row[:-2]), *map(max, by_row[-2:])]
-        for part in team.run(self._atoms, self.parts):
-            for field, value in enumerate(part):
-                sums[field] += value
-        return Report(*sums)
+        self._peers.spread(self._point.values)
+        parts = team.run(self._rows, self.parts)
+        self._peers.collect(self.pulls)
+        parts += [(*sums, *[0.0] * 6) for sums in team.run(self._atoms, self.parts)]
+        fields = list(zip(*chain(*self._peers.gather(parts)), strict=True))
+        return Report(*map(sum, fields[:-2]), *map(max, fields[-2:]))
 
 
 @native
@@ -105,7 +110,7 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
         pull[atom] = 0
     objective = bound = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
     for row in portion(len(rows.rule), part, parts):
-        if is_single(rows.start, rows.coefficient, row):
+        if is_single(rows, row):
             continue
         level, norm = rows.offset[row], 0.0
         for k in span(rows.start, row):
@@ -148,7 +153,7 @@ def _score_atoms(
     pieces: Pieces, values: Floats, pulls: Floats, response: Floats, part: int, parts: int
 ) -> tuple[float, float]:
     objective = bound = 0.0
-    for atom in portion(len(values), part, parts):
+    for atom in portion(len(response), part, parts):
         pull = 0.0
         for source in range(len(pulls)):
             pull += pulls[source, atom]
@@ -163,7 +168,7 @@ def _score_atoms(
 def _repair(
     rows: Rows, two_sided: Mask, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
 ) -> None:
-    """Atoms move in proportion to their step sizes. One that reaches its bound stays there for the next round."""
+    """Atoms move in proportion to their step sizes, and ghosts not at all. One that reaches its bound stays there."""
     values = point.values
     for row in hard:
         for _ in range(REPAIR_ROUNDS if point.marks[row] == INSIDE else 0):
@@ -174,7 +179,8 @@ def _repair(
             if (abs(level) if two_sided[rows.rule[row]] else level) <= ROUNDING * norm:
                 break
             for k in span(rows.start, row):  # summed first, as a row may repeat an atom
-                direction[rows.atom[k]] -= level * rows.coefficient[k] / (stiffness[rows.atom[k]] + 1e-100)
+                if rows.atom[k] < len(stiffness):
+                    direction[rows.atom[k]] -= level * rows.coefficient[k] / (stiffness[rows.atom[k]] + 1e-100)
             change = 0.0
             for k in span(rows.start, row):
                 atom = rows.atom[k]

@@ -9,64 +9,78 @@ from typing import Any
 
 import numpy as np
 
-from mostly.program.arrays import Floats, owners_from, sum_by, take_segments
+from mostly.program.arrays import Floats, Offsets, owners_from, sum_by, take_segments
+from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.presolve import Presolved
 from mostly.solvers.convex.problem import Numbers, Rules
 
 CLEARANCE = 1e-11
 """A proof's sum must exceed this share of the size of its terms, which is well above their rounding."""
 
+Conflict = tuple[int, ...] | None
+"""This peer's rows in a proof, the most to blame first. None, for all peers alike, where there is no proof."""
 
-def refute(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
-    """Rows that cannot hold together, the most to blame first, if these weights prove that there are any."""
+
+def refute(problem: Presolved, suspects: Numbers, weights: Floats, peers: Peers) -> Conflict:
+    """Rows that cannot hold together, if these weights prove that there are any."""
     order = np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(weights)]
+    sizes, most = np.abs(weights[order]), peers.largest(len(order))
 
-    def leading(count: int) -> tuple[int, ...]:
-        return _conflict(problem, suspects[order[:count]], weights[order[:count]])
+    def leading(count: int) -> Conflict:
+        left_out = peers.largest(sizes[count] if count < len(sizes) else 0.0)
+        chosen = order[:count][sizes[:count] >= left_out]
+        return _conflict(problem, suspects[chosen], weights[chosen], peers)
 
     # Rows that merely hold each other in balance have the smaller weights, so look for a short proof among the larger.
     too_few, enough = 0, 1
-    while not (conflict := leading(enough)):
-        if enough >= len(order):
-            return ()
+    while (conflict := leading(enough)) is None:
+        if enough >= most:
+            return None
         too_few, enough = enough, 2 * enough
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
-        if shorter := leading(middle):
+        if (shorter := leading(middle)) is not None:
             enough, conflict = middle, shorter
         else:
             too_few = middle
     return conflict
 
 
-def _conflict(problem: Presolved, suspects: Numbers, weights: Floats) -> tuple[int, ...]:
-    rows, box = problem.rows, problem.box
-    start, entries = take_segments(rows.start, suspects.astype(np.int64))
-    terms = rows.coefficient[entries] * weights[owners_from(start)]
-    atoms, place = np.unique(rows.atom[entries], return_inverse=True)
-    pull, constants = sum_by(place, terms, len(atoms)), weights * rows.offset[suspects]
+def _conflict(problem: Presolved, suspects: Numbers, weights: Floats, peers: Peers) -> Conflict:
+    atoms, pull, size = _pull_of(problem, suspects, weights, peers)
+    box, constants = problem.box, weights * problem.rows.offset[suspects]
     least = constants.sum() + (pull * np.where(pull > 0, box.low[atoms], box.high[atoms])).sum()
-    if not least > CLEARANCE * (np.abs(constants).sum() + np.abs(terms).sum()):
-        return ()
+    if not peers.total(least - CLEARANCE * (np.abs(constants).sum() + size)) > 0:
+        return None
     return (*suspects.tolist(), *_bounding_rows(problem, atoms, pull))
 
 
-def _bounding_rows(problem: Presolved, atoms: Numbers, pull: Floats) -> list[int]:
+def _pull_of(problem: Presolved, chosen: Numbers, weights: Floats, peers: Peers) -> tuple[Offsets, Floats, float]:
+    """The own atoms that all peers' weighted rows pull at, how hard, and the size of this peer's terms."""
+    rows = problem.rows
+    start, entries = take_segments(rows.start, chosen.astype(np.int64))
+    terms = rows.coefficient[entries] * weights[owners_from(start)]
+    pull = sum_by(rows.atom[entries], terms, len(problem.box.low))
+    peers.collect(pull)
+    atoms = np.flatnonzero(pull != 0)
+    return atoms, pull[atoms], np.abs(terms).sum()
+
+
+def _bounding_rows(problem: Presolved, atoms: Offsets, pull: Floats) -> list[int]:
     """The rows that keep these atoms from yielding to the pull."""
     bounding = np.where(pull > 0, problem.box.low_row[atoms], problem.box.high_row[atoms])
-    return bounding[(bounding >= 0) & (pull != 0)].tolist()
+    return bounding[bounding >= 0].tolist()
 
 
-def refute_shortfall(problem: Presolved, tolerance: float) -> tuple[int, ...]:
+def refute_shortfall(problem: Presolved, tolerance: float, peers: Peers) -> Conflict:
     """The rows that miss by more than the tolerance wherever their atoms stand, and the bounds that stop the worst."""
-    rows, (short, level) = problem.rows, problem.shortfall
+    short, level = problem.shortfall
     order = np.argsort(-np.abs(level), kind="stable")[: np.count_nonzero(np.abs(level) > tolerance)]
-    if not len(order):
-        return ()
-    worst = order[0]
-    entries = slice(rows.start[short[worst]], rows.start[short[worst] + 1])
-    bounding = _bounding_rows(problem, rows.atom[entries], level[worst] * rows.coefficient[entries])
-    return tuple(dict.fromkeys([int(short[worst]), *bounding, *short[order].tolist()]))
+    if not peers.any(len(order)):
+        return None
+    worst = order[:1]
+    atoms, pull, _ = _pull_of(problem, short[worst], level[worst], peers)
+    return tuple(dict.fromkeys([*short[worst].tolist(), *_bounding_rows(problem, atoms, pull), *short[order].tolist()]))
 
 
 def _run_interruptibly(highs: Any) -> None:
@@ -79,8 +93,8 @@ def _run_interruptibly(highs: Any) -> None:
             highs.cancelSolve()
 
 
-def refute_by_simplex(problem: Presolved, rules: Rules, suspects: Numbers, seconds: float) -> tuple[int, ...]:
-    """Have HiGHS minimise the rows' total violation. Its duals are checked like any other weights."""
+def simplex_weights(problem: Presolved, rules: Rules, suspects: Numbers, seconds: float) -> Floats:
+    """Have HiGHS minimise the total violation of this peer's rows. Its duals are checked like any other weights."""
     import highspy
     from scipy.sparse import csr_array, hstack, identity
 
@@ -100,4 +114,4 @@ def refute_by_simplex(problem: Presolved, rules: Rules, suspects: Numbers, secon
     )
     _run_interruptibly(highs)
     weights = -np.asarray(highs.getSolution().row_dual)
-    return refute(problem, suspects, np.where(both, weights, np.maximum(weights, 0))) if len(weights) == count else ()
+    return np.where(both, weights, np.maximum(weights, 0)) if len(weights) == count else np.zeros(count)

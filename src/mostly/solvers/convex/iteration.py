@@ -1,12 +1,14 @@
-"""Running the steps on one machine's threads, and deciding when to restart."""
+"""Running the steps on one peer's threads, and deciding when to restart."""
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from mostly.program.arrays import Floats
 from mostly.solvers.convex import pacing
+from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.problem import Reals, Rows, Rules, span
 from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
@@ -41,7 +43,9 @@ class Restarts:
 class Iteration:
     """The kernels of one working set, bound to its state."""
 
-    def __init__(self, rows: Rows, rules: Rules, pieces: Pieces, multipliers: Floats, working: Working) -> None:
+    def __init__(
+        self, rows: Rows, rules: Rules, pieces: Pieces, multipliers: Floats, working: Working, peers: Peers
+    ) -> None:
         size, count, real = len(pieces.current), len(working.origin), working.offset.dtype
         self.working, self.parts = working, len(working.cuts) - 1
         self.state = state = State(
@@ -50,12 +54,16 @@ class Iteration:
             stiffness=np.zeros(size),
             step=np.empty(count, real),
             usual_step=np.empty(count, real),
-            cells=np.zeros((self.parts, 2 * size), real),
+            cells=np.zeros((self.parts, 2 * (size + peers.ghosts)), real),
         )
+        self._peers, self._seen, self._pulls = peers, state.cells[:, ::2], state.cells[:, 1::2]
+        self.rows, self.entries = peers.total(np.array([count, len(working.coefficient)])).tolist()
+        """Over all peers."""
         self.restarts = Restarts()
         self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, min(count, TILE)), real))
         self._weigh = pacing.weigh_rows.bind(rows, rules, multipliers, working, state)
-        self._pace_hard = pacing.pace_hard_rows.bind(working, pieces, state)
+        self._weigh_atoms = pacing.weigh_atoms.bind(pieces, state)
+        self._pace_hard = pacing.pace_hard_rows.bind(working, state)
         self._sum_moves = pacing.sum_moves.bind(working, state)
         self._adapt = pacing.adapt_steps.bind(working, state)
         self._anchor = pacing.anchor_rows.bind(working, state)
@@ -64,10 +72,12 @@ class Iteration:
     def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Reals | None = None) -> None:
         """Start from `values` and the multipliers, under the current weights. `steps`, by row, holds those known."""
         state = self.state
-        state.values.latest[:] = values
+        state.values.latest[:] = values[: len(state.stiffness)]
         team.run(self._weigh, self.parts, typical)
         if has_hard:
             self._set_anchor(team)
+            self._weigh_atoms(typical)
+            self._peers.spread(self._seen)
             team.run(self._pace_hard, self.parts, typical)
         if steps is not None:
             known = steps[self.working.origin]
@@ -91,19 +101,27 @@ class Iteration:
     def _run(self, count: int, team: Team) -> float:
         restarts, end, moved = self.restarts, self.restarts.age + count, 0.0
         while restarts.age < end:
-            if self.parts == 1:
+            if self.parts == self._peers.count == 1:
                 count = min(end - restarts.age, 1 + WORK_PER_CALL // (1 + len(self.working.coefficient)))
                 moved = self._iterate(0, 1, ATOMS + ROWS, restarts.age, count, restarts.age + count == end)
             else:
-                count, turn = 1, (restarts.age, 1, restarts.age + 1 == end)
-                moved = sum(sum(team.run(self._iterate, self.parts, half, *turn)) for half in (ATOMS, ROWS))
+                count, moved = 1, self._step_together(restarts.age + 1 == end, team)
             restarts.age += count
-        return math.sqrt(moved)
+        return math.sqrt(self._peers.total(moved))
+
+    def _step_together(self, measured: bool, team: Team) -> float:
+        turn = self.restarts.age, 1, measured
+        self._peers.collect(self._pulls)
+        moved = sum(team.run(self._iterate, self.parts, ATOMS, *turn))
+        self._peers.spread(self._seen)
+        return moved + sum(team.run(self._iterate, self.parts, ROWS, *turn))
 
     def _adapt_steps(self, team: Team) -> None:
         state = self.state
-        state.cells[:, ::2] = (state.values.latest - state.values.anchor) ** 2
-        forces, values, total = map(math.fsum, zip(*team.run(self._sum_moves, self.parts), strict=True))
+        self._seen[:, : len(state.stiffness)] = (state.values.latest - state.values.anchor) ** 2
+        self._peers.spread(self._seen)
+        sums = chain(*self._peers.gather(team.run(self._sum_moves, self.parts)))
+        forces, values, total = map(math.fsum, zip(*sums, strict=True))
         if forces > 0 or values > 0:
             # When one side has stood still, the other is far too slow.
             forces, values = max(forces, 1e-8 * values), max(values, 1e-8 * forces)
@@ -113,7 +131,8 @@ class Iteration:
         anchor, current, latest = self.state.values
         anchor[:] = current[:] = latest
         team.run(self._anchor, self.parts)
-        np.multiply(self.state.cells[:, ::2].sum(axis=0), SAFETY, out=self.state.stiffness)
+        self._peers.collect(self._seen)
+        np.multiply(self._seen[:, : len(latest)].sum(axis=0), SAFETY, out=self.state.stiffness)
         self.restarts = Restarts()
 
 

@@ -41,11 +41,6 @@ def _norm(working: Working, row: int) -> float:
     return norm if norm > 0 else 1.0
 
 
-def _strength(pieces: Pieces, atom: int) -> float:
-    """About the weight of an atom's own rows."""
-    return (abs(pieces.slope[pieces.start[atom]]) + abs(pieces.slope[pieces.start[atom + 1] - 2])) / 2
-
-
 @native
 def weigh_rows(
     rows: Rows,
@@ -70,14 +65,21 @@ def weigh_rows(
 
 
 @native
-def pace_hard_rows(working: Working, pieces: Pieces, state: State, part: int, parts: int, typical: float) -> None:
-    """Give hard rows their first steps, once `stiffness` holds the soft rows' share."""
+def weigh_atoms(pieces: Pieces, state: State, typical: float) -> None:
+    """Put the weight around each atom in place of its value, once `stiffness` holds the soft rows' share."""
+    for atom in range(len(state.stiffness)):
+        own = (abs(pieces.slope[pieces.start[atom]]) + abs(pieces.slope[pieces.start[atom + 1] - 2])) / 2
+        state.cells[0, 2 * atom] = state.stiffness[atom] + min(own, HEAVY * typical)
+
+
+@native
+def pace_hard_rows(working: Working, state: State, part: int, parts: int, typical: float) -> None:
+    """Give hard rows their first steps, from what `weigh_atoms` found."""
     for row in span(working.cuts, part):
         if working.limit[row] == np.inf:
             around = 0.0
             for k in span(working.start, row):
-                atom = working.atom[k]
-                around += state.stiffness[atom] + min(_strength(pieces, atom), HEAVY * typical)
+                around += state.cells[0, 2 * working.atom[k]]
             step = HARD_SHARE * (around if around > 0 else typical) / _norm(working, row) ** 2
             state.step[row] = state.usual_step[row] = step
 

@@ -16,18 +16,19 @@ class Pieces(NamedTuple):
     A piece ends where the next begins. Each atom's last piece is a wall at its upper bound, with an infinite slope.
     """
 
-    start: Offsets  # (atoms + 1,)
+    start: Offsets  # (own atoms + 1,)
     left: Floats
     cost: Floats
     slope: Floats
     curve: Floats
     current: Offsets
-    """(atoms,) The piece where each atom was last found, from which searches start."""
+    """(own atoms,) The piece where each atom was last found, from which searches start."""
 
 
 def cut_pieces(singles: Singles, box: Box) -> Pieces:
     """Pieces between the knots, still to be filled by `weigh_pieces`."""
-    counts, left = np.empty(len(box.low), np.int64), np.empty(len(singles.knot) + 2 * len(box.low))
+    atoms = len(singles.start) - 1
+    counts, left = np.empty(atoms, np.int64), np.empty(len(singles.knot) + 2 * atoms)
     _cut(singles, box, counts, left)
     start = offsets_from(counts)
     total = start[-1]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
+from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.problem import ROUNDING, Numbers, Rows, Rules, clip, is_single, parts_for, portion, span
 from mostly.solvers.native import native
 from mostly.solvers.threads import Team
@@ -22,7 +23,7 @@ class Box(NamedTuple):
 class Singles(NamedTuple):
     """The soft rows that read one atom, by atom and then by knot. Each has the level `scale * (value - knot)`."""
 
-    start: Offsets  # (atoms + 1,)
+    start: Offsets  # (own atoms + 1,)
     row: Numbers
     knot: Floats
     scale: Floats
@@ -46,12 +47,14 @@ class Presolved(NamedTuple):
     shortfall: Shortfall
 
 
-def presolve(rows: Rows, size: int, rules: Rules, team: Team) -> Presolved:
+def presolve(rows: Rows, size: int, rules: Rules, team: Team, peers: Peers) -> Presolved:
     is_hard = np.isinf(rules.weight)
     hard = np.flatnonzero(is_hard[rows.rule] if is_hard.any() else ()).astype(np.uint32)
     box = tighten_box(rows, size, rules, hard)
+    peers.spread(box.low)
+    peers.spread(box.high)
     rows, shortfall = excuse_shortfall(rows, rules, hard, box)
-    return Presolved(rows, box, fold_singles(rows, size, is_hard, team), hard, shortfall)
+    return Presolved(rows, box, fold_singles(rows, is_hard, team), hard, shortfall)
 
 
 def tighten_box(rows: Rows, size: int, rules: Rules, hard: Numbers) -> Box:
@@ -76,9 +79,9 @@ def excuse_shortfall(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> tuple
     return rows, shortfall
 
 
-def fold_singles(rows: Rows, size: int, is_hard: Mask, team: Team) -> Singles:
+def fold_singles(rows: Rows, is_hard: Mask, team: Team) -> Singles:
     """Hand each atom the soft rows that read only it."""
-    counts = np.zeros(size, np.int64)
+    counts = np.zeros(rows.owned[0], np.int64)
     _count_singles(rows, is_hard, counts)
     start = offsets_from(counts)
     total = start[-1]
@@ -93,7 +96,7 @@ def fold_singles(rows: Rows, size: int, is_hard: Mask, team: Team) -> Singles:
 @native
 def _tighten(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> None:
     for row in hard:
-        if is_single(rows.start, rows.coefficient, row):
+        if is_single(rows, row):
             atom, scale = rows.atom[rows.start[row]], rows.coefficient[rows.start[row]]
             knot = clip(-rows.offset[row] / scale, box.low[atom], box.high[atom])
             both = rules.two_sided[rows.rule[row]]
@@ -121,7 +124,7 @@ def _nearest_levels(rows: Rows, rules: Rules, hard: Numbers, box: Box, level: Fl
 @native
 def _count_singles(rows: Rows, is_hard: Mask, counts: Offsets) -> None:
     for row in range(len(rows.rule)):
-        if is_single(rows.start, rows.coefficient, row) and not is_hard[rows.rule[row]]:
+        if is_single(rows, row) and not is_hard[rows.rule[row]]:
             counts[rows.atom[rows.start[row]]] += 1
 
 
@@ -129,7 +132,7 @@ def _count_singles(rows: Rows, is_hard: Mask, counts: Offsets) -> None:
 def _collect_singles(rows: Rows, is_hard: Mask, free: Offsets, singles: Singles, part: int, parts: int) -> None:
     mine = portion(len(free), part, parts)
     for row in range(len(rows.rule)):
-        if is_single(rows.start, rows.coefficient, row) and not is_hard[rows.rule[row]]:
+        if is_single(rows, row) and not is_hard[rows.rule[row]]:
             atom, scale = rows.atom[rows.start[row]], rows.coefficient[rows.start[row]]
             if mine.start <= atom < mine.stop:
                 k = free[atom]

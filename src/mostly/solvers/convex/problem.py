@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.hinges import Hinges
+from mostly.solvers.convex.peers import Peers
 
 Numbers = NDArray[np.uint32]
 """Numbers of rows, rules and atoms. They are unsigned so that kernels need not test for negative indices."""
@@ -32,6 +33,8 @@ class Rows(NamedTuple):
     coefficient: Floats
     offset: Floats
     rule: Numbers
+    owned: Offsets
+    """(1,) How many of the atoms are this peer's own. The rest are ghosts."""
 
 
 class Rules(NamedTuple):
@@ -49,16 +52,14 @@ class Scales(NamedTuple):
     heaviest: float
 
 
-def scales_of(rows: Rows, weight: Floats) -> Scales:
-    counts = (weight > 0) & (weight < np.inf)
-    if not counts.any():
-        return Scales(1.0, 1.0, 1.0)
-    lightest, sample = float(weight[counts].min()), rows.rule[:: 1 + len(rows.rule) // 256]
-    seen = np.sort(weight[sample[counts[sample]]])
-    return Scales(lightest, float(seen[len(seen) // 2]) if len(seen) else lightest, float(weight[counts].max()))
+def scales_of(rows: Rows, weight: Floats, peers: Peers) -> Scales:
+    counts, sample = (weight > 0) & (weight < np.inf), rows.rule[:: 1 + len(rows.rule) // 256]
+    found = peers.gather((weight[counts], weight[sample[counts[sample]]]))
+    soft, seen = (np.sort(np.concatenate(arrays)).tolist() for arrays in zip(*found, strict=True))
+    return Scales(soft[0], seen[len(seen) // 2] if seen else soft[0], soft[-1]) if soft else Scales(1.0, 1.0, 1.0)
 
 
-def rows_of(hinges: Hinges, size: int, rules: int) -> Rows:
+def rows_of(hinges: Hinges, size: int, ghosts: int, rules: int) -> Rows:
     """Kernels check no index, so the rows are checked here."""
     rows = Rows(
         np.require(hinges.start, np.int64, ("C", "A")),
@@ -66,6 +67,7 @@ def rows_of(hinges: Hinges, size: int, rules: int) -> Rows:
         np.require(hinges.coefficient, np.float64, ("C", "A")),
         np.require(hinges.offset, np.float64, ("C", "A")),
         np.require(hinges.rule, np.int32, ("C", "A")).view(np.uint32),
+        np.array([size - ghosts], np.int64),
     )
     if not len(rows.start) - 1 == len(rows.offset) == len(rows.rule):
         raise ValueError("the rows' arrays differ in length")
@@ -95,9 +97,10 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-def is_single(start: Offsets, coefficient: Floats, row: int) -> bool:
-    """Whether the row reads just one atom. Such rows are folded into their atom."""
-    return start[row + 1] - start[row] == 1 and coefficient[start[row]] != 0
+def is_single(rows: Rows, row: int) -> bool:
+    """Whether the row reads just one atom, and that is no ghost. Such rows are folded into their atom."""
+    first = rows.start[row]
+    return rows.start[row + 1] - first == 1 and rows.coefficient[first] != 0 and rows.atom[first] < rows.owned[0]
 
 
 def limits(weight: float, squared: bool) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """The outer loop: iterate on the working set, check on the whole problem, and act on what the check shows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,9 @@ from mostly import progress
 from mostly.settings import Settings
 from mostly.solvers.convex import infeasibility
 from mostly.solvers.convex.certificate import Certifier, Point, Report
+from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.iteration import Iteration
+from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.presolve import Presolved
 from mostly.solvers.convex.problem import GRAIN, Rules, Scales
@@ -34,6 +37,9 @@ SINGLE_PATIENCE = 300
 SIMPLEX_PATIENCE = 2000
 """Hard rows that stay violated through a stall this long are handed to HiGHS."""
 
+Watch = Callable[[int, Point], None]
+"""Is shown the number of iterations and the point at every check, on every peer."""
+
 
 @dataclass
 class Run:
@@ -43,6 +49,7 @@ class Run:
     scales: Scales
     monitor: Monitor
     team: Team
+    watch: Watch | None
     done: int = 0
     single: bool = False
     suspected_at: int = 0
@@ -52,25 +59,28 @@ class Run:
 class Search:
     """Improves `point` in place. The working set only grows, and is kept from one solve to the next."""
 
-    def __init__(self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int) -> None:
+    def __init__(
+        self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int, peers: Peers
+    ) -> None:
         self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
-        self._entries = len(problem.rows.atom)
+        self._peers, sizes = peers, np.array([len(problem.rows.atom), len(pieces.current), len(problem.hard)])
+        self.entries, self._atoms, self._hard = peers.total(sizes).tolist()
         self._iteration: Iteration | None = None
         self.workers = workers
-        self.certifier = Certifier(problem, rules, pieces, point, workers)
+        self.certifier = Certifier(problem, rules, pieces, point, workers, peers)
 
-    def solve(self, run: Run, update: progress.Update) -> tuple[int, ...]:
+    def solve(self, run: Run, update: progress.Update) -> Conflict:
         """Iterate until the monitor is content or time is up; or give rows that cannot hold together."""
         monitor, settings = run.monitor, run.settings
         report = self.certifier.score(run.team)
         monitor.note(0, report)
-        conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance)
+        conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance, self._peers)
         moderate = run.scales.lightest > 1e-9 and run.scales.heaviest < 1e9
-        run.single = moderate and self._entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
-        while not (conflict or monitor.finished(run.done) or settings.seconds_left <= 0):
+        run.single = moderate and self.entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
+        while conflict is None and not monitor.finished(run.done) and self._in_time(run):
             iteration = self._review(run, report)
             next_check = run.done + self._check_interval(run, iteration, report)
-            while run.done < next_check and settings.seconds_left > 0:
+            while run.done < next_check and self._in_time(run):
                 count = max(BURST, min(run.done // 30, next_check - run.done))
                 iteration.advance(count, run.done, run.team)
                 run.done += count
@@ -78,9 +88,14 @@ class Search:
             del iteration  # so that a review can free it before making the next
             monitor.note(run.done, report)
             update(monitor.share_done, f"gap {monitor.error:.0e}")
+            if run.watch:
+                run.watch(run.done, self._point)
             if not monitor.good and report.violation > earlier.violation / 2:
                 conflict = self._refute(run, report)
         return conflict
+
+    def _in_time(self, run: Run) -> bool:
+        return run.settings.time_limit is None or not self._peers.any(run.settings.seconds_left <= 0)
 
     def _review(self, run: Run, report: Report) -> Iteration:
         """The iteration to go on with: a new one if the precision, or rows left out, hold the solve back."""
@@ -98,44 +113,46 @@ class Search:
             iteration = self._regather(run, report, real)
         elif run.done:
             return iteration
-        iteration.begin(self._point.values, run.scales.typical, len(self._problem.hard) > 0, run.team, steps)
+        iteration.begin(self._point.values, run.scales.typical, self._hard > 0, run.team, steps)
         return iteration
 
     def _regather(self, run: Run, report: Report, real: type[np.floating[Any]]) -> Iteration:
         rows, (values, multipliers, marks) = self._problem.rows, self._point
-        inside = len(self._iteration.working.origin) if self._iteration else 0
-        if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
+        inside = self._iteration.rows if self._iteration else 0
+        if self.entries < GRAIN or inside + report.near > CROWDED * report.coupling:
             marks[:] = NEAR
         self._iteration = None  # two working sets might not fit in memory
         working = gather_working_set(rows, len(values), marks, real, run.team)
-        self._iteration = Iteration(rows, self._rules, self._pieces, multipliers, working)
+        self._iteration = Iteration(rows, self._rules, self._pieces, multipliers, working, self._peers)
         return self._iteration
 
     def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
-        stepped = len(iteration.working.coefficient) + len(self._point.values) + 500  # the constants are Python's share
-        check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
+        stepped = iteration.entries + self._atoms + 500  # the constants are Python's share
+        check_cost = 2 + (self.entries + 15_000) / stepped  # in iterations
         interval, forecast = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000)), run.monitor.forecast()
-        if forecast < math.inf and len(iteration.working.origin) >= report.coupling:
+        if forecast < math.inf and iteration.rows >= report.coupling:
             interval = min(max(interval, 0.7 * forecast), forecast, run.done)
         return max(BURST, round(interval))
 
     def _check(self, iteration: Iteration, team: Team) -> Report:
         iteration.export_forces(team)
-        self._point.values[:] = iteration.state.values.latest
-        if len(self._problem.hard):
+        latest = iteration.state.values.latest
+        self._point.values[: len(latest)] = latest
+        if self._hard:
             self.certifier.repair(iteration.state.stiffness)
         return self.certifier.score(team)
 
-    def _refute(self, run: Run, report: Report) -> tuple[int, ...]:
+    def _refute(self, run: Run, report: Report) -> Conflict:
         """Try to prove the hard rows infeasible. If they are, the bound grows without end, and passes the objective."""
         stalled = run.monitor.stalled(run.done, SIMPLEX_PATIENCE) and report.violation > run.settings.tolerance
         if not (report.bound > report.objective or stalled) or run.done < 1.3 * run.suspected_at:
-            return ()
+            return None
         run.suspected_at, hard = run.done, self._problem.hard
         suspects = hard[self._point.marks[hard] == INSIDE]
-        conflict = infeasibility.refute(self._problem, suspects, self._point.multipliers[suspects])
-        if conflict or not stalled or run.asked_simplex:
+        conflict = infeasibility.refute(self._problem, suspects, self._point.multipliers[suspects], self._peers)
+        if conflict is not None or not stalled or run.asked_simplex:
             return conflict
         run.asked_simplex = True
-        return infeasibility.refute_by_simplex(self._problem, self._rules, suspects, run.settings.seconds_left)
+        weights = infeasibility.simplex_weights(self._problem, self._rules, suspects, run.settings.seconds_left)
+        return infeasibility.refute(self._problem, suspects, weights, self._peers)

@@ -11,10 +11,12 @@ from mostly.program.hinges import Hinges, Penalties
 from mostly.settings import Settings
 from mostly.solvers.convex.certificate import Point
 from mostly.solvers.convex.forces import restore_forces
+from mostly.solvers.convex.infeasibility import Conflict
+from mostly.solvers.convex.peers import ALONE, Peers
 from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
 from mostly.solvers.convex.presolve import presolve
 from mostly.solvers.convex.problem import Rules, rows_of, scales_of
-from mostly.solvers.convex.search import Run, Search
+from mostly.solvers.convex.search import Run, Search, Watch
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.solution import Solution, Status
 from mostly.solvers.threads import Team
@@ -23,11 +25,15 @@ METHOD = "primal-dual"
 
 
 class ConvexSolver:
-    """Prepares once, then solves for many weight vectors, each time starting from its last answer."""
+    """Prepares once, then solves for many weight vectors, each time starting from its last answer.
 
-    def __init__(self, rows: Hinges, size: int, penalties: Penalties) -> None:
-        self._hinges, self._penalties = rows, penalties
-        self._rows = rows_of(rows, size, len(penalties))
+    With `peers`, each has a solver for its own rows. A solution's figures are then those of the whole problem, while
+    its arrays and its conflict are this peer's part.
+    """
+
+    def __init__(self, rows: Hinges, size: int, penalties: Penalties, peers: Peers = ALONE) -> None:
+        self._hinges, self._penalties, self._peers = rows, penalties, peers
+        self._rows = rows_of(rows, size, peers.ghosts, len(penalties))
         self._rules = Rules(
             np.array(penalties.weight, np.float64),
             np.array(penalties.squared, np.bool_),
@@ -45,6 +51,7 @@ class ConvexSolver:
         weight: Floats | None = None,
         start: Solution | Floats | None = None,
         forces: bool = False,
+        watch: Watch | None = None,
     ) -> Solution:
         """`weight` stands in for the penalties' weights in this solve, and must keep the same rules hard."""
         with self._lock, Team(settings.workers) as team:
@@ -54,24 +61,24 @@ class ConvexSolver:
                 if self._point.multipliers.any():  # pages that are never written take no memory
                     self._point.multipliers[:] = 0
                 self._point.values[:] = self._problem.box.low
-                self._point.values[:] = search.certifier.respond(team)
+                self._point.values[: self._rows.owned[0]] = search.certifier.respond(team)
             if start is not None:
                 self._set_start(start)
-            scales = scales_of(self._rows, self._rules.weight)
-            monitor = Monitor(settings.tolerance, scales.lightest, len(self._rows.atom), keep_bound=not forces)
+            scales = scales_of(self._rows, self._rules.weight, self._peers)
+            monitor = Monitor(settings.tolerance, scales.lightest, search.entries, keep_bound=not forces)
             self._search, self._warm = None, False  # an interrupted search may be in any state
             with progress.task("Solving") as update:
-                conflict = search.solve(Run(settings, scales, monitor, team), update)
-            self._search, self._warm = search, not conflict
+                conflict = search.solve(Run(settings, scales, monitor, team, watch), update)
+            self._search, self._warm = search, conflict is None
             return self._solution(monitor, conflict, self._forces(search) if forces else None)
 
     def _prepare(self, team: Team) -> Search:
         if self._search is None:
-            self._problem = problem = presolve(self._rows, len(self._point.values), self._rules, team)
+            self._problem = problem = presolve(self._rows, len(self._point.values), self._rules, team, self._peers)
             self._pieces = cut_pieces(problem.singles, problem.box)
             self._weigh_pieces = weigh_pieces.bind(problem.singles, self._rules, self._pieces)
         if self._search is None or self._search.workers != team.workers:
-            self._search = Search(self._problem, self._rules, self._pieces, self._point, team.workers)
+            self._search = Search(self._problem, self._rules, self._pieces, self._point, team.workers, self._peers)
         return self._search
 
     def _set_weights(self, weight: Floats, search: Search, team: Team) -> None:
@@ -99,30 +106,32 @@ class ConvexSolver:
     def _read(self) -> Mask:
         read = np.zeros(len(self._point.values), np.bool_)
         read[self._hinges.index] = True
+        self._peers.collect(read)
         return read
 
     def _forces(self, search: Search) -> Floats:
         pull, response = search.certifier.pulls.sum(axis=0), search.certifier.response
         return restore_forces(self._problem, self._rules, self._point.multipliers, pull, response)
 
-    def _solution(self, monitor: Monitor, conflict: tuple[int, ...], multipliers: Floats | None) -> Solution:
+    def _solution(self, monitor: Monitor, conflict: Conflict, multipliers: Floats | None) -> Solution:
         iterations, objective, bound, violation = monitor.history[-1]
         values, excused = self._point.values.copy(), self._problem.shortfall.row
         if len(excused):
             distances = self._penalties.distances(self._hinges.take(excused.astype(np.int64)), values)
             violation = max(violation, float(distances.max()))
+        violation = self._peers.largest(violation)
         status: Status = "optimal" if monitor.good and violation <= monitor.tolerance else "limit"
         return Solution(
-            status="infeasible" if conflict else status,
+            status=status if conflict is None else "infeasible",
             method=METHOD,
             values=values,
             objective=objective,
-            bound=None if conflict else bound,
+            bound=bound if conflict is None else None,
             violation=violation,
             multipliers=multipliers,
             iterations=iterations,
             history=tuple(monitor.history),
-            conflict=conflict,
+            conflict=conflict or (),
         )
 
 

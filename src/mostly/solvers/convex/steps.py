@@ -40,10 +40,10 @@ class Track(NamedTuple):
 class State(NamedTuple):
     """All that changes as the iteration runs."""
 
-    values: Track  # (atoms,)
+    values: Track  # (own atoms,)
     forces: Track  # (working rows,)
     stiffness: Floats
-    """(atoms,) The inverse of each atom's step size."""
+    """(own atoms,) The inverse of each atom's step size."""
     step: Reals
     """(working rows,) Each row's step size."""
     usual_step: Reals

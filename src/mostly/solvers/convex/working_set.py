@@ -74,7 +74,7 @@ def _bucket(rows: Rows, row: int) -> tuple[int, int]:
 def _count(rows: Rows, marks: Marks, counts: Offsets) -> None:
     for row in range(len(marks)):
         if marks[row] != FAR:
-            if rows.start[row] == rows.start[row + 1] or is_single(rows.start, rows.coefficient, row):
+            if rows.start[row] == rows.start[row + 1] or is_single(rows, row):
                 marks[row] = FAR
             else:
                 marks[row] = INSIDE

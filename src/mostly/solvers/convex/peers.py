@@ -1,0 +1,44 @@
+"""The processes that share one problem, as one of them sees the others."""
+
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+
+_T = TypeVar("_T")
+
+
+class Peers:
+    """Each peer has some of the rows and owns some of the values. This one stands alone; `mostly.cluster` has the many.
+
+    A peer's arrays list its own values first, then its *ghosts*: copies of the other peers' values that its rows read.
+    Every peer must make the same calls in the same order, so whatever steers a search has to come through one of them.
+    """
+
+    rank = 0
+    count = 1
+    ghosts = 0
+
+    def gather(self, item: _T) -> list[_T]:
+        """Every peer's item, by rank."""
+        return [item]
+
+    def collect(self, array: NDArray[Any]) -> None:
+        """Move what stands at the ghosts over to their owners, adding it up.
+
+        Values run along the last axis. Of several copies along the first, all give and the first receives.
+        """
+
+    def spread(self, array: NDArray[Any]) -> None:
+        """Set the ghosts to what their owners have. Of several copies, the first gives and all receive."""
+
+    def total(self, number: Any) -> Any:
+        return sum(self.gather(number))
+
+    def largest(self, number: Any) -> Any:
+        return max(self.gather(number))
+
+    def any(self, truth: object) -> bool:
+        return any(self.gather(bool(truth)))
+
+
+ALONE = Peers()
