@@ -70,10 +70,7 @@ def _timed(seconds: dict[str, float], phase: str) -> Iterator[None]:
 
 def _lift(instance: Instance, queries: list[Query], settings: Settings) -> tuple[Marginals, float] | None:
     """None leaves the model to the grounder, which can also name the rules of an infeasible one."""
-    try:
-        from mostly.lifted import NotLiftable, lift
-    except ImportError:
-        return None
+    from mostly.lifted import NotLiftable, lift
 
     try:
         if any(sorts_with(instance, query).of_place != instance.sorts.of_place for query in queries):
@@ -110,17 +107,23 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
     if found.status == "infeasible":
         warn_of_infeasibility(grounding, found.conflict)
     elif found.disputed.any():
-        count, worst = np.count_nonzero(found.disputed), int(found.disputed.argmax())
+        count, worst = int(np.count_nonzero(found.disputed)), int(found.disputed.argmax())
         other = "" if "tempering" in found.method else ", or use the method tempering"
         warn(
             f"the chains disagree on {count:,} value{'s' * (count != 1)}, most on {name(worst)}"
             f" (split R-hat {found.disputed[worst]:.2f}), so the errors may be too small",
             remedy=f"Take more samples{other}.",
         )
+    elif found.frozen.any():
+        warn(
+            f"hard rules held {found.frozen.sum():,} of the targets still in every chain, such as"
+            f" {name(int(found.frozen.argmax()))}, so some worlds may have been out of reach",
+            remedy="Use the method tempering, which can pass through worlds that break hard rules.",
+        )
     elif found.status == "limit":
         worst = int(found.errors.argmax())
         warn(
-            f"sampling stopped after {found.sweeps:,} sweeps with an error of {found.errors[worst]:.2g} on {name(worst)}",
+            f"after {found.sweeps:,} sweeps the error of {name(worst)} is still {found.errors[worst]:.2g}",
             remedy=f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer.",
         )
 

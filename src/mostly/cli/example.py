@@ -1,16 +1,17 @@
 """`mostly example`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from mostly import examples
 from mostly.cli import options
 from mostly.cli.infer import infer
+from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
 from mostly.errors import MostlyError
-from mostly.settings import SEED, TOLERANCE
+from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE
 
 
 def example(
@@ -21,7 +22,7 @@ def example(
     as_json: options.Json = False,
     method: options.Method = "auto",
     rounds: options.Rounds = None,
-    tolerance: options.Tolerance = TOLERANCE,
+    tolerance: Annotated[float | None, Option(help="As in infer or marginals, whichever the example runs.")] = None,
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = SEED,
@@ -39,10 +40,19 @@ def example(
         if as_json:
             print_json(model=str(copied.model), data=str(copied.data))
         else:
-            print(f"Copied {found.name}. Run it with:\n  mostly infer {copied.model} --data {copied.data}")
+            print(f"Copied {found.name}. Run it with:\n  mostly {found.command} {copied.model} --data {copied.data}")
         return
     data = data or [str(found.data)]
-    infer(found.model, data, out, as_json, method, rounds, tolerance, time_limit, threads, seed, quiet)
+    if tolerance is None:
+        tolerance = TOLERANCE if found.command == "infer" else STANDARD_ERROR
+    common: dict[str, Any] = {"out": out, "as_json": as_json, "method": method, "tolerance": tolerance}
+    common |= {"data": data, "time_limit": time_limit, "threads": threads, "seed": seed, "quiet": quiet}
+    if found.command == "infer":
+        infer(found.model, rounds=rounds, **common)
+    elif rounds is not None:
+        raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
+    else:
+        marginals(found.model, query=found.queries, **common)
 
 
 def _list_examples(as_json: bool) -> None:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from mostly.errors import MostlyError, did_you_mean
 
+_QUERY = "# Query: "
+
 
 @dataclass(frozen=True)
 class Example:
@@ -23,7 +25,18 @@ class Example:
 
     @property
     def summary(self) -> str:
-        return self.model.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        return self._lines()[0].removeprefix("# ")
+
+    @property
+    def command(self) -> str:
+        return "marginals" if "logic boolean" in self._lines() else "infer"
+
+    @property
+    def queries(self) -> list[str]:
+        return [line.removeprefix(_QUERY) for line in self._lines() if line.startswith(_QUERY)]
+
+    def _lines(self) -> list[str]:
+        return self.model.read_text(encoding="utf-8").splitlines()
 
     def copy_to(self, folder: Path) -> "Example":
         from mostly.data.writing import write_files

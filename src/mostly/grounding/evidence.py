@@ -116,7 +116,17 @@ def _read(schema: Schema, binding: Binding) -> _Table:
         raise MostlyError(
             f"the model has no predicate {binding.predicate}{did_you_mean(binding.predicate, schema.predicates)}"
         )
-    return _Table(predicate.name, binding.role, binding.read(predicate.arity))
+    rows = binding.read(predicate.arity)
+    if schema.theory.logic == "boolean" and binding.role == "observed" and rows.values is not None:
+        partial = np.flatnonzero((rows.values > 0) & (rows.values < 1))
+        if len(partial):
+            raise MostlyError(
+                f"{predicate.name} has the value {rows.values[partial[0]]:.10g} in row {partial[0] + 1:,} of its data,"
+                " but an atom of boolean logic is 0 or 1",
+                rows.locate(int(partial[0])),
+                "Round the values, mark uncertain atoms with ? to infer them, or choose `logic soft` or `logic fuzzy`.",
+            )
+    return _Table(predicate.name, binding.role, rows)
 
 
 def _named_constants(schema: Schema) -> list[str]:

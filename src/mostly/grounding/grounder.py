@@ -107,6 +107,7 @@ def ground(
 
     Ground rules that hold whatever the targets are never get a row. Weighted ones that mention no target get one only
     with `complete`. `tunable` keeps a node for every soft quantifier, so that thresholds can change afterwards.
+    Outside soft logic, and without `assignments`, groundings that are plainly false may share one empty row.
     `most_rows` lowers the size at which a grounding is refused.
     """
     schema, sorts, evidence = instance.schema, instance.sorts, instance.evidence
@@ -119,6 +120,7 @@ def ground(
         request = Request(
             number=number,
             hard=rule.hard,
+            squared=rule.squared,
             expressions=expressions,
             complete=complete,
             assignments=assignments or rule.hard,

@@ -6,6 +6,7 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.grounding.assignments import Assignments, Search, assignment_columns, leaves_of, read_assignments
+from mostly.grounding.counting import count_outside, seldom_true
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Guard, Listed, Possible, all_of, any_of, may_lean
@@ -54,8 +55,21 @@ class Clause:
         self._required = [
             a for a, positive in self._atoms if self._soft and positive and a.predicate in self._evidence.open
         ]
+        self._seldom = None if self._soft or request.hard or request.assignments else seldom_true(formula, search)
 
     def ground(self) -> RuleRows:
+        rows, request = self._listed_rows(), self._request
+        if self._seldom is None:
+            return rows
+        count = count_outside(self._formula, self._seldom, self._search, complete=request.complete)
+        if not count:
+            return rows
+        # The groundings that the join left out are false in every world, so one empty row carries their cost.
+        level, rule = np.full(1, count ** (0.5 if request.squared else 1.0)), np.full(1, request.number, np.int32)
+        false = Hinges(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), level, rule)
+        return replace(rows, parts=[*rows.parts, false], applies=True)
+
+    def _listed_rows(self) -> RuleRows:
         join = self._plan()
         columns = self._narrow(join)
         shown = self._variables if self._compound or self._request.assignments else ()
@@ -87,6 +101,7 @@ class Clause:
         """The join over every grounding that the evidence does not plainly satisfy."""
         database = self._search.database
         guard = self._soft_guard() if self._soft else may_lean(self._formula, False, database.schema)
+        guard = guard if self._seldom is None else self._seldom
         join = plan_join(database, self._search.sorts, guard, self._variables, typed=not self._soft)
         for literal in self._literals:
             if isinstance(literal.formula, Compare):

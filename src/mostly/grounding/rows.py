@@ -20,6 +20,7 @@ class Request:
 
     number: int
     hard: bool
+    squared: bool
     expressions: dict[str, Expression]
     complete: bool
     """Also keep the ground rules that the evidence alone breaks, as empty rows."""

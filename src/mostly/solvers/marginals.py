@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.solvers.solution import Status
@@ -39,5 +39,7 @@ class Marginals:
     """Of each chain."""
     disputed: Floats = field(default_factory=lambda: np.zeros(0))
     """After sampling: the split R-hat of each value that the chains disagree on, and 0 for the others."""
+    frozen: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    """After sampling: the atoms that hard rows never let move, in a method that cannot get around hard rows."""
     conflict: tuple[int, ...] = ()
     """When infeasible: hard rows that cannot hold together."""

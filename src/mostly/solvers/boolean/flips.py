@@ -92,12 +92,6 @@ def commit(links: Links, state: State, atom: int) -> None:
         state.slope[links.partner[k]] += step * links.coupling[k]
 
 
-def flip(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
-    change = toggle(wiring, links, state, atom)
-    commit(links, state, atom)
-    return change
-
-
 def probe(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
     """What a flip would do."""
     if links.node_start[atom] == links.node_start[atom + 1]:

@@ -39,22 +39,23 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
             f"query {unanswered[0] + 1} links too many targets for exact inference",
             remedy="Use the method auto, which estimates it from independent samples.",
         )
-    found = None
-    if distribution.sampler or unanswered:
+    found, sampler, frozen = None, distribution.sampler, np.zeros(atoms)
+    if sampler or unanswered:
         found = _sample(distribution, [queries[n] for n in unanswered], settings)
         sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))
         values[sampled], errors[sampled], disputed[sampled] = found.values, found.errors, found.disputed
-    methods = ["elimination"] * (
-        not distribution.sampler or bool(distribution.exact.atoms.any() and settings.method == "auto")
-    )
+    if sampler:
+        frozen[distribution.rest.atoms] = sampler.confined & np.isin(values[distribution.rest.atoms], (0, 1))
+    eliminated = not sampler or (settings.method == "auto" and bool(distribution.exact.atoms.any()))
     return Marginals(
         status="exact" if found is None else "sampled" if found.finished else "limit",
-        method="+".join(methods + ([distribution.sampler.method] if distribution.sampler else [])),
+        method="+".join(["elimination"] * eliminated + ([sampler.method] if sampler else [])),
         values=np.append(substitution.restore(values[:atoms]), values[atoms:]),
-        errors=np.append(substitution.restore_errors(errors[:atoms]), errors[atoms:]),
-        log_mass=None if distribution.sampler else distribution.log_mass,
+        errors=np.append(substitution.spread(errors[:atoms]), errors[atoms:]),
+        log_mass=None if sampler else distribution.log_mass,
         sweeps=found.sweeps if found else 0,
-        disputed=np.append(substitution.restore_errors(disputed[:atoms]), disputed[atoms:]),
+        disputed=np.append(substitution.spread(disputed[:atoms]), disputed[atoms:]),
+        frozen=substitution.spread(frozen) > 0,
     )
 
 

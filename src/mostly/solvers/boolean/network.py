@@ -49,13 +49,13 @@ class State(NamedTuple):
 
 
 class Quadratic:
-    """Some rows over at most two atoms each, as `constant + bias . x + sum(coupling * x[left] * x[right])`."""
+    """Some rows over at most two atoms each, as a constant plus `bias . x + sum(coupling * x[left] * x[right])`."""
 
     def __init__(self, program: Program, tabulator: Tabulator, rows: Offsets) -> None:
         width, rule = tabulator.width[rows], program.rows.rule[rows]
         (at, scope), (first, loss) = tabulator.scopes(rows), tabulator.losses(rows)
         some, two, at, first = width > 0, width == 2, at[:-1], first[:-1]
-        self._atoms, self._constants = program.atoms, (rule, loss[first])
+        self._atoms = program.atoms
         self._slopes = (
             np.concatenate([scope[at[some]], scope[at[two] + 1]]),
             np.concatenate([rule[some], rule[two]]),
@@ -68,7 +68,6 @@ class Quadratic:
         self.weigh(program.penalties.weight)
 
     def weigh(self, weight: Floats) -> None:
-        self.constant = float(weight[self._constants[0]] @ self._constants[1])
         atom, rule, loss = self._slopes
         self.bias = sum_by(atom, weight[rule] * loss, self._atoms)
         pair, rule, loss = self._products
@@ -84,8 +83,10 @@ class Network:
         tabulator = Tabulator(program, 2)
         narrow = (tabulator.width <= 2) & ~hard_rows(program)
         self.quadratic = Quadratic(program, tabulator, np.flatnonzero(narrow))
-        self.rest = _normalised(with_rows(program, np.flatnonzero(~narrow)))
+        self.formulas = with_rows(program, np.flatnonzero(~narrow))
         """The rows outside the quadratic form."""
+        self.rest = _normalised(self.formulas)
+        """The same, as the kernels see them."""
         rows, graph, penalties = self.rest.rows, self.rest.graph, program.penalties
         size, left, right = program.atoms + len(graph), self.quadratic.left, self.quadratic.right
         pair_start, by_atom = _grouped(np.concatenate([left, right]), program.atoms)
@@ -158,7 +159,7 @@ def _normalised(program: Program) -> Program:
     return replace(program, rows=forms.as_rows(program.rows.rule), graph=_extremes_as_sums(program))
 
 
-def crisp_values(program: Program) -> Mask:
+def _crisp_values(program: Program) -> Mask:
     """The atoms and nodes that are always 0 or 1. The spare last place is for constant inputs."""
     graph = program.graph
     crisp = np.concatenate([np.ones(program.atoms, bool), np.isin(graph.kind, (Kind.SUM, Kind.MINIMUM, Kind.MAXIMUM))])
@@ -170,7 +171,7 @@ def crisp_values(program: Program) -> Mask:
 
 def _extremes_as_sums(program: Program) -> Graph:
     """A sum follows a flip in constant time, where an extreme may have to look at all its inputs."""
-    graph, crisp = program.graph, crisp_values(program)[program.atoms : -1]
+    graph, crisp = program.graph, _crisp_values(program)[program.atoms : -1]
     every, shift = np.flatnonzero(crisp & (graph.kind == Kind.MINIMUM)), graph.shift.copy()
     shift[graph.start[every]] -= np.diff(graph.start)[every] - 1
     return replace(graph, kind=np.where(crisp, np.int8(Kind.SUM), graph.kind), shift=shift)

@@ -28,11 +28,17 @@ class Substitution:
     def atoms(self) -> int:
         return int(self.source.max(initial=-1)) + 1
 
-    def restore(self, values: Floats) -> Floats:
-        return np.append(values, 0.0)[self.source] + self.constant
+    def spread(self, figures: Floats) -> Floats:
+        """Each old atom's figure; 0 for a constant."""
+        return np.append(figures, 0.0)[self.source]
 
-    def restore_errors(self, errors: Floats) -> Floats:
-        return np.append(errors, 0.0)[self.source]
+    def restore(self, values: Floats) -> Floats:
+        return self.spread(values) + self.constant
+
+    def reduce(self, values: Floats) -> Floats:
+        reduced = np.zeros(self.atoms + 1)
+        reduced[self.source] = values
+        return reduced[:-1]
 
     def then(self, later: "Substitution") -> "Substitution":
         return Substitution(np.append(later.source, np.int32(-1))[self.source], self.restore(later.constant))

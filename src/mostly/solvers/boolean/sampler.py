@@ -3,7 +3,7 @@
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import broken_rows, repair
@@ -17,7 +17,7 @@ WORK = 6e9
 """What one chain of a default run may spend, in the units of `Network.sweep_work`."""
 _HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
 _RUNGS = (6, 32)
-_LEAST_TEMPERED_SWEEPS = 1000
+_LEAST_TEMPERED_SWEEPS = 500
 _WARM_UP_BATCHES = 2
 
 
@@ -43,6 +43,11 @@ class Sampler:
     def can_temper(self) -> bool:
         return self._landscape.network.sweep_work * self._rungs() * _LEAST_TEMPERED_SWEEPS <= WORK
 
+    @property
+    def confined(self) -> Mask:
+        """The atoms of the components whose hard rows may wall some worlds off from the chains."""
+        return self._landscape.constrained_atoms() & (not self._tempered)
+
     def temper(self) -> None:
         self._tempered = True
         self._start([walker.world for walker in self._walkers])
@@ -57,14 +62,14 @@ class Sampler:
         return self._walkers[chain].advance(self._ladder, sweeps, worlds=worlds)
 
     def _first_world(self, chain: int) -> Floats:
-        """Chains start far apart, so that their disagreement shows a failure to mix."""
+        """Chains start far apart, from all false to all true, so that their disagreement shows a failure to mix."""
         landscape, settings = self._landscape, self._settings
-        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]))
+        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 1))
         if not landscape.constrained:
             return world
-        walker, firmness = Walker(landscape, world, self._streams[chain]), landscape.firmness()
+        walker = Walker(landscape, world, self._streams[chain])
         sweeps = _WARM_UP_BATCHES * first_batch(int(WORK / landscape.network.sweep_work))
-        walker.anneal(1 / firmness, 1.0, firmness, sweeps, settings)
+        walker.satisfy(sweeps, settings)
         world = repair(landscape.program, walker.world, settings, chain)
         if broken_rows(landscape.program, world).any():
             raise MostlyError(

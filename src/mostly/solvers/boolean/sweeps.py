@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets
-from mostly.solvers.boolean.flips import flip, probe
+from mostly.solvers.boolean.flips import commit, probe, toggle
 from mostly.solvers.boolean.network import Links, State
 from mostly.solvers.graph import Wiring
 from mostly.solvers.native import native
@@ -81,6 +81,19 @@ def _record(tally: Tally, atom: int, chance: float) -> None:
     tally.square[atom] += chance * chance
 
 
+def _choose(blocks: Blocks, replicas: Replicas, tally: Tally, block: int, luck: float, record: bool) -> int:
+    """The atom of the option that `luck` falls on, or -1 for none."""
+    chosen = -1
+    for n in range(blocks.start[block + 1] - blocks.start[block]):
+        atom, chance = blocks.atom[blocks.start[block] + n], replicas.option_cost[n]
+        if luck >= 0.0 and chance > 0.0:
+            chosen = atom
+        luck -= chance
+        if record:
+            _record(tally, atom, chance)
+    return -1 if luck >= 0.0 and blocks.optional[block] else chosen
+
+
 def _trade(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
     """Even and odd neighbours take turns, which carries a state along the ladder faster than random pairs do."""
     for rung in range(parity, len(ladder.coldness) - 1, 2):
@@ -113,40 +126,31 @@ def sweep(
                 state = State(replicas.values[held], sums[0], sums[1], sums[2], replicas.queue, replicas.mark)
                 for block in range(blocks.first[part], blocks.first[part + 1]):
                     first, size = blocks.start[block], blocks.start[block + 1] - blocks.start[block]
-                    chosen = -1
-                    if size == 1:
-                        atom = blocks.atom[first]
-                        cost, breach = probe(wiring, links, state, atom)
-                        energy = coldness * cost + firmness * breach
-                        chance = 0.0 if energy > _CERTAIN else 1.0 / (1.0 + math.exp(energy))
-                        if rung == 0:
-                            _record(tally, atom, abs(state.values[atom] - chance))
-                        if uniform(stream) < chance:
-                            chosen = atom
-                    else:
+                    # A larger block is cleared first, in a loop because each call of `toggle` is compiled anew.
+                    for clearing in range(1 if size > 1 else 0, -1, -1):
+                        chosen, cost, breach = -1, 0.0, 0.0
                         for n in range(size):
-                            if state.values[blocks.atom[first + n]]:
-                                cost, breach = flip(wiring, links, state, blocks.atom[first + n])
-                                replicas.cost[part, held] += cost
-                                replicas.breach[part, held] += breach
-                        for n in range(size):
-                            change = probe(wiring, links, state, blocks.atom[first + n])
-                            replicas.option_cost[n], replicas.option_breach[n] = change
-                        replicas.option_cost[size] = replicas.option_breach[size] = 0.0
-                        _weigh_options(replicas, size + blocks.optional[block], coldness, firmness)
-                        left = uniform(stream)
-                        for n in range(size):
-                            if left >= 0.0 and replicas.option_cost[n] > 0.0:
-                                chosen = blocks.atom[first + n]
-                            left -= replicas.option_cost[n]
+                            atom = blocks.atom[first + n]
+                            if not clearing:
+                                cost, breach = probe(wiring, links, state, atom)
+                                replicas.option_cost[n], replicas.option_breach[n] = cost, breach
+                            elif state.values[atom]:
+                                chosen = atom
+                        if size == 1:
+                            atom, energy = blocks.atom[first], coldness * cost + firmness * breach
+                            chance = 0.0 if energy > _CERTAIN else 1.0 / (1.0 + math.exp(energy))
                             if rung == 0:
-                                _record(tally, blocks.atom[first + n], replicas.option_cost[n])
-                        if left >= 0.0 and blocks.optional[block]:
-                            chosen = -1
-                    if chosen >= 0:
-                        cost, breach = flip(wiring, links, state, chosen)
-                        replicas.cost[part, held] += cost
-                        replicas.breach[part, held] += breach
+                                _record(tally, atom, abs(state.values[atom] - chance))
+                            chosen = atom if uniform(stream) < chance else -1
+                        elif not clearing:
+                            replicas.option_cost[size] = replicas.option_breach[size] = 0.0
+                            _weigh_options(replicas, size + blocks.optional[block], coldness, firmness)
+                            chosen = _choose(blocks, replicas, tally, block, uniform(stream), rung == 0)
+                        if chosen >= 0:
+                            cost, breach = toggle(wiring, links, state, chosen)
+                            commit(links, state, chosen)
+                            replicas.cost[part, held] += cost
+                            replicas.breach[part, held] += breach
                 if rung == 0 and len(tally.worlds):
                     for k in range(blocks.start[blocks.first[part]], blocks.start[blocks.first[part + 1]]):
                         tally.worlds[turn, blocks.atom[k]] = state.values[blocks.atom[k]] > 0.0

@@ -128,7 +128,9 @@ class Tabulator:
 
     def losses(self, rows: Offsets) -> tuple[Offsets, Floats]:
         start, levels = self.levels(rows)
-        return start, _losses(self._program.penalties, np.repeat(self._program.rows.rule[rows], np.diff(start)), levels)
+        return start, losses_at(
+            self._program.penalties, np.repeat(self._program.rows.rule[rows], np.diff(start)), levels
+        )
 
     def _run(self, rows: Offsets, start: Offsets, stage: int) -> _Found:
         nodes = len(self._program.graph)
@@ -141,7 +143,7 @@ class Tabulator:
         return found
 
 
-def _losses(penalties: Penalties, rule: Ints, levels: Floats) -> Floats:
+def losses_at(penalties: Penalties, rule: Ints, levels: Floats) -> Floats:
     distances = np.where(penalties.two_sided[rule], np.abs(levels), np.maximum(levels, 0.0))
     return np.where((penalties.squared & ~penalties.hard)[rule], distances * distances, distances)
 

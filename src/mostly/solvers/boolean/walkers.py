@@ -13,6 +13,8 @@ from mostly.solvers.streams import Stream
 
 COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))
 _STAGES = 60
+_FROZEN = 1e6
+_HARDENING = (1.0, 12.0)
 
 
 class Landscape:
@@ -38,20 +40,31 @@ class Landscape:
         """Whether a move can break a hard row."""
         return bool(hard_rows(self.network.rest).any())
 
+    def constrained_atoms(self) -> Mask:
+        """Those of the components in which a move can break a hard row."""
+        rest = self.network.rest
+        read = rest.rows.take(np.flatnonzero(hard_rows(rest))).index
+        parts = find_components(rest)
+        linked = np.isin(parts.of_atom, np.append(parts.of_atom, parts.of_node)[read])
+        return np.isin(self.parts.of_atom, self.parts.of_atom[linked])
+
     def firmness(self) -> float:
         """A price for breaking a hard row that is seldom worth paying."""
-        rest = self.network.rest
         if not self.constrained:
             return 0.0
-        bound = np.flatnonzero(np.isin(self.parts.of_atom, self.parts.of_row[hard_rows(self.program)]))
-        return float(self.network.pulls()[bound].max() + np.log(hard_rows(rest).sum()) + 1)
+        pull = self.network.pulls()[self.constrained_atoms()].max(initial=0)
+        return float(pull + np.log(hard_rows(self.network.rest).sum()) + 1)
 
-    def random_world(self, random: np.random.Generator) -> Floats:
+    def random_world(self, random: np.random.Generator, lean: float = 0.5) -> Floats:
+        """`lean` is the chance that a block which may be empty is not."""
         blocks, world = self.blocks, np.zeros(self.program.atoms)
-        sizes = np.diff(blocks.start)
-        choice = random.integers(sizes + blocks.optional)
-        world[blocks.atom[(blocks.start[:-1] + choice)[choice < sizes]]] = 1.0
+        choice = blocks.start[:-1] + random.integers(np.diff(blocks.start))
+        world[blocks.atom[choice[~blocks.optional | (random.random(len(choice)) < lean)]]] = 1.0
         return world
+
+    def respects_blocks(self, world: Floats) -> bool:
+        true = np.add.reduceat(world[self.blocks.atom], self.blocks.start[:-1])
+        return bool(((true == 1) | ((true == 0) & self.blocks.optional)).all())
 
 
 class Walker:
@@ -79,13 +92,23 @@ class Walker:
         return tally
 
     def anneal(self, hottest: float, coldest: float, firmness: float, sweeps: int, settings: Settings) -> None:
-        """Raise the coldness geometrically. Hard rows cost `firmness` times it on the way, and hold in the last sweep."""
-        stages = min(_STAGES, sweeps)
-        for coldness in np.geomspace(hottest, coldest, stages):
-            if settings.seconds_left <= 0:
-                break
-            self.advance(Ladder(np.full(1, coldness), np.full(1, coldness * firmness)), sweeps // stages)
-        self.advance(COLD._replace(coldness=np.full(1, coldest)), 1)
+        """Raise the coldness geometrically. A breach costs `firmness` times it."""
+        coldness = np.geomspace(hottest, coldest, min(_STAGES, sweeps))
+        self._cool(Ladder(coldness, coldness * firmness), sweeps, settings)
+
+    def satisfy(self, sweeps: int, settings: Settings) -> None:
+        """Anneal on the hard rows alone, which favours none of the worlds that meet them."""
+        firmness = np.append(np.geomspace(*_HARDENING, min(_STAGES, sweeps) - 1), UNBREAKABLE)
+        self._cool(Ladder(np.zeros(len(firmness)), firmness), sweeps, settings)
+
+    def _cool(self, stages: Ladder, sweeps: int, settings: Settings) -> None:
+        for n in range(len(stages.coldness)):
+            if settings.seconds_left > 0:
+                self.advance(Ladder(*(each[n : n + 1] for each in stages)), sweeps // len(stages.coldness))
+
+    def quench(self, force: float) -> None:
+        """Take only the flips that pay, where `force` is the size of a small change in cost."""
+        self.advance(COLD._replace(coldness=np.full(1, _FROZEN / force)), 2)
 
     @property
     def world(self) -> Floats:

@@ -1,0 +1,65 @@
+"""Lower bounds by roof duality (Hammer, Hansen and Simeone), which is exact where neighbours only attract."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Ints, sum_by
+from mostly.program.program import Program
+from mostly.solvers.boolean.network import Quadratic
+from mostly.solvers.boolean.tables import Tabulator, losses_at
+from mostly.solvers.graph import Components, Forms, evaluate, value_bounds
+
+_LARGEST_CAPACITY = 1 << 29  # SciPy's flows are 32-bit integers
+
+
+def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Floats, Floats]:
+    """A bound for each component, and a world that reaches it where the relaxation is tight.
+
+    Rows over at most two atoms are bounded together, with hard ones at the weight `firmness`. Others count alone.
+    """
+    penalties, rows, tabulator = program.penalties, program.rows, Tabulator(program, 2)
+    weight, narrow = np.where(penalties.hard, firmness, penalties.weight), tabulator.width <= 2
+    form = Quadratic(replace(program, penalties=replace(penalties, weight=weight)), tabulator, np.flatnonzero(narrow))
+    least, most = Forms.of_rows(rows).span(*value_bounds(program))
+    ends = np.array([losses_at(penalties, rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])
+    at_zero = penalties.losses(rows, evaluate(program, np.zeros(program.atoms)))
+    by_row = np.where(narrow, weight[rows.rule] * at_zero, (weight[rows.rule] * ends).min(axis=0))
+
+    bias = form.bias + sum_by(form.left, np.minimum(form.coupling, 0), program.atoms)
+    by_atom, world = np.minimum(bias, 0), (bias < 0).astype(np.float64)
+    if form.coupling.any():
+        paired, ends = np.unique([form.left, form.right], return_inverse=True)
+        left, right = ends.reshape(2, -1)
+        flow, world[paired] = _cut(bias[paired], left, right, form.coupling)
+        by_atom[paired] += flow
+    return parts.total(by_row) + sum_by(parts.of_atom, by_atom, parts.count), world
+
+
+def _cut(bias: Floats, left: Ints, right: Ints, coupling: Floats) -> tuple[Floats, Floats]:
+    """Each atom's share of the bound, and its side of a least cut.
+
+    Vertex i is atom i and vertex n + i its negation. An edge is paid when it leads from a true vertex to a false one.
+    Capacities are rounded down, which keeps the bound valid.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+    count = len(bias)
+    source, sink = 2 * count, 2 * count + 1
+
+    def negated(vertex: Ints) -> Ints:
+        return (vertex + count) % (2 * count)
+
+    wanted, head = np.arange(count) + count * (bias > 0), right + count * (coupling > 0)
+    tails = np.concatenate([np.full(count, source), negated(wanted), left, negated(head)])
+    heads = np.concatenate([wanted, np.full(count, sink), head, negated(left)])
+    capacity = np.abs(np.concatenate([bias, bias, coupling, coupling]))
+    unit = capacity.max() / _LARGEST_CAPACITY
+    edges = tails.astype(np.int32), heads.astype(np.int32)
+    graph = csr_array(((capacity / unit).astype(np.int32), edges), shape=(sink + 1, sink + 1))
+    flow = maximum_flow(graph, source, sink).flow
+    sent = flow[[source]].toarray()[0] * (unit / 2)
+    true = np.zeros(sink + 1)
+    true[breadth_first_order(graph - flow > 0, source, return_predecessors=False)] = 1.0
+    return sent[:count] + sent[count:source], true[:count]
