@@ -13,7 +13,7 @@ from mostly.language.parser import parse
 def read_model(path: str | PathLike[str], dialect: str | None = None) -> Loaded:
     """The file's ending tells its format; any other ending is read as this project's own language.
 
-    With a `dialect` it is a Markov logic file, whatever its ending.
+    A `.psl` file is foxPSL or Java PSL by its content. With a `dialect` it is a Markov logic file, whatever its ending.
     """
     file = Path(path)
     suffix = file.suffix.lower()
@@ -24,6 +24,9 @@ def read_model(path: str | PathLike[str], dialect: str | None = None) -> Loaded:
     if suffix in CONFIG_SUFFIXES:
         return load_phase(read_config(file))
     if suffix == ".psl":
-        return load_rule_file(file)
+        from mostly.formats.foxpsl import is_foxpsl, read_foxpsl
+
+        text = read_text(file)
+        return read_foxpsl(text, str(file)) if is_foxpsl(text) else load_rule_file(file)
     text = read_text(file)
     return Loaded(parse(text, str(file)), text=text, paths=(str(file),))

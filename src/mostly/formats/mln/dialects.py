@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from mostly.errors import MostlyError, Span, did_you_mean, warn
-from mostly.formats.mln.normal_form import is_one_clause
+from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
 from mostly.formats.mln.program import DIALECTS, Dialect, OtherDialect, Program, Sentence
 from mostly.formats.mln.statements import ProgramReader
-from mostly.language import syntax as s
 
 _T = TypeVar("_T")
 _GUESSES: tuple[Dialect, ...] = ("alchemy", "pracmln", "tuffy")
@@ -22,13 +21,13 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
     waiting = [each for each in DIALECTS if each == dialect] or list(_GUESSES)
     programs, failures = [], []
     for each in waiting:
-        reader = ProgramReader(each)
+        reader = ProgramReader(Program(each))
         try:
             for path in paths:
                 reader.read(path)
             programs.append(reader.program)
         except MostlyError as error:
-            failures.append((reader.progress, not isinstance(error, OtherDialect), error))
+            failures.append((not isinstance(error, OtherDialect), reader.progress, error))
             # PRAC would read any text, with every variable as a constant, so it is tried only on its own signs.
             if dialect is None and "prac" not in waiting and getattr(error, "dialects", ()) == ("prac",):
                 waiting.append("prac")
@@ -41,6 +40,17 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
             written = f"{declared.name}({', '.join(declared.types)})"
             warn(f"{declared.name} is not declared; reading it as {written}", declared.span, "Add that declaration.")
     return programs
+
+
+def read_more(program: Program, paths: Sequence[Path]) -> Program:
+    """A copy of the program that has read further model files, such as those that only list constants."""
+    domains = {name: list(parts) for name, parts in program.domains.items()}
+    reader = ProgramReader(
+        Program(program.dialect, dict(program.predicates), domains, [*program.sentences], [*program.paths])
+    )
+    for path in paths:
+        reader.read(path)
+    return reader.program
 
 
 def first_accepting(programs: Sequence[Program], read: Callable[[Program], _T]) -> tuple[list[Program], _T]:
@@ -77,6 +87,4 @@ def dialect_advice(programs: Sequence[Program]) -> str:
 
 
 def _is_split(sentence: Sentence) -> bool:
-    formula = sentence.formula
-    conjunction = is_one_clause(formula, False) and not any(isinstance(each, s.Quantified) for each in s.walk(formula))
-    return not (sentence.hard or conjunction or is_one_clause(formula))
+    return not (sentence.hard or is_conjunction(sentence.formula) or is_one_clause(sentence.formula))

@@ -1,5 +1,6 @@
 """Evidence files (`.db`) to tables. A file is matched as a whole, and never line by line in Python."""
 
+import itertools
 import operator
 import re
 from collections.abc import Callable, Sequence
@@ -13,9 +14,9 @@ from mostly.data.buffers import text_column
 from mostly.data.decoding import read_text
 from mostly.data.table import Role, Rows
 from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
-from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Dialect, Program, require_dialect
+from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Program, require_dialect
 from mostly.formats.mln.statements import included_file, read_domain
-from mostly.formats.mln.tokens import ESCAPED_STRING, statements, unquote
+from mostly.formats.mln.tokens import QUOTED, statements, unquote
 from mostly.formats.trees import NUMBER, Text
 
 _USAGE = "Write one atom a line, as in Friends(Anna, Bob) or !Smokes(Bob)."
@@ -26,7 +27,7 @@ _LINE = re.compile(
     rf"(?:\((.*)\){_}(-?{NUMBER})?\.?{_})?$|^{_}(.*)$",
     re.MULTILINE,
 )
-_COMMENT = re.compile(r'"[^"\n]*"|(//.*|/\*(?s:.*?)(?:\*/|(\Z)))')
+_COMMENT = re.compile(rf"{QUOTED}|(//.*|/\*(?s:.*?)(?:\*/|(\Z)))")
 _DOMAIN = re.compile(rf"^{_}[\w'-]++{_}=\s*+\{{[^{{}}]*+\}}", re.MULTILINE)
 
 
@@ -85,9 +86,8 @@ def _blank(found: re.Match[str]) -> str:
 
 
 @cache
-def _arguments_pattern(arity: int, dialect: Dialect) -> re.Pattern[str]:
-    quoted = ESCAPED_STRING if dialect == "tuffy" else r'"[^"\n]+"'
-    constants = ",".join([rf"""{_}((?!""){quoted}|'[^'\n]+'|{_BARE}){_}"""] * arity)
+def _arguments_pattern(arity: int) -> re.Pattern[str]:
+    constants = ",".join([rf"""{_}((?!""){QUOTED}|'[^'\n]+'|{_BARE}){_}"""] * arity)
     return re.compile(rf"^{constants or _}()$", re.MULTILINE)
 
 
@@ -149,26 +149,23 @@ class _Reader:
     def _add_lines(self, cells: np.ndarray, first_line: int, source: Source) -> None:
         names = cells[:, 3].tolist()
         numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        codes = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
-        for name, number in numbers.items():
-            if name:
-                chosen = np.flatnonzero(codes == number)
+        codes, gives_value = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names)), cells[:, 2] != ""
+        for (name, number), function in itertools.product(numbers.items(), (False, True)):
+            if name and (chosen := np.flatnonzero((codes == number) & (gives_value == function))).size:
                 self._add_predicate(name, cells[chosen], chosen + first_line, source)
 
     def _add_predicate(self, name: str, cells: np.ndarray, lines: np.ndarray, source: Source) -> None:
         def first(mask: Sequence[bool] | np.ndarray) -> Span:
             return _line_span(source, int(lines[np.argmax(mask)]))
 
-        has_value = cells[:, 2] != ""
-        declared = self._program.find(FUNCTION_PREFIX + name if has_value[0] else name)
+        function = bool(cells[0, 2])
+        declared = self._program.find(FUNCTION_PREFIX + name if function else name)
         if declared is None:
-            kind = "function" if has_value[0] else "predicate"
+            kind = "function" if function else "predicate"
             message = f"the model has no {kind} {name}{did_you_mean(name, self._program.names)}"
             raise MostlyError(message, first([True]), "Declare it in the model, or remove its lines.")
-        written = (
-            np.where(has_value, cells[:, 2] + ",", "") + cells[:, 4] if has_value.any() else cells[:, 4]
-        ).tolist()
-        pattern, joined = _arguments_pattern(len(declared.types), self._dialect), "\n".join(written)
+        written = (cells[:, 2] + "," + cells[:, 4] if function else cells[:, 4]).tolist()
+        pattern, joined = _arguments_pattern(len(declared.types)), "\n".join(written)
         atoms = pattern.findall(joined) if declared.types else [("",)] * len(pattern.findall(joined))
         if len(atoms) != len(written):
             remedy = f"Write {name}({', '.join(declared.types)}) with constants, in quotes if they hold spaces."

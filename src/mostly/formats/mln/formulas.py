@@ -61,19 +61,26 @@ class FormulaReader:
             require_dialect(self._dialect, allowed, what, self._text.span(piece))
 
     def _gather_types(self, tree: Piece) -> None:
-        """Comes first, because a comparison or a sum may precede the atom that gives its variables their type."""
-        waiting = [tree]
+        """Comes first, because a comparison or a sum may precede the atom that gives its variables their type.
+
+        A variable that stands only in sums, as in `On(t + 1)`, takes the type of the sum's place.
+        """
+        waiting: list[tuple[Piece, str | None, bool]] = [(tree, None, False)]
+        in_sums: dict[str, str] = {}
         while waiting:
-            piece = waiting.pop()
+            piece, place, direct = waiting.pop()
             inner = parts(piece)
-            waiting += reversed(inner)
-            if kind_of(piece) != "call":
-                continue
-            declared, function = self._program.find(str(inner[0])), self._program.find(f"{FUNCTION_PREFIX}{inner[0]}")
-            types = declared.types if declared else function.types[1:] if function else ()
-            for argument, type_name in zip(inner[2:-1:2], types, strict=False):
-                if kind_of(argument) == "NAME" and isinstance(term := self._name(edge(argument)), s.Variable):
-                    self.types.setdefault(term.name, type_name)
+            if kind_of(piece) == "NAME" and place and isinstance(term := self._name(edge(piece)), s.Variable):
+                (self.types if direct else in_sums).setdefault(term.name, place)
+            elif kind_of(piece) == "call" and (types := self._argument_types(str(inner[0]))):
+                waiting += reversed([(each, name, True) for each, name in zip(inner[2:-1:2], types, strict=False)])
+            else:
+                waiting += [(each, place, False) for each in reversed(inner[kind_of(piece) == "call" :])]
+        self.types = in_sums | self.types
+
+    def _argument_types(self, name: str) -> tuple[str, ...]:
+        predicate, function = self._program.find(name), self._program.find(FUNCTION_PREFIX + name)
+        return predicate.types if predicate else function.types[1:] if function else ()
 
     def _formula(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
@@ -108,7 +115,7 @@ class FormulaReader:
 
     def _implication(self, piece: Piece) -> s.Formula:
         """A chain groups to the left."""
-        chain, span = [], self._text.span(piece)
+        chain, span = list[Piece](), self._text.span(piece)
         while kind_of(piece) == "implies":
             if chain:
                 self._only(("alchemy",), "chain of => without parentheses", parts(piece)[1])
@@ -146,19 +153,15 @@ class FormulaReader:
 
     def _comparison(self, piece: Piece) -> s.Formula:
         first, sign, second = parts(piece)
-        known = self._type_of(first) or self._type_of(second)
-        left, right = self._term(first, known), self._term(second, known)
+        left, right = self._term(first, None), self._term(second, None)
         span = self._text.span(piece)
         if sign in COMPARISONS:
             return self._built_in(str(sign), None, (left, right), piece)
         return s.Compare("==" if sign in ("=", "==") else "!=", left, right, span=span)
 
     def _type_of(self, piece: Piece) -> str | None:
-        piece = ungrouped(piece)
-        if kind_of(piece) == "NAME" and isinstance(term := self._name(edge(piece)), s.Variable):
-            return self.types.get(term.name)
-        function = self._program.find(f"{FUNCTION_PREFIX}{edge(piece)}") if kind_of(piece) == "call" else None
-        return function.types[0] if function else None
+        term = self._name(edge(piece)) if kind_of(piece) == "NAME" else None
+        return self.types.get(term.name) if isinstance(term, s.Variable) else None
 
     def _atom(self, piece: Piece) -> s.Atom:
         name, arguments = edge(piece), parts(piece)[2:-1:2]

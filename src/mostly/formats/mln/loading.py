@@ -12,6 +12,7 @@ from mostly.errors import MostlyError, warn
 from mostly.formats.mln.dialects import (
     dialect_advice,
     first_accepting,
+    read_more,
     read_programs,
     warn_if_formulas_differ,
     warn_of_guess,
@@ -21,7 +22,7 @@ from mostly.formats.mln.evidence import Database, Table, read_databases
 from mostly.formats.mln.meaning import MarkovLogic, assemble
 from mostly.formats.mln.program import Program
 from mostly.formats.mln.queries import (
-    QUERY_FILE,
+    QUERY_SUFFIX,
     find_predicate,
     general_atom,
     may_be_open,
@@ -51,10 +52,20 @@ class _Question:
 def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
     """A model without evidence. Its `with_data` gives the model to run."""
     programs = read_programs([path], dialect)
-    warned = warn_if_formulas_differ(programs)
+    return _bare(programs, warn_if_formulas_differ(programs))
+
+
+def with_weights(model: MarkovLogic, weights: Sequence[float]) -> MarkovLogic:
+    """The model without its evidence, and with a weight for each rule. Each rule is now a formula of its own."""
+    pairs = zip(model.origins, weights, strict=False)
+    sentences = [each.part if each.part.hard else replace(each.part, weight=float(weight)) for each, weight in pairs]
+    return _bare([replace(model.program, sentences=sentences)], True)
+
+
+def _bare(programs: list[Program], warned: bool) -> MarkovLogic:
     rules = rules_of(programs[0], Domains(programs[0], []), learning=False)
     bare = assemble(programs[0], rules, Database(), (), (), learning=False)
-    return replace(bare, with_data=partial(_with_data, programs, dialect, warned))
+    return replace(bare, with_data=partial(_with_data, programs, warned))
 
 
 def load_mln(model_paths: Paths, evidence_paths: Paths = (), **options: Any) -> MarkovLogic:
@@ -89,7 +100,6 @@ def load_databases(
 
 def _with_data(
     programs: list[Program],
-    dialect: str | None,
     warned: bool,
     data: Any,
     *,
@@ -99,9 +109,9 @@ def _with_data(
     parts = list(_flattened(data))
     files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part)]
     models = [path for path in files if path.suffix.lower() == ".mln"]
-    queries = [path for path in files if path.name.lower() == QUERY_FILE]
+    queries = [path for path in files if f".{path.name.lower()}".endswith(QUERY_SUFFIX)]
     if models:
-        programs = read_programs([Path(programs[0].paths[0]), *models], dialect)
+        programs = [read_more(programs[0], models)]
     evidence = [path for path in files if path not in models and path not in queries]
     fitting, databases = first_accepting(programs, partial(read_databases, evidence))
     if warned and fitting[0] is not programs[0]:
@@ -147,8 +157,9 @@ def _answer(programs: Sequence[Program], databases: list[Database], question: _Q
         if sentence.weight is None and not sentence.hard:
             remedy = "Put a weight before it, end it with a period to make it hard, or learn the weights first."
             raise MostlyError("this formula has no weight", sentence.span, remedy)
-    sibling = Path(program.paths[0]).with_name(QUERY_FILE)
-    if not question.query and not question.query_paths and sibling.is_file():
+    model = Path(program.paths[0])
+    siblings = (model.with_name(model.stem + QUERY_SUFFIX), model.with_name(QUERY_SUFFIX[1:]))
+    if not (question.query or question.query_paths) and (sibling := next(filter(os.path.isfile, siblings), None)):
         warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
         question = replace(question, query_paths=[sibling])
     queries = read_queries(program, question.query, question.query_paths)

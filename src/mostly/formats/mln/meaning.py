@@ -40,6 +40,13 @@ def assemble(
     """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets."""
     domain = Domains(program, [database], queries)
     declared = list(program.predicates.values())
+    if opened:  # A predicate that plays no part would only draw a warning that it has no rows.
+        needed = {
+            *opened,
+            *used_predicates([rule for rule, _ in rules]),
+            *(table.predicate for table in database.tables),
+        }
+        declared = [each for each in declared if each.name in needed]
     types = dict.fromkeys([*program.domains, *(name for each in declared for name in each.types)])
     listed = {name: tuple(domain(name)) if learning else domain.listed(name) for name in types}
     statements: list[s.Statement] = [s.TypeDeclaration(name, each) for name, each in listed.items() if each]
@@ -47,14 +54,11 @@ def assemble(
     statements += [rule for rule, _ in rules]
     statements += [_exclusion(each) for each in declared if each.exclusive and not _properties(each)]
     bindings: list[Binding] = []
-    used, idle = used_predicates([rule for rule, _ in rules]), set()
     for each in declared:
         tables = [table for table in database.tables if table.predicate == each.name]
         is_open = each.name in opened and not any(table.role == "targets" for table in tables)
         if is_open:
             statements.append(s.Target((general_atom(each),), span=each.span))
-        if not tables and each.name not in used:
-            idle.add(each.name)
         if each.built_in:
             tables = [Table(each.name, "observed", compute_rows(each, domain))]
         if is_open and learning and not any(table.role == "truth" for table in tables):
@@ -70,7 +74,7 @@ def assemble(
     return MarkovLogic(
         s.Theory("boolean", tuple(statements)),
         tuple(bindings),
-        Conventions(forgive_evidence=program.dialect not in PRACMLN, open_predicates=frozenset(idle)),
+        Conventions(forgive_evidence=program.dialect not in PRACMLN),
         paths=(*program.paths, *database.paths),
         frozen_rules=frozenset([*frozen, *(n for n in range(len(rules), len(weighted)) if not weighted[n].hard)]),
         program=program,

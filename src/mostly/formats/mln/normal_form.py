@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from mostly.errors import MostlyError, Span
+from mostly.formats.mln.program import FUNCTION_PREFIX
 from mostly.formats.trees import plain_name
 from mostly.language import syntax as s
 from mostly.language.clauses import Literal, substitute
@@ -26,16 +27,23 @@ def opposite(literal: Literal) -> Literal:
 
 def disjunction(clause: Clause) -> s.Formula:
     operands = tuple(each.formula if each.positive else s.Not(each.formula) for each in clause)
-    return operands[0] if len(operands) == 1 else s.Or(operands) if operands else s.Number(0.0)
+    return operands[0] if len(operands) == 1 else s.Or(operands)
+
+
+def is_tautology(clause: Clause) -> bool:
+    return not set(clause).isdisjoint(map(opposite, clause))
 
 
 def weight_shares(clauses: Sequence[Clause]) -> list[tuple[Clause, float]]:
-    """Equal shares. The one-literal clauses together take one, as the clause of their opposites with a minus sign."""
-    units = [clause[0] for clause in clauses if len(clause) == 1]
-    if len(units) < 2:
-        return [(clause, 1 / len(clauses)) for clause in clauses]
-    share = 1 / (len(clauses) - len(units) + 1)
-    return [(tuple(map(opposite, units)), -share), *((clause, share) for clause in clauses if len(clause) != 1)]
+    """Equal shares. The one-literal clauses together take one, as the clause of their opposites with a minus sign.
+
+    As in Alchemy, a clause that repeats another or always holds takes a share too.
+    """
+    units = tuple(dict.fromkeys(clause[0] for clause in clauses if len(clause) == 1))
+    signed = [(clause, 1.0) for clause in clauses if len(clause) > 1]
+    if units:
+        signed.append((units, 1.0) if len(units) == 1 else (tuple(map(opposite, units)), -1.0))
+    return [(clause, sign / len(signed)) for clause, sign in signed if not is_tautology(clause)]
 
 
 class NormalForm:
@@ -49,15 +57,12 @@ class NormalForm:
         self.written_out = False
         """Whether the clauses depend on the constants."""
         self._free: set[str] = set()
-        self._steps = 0
 
     def clauses(self, formula: s.Formula) -> list[Clause]:
         self._free = set(s.free_variables(formula))
         return self._clauses(formula, True)
 
     def _clauses(self, formula: s.Formula, positive: bool) -> list[Clause]:
-        self._steps += 1
-        self._check(self._steps // 100)  # Each <=> visits its sides twice, however few clauses remain.
         match formula:
             case s.Not(operand):
                 return self._clauses(operand, not positive)
@@ -67,8 +72,7 @@ class NormalForm:
             case s.Implies(body, head):
                 return self._clauses(s.Or((s.Not(body), head)), positive)
             case s.Iff(left, right):
-                right = right if positive else s.Not(right)
-                return self._clauses(s.And((s.Or((s.Not(left), right)), s.Or((left, s.Not(right))))), True)
+                return self._clauses(s.And((s.Or((s.Not(left), right)), s.Or((left, s.Not(right))))), positive)
             case s.Quantified(kind, variables, body) if (kind == "forall") == positive:
                 return self._clauses(
                     substitute(body, {each.name: self._freed(each.name) for each in variables}), positive
@@ -77,8 +81,6 @@ class NormalForm:
                 return self._existential(formula, positive)
             case s.Compare("!="):
                 return [(Literal(replace(formula, operator="=="), not positive),)]
-            case s.Number(value):
-                return [] if bool(value) == positive else [()]
         return [(Literal(formula, positive),)]
 
     def _freed(self, name: str) -> s.Variable:
@@ -97,22 +99,21 @@ class NormalForm:
         choices = (dict(zip(names, map(s.Constant, texts), strict=True)) for texts in itertools.product(*domains))
         return self._any(self._clauses(substitute(formula.body, choice), positive) for choice in choices)
 
-    def _all(self, parts: Iterable[Iterable[Clause]]) -> list[Clause]:
-        distinct = {frozenset(clause): clause for part in parts for clause in part}
-        self._check(len(distinct))
-        return list(distinct.values())
+    def _all(self, parts: Iterable[list[Clause]]) -> list[Clause]:
+        clauses = [clause for part in parts for clause in part]
+        self._check(len(clauses))
+        return clauses
 
     def _any(self, parts: Iterable[list[Clause]]) -> list[Clause]:
-        common: list[Literal] = []
-        clauses: list[Clause] = [()]
+        clauses: list[list[Literal]] = [[]]
         for part in parts:
-            if len(clauses) == len(part) == 1:
-                common += part[0]
-                continue
             self._check(len(clauses) * len(part))
-            clauses, common = [(*first, *common, *second) for first in clauses for second in part], []
-        merged = [dict.fromkeys((*clause, *common)) for clause in clauses]
-        return self._all([[tuple(each) for each in merged if not any(opposite(literal) in each for literal in each)]])
+            if len(part) == 1:
+                for clause in clauses:
+                    clause += part[0]
+            else:
+                clauses = [[*first, *second] for first in clauses for second in part]
+        return [tuple(dict.fromkeys(clause)) for clause in clauses]
 
     def _check(self, size: int) -> None:
         if size > CLAUSE_LIMIT:
@@ -121,11 +122,22 @@ class NormalForm:
             raise TooManyClauses(message, self._span, remedy)
 
 
+def _defines_value(formula: s.Formula) -> bool:
+    return isinstance(formula, s.Atom) and formula.predicate.startswith(FUNCTION_PREFIX)
+
+
+def is_conjunction(formula: s.Formula) -> bool:
+    """Of literals, and without quantifiers. Alchemy keeps such a formula whole."""
+    return is_one_clause(formula, False) and not any(isinstance(each, s.Quantified) for each in s.walk(formula))
+
+
 def is_one_clause(formula: s.Formula, positive: bool = True) -> bool:
     """Whether it is a disjunction of literals once its existentials are written out, for any constants."""
     match formula:
         case s.Not(operand):
             return is_one_clause(operand, not positive)
+        case s.And((*definitions, claim)) if positive and all(map(_defines_value, definitions)):
+            return is_one_clause(claim)  # They only name the values of functions.
         case s.And(operands) | s.Or(operands):
             return isinstance(formula, s.Or) == positive and all(is_one_clause(each, positive) for each in operands)
         case s.Implies(body, head):

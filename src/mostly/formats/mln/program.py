@@ -1,6 +1,5 @@
 """What Markov logic files say, before evidence and a query give it a meaning."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -20,10 +19,10 @@ COMPUTED = "_computed"
 class OtherDialect(MostlyError):
     """Text that only other dialects accept."""
 
-    dialects: Collection[Dialect] = ()
+    dialects: tuple[Dialect, ...] = ()
 
 
-def require_dialect(dialect: Dialect, allowed: Collection[Dialect], what: str, span: Span | None) -> None:
+def require_dialect(dialect: Dialect, allowed: tuple[Dialect, ...], what: str, span: Span | None) -> None:
     if dialect not in allowed:
         remedy = f"Rewrite it, or give --dialect {' or '.join(allowed)} if that is what the file was written for."
         error = OtherDialect(f"the {dialect} dialect has no {what}", span, remedy)

@@ -17,7 +17,7 @@ from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.trees import Text, plain_name
 from mostly.language import syntax as s
 
-QUERY_FILE = "query.db"
+QUERY_SUFFIX = ".query.db"
 _QUERY = re.compile(r"[!?]?(n)(?:\(((?:[n0s](?:,[n0s])*)?)\))?(?:,|\Z)")
 
 

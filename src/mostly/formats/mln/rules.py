@@ -8,7 +8,15 @@ from dataclasses import dataclass, replace
 
 from mostly.errors import MostlyError
 from mostly.formats.mln.formulas import Starred
-from mostly.formats.mln.normal_form import Domain, NormalForm, TooManyClauses, disjunction, is_one_clause, weight_shares
+from mostly.formats.mln.normal_form import (
+    Domain,
+    NormalForm,
+    TooManyClauses,
+    disjunction,
+    is_one_clause,
+    is_tautology,
+    weight_shares,
+)
 from mostly.formats.mln.program import Program, Sentence
 from mostly.language import syntax as s
 from mostly.language.clauses import Literal, map_children, substitute
@@ -30,6 +38,8 @@ class Origin:
     """Its number among the rules of that copy."""
     share: float
     """Its part of the copy's weight. It is negative where the rule is a conjunction's opposite."""
+    part: Sentence
+    """The rule as a sentence of its own."""
 
 
 def rules_of(
@@ -52,7 +62,10 @@ def rules_of(
             for number, (formula, share) in enumerate(parts):
                 weight = None if sentence.hard else (sentence.weight or 0.0) * share + 0.0
                 rule = s.Rule(_anchored(formula, form.types, program), weight, span=sentence.span)
-                found.append((rule, Origin(sentence, copy, constants, number, share)))
+                part = replace(
+                    sentence, formula=formula, types=form.types, weight=weight, per_constant=(), unordered=()
+                )
+                found.append((rule, Origin(sentence, copy, constants, number, share, part)))
     return found
 
 
@@ -60,7 +73,7 @@ def _shared(formula: s.Formula, sentence: Sentence, form: NormalForm) -> list[tu
     if not sentence.hard:
         return [(disjunction(clause), share) for clause, share in weight_shares(form.clauses(formula))]
     with contextlib.suppress(TooManyClauses):
-        return [(disjunction(clause), 1.0) for clause in form.clauses(formula)]
+        return [(disjunction(clause), 1.0) for clause in form.clauses(formula) if not is_tautology(clause)]
     return [(formula, 1.0)]
 
 

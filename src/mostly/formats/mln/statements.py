@@ -1,5 +1,6 @@
 """Model files to a program, in one dialect."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -39,6 +40,13 @@ _DOMAIN = re.compile(r"n=\{(?:(?:-?0|[nsr])(?:,(?:-?0|[nsr]))*,?)?\}")
 def shape_of(tokens: Sequence[Token]) -> str:
     """A letter for each name and literal, and each sign as it is."""
     return "".join(_LETTERS.get(token.type, token.value) for token in tokens)
+
+
+def _one_line(tokens: Sequence[Token]) -> str:
+    """The text without its comments and line breaks."""
+    written = [token for token in tokens if token.type != "COLON"]
+    gaps = (" " * (before.end_pos != token.start_pos) for before, token in itertools.pairwise(written))
+    return "".join(gap + token for gap, token in zip(["", *gaps], written, strict=True))
 
 
 def included_file(directive: Span, name: str, open_files: Sequence[Path]) -> Path:
@@ -82,8 +90,8 @@ def read_domain(tokens: list[Token], text: Text, dialect: Dialect) -> list[tuple
 
 
 class ProgramReader:
-    def __init__(self, dialect: Dialect) -> None:
-        self.program = Program(dialect)
+    def __init__(self, program: Program) -> None:
+        self.program = program
         self.progress = 0
         """How many statements were read. Where no dialect fits, the one that got furthest makes the complaint."""
         self._open_files: list[Path] = []
@@ -186,8 +194,7 @@ class ProgramReader:
             sign = tokens[kinds.index("DATALOG")]
             construct = "Datalog rules (:-)" if sign == ":-" else "scoping rules (:=)"
             raise text.unsupported(construct, sign, "List the atoms that it derives as evidence.")
-        if ":" in tokens[:4]:
-            colon = tokens[tokens.index(":")]
+        if colon := next((token for token in tokens[:4] if token == ":"), None):
             construct = "weights taken from a variable" if first.type == "NAME" else "utilities (weight:utility)"
             raise text.unsupported(construct, colon, "Give the formula one number as its weight.")
         if first.startswith("$"):
@@ -211,8 +218,7 @@ class ProgramReader:
             if unordered[-1] not in reader.per_constant:
                 raise MostlyError(f"#unique names {token}, which is not marked + here", span, "Mark it, or remove it.")
         frozen = self._pending.pop("fixweight", None) is not None or frozen
-        written = " ".join(text.span(rest[0], rest[-1]).text.split("\n"))
         marked = tuple(reader.per_constant)
         self.program.sentences.append(
-            Sentence(formula, written, span, reader.types, weight, hard, frozen, marked, tuple(unordered))
+            Sentence(formula, _one_line(rest), span, reader.types, weight, hard, frozen, marked, tuple(unordered))
         )

@@ -11,13 +11,15 @@ from mostly.formats.trees import NUMBER, Text, recast, token_pattern
 WORD = r"[^\W\d](?:[\w']|-(?=\w)|\.(?=\w[\w.]*+[ \t]*[,)}]))*+"
 """A point belongs to a name only inside an argument, as in `cup.n.01`; elsewhere it ends a hard formula."""
 
+QUOTED = r'"(?:[^"\\\n]|\\.)*+"'
+
 _KINDS = {
     "DIRECTIVE": r"#[ \t]*\w*(?:[ \t]*<[^<>\n]*>)?",
     "RANGE": r"\.\.\.",
     "NUMBER": rf"{NUMBER}(?![^\W\d])",
     "NAME": rf"[?$]?{WORD}|[0-9]++[^\W\d][\w']*+(?![ \t]*\()",
     "NUMBER2": NUMBER,
-    "STRING": r""""[^"\n]*"|'[^'\n]*'""",
+    "STRING": rf"{QUOTED}|'[^'\n]*'",
     "IFF": "<=>",
     "IMPLIES": "=>",
     "DATALOG": ":-(?![0-9.])|:=",
@@ -37,16 +39,15 @@ _KINDS = {
     "OPEN_CURLY": r"\{",
     "CLOSE_CURLY": r"\}",
 }
-ESCAPED_STRING = r'"(?:[^"\\\n]|\\.)*+"'
 _PATTERN = token_pattern(_KINDS)
-_TUFFY_PATTERN = token_pattern(_KINDS | {"STRING": rf"{ESCAPED_STRING}|'[^'\n]*'"})
+_ARGUMENT_END = re.compile(r"\s*[,)}]")
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "STRING", "CLOSE"})
 _LINE_ENDS = OPERAND_ENDS | {"CLOSE_CURLY", "DIRECTIVE", "PERIOD"}
 _CONTINUATIONS = frozenset({"AND", "OR", "IMPLIES", "IFF", "COMMA", "DATALOG", "OPEN_CURLY", "PERIOD"})
 
 
 def unquote(text: str, dialect: Dialect) -> str:
-    """A constant without its quotes. Only Tuffy has escapes."""
+    """A constant without its quotes. Only Tuffy resolves escapes; the others keep the backslash."""
     if text[0] not in "\"'":
         return text
     return re.sub(r'\\(["\\])', r"\1", text[1:-1]) if dialect == "tuffy" else text[1:-1]
@@ -56,11 +57,11 @@ def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
     """A statement ends with its line, unless an operator stands on either side of the break."""
     tokens: list[Token] = []
     line_ended, depth, binding = False, 0, False
-    for token in text.tokens(_TUFFY_PATTERN if dialect == "tuffy" else _PATTERN):
+    for token in text.tokens(_PATTERN):
         if token.type == "NEWLINE":
             line_ended = True
             continue
-        if token == "v" and tokens and tokens[-1].type in OPERAND_ENDS and not (binding or _names_argument(tokens)):
+        if token == "v" and tokens and tokens[-1].type in OPERAND_ENDS and not (binding or _ends_argument(token, text)):
             token = recast(token, "OR")
         if binding and tokens[-1].type == "NAME" and token.type != "COMMA":
             tokens.append(recast(tokens[-1], "COLON"))
@@ -84,9 +85,9 @@ def _follows_operand(tokens: list[Token]) -> bool:
     return len(tokens) > 2 and tokens[-2].type in OPERAND_ENDS
 
 
-def _names_argument(tokens: list[Token]) -> bool:
+def _ends_argument(token: Token, text: Text) -> bool:
     """In Tuffy's `Edge(node u, node v)`, v is no operator."""
-    return len(tokens) > 3 and [token.type for token in tokens[-4:]] == ["NAME", "NAME", "COMMA", "NAME"]
+    return bool(_ARGUMENT_END.match(text.source.text, token.end_pos or 0))
 
 
 def _starts_anew(tokens: list[Token], token: Token, line_ended: bool, dialect: Dialect) -> bool:
@@ -96,5 +97,5 @@ def _starts_anew(tokens: list[Token], token: Token, line_ended: bool, dialect: D
     if all(each.type in ("NUMBER", "MINUS", "MARK", "PERIOD") for each in tokens[:4]) and len(tokens) < 4:
         return line_ended and dialect != "tuffy"
     if dialect == "tuffy" and last.type == "CLOSE":
-        return line_ended or token.type in ("NUMBER", "MARK", "MINUS") or token == "*"
+        return line_ended or token.type in ("NUMBER", "MARK", "MINUS")
     return line_ended or last.type == "PERIOD"

@@ -1,0 +1,30 @@
+"""What the files of a ground problem share."""
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.exports.contents import relation_texts
+from mostly.formats.atom_text import as_lines
+from mostly.grounding.grounder import Grounding
+from mostly.program.arrays import Mask, owners_from
+
+
+def legend(grounding: Grounding, prefix: str, first: int) -> bytes:
+    """A comment for each target: `prefix`, its number counted from `first`, and the atom."""
+    evidence = grounding.evidence
+    atoms = [relation_texts(evidence, name, rows.take(rows.target)) for name, rows in evidence.relations.items()]
+    numbers = np.arange(first, first + grounding.program.atoms).astype(str).astype(object)
+    return as_lines(prefix + numbers + " " + np.concatenate([np.zeros(0, object), *atoms])).encode()
+
+
+def refuse_rules(grounding: Grounding, nodes: Mask, rows: Mask, message: str, remedy: str) -> None:
+    """Refuses the first rule that has one of `rows`, or that depends on one of `nodes`."""
+    program, graph = grounding.program, grounding.program.graph
+    tainted = np.concatenate([np.zeros(program.atoms, bool), nodes, [False]])
+    while (readers := program.atoms + owners_from(graph.start)[tainted[graph.child]]).size and not tainted[
+        readers
+    ].all():
+        tainted[readers] = True
+    found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[tainted[program.rows.index]]])
+    if found.size:
+        raise MostlyError(message, grounding.rules[program.rows.rule[found.min()]].span, remedy)

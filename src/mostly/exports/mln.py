@@ -1,0 +1,91 @@
+"""A Boolean model as Alchemy's files, with the same distribution under Alchemy's sharing of weights."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.exports.contents import Export, cannot_express, instance_of, relation_texts, unresolved_targets, wholly_open
+from mostly.exports.mln_rules import RuleWriter
+from mostly.formats.atom_text import as_lines, cell_texts
+from mostly.formats.mln.printer import exact_constant, format_declaration, format_domain, is_name
+from mostly.formats.mln.queries import QUERY_SUFFIX
+from mostly.formats.trees import plain_name
+from mostly.grounding.database import Domains
+from mostly.grounding.grounder import rules_of
+from mostly.grounding.instance import Instance
+from mostly.grounding.relation import Relation
+from mostly.language.schema import Schema
+from mostly.language.syntax import Theory
+
+_FALSE_ATOM_LIMIT = 20_000_000
+
+
+def to_mln(model: Theory | Schema | Instance) -> Export:
+    """The model's text. Facts and tables make a companion `.db`, and the open predicates a `.query.db`."""
+    instance = instance_of(model)
+    schema, evidence = instance.schema, instance.evidence
+    if schema.theory.logic != "boolean":
+        remedy = "Its atoms are true or false: choose `logic boolean`, or convert to psl."
+        raise cannot_express("Alchemy", f"{schema.theory.logic} logic", None, remedy)
+    for predicate in schema.predicates.values():
+        if not is_name(predicate.name):
+            raise cannot_express("Alchemy", f"a predicate called {predicate.name}", predicate.span, "Rename it.")
+    types, domains = _type_names(instance), Domains(schema, instance.sorts, evidence)
+    writer = RuleWriter(instance, types)
+    formulas = [line for rule in rules_of(schema, evidence) for line in writer.lines(rule)]
+    blocks = [
+        list(_domain_lines(instance, types, domains)),
+        list(map(format_declaration, writer.declarations.values())),
+    ]
+    companions = {}
+    if evidence.open or any(map(len, evidence.relations.values())):
+        companions[".db"] = "".join(_evidence(instance, name, domains) for name in schema.predicates)
+    if evidence.open:
+        companions[QUERY_SUFFIX] = as_lines([name for name in schema.predicates if name in evidence.open])
+    notes = [*unresolved_targets(instance)]
+    if auxiliary := [each.name for each in writer.declarations.values() if each.name not in schema.predicates]:
+        notes.append(f"{', '.join(auxiliary)} stand for parts of formulas, and must stay open and without evidence")
+    return Export("\n".join(as_lines(block) for block in [*blocks, formulas] if block), companions, tuple(notes))
+
+
+def _type_names(instance: Instance) -> dict[str, str]:
+    """Alchemy wants them in lower case, and unlike every predicate and every variable."""
+    taken = {name: name for name in (*instance.schema.predicates, "v", "exist", "forall")}
+    names = {}
+    for sort in dict.fromkeys(instance.sorts.of_place.values()):
+        word = sort.lower() if sort[0].isalpha() and sort.rstrip("0123456789").lower() != "a" else f"type{sort}"
+        names[sort] = taken[f"#{sort}"] = plain_name(word, taken)
+    return names
+
+
+def _domain_lines(instance: Instance, types: dict[str, str], domains: Domains) -> Iterator[str]:
+    for sort, name in types.items():
+        codes, declared = domains.shared_by(frozenset([sort])), instance.schema.types.get(sort)
+        if declared and isinstance(declared.constants, range) and len(codes) == len(declared.constants) > 0:
+            yield format_domain(name, declared.constants, "alchemy")
+        elif len(codes):
+            constants = cell_texts(instance.evidence.constants.decode(codes), exact_constant)
+            yield f"{name} = {{{', '.join(constants)}}}"
+
+
+def _evidence(instance: Instance, name: str, domains: Domains) -> str:
+    """Alchemy infers all unlisted atoms of a predicate or none, and takes one that is never mentioned as open."""
+    evidence, predicate = instance.evidence, instance.schema.predicates[name]
+    relation = evidence.relations[name]
+    codes = [domains.shared_by(frozenset([instance.sorts.of_place[name, place]])) for place in range(predicate.arity)]
+    if name not in evidence.open:
+        codes = [each[:1] for each in codes]
+    if name not in wholly_open(instance.schema) and (name in evidence.open or not len(relation)):
+        size = math.prod(map(len, codes))
+        if size > _FALSE_ATOM_LIMIT:
+            message = f"Alchemy would need all {size:,} atoms of {name} listed, to infer only some"
+            raise MostlyError(message, predicate.span, "Make every atom a target, or use smaller types.")
+        grid = tuple(each.ravel() for each in np.meshgrid(*codes, indexing="ij"))
+        relation = relation.with_rows(Relation(grid, np.zeros(size), np.zeros(size, bool)))
+    observed = relation.take(~relation.target)
+    if ((observed.value != 0) & (observed.value != 1)).any():
+        raise cannot_express("Alchemy", f"values of {name} between 0 and 1", predicate.span, "Round them.")
+    signs = np.where(observed.value == 1, "", "!").astype(object)
+    return as_lines(signs + relation_texts(evidence, name, observed, exact_constant, ","))

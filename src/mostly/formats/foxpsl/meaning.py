@@ -1,0 +1,119 @@
+"""A foxPSL program as a model: every atom over the declared classes that is not a fact is unknown."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mostly.data.sources import bind
+from mostly.errors import MostlyError, did_you_mean
+from mostly.formats.foxpsl.statements import Program, read_program
+from mostly.formats.loaded import Conventions, Loaded
+from mostly.formats.trees import plain_name
+from mostly.language import syntax as s
+from mostly.language.clauses import as_clause
+from mostly.language.schema import analyse
+
+_PRIOR_WEIGHT = 0.01
+_Signatures = dict[str, tuple[str, ...]]
+
+
+def read_foxpsl(text: str, name: str) -> Loaded:
+    program = read_program(text, name)
+    signatures = {each.name: each.types for each in program.predicates}
+    for atom in _atoms(program):
+        if atom.predicate not in signatures:
+            message = f"no predicate is called {atom.predicate}{did_you_mean(atom.predicate, signatures)}"
+            raise MostlyError(message, atom.span, f"Declare it, as in predicate: {atom.predicate}(_)")
+    classes = {*program.classes, *(each for types in signatures.values() for each in types)}
+    unclassed = plain_name("Individual", {each: each for each in classes})
+    statements: list[s.Statement] = [
+        s.TypeDeclaration(unclassed if name == s.ANY_TYPE else name, tuple(dict.fromkeys(members)))
+        for name, members in program.classes.items()
+    ]
+    statements += program.predicates
+    statements += [
+        s.Target((_general(each),), span=each.span) for each in program.predicates if each.name not in program.closed
+    ]
+    priors = [rule for each in program.predicates for rule in _prior_rules(each, program.priors.get(each.name))]
+    analyse(s.Theory("soft", (*program.predicates, *program.rules, *program.facts)))  # The rest relies on the arities.
+    guards: dict[str, str] = {}
+    rules = [_within_classes(rule, signatures, guards) for rule in program.rules]
+    statements += [s.PredicateDeclaration(guard, (name,)) for name, guard in guards.items()]
+    statements += [*rules, *priors, *program.facts]
+    model = Loaded(s.Theory("soft", tuple(statements)), conventions=Conventions(forgive_evidence=True), paths=(name,))
+    complete = partial(_with_members, model, program, guards)
+    return replace(complete(None), with_data=complete) if guards else model
+
+
+def _atoms(program: Program) -> Iterable[s.Atom]:
+    return [*(atom for rule in program.rules for atom in s.atoms_in(rule.formula)), *(f.atom for f in program.facts)]
+
+
+def _general(declared: s.PredicateDeclaration) -> s.Atom:
+    return s.Atom(declared.name, tuple(s.Variable(f"X{n + 1}") for n in range(len(declared.types))), span=declared.span)
+
+
+def _prior_rules(declared: s.PredicateDeclaration, prior: float | None) -> Iterator[s.Rule]:
+    """Two weak squared rules, whose joint optimum is the prior."""
+    if prior is None:
+        return
+    if prior > 0:
+        yield s.Rule(_general(declared), _PRIOR_WEIGHT, True, span=declared.span)
+    if prior < 1:
+        weight = _PRIOR_WEIGHT * ((1 - prior) / prior if prior else 1)
+        yield s.Rule(s.Not(_general(declared)), weight, True, span=declared.span)
+
+
+def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str]) -> s.Rule:
+    """A variable ranges over the individuals that are in all of its classes.
+
+    Premises see to that by themselves. A class that only the head names becomes a further premise, which is always 1.
+    """
+    if isinstance(rule.formula, s.Arithmetic):
+        return rule
+
+    def places(atoms: Iterable[s.Atom]) -> list[tuple[s.Term, str]]:
+        return [pair for atom in atoms for pair in zip(atom.arguments, signatures[atom.predicate], strict=True)]
+
+    every = places(s.atoms_in(rule.formula))
+    binding = places(e.formula for e in as_clause(rule.formula) if not e.positive and isinstance(e.formula, s.Atom))
+    free, premises = s.free_variables(rule.formula), []
+    for term, name in dict.fromkeys(every):
+        mixed = any(other == term and kind != name for other, kind in every)
+        if getattr(term, "name", None) in free and name != s.ANY_TYPE and mixed and (term, name) not in binding:
+            taken = {each: each for each in (*signatures, *guards.values())}
+            premises.append(
+                s.Atom(guards.get(name) or guards.setdefault(name, plain_name(f"is{name}", taken)), (term,))
+            )
+    if not premises:
+        return rule
+    return replace(rule, formula=s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], rule.formula))
+
+
+def _with_members(
+    model: Loaded,
+    program: Program,
+    guards: dict[str, str],
+    data: Any,
+    *,
+    targets: Sequence[str] = (),
+    learning: bool = False,
+) -> Loaded:
+    """Lists the members of the classes that are premises. Tables may add to them."""
+    if targets:
+        raise MostlyError("in a foxPSL program every atom that is not a fact is inferred", remedy="Remove --target.")
+    signatures = {each.name: each.types for each in program.predicates}
+    members = [(name, text) for name, texts in program.classes.items() for text in texts]
+    for atom in _atoms(program):
+        pairs = zip(signatures[atom.predicate], atom.arguments, strict=True)
+        members += [(name, term.text) for name, term in pairs if isinstance(term, s.Constant)]
+    bindings = bind(data, {name: len(types) for name, types in signatures.items()}, types=signatures)
+    for binding in (each for each in bindings if each.role != "truth"):
+        types = signatures[binding.predicate]
+        for name, column in zip(types, binding.read(len(types)).arguments, strict=True):
+            members += [(name, str(cell)) for cell in column.unique().to_pylist()]
+    facts = [
+        s.Fact(s.Atom(guards[name], (s.Constant(text),))) for name, text in dict.fromkeys(members) if name in guards
+    ]
+    return replace(model, theory=s.Theory("soft", (*model.theory.statements, *facts)), bindings=tuple(bindings))

@@ -1,0 +1,84 @@
+"""The formula of a foxPSL rule."""
+
+from lark import Token
+
+from mostly.formats.trees import Text, closing, plain_name
+from mostly.language import syntax as s
+from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+
+SETS = "set-valued arguments"
+
+
+def is_variable(name: str) -> bool:
+    return name[0].isupper()
+
+
+class RuleReader:
+    def __init__(self, text: Text) -> None:
+        self._text = text
+        self._names: dict[str, str] = {}
+
+    def read(self, tokens: list[Token]) -> s.Formula:
+        """`EXISTS` covers the head wherever it stands, and each literal is summed over its own variables."""
+        first, bound = tokens[0], dict[str, Token]()
+        tokens = self._without_quantifiers(tokens[tokens[0] == "=>" :], bound)
+        if not tokens:
+            raise self._text.error("expected a rule", first)
+        tree = ungrouped(self._text.tree(tokens))
+        body, head = (parts(tree)[0], parts(tree)[2]) if kind_of(tree) == "implies" else (None, tree)
+        premises = self._literals(body, "conjunction") if body else []
+        conclusions = self._literals(head, "disjunction")
+        for name, token in bound.items():
+            if any(name in s.free_variables(each) for each in premises):
+                raise self._text.error(
+                    f"{token} is quantified, but also stands in the body", token, "Rename one of them."
+                )
+            if not any(name in s.free_variables(each) for each in conclusions):
+                raise self._text.error(f"{token} is no variable of the head", token, "Check its spelling.")
+        for index, literal in enumerate(conclusions):
+            if variables := tuple(s.Variable(name) for name in s.free_variables(literal) if name in bound):
+                conclusions[index] = s.Quantified("exists", variables, literal, span=literal.span)
+        claim = s.Or(tuple(conclusions)) if len(conclusions) > 1 else conclusions[0]
+        return s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], claim) if premises else claim
+
+    def _without_quantifiers(self, tokens: list[Token], bound: dict[str, Token]) -> list[Token]:
+        kept, index = [], 0
+        while index < len(tokens):
+            token = tokens[index]
+            if token in ("EXISTS", "FOREACH", "FORALL") and tokens[index + 1 : index + 2] == ["["]:
+                end = closing(tokens, index + 1)
+                inner, index = tokens[index + 2 : end], end
+                if token != "EXISTS" or any(each != "," for each in inner[1::2]):
+                    raise self._text.unsupported(
+                        "quantifiers over sets", token, "Write EXISTS [X, Y], over individuals."
+                    )
+                bound |= {self._variable(each): each for each in inner[::2]}
+            elif token in ("{", "["):
+                raise self._text.unsupported(SETS, token, "Give each member an atom of its own.")
+            else:
+                kept.append(token)
+            index += 1
+        return kept
+
+    def _literals(self, piece: Piece, kind: str) -> list[s.Formula]:
+        piece = ungrouped(piece)
+        return [self._literal(each) for each in (parts(piece)[::2] if kind_of(piece) == kind else [piece])]
+
+    def _literal(self, piece: Piece) -> s.Formula:
+        piece = ungrouped(piece)
+        inner, span = parts(piece), self._text.span(piece)
+        if kind_of(piece) == "negation" and kind_of(inner[1]) == "call":
+            return s.Not(self._literal(inner[1]), span=span)
+        if kind_of(piece) != "call" or any(kind_of(each) != "NAME" for each in inner[2:-1:2]):
+            remedy = "A rule reads a(X) && !b(X) => c(X) || d(X): && stands before the =>, and || after it."
+            raise self._text.error("expected an atom, or ! and an atom", piece, remedy)
+        return s.Atom(str(inner[0]), tuple(self._term(edge(each)) for each in inner[2:-1:2]), span=span)
+
+    def _term(self, token: Token) -> s.Term:
+        span = self._text.span(token)
+        return s.Variable(self._variable(token), span=span) if is_variable(token) else s.Constant(str(token), span=span)
+
+    def _variable(self, name: str) -> str:
+        if name not in self._names:
+            self._names[name] = plain_name(name, self._names)
+        return self._names[name]
