@@ -1,6 +1,7 @@
 """Generated social networks: the data of the bundled examples, and a graph of Netlog's size.
 
 python benchmarks/networks.py trust src/mostly/examples/trust/data --users 120 --links 900
+python benchmarks/networks.py trust src/mostly/examples/reputation/data --users 150 --links 1500 --seed 1
 python benchmarks/networks.py profiling src/mostly/examples/profiling/data --users 300 --links 1800
 """
 

@@ -8,10 +8,14 @@ from mostly.errors import MostlyError
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import untouched_atoms, warn_of_broken_evidence, warn_of_conflict
 from mostly.grounding.tables import loaded_values
+from mostly.language.parser import parse
+from mostly.language.printer import format_theory
+from mostly.language.schema import analyse
 from mostly.learning.dataset import Dataset
 from mostly.learning.labels import atoms_of, deal, observed_labels, require_two_classes
 from mostly.learning.methods import Learned, learn
 from mostly.learning.options import Options
+from mostly.learning.rewriting import rewritten
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.solution import Status
@@ -52,7 +56,9 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
     """Hide the fold's atoms, learn from what is left if asked to, and infer them."""
     dataset, options = fold.dataset.hide({fold.predicate: fold.labels}, settings.workers), fold.learning
     learned = learn(dataset, replace(options, predicates=(fold.predicate,)), settings) if options else None
-    grounding = dataset.ground(settings.workers, tunable=bool(options and options.quantifiers))
+    if learned and options and options.quantifiers:
+        dataset = _with_thresholds(dataset, learned.parameters.thresholds)
+    grounding = dataset.ground(settings.workers)
     program = learned.parameters.applied_to(grounding.program) if learned else grounding.program
     solution = most_probable_world(dataset.instance.schema.theory.logic, program, settings)
     if solution.status == "infeasible" and not warn_of_broken_evidence(grounding):
@@ -62,3 +68,9 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
         values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
     status = "limit" if learned and not learned.finished else solution.status
     return Prediction(values[atoms_of(grounding, fold.predicate, fold.labels)], status, learned)
+
+
+def _with_thresholds(dataset: Dataset, thresholds: Floats) -> Dataset:
+    """Grounding folds thresholds into constants wherever it can, so they must be in the model beforehand."""
+    text = rewritten(format_theory(dataset.instance.schema.theory), [], thresholds.tolist())
+    return replace(dataset, instance=replace(dataset.instance, schema=analyse(parse(text))))

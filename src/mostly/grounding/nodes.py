@@ -31,8 +31,11 @@ def expressions_in(
 ) -> dict[str, Expression]:
     """The soft quantifier expressions of a formula that is renamed apart, in the order written, by their variable."""
     found = [node for node in walk(formula) if isinstance(node, SoftQuantified)]
+    # An `observed` quantifier drops the members that read a node, so nothing inside one may keep a node for tuning.
+    observed = [node for node in found if schema.quantifiers[node.quantifier].observed]
+    fixed = {inner for node in observed for inner in walk(node) if inner is not node}
     return {
-        node.variable.name: Expression(first + place, quantifier.low, quantifier.high, tunable)
+        node.variable.name: Expression(first + place, quantifier.low, quantifier.high, tunable and node not in fixed)
         for place, node in enumerate(found)
         for quantifier in [schema.quantifiers[node.quantifier]]
     }

@@ -18,7 +18,7 @@ from mostly.grounding.targets import resolve_targets
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
-from mostly.language.syntax import Atom, Mean, SoftQuantified, Target
+from mostly.language.syntax import Atom, Filter, Mean, SoftQuantified, Target, atoms_in
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Dataset:
     def hide(self, atoms: Mapping[str, Relation], workers: int) -> "Dataset":
         """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""
         instance, listed = self.instance, _with_targets(self.listed, atoms)
+        _refuse_filters(instance.schema, atoms)
         if _targets_depend_on(instance.schema, atoms):
             evidence = resolve_targets(instance.schema, instance.sorts, listed, workers)
         else:
@@ -73,6 +74,13 @@ def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence
         listed, hidden = relations[name], Relation(rows.arguments, np.full(len(rows), np.nan), np.ones(len(rows), bool))
         relations[name] = listed.take(listed.target).with_rows(hidden).with_rows(listed)
     return replace(evidence, relations=relations, truth={})
+
+
+def _refuse_filters(schema: Schema, predicates: Collection[str]) -> None:
+    filters = (node for rule in schema.theory.rules for node in all_nodes(rule) if isinstance(node, Filter))
+    for atom in (atom for each in filters for atom in atoms_in(each.condition) if atom.predicate in predicates):
+        message = f"{atom.predicate} cannot be hidden, because this filter needs all of its values"
+        raise MostlyError(message, atom.span, "Filter on a predicate that is not being predicted.")
 
 
 def _targets_depend_on(schema: Schema, predicates: Collection[str]) -> bool:

@@ -34,7 +34,7 @@ def minimise(
 
     scale: list[float] = []
     try:
-        options = {"maxcor": 30, "ftol": 1e-7, "gtol": 1e-6}
+        options = {"maxcor": 30, "ftol": 1e-5, "gtol": 1e-6}
         minimize(recorded, start, jac=True, method="L-BFGS-B", bounds=Bounds(*bounds), options=options)
     except _Stop:
         pass

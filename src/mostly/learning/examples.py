@@ -20,8 +20,9 @@ from mostly.settings import Settings
 INNER_FOLDS = 7
 """Without a truth table, each example hides one of so many parts of the observed values."""
 
+ENOUGH_LABELS = 3000
 ENOUGH_ENTRIES = 2_000_000
-"""No further part is hidden once the examples hold this many entries, which bounds memory and time."""
+"""Each part costs a grounding. No further one is hidden once the examples hold this many labels, or entries."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,22 @@ class Example:
 
 def training_examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
     """All examples have the same rules: the model's own first, then those of predicate properties."""
+    examples = _examples(dataset, options, settings)
+    if not any(map(_reads_labels, examples)):
+        raise MostlyError(
+            "no rule touches a labelled atom, so the labels can teach nothing",
+            remedy="Check that the rules' constants and their predicates' rows match up; `mostly check` warns of that.",
+        )
+    return examples
+
+
+def _reads_labels(example: Example) -> bool:
+    program = example.program
+    read = np.concatenate([program.rows.index, program.graph.child])
+    return bool(example.labelled[read[(read >= 0) & (read < program.atoms)]].any())
+
+
+def _examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
     chosen = [dataset.predicate(name) for name in options.predicates]
     if given := [name for name in dataset.evidence.truth if name in chosen or not chosen]:
         labels = {name: truth_labels(dataset.instance, name) for name in given}
@@ -66,7 +83,8 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
             examples.append(_example(grounding, hidden))
             entries += len(grounding.program.rows.index) + len(grounding.program.graph.child)
             update((number + 1) / INNER_FOLDS, f"part {number + 1}")
-            if entries >= ENOUGH_ENTRIES or settings.seconds_left <= 0:
+            enough = entries >= ENOUGH_ENTRIES or sum(each.labelled.sum() for each in examples) >= ENOUGH_LABELS
+            if enough or settings.seconds_left <= 0:
                 break
     return examples
 

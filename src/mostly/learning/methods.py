@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from mostly import progress
 from mostly.errors import MostlyError, did_you_mean
+from mostly.language.syntax import Theory
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import Example, training_examples
 from mostly.learning.options import Options
@@ -56,10 +57,14 @@ def choose_method(logic: str, options: Options) -> str:
 
 def learn(dataset: Dataset, options: Options, settings: Settings) -> Learned:
     theory = dataset.instance.schema.theory
-    name = choose_method(theory.logic, options)
-    examples = training_examples(dataset, options, settings)
+    choose_method(theory.logic, options)  # before any time goes into grounding
+    return learn_from(training_examples(dataset, options, settings), theory, options, settings)
+
+
+def learn_from(examples: list[Example], theory: Theory, options: Options, settings: Settings) -> Learned:
+    name, methods = choose_method(theory.logic, options), METHODS[theory.logic]
     restraint = restraint_of(examples[0].program, len(theory.rules), options)
-    methods = METHODS[theory.logic]
+    start = restraint.written
     with progress.task("Learning") as update, progress.showing(progress.Display()):
         if options.quantifiers and not methods[name].learns_thresholds:
             # The thresholds come from a method that can find them, and the weights from the one asked for.
@@ -67,11 +72,9 @@ def learn(dataset: Dataset, options: Options, settings: Settings) -> Learned:
             if tuner is None:
                 raise MostlyError(f"logic {theory.logic} cannot learn thresholds", remedy="Leave out --quantifiers.")
             tuned = _learner(tuner)(examples, restraint, options, settings, update)
-            start = replace(restraint.written, thresholds=tuned.thresholds)
+            start = replace(start, thresholds=tuned.thresholds)
             examples = [replace(example, program=start.applied_to(example.program)) for example in examples]
-            found = _learner(methods[name])(examples, replace(restraint, written=start), options, settings, update)
-        else:
-            found = _learner(methods[name])(examples, restraint, options, settings, update)
+        found = _learner(methods[name])(examples, replace(restraint, written=start), options, settings, update)
     labels = sum(int(example.labelled.sum()) for example in examples)
     return Learned(name, found.rounded(restraint.written), labels, settings.seconds_left > 0)
 

@@ -5,6 +5,7 @@ import numpy as np
 from mostly.learning.examples import Example
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.programs import without_unlabelled_components
 from mostly.learning.tracking import Completer, Tracker, as_inferred, rule_losses
 from mostly.progress import Update
 from mostly.settings import Settings
@@ -18,7 +19,7 @@ def learn(
     examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     """Each step takes the next example, and the answer is the mean of the weights after every step."""
-    examples = [as_inferred(example, settings) for example in examples]
+    examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
     solvers = [(Tracker(example.program, settings), Completer(example, settings)) for example in examples]
     free, steps = restraint.free, options.steps or STEPS
     written = restraint.written.weights[free]

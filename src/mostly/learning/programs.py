@@ -47,13 +47,17 @@ def clamp(example: Example) -> Program:
     return replace(program, rows=rows.take(np.flatnonzero(np.diff(rows.start))), graph=graph)
 
 
+def dependants(program: Program, atoms: bool, nodes: Mask) -> Mask:
+    """(nodes,) The marked nodes, and those that depend on one of them or, with `atoms`, on any atom."""
+    marked = np.concatenate([np.full(program.atoms, atoms), nodes, [False]])
+    for layer in layers_of(program):
+        marked[program.atoms + layer.owners[marked[program.graph.child[layer.inputs]]]] = True
+    return marked[program.atoms : -1]
+
+
 def quantifier_nodes(program: Program) -> Mask:
     """The soft quantifiers, and the nodes that read one."""
-    graph = program.graph
-    marked = np.concatenate([np.zeros(program.atoms, bool), graph.expression >= 0, [False]])
-    for layer in layers_of(program):
-        marked[program.atoms + layer.owners[marked[graph.child[layer.inputs]]]] = True
-    return marked[program.atoms : -1]
+    return dependants(program, False, program.graph.expression >= 0)
 
 
 def hold_at(program: Program, atom_values: Floats) -> Program:

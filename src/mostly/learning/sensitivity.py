@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import LinearOperator, cg
 
 from mostly.learning.examples import infeasible
 from mostly.program.arrays import Floats, offsets_from, sum_by
@@ -24,11 +24,14 @@ STIFFNESS = 1e3
 """In the Hessian, a hard row that binds is a spring this many times as stiff as the values that it reads."""
 
 _TOUCHING = 1e-6  # a value this near to 0 or 1 is held by that bound
+_MOST_ITERATIONS = 500
 _RIDGE = 1e-8  # of the diagonal: keeps the system solvable where values can drift together at no cost
 
 
 def matrix_of(rows: Hinges, size: int) -> sparse.csr_array:
-    return sparse.csr_array((rows.coefficient, rows.index, rows.start), shape=(len(rows), size), copy=True)
+    matrix = sparse.csr_array((rows.coefficient, rows.index, rows.start), shape=(len(rows), size), copy=True)
+    matrix.sum_duplicates()
+    return matrix
 
 
 class Optimum:
@@ -39,6 +42,7 @@ class Optimum:
         self._rows, self._size, self._penalties = _smoothed(rows, size, penalties)
         self._factor = np.where(penalties.squared, 1.0, 1 / (2 * SMOOTHING))
         self._matrix = matrix_of(self._rows, self._size)
+        self._squares, self._couples = self._matrix.power(2), np.diff(self._matrix.indptr) > 1
         self._solver = ConvexSolver(self._rows, self._size, self._penalties)
         self._start = None if start is None else np.append(start, np.zeros(self._size - len(start)))
 
@@ -66,28 +70,23 @@ class Optimum:
 
     def _response(self, derivative: Floats, curvature: Floats) -> Floats:
         """How the values would give way to `derivative` as a force. Adds the binding hard rows to `curvature`."""
-        values, hessian = self._found.values, self._hessian(curvature)
-        if self._found.multipliers is not None:
+        values, multipliers = self._found.values, self._found.multipliers
+        if multipliers is not None:
             rule, penalties = self._rows.rule, self._penalties
-            binding = penalties.hard[rule] & (penalties.two_sided[rule] | (self._found.multipliers > 0))
-            squares = self._matrix[binding].power(2)
-            around = squares @ hessian.diagonal() / np.maximum(squares.sum(axis=1) ** 2, _RIDGE)
+            binding = penalties.hard[rule] & (penalties.two_sided[rule] | (multipliers > 0))
+            squares = self._squares[binding]
+            around = squares @ (self._squares.T @ curvature) / np.maximum(squares.sum(axis=1) ** 2, _RIDGE)
             curvature[binding] = STIFFNESS * around
-            hessian = hessian + self._hessian(curvature * binding)
-        diagonal = hessian.diagonal()
-        free = np.flatnonzero((values > _TOUCHING) & (values < 1 - _TOUCHING) & (diagonal > 0))
-        response = np.zeros(self._size)
-        if len(free):
-            system = hessian[free][:, free] + sparse.diags_array(_RIDGE * diagonal[free])
-            response[free] = cg(
-                system, derivative[free], rtol=1e-5, maxiter=500, M=sparse.diags_array(1 / diagonal[free])
-            )[0]
-        return response
-
-    def _hessian(self, curvature: Floats) -> sparse.csr_array:
-        active = np.flatnonzero(curvature)
-        matrix = self._matrix[active]
-        return (matrix.T @ (sparse.diags_array(curvature[active]) @ matrix)).tocsr()
+        diagonal = self._squares.T @ curvature
+        free = (values > _TOUCHING) & (values < 1 - _TOUCHING) & (diagonal > 0)
+        coupling = np.flatnonzero(self._couples & (curvature > 0))
+        matrix, springs = self._matrix[coupling], curvature[coupling]
+        transposed, own = matrix.T, self._squares.T @ (curvature * ~self._couples) + _RIDGE * diagonal
+        hessian = LinearOperator(
+            (self._size, self._size), lambda x: (own * x + transposed @ (springs * (matrix @ x))) * free, dtype=float
+        )
+        scaling = sparse.diags_array(1 / np.where(free, diagonal, 1.0))
+        return cg(hessian, derivative * free, rtol=1e-5, maxiter=_MOST_ITERATIONS, M=scaling)[0]
 
 
 def _smoothed(rows: Hinges, size: int, penalties: Penalties) -> tuple[Hinges, int, Penalties]:

@@ -1,4 +1,8 @@
-"""Weights and thresholds that make the most probable world itself predict the labels."""
+"""Weights and thresholds that make the most probable world itself predict the labels.
+
+The gradient holds each quantifier's members still. That is exact when they are all observed. Otherwise a rule can also
+be met by changing those members, which the gradient does not see, so real inference has the last word.
+"""
 
 from dataclasses import replace
 
@@ -8,143 +12,84 @@ from mostly.learning.descent import minimise
 from mostly.learning.examples import Example
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, Restraint
-from mostly.learning.programs import hold_at, hold_at_evidence, quantifier_nodes, stack, without_unlabelled_components
-from mostly.learning.sensitivity import Optimum
+from mostly.learning.prediction import PredictionLoss, Score, log_loss, squared_loss
+from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
+from mostly.learning.space import Space
 from mostly.learning.tracking import Tracker, as_inferred
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
-from mostly.solvers.graph import evaluate, extract, freeze, pull_back, value_forces
-from mostly.solvers.soft.model import Convexifier
 
-STEPS = 40
-STAGES = 2
-"""Quantifiers over targets are held still, first at the evidence and then at what the stage before infers."""
+STEPS = 50
 
-TOLERANCE = 1e-6
-"""The loosest that the solves may be: a rougher loss misleads the line search."""
-
-MARGIN = 0.005
-"""The log loss reads a prediction as lying at least this far from 0 and 1."""
-
-_REACH = 12.0  # the most by which the logarithm of a weight may change
-_NARROWEST = 0.01  # a ramp keeps this share of the room above its low threshold, so that it has a slope
+_DEMOTION = 5.0  # how far the logarithm of a weight drops when inference does better without the rule
 
 
 def learn(
     examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
-    space = Space(restraint, options.quantifiers)
-    held = [
-        replace(each, program=hold_at_evidence(each.program, each.program.graph.expression >= 0)) for each in examples
-    ]
-    moving = any(_has_moving_nodes(example.program) for example in examples)
-    starts, steps, points = space.starts(), options.steps or STEPS, [np.zeros(each.program.atoms) for each in examples]
-    for stage in range(STAGES if moving else 1):
-        if stage:
-            found = space.parameters(starts[0])
-            programs = [found.applied_to(example.program) for example in examples]
-            points = [Tracker(program, settings).solve(found.weights) for program in programs]
-            held = [replace(e, program=hold_at(p, x)) for e, p, x in zip(examples, programs, points, strict=True)]
-        loss = PredictionLoss(stack(held), np.concatenate(points), space, options.loss, settings)
-        results = [minimise(loss, start, space.bounds(), steps, settings, update) for start in starts]
-        starts = [min(results, key=lambda result: result[0])[1]]
-        if settings.seconds_left <= 0:
-            break
-    return space.parameters(starts[0])
+    grounded = np.concatenate([example.program.graph.expression for example in examples])
+    tuned = np.isin(np.arange(len(restraint.written.thresholds)), grounded) & options.quantifiers
+    if not (restraint.free.any() or tuned.any()):
+        return restraint.written
+    search = _Search(examples, Space(restraint, tuned), options, settings, update)
+    point = search.fit_to_evidence()
+    moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
+    if moving.any() and settings.seconds_left > 0:
+        point = search.fit_to_inference(point, moving[restraint.free])
+    return search.space.parameters(point)
 
 
-def _has_moving_nodes(program: Program) -> bool:
-    """Whether a row reads a node that reads an atom."""
-    child = extract(program, np.arange(len(program.rows))).program
-    return bool(((child.graph.child >= 0) & (child.graph.child < child.atoms)).any())
+class _Search:
+    def __init__(
+        self, examples: list[Example], space: Space, options: Options, settings: Settings, update: Update
+    ) -> None:
+        self.space, self._examples, self._settings, self._update = space, examples, settings, update
+        self._steps = options.steps or STEPS
+        crisp = all(np.isin(each.labels[each.labelled], (0, 1)).all() for each in examples)
+        self._score: Score = log_loss if options.loss == "log" or (options.loss == "auto" and crisp) else squared_loss
+
+    def fit_to_evidence(self) -> Floats:
+        """With each quantifier over its observed members."""
+        held = [hold_at_evidence(each.program, each.program.graph.expression >= 0) for each in self._examples]
+        around = [np.full(program.atoms, 0.5) for program in held]
+        return self._fit(held, around, self.space.starts(), self.space.bounds())
+
+    def fit_to_inference(self, point: Floats, suspects: Mask) -> Floats:
+        """Try the first example without each suspect rule, then fit again with the members as they are inferred."""
+        (low, high), least = self.space.bounds(), self._judge(point)
+        for place in sorted(np.flatnonzero(suspects), key=lambda place: -point[place]):
+            trial = point.copy()
+            trial[place] = max(min(point[place], 0.0) - _DEMOTION, low[place])
+            if self._settings.seconds_left > 0 and (loss := self._judge(trial)) < least:
+                point, least, high[place] = trial, loss, trial[place]
+        around = [self._infer(example, point) for example in self._examples]
+        found = self.space.parameters(point)
+        held = [hold_at(found.applied_to(each.program), x) for each, x in zip(self._examples, around, strict=True)]
+        refitted = self._fit(held, around, [point], (low, high))
+        return refitted if self._judge(refitted) < least else point
+
+    def _fit(
+        self, held: list[Program], around: list[Floats], starts: list[Floats], bounds: tuple[Floats, Floats]
+    ) -> Floats:
+        whole = stack([replace(each, program=program) for each, program in zip(self._examples, held, strict=True)])
+        loss = PredictionLoss(whole, np.concatenate(around), self.space, self._score, self._settings)
+        results = [minimise(loss, start, bounds, self._steps, self._settings, self._update) for start in starts]
+        return min(results, key=lambda result: result[0])[1]
+
+    def _infer(self, example: Example, point: Floats) -> Floats:
+        found = self.space.parameters(point)
+        return Tracker(found.applied_to(example.program), self._settings).solve(found.weights)
+
+    def _judge(self, point: Floats) -> float:
+        example = self._examples[0]
+        return self._score(example.labels[example.labelled], self._infer(example, point)[example.labelled])[0]
 
 
-class Space:
-    """The search's coordinates: each free weight's logarithm, then each ramp's foot and share of the room above."""
-
-    def __init__(self, restraint: Restraint, thresholds: bool) -> None:
-        self._restraint, written = restraint, restraint.written
-        weights = written.weights[restraint.free]
-        # A weight written as 0 has no logarithm, and starts small instead.
-        self._weights = np.where(weights > 0, weights, weights.max() / 100 if weights.any() else 1.0)
-        self._split, self.ramps = len(weights), len(written.thresholds) * thresholds
-        low, high = written.thresholds[: self.ramps].T
-        ramps = np.concatenate([low, (high - low) / np.maximum(1 - low, _NARROWEST)])
-        self._origin = np.clip(np.append(np.zeros(self._split), ramps), *self.bounds())
-
-    def bounds(self) -> tuple[Floats, Floats]:
-        counts = self._split, self.ramps, self.ramps
-        return np.repeat([-_REACH, 0.0, _NARROWEST], counts), np.repeat([_REACH, 1 - _NARROWEST, 1.0], counts)
-
-    def starts(self) -> list[Floats]:
-        """As written, and with the widest ramps: only the ratios on a ramp's slope pull at it."""
-        widest = np.repeat([0.0, 0.0, 1.0], (self._split, self.ramps, self.ramps))
-        return [self._origin] + [widest] * (not np.array_equal(widest, self._origin))
-
-    def parameters(self, point: Floats) -> Parameters:
-        low, share = point[self._split :].reshape(2, -1)
-        thresholds = (
-            np.column_stack([low, low + (1 - low) * share]) if self.ramps else self._restraint.written.thresholds
-        )
-        return Parameters(self._restraint.weights(self._weights * np.exp(point[: self._split])), thresholds)
-
-    def gradient(self, point: Floats, by_weight: Floats, by_threshold: Floats) -> Floats:
-        low, share = point[self._split :].reshape(2, -1)
-        by_low, by_high = by_threshold[: self.ramps].T
-        by_logarithm = by_weight[self._restraint.free] * self._weights * np.exp(point[: self._split])
-        return np.concatenate([by_logarithm, by_low + by_high * (1 - share), by_high * (1 - low)])
-
-    def penalty(self, point: Floats) -> tuple[float, Floats]:
-        return self._restraint.penalty(point - self._origin)
-
-
-class PredictionLoss:
-    """The summed loss of the optimum against the labels, with its gradient. The example's quantifiers must be held."""
-
-    def __init__(self, example: Example, around: Floats, space: Space, kind: str, settings: Settings) -> None:
-        """Nodes that are not held, which an `exists` leaves, are made convex at the atom values `around`."""
-        self._space, self._settings = space, replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
-        part = extract(example.program, np.arange(len(example.program.rows)))
-        self._program, self._around, labels = part.program, around[part.atoms], example.labels[part.atoms]
-        self._labelled = np.flatnonzero(~np.isnan(labels))
-        self._labels, self._held = labels[self._labelled], quantifier_nodes(self._program)
-        self._logarithmic = kind == "log" or (kind == "auto" and np.isin(self._labels, (0, 1)).all())
-        self._optimum: Optimum | None = None
-        self._values: Floats | None = None
-
-    def __call__(self, point: Floats) -> tuple[float, Floats]:
-        parameters = self._space.parameters(point)
-        program = parameters.applied_to(self._program)
-        if self._optimum is None or self._space.ramps:
-            self._optimum = self._prepare(program)
-        self._values = self._optimum.solve(np.append(parameters.weights, self._added_weights), self._settings)
-        derivative = np.zeros(len(self._values))
-        loss, derivative[self._labelled] = self._loss(self._values[self._labelled])
-        by_weight, by_offset = self._optimum.pull_back(derivative)
-        by_threshold = np.zeros((0, 2))
-        if self._space.ramps:
-            forces = value_forces(program, by_offset[: len(program.rows)])
-            by_threshold = pull_back(program, self._nodes, forces)[1]
-        penalty, pull = self._space.penalty(point)
-        return loss + penalty, self._space.gradient(point, by_weight[: len(program.penalties)], by_threshold) + pull
-
-    def _prepare(self, program: Program) -> Optimum:
-        self._nodes = evaluate(program, self._around)
-        frozen = freeze(program, self._held, self._nodes[program.atoms :])
-        rows, size, penalties = frozen.rows, frozen.atoms, frozen.penalties
-        if len(frozen.graph):
-            model = Convexifier(frozen).model_at(self._around, self._settings.tolerance)
-            rows, size, penalties = model.rows, model.size, model.penalties
-        self._added_weights = penalties.weight[len(program.penalties) :]
-        return Optimum(rows, size, penalties, self._values)
-
-    def _loss(self, predicted: Floats) -> tuple[float, Floats]:
-        labels = self._labels
-        if not self._logarithmic:
-            return float(np.square(predicted - labels).sum()), 2 * (predicted - labels)
-        chance = MARGIN + (1 - 2 * MARGIN) * predicted
-        loss = -(labels * np.log(chance) + (1 - labels) * np.log1p(-chance)).sum()
-        return float(loss), (1 - 2 * MARGIN) * (chance - labels) / (chance * (1 - chance))
+def _rules_with_moving_nodes(program: Program) -> Mask:
+    """The rules whose rows read a node that depends on an atom."""
+    rows, moving = program.rows, dependants(program, True, np.zeros(len(program.graph), bool))
+    reads = np.append(np.zeros(program.atoms, bool), moving)[rows.index]
+    return np.bincount(rows.rule[owners_from(rows.start)[reads]], minlength=len(program.penalties)) > 0

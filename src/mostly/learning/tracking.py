@@ -17,12 +17,9 @@ from mostly.solvers.soft.rounds import known_values
 from mostly.solvers.soft.search import solve_nearby
 from mostly.solvers.solution import Solution
 
-DESCENT_STEPS = 2
-"""Convex solves after each change of the weights. The descent goes on from there after the next change."""
-
 
 class Tracker:
-    """Each solve starts from the last one. With `settings.rounds`, the paper's rounds are run instead."""
+    """Each solve starts from the last. Quantifiers get one step of descent a solve, or the rounds asked for."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
         self._program, self._settings = fold_constants(program), replace(settings, method="local")
@@ -45,7 +42,7 @@ class Tracker:
         if self._values is None:
             first = freeze(program, program.graph.expression >= 0, known_values(program))
             self._values = solve_soft(first, self._settings).values
-        return solve_nearby(program, self._settings, self._values, steps=DESCENT_STEPS)
+        return solve_nearby(program, self._settings, self._values, steps=1)
 
 
 class Completer:

@@ -1,0 +1,47 @@
+"""The coordinates in which supervised learning searches."""
+
+import numpy as np
+
+from mostly.learning.parameters import Parameters, Restraint
+from mostly.program.arrays import Floats, Mask
+
+_REACH = 12.0  # the most by which the logarithm of a weight may change
+_NARROWEST = 0.01  # a ramp keeps this share of the room above its low threshold, so that it has a slope
+
+
+class Space:
+    """Each free weight's logarithm; then each tuned ramp's foot; then its width, as a share of the room above."""
+
+    def __init__(self, restraint: Restraint, tuned: Mask) -> None:
+        self._restraint, self._tuned, written = restraint, tuned, restraint.written
+        weights = written.weights[restraint.free]
+        # A weight written as 0 has no logarithm, and starts small instead.
+        self._weights = np.where(weights > 0, weights, weights.max() / 100 if weights.any() else 1.0)
+        self._split, self.ramps = len(weights), int(tuned.sum())
+        low, high = written.thresholds[tuned].T
+        ramps = np.concatenate([low, (high - low) / np.maximum(1 - low, _NARROWEST)])
+        self._origin = np.clip(np.append(np.zeros(self._split), ramps), *self.bounds())
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        counts = self._split, self.ramps, self.ramps
+        return np.repeat([-_REACH, 0.0, _NARROWEST], counts), np.repeat([_REACH, 1 - _NARROWEST, 1.0], counts)
+
+    def starts(self) -> list[Floats]:
+        """As written, and with the widest ramps: only the ratios on a ramp's slope pull at it."""
+        widest = np.repeat([0.0, 0.0, 1.0], (self._split, self.ramps, self.ramps))
+        return [self._origin] + [widest] * (not np.array_equal(widest, self._origin))
+
+    def parameters(self, point: Floats) -> Parameters:
+        low, share = point[self._split :].reshape(2, -1)
+        thresholds = self._restraint.written.thresholds.copy()
+        thresholds[self._tuned] = np.column_stack([low, low + (1 - low) * share])
+        return Parameters(self._restraint.weights(self._weights * np.exp(point[: self._split])), thresholds)
+
+    def gradient(self, point: Floats, by_weight: Floats, by_threshold: Floats) -> Floats:
+        low, share = point[self._split :].reshape(2, -1)
+        by_low, by_high = by_threshold[self._tuned].T
+        by_logarithm = by_weight[self._restraint.free] * self._weights * np.exp(point[: self._split])
+        return np.concatenate([by_logarithm, by_low + by_high * (1 - share), by_high * (1 - low)])
+
+    def penalty(self, point: Floats) -> tuple[float, Floats]:
+        return self._restraint.penalty(point - self._origin)
