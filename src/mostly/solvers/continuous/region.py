@@ -45,7 +45,8 @@ def region_of(given: Program, settings: Settings) -> Region:
     violation = float(penalties.distances(rows, np.zeros(program.atoms))[constant].max(initial=0.0))
     interior = find_interior(constraints_of(program), program.atoms) if violation <= TOLERANCE else None
     if interior is None:
-        found = solve_convex(rows, program.atoms, penalties, Settings(threads=settings.threads))
+        positive = replace(penalties, weight=np.abs(penalties.weight))
+        found = solve_convex(rows, program.atoms, positive, Settings(threads=settings.threads))
         if found.status == "infeasible":
             raise Infeasible(tuple(dict.fromkeys(origin[hard[list(found.conflict)]].tolist())))
         program, violation = _moved_through(program, hard, found.values), found.violation
