@@ -83,9 +83,9 @@ def test_samplers_agree_with_enumeration_within_their_errors(method):
         if not mass.any():
             continue
         misses = np.abs(found.values - mass @ worlds / mass.sum()) / (found.errors + 1e-9)
-        if method == "tempering" or not (found.disputed.any() or found.frozen.any()):
-            assert misses.max() < 5, seed
-        scores += misses[found.errors > 1e-3].tolist()
+        assert misses.max() < 5, seed
+        if not (found.disputed.any() or found.frozen.any()):
+            scores += misses[found.errors > 1e-3].tolist()
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.3  # neither too small nor padded
 
 

@@ -61,7 +61,7 @@ def _search(program: Program, settings: Settings, key: int, works: tuple[float, 
     world = landscape.random_world(np.random.default_rng([settings.seed, key]))
     for work in works:
         walker = Walker(landscape, world, stream)
-        walker.satisfy(max(10, int(work / landscape.network.sweep_work)), settings)
+        walker.satisfy(max(10, int(work / landscape.sweep_work)), settings)
         world = walker.world
         if not broken_rows(program, world).any():
             return world

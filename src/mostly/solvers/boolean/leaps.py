@@ -107,12 +107,11 @@ def _try_leaps(
 
 def leap(landscape: Landscape, world: Floats, work: float) -> Floats:
     """A world that is no worse."""
-    network, blocks = landscape.network, landscape.blocks
+    network = landscape.network
     program, leaps = network.formulas, _candidates(network.formulas)
     if not len(leaps.value):
         return world
-    state, size, movable = network.state(world), program.atoms + len(program.graph), np.zeros(program.atoms, bool)
-    movable[blocks.atom[blocks.start[:-1][np.diff(blocks.start) == 1]]] = True
+    state, size = network.state(world), program.atoms + len(program.graph)
     least, most = value_bounds(program)
     reach = np.where(leaps.direction > 0, most[leaps.value], 1 - least[leaps.value])
     for _ in range(_MOST_PASSES):
@@ -121,7 +120,7 @@ def leap(landscape: Landscape, world: Floats, work: float) -> Floats:
         ranks = [np.argsort(np.argsort(-key, kind="stable")) for key in (now, now + reach, reach)]
         order = np.argsort(np.min(ranks, axis=0), kind="stable")
         below, flipped = np.empty((2, size), np.int64), np.empty(2 * program.atoms, np.int64)
-        room = _Room(movable, np.full(size, -1), below, np.zeros(size), flipped)
+        room = _Room(landscape.single, np.full(size, -1), below, np.zeros(size), flipped)
         ordered = _Leaps(*(column[order] for column in leaps))
         stood, work = _try_leaps(wiring_of(program), network.wiring(), network.links, state, ordered, room, work)
         if not stood:

@@ -18,6 +18,7 @@ from mostly.solvers.chains import Estimate, estimate
 from mostly.solvers.marginals import GroundQuery, Marginals
 
 METHODS = tuple(EFFORTS)
+_UNKNOWN = 0.5  # the error of an atom about which the chains have shown nothing
 _PATIENCE = 700  # sweeps after which chains that disagree go over to tempering
 
 
@@ -45,10 +46,11 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
         sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))
         values[sampled], errors[sampled], disputed[sampled] = found.values, found.errors, found.disputed
     if sampler:
-        frozen[distribution.rest.atoms] = sampler.confined & np.isin(values[distribution.rest.atoms], (0, 1))
+        frozen[distribution.rest.atoms] = sampler.frozen(values[distribution.rest.atoms])
+        errors[:atoms][frozen > 0] = _UNKNOWN
     eliminated = not sampler or (settings.method == "auto" and bool(distribution.exact.atoms.any()))
     return Marginals(
-        status="exact" if found is None else "sampled" if found.finished else "limit",
+        status="exact" if found is None else "sampled" if found.finished and not frozen.any() else "limit",
         method="+".join(["elimination"] * eliminated + ([sampler.method] if sampler else [])),
         values=np.append(substitution.restore(values[:atoms]), values[atoms:]),
         errors=np.append(substitution.spread(errors[:atoms]), errors[atoms:]),
@@ -80,7 +82,8 @@ def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings
 
     if sampler and settings.method == "auto" and sampler.method == "gibbs" and sampler.can_temper:
         found = estimate(advance, settings, most_sweeps(), patience=_PATIENCE)
-        if found.finished or not found.disputed.any() or settings.seconds_left <= 0:
+        trapped = found.disputed.any() or sampler.frozen(found.values[: len(distribution.rest.atoms)]).any()
+        if not trapped or settings.seconds_left <= 0:
             return found
         sampler.temper()
     return estimate(advance, settings, most_sweeps())

@@ -126,12 +126,6 @@ class Network:
         room = np.zeros(len(graph) + 1, np.int32), np.zeros(len(graph), np.int8)
         return State(values, self.quadratic.slopes(world), self.rest.rows.levels(values), total, *room)
 
-    @property
-    def sweep_work(self) -> float:
-        """Roughly the nanoseconds that a visit to every atom takes."""
-        links = self.links
-        return 20.0 * self.rest.atoms + 0.2 * len(links.partner) + 6.0 * len(links.row) + 20.0 * len(links.node)
-
     def pulls(self) -> Floats:
         """For each atom, about the most that one flip can change the cost."""
         rest, quadratic, graph = self.rest, self.quadratic, self.rest.graph

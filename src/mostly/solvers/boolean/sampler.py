@@ -14,21 +14,22 @@ from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
 from mostly.solvers.streams import new_stream
 
 WORK = 6e9
-"""What one chain of a default run may spend, in the units of `Network.sweep_work`."""
+"""What one chain of a default run may spend, in the units of `Landscape.sweep_work`."""
 _HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
 _RUNGS = (6, 32)
-_LEAST_TEMPERED_SWEEPS = 500
+_FEW, _AMPLE = 500, 30_000  # tempered sweeps that are worth trying as a last resort, and as a precaution
 _WARM_UP_BATCHES = 2
 
 
 class Sampler:
-    """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules can trap a chain and it is affordable."""
+    """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules can trap a chain and it is cheap."""
 
     def __init__(self, program: Program, settings: Settings, method: str) -> None:
         self._landscape, self._settings = Landscape(program), settings
-        self._tempered = method == "tempering" or (method == "auto" and self._has_traps() and self.can_temper)
+        self._tempered = method == "tempering" or (method == "auto" and self._has_traps() and self._affords(_AMPLE))
         self._streams = [new_stream(settings.seed, 0, chain) for chain in range(CHAINS)]
         self._start(for_each_chain(self._first_world, settings))
+        self._landscape.pairs.mobile[:] = False  # the search for a start went through broken worlds
         self._warm_up()
 
     @property
@@ -37,16 +38,17 @@ class Sampler:
 
     @property
     def sweep_work(self) -> float:
-        return self._landscape.network.sweep_work * len(self._ladder.coldness)
+        return self._landscape.sweep_work * len(self._ladder.coldness)
 
     @property
     def can_temper(self) -> bool:
-        return self._landscape.network.sweep_work * self._rungs() * _LEAST_TEMPERED_SWEEPS <= WORK
+        return self._affords(_FEW)
 
-    @property
-    def confined(self) -> Mask:
-        """The atoms of the components whose hard rows may wall some worlds off from the chains."""
-        return self._landscape.constrained_atoms() & (not self._tempered)
+    def frozen(self, chances: Floats) -> Mask:
+        """The atoms that never could move, in components whose hard rows may wall some worlds off from the chains."""
+        still = np.isin(chances, (0, 1)) & ~self._landscape.pairs.mobile
+        still &= self._landscape.constrained and not self._tempered
+        return still & self._landscape.constrained_atoms() if still.any() else still
 
     def temper(self) -> None:
         self._tempered = True
@@ -68,7 +70,7 @@ class Sampler:
         if not landscape.constrained:
             return world
         walker = Walker(landscape, world, self._streams[chain])
-        sweeps = _WARM_UP_BATCHES * first_batch(int(WORK / landscape.network.sweep_work))
+        sweeps = _WARM_UP_BATCHES * first_batch(int(WORK / landscape.sweep_work))
         walker.satisfy(sweeps, settings)
         world = repair(landscape.program, walker.world, settings, chain)
         if broken_rows(landscape.program, world).any():
@@ -88,6 +90,9 @@ class Sampler:
         for _ in range(_WARM_UP_BATCHES):
             if self._settings.seconds_left > 0:
                 for_each_chain(lambda chain: self.advance(chain, length), self._settings)
+
+    def _affords(self, tempered_sweeps: int) -> bool:
+        return self._landscape.sweep_work * self._rungs() * tempered_sweeps <= WORK
 
     def _has_traps(self) -> bool:
         network = self._landscape.network

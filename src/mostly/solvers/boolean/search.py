@@ -24,7 +24,7 @@ from mostly.solvers.streams import new_stream
 
 METHODS = ("auto", "exact", "local")
 
-_WORK = 2e9  # for each thread's annealing, in the units of `Network.sweep_work`
+_WORK = 2e9  # for each thread's annealing, in the units of `Landscape.sweep_work`
 _SWEEPS = (12, 3000)
 _MOST_RESTARTS = 4
 _SETTLED = 1e-7  # a relative gap that is only rounding
@@ -117,7 +117,7 @@ class _Search:
     def anneal(self) -> bool:
         part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
         settings, landscape = self._settings, Landscape(part.program)
-        affordable = int(_WORK / landscape.network.sweep_work)
+        affordable = int(_WORK / landscape.sweep_work)
         sweeps = int(np.clip(affordable, *_SWEEPS))
         run = _annealer(landscape, sweeps, settings)
 

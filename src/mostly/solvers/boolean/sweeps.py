@@ -28,6 +28,15 @@ class Blocks(NamedTuple):
     """Whether all the block's atoms may be false."""
 
 
+class Pairs(NamedTuple):
+    """Atoms that hold each other in place, and that are therefore also offered a flip together."""
+
+    first: Offsets  # (components + 1,)
+    atoms: Ints  # (pairs, 2)
+    mobile: Mask
+    """For each atom, whether the hard rows have ever allowed it such a flip."""
+
+
 class Ladder(NamedTuple):
     """Rung r weighs a world by `exp(-coldness[r] * cost - firmness[r] * breach)`."""
 
@@ -94,6 +103,24 @@ def _choose(blocks: Blocks, replicas: Replicas, tally: Tally, block: int, luck: 
     return -1 if luck >= 0.0 and blocks.optional[block] else chosen
 
 
+def _flip_pair(
+    wiring: Wiring, links: Links, state: State, pairs: Pairs, pair: int, coldness: float, firmness: float, luck: float
+) -> tuple[float, float]:
+    """Barker's rule: unlike Metropolis's, it cannot make a pair alternate for ever."""
+    cost = breach = 0.0
+    for step in range(4):
+        atom = pairs.atoms[pair, step & 1]
+        more_cost, more_breach = toggle(wiring, links, state, atom)
+        commit(links, state, atom)
+        cost, breach = cost + more_cost, breach + more_breach
+        if step == 1:
+            if breach == 0.0 and not (pairs.mobile[atom] and pairs.mobile[pairs.atoms[pair, 0]]):
+                pairs.mobile[atom] = pairs.mobile[pairs.atoms[pair, 0]] = True
+            if luck * (1.0 + math.exp(min(coldness * cost + firmness * breach, 700.0))) < 1.0:
+                return cost, breach
+    return 0.0, 0.0
+
+
 def _trade(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
     """Even and odd neighbours take turns, which carries a state along the ladder faster than random pairs do."""
     for rung in range(parity, len(ladder.coldness) - 1, 2):
@@ -111,6 +138,7 @@ def sweep(
     wiring: Wiring,
     links: Links,
     blocks: Blocks,
+    pairs: Pairs,
     ladder: Ladder,
     replicas: Replicas,
     stream: Stream,
@@ -151,6 +179,12 @@ def sweep(
                             commit(links, state, chosen)
                             replicas.cost[part, held] += cost
                             replicas.breach[part, held] += breach
+                for pair in range(pairs.first[part], pairs.first[part + 1]):
+                    cost, breach = _flip_pair(
+                        wiring, links, state, pairs, pair, coldness, firmness, 1 - uniform(stream)
+                    )
+                    replicas.cost[part, held] += cost
+                    replicas.breach[part, held] += breach
                 if rung == 0 and len(tally.worlds):
                     for k in range(blocks.start[blocks.first[part]], blocks.start[blocks.first[part + 1]]):
                         tally.worlds[turn, blocks.atom[k]] = state.values[blocks.atom[k]] > 0.0

@@ -1,5 +1,7 @@
 """Random walks over a program's worlds, which both sampling and local search are made of."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by
@@ -7,12 +9,13 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
 from mostly.solvers.boolean.presolve import hard_rows, with_rows
-from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Replicas, Tally, sweep
+from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Pairs, Replicas, Tally, sweep
 from mostly.solvers.graph import Forms, find_components
 from mostly.solvers.streams import Stream
 
 COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))
 _STAGES = 60
+_STRONG = 3.0  # a coupling that keeps its atoms from flipping one at a time
 _FROZEN = 1e6
 _HARDENING = (1.0, 12.0)
 
@@ -34,6 +37,32 @@ class Landscape:
         leaders = leader[atom[start[:-1]]]
         first = offsets_from(np.bincount(self.parts.of_atom[leaders], minlength=self.parts.count))
         self.blocks = Blocks(first, start, atom, optional[leaders])
+        self.single = np.bincount(leader, minlength=program.atoms)[leader] == 1
+        """The atoms that are blocks on their own."""
+        self.pairs = self._strong_pairs()
+
+    def _strong_pairs(self) -> Pairs:
+        """Those that share a hard row or a strong coupling; the strongest, if they outnumber the atoms."""
+        quadratic, rest, atoms = self.network.quadratic, self.network.rest, self.program.atoms
+        hard = rest.rows.take(np.flatnonzero(hard_rows(rest) & (np.diff(rest.rows.start) == 2))).index.reshape(-1, 2)
+        strength = np.abs(quadratic.coupling)
+        strong = np.flatnonzero(strength >= _STRONG)
+        strong = strong[np.argsort(-strength[strong], kind="stable")]
+        ends = np.vstack([hard[(hard < atoms).all(axis=1)], np.column_stack([quadratic.left, quadratic.right])[strong]])
+        ends = ends[self.single[ends].all(axis=1)][:atoms]
+        part = self.parts.of_atom[ends[:, 0]]
+        first = offsets_from(np.bincount(part, minlength=self.parts.count))
+        return Pairs(first, ends[np.argsort(part, kind="stable")], np.zeros(atoms, bool))
+
+    @cached_property
+    def sweep_work(self) -> float:
+        """Roughly the nanoseconds that one sweep on one rung takes."""
+        links = self.network.links
+        rows, nodes, partners = (
+            np.diff(s[: len(self.single) + 1]) for s in (links.row_start, links.node_start, links.pair_start)
+        )
+        visits = 22.0 + 6.0 * rows + 10.0 * nodes + 0.25 * partners
+        return float(visits.sum() + 1.5 * (visits + partners)[self.pairs.atoms].sum() + 10.0 * len(links.node))
 
     @property
     def constrained(self) -> bool:
@@ -86,7 +115,7 @@ class Walker:
     def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> Tally:
         landscape, atoms = self._landscape, self._landscape.program.atoms
         tally = Tally(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps * worlds, atoms), np.uint8))
-        shared = self._wiring, landscape.network.links, landscape.blocks
+        shared = self._wiring, landscape.network.links, landscape.blocks, landscape.pairs
         sweep(*shared, ladder, self._replicas, self._stream, tally, self._done, sweeps)
         self._done += sweeps
         return tally
