@@ -114,6 +114,7 @@ def test_functions_take_their_values_from_the_evidence(load):
         ("On(t) => A(succ(t))", [0, 1, 0, 0]),
         ("On(t) => A(t * 2 - 6)", [0, 0, 1, 0]),
         ("On(t) ^ u > t => A(u)", [0, 1, 1, 1]),
+        ("t < 10 => A(t + 1)", [0, 1, 1, 0]),
         ("u >= 10 => A(u)", [0, 0, 1, 1]),
         ("On(t) ^ u = t + 3 => A(u)", [0, 0, 0, 1]),
     ],
@@ -242,6 +243,10 @@ def test_tables_can_stand_beside_evidence_files(load, tmp_path):
     expected = probabilities(load(SMOKING, "Friends(Ann, Bob)\nSmokes(Ann)"))
     (tmp_path / "e.db").write_text("Smokes(Ann)")
     model = read_model(tmp_path / "m.mln").with_data([tmp_path / "e.db", {"Friends": [("Ann", "Bob")]}])
+    assert probabilities(model) == pytest.approx(expected)
+    (tmp_path / "Friends.txt").write_text("Ann\tBob")
+    files = [(tmp_path / "e.db").rename(tmp_path / "facts.txt"), tmp_path / "Friends.txt"]
+    model = read_model(tmp_path / "m.mln", "pracmln").with_data(files, closed=["Friends"])
     assert probabilities(model) == pytest.approx(expected)
 
 

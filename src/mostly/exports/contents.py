@@ -34,12 +34,14 @@ class Export:
         if path in files:
             raise MostlyError(f"{path} is needed for the model's data", remedy="Give the model's file another ending.")
         files = {path: self.text} | files
-        write_files(path.parent, {each: partial(_write_text, text) for each, text in files.items()}, inputs=inputs)
+        write_files(
+            path.parent, {each: partial(write_bytes, text.encode()) for each, text in files.items()}, inputs=inputs
+        )
         return list(files)
 
 
-def _write_text(text: str, path: Path) -> None:
-    path.write_text(text, encoding="utf-8", newline="\n")
+def write_bytes(content: bytes, path: Path) -> None:
+    path.write_bytes(content)
 
 
 def cannot_express(system: str, what: str, span: Span | None, remedy: str) -> MostlyError:

@@ -1,6 +1,7 @@
 """The search for the most probable world of a Boolean model as weighted MaxSAT, in the DIMACS format."""
 
 import io
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from mostly.data.buffers import number_column
 from mostly.data.writing import write_file
 from mostly.errors import MostlyError
+from mostly.exports.contents import write_bytes
 from mostly.exports.ground_text import legend, refuse_rules
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_number
@@ -75,11 +77,7 @@ def write_wcnf(grounding: Grounding, path: Path) -> None:
     fractional = _add_nodes(clauses, program.graph, program.atoms)
     refuse_rules(grounding, fractional, _add_rows(clauses, grounding), _MESSAGE, _REMEDY)
     text = _dimacs(clauses, legend(grounding, "c ", 1))
-    write_file(path, lambda target: _write(target, text), inputs=grounding.instance.inputs)
-
-
-def _write(path: Path, text: bytes) -> None:
-    path.write_bytes(text)
+    write_file(path, partial(write_bytes, text), inputs=grounding.instance.inputs)
 
 
 def _literals(forms: Forms) -> Forms:

@@ -25,8 +25,13 @@ class Conventions:
 
 
 class WithData(Protocol):
-    def __call__(self, data: Any, *, targets: Sequence[str] = (), learning: bool = False) -> "Loaded":
-        """The model as it reads with `data`, all of which is in its bindings. `targets` are the predicates to infer."""
+    def __call__(
+        self, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), learning: bool = False
+    ) -> "Loaded":
+        """The model as it reads with `data`, all of which is in its bindings.
+
+        `targets` are the predicates to infer, or in `learning` to predict. Unlisted atoms of `closed` ones are false.
+        """
 
 
 @dataclass(frozen=True)

@@ -98,11 +98,15 @@ def _with_members(
     data: Any,
     *,
     targets: Sequence[str] = (),
+    closed: Sequence[str] = (),
     learning: bool = False,
 ) -> Loaded:
     """Lists the members of the classes that are premises. Tables may add to them."""
-    if targets:
-        raise MostlyError("in a foxPSL program every atom that is not a fact is inferred", remedy="Remove --target.")
+    if targets or closed:
+        raise MostlyError(
+            "in a foxPSL program every atom that is not a fact is inferred",
+            remedy="Mark the exceptions ClosedWorld there.",
+        )
     signatures = {each.name: each.types for each in program.predicates}
     members = [(name, text) for name, texts in program.classes.items() for text in texts]
     for atom in _atoms(program):

@@ -32,7 +32,7 @@ _PATTERN = token_pattern(
     }
 )
 _COMMENT = re.compile(r"""\s*+(?:(?://|#).*|/\*(?s:.*?)\*/)""")
-_OPENING = re.compile(r"\s*+(?:class[ \t]+[\w<]|(?:predicate|rule|fact|individuals)\s*[\[:])")
+_OPENING = re.compile(r"\s*+(?:class[^\S\n]+[\w<]|(?:predicate|rule|fact|individuals)\s*[\[:])")
 _KEYWORDS = ("class", "individuals", "predicate", "rule", "fact")
 _PROPERTIES: dict[str, s.Property] = {
     "symmetric": "symmetric",

@@ -14,6 +14,7 @@ from mostly.data.buffers import text_column
 from mostly.data.decoding import read_text
 from mostly.data.table import Role, Rows
 from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
+from mostly.formats.mln.formulas import is_variable
 from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Program, require_dialect
 from mostly.formats.mln.statements import included_file, read_domain
 from mostly.formats.mln.tokens import QUOTED, statements, unquote
@@ -27,6 +28,10 @@ _LINE = re.compile(
     rf"(?:\((.*)\){_}(-?{NUMBER})?\.?{_})?$|^{_}(.*)$",
     re.MULTILINE,
 )
+_NUMBER, _SIGN, _VALUE, _NAME, _ARGUMENTS, _TRAILING, _OTHER = range(7)
+"""The groups of `_LINE`, which matches every line: `0.8 !Value = name(arguments) 3`, or else any other text."""
+_First = Callable[[Sequence[bool] | np.ndarray], Span]
+"""Where the first of the chosen lines stands."""
 _COMMENT = re.compile(rf"{QUOTED}|(//.*|/\*(?s:.*?)(?:\*/|(\Z)))")
 _DOMAIN = re.compile(rf"^{_}[\w'-]++{_}=\s*+\{{[^{{}}]*+\}}", re.MULTILINE)
 
@@ -82,7 +87,8 @@ def _line_span(source: Source, line: int) -> Span:
 
 
 def _blank(found: re.Match[str]) -> str:
-    return re.sub(r"[^\n]", " ", found[0])
+    """Spaces in its place, so that every line and column stays where it was."""
+    return re.sub(r"[^\n]", " ", found[0]) if "\n" in found[0] else " " * len(found[0])
 
 
 @cache
@@ -110,13 +116,13 @@ class _Reader:
         )
         cells = np.array(_LINE.findall(_DOMAIN.sub(_blank, text) if domains else text), object)
         start = 0
-        for line in sorted([*np.flatnonzero(cells[:, 6] != "").tolist(), *domains]):
+        for line in sorted([*np.flatnonzero(cells[:, _OTHER] != "").tolist(), *domains]):
             self._add_lines(cells[start:line], start, source)
             start = line + 1
             if line in domains:
                 self._add_domain(Source(source.name, domains[line], line + 1))
-            if cells[line, 6]:
-                self._special_line(cells[line, 6].strip(), _line_span(source, line), open_files)
+            if cells[line, _OTHER]:
+                self._special_line(cells[line, _OTHER].strip(), _line_span(source, line), open_files)
         self._add_lines(cells[start:], start, source)
 
     def finish(self) -> None:
@@ -147,49 +153,50 @@ class _Reader:
             raise MostlyError("this line is not a ground atom", span, _USAGE)
 
     def _add_lines(self, cells: np.ndarray, first_line: int, source: Source) -> None:
-        names = cells[:, 3].tolist()
+        names = cells[:, _NAME].tolist()
         numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        codes, gives_value = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names)), cells[:, 2] != ""
+        codes, gives_value = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names)), cells[:, _VALUE] != ""
         for (name, number), function in itertools.product(numbers.items(), (False, True)):
             if name and (chosen := np.flatnonzero((codes == number) & (gives_value == function))).size:
                 self._add_predicate(name, cells[chosen], chosen + first_line, source)
 
     def _add_predicate(self, name: str, cells: np.ndarray, lines: np.ndarray, source: Source) -> None:
-        def first(mask: Sequence[bool] | np.ndarray) -> Span:
-            return _line_span(source, int(lines[np.argmax(mask)]))
+        def first(chosen: Sequence[bool] | np.ndarray) -> Span:
+            return _line_span(source, int(lines[np.argmax(chosen)]))
 
-        function = bool(cells[0, 2])
+        function = bool(cells[0, _VALUE])
         declared = self._program.find(FUNCTION_PREFIX + name if function else name)
         if declared is None:
-            kind = "function" if function else "predicate"
-            message = f"the model has no {kind} {name}{did_you_mean(name, self._program.names)}"
+            message = f"the model has no {'function' if function else 'predicate'} {name}"
+            message += did_you_mean(name, self._program.names)
             raise MostlyError(message, first([True]), "Declare it in the model, or remove its lines.")
-        written = (cells[:, 2] + "," + cells[:, 4] if function else cells[:, 4]).tolist()
-        pattern, joined = _arguments_pattern(len(declared.types)), "\n".join(written)
-        atoms = pattern.findall(joined) if declared.types else [("",)] * len(pattern.findall(joined))
-        if len(atoms) != len(written):
-            remedy = f"Write {name}({', '.join(declared.types)}) with constants, in quotes if they hold spaces."
-            span = first([not pattern.match(each) for each in written])
-            raise MostlyError(f"{name} takes {len(declared.types)} constant(s)", span, remedy)
-        if self._dialect != "prac":
-            constants = set().union(*atoms)
-            if variables := {text for text in constants if text[:1].islower() or text[:1] == "?"}:
-                span = first([not variables.isdisjoint(atom) for atom in atoms])
-                remedy = "Begin it with a capital or put it in quotes; or give --dialect prac, where it is a constant."
-                raise MostlyError("a name in lower case is a variable, and evidence has none", span, remedy)
-        if '"' in joined or "'" in joined:
-            plain = {text: text and unquote(text, self._dialect) for text in set().union(*atoms)}
-            atoms = list(zip(*(map(plain.__getitem__, column) for column in zip(*atoms, strict=True)), strict=True))
-        if (trailing := cells[:, 5] != "").any():
-            warn("a number after an atom is ignored, as in Alchemy and pracmln", first(trailing), "Remove it.")
+        written = cells[:, _VALUE] + "," + cells[:, _ARGUMENTS] if function else cells[:, _ARGUMENTS]
         entries = self._entries.setdefault(declared.name, _Entries())
-        entries.atoms += atoms
+        entries.atoms += self._atoms(declared, written.tolist(), first)
         entries.values.append(self._values(declared, cells, first))
         entries.places.append((source, lines))
 
-    def _values(self, declared: Declaration, cells: np.ndarray, first: Callable[[np.ndarray], Span]) -> np.ndarray:
-        values, given, unknown = np.ones(len(cells)), cells[:, 0] != "", cells[:, 1] == "?"
-        values[given] = cells[given, 0].astype(float)
+    def _atoms(self, declared: Declaration, written: list[str], first: _First) -> list[tuple[str, ...]]:
+        name, types = declared.name.removeprefix(FUNCTION_PREFIX), declared.types
+        pattern, joined = _arguments_pattern(len(types)), "\n".join(written)
+        atoms = pattern.findall(joined) if types else [("",)] * len(pattern.findall(joined))
+        if len(atoms) != len(written):
+            remedy = f"Write one for each of its types ({', '.join(types)}), in quotes if it holds spaces."
+            span = first([not pattern.match(each) for each in written])
+            raise MostlyError(f"{name} takes {len(types)} constant(s)", span, remedy)
+        constants = set(itertools.chain.from_iterable(atoms)) - {""}
+        if self._dialect != "prac" and (variables := {text for text in constants if is_variable(text, self._dialect)}):
+            remedy = "Begin it with a capital or put it in quotes; or give --dialect prac, where it is a constant."
+            span = first([not variables.isdisjoint(atom) for atom in atoms])
+            raise MostlyError("a name in lower case is a variable, and evidence has none", span, remedy)
+        if '"' not in joined and "'" not in joined:
+            return atoms
+        plain = {text: unquote(text, self._dialect) for text in constants} | {"": ""}
+        return list(zip(*(map(plain.__getitem__, column) for column in zip(*atoms, strict=True)), strict=True))
+
+    def _values(self, declared: Declaration, cells: np.ndarray, first: _First) -> np.ndarray:
+        values, given, unknown = np.ones(len(cells)), cells[:, _NUMBER] != "", cells[:, _SIGN] == "?"
+        values[given] = cells[given, _NUMBER].astype(float)
         if (outside := (values < 0) | (values > 1)).any():
             raise MostlyError("this probability is outside [0, 1]", first(outside), "Write a number such as 0.8.")
         if (soft := (values > 0) & (values < 1)).any():
@@ -197,9 +204,11 @@ class _Reader:
                 remedy = "Write 0 or 1, or state the model in the rule language with `logic fuzzy`."
                 raise MostlyError("degrees of truth for #fuzzy predicates are not supported", first(soft), remedy)
             require_dialect(self._dialect, ("tuffy",), "soft evidence", first(soft))
+        if (trailing := cells[:, _TRAILING] != "").any():
+            warn("a number after an atom is ignored, as in Alchemy and pracmln", first(trailing), "Remove it.")
         if unknown.any():
             require_dialect(self._dialect, ("alchemy",), "? before an atom", first(unknown))
-        return np.where(unknown, np.nan, np.where(cells[:, 1] == "!", 1 - values, values))
+        return np.where(unknown, np.nan, np.where(cells[:, _SIGN] == "!", 1 - values, values))
 
 
 def _rows(entries: _Entries) -> Rows:

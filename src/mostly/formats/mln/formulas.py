@@ -153,11 +153,19 @@ class FormulaReader:
 
     def _comparison(self, piece: Piece) -> s.Formula:
         first, sign, second = parts(piece)
+        if known := self._type_of(first):  # In `u = t + 1`, t may stand nowhere else.
+            self.types = dict.fromkeys(self._variables_in(second), known) | self.types
         left, right = self._term(first, None), self._term(second, None)
         span = self._text.span(piece)
         if sign in COMPARISONS:
             return self._built_in(str(sign), None, (left, right), piece)
         return s.Compare("==" if sign in ("=", "==") else "!=", left, right, span=span)
+
+    def _variables_in(self, piece: Piece) -> list[str]:
+        names = (
+            self._name(edge(each)) for each in parts(piece) if kind_of(piece) != "call" and kind_of(each) == "NAME"
+        )
+        return [term.name for term in names if isinstance(term, s.Variable)]
 
     def _type_of(self, piece: Piece) -> str | None:
         term = self._name(edge(piece)) if kind_of(piece) == "NAME" else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mostly.data.sources import bind, table_name
 from mostly.errors import MostlyError, warn
@@ -36,6 +36,7 @@ from mostly.formats.mln.queries import (
 from mostly.formats.mln.rules import rules_of
 from mostly.language import syntax as s
 
+_T = TypeVar("_T")
 Paths = Sequence[str | os.PathLike[str]]
 
 
@@ -104,10 +105,11 @@ def _with_data(
     data: Any,
     *,
     targets: Sequence[str] = (),
+    closed: Sequence[str] = (),
     learning: bool = False,
 ) -> MarkovLogic:
     parts = list(_flattened(data))
-    files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part)]
+    files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part, programs[0])]
     models = [path for path in files if path.suffix.lower() == ".mln"]
     queries = [path for path in files if f".{path.name.lower()}".endswith(QUERY_SUFFIX)]
     if models:
@@ -116,8 +118,10 @@ def _with_data(
     fitting, databases = first_accepting(programs, partial(read_databases, evidence))
     if warned and fitting[0] is not programs[0]:
         warn(f"the evidence is not {programs[0].dialect}'s, so the model is read as {fitting[0].dialect} does instead")
-    _add_tables(_only(databases), fitting[0], [part for part in parts if not _is_peer_file(part)])
-    return _answer(fitting[:1] if warned else fitting, databases, _Question(targets, queries, learning=learning))[0]
+    _add_tables(_only(databases), fitting[0], [part for part in parts if not _is_peer_file(part, programs[0])])
+    return _answer(
+        fitting[:1] if warned else fitting, databases, _Question(targets, queries, closed=closed, learning=learning)
+    )[0]
 
 
 def _flattened(data: Any) -> Iterator[Any]:
@@ -127,11 +131,12 @@ def _flattened(data: Any) -> Iterator[Any]:
         yield data
 
 
-def _is_peer_file(part: Any) -> bool:
-    """Any file that is not named like a table. Evidence often ends in .txt, so that ending counts as evidence."""
+def _is_peer_file(part: Any, program: Program) -> bool:
+    """Any file but a table. Evidence often ends in .txt, so such a table needs a predicate's name."""
     if not isinstance(part, str | os.PathLike) or os.path.isdir(os.path.expanduser(part)):
         return False
-    return table_name(Path(part)) is None or Path(part).suffix.lower() == ".txt"
+    name = table_name(Path(part))
+    return name is None or (Path(part).suffix.lower() == ".txt" and not program.find(name.partition(".")[0]))
 
 
 def _add_tables(database: Database, program: Program, data: list[Any]) -> None:
@@ -141,7 +146,7 @@ def _add_tables(database: Database, program: Program, data: list[Any]) -> None:
         database.paths += [binding.path] if binding.path else []
 
 
-def _only(found: list[Any]) -> Any:
+def _only(found: list[_T]) -> _T:
     if len(found) > 1:
         message = f"the evidence holds {len(found)} databases, separated by ---, but one is needed"
         raise MostlyError(message, remedy="Put each in a file of its own, or remove the --- lines to merge them.")

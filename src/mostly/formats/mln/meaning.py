@@ -1,13 +1,9 @@
 """A program, its rules, a database and a query, put together as one model."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from mostly.data.buffers import keep, number_column, text_column
-from mostly.data.table import Binding, Role, Rows
-from mostly.errors import MostlyError
+from mostly.data.table import Binding
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.mln.built_ins import compute_rows
 from mostly.formats.mln.domains import Domains, labels
@@ -15,8 +11,8 @@ from mostly.formats.mln.evidence import Database, Table
 from mostly.formats.mln.program import PRACMLN, Declaration, Program
 from mostly.formats.mln.queries import general_atom, used_predicates
 from mostly.formats.mln.rules import Origin
+from mostly.formats.mln.soft_evidence import with_priors
 from mostly.language import syntax as s
-from mostly.language.printer import format_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,53 +34,51 @@ def assemble(
     learning: bool,
 ) -> MarkovLogic:
     """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets."""
-    domain = Domains(program, [database], queries)
-    declared = list(program.predicates.values())
-    if opened:  # A predicate that plays no part would only draw a warning that it has no rows.
-        needed = {
-            *opened,
-            *used_predicates([rule for rule, _ in rules]),
-            *(table.predicate for table in database.tables),
-        }
-        declared = [each for each in declared if each.name in needed]
-    types = dict.fromkeys([*program.domains, *(name for each in declared for name in each.types)])
-    listed = {name: tuple(domain(name)) if learning else domain.listed(name) for name in types}
-    statements: list[s.Statement] = [s.TypeDeclaration(name, each) for name, each in listed.items() if each]
-    statements += [s.PredicateDeclaration(d.name, d.types, _properties(d), span=d.span) for d in declared]
-    statements += [rule for rule, _ in rules]
+    domain, written = Domains(program, [database], queries), [rule for rule, _ in rules]
+    # Beside a query, a predicate that plays no part would only draw a warning that it has no rows.
+    needed = {*opened, *used_predicates(written), *(table.predicate for table in database.tables)}
+    declared = [each for each in program.predicates.values() if each.name in needed or not opened]
+    statements: list[s.Statement] = [*_declarations(program, declared, domain, learning), *written]
     statements += [_exclusion(each) for each in declared if each.exclusive and not _properties(each)]
-    bindings: list[Binding] = []
+    tables: list[Table] = []
     for each in declared:
-        tables = [table for table in database.tables if table.predicate == each.name]
-        is_open = each.name in opened and not any(table.role == "targets" for table in tables)
-        if is_open:
+        own = [table for table in database.tables if table.predicate == each.name]
+        roles = {table.role for table in own}
+        if each.name in opened and "targets" not in roles:
             statements.append(s.Target((general_atom(each),), span=each.span))
-        if each.built_in:
-            tables = [Table(each.name, "observed", compute_rows(each, domain))]
-        if is_open and learning and not any(table.role == "truth" for table in tables):
-            tables = [Table(each.name, "truth", labels(each, tables, domain))]
-        for table in tables:
-            soft = _soft_rows(table) if program.dialect == "tuffy" else None
-            if soft is None:
-                bindings.append(_binding(table.predicate, table.role, table.rows))
-            else:
-                statements += _priors(each, table.rows, soft, program, bindings)
-    weighted = [statement for statement in statements if isinstance(statement, s.Rule)]
-    frozen = [number for number, (_, origin) in enumerate(rules) if origin.sentence.frozen]
+            if learning and "truth" not in roles:
+                own = [Table(each.name, "truth", labels(each, own, domain))]
+        tables += [Table(each.name, "observed", compute_rows(each, domain))] if each.built_in else own
+    if program.dialect == "tuffy":
+        priors, tables = with_priors(program, tables)
+        statements += priors
+    theory = s.Theory("boolean", tuple(statements))
+    frozen = [origin.sentence.frozen for _, origin in rules] + [not rule.hard for rule in theory.rules[len(rules) :]]
     return MarkovLogic(
-        s.Theory("boolean", tuple(statements)),
-        tuple(bindings),
+        theory,
+        tuple(map(_binding, tables)),
         Conventions(forgive_evidence=program.dialect not in PRACMLN),
         paths=(*program.paths, *database.paths),
-        frozen_rules=frozenset([*frozen, *(n for n in range(len(rules), len(weighted)) if not weighted[n].hard)]),
+        frozen_rules=frozenset(number for number, is_frozen in enumerate(frozen) if is_frozen),
         program=program,
         origins=tuple(origin for _, origin in rules),
         queries=tuple(queries),
     )
 
 
-def _binding(predicate: str, role: Role, rows: Rows) -> Binding:
-    return Binding(predicate, role, lambda _: rows)
+def _declarations(
+    program: Program, declared: list[Declaration], domain: Domains, learning: bool
+) -> Iterator[s.Statement]:
+    """Types do not gather constants from labels, so for learning all of them are listed."""
+    for name in dict.fromkeys([*program.domains, *(name for each in declared for name in each.types)]):
+        if constants := tuple(domain(name)) if learning else domain.listed(name):
+            yield s.TypeDeclaration(name, constants)
+    for each in declared:
+        yield s.PredicateDeclaration(each.name, each.types, _properties(each), span=each.span)
+
+
+def _binding(table: Table) -> Binding:
+    return Binding(table.predicate, table.role, lambda _: table.rows)
 
 
 def _properties(declared: Declaration) -> tuple[s.Property, ...]:
@@ -105,35 +99,3 @@ def _exclusion(declared: Declaration) -> s.Rule:
     return s.Rule(
         s.Arithmetic((total,), "<=" if declared.optional else "=", (s.Summand(s.Number(1.0)),)), span=declared.span
     )
-
-
-def _soft_rows(table: Table) -> np.ndarray | None:
-    values = table.rows.values
-    if table.role != "observed" or values is None:
-        return None
-    soft = (values > 0) & (values < 1)
-    return soft if soft.any() else None
-
-
-def _priors(
-    declared: Declaration, rows: Rows, soft: np.ndarray, program: Program, bindings: list[Binding]
-) -> Iterator[s.Statement]:
-    """Tuffy's soft evidence: the atom is unknown, and a rule with the log-odds as its weight asks for it.
-
-    The atoms are listed in a further predicate beside their probability, so one rule serves all that share one.
-    """
-    assert rows.values is not None
-    name, level, atom = f"priorOf{declared.name}", f"_probability{len(bindings)}", general_atom(declared)
-    if program.find(name) or any(each.predicate == name for each in bindings):
-        raise MostlyError(
-            f"soft evidence needs the name {name}", declared.span, "Rename that predicate, or merge the data."
-        )
-    chances, places = np.unique(rows.values[soft], return_inverse=True)
-    texts = [format_number(chance) for chance in chances]
-    columns = (*(keep(column, soft) for column in rows.arguments), text_column(texts).take(number_column(places)))
-    bindings.append(_binding(name, "observed", Rows(len(places), columns, None, lambda _: declared.span)))
-    bindings.append(_binding(declared.name, "observed", replace(rows, values=np.where(soft, np.nan, rows.values))))
-    yield s.PredicateDeclaration(name, (*declared.types, level), span=declared.span)
-    for text, chance in zip(texts, chances, strict=True):
-        listed = s.Atom(name, (*atom.arguments, s.Constant(text)))
-        yield s.Rule(s.Implies(listed, atom), float(np.log(chance / (1 - chance))), span=declared.span)

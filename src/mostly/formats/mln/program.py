@@ -14,6 +14,7 @@ NOT_TUFFY: tuple[Dialect, ...] = ("alchemy", *PRACMLN)
 FUNCTION_PREFIX = "isReturnValueOf"
 """As in Alchemy, the function `f` is the predicate `isReturnValueOff`, whose first argument is the value."""
 COMPUTED = "_computed"
+"""Begins the name of a type that holds whatever one operation yields."""
 
 
 class OtherDialect(MostlyError):
