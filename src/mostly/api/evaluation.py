@@ -126,6 +126,7 @@ def _evaluate(
     predicate = dataset.predicate(protocol.predicate or _only_candidate(dataset))
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
+    loaded = time.perf_counter()
     if protocol.folds is None and predicate in dataset.evidence.truth:
         if learning and _has_own_training_data(model):
             model, learning = teach(model, None, None, learning, settings).after, None
@@ -133,7 +134,6 @@ def _evaluate(
         parts = [truth_labels(dataset.instance, predicate)]
     else:
         parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
-    loaded = time.perf_counter()
     predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings)
     predictions = [replace(each, values=each.values.round(_DECIMALS)) for each in predictions]
     predicted = time.perf_counter()

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mostly.data.sources import bind
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
@@ -42,10 +41,7 @@ def listed(given: Any) -> tuple[Any, ...]:
 
 def read(model: "Model", data: Any, truth: Any, workers: int) -> Dataset:
     """The tables in `truth` take the place of the same predicates' truth tables in `data`."""
-    predicates = model._schema.predicates.values()
-    types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
-    labels = bind(truth, {predicate.name: predicate.arity for predicate in predicates}, role="truth", types=types)
-    labels = [each for each in labels if each.role == "truth"]
+    labels = [each for each in model._tables(truth, "truth") if each.role == "truth"]
     if truth is not None and not labels:
         raise MostlyError("the truth holds no labels", remedy="Give a table for a predicate, as in --truth NAME=FILE.")
     replaced = {each.predicate.lower() for each in labels}

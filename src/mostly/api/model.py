@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly.data.sources import bind
-from mostly.data.table import Binding
+from mostly.data.table import Binding, Role
 from mostly.data.writing import write_file
 from mostly.errors import MostlyError
 from mostly.formats.loaded import Loaded
@@ -207,11 +207,14 @@ class Model:
 
     def _bind(self, data: Any) -> list[Binding]:
         """The tables in `data`, and those of the model's own file that they do not replace."""
-        predicates = self._schema.predicates.values()
-        types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
-        given = bind(data, {predicate.name: predicate.arity for predicate in predicates}, types=types)
+        given = self._tables(data, "observed")
         replaced = {(binding.predicate.lower(), binding.role) for binding in given}
         return [each for each in self._loaded.bindings if (each.predicate.lower(), each.role) not in replaced] + given
+
+    def _tables(self, data: Any, role: Role) -> list[Binding]:
+        predicates = self._schema.predicates.values()
+        types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
+        return bind(data, {predicate.name: predicate.arity for predicate in predicates}, role=role, types=types)
 
     def _read(self, bindings: list[Binding], workers: int) -> "Instance":
         from mostly.grounding.instance import read_instance

@@ -20,9 +20,8 @@ from mostly.settings import Settings
 INNER_FOLDS = 7
 """Without a truth table, each example hides one of so many parts of the observed values."""
 
-ENOUGH_LABELS = 3000
-ENOUGH_ENTRIES = 2_000_000
-"""Each part costs a grounding. No further one is hidden once the examples hold this many labels, or entries."""
+ENOUGH_LABELS, ENOUGH_ENTRIES, MOST_ENTRIES = 3000, 90_000, 2_000_000
+"""Each part costs a grounding, so none is added after enough labels and entries, or after the most entries."""
 
 
 @dataclass(frozen=True)
@@ -75,18 +74,22 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
         )
     _require_two_classes(labels, "observed values")
     parts = {name: deal(instance, name, each, INNER_FOLDS, random) for name, each in labels.items()}
-    examples, entries = list[Example](), 0
+    examples: list[Example] = []
     with progress.task("Hiding values") as update, progress.showing(progress.Display()):
         for number in range(max(map(len, parts.values()))):
             hidden = {name: each[number] for name, each in parts.items() if number < len(each)}
             grounding = dataset.hide(hidden, settings.workers).ground(settings.workers, tunable=options.quantifiers)
             examples.append(_example(grounding, hidden))
-            entries += len(grounding.program.rows.index) + len(grounding.program.graph.child)
             update((number + 1) / INNER_FOLDS, f"part {number + 1}")
-            enough = entries >= ENOUGH_ENTRIES or sum(each.labelled.sum() for each in examples) >= ENOUGH_LABELS
-            if enough or settings.seconds_left <= 0:
+            if _suffice(examples) or settings.seconds_left <= 0:
                 break
     return examples
+
+
+def _suffice(examples: list[Example]) -> bool:
+    labels = sum(int(each.labelled.sum()) for each in examples)
+    entries = sum(len(each.program.rows.index) + len(each.program.graph.child) for each in examples)
+    return entries >= (ENOUGH_ENTRIES if labels >= ENOUGH_LABELS else MOST_ENTRIES)
 
 
 def _require_two_classes(labels: Mapping[str, Relation], noun: str) -> None:
