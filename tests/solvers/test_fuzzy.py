@@ -107,6 +107,8 @@ def test_small_piecewise_linear_programs_are_proven(random, method):
         "-3: A & B",
         "-3: A |[godel] B",
         "-3: A",
+        "3: (A &[godel] B) | C",
+        "3: 0.5 &[product] A -> C",
         "A <-> C .",
         "(A -> C) & (B -> C) .",
         "(A -> C) &[product] (B -> C) .",
@@ -119,6 +121,14 @@ def test_convex_models_are_proven_without_any_search(rule):
     program = program_of(PRIORS + rule)
     found = solve_fuzzy(program, Settings(method="local"))
     assert (found.status, found.method in ("primal-dual", "convex")) == ("optimal", True)
+    assert found.bound - 1e-6 <= grid_minimum(program, 10) >= found.objective - 1e-3
+
+
+@pytest.mark.parametrize("rule", ["2: forall* X: P(X) | A ^2", "2: (exists X: P(X)) -> A", "-2: exists X: P(X)"])
+def test_quantifiers_keep_convexity(rule):
+    program = program_of(f"logic fuzzy\ntarget P(1), P(2), A\n1: P(X) <-> 0.5 ^2\n3: !A ^2\n{rule}")
+    found = solve_fuzzy(program, Settings(method="local"))
+    assert (found.status, found.method) == ("optimal", "convex")
     assert found.bound - 1e-6 <= grid_minimum(program, 10) >= found.objective - 1e-3
 
 

@@ -19,7 +19,8 @@ from mostly.settings import Settings
 from mostly.solvers.graph import score
 from mostly.solvers.marginals import GroundQuery, Marginals
 
-METHODS = {"boolean": ("auto", "lifted", "exact", "gibbs", "tempering")}
+_CONTINUOUS = ("auto", "slice", "importance")
+METHODS = {"boolean": ("auto", "lifted", "exact", "gibbs", "tempering"), "soft": _CONTINUOUS, "fuzzy": _CONTINUOUS}
 
 
 def marginals(
@@ -31,17 +32,27 @@ def marginals(
     seconds: dict[str, float] | None = None,
 ) -> Result:
     """`grounding` is the instance's own, if it has been made already, and `seconds` the time spent so far."""
-    _check_method(instance.schema.theory.logic, settings.method)
+    logic = instance.schema.theory.logic
+    _check_method(logic, settings.method)
     seconds = dict(seconds or {"load": time.monotonic() - settings.started})
     asked = read_queries(instance.schema, queries)
     instance = with_constants_of(instance, list(asked.values()))
     with _timed(seconds, "solve"):
-        lifted = _lift(instance, list(asked.values()), settings) if settings.method in ("auto", "lifted") else None
+        liftable = logic == "boolean" and settings.method in ("auto", "lifted")
+        lifted = _lift(instance, list(asked.values()), settings) if liftable else None
     if lifted:
         return _result(grounding or ground(instance, 1, rules=()), list(asked), *lifted, seconds)
     with _timed(seconds, "ground"):
         grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
         ground_queries = [_ground(instance, query, settings) for query in asked.values()]
+    if logic != "boolean":
+        from mostly.api.continuous import continuous_marginals, with_spread
+
+        with _timed(seconds, "solve"):
+            drawn = continuous_marginals(grounding, ground_queries, settings)
+        _warn_of_trouble(grounding, list(asked), drawn, settings)
+        seconds["solve"] = seconds.pop("solve")
+        return with_spread(_result(grounding, list(asked), drawn, drawn.log_mass, seconds), drawn)
     method = "auto" if settings.method == "lifted" else settings.method
     with _timed(seconds, "solve"):
         from mostly.solvers.boolean.marginals import boolean_marginals
@@ -53,9 +64,6 @@ def marginals(
 
 
 def _check_method(logic: str, method: str) -> None:
-    if logic not in METHODS:
-        remedy = "Use `infer` for the most probable values, or choose `logic boolean`."
-        raise MostlyError(f"marginals are not available in logic {logic} yet", remedy=remedy)
     if method not in METHODS[logic]:
         remedy = f"Use one of {', '.join(METHODS[logic])}."
         raise MostlyError(f"marginals in {logic} logic have no method called {method!r}", remedy=remedy)
@@ -108,7 +116,7 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
         warn_of_infeasibility(grounding, found.conflict)
     elif found.disputed.any():
         count, worst = int(np.count_nonzero(found.disputed)), int(found.disputed.argmax())
-        other = "" if "tempering" in found.method else ", or use the method tempering"
+        other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(
             f"the chains disagree on {count:,} value{'s' * (count != 1)}, most on {name(worst)}"
             f" (split R-hat {found.disputed[worst]:.2f}), so the errors may be too small",
@@ -121,9 +129,9 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
             remedy="Use the method tempering, which can pass through worlds that break hard rules.",
         )
     elif found.status == "limit":
-        worst = int(found.errors.argmax())
+        worst, steps = int(found.errors.argmax()), "draws" if found.method == "importance" else "sweeps"
         warn(
-            f"after {found.sweeps:,} sweeps the error of {name(worst)} is still {found.errors[worst]:.2g}",
+            f"after {found.sweeps:,} {steps} the error of {name(worst)} is still {found.errors[worst]:.2g}",
             remedy=f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer.",
         )
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 
 from mostly.data.writing import write_tables
-from mostly.errors import did_you_mean
+from mostly.errors import MostlyError, did_you_mean
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.tables import target_table, with_text_arguments
 from mostly.program.arrays import Floats
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 class Result(Mapping[str, "pd.DataFrame"]):
     """`result["Trusts"]` is a DataFrame of that predicate's targets: `arg1, arg2, ...` as text, then `value`.
 
-    Marginals also have the column `error`, the standard error of the value.
+    Marginals also have the column `error`, the standard error of the value. In `soft` and `fuzzy`
+    logic they have `sd` too, and `low` and `high`, which enclose a 95% credible interval.
     What does not apply to a run is None.
     """
 
@@ -41,10 +43,14 @@ class Result(Mapping[str, "pd.DataFrame"]):
     """By phase."""
     metrics: dict[str, float | None] | None = None
     queries: dict[str, dict[str, float]] | None = None
+    effective_samples: float | None = None
+    """What the weighted draws of the method `importance` are worth."""
     _grounding: Grounding
     _columns: dict[str, Floats]
     """`value`, and any further figures, for all atoms."""
     _solution: Solution | None = None
+    _histograms: Floats | None = None
+    """(atoms, bins)"""
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -64,10 +70,26 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     def to_arrow(self, predicate: str) -> pa.Table:
         """The same table as `result[predicate]`, without pandas."""
+        return with_text_arguments(target_table(self._grounding, self._spelled(predicate), self._columns))
+
+    def histogram(self, predicate: str) -> "pd.DataFrame":
+        """For each target, the `probability` of each twentieth of [0, 1], which runs from `low` to `high`."""
+        shares = self._histograms_of(predicate)
+        targets, bins = shares.shape
+        frame = self[predicate].filter(regex="^arg").iloc[np.arange(targets).repeat(bins)].reset_index(drop=True)
+        part = np.tile(np.arange(bins), targets)
+        return frame.assign(low=part / bins, high=(part + 1) / bins, probability=shares.ravel())
+
+    def _histograms_of(self, predicate: str) -> Floats:
+        if self._histograms is None:
+            raise MostlyError("this result has no histograms", remedy="Take the marginals of a soft or fuzzy model.")
+        return self._histograms[self._grounding.atoms_of(self._spelled(predicate))]
+
+    def _spelled(self, predicate: str) -> str:
         name = next((name for name in self if name.lower() == str(predicate).lower()), None)
         if name is None:
             raise KeyError(f"no predicate with targets is called {predicate}{did_you_mean(str(predicate), self)}")
-        return with_text_arguments(target_table(self._grounding, name, self._columns))
+        return name
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""

@@ -7,6 +7,7 @@ from typer import Option
 from mostly.cli import options
 from mostly.cli.running import deliver
 from mostly.cli.terminal import reporting
+from mostly.errors import MostlyError
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE
 
 
@@ -18,6 +19,9 @@ def marginals(
     ] = None,
     out: options.OutFolder = None,
     as_json: options.Json = False,
+    histograms: Annotated[
+        bool, Option("--histograms", help="Add each soft or fuzzy target's histogram to --json.")
+    ] = False,
     method: options.Method = "auto",
     tolerance: Annotated[float, Option(help="Sample until every standard error is this small.")] = STANDARD_ERROR,
     samples: Annotated[int | None, Option(metavar="N", help="Take exactly N sweeps of each chain instead.")] = None,
@@ -31,6 +35,10 @@ def marginals(
     from mostly.data.options import parse_data_options
 
     with reporting(quiet) as warnings:
+        if histograms and (not as_json or load(model).logic == "boolean"):
+            raise MostlyError(
+                "--histograms is for the --json of a soft or fuzzy model", remedy="Leave it out, or add --json."
+            )
         result = load(model).marginals(
             parse_data_options(data or ()),
             queries=query or (),
@@ -41,4 +49,6 @@ def marginals(
             threads=threads,
             seed=seed,
         )
-    deliver(result, tolerance=TOLERANCE, as_json=as_json, out=out, unshown=warnings if quiet else [])
+    deliver(
+        result, tolerance=TOLERANCE, as_json=as_json, out=out, unshown=warnings if quiet else [], histograms=histograms
+    )

@@ -53,13 +53,18 @@ def _cell(value: object) -> str:
     return "" if value is None else "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
-def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
+def print_result(result: "Result", *, as_json: bool, out: Path | None, histograms: bool = False) -> None:
     if as_json:
         unlisted = out or (result.status == "infeasible" and "error" in result._columns)
         atoms = None if unlisted else {name: _rows(result, name, "value") for name in result}
         fields = {key: getattr(result, key) for key in _COMMON_KEYS}
         if "error" in result._columns:
             fields["errors"] = None if unlisted else {name: _rows(result, name, "error") for name in result}
+        if "sd" in result._columns:
+            fields["spreads"] = None if out else {name: _rows(result, name, "sd", "low", "high") for name in result}
+            fields["effective_samples"] = result.effective_samples
+        if histograms and result.status != "infeasible":
+            fields["histograms"] = {name: _histogram_rows(result, name) for name in result}
         print_json(**fields, atoms=atoms)
         return
     print(f"{'status':<14}{result.status} ({_MEANINGS[result.status]})")
@@ -67,6 +72,8 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
     for key in ("objective", "bound", "violation", "log_partition"):
         if getattr(result, key) is not None:
             print(f"{key:<14}{getattr(result, key):.8g}")
+    if result.effective_samples is not None:
+        print(f"{'samples':<14}{result.effective_samples:,.0f} effective")
     print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in result.seconds.items())}")
     if result.status == "infeasible":
         return
@@ -82,7 +89,12 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
         print_table(table.column_names, [list(row.values()) for row in table[:LEADING_ROWS].to_pylist()])
 
 
-def _rows(result: "Result", predicate: str, column: str) -> list[tuple[Any, ...]]:
+def _rows(result: "Result", predicate: str, *columns: str) -> list[tuple[Any, ...]]:
     table = result.to_arrow(predicate)
     arguments = table.columns[: table.column_names.index("value")]
-    return list(zip(*(each.to_pylist() for each in (*arguments, table[column])), strict=True))
+    return list(zip(*(each.to_pylist() for each in (*arguments, *table.select(columns).columns)), strict=True))
+
+
+def _histogram_rows(result: "Result", predicate: str) -> list[tuple[Any, ...]]:
+    rows = zip(_rows(result, predicate, "value"), result._histograms_of(predicate).tolist(), strict=True)
+    return [(*row[:-1], shares) for row, shares in rows]

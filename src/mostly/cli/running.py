@@ -26,11 +26,13 @@ def ground_model(path: Path, data: list[str] | None, threads: int | None, out: P
     return problem
 
 
-def deliver(result: "Result", *, tolerance: float, as_json: bool, out: Path | None, unshown: list[str]) -> None:
+def deliver(
+    result: "Result", *, tolerance: float, as_json: bool, out: Path | None, unshown: list[str], histograms: bool = False
+) -> None:
     """Write and print a result. `unshown` are the warnings that --quiet held back."""
     if out and result.status != "infeasible":
         result.save(out)
-    print_result(result, as_json=as_json, out=out)
+    print_result(result, as_json=as_json, out=out, histograms=histograms)
     if result.status == "infeasible" or (result.violation or 0) > tolerance:
         for message in unshown[-1:]:
             complain(f"error: {message}")

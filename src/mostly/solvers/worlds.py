@@ -1,6 +1,5 @@
 """The search for the most probable world, by logic. Each logic's solver is imported only when it is needed."""
 
-from mostly.errors import MostlyError
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.solution import Solution
@@ -13,8 +12,10 @@ def most_probable_world(
         from mostly.solvers.boolean.search import solve_boolean
 
         return solve_boolean(program, settings, start=start)
-    if logic != "soft":
-        raise MostlyError(f"there is no solver for logic {logic} yet", remedy="Use logic soft or boolean.")
+    if logic == "fuzzy":
+        from mostly.solvers.fuzzy import solve_fuzzy
+
+        return solve_fuzzy(program, settings, start=start, forces=forces)
     from mostly.solvers.soft import solve_soft
 
     return solve_soft(program, settings, start=start, forces=forces)

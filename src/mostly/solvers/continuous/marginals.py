@@ -13,8 +13,6 @@ from mostly.solvers.continuous.sampler import Sampler
 from mostly.solvers.continuous.tally import Spread, spread_of
 from mostly.solvers.marginals import GroundQuery, Marginals
 
-METHODS = ("auto", "slice", "importance")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Distributions(Marginals):

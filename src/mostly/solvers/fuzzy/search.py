@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import Kind
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -67,26 +67,38 @@ class FuzzySearch(Search):
 
     def _polish(self, local: LocalSearch, judge: Judge, point: Point) -> Point:
         """Moves of single atoms stall on ridges and at jumps. Convex steps move along them."""
-        steps = min(MOST_STEPS, _STEP_BUDGET // _size(judge.program))
-        if not steps:
-            return point
-        held = _hold_implications(judge.program, point.values)
-        values, iterations = Descent(held, self._settings).run(point.values, steps)
+        program, helpful = judge.program, _helpful_implications(judge.program)
+        # Implications that must be mended together are out of a descent's reach, so first they are all made to hold.
+        if (helpful & (evaluate(program, point.values)[program.atoms :] < 1)).any():
+            point = judge.best(point, self._step_with(program, helpful, point.values))
+        holds = evaluate(program, point.values)[program.atoms :] == 1
+        values = self._step_with(program, holds & helpful, point.values)
+        return judge.best(judge.best(point, values), local.descend(values))
+
+    def _step_with(self, program: Program, implications: Mask, values: Floats) -> Floats:
+        """Convex steps during which the marked implications must hold."""
+        if not (steps := min(MOST_STEPS, _STEP_BUDGET // _size(program))):
+            return values
+        held = _holding(program, implications)
+        values, iterations = Descent(held, self._settings).run(values, steps)
         self._iterations += iterations
         # The convex solver holds `x <= y` only to the tolerance, and an implication jumps well within that.
-        values = constraints_of(held).project(values)
-        return judge.best(judge.best(point, values), local.descend(values))
+        return constraints_of(held).project(values)
 
 
 def _size(program: Program) -> int:
     return 1 + len(program.rows.index) + len(program.graph.child)
 
 
-def _hold_implications(program: Program, atom_values: Floats) -> Program:
-    """With the Gödel implications that hold at the point as the constant 1, and hard rows that keep them so."""
-    graph, values = program.graph, evaluate(program, atom_values)
-    helpful = ~polarities(program)[0][program.atoms :]
-    holds = (graph.kind == Kind.GODEL_IMPLIES) & (values[program.atoms :] == 1) & helpful
+def _helpful_implications(program: Program) -> Mask:
+    """The Gödel implications whose truth never raises the cost."""
+    helpful: Mask = (program.graph.kind == Kind.GODEL_IMPLIES) & ~polarities(program)[0][program.atoms :]
+    return helpful
+
+
+def _holding(program: Program, holds: Mask) -> Program:
+    """With the marked implications as the constant 1, and hard rows that keep them so."""
+    graph = program.graph
     inputs, first = Forms.of_inputs(graph), graph.start[:-1][holds]
     levels = Forms.stack(Forms.of_rows(program.rows), inputs[first] - inputs[first + 1])
     rows = levels.as_rows(np.append(program.rows.rule, np.full(len(first), len(program.penalties))))

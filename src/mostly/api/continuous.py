@@ -1,0 +1,59 @@
+"""Marginals of `soft` and `fuzzy` models."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.api.result import Result
+from mostly.errors import MostlyError, warn
+from mostly.grounding.grounder import Grounding
+from mostly.language.printer import format_formula
+from mostly.settings import TOLERANCE, Settings
+from mostly.solvers.continuous.importance import ENOUGH_DRAWS
+from mostly.solvers.continuous.marginals import Distributions, infeasible, sample_marginals
+from mostly.solvers.continuous.region import Unsampleable
+from mostly.solvers.marginals import GroundQuery
+
+
+def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], settings: Settings) -> Distributions:
+    """Refuses a hard rule that the method cannot honour, unless the hard rules are infeasible anyway."""
+    program = grounding.program
+    try:
+        found = sample_marginals(program, queries, settings)
+    except Unsampleable as refusal:
+        if conflict := _conflict(grounding, settings):
+            return infeasible(program.atoms + len(queries), settings.method, conflict)
+        example = format_formula(grounding.ground_formula(refusal.row))
+        message = f"the sampler cannot honour this hard rule, as in {example}: {refusal.reason}"
+        raise MostlyError(message, grounding.rules[program.rows.rule[refusal.row]].span, refusal.remedy) from None
+    if found.effective_samples is not None and found.effective_samples < ENOUGH_DRAWS:
+        warn(
+            f"the {found.sweeps:,} uniform draws are worth only {found.effective_samples:.3g} samples,"
+            " so neither the values nor their errors can be trusted",
+            remedy="Use the method auto.",
+        )
+    return found
+
+
+def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:
+    """Hard rows that are proven unable to hold together, if any are."""
+    from mostly.solvers.fuzzy import solve_fuzzy
+
+    program = grounding.program
+    hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+    searching = replace(settings, method="auto", tolerance=TOLERANCE)
+    found = solve_fuzzy(replace(program, rows=program.rows.take(hard)), searching)
+    return tuple(hard[list(found.conflict)].tolist())
+
+
+def with_spread(result: Result, found: Distributions) -> Result:
+    if found.spread is None:
+        return result
+    columns = result._columns | {"sd": found.spread.sd, "low": found.spread.low, "high": found.spread.high}
+    return replace(
+        result,
+        violation=found.violation,
+        effective_samples=found.effective_samples,
+        _columns=columns,
+        _histograms=found.spread.histograms,
+    )
