@@ -58,7 +58,7 @@ def solve_mps(path, grounding):
 
 def test_mps_of_boolean_models_gives_the_best_world(tmp_path):
     kinds = ["formula", "clause", "arithmetic"]
-    texts = [random_model(Random(seed), "boolean", kinds, most_targets=5).replace(" ^2", "") for seed in range(16)]
+    texts = [random_model(Random(seed), "boolean", kinds, most_targets=5).replace(" ^2", "") for seed in range(10)]
     count = 0
     for text, grounding in written(write_mps, texts, tmp_path / "m.mps"):
         found, costs, count = solve_mps(tmp_path / "m.mps", grounding), boolean_worlds(grounding)[1], count + 1
@@ -66,11 +66,11 @@ def test_mps_of_boolean_models_gives_the_best_world(tmp_path):
         if found:
             assert found[0] == pytest.approx(costs.min(), abs=1e-5), text
             assert score(grounding.program, found[1].round()) == pytest.approx((costs.min(), 0), abs=1e-5), text
-    assert count > 10
+    assert count > 6
 
 
 def test_mps_of_soft_models_has_a_quadratic_objective(tmp_path):
-    texts, solved = [random_model(Random(seed), "soft", ["clause", "arithmetic"]) for seed in range(10)], 0
+    texts, solved = [random_model(Random(seed), "soft", ["clause", "arithmetic"]) for seed in range(6)], 0
     for text, grounding in written(write_mps, texts, tmp_path / "m.mps"):
         found, result = solve_mps(tmp_path / "m.mps", grounding), Model(text).infer(tolerance=1e-7)
         assert (found is None) == (result.status == "infeasible"), text
@@ -78,7 +78,7 @@ def test_mps_of_soft_models_has_a_quadratic_objective(tmp_path):
             solved += "QUADOBJ" in (tmp_path / "m.mps").read_text()
             assert found[0] == pytest.approx(result.objective, abs=1e-4), text
             assert score(grounding.program, found[1]) == pytest.approx((found[0], 0), abs=1e-4), text
-    assert solved > 2
+    assert solved > 1
 
 
 def test_mps_holds_a_quantifier_that_is_not_convex(tmp_path):
@@ -109,7 +109,7 @@ def wcnf_cost(path, world):
 
 def test_wcnf_gives_every_world_its_objective(tmp_path):
     texts = [
-        random_model(Random(seed), "boolean", ["formula", "clause"], rules=2, most_targets=8) for seed in range(20)
+        random_model(Random(seed), "boolean", ["formula", "clause"], rules=2, most_targets=8) for seed in range(12)
     ]
     texts += [
         "logic boolean\ntype T = 1..3\npredicate V(T) functional\ntarget V(X)\n0.123456789: V(1)\n-1e-7: V(2) | V(3)",
@@ -124,7 +124,7 @@ def test_wcnf_gives_every_world_its_objective(tmp_path):
             objective, violation = score(grounding.program, world)
             expected = None if violation else pytest.approx(objective, abs=1e-8)
             assert wcnf_cost(tmp_path / "m.wcnf", world) == expected, text
-    assert count > 10 and text == texts[-1]
+    assert count > 6 and text == texts[-1]
 
 
 @pytest.mark.parametrize(

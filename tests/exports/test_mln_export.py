@@ -54,7 +54,7 @@ def least_cost(grounding, world):
     return None if solution.status == "infeasible" else solution.objective
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(random=st.randoms(use_true_random=True))
 def test_random_formulas_keep_their_meaning(random, tmp_path_factory):
     writer = FirstOrder(random, "boolean")

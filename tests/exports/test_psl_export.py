@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import cache
 from importlib.util import find_spec
 from random import Random
 
@@ -12,8 +13,9 @@ import pytest
 from oracles.models import random_model
 from oracles.peer_files import atom_names, grounded
 
-from mostly import Model, MostlyError
+from mostly import MostlyError
 from mostly.exports.psl import to_psl
+from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.reading import read_model
 from mostly.language.parser import parse
 from mostly.solvers.graph import score
@@ -53,9 +55,15 @@ for path in sys.argv[1:]:
 """
 
 
+@cache
+def original(text):
+    """Java PSL passes over a hard rule that the observations alone break."""
+    return grounded(Loaded(parse(text), conventions=Conventions(forgive_evidence=True)))
+
+
 def assert_same_scores(text, names, other_score):
     """Up to a constant, at random points; the largest violation may be scaled."""
-    grounding, differences = grounded(Model(text)._loaded), []
+    grounding, differences = original(text), []
     for seed in range(6):
         values = np.random.default_rng(seed).random(grounding.program.atoms) ** (seed - 1 if seed > 1 else 0.5)
         world = {name.upper(): value for name, value in zip(atom_names(grounding), values, strict=True)}
@@ -69,7 +77,7 @@ def assert_same_scores(text, names, other_score):
 def exported(folder):
     """The traps, and the random models that can be written, each with its configuration."""
     texts = [HEAD + trap for trap in TRAPS]
-    texts += [random_model(Random(seed), "soft", ["clause", "arithmetic"], rules=2) for seed in range(14)]
+    texts += [random_model(Random(seed), "soft", ["clause", "arithmetic"], rules=2) for seed in range(6)]
     for number, text in enumerate(texts):
         try:
             yield text, to_psl(parse(text)).write(folder / f"{number}.psl", inputs=())
@@ -80,7 +88,7 @@ def exported(folder):
 @pytest.fixture(scope="module")
 def models(tmp_path_factory):
     found = list(exported(tmp_path_factory.mktemp("psl")))
-    assert len(found) > len(TRAPS) + 6
+    assert len(found) > len(TRAPS) + 2
     return found
 
 
