@@ -41,6 +41,17 @@ def network(people: int, links_each: int, seed: int) -> tuple[pd.DataFrame, pd.D
     return links.assign(value=np.where(rng.random(len(links)) < 0.5, "?", "1")), labels
 
 
+def least_objective(links: pd.DataFrame, labels: pd.DataFrame, link_cost: float, all_pairs: bool) -> float:
+    """Found without the solver: once the influencer is chosen, every other person is a choice on their own."""
+    people = len(labels)
+    price = np.full((people, people), link_cost if all_pairs else np.inf)
+    price[links["from"] - 1, links["to"] - 1] = np.where(links["value"] == "?", link_cost, 0)
+    habit = labels["value"].map({"1": 0, "?": 0.5, "0": np.inf}).to_numpy()
+    gain = np.maximum(link_cost + 1 - price - np.where(np.eye(people), 0, habit), 0).sum(axis=1) - habit
+    all_false = (link_cost + 1) * people - price[np.isfinite(price)].sum() - habit[np.isfinite(habit)].sum()
+    return float(all_false - gain.max())
+
+
 def write(folder: Path, **tables: pd.DataFrame) -> None:
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
@@ -55,6 +66,7 @@ def measure(people: int, seed: int) -> None:
             write(folder / "data", Knows=links, Smokes=labels)
             # A link from the influencer to a smoker earns 1 more than it costs.
             weights = {"weight": (link_cost + 1) * people, "link_cost": link_cost}
+            least = least_objective(links, labels, link_cost, bool(more_targets))
             model = folder / "influencers.mostly"
             model.write_text(MODEL.format(people=people, more_targets=more_targets, sentence=SENTENCE, **weights))
             for command, *more in (["infer"], ["marginals", "--query", SENTENCE]):
@@ -62,7 +74,7 @@ def measure(people: int, seed: int) -> None:
                 done = run([MOSTLY, command, *files, "--json", *more], cap=120)
                 found = json.loads(done.output)
                 if command == "infer":
-                    answer = f"objective {found['objective']:.1f}"
+                    answer = f"objective {found['objective']:.1f}, optimum {least:.1f}"
                 else:
                     answer = "sentence {value:.4f} ± {error:.4f}".format(**found["queries"][SENTENCE])
                 figures = f"{done.seconds:.1f}", f"{done.megabytes:.0f}"

@@ -169,6 +169,13 @@ def test_methods_that_do_not_apply_say_why():
         model.marginals(method="lifted")
 
 
+@pytest.mark.parametrize("name", ["smokers", "influencers"])
+def test_a_bundled_example_runs_its_queries(name):
+    answer = mostly("example", name, "--json", "--tolerance", 0.02).json
+    assert answer["status"] in ("exact", "sampled")
+    assert [0 < each["value"] < 1 for each in answer["queries"].values()] == [True, True]
+
+
 def test_the_command_gives_errors_locates_partial_evidence_and_names_conflicts(tmp_path):
     model, table = tmp_path / "coins.mostly", tmp_path / "Heads.csv"
     model.write_text(COINS)

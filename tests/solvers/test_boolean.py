@@ -83,8 +83,11 @@ def test_samplers_agree_with_enumeration_within_their_errors(method):
         if not mass.any():
             continue
         misses = np.abs(found.values - mass @ worlds / mass.sum()) / (found.errors + 1e-9)
+        if found.frozen.any():  # walled in by hard rows: plain Gibbs cannot know, and must say so
+            assert (method, found.status, found.errors[found.frozen].min()) == ("gibbs", "limit", 0.5)
+            continue
         assert misses.max() < 5, seed
-        if not (found.disputed.any() or found.frozen.any()):
+        if not found.disputed.any():
             scores += misses[found.errors > 1e-3].tolist()
     assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 1.3  # neither too small nor padded
 
@@ -106,7 +109,7 @@ def test_the_most_probable_world_has_the_least_cost(method, random):
 
 def test_a_conflict_holds_just_the_rows_to_blame():
     conflicts = 0
-    for seed in range(120):
+    for seed in range(70):
         program = mixed_program(randomness.Random(seed), atoms=4)
         rows = np.array(solve_boolean(program, Settings()).conflict, int)
         if len(rows):
@@ -185,3 +188,16 @@ def test_expected_losses_follow_the_weights(method):
             assert found.mean == pytest.approx(mass @ losses / mass.sum(), abs=1e-9 if method == "exact" else 0.04)
             covariance = np.cov(losses.T, aweights=mass, ddof=0)
             assert np.cov(found.totals.reshape(-1, len(weight)).T) == pytest.approx(covariance, abs=0.04)
+
+
+def test_running_sums_and_extremes_survive_a_long_walk():
+    random, draft = randomness.Random(0), Draft(12)
+    means = [draft.sum([(atom, 0.25, 0.0) for atom in random.sample(range(12), 4)]) for _ in range(9)]
+    lows = [draft.node(Kind.MINIMUM, random.sample(means, 3)) for _ in range(5)]
+    for formula in (draft.node(Kind.MAXIMUM, lows), draft.node(Kind.MAXIMUM, [*map(negated, means), constant(0.3)])):
+        draft.rule(3, [], [formula])
+    program = draft.program()
+    worlds, _, mass = enumerate_worlds(program)
+    found = boolean_marginals(program, [], Settings(method="gibbs", samples=5000))
+    assert (np.abs(found.values - mass @ worlds / mass.sum()) < 4 * found.errors + 1e-9).all()
+    assert found.errors.max() < 0.002

@@ -130,7 +130,10 @@ def ground(
 
     seconds: dict[int, float] = {}
     with Engine(workers) as engine, progress.task("Grounding") as update:
-        database, allowance = Database(engine, schema, sorts, evidence), Allowance(engine, most_rows)
+        database, allowance = (
+            Database(engine, schema, sorts, evidence),
+            Allowance(engine, schema.theory.logic, most_rows),
+        )
 
         def ground_rule(job: tuple[Formula | Arithmetic, Request]) -> RuleRows:
             started, (formula, request) = time.perf_counter(), job

@@ -12,26 +12,28 @@ from mostly.grounding.engine import Columns, Engine
 
 MOST_ROWS = 200_000_000
 BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solver's state
+BYTES_A_BOOLEAN_ROW = 600  # with its nodes, their lists of readers, and a state for each chain
 VARIABLE = "MOSTLY_MAX_GROUND_RULES"
 _COUNT_FIRST_FROM = 4_000_000  # smaller results are simply fetched: counting them first would double the joins
 
 
-def row_limit() -> int:
+def row_limit(logic: str) -> int:
     if text := os.environ.get(VARIABLE):
         if not text.isdecimal():
             raise MostlyError(f"{VARIABLE} is {text!r}", remedy="Set it to a whole number, or unset it.")
         return int(text)
     if not hasattr(os, "sysconf"):
         return MOST_ROWS
-    return min(MOST_ROWS, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // BYTES_A_ROW)
+    size = BYTES_A_BOOLEAN_ROW if logic == "boolean" else BYTES_A_ROW
+    return min(MOST_ROWS, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // size)
 
 
 class Allowance:
     """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets."""
 
-    def __init__(self, engine: Engine, most_rows: int | None = None) -> None:
+    def __init__(self, engine: Engine, logic: str = "soft", most_rows: int | None = None) -> None:
         self._engine, self._lock = engine, threading.Lock()
-        self._limit = self._left = row_limit() if most_rows is None else min(most_rows, row_limit())
+        self._limit = self._left = row_limit(logic) if most_rows is None else min(most_rows, row_limit(logic))
 
     def stream(self, query: str, span: Span | None, **tables: object) -> Iterator[Columns]:
         """The query's batches. Once a result proves large, it is counted before any more of it is kept."""

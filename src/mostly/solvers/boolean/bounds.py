@@ -30,7 +30,7 @@ def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Fl
     by_atom, world = np.minimum(bias, 0), (bias < 0).astype(np.float64)
     if form.coupling.any():
         paired, ends = np.unique([form.left, form.right], return_inverse=True)
-        left, right = ends.reshape(2, -1)
+        left, right = ends.reshape(2, -1).astype(np.int32)
         flow, world[paired] = _cut(bias[paired], left, right, form.coupling)
         by_atom[paired] += flow
     return parts.total(by_row) + sum_by(parts.of_atom, by_atom, parts.count), world

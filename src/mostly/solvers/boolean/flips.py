@@ -41,10 +41,30 @@ def _settle(wiring: Wiring, state: State, node: int) -> float:
     """The node's value after its inputs have changed."""
     kind, mark = wiring.kind[node], state.mark[node]
     state.mark[node] = 0
-    if kind > _MAXIMUM or mark == _STALE:
-        state.total[node] = node_value(wiring, node, state.values)
+    if kind > _MAXIMUM:
+        return node_value(wiring, node, state.values)
+    if mark == _STALE:
+        sign, best, second = 1.0 if kind == _MAXIMUM else -1.0, -math.inf, -math.inf
+        for k in range(wiring.start[node], wiring.start[node + 1]):
+            reading = sign * (wiring.shift[k] + wiring.scale[k] * state.values[wiring.child[k]])
+            best, second = max(best, reading), max(second, min(best, reading))
+        state.total[node], state.total[len(state.mark) + node] = sign * best, sign * second
     total: float = state.total[node]
     return min(max(total, 0.0), 1.0) if kind == _SUM else total
+
+
+def _follow_extreme(state: State, node: int, sign: float, was: float, now: float) -> int:
+    """Note that one input has changed, and give the node's mark. The inputs are read again only if the lead is lost."""
+    runner_up = len(state.mark) + node
+    best, second, now = sign * state.total[node], sign * state.total[runner_up], sign * now
+    if sign * was < best - SLACK:
+        state.total[runner_up] = sign * max(second, min(best, now))
+        if now <= best:
+            return 0
+    elif now < second:
+        return _STALE
+    state.total[node] = sign * now
+    return _QUEUED
 
 
 def toggle(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float, float]:
@@ -66,13 +86,9 @@ def toggle(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float
                     if kind == _SUM and (max(before, after) <= 0.0 or min(before, after) >= 1.0):
                         continue
                 elif kind <= _MAXIMUM:
-                    sign = 1.0 if kind == _MAXIMUM else -1.0
-                    after = links.shift[k] + links.scale[k] * new
-                    if sign * (after - before) >= 0.0:
-                        state.total[node] = after
-                    elif sign * (links.shift[k] + links.scale[k] * old - before) >= -SLACK:
-                        mark = _STALE
-                    else:
+                    was, now = links.shift[k] + links.scale[k] * old, links.shift[k] + links.scale[k] * new
+                    mark = _follow_extreme(state, node, 1.0 if kind == _MAXIMUM else -1.0, was, now)
+                    if not mark:
                         continue
                 if not state.mark[node]:
                     state.queue[back] = node

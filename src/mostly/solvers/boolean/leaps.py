@@ -121,7 +121,7 @@ def leap(landscape: Landscape, world: Floats, work: float) -> Floats:
         order = np.argsort(np.min(ranks, axis=0), kind="stable")
         below, flipped = np.empty((2, size), np.int64), np.empty(2 * program.atoms, np.int64)
         room = _Room(landscape.single, np.full(size, -1), below, np.zeros(size), flipped)
-        ordered = _Leaps(*(column[order] for column in leaps))
+        ordered = _Leaps(leaps.value[order], leaps.direction[order], leaps.extreme[order])
         stood, work = _try_leaps(wiring_of(program), network.wiring(), network.links, state, ordered, room, work)
         if not stood:
             break

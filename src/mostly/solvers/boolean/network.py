@@ -43,7 +43,8 @@ class State(NamedTuple):
     values: Floats  # atoms, then nodes
     slope: Floats  # (atoms,) what the quadratic form gains when the atom turns true
     level: Floats  # (rows,)
-    total: Floats  # (nodes,) the sum of the inputs; for a minimum or maximum, the extreme
+    total: Floats
+    """(2 * nodes,) The sum of the inputs, or their extreme; then, for an extreme, a bound on the runner-up."""
     queue: Ints  # (nodes + 1,) the nodes whose inputs have changed
     mark: NDArray[np.int8]  # (nodes,)
 
@@ -124,7 +125,7 @@ class Network:
         total = sum_by(owners_from(graph.start), graph.shift + graph.scale * values[graph.child], len(graph))
         total = np.where(graph.kind <= Kind.TOTAL, total, values[len(world) :])
         room = np.zeros(len(graph) + 1, np.int32), np.zeros(len(graph), np.int8)
-        return State(values, self.quadratic.slopes(world), self.rest.rows.levels(values), total, *room)
+        return State(values, self.quadratic.slopes(world), self.rest.rows.levels(values), np.tile(total, 2), *room)
 
     def pulls(self) -> Floats:
         """For each atom, about the most that one flip can change the cost."""

@@ -24,6 +24,10 @@ class Substitution:
     source: Ints
     constant: Floats
 
+    @staticmethod
+    def fixing(fixed: Mask, values: Floats) -> "Substitution":
+        return Substitution(np.where(fixed, -1, np.cumsum(~fixed) - 1).astype(np.int32), values * fixed)
+
     @property
     def atoms(self) -> int:
         return int(self.source.max(initial=-1)) + 1
@@ -124,10 +128,9 @@ def _fix_atoms(program: Program) -> Substitution:
     limits = _limits(program)
     least = limits.span(*value_bounds(program))[0][owners_from(limits.start)]
     forced = (limits.index < program.atoms) & (least + np.abs(limits.coefficient) > SLACK)
-    free, constant = np.ones(program.atoms, bool), np.zeros(program.atoms)
-    free[limits.index[forced]] = False
-    constant[limits.index[forced]] = limits.coefficient[forced] < 0
-    return Substitution(np.where(free, np.cumsum(free) - 1, -1).astype(np.int32), constant)
+    fixed, values = np.zeros(program.atoms, bool), np.zeros(program.atoms)
+    fixed[limits.index[forced]], values[limits.index[forced]] = True, limits.coefficient[forced] < 0
+    return Substitution.fixing(fixed, values)
 
 
 def _tie_atoms(program: Program) -> Substitution:

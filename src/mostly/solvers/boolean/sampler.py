@@ -4,6 +4,7 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.program.arrays import Floats, Mask
+from mostly.program.graph import Kind
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import broken_rows, repair
@@ -13,12 +14,14 @@ from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
 from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
 from mostly.solvers.streams import new_stream
 
-WORK = 6e9
+WORK = 5e9
 """What one chain of a default run may spend, in the units of `Landscape.sweep_work`."""
 _HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
 _RUNGS = (6, 32)
 _FEW, _AMPLE = 500, 30_000  # tempered sweeps that are worth trying as a last resort, and as a precaution
 _WARM_UP_BATCHES = 2
+_LEAST_COOLING = 12
+_MOLTEN = 0.01
 
 
 class Sampler:
@@ -67,11 +70,15 @@ class Sampler:
         """Chains start far apart, from all false to all true, so that their disagreement shows a failure to mix."""
         landscape, settings = self._landscape, self._settings
         world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 1))
-        if not landscape.constrained:
+        contested = np.isin(landscape.network.rest.graph.kind, (Kind.MINIMUM, Kind.MAXIMUM)).any()
+        if not (landscape.constrained or contested):
             return world
         walker = Walker(landscape, world, self._streams[chain])
-        sweeps = _WARM_UP_BATCHES * first_batch(int(WORK / landscape.sweep_work))
-        walker.satisfy(sweeps, settings)
+        sweeps = max(_LEAST_COOLING, _WARM_UP_BATCHES * first_batch(int(WORK / landscape.sweep_work)))
+        if contested:  # a sudden start would hand an extreme for good to whichever input is swept last
+            walker.anneal(_MOLTEN, 1.0, landscape.firmness(), sweeps, settings)
+        else:
+            walker.satisfy(sweeps, settings)
         world = repair(landscape.program, walker.world, settings, chain)
         if broken_rows(landscape.program, world).any():
             raise MostlyError(

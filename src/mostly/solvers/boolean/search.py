@@ -14,7 +14,7 @@ from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.feasibility import Infeasible, find_conflict, repair, within
 from mostly.solvers.boolean.leaps import leap
-from mostly.solvers.boolean.presolve import hard_rows, presolve
+from mostly.solvers.boolean.presolve import Substitution, hard_rows, presolve, with_rows
 from mostly.solvers.boolean.walkers import Landscape, Walker
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.graph import evaluate, extract, find_components, score
@@ -25,8 +25,9 @@ from mostly.solvers.streams import new_stream
 METHODS = ("auto", "exact", "local")
 
 _WORK = 2e9  # for each thread's annealing, in the units of `Landscape.sweep_work`
-_SWEEPS = (12, 3000)
+_SWEEPS = (12, 1500)
 _MOST_RESTARTS = 4
+_MOST_FUSED = 0.25  # worlds that differ in a larger share of their atoms do not fall apart
 _SETTLED = 1e-7  # a relative gap that is only rounding
 _SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing is at its weakest among hard rules
 _BRANCHING = 600_000  # the sum over the integer programs of their size times their nodes
@@ -128,7 +129,7 @@ class _Search:
 
         runs = max(2, settings.workers) * int(np.clip(affordable // sweeps, 1, _MOST_RESTARTS))
         for values in for_each_chain(run, settings, runs):
-            adopt(values)
+            adopt(_fuse(part.program, self.world[part.atoms], values, settings))
         if settings.seconds_left > 0 and landscape.respects_blocks(self.world[part.atoms]):
             adopt(leap(landscape, self.world[part.atoms], _WORK))
         self.offer(repair(self._program, self.world, settings))
@@ -138,7 +139,7 @@ class _Search:
         program, parts, unlimited = self._program, self._parts, self._settings.method == "exact"
         size = parts.total(np.diff(program.rows.start).astype(np.float64))
         size += sum_by(parts.of_node, np.diff(program.graph.start).astype(np.float64), parts.count)
-        small = size <= np.where(parts.total(hard_rows(program) * 1.0) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
+        small = size <= np.where(parts.total(hard_rows(program).astype(np.float64)) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
         chosen = np.flatnonzero(self.unsettled & (small | unlimited))
         if not len(chosen):
             return False
@@ -166,6 +167,20 @@ class _Search:
         losses = program.penalties.losses(program.rows, evaluate(program, world))
         weight = np.where(hard, 0.0, program.penalties.weight[program.rows.rule])
         return self._parts.total(weight * losses), self._parts.total(np.where(hard & (losses > SLACK), losses, 0.0))
+
+
+def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -> Floats:
+    """Fix the atoms on which two worlds agree. The rest falls apart into pieces, which are solved or chosen from."""
+    differ = first != second
+    if differ.sum() > _MOST_FUSED * len(differ) or settings.seconds_left <= 0:
+        return second
+    substitution = Substitution.fixing(~differ, first)
+    pieces = substitution.apply(program)
+    pieces = with_rows(pieces, np.flatnonzero(np.diff(pieces.rows.start)))
+    search, exact = _Search(pieces, settings), Elimination(pieces, EFFORT / 100)
+    for world in (first[differ], second[differ], exact.best_world()[0]):
+        search.offer(world)
+    return substitution.restore(search.world)
 
 
 def _annealer(landscape: Landscape, sweeps: int, settings: Settings) -> Callable[[int], Floats]:

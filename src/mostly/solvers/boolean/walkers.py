@@ -103,13 +103,11 @@ class Walker:
         self._landscape, self._stream, self._done = landscape, stream, 0
         self._wiring, state, parts = landscape.network.wiring(), landscape.network.state(world), landscape.parts.count
         options = int(np.diff(landscape.blocks.start).max(initial=0)) + 1
+        values, slope, level, total = (np.tile(array, (rungs, 1)) for array in state[:4])
+        holder = np.tile(np.arange(rungs, dtype=np.int32), (parts, 1))
+        (cost, breach), (option_cost, option_breach) = np.zeros((2, parts, rungs)), np.zeros((2, options))
         self._replicas = Replicas(
-            *(np.tile(array, (rungs, 1)) for array in (state.values, state.slope, state.level, state.total)),
-            state.queue,
-            state.mark,
-            np.tile(np.arange(rungs, dtype=np.int32), (parts, 1)),
-            *np.zeros((2, parts, rungs)),
-            *np.zeros((2, options)),
+            values, slope, level, total, state.queue, state.mark, holder, cost, breach, option_cost, option_breach
         )
 
     def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> Tally:
