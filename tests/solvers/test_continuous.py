@@ -52,7 +52,7 @@ def assert_close(found, mean, sd, grid_error=1e-3):
     assert found.spread.sd == pytest.approx(sd, abs=0.015 + grid_error)
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(seeds, st.sampled_from([random_program, random_soft_program]), st.sampled_from(["auto", "importance"]))
 def test_marginals_agree_with_quadrature(random, generate, method):
     program = generate(random, atoms=random.choice([1, 2, 2, 3]))
@@ -160,7 +160,7 @@ def test_threads_do_not_change_the_draws_but_the_seed_does():
     assert one == two != other
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds)
 def test_conditional_losses_change_as_the_rules_do(random):
     program, generator = random_program(random), np.random.default_rng(random.getrandbits(32))

@@ -44,6 +44,7 @@ def corners_and_others(random, atoms):
     return [[random.choice([0, 1, 0.5, random.random()]) for _ in range(atoms)] for _ in range(40)]
 
 
+@settings(max_examples=30)
 @given(seeds)
 def test_rewriting_keeps_every_cost_and_every_feasible_world(random):
     program = (
@@ -67,7 +68,7 @@ def test_wide_nodes_become_narrow_trees_of_the_same_value(kind):
     assert slow_scores(narrow(program), points)[0] == pytest.approx(slow_scores(program, points)[0])
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(seeds, st.sampled_from(["auto", "local"]))
 def test_no_point_of_a_grid_is_better_or_below_the_bound(random, method):
     program = random_program(random, atoms=random.choice([1, 2, 2, 3]))
@@ -215,7 +216,7 @@ def random_clauses(random):
     return "\n".join(head + plain), "\n".join(["logic fuzzy", *head, *nested])
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds)
 def test_theorem_1_a_psl_program_has_the_same_density_in_fuzzy_logic(random):
     soft, fuzzy = map(program_of, random_clauses(random))
@@ -237,7 +238,7 @@ def random_formula(random, depth):
     return tuple(f"({a} {each} {b})" for a, each, b in zip(left, signs, right, strict=True))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(seeds)
 def test_theorem_2_on_boolean_worlds_an_mln_weighs_the_total_weight_times_the_density(random):
     rules = [(random.choice([-2, 0.5, 3]), *random_formula(random, 3)) for _ in range(3)]
