@@ -109,7 +109,7 @@ def test_the_most_probable_world_has_the_least_cost(method, random):
 
 def test_a_conflict_holds_just_the_rows_to_blame():
     conflicts = 0
-    for seed in range(70):
+    for seed in range(120):
         program = mixed_program(randomness.Random(seed), atoms=4)
         rows = np.array(solve_boolean(program, Settings()).conflict, int)
         if len(rows):
