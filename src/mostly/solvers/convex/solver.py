@@ -1,7 +1,6 @@
 """What callers see: rows and weights in, a solution out."""
 
 import threading
-from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +40,7 @@ class ConvexSolver:
         )
         self._point = Point(np.zeros(size), np.zeros(len(rows)), np.zeros(len(rows), np.uint8))
         self._search: Search | None = None
+        self._read: Mask | None = None
         self._warm = False
         self._lock = threading.Lock()
 
@@ -97,17 +97,17 @@ class ConvexSolver:
         given = start.values if isinstance(start, Solution) else np.asarray(start, np.float64)
         if given.shape != values.shape or not np.isfinite(given).all():
             raise ValueError("the start must hold one number for each value")
-        np.clip(given * self._read, self._problem.box.low, self._problem.box.high, out=values)
+        np.clip(given * self._read_atoms(), self._problem.box.low, self._problem.box.high, out=values)
         known = start.multipliers if isinstance(start, Solution) and start.status != "infeasible" else None
         if known is not None and known.shape == multipliers.shape:
             multipliers[:] = known
 
-    @cached_property
-    def _read(self) -> Mask:
-        read = np.zeros(len(self._point.values), np.bool_)
-        read[self._hinges.index] = True
-        self._peers.collect(read)
-        return read
+    def _read_atoms(self) -> Mask:
+        if self._read is None:  # before Python 3.12, all peers in a process would share a `cached_property`'s lock
+            self._read = np.zeros(len(self._point.values), np.bool_)
+            self._read[self._hinges.index] = True
+            self._peers.collect(self._read)
+        return self._read
 
     def _forces(self, search: Search) -> Floats:
         pull, response = search.certifier.pulls.sum(axis=0), search.certifier.response
