@@ -1,4 +1,4 @@
-"""The tables of docs/paper.md and docs/learning.md."""
+"""The tables of docs/paper.md."""
 
 import json
 import tempfile
@@ -44,10 +44,9 @@ def table3(options: Namespace) -> None:
     plain, quantified = (trials(text, data, "Trusts") for text in (tasks.balance(), tasks.PAPER))
     print_header("Learner", "Model", "PR+", "PR-", "AUC", "p of the AUC against PSL")
     for method in METHODS["soft"]:
-        baseline = scores(plain, method)
+        (baseline,) = scores(plain, method)
         print_row(method, "PSL", *cells(means(baseline)), "")
-        for rounds in (1, 10):
-            found = scores(quantified, method, rounds)
+        for rounds, found in zip((1, 10), scores(quantified, method, (1, 10)), strict=True):
             p = paired_tests(found, baseline)["auc"]["p"]
             print_row(method, f"PSL^Q, k = {rounds}", *cells(means(found)), f"{p:.3f}")
 
@@ -76,7 +75,6 @@ def methods(options: Namespace) -> None:
     priors = "\n1: Friend(A, B) -> Has(A) ^2\n1: !Has(A) ^2"
     print_header("Task", "Metric", *METHODS["soft"])
     for name, text, data, predicate, metric in (
-        ("Epinions, reputation", tasks.REPUTATION, tasks.epinions(options.data), "Trusts", "auc"),
         ("Twitch, young account", tasks.homophily(None) + priors, twitch, "Has", "auc"),
         (
             "Cora",
@@ -87,4 +85,4 @@ def methods(options: Namespace) -> None:
         ),
     ):
         folds = trials(text, data, predicate, 4)
-        print_row(name, metric, *(f"{means(scores(folds, method))[metric]:.3f}" for method in METHODS["soft"]))
+        print_row(name, metric, *(f"{means(*scores(folds, method))[metric]:.3f}" for method in METHODS["soft"]))

@@ -62,8 +62,11 @@ def trials(text: str, data: Tables, predicate: str, folds: int = 8, *, tunable: 
     return map_folds(prepare, split(dataset, predicate, folds, SEED), Settings())
 
 
-def scores(folds: list[Trial], method: str, rounds: int | None = None) -> list[Metrics]:
-    def run(trial: Trial, settings: Settings) -> Metrics:
-        return trial.score(solve_soft(trial.learned(method, settings), settings).values)
+def scores(folds: list[Trial], method: str, rounds: tuple[int | None, ...] = (None,)) -> list[list[Metrics]]:
+    """For each number of rounds, the folds' metrics. The weights are learned for the first number."""
 
-    return map_folds(run, folds, Settings(rounds=rounds))
+    def run(trial: Trial, settings: Settings) -> list[Metrics]:
+        program = trial.learned(method, settings)
+        return [trial.score(solve_soft(program, replace(settings, rounds=count)).values) for count in rounds]
+
+    return [list(each) for each in zip(*map_folds(run, folds, Settings(rounds=rounds[0])), strict=True)]

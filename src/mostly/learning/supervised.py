@@ -5,6 +5,7 @@ be met by changing those members, which the gradient does not see, so real infer
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mostly.learning.parameters import Parameters, Restraint
 from mostly.learning.prediction import PredictionLoss, Score, log_loss, squared_loss
 from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
 from mostly.learning.space import Space
-from mostly.learning.tracking import Tracker, as_inferred
+from mostly.learning.tracking import Tracker, as_inferred, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -42,6 +43,14 @@ def learn(
     return search.space.parameters(point)
 
 
+class _Trial(NamedTuple):
+    """What real inference makes of the first example."""
+
+    point: Floats
+    values: Floats
+    loss: float
+
+
 class _Search:
     def __init__(
         self, examples: list[Example], space: Space, options: Options, settings: Settings, update: Update
@@ -59,17 +68,16 @@ class _Search:
 
     def fit_to_inference(self, point: Floats, suspects: Mask) -> Floats:
         """Try the first example without each suspect rule, then fit again with the members as they are inferred."""
-        (low, high), least = self.space.bounds(), self._judge(point)
+        (low, high), best = self.space.bounds(), self._try(point)
         for place in sorted(np.flatnonzero(suspects), key=lambda place: -point[place]):
-            trial = point.copy()
+            trial = best.point.copy()
             trial[place] = max(min(point[place], 0.0) - _DEMOTION, low[place])
-            if self._settings.seconds_left > 0 and (loss := self._judge(trial)) < least:
-                point, least, high[place] = trial, loss, trial[place]
-        around = [self._infer(example, point) for example in self._examples]
-        found = self.space.parameters(point)
-        held = [hold_at(found.applied_to(each.program), x) for each, x in zip(self._examples, around, strict=True)]
-        refitted = self._fit(held, around, [point], (low, high))
-        return refitted if self._judge(refitted) < least else point
+            if self._settings.seconds_left > 0 and (tried := self._try(trial)).loss < best.loss:
+                best, high[place] = tried, trial[place]
+        programs = [self.space.parameters(best.point).applied_to(each.program) for each in self._examples]
+        around = [best.values, *(first_guess(program, self._settings) for program in programs[1:])]
+        refitted = self._fit(list(map(hold_at, programs, around)), around, [best.point], (low, high))
+        return refitted if self._try(refitted).loss < best.loss else best.point
 
     def _fit(
         self, held: list[Program], around: list[Floats], starts: list[Floats], bounds: tuple[Floats, Floats]
@@ -79,13 +87,10 @@ class _Search:
         results = [minimise(loss, start, bounds, self._steps, self._settings, self._update) for start in starts]
         return min(results, key=lambda result: result[0])[1]
 
-    def _infer(self, example: Example, point: Floats) -> Floats:
-        found = self.space.parameters(point)
-        return Tracker(found.applied_to(example.program), self._settings).solve(found.weights)
-
-    def _judge(self, point: Floats) -> float:
-        example = self._examples[0]
-        return self._score(example.labels[example.labelled], self._infer(example, point)[example.labelled])[0]
+    def _try(self, point: Floats) -> _Trial:
+        example, found = self._examples[0], self.space.parameters(point)
+        values = Tracker(found.applied_to(example.program), self._settings).solve(found.weights)
+        return _Trial(point, values, self._score(example.labels[example.labelled], values[example.labelled])[0])
 
 
 def _rules_with_moving_nodes(program: Program) -> Mask:

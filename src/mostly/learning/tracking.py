@@ -40,9 +40,14 @@ class Tracker:
         if self._settings.rounds is not None and unknown_denominators(program.graph).any():
             return solve_soft(program, self._settings)
         if self._values is None:
-            first = freeze(program, program.graph.expression >= 0, known_values(program))
-            self._values = solve_soft(first, self._settings).values
+            self._values = first_guess(program, self._settings)
         return solve_nearby(program, self._settings, self._values, steps=1)
+
+
+def first_guess(program: Program, settings: Settings) -> Floats:
+    """The optimum when every quantifier sees only its observed members."""
+    frozen = freeze(program, program.graph.expression >= 0, known_values(program))
+    return solve_soft(frozen, replace(settings, method="local")).values
 
 
 class Completer:
