@@ -182,7 +182,10 @@ def _label(key: _Key) -> str:
 
 def _binding(entry: _Entry, types: Sequence[str]) -> Binding:
     path = str(entry.table.source) if isinstance(entry.table.source, Path) else None
-    return Binding(*entry.key, partial(_read, entry, types), path)
+    function = entry.table.source if callable(entry.table.source) else None
+    if function and entry.key[1] != "observed":
+        raise MostlyError(f"data {_label(entry.key)} cannot be a function", remedy="List its rows.")
+    return Binding(*entry.key, partial(_read, entry, types), path, function)
 
 
 def _read(entry: _Entry, types: Sequence[str], arity: int) -> Rows:

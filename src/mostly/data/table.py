@@ -36,3 +36,5 @@ class Binding:
     read: Callable[[int], Rows]
     path: str | None = None
     """The file behind it, which no output may overwrite."""
+    function: Callable[..., object] | None = None
+    """Computes the predicate's atoms from their arguments. There are then no rows to read."""

@@ -50,7 +50,9 @@ class LinearRule:
         demands: list[Demand] = [Listed(_unsummed(atom)) for atom in self._atoms]
         demands += [Test(comparison, True) for comparison in self._rule.comparisons]
         plain = [atom for atom in self._atoms if not _summed_over(atom)]
-        context = self._search.find((tuple(demands),), free_variables(self._rule), plain, typed=False)
+        context = self._search.find(
+            all_of([(tuple(demands),), self._request.within]), free_variables(self._rule), plain, typed=False
+        )
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
 
@@ -73,24 +75,8 @@ class LinearRule:
     def _members(self, atom: Atom, context: Assignments) -> Members:
         if not _summed_over(atom):
             return Members.side_by_side([context.leaves[atom]])
-        found, passes = self._filtered(atom, ((Listed(_unsummed(atom)),),), context, [_unsummed(atom)])
-        return Members(context.size, found.owner, found.leaves[_unsummed(atom)]).where(passes)
-
-    def _filters(self, atom: Atom) -> list[Formula]:
-        """Of several filters on one variable, the last counts."""
-        last = {each.variable.name: each.condition for each in self._rule.filters}
-        return [last[name] for name in _summed_over(atom) if name in last]
-
-    def _filtered(self, atom: Atom, guard: Guard, context: Assignments, wanted: list[Atom]) -> tuple[Assignments, Mask]:
-        """The values of the atom's summation variables, and whether each passes the filters."""
-        filters = self._filters(atom)
-        guard = all_of([guard, may_lean(And(tuple(filters)), True, self._search.database.schema)])
-        found = self._search.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
-        crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
-        passes = np.ones(found.size, bool)
-        for condition in filters:
-            passes &= self._grounder.truth(condition, crisp).shift > 0
-        return found, passes
+        plain, found, passes = summed_atoms(self._rule, atom, self._search, context)
+        return Members(context.size, found.owner, found.leaves[plain]).where(passes)
 
     def _cardinality(self, variable: str, members: dict[Atom, Members], context: Assignments) -> Floats:
         atom = next(atom for atom in self._atoms if variable in _summed_over(atom))
@@ -99,9 +85,9 @@ class LinearRule:
         # Over a closed predicate the sum covers every constant seen in that argument; unlisted atoms count as zeros.
         summed = _summed_over(atom)
         seen = tuple(Listed(_only(atom, name)) for name in summed)
-        given = [name for name in free_variables(And(tuple(self._filters(atom)))) if name not in summed]
+        given = [name for name in free_variables(And(tuple(_filters(self._rule, atom)))) if name not in summed]
         narrow, place = context.distinct(given)
-        found, passes = self._filtered(atom, (seen,), narrow, [])
+        found, passes = _filtered(self._rule, atom, self._search, (seen,), narrow, [])
         return np.bincount(found.owner[passes], minlength=narrow.size).astype(np.float64)[place]
 
     def _coefficient(
@@ -122,6 +108,31 @@ class LinearRule:
                 "Guard a count that can be 0 with @Max[1, |X|]." if divides else "Use smaller numbers.",
             )
         return np.where(present, result, 0.0)
+
+
+def summed_atoms(rule: Arithmetic, atom: Atom, search: Search, context: Assignments) -> tuple[Atom, Assignments, Mask]:
+    """The atom without its plus signs, its listed rows in each grounding, and whether each passes the filters."""
+    plain = _unsummed(atom)
+    return plain, *_filtered(rule, atom, search, ((Listed(plain),),), context, [plain])
+
+
+def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
+    """Of several filters on one variable, the last counts."""
+    last = {each.variable.name: each.condition for each in rule.filters}
+    return [last[name] for name in _summed_over(atom) if name in last]
+
+
+def _filtered(
+    rule: Arithmetic, atom: Atom, search: Search, guard: Guard, context: Assignments, wanted: list[Atom]
+) -> tuple[Assignments, Mask]:
+    filters = _filters(rule, atom)
+    guard = all_of([guard, may_lean(And(tuple(filters)), True, search.database.schema)])
+    found = search.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
+    crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
+    passes = np.ones(found.size, bool)
+    for condition in filters:
+        passes &= FormulaGrounder(search, {}).truth(condition, crisp).shift > 0
+    return found, passes
 
 
 def _summed_over(atom: Atom) -> list[str]:

@@ -64,13 +64,13 @@ class Search:
         typed: bool = True,
     ) -> Assignments:
         """The assignments that pass `guard`, with the truth of the formulas' leaves in each."""
-        given = None if context is None else list(context.columns)
-        join = plan_join(self.database, self.sorts, guard, variables, given=given, typed=typed)
-        tables = {}
-        if context is not None:
+        given, tables = list(context.columns) if context else [], {}
+        if context:
             columns = {f"c{n}": np.ascontiguousarray(column) for n, column in enumerate(context.columns.values())}
             tables["context"] = {"owner": np.arange(context.size, dtype=np.int32)} | columns
-        names, leaves = [*(given or ()), *variables], leaves_of(formulas)
+        start = (given, tables["context"]) if context else None
+        join = plan_join(self.database, self.sorts, guard, variables, context=start, typed=typed)
+        names, leaves = [*given, *variables], leaves_of(formulas)
         query = join.select({"owner": join.owner} | assignment_columns(join, names, leaves))
         found = join_batches(list(self.allowance.stream(query, self.span, **tables)))
         return read_assignments(found, names, leaves)

@@ -1,5 +1,6 @@
 """Constants are text; inside, each is one 32-bit code."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -54,6 +55,13 @@ class Constants:
 
     def text(self, code: int) -> str:
         return str(code) if code < FIRST_WORD else self.words["text"][int(code) - FIRST_WORD].as_py()
+
+    def code(self, text: str) -> int:
+        """-1 for a word that has no code."""
+        if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD:
+            return int(text)
+        place = self.words["text"].index(text_column([text])[0]).as_py()
+        return -1 if place < 0 else FIRST_WORD + place
 
     def _add_words(self, engine: Engine, tables: dict[str, pa.Table]) -> None:
         seen = " UNION ALL ".join(f"SELECT text::VARCHAR AS text FROM {name} WHERE code < 0" for name in tables)

@@ -1,23 +1,28 @@
 """The evidence as SQL tables, each made when a query first needs it."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 
 import numpy as np
 
+from mostly.data.functions import call_function
+from mostly.errors import MostlyError
 from mostly.grounding.engine import Columns, Engine
 from mostly.grounding.evidence import Evidence
 from mostly.language.schema import Schema
 from mostly.language.sorts import Place, Sorts, formulas_in
-from mostly.language.syntax import ANY_TYPE, Constant, atoms_in
+from mostly.language.syntax import ANY_TYPE, Atom, Constant, atoms_in
 from mostly.program.arrays import Ints
+
+UNLISTED = -2
+MOST_CALLS = 50_000_000
 
 
 def first_atoms(evidence: Evidence) -> dict[str, int]:
     """The number of each predicate's first target. Targets are numbered predicate by predicate, in row order."""
-    counts = [int(relation.target.sum()) for relation in evidence.relations.values()]
+    counts = [np.count_nonzero(relation.target) for relation in evidence.relations.values()]
     return dict(zip(evidence.relations, np.cumsum([0, *counts]).tolist(), strict=False))
 
 
@@ -60,24 +65,35 @@ class Domains:
 class Database:
     """Tables are named by number and hold codes only, so no text of the user's ever enters a query.
 
-    A predicate's table has the columns `a0, a1, ...`, `value` (0 for a target) and `id` (-1 for an observed atom).
+    A predicate's table has the columns `a0, a1, ...`, `value0` (0 for a target) and `id0` (-1 for an observed atom).
     """
 
     def __init__(
         self, engine: Engine, schema: Schema, sorts: Sorts, evidence: Evidence, *, observed_only: bool = False
     ) -> None:
-        self.domains = Domains(schema, sorts, evidence)
-        if observed_only:
-            observed = {name: relation.take(~relation.target) for name, relation in evidence.relations.items()}
-            evidence = replace(evidence, relations=observed)
-        self.engine, self.schema, self.sorts, self.evidence = engine, schema, sorts, evidence
-        self.atoms = sum(int(relation.target.sum()) for relation in evidence.relations.values())
-        self._first_atoms = first_atoms(evidence)
+        self.engine, self.schema, self.sorts = engine, schema, sorts
         self._tables: dict[object, str] = {}
         self._lock = threading.Lock()
+        self._hold(evidence)
+        if observed_only:
+            observed = {name: relation.take(~relation.target) for name, relation in evidence.relations.items()}
+            self.evidence = replace(evidence, relations=observed)
 
-    def relation(self, predicate: str) -> str:
-        return self._table(predicate, lambda: self._relation_columns(predicate))
+    def change_to(self, evidence: Evidence) -> None:
+        """Keep the tables of the predicates whose rows and atom numbers stay the same."""
+        before, first = self.evidence.relations, self._first_atoms
+        self._hold(evidence)
+        same = {
+            name
+            for name, relation in evidence.relations.items()
+            if relation is before[name] and (first[name] == self._first_atoms[name] or not relation.target.any())
+        }
+        stale = [key for key in self._tables if not (isinstance(key, tuple) and same.issuperset(key))]
+        self.engine.drop([self._tables.pop(key) for key in stale])
+
+    def relation(self, predicate: str, riders: Sequence[str] = ()) -> str:
+        """Each rider's atom with the same arguments is in `value1` and `id1`, and so on, which saves it a join."""
+        return self._table((predicate, *riders), lambda: self._relation_columns(predicate, riders))
 
     def domain(self, sorts: frozenset[str]) -> str:
         return self._table(sorts, lambda: {"code": self.domains.shared_by(sorts)})
@@ -85,22 +101,48 @@ class Database:
     def words(self) -> str:
         return self._table(None, lambda: self.evidence.constants.words)
 
+    def scratch(self, columns: Columns) -> str:
+        return self._table(object(), lambda: {name: np.ascontiguousarray(each) for name, each in columns.items()})
+
+    def function_values(self, atom: Atom, query: str, **tables: object) -> str:
+        """A table of a function predicate for the arguments `a0, a1, ...` that the query finds."""
+        found = self.engine.fetch(f"SELECT DISTINCT * FROM ({query}) LIMIT {MOST_CALLS + 1}", **tables)
+        size, name = len(found.pop("owner")), atom.predicate
+        if size > MOST_CALLS:
+            message = f"this rule would call the function for {name} on more than {MOST_CALLS:,} atoms"
+            raise MostlyError(message, atom.span, "Add an atom that lists the candidates to the rule's body.")
+        texts = [self.evidence.constants.decode(codes) for codes in found.values()]
+        with self._lock:  # the function need not be thread-safe
+            values = call_function(name, self.evidence.functions[name], texts, size, atom.span)
+        if self.schema.theory.logic == "boolean" and (values % 1).any():
+            message = f"the function for {name} gives values between 0 and 1, but an atom of boolean logic is 0 or 1"
+            raise MostlyError(message, atom.span, "Return True or False.")
+        return self.scratch(found | {"value0": values, "id0": np.full(size, -1, np.int32)})
+
     def orders_as_numbers(self, sorts: Iterable[str]) -> bool:
         types = self.schema.types
         return any(sort in types and isinstance(types[sort].constants, range) for sort in sorts)
 
-    def _relation_columns(self, predicate: str) -> Columns:
-        relation = self.evidence.relations[predicate]
-        number = np.cumsum(relation.target, dtype=np.int32) + np.int32(self._first_atoms[predicate] - 1)
-        return {f"a{position}": column for position, column in enumerate(relation.arguments)} | {
-            "value": np.where(relation.target, 0.0, relation.value),
-            "id": np.where(relation.target, number, np.int32(-1)),
-        }
+    def _hold(self, evidence: Evidence) -> None:
+        self.evidence, self.domains = evidence, Domains(self.schema, self.sorts, evidence)
+        self.atoms = sum(int(np.count_nonzero(relation.target)) for relation in evidence.relations.values())
+        self._first_atoms = first_atoms(evidence)
+
+    def _relation_columns(self, predicate: str, riders: Sequence[str]) -> Columns:
+        host = self.evidence.relations[predicate]
+        columns = {f"a{position}": column for position, column in enumerate(host.arguments)}
+        for slot, name in enumerate([predicate, *riders]):
+            relation = self.evidence.relations[name]
+            number = np.cumsum(relation.target, dtype=np.int32) + np.int32(self._first_atoms[name] - 1)
+            value, number = np.where(relation.target, 0.0, relation.value), np.where(relation.target, number, -1)
+            if slot:
+                rows = relation.find(host)
+                value, number = np.append(value, 0.0)[rows], np.append(number, np.int32(UNLISTED))[rows]
+            columns |= {f"value{slot}": value, f"id{slot}": number}
+        return columns
 
     def _table(self, key: object, content: Callable[[], object]) -> str:
         with self._lock:
             if key not in self._tables:
-                name = f"table{len(self._tables)}"
-                self.engine.execute(f"CREATE TABLE {name} AS SELECT * FROM content", content=content())
-                self._tables[key] = name
+                self._tables[key] = self.engine.create(content())
             return self._tables[key]

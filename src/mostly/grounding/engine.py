@@ -1,10 +1,13 @@
-"""A private DuckDB database that runs queries side by side and hands back NumPy arrays."""
+"""DuckDB, running queries side by side and handing back NumPy arrays."""
 
+import itertools
+import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TypeVar
@@ -21,6 +24,22 @@ _R = TypeVar("_R")
 
 BATCH_ROWS = 1 << 18
 
+_table_numbers = itertools.count()
+
+
+@cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """Opening a database takes as long as a small query, so a process keeps one. A forked one opens its own."""
+    return duckdb.connect(
+        config={
+            "threads": 1,
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "temp_directory": str(Path(tempfile.gettempdir(), f"mostly-{uuid4().hex}")),
+        }
+    )
+
 
 class Engine:
     """Each query runs on one thread, so that the order of its rows and sums is always the same.
@@ -30,15 +49,8 @@ class Engine:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._database = duckdb.connect(
-            config={
-                "threads": 1,
-                "autoinstall_known_extensions": False,
-                "autoload_known_extensions": False,
-                "python_enable_replacements": False,
-                "temp_directory": str(Path(tempfile.gettempdir(), f"mostly-{uuid4().hex}")),
-            }
-        )
+        self._database = _database(os.getpid())
+        self._tables: set[str] = set()
         self._running: set[duckdb.DuckDBPyConnection] = set()
         self._lock = threading.Lock()
         self._stopped = False
@@ -47,7 +59,23 @@ class Engine:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._database.close()
+        self.close()
+
+    def close(self) -> None:
+        self._stopped = False
+        self.drop(list(self._tables))
+
+    def create(self, content: object) -> str:
+        """A new table, from an Arrow table or a dict of arrays, that lasts until it is dropped or the engine closed."""
+        name = f"table{next(_table_numbers)}"
+        self._tables.add(name)
+        self.execute(f"CREATE TABLE {name} AS SELECT * FROM content", content=content)
+        return name
+
+    def drop(self, tables: Sequence[str]) -> None:
+        if tables:
+            self.execute("; ".join(f"DROP TABLE IF EXISTS {name}" for name in tables))
+            self._tables.difference_update(tables)
 
     def map(self, job: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
         """`job` for every item, in order. The first failure in that order, or Ctrl-C, stops the other queries."""

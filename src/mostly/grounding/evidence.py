@@ -1,8 +1,8 @@
 """A model's facts and tables, coded, merged and checked against each other."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Evidence:
     truth: dict[str, Relation]
     """Labels, for the predicates that have some. They play no part in grounding."""
     open: frozenset[str]
+    functions: dict[str, Callable[..., object]] = field(default_factory=dict)
+    """The predicates that are computed. Their relations are empty."""
 
     def name(self, predicate: str, relation: Relation, row: int) -> str:
         return format_atom(predicate, [self.constants.text(column[row]) for column in relation.arguments])
@@ -55,6 +57,8 @@ class _Table:
 def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]) -> Evidence:
     """Read every table. Target lines with variables are left to `targets.resolve_targets`."""
     require_known_predicates(schema, bindings)
+    functions = {binding.predicate: binding.function for binding in bindings if binding.function}
+    bindings = [binding for binding in bindings if not binding.function]
     named = _named_constants(schema)
     constants = Constants()
     with Engine(workers) as engine:
@@ -85,9 +89,12 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
     opened |= {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
     opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
     for name, predicate in schema.predicates.items():
-        if name not in opened and not len(evidence.relations[name]):
+        if name in functions and (name in opened or len(evidence.relations[name])):
+            message = f"{name} is computed by a function, so it can have no facts, tables or targets"
+            raise MostlyError(message, predicate.span, "Give it either the function or the data.")
+        if name not in opened and name not in functions and not len(evidence.relations[name]):
             warn(f"{name} has no rows, so all of its atoms are 0", predicate.span)
-    return replace(evidence, open=frozenset(opened))
+    return replace(evidence, open=frozenset(opened), functions=functions)
 
 
 def unknown_predicates(schema: Schema, bindings: Sequence[Binding]) -> list[Predicate]:

@@ -76,6 +76,11 @@ class FormulaGrounder:
         assert isinstance(formula, Number)
         return formula.value
 
+    def smoothing(self, quantifier: QuantifierDeclaration) -> tuple[float, float]:
+        """What the quantifier adds to its numerator and to its denominator."""
+        smoothing = quantifier.smoothing
+        return (smoothing.strength * self.constant(smoothing.prior), smoothing.strength) if smoothing else (0.0, 0.0)
+
     def members(self, body: Formula, variables: Sequence[str], context: Assignments) -> tuple[Members, Floats]:
         """The truths of `body` over the variables' domains, sparsely.
 
@@ -146,9 +151,7 @@ class FormulaGrounder:
         scope, ones = self.members(formula.condition, [variable], narrow)
         conditions, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
         both = replace(conditions, truths=self._all([conditions.truths, claims]))
-        smoothing = quantifier.smoothing
-        strength = smoothing.strength if smoothing else 0.0
-        pull = smoothing.strength * self.constant(smoothing.prior) if smoothing else 0.0
+        pull, strength = self.smoothing(quantifier)
 
         has_condition = conditions.truths.known
         known_numerator = both.total(both.truths.shift * (has_condition & claims.known)) + pull

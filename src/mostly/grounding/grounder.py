@@ -1,7 +1,7 @@
 """Grounding a whole model."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,9 +13,11 @@ from mostly.grounding.assignments import Search
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
+from mostly.grounding.guards import ALWAYS, Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.limits import Allowance
 from mostly.grounding.logical import Clause
+from mostly.grounding.memory import release_memory
 from mostly.grounding.nodes import expressions_in, join_graphs
 from mostly.grounding.rows import Request, RuleRows
 from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
@@ -25,6 +27,8 @@ from mostly.language.syntax import Arithmetic, Constant, Formula, Not, Predicate
 from mostly.program.arrays import Ints, Mask, Offsets, offsets_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
+
+_RELEASE_FROM = 2_000_000  # rows; below this, what the allocators hold back is not worth the time
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,15 @@ class Grounding:
         return slice(first, first + int(self.evidence.relations[predicate].target.sum()))
 
     def atom_name(self, number: int) -> str:
-        name = next(name for name in self.first_atom if number < self.atoms_of(name).stop)
-        relation = self.evidence.relations[name]
-        return self.evidence.name(name, relation, np.flatnonzero(relation.target)[number - self.first_atom[name]])
+        return self.atom_names([number])[0]
+
+    def atom_names(self, numbers: Sequence[int]) -> list[str]:
+        names: dict[int, str] = {}
+        for predicate, relation in self.evidence.relations.items():
+            atoms, rows = self.atoms_of(predicate), np.flatnonzero(relation.target)
+            wanted = (number for number in numbers if atoms.start <= number < atoms.stop)
+            names |= {number: self.evidence.name(predicate, relation, rows[number - atoms.start]) for number in wanted}
+        return [names[number] for number in numbers]
 
     def assignment(self, row: int) -> dict[str, str]:
         rule = self.program.rows.rule[row]
@@ -102,13 +112,16 @@ def ground(
     assignments: bool = False,
     tunable: bool = False,
     most_rows: int | None = None,
+    within: Mapping[int, Sequence[Among]] | None = None,
+    database: Database | None = None,
 ) -> Grounding:
     """Ground `rules`, by default all of the model's.
 
     Ground rules that hold whatever the targets are never get a row. Weighted ones that mention no target get one only
     with `complete`. `tunable` keeps a node for every soft quantifier, so that thresholds can change afterwards.
-    Outside soft logic, and without `assignments`, groundings that are plainly false may share one empty row.
-    `most_rows` lowers the size at which a grounding is refused.
+    Outside soft logic, groundings that are plainly false may share one empty row.
+    `most_rows` lowers the size at which a grounding is refused. `within` keeps, of the rules that it numbers, only the
+    groundings that are among one of their tables. `database` holds the instance's tables already.
     """
     schema, sorts, evidence = instance.schema, instance.sorts, instance.evidence
     rules = rules_of(schema, evidence) if rules is None else tuple(rules)
@@ -125,20 +138,21 @@ def ground(
             complete=complete,
             assignments=assignments or rule.hard,
             drop_unlisted=instance.conventions.drop_unlisted,
+            within=tuple((among,) for among in within[number]) if within and number in within else ALWAYS,
         )
         jobs.append((formula, request))
 
     seconds: dict[int, float] = {}
     with Engine(workers) as engine, progress.task("Grounding") as update:
-        database, allowance = (
-            Database(engine, schema, sorts, evidence),
-            Allowance(engine, schema.theory.logic, most_rows),
-        )
+        tables = database or Database(engine, schema, sorts, evidence)
+        allowance = Allowance(tables.engine, schema.theory.logic, most_rows)
 
         def ground_rule(job: tuple[Formula | Arithmetic, Request]) -> RuleRows:
             started, (formula, request) = time.perf_counter(), job
-            search = Search(database, allowance, sorts.of_variables(atoms_in(formula)), rules[request.number].span)
-            if isinstance(formula, Arithmetic):
+            search = Search(tables, allowance, sorts.of_variables(atoms_in(formula)), rules[request.number].span)
+            if not request.within:
+                rows = RuleRows([], {}, applies=False)
+            elif isinstance(formula, Arithmetic):
                 rows = LinearRule(formula, search, request).ground()
             else:
                 rows = Clause(formula, search, request).ground()
@@ -146,9 +160,11 @@ def ground(
             update(len(seconds) / len(jobs), f"{len(seconds)} of {len(jobs)} rules")
             return rows
 
-        found = engine.map(ground_rule, jobs)
+        found = tables.engine.map(ground_rule, jobs)
     first_row = offsets_from(np.array([sum(map(len, rows.parts)) for rows in found], np.int64))
-    program = _assemble(database.atoms, found, rules, thresholds)
+    program = _assemble(tables.atoms, found, rules, thresholds)
+    if len(program.rows) > _RELEASE_FROM:
+        release_memory()
     columns, times = tuple(rows.columns for rows in found), tuple(seconds[n] for n in range(len(rules)))
     return Grounding(instance, program, rules, first_row, columns, tuple(rows.applies for rows in found), times)
 

@@ -18,6 +18,7 @@ from mostly.language.syntax import (
     SoftQuantified,
     free_variables,
 )
+from mostly.program.arrays import Ints
 
 _MOST_ALTERNATIVES = 32  # past this a guard is loosened, which costs time but never changes a result
 
@@ -42,7 +43,16 @@ class Test:
     holds: bool
 
 
-Demand = Listed | Possible | Test
+@dataclass(frozen=True, eq=False)
+class Among:
+    """The variables' values are a row of this table of codes. It narrows a join, but binds nothing."""
+
+    variables: tuple[str, ...]
+    columns: tuple[Ints, ...]
+    size: int
+
+
+Demand = Listed | Possible | Test | Among
 Guard = tuple[tuple[Demand, ...], ...]
 """Alternatives, each a conjunction of demands."""
 
@@ -114,6 +124,8 @@ def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
 
 
 def _narrows(demand: Demand) -> tuple[str, ...]:
+    if isinstance(demand, Among):
+        return ()
     if not isinstance(demand, Test):
         return free_variables(demand.atom)
     is_equality = demand.comparison.operator == ("==" if demand.holds else "!=")

@@ -2,23 +2,36 @@
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 
-from mostly.grounding.database import Database
-from mostly.grounding.guards import Demand, Guard, Listed, Possible, Test
+from mostly.grounding.database import UNLISTED, Database
+from mostly.grounding.engine import Columns
+from mostly.grounding.guards import Among, Demand, Guard, Listed, Possible, Test
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
 
 VariableSorts = Mapping[str, frozenset[str]]
 
 
+@dataclass(frozen=True)
+class _Slot:
+    """Where a query finds an atom."""
+
+    alias: str
+    number: int = 0
+    looked_up: bool = False
+
+
 class Join:
     """The FROM and WHERE of one query. `column` gives the SQL for each variable bound so far."""
 
-    def __init__(self, database: Database, sorts: VariableSorts) -> None:
-        self._database, self._sorts = database, sorts
-        self._tables: list[str] = []
+    def __init__(self, database: Database, sorts: VariableSorts, tables: Mapping[str, object]) -> None:
+        self._database, self._sorts, self._given_tables = database, sorts, tables
+        self._tables: dict[str, str | list[str]] = {}
+        """By alias: SQL, or a predicate and its riders."""
         self._lookups: list[str] = []
         self._conditions: list[str] = []
-        self._aliases: dict[Atom, str] = {}
+        self._slots: dict[Atom, _Slot] = {}
+        self._hosts: dict[tuple[Term, ...], tuple[str, list[str]]] = {}
         self._numbers = itertools.count()
         self.column: dict[str, str] = {}
         self.owner = "0"
@@ -29,17 +42,28 @@ class Join:
         self.owner, self.column = f"{alias}.owner", {name: f"{alias}.c{n}" for n, name in enumerate(variables)}
 
     def require(self, demand: Listed | Possible, wanted: Collection[str]) -> None:
-        table = self._database.relation(demand.atom.predicate)
-        terms = dict(enumerate(demand.atom.arguments))
+        atom, terms = demand.atom, dict(enumerate(demand.atom.arguments))
         kept = {n: term for n, term in terms.items() if isinstance(term, Constant) or term.name in wanted}
         if isinstance(demand, Listed) and len(kept) < len(terms):
-            alias = self._add(f"(SELECT DISTINCT {', '.join(['1', *(f'a{n}' for n in kept)])} FROM {table})")
-            terms = kept
-        else:
-            alias = self._aliases[demand.atom] = self._add(table)
-        self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in terms.items()]
-        if isinstance(demand, Possible):
-            self._conditions.append(f"({alias}.id >= 0 OR {alias}.value > 0)")
+            columns = ", ".join(["1", *(f"a{n}" for n in kept)])
+            alias = self._add(f"(SELECT DISTINCT {columns} FROM {self._database.relation(atom.predicate)})")
+            self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in kept.items()]
+            return
+        if atom.arguments not in self._hosts:
+            predicates = [atom.predicate]
+            alias = self._add(predicates)
+            self._hosts[atom.arguments], self._slots[atom] = (alias, predicates), _Slot(alias)
+            self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in terms.items()]
+        possible = f"({self.id(atom)} >= 0 OR {self.value(atom)} > 0)"
+        self.where(possible if isinstance(demand, Possible) else f"NOT {self.unlisted(atom)}")
+
+    def restrict(self, among: Among) -> None:
+        if not (among.variables and among.size):
+            self.where("true" if among.size else "false")
+            return
+        table = self._database.scratch({f"c{n}": column for n, column in enumerate(among.columns)})
+        alias = self._add(f"(SELECT DISTINCT * FROM {table})")
+        self._conditions += [f"{alias}.c{n} = {self.column[name]}" for n, name in enumerate(among.variables)]
 
     def range_over_type(self, variable: str) -> None:
         code = f"{self._add(self._database.domain(self._sorts[variable]))}.code"
@@ -50,14 +74,19 @@ class Join:
 
     def value(self, atom: Atom) -> str:
         """The observed value; 0 for a target and for an unlisted atom."""
-        return f"coalesce({self._alias(atom)}.value, 0)"
+        slot = self._slot(atom)
+        return f"coalesce({slot.alias}.value0, 0)" if slot.looked_up else f"{slot.alias}.value{slot.number}"
 
     def id(self, atom: Atom) -> str:
         """The target's number; -1 for any other atom."""
-        return f"coalesce({self._alias(atom)}.id, -1)"
+        slot = self._slot(atom)
+        if slot.looked_up:
+            return f"coalesce({slot.alias}.id0, -1)"
+        return f"greatest({slot.alias}.id{slot.number}, -1)" if slot.number else f"{slot.alias}.id0"
 
     def unlisted(self, atom: Atom) -> str:
-        return f"({self._alias(atom)}.id IS NULL)"
+        slot = self._slot(atom)
+        return f"({slot.alias}.id{slot.number} {'IS NULL' if slot.looked_up else f'= {UNLISTED}'})"
 
     def test(self, comparison: Compare, holds: bool = True) -> str:
         left, right = map(self._term, terms_of(comparison))
@@ -70,13 +99,17 @@ class Join:
 
     def select(self, columns: Mapping[str, str]) -> str:
         listed = ", ".join(f"{expression} AS {name}" for name, expression in columns.items())
-        tables = " CROSS JOIN ".join(self._tables or ["(SELECT 1)"])
+        named = [
+            f"{table if isinstance(table, str) else self._database.relation(table[0], table[1:])} {alias}"
+            for alias, table in self._tables.items()
+        ]
+        tables = " CROSS JOIN ".join(named or ["(SELECT 1)"])
         conditions = " AND ".join(filter(None, self._conditions)) or "true"
         return f"SELECT {listed} FROM {' '.join([tables, *self._lookups])} WHERE {conditions}"
 
-    def _add(self, table: str) -> str:
+    def _add(self, table: str | list[str]) -> str:
         alias = f"t{next(self._numbers)}"
-        self._tables.append(f"{table} {alias}")
+        self._tables[alias] = table
         return alias
 
     def _bind(self, term: Term, column: str) -> str:
@@ -94,11 +127,22 @@ class Join:
         self._lookups.append(f"LEFT JOIN {table} {alias} ON {matches or 'true'}")
         return alias
 
-    def _alias(self, atom: Atom) -> str:
-        if atom not in self._aliases:
-            keys = {f"a{n}": self._term(term) for n, term in enumerate(atom.arguments)}
-            self._aliases[atom] = self._look_up(self._database.relation(atom.predicate), keys)
-        return self._aliases[atom]
+    def _slot(self, atom: Atom) -> _Slot:
+        if atom not in self._slots:
+            self._slots[atom] = self._new_slot(atom)
+        return self._slots[atom]
+
+    def _new_slot(self, atom: Atom) -> _Slot:
+        database, keys = self._database, {f"a{n}": self._term(term) for n, term in enumerate(atom.arguments)}
+        if atom.predicate in database.evidence.functions:
+            table = database.function_values(atom, self.select({"owner": "0"} | keys), **self._given_tables)
+        elif atom.arguments in self._hosts:
+            alias, predicates = self._hosts[atom.arguments]
+            predicates.append(atom.predicate)
+            return _Slot(alias, len(predicates) - 1)
+        else:
+            table = database.relation(atom.predicate)
+        return _Slot(self._look_up(table, keys), looked_up=True)
 
     def _text(self, code: str) -> str:
         return f"coalesce({self._look_up(self._database.words(), {'code': code})}.text, {code}::VARCHAR)"
@@ -110,22 +154,23 @@ def plan_join(
     guard: Guard,
     variables: Sequence[str],
     *,
-    given: Sequence[str] | None = None,
+    context: tuple[Sequence[str], Columns] | None = None,
     typed: bool = True,
 ) -> Join:
     """A join with one row for each assignment of `variables` that passes `guard`.
 
-    With `given`, each row of the table `context`, which binds those variables, is extended on its own. With `typed`,
-    a variable that fills arguments of several types is held to all of them.
+    `context` names variables and gives their table, which the query calls `context`; each of its rows is extended on
+    its own. With `typed`, a variable that fills arguments of several types is held to all of them.
     """
-    wanted = [*(given or ()), *variables]
+    given, tables = (context[0], {"context": context[1]}) if context else ((), {})
+    wanted, functions = [*given, *variables], database.evidence.functions
 
     def meet(demands: Sequence[Demand]) -> Join:
-        join = Join(database, sorts)
-        if given is not None:
+        join = Join(database, sorts, tables)
+        if context:
             join.start_from("context", given)
         for demand in demands:
-            if not isinstance(demand, Test):
+            if isinstance(demand, Listed | Possible):
                 join.require(demand, wanted)
         for name in variables:
             if name not in join.column or (typed and len(sorts[name]) > 1):
@@ -133,18 +178,23 @@ def plan_join(
         for demand in demands:
             if isinstance(demand, Test) and set(free_variables(demand.comparison)) <= set(join.column):
                 join.where(join.test(demand.comparison, demand.holds))
+            elif isinstance(demand, Among):
+                join.restrict(demand)
         if not guard:
             join.where("false")
         return join
 
-    alternatives = [_without_idle_demands(each, wanted, given or ()) for each in guard or [()]]
+    def is_stored(demand: Demand) -> bool:
+        return not (isinstance(demand, Listed | Possible) and demand.atom.predicate in functions)
+
+    alternatives = [_without_idle_demands(list(filter(is_stored, each)), wanted, given) for each in guard or [()]]
     if len(alternatives) == 1 and not any(_repeats_rows(demand, wanted) for demand in alternatives[0]):
         return meet(alternatives[0])
     queries = [
         part.select({"owner": part.owner} | {f"c{n}": part.column[name] for n, name in enumerate(wanted)})
         for part in map(meet, alternatives)
     ]
-    union = Join(database, sorts)
+    union = Join(database, sorts, tables)
     union.start_from(f"(SELECT DISTINCT * FROM ({' UNION ALL '.join(queries)}))", wanted)
     return union
 
@@ -159,6 +209,6 @@ def _without_idle_demands(demands: Sequence[Demand], wanted: Collection[str], gi
     plain = [demand for demand in demands if not _repeats_rows(demand, wanted)]
     bound = {
         *given,
-        *(name for demand in plain if not isinstance(demand, Test) for name in free_variables(demand.atom)),
+        *(name for demand in plain if isinstance(demand, Listed | Possible) for name in free_variables(demand.atom)),
     }
     return plain if bound >= set(wanted) else demands

@@ -9,12 +9,12 @@ from mostly.grounding.assignments import Assignments, Search, assignment_columns
 from mostly.grounding.counting import count_outside, seldom_true
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import Guard, Listed, Possible, all_of, any_of, may_lean
+from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, all_of, any_of, may_lean
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
-from mostly.grounding.rows import NEGLIGIBLE, Request, RuleRows, rows_that_matter
+from mostly.grounding.rows import MANY, NEGLIGIBLE, Request, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
-from mostly.language.clauses import Literal, as_clause
+from mostly.language.clauses import Literal, as_clause, as_written
 from mostly.language.printer import format_atom, format_formula
 from mostly.language.syntax import (
     Atom,
@@ -40,8 +40,9 @@ class Clause:
         self._evidence = search.database.evidence
         self._soft = search.database.schema.theory.logic == "soft"
         self._grounder = FormulaGrounder(search, request.expressions)
-        literals = as_clause(formula)
-        self._literals = tuple(dict.fromkeys(literals)) if self._soft else literals
+        self._literals = as_clause(formula)
+        if self._soft:  # a literal repeated verbatim counts once
+            self._literals = tuple({as_written(each): each for each in reversed(self._literals)}.values())[::-1]
         self._variables = free_variables(formula)
         self._atoms = [(each.formula, each.positive) for each in self._literals if isinstance(each.formula, Atom)]
         self._compound = [e for e in self._literals if not isinstance(e.formula, Atom | Compare | Number | Mean)]
@@ -55,7 +56,8 @@ class Clause:
         self._required = [
             a for a, positive in self._atoms if self._soft and positive and a.predicate in self._evidence.open
         ]
-        self._seldom = None if self._soft or request.hard or request.assignments else seldom_true(formula, search)
+        stored = not any(atom.predicate in self._evidence.functions for atom in atoms_in(formula))
+        self._seldom = seldom_true(formula, search) if stored and not (self._soft or request.hard) else None
 
     def ground(self) -> RuleRows:
         rows, request = self._listed_rows(), self._request
@@ -67,7 +69,8 @@ class Clause:
         # The groundings that the join left out are false in every world, so one empty row carries their cost.
         level, rule = np.full(1, count ** (0.5 if request.squared else 1.0)), np.full(1, request.number, np.int32)
         false = Hinges(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), level, rule)
-        return replace(rows, parts=[*rows.parts, false], applies=True)
+        columns = {name: np.append(codes, np.int32(MANY)) for name, codes in rows.columns.items()}
+        return replace(rows, parts=[*rows.parts, false], columns=columns, applies=True)
 
     def _listed_rows(self) -> RuleRows:
         join = self._plan()
@@ -89,6 +92,8 @@ class Clause:
         return RuleRows(parts, join_batches(assigned), any(map(len, parts)) or self._has_grounding())
 
     def _has_grounding(self) -> bool:
+        if self._request.within != ALWAYS:
+            return False  # a part of the groundings cannot tell
         join = self._plan()
         if not self._request.hard:
             join.where(self._has_target(join))
@@ -101,7 +106,7 @@ class Clause:
         """The join over every grounding that the evidence does not plainly satisfy."""
         database = self._search.database
         guard = self._soft_guard() if self._soft else may_lean(self._formula, False, database.schema)
-        guard = guard if self._seldom is None else self._seldom
+        guard = all_of([guard if self._seldom is None else self._seldom, self._request.within])
         join = plan_join(database, self._search.sorts, guard, self._variables, typed=not self._soft)
         for literal in self._literals:
             if isinstance(literal.formula, Compare):
@@ -110,7 +115,8 @@ class Clause:
 
     def _soft_guard(self) -> Guard:
         """Body atoms bind their variables; any other variable ranges over the listed atoms that it occurs in."""
-        binding = [atom for atom, positive in self._atoms if not positive]
+        functions = self._evidence.functions
+        binding = [atom for atom, positive in self._atoms if not positive and atom.predicate not in functions]
         bound = {name for atom in binding for name in free_variables(atom)}
         guards: list[Guard] = [(tuple(map(Possible, binding)),)]
         for name in self._variables:
@@ -118,7 +124,8 @@ class Clause:
                 holders = [atom for atom, _ in self._atoms if name in free_variables(atom)]
                 if not any(atom.predicate in self._evidence.open for atom in holders):
                     holders = [atom for atom in atoms_in(self._formula) if name in free_variables(atom)]
-                guards.append(any_of(((Listed(atom),),) for atom in holders))
+                if holders := [atom for atom in holders if atom.predicate not in functions]:
+                    guards.append(any_of(((Listed(atom),),) for atom in holders))
         return all_of(guards)
 
     def _narrow(self, join: Join) -> dict[str, str]:
@@ -139,7 +146,11 @@ class Clause:
         unlisted = "-1"
         if self._required and max(self._constants, default=0) < 1:
             cases = " ".join(f"WHEN {join.unlisted(atom)} THEN {n}" for n, atom in enumerate(self._required))
-            unsatisfied = " AND ".join(f"{join.value(atom)} < 1" for atom, positive in self._atoms if positive)
+            unsatisfied = " AND ".join(
+                f"{join.value(atom)} {'< 1' if positive else '> 0'}"
+                for atom, positive in self._atoms
+                if positive or atom.predicate in self._evidence.functions
+            )
             unlisted = f"CASE {cases} ELSE -1 END"
             if request.drop_unlisted:
                 matters, unlisted = f"{matters} AND {unlisted} < 0", "-1"

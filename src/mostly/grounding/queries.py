@@ -3,13 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from mostly.data.buffers import text_column
 from mostly.errors import MostlyError, did_you_mean
-from mostly.grounding.constants import FIRST_WORD, Constants
+from mostly.grounding.constants import FIRST_WORD
 from mostly.grounding.database import Domains
-from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
 from mostly.language.parser import Query, parse_query
@@ -42,10 +38,8 @@ def with_constants_of(instance: Instance, queries: Sequence[Query]) -> Instance:
     ]
     if not named:
         return instance
-    scratch, domains = Constants(), Domains(instance.schema, sorts, evidence)
-    scratch.words = evidence.constants.words
-    with Engine(1) as engine:
-        (codes,) = scratch.encode(engine, [text_column([term.text for term, _ in named])])
+    domains = Domains(instance.schema, sorts, evidence)
+    codes = [evidence.constants.code(term.text) for term, _ in named]
     for (term, sort), code in zip(named, codes, strict=True):
         declared = sort in instance.schema.types
         domain = domains.shared_by(frozenset([sort if declared else ANY_TYPE]))
@@ -55,7 +49,7 @@ def with_constants_of(instance: Instance, queries: Sequence[Query]) -> Instance:
             where = f"the type {sort}" if declared else "the model or its data"
             message = f'"{term.text}" is not a constant of {where}{hint}'
             raise MostlyError(message, term.span, "A query can name only constants that the model or its data have.")
-    coded = {term.text: code for (term, _), code in zip(named, np.asarray(codes).tolist(), strict=True)}
+    coded = {term.text: code for (term, _), code in zip(named, codes, strict=True)}
     return replace(instance, evidence=replace(evidence, codes=evidence.codes | coded))
 
 

@@ -27,6 +27,11 @@ class Relation:
 
     def find(self, other: "Relation") -> Offsets:
         """For each row of `other`, the row here with the same arguments, or -1."""
+        if len(self) and len(self.arguments) <= 2:
+            here, there = _packed(self.arguments, len(self)), _packed(other.arguments, len(other))
+            if (here[1:] > here[:-1]).all():
+                places = np.minimum(np.searchsorted(here, there), len(self) - 1)
+                return np.where(here[places] == there, places, -1)
         both = Relation.join([self, other], len(self.arguments))
         first, group = group_rows(both.arguments, len(both))
         found = first[group[len(self) :]]
@@ -50,12 +55,18 @@ class Relation:
 
 def group_rows(columns: Sequence[Ints], size: int) -> tuple[Offsets, Offsets]:
     """The first row of each distinct tuple of codes, in sorted order, and each row's place in that list."""
+    key = _packed(columns, size)
+    if (key[1:] > key[:-1]).all():
+        return np.arange(size), np.arange(size)
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    return first, group
+
+
+def _packed(columns: Sequence[Ints], size: int) -> Offsets:
+    """One number a row that sorts as the row does. Those of up to two columns can be compared between tables."""
     key = columns[0].astype(np.int64) if columns else np.zeros(size, np.int64)
     for column in columns[1:]:
         if key.max(initial=0) >> 31:
             key = np.unique(key, return_inverse=True)[1]
         key = key << 31 | column
-    if (key[1:] > key[:-1]).all():
-        return np.arange(size), np.arange(size)
-    _, first, group = np.unique(key, return_index=True, return_inverse=True)
-    return first, group
+    return key

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mostly.grounding.guards import ALWAYS, Guard
 from mostly.grounding.nodes import ROUNDING, Expression
 from mostly.grounding.truths import Members
 from mostly.program.arrays import Floats, Ints, Mask
@@ -12,6 +13,9 @@ from mostly.program.hinges import Hinges
 
 NEGLIGIBLE = 1e-6
 """Observations may break a hard rule by this much, as three values of 0.333333 that should sum to 1 do."""
+
+MANY = -1
+"""In place of a constant's code: the row stands for all of a rule's groundings that are plainly false."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +31,8 @@ class Request:
     assignments: bool
     """Also keep each row's variables."""
     drop_unlisted: bool
+    within: Guard = ALWAYS
+    """Which groundings are wanted."""
 
 
 @dataclass(frozen=True)

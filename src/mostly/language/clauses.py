@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
+from mostly.language.nodes import rewrite
 from mostly.language.syntax import (
     And,
     Arithmetic,
@@ -13,6 +14,7 @@ from mostly.language.syntax import (
     Formula,
     Iff,
     Implies,
+    Node,
     Not,
     Or,
     Quantified,
@@ -103,3 +105,12 @@ def rename_apart(formula: Formula) -> Formula:
         return node
 
     return visit(formula)
+
+
+def as_written(literal: Literal) -> Literal:
+    """The literal with the names that `rename_apart` replaced."""
+
+    def restore(node: Node) -> Node:
+        return replace(node, name=node.name.partition("#")[0]) if isinstance(node, Variable) else node
+
+    return Literal(rewrite(literal.formula, restore), literal.positive)

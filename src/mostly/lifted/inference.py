@@ -43,6 +43,8 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     schema = instance.schema
     if schema.theory.logic != "boolean":
         raise NotLiftable(f"the logic is {schema.theory.logic}, not boolean")
+    if instance.evidence.functions:
+        raise NotLiftable("a predicate is computed by a function")
     instance = with_constants_of(instance, queries)
     sentences = Sentences(instance, queries)
     population = Population(instance, sentences)

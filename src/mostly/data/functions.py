@@ -1,0 +1,59 @@
+"""Python callables as predicates."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mostly.errors import MostlyError, Span
+from mostly.language.printer import format_atom
+
+BATCH_ROWS = 65_536
+
+
+def call_function(
+    predicate: str, function: Callable[..., Any], arguments: Sequence[pa.ChunkedArray], size: int, span: Span | None
+) -> NDArray[np.float64]:
+    """The function's value for each row of `arguments`.
+
+    It is given one array of strings an argument. One that cannot take arrays is called for each row instead.
+    """
+    values, batched = np.empty(size), bool(arguments)
+    for start in range(0, size, BATCH_ROWS):
+        part = values[start : start + BATCH_ROWS]
+        columns = [
+            np.array(each[start : start + len(part)].cast(pa.string()).to_pylist(), object) for each in arguments
+        ]
+        refusal = _call_for_batch(function, columns, part) if batched else None
+        batched = batched and refusal is None
+        for row in range(0 if batched else len(part)):
+            texts = [column[row] for column in columns]
+            try:
+                part[row] = float(function(*texts))
+            except Exception as error:
+                raise MostlyError(
+                    f"the function for {predicate} failed on {format_atom(predicate, texts)}: {error!r}"
+                    + (f"; and on a batch: {refusal}" if refusal else ""),
+                    span,
+                    "It must take an array of strings for each argument and return an array of numbers,"
+                    " or take strings and return a number.",
+                ) from error
+        if (outside := ~((part >= 0) & (part <= 1))).any():
+            row = int(outside.argmax())
+            atom = format_atom(predicate, [column[row] for column in columns])
+            raise MostlyError(f"the function gives {atom} the value {part[row]:g}", span, "Return values in [0, 1].")
+    return values
+
+
+def _call_for_batch(function: Callable[..., Any], columns: list[NDArray[Any]], out: NDArray[np.float64]) -> str | None:
+    """Fill `out`, or say why not."""
+    try:
+        found = np.asarray(function(*(column.copy() for column in columns)), np.float64)
+    except Exception as error:
+        return repr(error)
+    if found.shape != out.shape:
+        return f"{found.size} values for {len(out)} rows"
+    out[:] = found
+    return None
