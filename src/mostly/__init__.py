@@ -10,12 +10,14 @@ if TYPE_CHECKING:
     from mostly.api.result import Result
     from mostly.data.options import Table
     from mostly.errors import MostlyError, MostlyWarning
+    from mostly.explanation.records import Explanation
 
-__all__ = ["Evaluation", "Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
+__all__ = ["Evaluation", "Explanation", "Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
 
 # Each name is imported on first use, so that `import mostly` and `mostly --help` stay quick.
 _HOMES = {
     "Evaluation": "api.evaluation",
+    "Explanation": "explanation.records",
     "Model": "api.model",
     "MostlyError": "errors",
     "MostlyWarning": "errors",

@@ -3,9 +3,12 @@
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mostly import progress
 from mostly.data.sources import bind
 from mostly.data.table import Binding, Role
 from mostly.data.writing import write_file
@@ -78,12 +81,8 @@ class Model:
         write_file(Path(path), lambda file: _write_text(file, self.text), inputs=())
 
     def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
-        """Join the rules with the data once, to solve as often as needed."""
-        from mostly.api.problem import Problem
-
-        workers, started = Settings(threads=threads).workers, time.perf_counter()
-        instance = self._read(self._bind(data), workers)
-        return Problem(instance, workers, {"load": time.perf_counter() - started})
+        """Join the rules with the data once, to solve and update as often as needed."""
+        return self._ground(data, Settings(threads=threads).workers, changeable=True)
 
     def infer(
         self,
@@ -100,7 +99,7 @@ class Model:
         settings = Settings(
             method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
         )
-        return self.ground(data, threads=threads)._infer(settings)
+        return self._ground(data, settings.workers)._infer(settings)
 
     def marginals(
         self,
@@ -123,7 +122,7 @@ class Model:
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
-        return marginals(self._read(self._bind(data), settings.workers), queries, settings)
+        return marginals(self._instance(data, settings.workers), queries, settings)
 
     def learn(
         self,
@@ -205,6 +204,45 @@ class Model:
         )
         return evaluate(self, compare, data, truth, protocol, settings)
 
+    def convert(self, to: str, data: Any = None) -> "Model":
+        """This model in the logic `to`. The first lines of the new text say what it preserves.
+
+        Some translations need to know the constants, and so the `data`.
+        """
+        from mostly.api.conversion import in_logic
+
+        return in_logic(self, to, data)[0]
+
+    def export(self, path: str | os.PathLike[str], data: Any = None, *, task: str = "marginals") -> list[Path]:
+        """Write the model and `data` for the system that the ending names: `.mostly`, `.psl` or `.mln`.
+
+        Gives the files written. `task`, `"marginals"` or `"map"`, is what a `.mln` keeps of statistical quantifiers.
+        """
+        from mostly.api.conversion import FORMATS, exported, require_one_of
+
+        file = Path(path)
+        require_one_of(file.suffix.lower(), tuple(f".{each}" for each in FORMATS), "the ending of a model file")
+        export, inputs = exported(self, file.suffix.lower()[1:], data, task)
+        for note in export.notes:
+            progress.notice(note)
+        return export.write(file, inputs=inputs)
+
+    def _ground(self, data: Any, workers: int, *, changeable: bool = False) -> "Problem":
+        from mostly.api.problem import Problem
+
+        started = time.perf_counter()
+        instance = self._instance(data, workers)
+        return Problem(instance, workers, {"load": time.perf_counter() - started}, changeable=changeable)
+
+    def _instance(self, data: Any, workers: int) -> "Instance":
+        model, data = self._given(data)
+        return model._read(model._bind(data), workers)
+
+    def _given(self, data: Any, *, learning: bool = False) -> tuple["Model", Any]:
+        """The model as it reads with `data`, and the data that it has not taken in. Markov logic files need this."""
+        with_data = self._loaded.with_data
+        return (self, data) if with_data is None else (Model._from(with_data(data, learning=learning)), None)
+
     def _bind(self, data: Any) -> list[Binding]:
         """The tables in `data`, and those of the model's own file that they do not replace."""
         given = self._tables(data, "observed")
@@ -222,9 +260,23 @@ class Model:
         return read_instance(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
 
 
-def load(path: str | os.PathLike[str]) -> Model:
-    """Read a `.mostly` file or another system's model file."""
-    return Model._from(read_model(Path(path)))
+def load(
+    path: str | os.PathLike[str], *, dialect: str | None = None, targets: Sequence[str] = (), closed: Sequence[str] = ()
+) -> Model:
+    """Read a `.mostly` file or another system's model file.
+
+    The options are for Markov logic files: which system wrote it, the predicates to infer, and those to close.
+    """
+    loaded = read_model(Path(path), dialect)
+    if targets or closed:
+        if loaded.with_data is None:
+            raise MostlyError(
+                f"{path} is not a Markov logic file, so it says itself which predicates are inferred",
+                remedy="Leave out the targets and closed options, and use `target` lines or targets tables.",
+            )
+        named = ([names] if isinstance(names, str) else list(names) for names in (targets, closed))
+        loaded = replace(loaded, with_data=partial(loaded.with_data, targets=next(named), closed=next(named)))
+    return Model._from(loaded)
 
 
 def _write_text(path: Path, text: str) -> None:

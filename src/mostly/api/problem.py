@@ -18,9 +18,9 @@ from mostly.solvers.worlds import most_probable_world
 class Problem:
     """The ground rules of a model and its data. Made by `Model.ground`."""
 
-    def __init__(self, instance: Instance, workers: int, seconds: dict[str, float]) -> None:
+    def __init__(self, instance: Instance, workers: int, seconds: dict[str, float], *, changeable: bool) -> None:
         started = time.perf_counter()
-        self._grounding = review(ground(instance, workers))
+        self._grounding = review(ground(instance, workers, assignments=changeable))
         self._seconds = seconds | {"ground": time.perf_counter() - started}
 
     @property
@@ -84,7 +84,7 @@ class Problem:
         if grounding.instance.conventions.keep_loaded_values:
             values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
         seconds = self._seconds | {"solve": time.perf_counter() - started}
-        return result_of(grounding, solution, values, seconds)
+        return result_of(grounding, solution, values, seconds, settings)
 
     def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:
         grounding = self._grounding

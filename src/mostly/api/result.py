@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,14 @@ from mostly.errors import MostlyError, did_you_mean
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.tables import target_table, with_text_arguments
 from mostly.program.arrays import Floats
-from mostly.solvers.solution import Solution
+from mostly.settings import SEED, TOP, Settings, require_whole
+from mostly.solvers.solution import ROUNDING, Solution, Status
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from mostly.explanation.explainer import Explainer
+    from mostly.explanation.records import Explanation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,6 +54,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
     _columns: dict[str, Floats]
     """`value`, and any further figures, for all atoms."""
     _solution: Solution | None = None
+    _settings: Settings = field(default_factory=Settings)
     _histograms: Floats | None = None
     """(atoms, bins)"""
 
@@ -71,6 +77,58 @@ class Result(Mapping[str, "pd.DataFrame"]):
     def to_arrow(self, predicate: str) -> pa.Table:
         """The same table as `result[predicate]`, without pandas."""
         return with_text_arguments(target_table(self._grounding, self._spelled(predicate), self._columns))
+
+    @property
+    def rules(self) -> "pd.DataFrame":
+        """One row a rule, numbered from 1: its `ground_rules`, the share of them that is `satisfied`, its `cost`, its
+        `share` of the objective, and the `seconds` that it took to ground."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rules, index=pd.RangeIndex(1, len(self._rules) + 1))
+
+    def explain(self, atom: str | None = None, *, top: int = TOP) -> "Explanation":
+        """Why an atom such as `Trusts("a", "b")` has its value, with the `top` ground rules for each direction.
+
+        An infeasible result needs no atom, and shows a small set of conflicting ground rules.
+        """
+        require_whole("top", top, 1)
+        return self._explainer.explain(atom, top)
+
+    def round(self, *, seed: int = SEED) -> "Result":
+        """The answer to a relaxed Markov logic network, rounded to a world of 0s and 1s and scored again."""
+        from mostly.solvers.graph import score
+        from mostly.translation.rounding import round_world
+
+        require_whole("the seed", seed, 0)
+        solution, program, tolerance = self._most_probable("rounded"), self._grounding.program, self._settings.tolerance
+        if solution.status == "infeasible":
+            return self
+        values = round_world(program, solution.values, seed)
+        objective, violation = score(program, values)
+        proven = solution.bound is not None and objective - solution.bound <= tolerance * abs(objective)
+        status: Status = "limit" if violation > tolerance else "optimal" if proven else "local"
+        rounded = replace(
+            solution, status=status, method=ROUNDING, values=values, objective=objective, violation=violation
+        )
+        return result_of(self._grounding, rounded, values, self.seconds, self._settings)
+
+    def _most_probable(self, done: str) -> Solution:
+        if self._solution is None:
+            raise MostlyError(f"marginals cannot be {done}", remedy="Use the most probable world, from infer.")
+        return self._solution
+
+    @cached_property
+    def _rules(self) -> list[dict[str, Any]]:
+        from mostly.explanation.diagnostics import describe_rules
+
+        is_world = self._solution is not None and self.status != "infeasible"
+        return describe_rules(self._grounding, self._columns["value"] if is_world else None)
+
+    @cached_property
+    def _explainer(self) -> "Explainer":
+        from mostly.explanation.explainer import Explainer
+
+        return Explainer(self._grounding, self._most_probable("explained"), self._columns["value"], self._settings)
 
     def histogram(self, predicate: str) -> "pd.DataFrame":
         """For each target, the `probability` of each twentieth of [0, 1], which runs from `low` to `high`."""
@@ -98,7 +156,9 @@ class Result(Mapping[str, "pd.DataFrame"]):
         write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)
 
 
-def result_of(grounding: Grounding, solution: Solution, values: Floats, seconds: dict[str, float]) -> Result:
+def result_of(
+    grounding: Grounding, solution: Solution, values: Floats, seconds: dict[str, float], settings: Settings
+) -> Result:
     feasible = solution.status != "infeasible"
     return Result(
         status=solution.status,
@@ -110,4 +170,5 @@ def result_of(grounding: Grounding, solution: Solution, values: Floats, seconds:
         _grounding=grounding,
         _columns={"value": values},
         _solution=solution,
+        _settings=settings,
     )

@@ -2,12 +2,13 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import mostly
-from mostly.cli import check, evaluate, example, ground, infer, learn, marginals
+from mostly.cli import check, convert, evaluate, example, explain, ground, infer, learn, marginals
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -18,9 +19,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+command: Callable[..., None]
 for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground, learn.learn):
     app.command()(command)
 app.command(cls=evaluate.EvaluateCommand)(evaluate.evaluate)
+for command in (explain.explain, convert.convert):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

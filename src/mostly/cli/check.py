@@ -7,7 +7,9 @@ import typer
 from mostly.cli import options
 from mostly.cli.ground import print_sizes, sizes
 from mostly.cli.output import print_json
+from mostly.cli.running import open_model
 from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
+from mostly.settings import Settings
 
 if TYPE_CHECKING:
     from mostly.api.model import Model
@@ -18,16 +20,17 @@ def check(
     data: options.Data = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
+    dialect: options.Dialect = None,
+    target: options.Targets = None,
+    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Report errors, warnings and the size of the grounding, without solving."""
-    from mostly.api.model import load
-    from mostly.data.options import parse_data_options
     from mostly.grounding.review import warn_of_broken_evidence
 
     with reporting(quiet) as warnings:
-        loaded = load(model)
-        problem = loaded.ground(parse_data_options(data or ()), threads=threads) if data or _has_data(loaded) else None
+        loaded, tables = open_model(model, data, dialect, target, closed)
+        problem = loaded._ground(tables, Settings(threads=threads).workers) if data or _has_data(loaded) else None
         broken = problem is not None and warn_of_broken_evidence(problem._grounding)
     if as_json:
         found = sizes(problem) if problem else dict.fromkeys(("targets", "ground_rules", "rules"))
@@ -49,6 +52,8 @@ def _has_data(model: "Model") -> bool:
     from mostly.language.syntax import Fact, Target
 
     schema = model._schema
+    if model._loaded.with_data:
+        return False
     if model._loaded.bindings or schema.theory.select(Fact):
         return True
     unknown = unknown_predicates(schema, ())

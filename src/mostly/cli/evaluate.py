@@ -10,6 +10,7 @@ from typer.core import TyperCommand
 from mostly.cli import learn as learning
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
+from mostly.cli.running import open_model
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
 from mostly.learning.options import REGULARISATION, Options
 from mostly.settings import SEED, TOLERANCE, Settings
@@ -54,13 +55,14 @@ def evaluate(
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = SEED,
+    dialect: options.Dialect = None,
+    target: options.Targets = None,
+    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Score predictions by cross-validation, or against a truth table."""
     from mostly.api.evaluation import Protocol, learning_options
     from mostly.api.evaluation import evaluate as run
-    from mostly.api.model import load
-    from mostly.data.options import parse_data_options
 
     settings = Settings(
         method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
@@ -70,8 +72,9 @@ def evaluate(
     )
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
     with reporting(quiet) as warnings:
-        tables, other = parse_data_options(data or ()), load(compare) if compare else None
-        found = run(load(model), other, tables, learning.labels(truth), protocol, settings, out)
+        loaded, tables = open_model(model, data, dialect, target, closed)
+        other = open_model(compare, None, dialect, target, closed)[0] if compare else None
+        found = run(loaded, other, tables, learning.labels(truth), protocol, settings, out)
     (_print_json if as_json else _print_summary)(found)
     if "infeasible" in (found.status, found.other and found.other.status):
         for message in warnings[:1] * quiet:

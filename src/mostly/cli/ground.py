@@ -7,8 +7,9 @@ from typer import Option
 
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
-from mostly.cli.running import ground_model
+from mostly.cli.running import open_model
 from mostly.cli.terminal import reporting
+from mostly.settings import Settings
 
 if TYPE_CHECKING:
     from mostly.api.problem import Problem
@@ -17,39 +18,49 @@ if TYPE_CHECKING:
 def ground(
     model: options.ModelPath,
     data: options.Data = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the ground problem as Parquet tables.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR | FILE", help="Export a folder of Parquet tables, a .mps file or a .wcnf file."),
+    ] = None,
     as_json: options.Json = False,
     threads: options.Threads = None,
+    dialect: options.Dialect = None,
+    target: options.Targets = None,
+    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Join the rules with the data, and count or export the ground rules."""
     with reporting(quiet):
-        problem = ground_model(model, data, threads)
+        loaded, tables = open_model(model, data, dialect, target, closed)
+        problem = loaded._ground(tables, Settings(threads=threads).workers)
         if out:
-            from mostly.exports.parquet import write_parquet
-
-            write_parquet(problem._grounding, out)
+            _export(problem, out)
     if as_json:
         print_json(**sizes(problem))
     else:
         print_sizes(problem)
 
 
-def sizes(problem: "Problem") -> dict[str, Any]:
-    from mostly.language.printer import format_rule
+def _export(problem: "Problem", out: Path) -> None:
+    if out.suffix.lower() == ".mps":
+        from mostly.exports.mps import write_mps
 
-    grounding = problem._grounding
-    counts = (grounding.first_row[1:] - grounding.first_row[:-1]).tolist()
-    rules = [
-        {"rule": format_rule(rule), "line": rule.span and rule.span.line, "ground_rules": count}
-        for rule, count in zip(grounding.rules, counts, strict=True)
-    ]
-    return {
-        "seconds": problem._seconds,
-        "targets": problem.targets,
-        "ground_rules": problem.ground_rules,
-        "rules": rules,
-    }
+        write_mps(problem._grounding, out)
+    elif out.suffix.lower() == ".wcnf":
+        from mostly.exports.wcnf import write_wcnf
+
+        write_wcnf(problem._grounding, out)
+    else:
+        from mostly.exports.parquet import write_parquet
+
+        write_parquet(problem._grounding, out)
+
+
+def sizes(problem: "Problem") -> dict[str, Any]:
+    from mostly.explanation.diagnostics import describe_rules
+
+    counts = {"targets": problem.targets, "ground_rules": problem.ground_rules}
+    return {"seconds": problem._seconds, **counts, "rules": describe_rules(problem._grounding)}
 
 
 def print_sizes(problem: "Problem") -> None:

@@ -7,6 +7,7 @@ from typer import Option
 
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
+from mostly.cli.running import open_model
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 from mostly.learning.options import REGULARISATION, Options
@@ -51,12 +52,13 @@ def learn(
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = SEED,
+    dialect: options.Dialect = None,
+    target: options.Targets = None,
+    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Learn weights, and quantifier thresholds, from labels or from the observed values."""
     from mostly.api.learning import teach
-    from mostly.api.model import load
-    from mostly.data.options import parse_data_options
 
     settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)
     chosen = Options(
@@ -69,7 +71,8 @@ def learn(
         steps=steps,
     )
     with reporting(quiet):
-        lesson = teach(load(model), parse_data_options(data or ()), labels(truth), chosen, settings, out)
+        loaded, tables = open_model(model, data, dialect, target, closed)
+        lesson = teach(loaded, tables, labels(truth), chosen, settings, out)
     if out:
         lesson.after.save(out)
     _print_lesson(lesson, as_json=as_json, out=out)

@@ -5,10 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from mostly.cli import options
-from mostly.cli.running import deliver
+from mostly.cli.running import check_out, deliver, open_model
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
-from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE
+from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 
 def marginals(
@@ -28,27 +28,27 @@ def marginals(
     time_limit: options.TimeLimit = None,
     threads: options.Threads = None,
     seed: options.Seed = SEED,
+    dialect: options.Dialect = None,
+    target: options.Targets = None,
+    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Find probabilities and expected values, each with its error."""
-    from mostly.api.model import load
-    from mostly.data.options import parse_data_options
 
+    from mostly.api.marginals import marginals as find_marginals
+
+    settings = Settings(
+        method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
+    )
     with reporting(quiet) as warnings:
-        if histograms and (not as_json or load(model).logic == "boolean"):
+        loaded, tables = open_model(model, data, dialect, target, closed)
+        if histograms and (not as_json or loaded.logic == "boolean"):
             raise MostlyError(
                 "--histograms is for the --json of a soft or fuzzy model", remedy="Leave it out, or add --json."
             )
-        result = load(model).marginals(
-            parse_data_options(data or ()),
-            queries=query or (),
-            method=method,
-            tolerance=tolerance,
-            samples=samples,
-            time_limit=time_limit,
-            threads=threads,
-            seed=seed,
-        )
+        instance = loaded._instance(tables, settings.workers)
+        check_out(out, instance)
+        result = find_marginals(instance, query or (), settings)
     deliver(
         result, tolerance=TOLERANCE, as_json=as_json, out=out, unshown=warnings if quiet else [], histograms=histograms
     )

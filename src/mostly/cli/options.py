@@ -21,3 +21,16 @@ Seed = Annotated[int, Option(help="The seed of every random choice.")]
 Rounds = Annotated[
     int | None, Option(metavar="K", help="Run K rounds of the PSL^Q paper's algorithm instead of the default search.")
 ]
+Dialect = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Of a Markov logic file: alchemy, tuffy, pracmln or prac. Guessed if absent."),
+]
+Targets = Annotated[
+    list[str] | None, Option(metavar="NAME", help="For a Markov logic file: a predicate to infer. May be repeated.")
+]
+Closed = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME", help="For a Markov logic file: a predicate whose unlisted atoms are false. May be repeated."
+    ),
+]

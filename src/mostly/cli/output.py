@@ -53,11 +53,15 @@ def _cell(value: object) -> str:
     return "" if value is None else "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
+def common_fields(result: "Result") -> dict[str, Any]:
+    return {key: getattr(result, key) for key in _COMMON_KEYS}
+
+
 def print_result(result: "Result", *, as_json: bool, out: Path | None, histograms: bool = False) -> None:
     if as_json:
         unlisted = out or (result.status == "infeasible" and "error" in result._columns)
         atoms = None if unlisted else {name: _rows(result, name, "value") for name in result}
-        fields = {key: getattr(result, key) for key in _COMMON_KEYS}
+        fields = common_fields(result) | {"rules": result._rules}
         if "error" in result._columns:
             fields["errors"] = None if unlisted else {name: _rows(result, name, "error") for name in result}
         if "sd" in result._columns:

@@ -1,7 +1,7 @@
 """The steps that the solving commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -9,21 +9,28 @@ from mostly.cli.output import print_result
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain
 
 if TYPE_CHECKING:
-    from mostly.api.problem import Problem
+    from mostly.api.model import Model
     from mostly.api.result import Result
+    from mostly.grounding.instance import Instance
 
 
-def ground_model(path: Path, data: list[str] | None, threads: int | None, out: Path | None = None) -> "Problem":
-    """Also refuses an `out` folder that could not take the answer, before any time goes into solving."""
+def open_model(
+    path: Path, data: list[str] | None, dialect: str | None, targets: list[str] | None, closed: list[str] | None
+) -> tuple["Model", Any]:
+    """The model, and the `data` argument that the --data options stand for."""
     from mostly.api.model import load
     from mostly.data.options import parse_data_options
+
+    model = load(path, dialect=dialect, targets=targets or (), closed=closed or ())
+    return model, parse_data_options(data or ())
+
+
+def check_out(out: Path | None, instance: "Instance") -> None:
+    """Refuse a folder that could not take the answer, before any time goes into solving."""
     from mostly.data.writing import check_output
 
-    problem = load(path).ground(parse_data_options(data or ()), threads=threads)
     if out:
-        instance = problem._grounding.instance
         check_output(out, instance.evidence.open, java=instance.conventions.java_output, inputs=instance.inputs)
-    return problem
 
 
 def deliver(

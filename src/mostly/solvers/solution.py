@@ -7,6 +7,9 @@ from mostly.program.arrays import Floats
 
 Status = Literal["optimal", "local", "exact", "sampled", "limit", "infeasible"]
 
+ROUNDING = "rounding"
+"""The method of a relaxation's answer that has been rounded to a Boolean world."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:

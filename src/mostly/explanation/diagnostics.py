@@ -1,0 +1,38 @@
+"""How each rule fares in an answer."""
+
+from typing import Any
+
+import numpy as np
+
+from mostly.grounding.grounder import Grounding
+from mostly.language.printer import format_rule
+from mostly.program.arrays import Floats
+from mostly.solvers.tally import tally_rules
+
+SATISFIED = 1e-3
+"""A ground rule counts as satisfied within this distance, since a continuous answer is only so close to the optimum."""
+
+
+def describe_rules(grounding: Grounding, values: Floats | None = None) -> list[dict[str, Any]]:
+    """One record a rule. The figures that depend on a world are None without `values`."""
+    counts = np.diff(grounding.first_row).tolist()
+    records: list[dict[str, Any]] = [
+        {
+            "rule": format_rule(rule),
+            "line": rule.span and rule.span.line,
+            "weight": None if rule.hard else rule.weight,
+            "ground_rules": count,
+            "satisfied": None,
+            "cost": None,
+            "share": None,
+            "seconds": seconds,
+        }
+        for rule, count, seconds in zip(grounding.rules, counts, grounding.seconds, strict=True)
+    ]
+    if values is not None:
+        satisfied, costs = tally_rules(grounding.program, values, SATISFIED)
+        whole = np.abs(costs).sum()
+        for record, count, held, cost in zip(records, counts, satisfied.tolist(), costs.tolist(), strict=True):
+            record |= {"satisfied": held / count if count else None, "cost": cost}
+            record["share"] = float(abs(cost) / whole) if whole else 0.0
+    return records

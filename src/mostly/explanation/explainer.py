@@ -1,0 +1,148 @@
+"""Explanations for the atoms of one answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.explanation.conflicts import shrink_conflict
+from mostly.explanation.forces import continuous_forces, flip_forces, multipliers_of
+from mostly.explanation.neighbours import Neighbours
+from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
+from mostly.explanation.records import Explanation
+from mostly.explanation.wording import word_rows
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.instance import Instance
+from mostly.grounding.review import broken_by_evidence
+from mostly.language.parser import parse_formula
+from mostly.language.printer import format_formula
+from mostly.language.schema import check_formula
+from mostly.language.syntax import Atom, Constant
+from mostly.program.arrays import Floats
+from mostly.settings import Settings
+from mostly.solvers.graph import extract
+from mostly.solvers.solution import ROUNDING, Solution
+
+FAINT = 1e-6
+"""A force below this share of the strongest on its atom is rounding."""
+
+
+class Explainer:
+    """Grounds again, this time keeping every row's variables, when the first atom is asked for."""
+
+    def __init__(self, grounding: Grounding, solution: Solution, values: Floats, settings: Settings) -> None:
+        self._solved, self._solution, self._values, self._settings = grounding, solution, values, settings
+        self._logic = "boolean" if solution.method == ROUNDING else grounding.instance.schema.theory.logic
+
+    def explain(self, text: str | None, top: int) -> Explanation:
+        atom = None if text is None else read_atom(self._solved.instance, text)
+        if self._solution.status == "infeasible":
+            return self._conflict()
+        if atom is None:
+            raise MostlyError("there is no conflict to explain", remedy='Name an atom, such as Trusts("a", "b").')
+        relation, row = self._solved.evidence.relations[atom.predicate], _row_of(self._solved.instance, atom)
+        if row is None or not relation.target[row]:
+            value = 0.0 if row is None else float(relation.value[row])
+            return Explanation(atom=format_formula(atom), value=value, observed=True)
+        number = self._solved.first_atom[atom.predicate] + int(relation.target[:row].sum())
+        (explanation,) = self.explain_atoms([number], top)
+        wide = range_with_others(self._neighbours, number, self._values, self._logic == "boolean", self._settings)
+        alone = explanation.range or (wide.low, wide.high)
+        return self._with_range(explanation, Range(min(wide.low, alone[0]), max(wide.high, alone[1]), wide.whole))
+
+    def explain_atoms(self, atoms: Sequence[int], top: int) -> list[Explanation]:
+        """Many at once, by number. Their ranges hold the other atoms still."""
+        near = extract(self._grounding.program, self._neighbours.rows_of(np.array(atoms, np.int64)))
+        local = np.where(np.isin(atoms, near.atoms), np.searchsorted(near.atoms, atoms), -1)
+        neighbours, values, boolean = Neighbours(near.program), self._values[near.atoms], self._logic == "boolean"
+        multipliers = None if self._multipliers is None else self._multipliers[near.rows]
+        pushes = []
+        for place in local.tolist():
+            if place < 0:
+                pushes.append((np.zeros(0, np.int64), np.zeros(0), Range(0.0, 1.0, True)))
+                continue
+            axis = neighbours.around(place, values)
+            forces = flip_forces(axis) if boolean else continuous_forces(axis, multipliers)
+            strength = np.abs(forces)
+            felt = np.flatnonzero(strength > FAINT * strength[strength < np.inf].max(initial=0))
+            order = felt[np.argsort(-strength[felt], kind="stable")]
+            pushes.append((near.rows[axis.part.rows[order]], forces[order], range_alone(axis, boolean)))
+
+        shown = [rows[way * forces > 0][:top] for rows, forces, _ in pushes for way in (1, -1)]
+        worded = word_rows(self._grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values)
+        explanations = []
+        for atom, name, (rows, forces, free) in zip(atoms, self._grounding.atom_names(atoms), pushes, strict=True):
+            up, down = (np.flatnonzero(way * forces > 0) for way in (1, -1))
+            finite = np.where(np.isinf(forces), 0.0, forces)
+            explanation = Explanation(
+                atom=name,
+                value=float(self._values[atom]),
+                up=tuple(replace(worded[rows[n]], force=float(forces[n])) for n in up[:top]),
+                down=tuple(replace(worded[rows[n]], force=float(forces[n])) for n in down[:top]),
+                total_up=float(finite[up].sum()),
+                total_down=float(finite[down].sum()),
+                more_up=len(up[top:]),
+                more_down=len(down[top:]),
+            )
+            explanations.append(self._with_range(explanation, free))
+        return explanations
+
+    def _with_range(self, explanation: Explanation, free: Range) -> Explanation:
+        if free.high - free.low > NARROW:
+            value = explanation.value or 0.0
+            return replace(explanation, unique=False, range=(float(min(free.low, value)), float(max(free.high, value))))
+        return replace(explanation, unique=True if free.whole and self._solution.status != "limit" else None)
+
+    def _conflict(self) -> Explanation:
+        grounding = self._solved
+        rows = np.flatnonzero(broken_by_evidence(grounding))[:1]
+        if not len(rows):
+            rows = shrink_conflict(self._logic, grounding.program, self._solution.conflict, self._settings)
+        return Explanation(conflict=tuple(word_rows(grounding, rows, self._values).values()))
+
+    @cached_property
+    def _grounding(self) -> Grounding:
+        solved = self._solved
+        grounding = ground(solved.instance, self._settings.workers, rules=solved.rules, assignments=True)
+        broken = broken_by_evidence(grounding)  # forgiven, or there would be no answer to explain
+        return grounding.without_rows(broken) if broken.any() else grounding
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(self._grounding.program)
+
+    @cached_property
+    def _multipliers(self) -> Floats | None:
+        return multipliers_of(self._logic, self._grounding.program, self._solution, self._settings)
+
+
+def read_atom(instance: Instance, text: str) -> Atom:
+    """A ground atom. With no variables to tell them from, constants may go without quotes."""
+    atom = parse_formula(str(text), "<atom>")
+    if not isinstance(atom, Atom):
+        raise MostlyError("only one atom can be explained", atom.span, 'Write it like Trusts("a", "b").')
+    constants = tuple(t if isinstance(t, Constant) else Constant(t.name, span=t.span) for t in atom.arguments)
+    checked = check_formula(instance.schema, replace(atom, arguments=constants))
+    assert isinstance(checked, Atom)
+    return checked
+
+
+def _row_of(instance: Instance, atom: Atom) -> int | None:
+    """None for an atom that is 0 because it is not listed."""
+    evidence = instance.evidence
+    relation = evidence.relations[atom.predicate]
+    matches = np.ones(len(relation), bool)
+    for column, term in zip(relation.arguments, atom.arguments, strict=True):
+        assert isinstance(term, Constant)
+        matches &= column == evidence.constants.code(term.text)
+    if matches.any():
+        return int(matches.argmax())
+    if atom.predicate in evidence.open or atom.predicate in evidence.functions:
+        raise MostlyError(
+            f"{format_formula(atom)} is neither observed nor a target",
+            atom.span,
+            "Check the spelling of its constants.",
+        )
+    return None

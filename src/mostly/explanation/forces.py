@@ -1,0 +1,71 @@
+"""The force of each ground rule on an atom. Positive forces push it up."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.explanation.neighbours import Axis
+from mostly.program.arrays import Floats
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.convex import solve_convex
+from mostly.solvers.solution import Solution
+from mostly.solvers.worlds import most_probable_world
+
+_STEPS = (1e-6, 1e-4, 1e-3)  # an answer may lie this far from the kink that holds it
+_FINE, _FINE_UP_TO = 1e-7, 100_000  # so many rows are cheap to solve again to this tolerance
+
+
+def multipliers_of(logic: str, program: Program, solution: Solution, settings: Settings) -> Floats | None:
+    """The rows' multipliers, where the answer is an optimum that has them.
+
+    Any optimal multipliers go with any optimal values, so a second solve may find them.
+    """
+    settings = Settings(tolerance=settings.tolerance, threads=settings.threads, seed=settings.seed)
+    if logic == "boolean" or solution.status == "limit":
+        return None
+    if logic == "soft" and len(program.graph):
+        from mostly.solvers.soft.search import with_forces
+
+        return with_forces(program, settings, replace(solution, multipliers=None)).multipliers
+    if len(program.rows) <= _FINE_UP_TO:
+        settings = replace(settings, tolerance=min(settings.tolerance, _FINE))
+    if logic == "soft":
+        rows, penalties = program.rows, program.penalties
+        return solve_convex(rows, program.atoms, penalties, settings, start=solution.values, forces=True).multipliers
+    if solution.method != "primal-dual":
+        return None
+    return most_probable_world(logic, program, settings, forces=True).multipliers
+
+
+def flip_forces(axis: Axis) -> Floats:
+    """What each row saves when a Boolean atom is true and not false."""
+    (cost_false, broken_false), (cost_true, broken_true) = axis.costs(0.0), axis.costs(1.0)
+    return np.select(
+        [broken_false > broken_true, broken_true > broken_false], [np.inf, -np.inf], cost_false - cost_true
+    )
+
+
+def continuous_forces(axis: Axis, multipliers: Floats | None) -> Floats:
+    """Minus the slope of each row's cost: its multiplier times the slope of its level, where multipliers are known."""
+    if multipliers is not None:
+        return _balanced_slopes(axis, lambda value: -multipliers[axis.part.rows] * axis.levels(value))
+    forces = _balanced_slopes(axis, lambda value: -axis.costs(value)[0])
+    way = np.sign(forces.sum())
+    blocking = axis.costs(np.clip(axis.value + way * _STEPS[-1], 0, 1))[1] > axis.costs(axis.value)[1] + 1e-9
+    return np.where(blocking, -np.inf if way > 0 else np.inf, forces)
+
+
+def _balanced_slopes(axis: Axis, gain: Callable[[float], Floats]) -> Floats:
+    """At a kink every slope between the left and the right one is valid: take the mix that balances best."""
+    here, candidates = gain(axis.value), []
+    for step in _STEPS:
+        ends = [end for end in (axis.value - step, axis.value + step) if 0 <= end <= 1]
+        left, right = ((gain(end) - here) / (end - axis.value) for end in (ends[0], ends[-1]))
+        turn = left.sum() - right.sum()
+        forces = left + np.clip(left.sum() / turn if turn else 0.5, 0, 1) * (right - left)
+        if abs(forces.sum()) <= 1e-3 * np.abs(forces).sum():
+            return forces
+        candidates.append(forces)
+    return candidates[0]

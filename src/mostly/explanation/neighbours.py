@@ -1,0 +1,65 @@
+"""Which rows an atom has a say in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, take_segments
+from mostly.program.program import Program
+from mostly.solvers.graph import Part, evaluate, extract
+
+
+@dataclass(frozen=True)
+class _Readers:
+    """For each value, the segments (rows or nodes) that read it."""
+
+    start: Offsets
+    reader: Ints
+
+    @staticmethod
+    def of(start: Offsets, read: Ints, size: int) -> "_Readers":
+        order = np.argsort(read, kind="stable")[np.count_nonzero(read < 0) :]
+        return _Readers(offsets_from(np.bincount(read[order], minlength=size)), owners_from(start)[order])
+
+    def __call__(self, values: Offsets) -> Offsets:
+        return np.unique(self.reader[take_segments(self.start, values)[1]]).astype(np.int64)
+
+
+class Neighbours:
+    def __init__(self, program: Program) -> None:
+        self.program, size = program, program.atoms + len(program.graph)
+        self._rows = _Readers.of(program.rows.start, program.rows.index, size)
+        self._nodes = _Readers.of(program.graph.start, program.graph.child, size)
+
+    def rows_of(self, atoms: Offsets) -> Offsets:
+        """The rows that read any of `atoms`, directly or through nodes."""
+        reached = frontier = atoms
+        while len(frontier := np.setdiff1d(self._nodes(frontier) + self.program.atoms, reached)):
+            reached = np.concatenate([reached, frontier])
+        return self._rows(reached)
+
+    def around(self, atom: int, values: Floats) -> "Axis":
+        part = extract(self.program, self.rows_of(np.array([atom])))
+        return Axis(part, part.atoms == atom, values[part.atoms], float(values[atom]))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The rows of one atom, as it moves and the other atoms stay."""
+
+    part: Part
+    is_atom: Mask
+    values: Floats
+    value: float
+
+    def _world(self, value: float) -> Floats:
+        return evaluate(self.part.program, np.where(self.is_atom, value, self.values))
+
+    def levels(self, value: float) -> Floats:
+        return self.part.program.rows.levels(self._world(value))
+
+    def costs(self, value: float) -> tuple[Floats, Floats]:
+        """Each row's cost if it is weighted, and its distance if it is hard."""
+        rows, penalties = self.part.program.rows, self.part.program.penalties
+        losses, hard = penalties.losses(rows, self._world(value)), penalties.hard[rows.rule]
+        return losses * np.where(hard, 0.0, penalties.weight[rows.rule]), losses * hard

@@ -1,0 +1,169 @@
+"""Ground rules in the user's own words, with the values of their atoms and quantifiers."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.explanation.records import AtomValue, GroundRule, Member, Quantifier
+from mostly.grounding.arithmetic import summed_atoms
+from mostly.grounding.assignments import Assignments, Search, leaves_of
+from mostly.grounding.database import Database
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence
+from mostly.grounding.formulas import FormulaGrounder
+from mostly.grounding.grounder import Grounding
+from mostly.grounding.guards import ALWAYS, may_lean
+from mostly.grounding.limits import Allowance
+from mostly.grounding.nodes import expressions_in
+from mostly.language.clauses import rename_apart, substitute
+from mostly.language.printer import format_constant, format_formula, format_rule
+from mostly.language.syntax import (
+    Arithmetic,
+    Atom,
+    Constant,
+    Formula,
+    Not,
+    Number,
+    Quantified,
+    SoftQuantified,
+    atoms_in,
+    bound_variables,
+    children,
+)
+from mostly.program.arrays import Floats, Offsets, offsets_from
+from mostly.program.graph import SLACK
+from mostly.solvers.graph import evaluate
+
+MOST_MEMBERS = 6
+MOST_SUMMED = 20
+
+
+def word_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, GroundRule]:
+    """The given rows, whose assignments must have been kept, as they stand at `values`. Forces are left None."""
+    instance, program = grounding.instance, grounding.program
+    distances = program.penalties.distances(program.rows.take(rows), evaluate(program, values))
+    worded = {}
+    with Engine(1) as engine:
+        given = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        solved = Database(engine, instance.schema, instance.sorts, _with_answer(grounding, values))
+        for number in np.unique(program.rows.rule[rows]).tolist():
+            chosen, rule = program.rows.rule[rows] == number, grounding.rules[number]
+            places = rows[chosen] - grounding.first_row[number]
+            context = Assignments(len(places), {n: codes[places] for n, codes in grounding.assignments[number].items()})
+            parts = _Parts(rule.formula, context, given, solved, values)
+            details = zip(
+                rows[chosen].tolist(), distances[chosen].tolist(), parts.atoms(), parts.quantifiers(), strict=True
+            )
+            for row, distance, atoms, quantifiers in details:
+                text = format_rule(replace(rule, formula=grounding.ground_formula(row)))
+                line, weight = rule.span and rule.span.line, None if rule.hard else rule.weight
+                worded[row] = GroundRule(text, line, weight, None, distance, tuple(dict.fromkeys(atoms)), quantifiers)
+    return worded
+
+
+def _with_answer(grounding: Grounding, values: Floats) -> Evidence:
+    """The evidence with every target observed at its value, against which any formula folds to a number."""
+    relations = {}
+    for name, relation in grounding.evidence.relations.items():
+        value = relation.value.copy()
+        value[relation.target] = values[grounding.atoms_of(name)]
+        relations[name] = replace(relation, value=value, target=np.zeros(len(relation), bool))
+    return replace(grounding.evidence, relations=relations)
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """The atoms and quantifiers of one rule, for each assignment of `context`."""
+
+    written: Formula | Arithmetic
+    context: Assignments
+    given: Database
+    solved: Database
+    values: Floats
+
+    def atoms(self) -> list[list[AtomValue]]:
+        formula, found = self.written, [list[AtomValue]() for _ in range(self.context.size)]
+        search = self._search(self.given, formula)
+        if isinstance(formula, Arithmetic):
+            written = dict.fromkeys(each.atom for each in formula.left + formula.right if each.atom)
+            listings = [summed_atoms(formula, atom, search, self.context) for atom in written]
+        else:
+            leaves = [leaf for leaf in leaves_of([formula]) if isinstance(leaf, Atom)]
+            every = search.find(ALWAYS, (), leaves, self.context)
+            listings = [(atom, every, np.ones(every.size, bool)) for atom in leaves]
+        for atom, members, counted in listings:
+            truths = members.leaves[atom]
+            value = truths.shift + np.append(self.values, 0.0)[truths.index]
+            for row, places in enumerate(self._leading(members.owner, np.where(counted, value, np.nan), MOST_SUMMED)):
+                texts = (format_formula(substitute(atom, self._terms(members, place))) for place in places)
+                found[row] += map(AtomValue, texts, value[places].tolist(), truths.known[places].tolist())
+        return found
+
+    def quantifiers(self) -> list[tuple[Quantifier, ...]]:
+        if isinstance(self.written, Arithmetic):
+            return [()] * self.context.size
+        renamed = rename_apart(self.written)
+        pairs = zip(_outermost_quantifiers(self.written), _outermost_quantifiers(renamed), strict=True)
+        columns = [list(self._quantifier(written, formula, renamed)) for written, formula in pairs]
+        return [tuple(column[row] for column in columns) for row in range(self.context.size)]
+
+    def _quantifier(
+        self, written: Formula, formula: Quantified | SoftQuantified, whole: Formula
+    ) -> Iterator[Quantifier]:
+        schema, variables, size = self.given.schema, bound_variables(formula), self.context.size
+        declared = schema.quantifiers[formula.quantifier] if isinstance(formula, SoftQuantified) else None
+        condition, claim = children(formula) if declared else (Number(1.0), *children(formula))
+        # What counts most for `forall` are the members that fail.
+        sign = -1.0 if isinstance(formula, Quantified) and formula.kind == "forall" else 1.0
+        guard = may_lean(condition if declared else claim if sign > 0 else Not(claim), True, schema)
+        expressions = expressions_in(whole, schema)
+        before, after = (FormulaGrounder(self._search(db, whole), expressions) for db in (self.given, self.solved))
+        found = self._search(self.given, whole).find(guard, variables, [condition, claim], self.context)
+        known = before.truth(condition, found).known & before.truth(claim, found).known
+        answer = np.append(self.values, 0.0)
+        settled = {leaf: t.constant(t.shift + answer[t.index]) for leaf, t in found.leaves.items()}
+        weights, claims = (after.truth(part, replace(found, leaves=settled)).shift for part in (condition, claim))
+
+        only_known = declared is not None and declared.observed
+        weights = weights * known if only_known else weights
+        counts = np.maximum(weights + claims - 1, 0)
+        value = (before if only_known else after).truth(formula, self.context).shift
+        pull, strength = after.smoothing(declared) if declared else (0.0, 0.0)
+        total = np.bincount(found.owner, weights, size) + strength
+        ratio = (np.bincount(found.owner, counts, size) + pull) / np.maximum(total, SLACK)
+        members = np.bincount(found.owner[weights > 0], minlength=size)
+        rank = np.where(weights > 0, sign * counts + weights / 1000, np.nan)
+        for row, places in enumerate(self._leading(found.owner, rank, MOST_MEMBERS)):
+            names = (", ".join(format_constant(self._terms(found, p)[v].text) for v in variables) for p in places)
+            yield Quantifier(
+                format_formula(substitute(written, self._terms(self.context, row))),
+                float(value[row]),
+                float(ratio[row]) if declared and declared.semantics == "ramp" else None,
+                declared.low if declared else None,
+                declared.high if declared else None,
+                tuple(map(Member, names, *(column[places].tolist() for column in (weights, counts, known)))),
+                int(members[row]) - len(places),
+            )
+
+    def _leading(self, owner: np.ndarray, rank: Floats, most: int) -> Iterator[Offsets]:
+        """For each row of the context, its members of highest rank. A rank of NaN leaves a member out."""
+        ranked = np.flatnonzero(~np.isnan(rank))
+        order = ranked[np.lexsort((-rank[ranked], owner[ranked]))]
+        start = offsets_from(np.bincount(owner[ranked], minlength=self.context.size))
+        return (order[low:high][:most] for low, high in zip(start[:-1], start[1:], strict=True))
+
+    def _terms(self, assignments: Assignments, row: int) -> Mapping[str, Constant]:
+        text = self.given.evidence.constants.text
+        return {name: Constant(text(codes[row])) for name, codes in assignments.columns.items()}
+
+    @staticmethod
+    def _search(database: Database, formula: Formula | Arithmetic) -> Search:
+        allowance = Allowance(database.engine, database.schema.theory.logic)
+        return Search(database, allowance, database.sorts.of_variables(atoms_in(formula)), formula.span)
+
+
+def _outermost_quantifiers(formula: Formula) -> list[Quantified | SoftQuantified]:
+    if isinstance(formula, Quantified | SoftQuantified):
+        return [formula]
+    return [found for child in children(formula) for found in _outermost_quantifiers(child)]
