@@ -17,12 +17,12 @@ def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats,
     penalties = program.penalties
     rules = Rules(np.where(penalties.hard, 0.0, penalties.weight), penalties.squared, penalties.two_sided)
     satisfied, costs = np.zeros((2, len(penalties)))
-    _tally(rows_of(program.rows, len(values), 0, len(penalties)), rules, np.array(values), slack, satisfied, costs)
+    _tally(rows_of(program.rows, len(values), 0, len(penalties)), rules, np.array(values), satisfied, costs, slack)
     return satisfied, costs
 
 
 @native
-def _tally(rows: Rows, rules: Rules, values: Floats, slack: float, satisfied: Floats, costs: Floats) -> None:
+def _tally(rows: Rows, rules: Rules, values: Floats, satisfied: Floats, costs: Floats, slack: float) -> None:
     for row in range(len(rows.rule)):
         level, rule = rows.offset[row], rows.rule[row]
         for k in span(rows.start, row):
