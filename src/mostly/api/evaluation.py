@@ -64,6 +64,12 @@ class Evaluation:
         shown = ", ".join(f"{name} {value:.4f}" for name, value in self.metrics.items() if value is not None)
         return f"<mostly.Evaluation of {self.predicate}: {shown}>"
 
+    def _repr_html_(self) -> str:
+        from mostly.report.notebook import show_evaluation
+
+        sizes, other = [fold["size"] for fold in self.folds], self.other.metrics if self.other else None
+        return show_evaluation(self.predicate, self.status, sizes, self.metrics, other, self.tests)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:

@@ -74,6 +74,12 @@ class Result(Mapping[str, "pd.DataFrame"]):
         objective = "" if self.objective is None else f", objective {self.objective:.6g}"
         return f"<mostly.Result: {self.status}{objective}, targets of {', '.join(self) or 'no predicate'}>"
 
+    def _repr_html_(self) -> str:
+        from mostly.api.findings import findings_of
+        from mostly.report.notebook import show_result
+
+        return show_result(findings_of(self))
+
     def to_arrow(self, predicate: str) -> pa.Table:
         """The same table as `result[predicate]`, without pandas."""
         return with_text_arguments(target_table(self._grounding, self._spelled(predicate), self._columns))
@@ -148,6 +154,13 @@ class Result(Mapping[str, "pd.DataFrame"]):
         if name is None:
             raise KeyError(f"no predicate with targets is called {predicate}{did_you_mean(str(predicate), self)}")
         return name
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one web page with the answer, its plots and its explanations: whole, and never over an input."""
+        from mostly.api.findings import findings_of
+        from mostly.report.page import write_report
+
+        write_report(Path(path), findings_of(self))
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import mostly
-from mostly.cli import check, convert, evaluate, example, explain, ground, infer, learn, marginals
+from mostly.cli import check, convert, evaluate, example, explain, ground, infer, learn, marginals, report
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -23,7 +23,7 @@ command: Callable[..., None]
 for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground, learn.learn):
     app.command()(command)
 app.command(cls=evaluate.EvaluateCommand)(evaluate.evaluate)
-for command in (explain.explain, convert.convert):
+for command in (explain.explain, report.report, convert.convert):
     app.command()(command)
 
 

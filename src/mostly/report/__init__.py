@@ -1,0 +1,1 @@
+"""Answers as HTML: the self-contained report, and the displays of a notebook."""

@@ -1,0 +1,71 @@
+"""The model's side of a report: its rules, and the curves of its quantifiers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mostly.explanation.diagnostics import SATISFIED
+from mostly.language.printer import format_number, format_rule, format_statement
+from mostly.language.syntax import SoftQuantified, walk
+from mostly.program.graph import ramp
+from mostly.report.findings import Findings
+from mostly.report.markup import Html, figure, join, note, table, tag
+from mostly.report.plots import Line, line_plot, linear_axis
+
+MOST_RULES = 500
+_DIAGNOSTICS = {
+    "ground_rules": "Ground rules",
+    "satisfied": "Satisfied",
+    "cost": "Cost",
+    "share": "Share of cost",
+    "seconds": "Seconds",
+}
+
+
+def rule_table(findings: Findings) -> Iterator[Html]:
+    # Lifted inference grounds no rule, and so has no diagnostics.
+    rules = findings.grounding.rules or findings.grounding.instance.schema.theory.rules
+    if not rules:
+        return
+    records = findings.rules() or [{}] * len(rules)
+    shown = sorted(sorted(range(len(rules)), key=lambda n: -(records[n].get("share") or 0))[:MOST_RULES])
+    keys = [key for key in _DIAGNOSTICS if any(record.get(key) is not None for record in records)]
+    rows = []
+    for number in shown:
+        rule = rules[number]
+        weight = "hard" if rule.weight is None else figure(rule.weight)
+        text = format_rule(rule).removeprefix("" if rule.weight is None else f"{format_number(rule.weight)}: ")
+        line = str(rule.span.line) if rule.span else ""
+        rows.append([line, tag("code", text), weight, *(_diagnostic(key, records[number][key]) for key in keys)])
+    if len(shown) < len(rules):
+        yield note(f"{len(shown):,} of {len(rules):,} rules: the costliest, then the first.")
+    header = ["Line", "Rule", "Weight", *(_DIAGNOSTICS[key] for key in keys)]
+    yield tag("div", table(header, rows, texts=2), class_="card sheet rules", tabindex=0)
+    if keys:
+        near = f" A ground rule is satisfied within a distance of {SATISFIED}." * ("satisfied" in keys)
+        yield note(f"Ground rules that hold whatever the targets are do not count.{near} Seconds are of grounding.")
+
+
+def _diagnostic(key: str, value: Any) -> str:
+    if value is None or key in ("ground_rules", "cost"):
+        return figure(value)
+    if key == "seconds":
+        return f"{value:.3f}"
+    return join(f"{value:.1%}", tag("meter", value=f"{value:.3f}", aria_hidden="true") if key == "share" else "")
+
+
+def quantifier_curves(findings: Findings) -> Iterator[Html]:
+    schema = findings.grounding.instance.schema
+    nodes = (node for rule in schema.theory.rules for node in walk(rule.formula))
+    plots = []
+    for name in dict.fromkeys(node.quantifier for node in nodes if isinstance(node, SoftQuantified)):
+        declared = schema.quantifiers[name]
+        # The point just below the lower threshold makes a step upright.
+        ratios = np.unique(np.clip([0, declared.low - 1e-4, declared.low, declared.high, 1], 0, 1))
+        curve = Line("", ratios, ramp(ratios, declared.low, declared.high))
+        x, y = ("ratio", "truth") if declared.semantics == "ramp" else ("share of the members", "cumulative weight")
+        definition = tag("code", format_statement(declared).partition(" = ")[2])
+        plots.append(line_plot(name, definition, linear_axis(x), linear_axis(y), [curve]))
+    if plots:
+        yield tag("div", plots, class_="cards")
