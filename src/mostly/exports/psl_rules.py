@@ -19,6 +19,10 @@ NO_ARGUMENT = "it"
 _ESCAPES = str.maketrans({"\\": "\\\\", "'": "\\'", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
+def quoted(constant: str) -> str:
+    return f"'{constant.translate(_ESCAPES)}'"
+
+
 class RuleWriter:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
@@ -128,7 +132,7 @@ class RuleWriter:
 
     def _term(self, term: s.Term) -> str:
         if isinstance(term, s.Constant):
-            return f"'{term.text.translate(_ESCAPES)}'"
+            return quoted(term.text)
         return "+" * isinstance(term, s.SumVariable) + self._variable(term.name)
 
     def _literal(self, formula: s.Formula, positive: bool = True) -> str:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from mostly.data.decoding import read_text
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
-from mostly.formats.javapsl.loading import load_phase, load_rule_file
+from mostly.formats.javapsl.loading import load_phase
+from mostly.formats.javapsl.rule_file import load_rule_file
 from mostly.formats.loaded import Loaded
 from mostly.language.parser import parse
 

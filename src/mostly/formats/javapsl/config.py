@@ -9,18 +9,13 @@ from mostly.data.decoding import read_text
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.document import Value
 from mostly.formats.javapsl.lenient_json import read_json
-from mostly.formats.javapsl.predicates import (
-    Options,
-    Phase,
-    PredicateConfig,
-    read_options,
-    read_path,
-    read_predicate,
-)
+from mostly.formats.javapsl.options import Options, flag, read_options
+from mostly.formats.javapsl.predicates import Phase, PredicateConfig, read_path, read_predicate
 from mostly.language.parser import locator, parse_java_rules
 from mostly.language.syntax import Rule
 
 CONFIG_SUFFIXES = (".json", ".yaml", ".yml")
+SWITCHES = {"learn": "runtime.learn", "validation": "runtime.validation", "infer": "runtime.inference"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,8 @@ class Config:
     """Only the phases that the configuration has a block for."""
     predicates: tuple[PredicateConfig, ...]
     path: Path | None = None
+    other_files: tuple[Path, ...] = ()
+    """What else was read to make it."""
 
     def sections(self, phase: Phase) -> list[Section]:
         return [self.common, self.phases[phase]] if phase in self.phases else [self.common]
@@ -48,6 +45,32 @@ class Config:
 
     def options(self, phase: Phase) -> Options:
         return {name: value for section in self.sections(phase) for name, value in section.options.items()}
+
+    def with_options(self, options: Options) -> "Config":
+        """These override those of every phase."""
+
+        def changed(section: Section) -> Section:
+            return replace(section, options={**section.options, **options})
+
+        phases = {phase: changed(section) for phase, section in self.phases.items() if section.rules or section.options}
+        return replace(self, common=changed(self.common), phases={**self.phases, **phases})
+
+    def runs(self, phase: Phase) -> bool:
+        """By its switch, or else by a block or data of its own. Inference also runs where learning does not."""
+        section = self.phases.get(phase)
+        has_block = section is not None and (phase == "validation" or bool(section.rules or section.options))
+        has_data = any(listed and listed.phase == phase for each in self.predicates for listed in each.data)
+        implied = has_block or has_data or (phase == "infer" and not self.runs("learn"))
+        return flag(self.common.options, SWITCHES[phase], implied)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """Every file that it names, in any phase. No output may overwrite one."""
+        rule_files = (section.rule_file for section in (self.common, *self.phases.values()))
+        data_files = (file for each in self.predicates for listed in each.data for file in listed.files)
+        return tuple(
+            dict.fromkeys(str(path) for path in (self.path, *rule_files, *self.other_files, *data_files) if path)
+        )
 
 
 def read_config(path: Path) -> Config:

@@ -1,73 +1,83 @@
-"""Turns a rule file, or one phase of a configuration, into a model with Java PSL's conventions."""
+"""Turns one phase of a configuration into a model with Java PSL's conventions."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+from mostly import progress
 from mostly.data.table import Binding, Rows
 from mostly.errors import MostlyError, did_you_mean, warn
-from mostly.formats.javapsl.config import Config, read_rule_file
+from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.document import Value
-from mostly.formats.javapsl.predicates import DataList, Options, Phase, PredicateConfig
+from mostly.formats.javapsl.options import Options, flag, number, warn_of_unused
+from mostly.formats.javapsl.predicates import DataList, Phase, PredicateConfig
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.language import syntax as s
 from mostly.language.nodes import rewrite
 from mostly.language.spelling import INTEGERS
 
 _INTEGER_TYPE, _TEXT_TYPE = s.TypeDeclaration("Id", INTEGERS), s.TypeDeclaration("Text")
-_QUIET_OPTIONS = re.compile(
-    r"pam\.throw|runtime\.(learn|validation|inference|inference\.output\.results|(db|log)\..*)|(log4j|eval|\w+evaluator)\..*"
-)
-"""Options that are obeyed, or that have no bearing on the inferred values or on where they go."""
-
-
-def load_rule_file(path: Path) -> Loaded:
-    """Rules alone: the data comes in this project's own tables, and is read by their conventions."""
-    theory = s.Theory(statements=_without_repeats(read_rule_file(path)))
-    return Loaded(theory, conventions=Conventions(forgive_evidence=True), paths=(str(path),))
+_RELAXED_WEIGHT = 100.0
 
 
 def load_phase(config: Config, phase: Phase = "infer") -> Loaded:
+    """`phase_model` for the commands that have options and outputs of their own."""
+    remedy = "Use --tolerance, --time-limit, --threads, --seed and --out, or run the configuration with `mostly psl`."
+    warn_of_unused([config.options(phase)], (), remedy)
+    if phase == "infer" and config.runs("learn"):
+        progress.notice("note: `mostly psl --config` runs this configuration whole, with learning before inference")
+    return phase_model(config, phase)
+
+
+def phase_model(config: Config, phase: Phase) -> Loaded:
     """The rules that are common or the phase's own, with their weights as written, and the phase's data."""
-    options = config.options(phase)
-    _warn_of_unused(options)
-    integer_ids = _flag(options, "runtime.db.intids", False)
-    declarations = {each.name.lower(): _declaration(each, integer_ids) for each in config.predicates}
-    if len(declarations) < len(config.predicates):
-        repeated = next(each for each in config.predicates if declarations[each.name.lower()].span != each.span)
-        raise MostlyError(f"the predicate {repeated.name} is described twice", repeated.span, "Merge the two entries.")
+    options, declarations = config.options(phase), _declarations(config, phase)
+    integer_ids = flag(options, "runtime.db.intids", False)
     types = [t for t in (_INTEGER_TYPE, _TEXT_TYPE) if any(t.name in each.types for each in declarations.values())]
-    rules = _without_repeats(_typed(rule, declarations) for rule in config.rules(phase))
+    rules = without_repeats(phase_rules(config, phase))
+    if phase != "learn" and flag(options, "inference.relax", False):
+        rules = _relaxed(rules, options)
     bindings = tuple(each for one in config.predicates for each in _bindings(one, phase, one.integers(integer_ids)))
     with_targets = {each.predicate for each in bindings if each.role == "targets"}
     conventions = Conventions(
         keep_loaded_values=True,
         forgive_evidence=True,
-        drop_unlisted=not _flag(options, "pam.throw", True),
+        drop_unlisted=not flag(options, "pam.throw", True),
         open_predicates=frozenset(with_targets | {each.name for each in config.predicates if each.force_open}),
         java_output=True,
     )
     theory = s.Theory(statements=(*types, *declarations.values(), *rules))
-    return Loaded(theory, bindings, conventions, paths=_paths(config))
+    return Loaded(theory, bindings, conventions, paths=config.files)
 
 
-def _paths(config: Config) -> tuple[str, ...]:
-    """Every file that the configuration names: those of the other phases must not be overwritten either."""
-    rule_files = (section.rule_file for section in (config.common, *config.phases.values()))
-    data_files = (file for each in config.predicates for listed in each.data for file in listed.files)
-    return tuple(dict.fromkeys(str(path) for path in (config.path, *rule_files, *data_files) if path))
+def phase_rules(config: Config, phase: Phase) -> tuple[s.Rule, ...]:
+    """One for each rule written, repeats included, with integer constants spelled as the data will."""
+    declarations = _declarations(config, phase)
+    return tuple(_typed(rule, declarations) for rule in config.rules(phase))
 
 
-def _flag(options: Options, name: str, default: bool) -> bool:
-    return options[name].flag() if name in options else default
+def identity(rule: s.Rule) -> object:
+    """Equal for rules that differ only in weight."""
+    return rule.formula, rule.hard, rule.squared
 
 
-def _warn_of_unused(options: Options) -> None:
-    if unused := [name for name in options if not _QUIET_OPTIONS.fullmatch(name)]:
-        remedy = "Remove them. The solver takes --tolerance, --time-limit, --threads and --seed; answers go to --out."
-        warn(f"these Java PSL options have no effect here: {', '.join(unused)}", options[unused[0]].key_span, remedy)
+def _relaxed(rules: Sequence[s.Rule], options: Options) -> tuple[s.Rule, ...]:
+    largest = max((rule.weight or 0.0 for rule in rules if not rule.hard), default=0.0) or 1.0
+    weight = largest * number(options, "inference.relax.multiplier", _RELAXED_WEIGHT)
+    squared = flag(options, "inference.relax.squared", True)
+    return tuple(replace(rule, weight=weight, squared=squared) if rule.hard else rule for rule in rules)
+
+
+def _declarations(config: Config, phase: Phase) -> dict[str, s.PredicateDeclaration]:
+    integer_ids = flag(config.options(phase), "runtime.db.intids", False)
+    declarations = {each.name.lower(): _declaration(each, integer_ids) for each in config.predicates}
+    if len(declarations) < len(config.predicates):
+        repeated = next(each for each in config.predicates if declarations[each.name.lower()].span != each.span)
+        raise MostlyError(f"the predicate {repeated.name} is described twice", repeated.span, "Merge the two entries.")
+    return declarations
 
 
 def _declaration(predicate: PredicateConfig, integer_ids: bool) -> s.PredicateDeclaration:
@@ -75,11 +85,11 @@ def _declaration(predicate: PredicateConfig, integer_ids: bool) -> s.PredicateDe
     return s.PredicateDeclaration(predicate.name, types, span=predicate.span)
 
 
-def _without_repeats(rules: Iterable[s.Rule]) -> tuple[s.Rule, ...]:
+def without_repeats(rules: Iterable[s.Rule]) -> tuple[s.Rule, ...]:
     """Java PSL keeps the first of rules that differ only in weight; the weights do not add."""
     kept: dict[object, s.Rule] = {}
     for rule in rules:
-        if kept.setdefault((rule.formula, rule.hard, rule.squared), rule) is not rule:
+        if kept.setdefault(identity(rule), rule) is not rule:
             message = "this rule repeats an earlier one and is dropped, as in Java PSL"
             warn(message, rule.span, "Remove it, or add its weight to the first.")
     return tuple(kept.values())
@@ -122,12 +132,14 @@ def _as_integer(term: s.Term) -> s.Term:
 
 def _bindings(predicate: PredicateConfig, phase: Phase, integers: Sequence[bool]) -> Iterator[Binding]:
     name = predicate.name
-    lists = [each for each in predicate.data if each.phase in ("all", phase) and (each.files or each.rows)]
+    lists = [each for each in predicate.data if each.phase in ("all", phase) and each]
     for each in lists:
         for file in each.files:
             yield Binding(name, each.role, partial(_read_file, file, name, integers), str(file))
         if each.rows:
             yield Binding(name, each.role, partial(_read_rows, each, name, integers))
+        for frame in each.frames:
+            yield Binding(name, each.role, partial(_read_frame, frame, name, integers))
     if all(each.role == "truth" for each in lists):  # In Java PSL a predicate may have no data, and is then empty.
         yield Binding(
             name, "observed", partial(_read_rows, DataList("observed", phase, (), (), Value(())), name, integers)
@@ -138,6 +150,12 @@ def _read_file(path: Path, predicate: str, integers: Sequence[bool], arity: int)
     from mostly.data.java import read_java_file  # Importing Arrow is slow, and a model can be checked without it.
 
     return read_java_file(path, predicate, arity, integers)
+
+
+def _read_frame(frame: Any, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
+    from mostly.formats.javapsl.frames import read_frame
+
+    return read_frame(frame, predicate, arity, integers)
 
 
 def _read_rows(listed: DataList, predicate: str, integers: Sequence[bool], arity: int) -> Rows:

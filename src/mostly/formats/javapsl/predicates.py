@@ -4,19 +4,18 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from mostly.data.table import Role
 from mostly.errors import MostlyError, Span, did_you_mean, warn
 from mostly.formats.javapsl.document import Value
+from mostly.formats.javapsl.options import Options, class_name, read_options
 from mostly.language.spelling import NAME
 
 Phase = Literal["learn", "validation", "infer"]
-Options = Mapping[str, Value]
-"""Each option's `data` is a string, a number or a truth value."""
 
-_ROLES: dict[str, Role] = {"observations": "observed", "targets": "targets", "truth": "truth"}
-_KEYS = ("arity", "types", *_ROLES, "force-open", "evaluations", "function", "type", "options", "name")
+ROLES: dict[str, Role] = {"observations": "observed", "targets": "targets", "truth": "truth"}
+_KEYS = ("arity", "types", *ROLES, "force-open", "evaluations", "function", "type", "options", "name")
 _INTEGER_TYPES = ("UniqueIntID", "Integer", "Long")
 _TYPES = ("UniqueStringID", "String", "Double", *_INTEGER_TYPES)
 _PRECOMPUTE = "Compute its values beforehand, and list them as observations."
@@ -41,6 +40,11 @@ class DataList:
     rows: tuple[int, ...]
     """The indices of the rows in `entries`."""
     entries: Value
+    frames: tuple[Any, ...] = ()
+    """pandas frames, which only a configuration made in Python can list."""
+
+    def __bool__(self) -> bool:
+        return bool(self.files or self.rows or self.frames)
 
 
 @dataclass(frozen=True)
@@ -56,14 +60,6 @@ class PredicateConfig:
     def integers(self, by_default: bool) -> tuple[bool, ...]:
         """Which arguments are integers."""
         return tuple(each in _INTEGER_TYPES for each in self.types) if self.types else (by_default,) * self.arity
-
-
-def read_options(value: Value | None) -> Options:
-    options = value.entries() if value else {}
-    for option in options.values():
-        if not isinstance(option.data, str | int | float | None):
-            raise option.error("an option is a string, a number, true or false", 'Write it as in "random.seed": 4.')
-    return {name: option for name, option in options.items() if option.data is not None}
 
 
 def read_path(value: Value, folder: Path) -> Path:
@@ -87,22 +83,18 @@ def read_predicate(key: str, value: Value, folder: Path) -> PredicateConfig:
         name,
         _arity(name, named[2], entries.get("arity"), types, value.key_span),
         types or None,
-        tuple(each for key, role in _ROLES.items() if key in entries for each in _data(role, entries[key], folder)),
+        tuple(each for key, role in ROLES.items() if key in entries for each in _data(role, entries[key], folder)),
         "force-open" in entries and entries["force-open"].flag(),
-        tuple(map(_evaluation, evaluations)),
+        tuple(map(read_evaluation, evaluations)),
         value.key_span,
     )
-
-
-def _class_name(value: Value) -> str:
-    return value.text("the name of a class").rpartition(".")[2]
 
 
 def _refuse_computed(name: str, entries: dict[str, Value]) -> None:
     if "function" in entries:
         message = f"{name} is a function predicate, which is computed by Java code that cannot run here"
         raise entries["function"].error(message, _PRECOMPUTE)
-    if "type" in entries and (kind := _class_name(entries["type"])) != "StandardPredicate":
+    if "type" in entries and (kind := class_name(entries["type"])) != "StandardPredicate":
         raise entries["type"].error(f"{name} is a {kind}, and only standard predicates are supported", _PRECOMPUTE)
 
 
@@ -138,22 +130,24 @@ def _data(role: Role, value: Value, folder: Path) -> list[DataList]:
 
 
 def _data_list(role: Role, phase: Phase | Literal["all"], value: Value, folder: Path) -> DataList:
-    files, rows = [], []
+    files, rows, frames = [], [], []
     for index, entry in enumerate(value.sequence("files and rows")):
         if isinstance(entry, list | tuple):
             rows.append(index)
         elif isinstance(entry, str):
             files.append(read_path(value.part(index), folder))
+        elif type(entry).__name__ == "DataFrame":
+            frames.append(entry)
         else:
             raise value.part(index).error("expected a file or a row", 'Write "knows.txt", or ["anna", "bob", 0.5].')
-    return DataList(role, phase, tuple(files), tuple(rows), value)
+    return DataList(role, phase, tuple(files), tuple(rows), value, tuple(frames))
 
 
-def _evaluation(value: Value) -> Evaluation:
+def read_evaluation(value: Value) -> Evaluation:
     entries = (
         {"evaluator": value} if isinstance(value.data, str) else value.entries(("evaluator", "options", "primary"))
     )
     if "evaluator" not in entries:
         raise value.error("this evaluation names no evaluator", 'Add one, as in "evaluator": "DiscreteEvaluator".')
     primary = "primary" in entries and entries["primary"].flag()
-    return Evaluation(_class_name(entries["evaluator"]), read_options(entries.get("options")), primary, value.span)
+    return Evaluation(class_name(entries["evaluator"]), read_options(entries.get("options")), primary, value.span)

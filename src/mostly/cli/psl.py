@@ -1,0 +1,27 @@
+"""`mostly psl`."""
+
+import typer
+
+import mostly
+from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
+
+PASS_THROUGH = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
+"""The context settings that hand every argument on as it is."""
+
+
+def psl(context: typer.Context) -> None:
+    """Run a Java PSL command line, with its flags and its output."""
+    from mostly.compat.flags import config_of, parser
+
+    flags = parser().parse_args(context.args or ["--help"])
+    if flags.help or flags.version:
+        print(parser().format_help().rstrip() if flags.help else f"mostly {mostly.__version__}")
+        return
+    from mostly.compat.phases import Infeasible, run
+
+    try:
+        with reporting(quiet=False):
+            run(config_of(flags))
+    except Infeasible as error:
+        complain(f"error: {error}")
+        raise typer.Exit(HARD_RULES_BROKEN) from None

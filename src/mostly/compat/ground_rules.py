@@ -1,0 +1,140 @@
+"""Ground rules the way Java PSL shows them: with their observed atoms, which the ground program folds away."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.grounding.arithmetic import LinearRule, summed_atoms
+from mostly.grounding.assignments import Assignments, Search
+from mostly.grounding.database import Database
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.instance import Instance
+from mostly.grounding.limits import Allowance
+from mostly.grounding.nodes import ROUNDING
+from mostly.grounding.relation import Relation, group_rows
+from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.rows import Request
+from mostly.language import syntax as s
+from mostly.language.clauses import as_clause
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
+from mostly.program.hinges import Hinges
+
+CLAUSE = "|"
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What one atom of a rule becomes in all of its ground rules."""
+
+    predicate: str
+    atoms: Relation
+    """Only the arguments count."""
+    owner: Offsets | Ints
+    coefficient: Floats
+    """In a clause, 1 for a plain atom and -1 for a negated one."""
+
+
+@dataclass(frozen=True)
+class GroundRules:
+    """Those of one rule. Each says `sum of its terms <operator> constant`, or is a clause."""
+
+    number: int
+    rule: s.Rule
+    terms: list[Terms]
+    constant: Floats
+    sides: dict[str, Mask]
+    """For each operator, the ground rules that have it. A weighted equality is two inequalities."""
+    rows: Hinges
+
+    def distances(self, operator: str, values: Floats) -> Floats:
+        levels = self.rows.levels(values)
+        if operator == "=":
+            return np.abs(levels)
+        return np.maximum(-levels if operator == ">=" and len(self.sides) == 2 else levels, 0.0)
+
+
+def require_java_forms(rules: tuple[s.Rule, ...]) -> None:
+    for rule in rules:
+        literals = () if isinstance(rule.formula, s.Arithmetic) else as_clause(rule.formula)
+        if beyond := [each.formula for each in literals if not isinstance(each.formula, s.Atom | s.Compare)]:
+            message = "Java PSL's listing of ground rules has no form for this"
+            raise MostlyError(message, beyond[0].span or rule.span, "Export them with `mostly ground --out DIR`.")
+
+
+def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
+    require_java_forms(instance.schema.theory.rules)
+    with Engine(workers) as engine:
+        database = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        grounding = ground(instance, workers, assignments=True, database=database)
+        grounding = grounding.without_rows(broken_by_evidence(grounding))
+        return [
+            _of_rule(grounding, number, database) for number in np.flatnonzero(np.diff(grounding.first_row)).tolist()
+        ]
+
+
+def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRules:
+    rule, (first, last) = grounding.rules[number], grounding.first_row[number : number + 2]
+    rows, formula = grounding.program.rows.take(np.arange(first, last)), rule.formula
+    context, every = Assignments(len(rows), grounding.assignments[number]), np.ones(len(rows), bool)
+    if not isinstance(formula, s.Arithmetic):
+        terms = list(_literals(formula, context, grounding.evidence))
+        return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
+    sorts = grounding.instance.sorts.of_variables(s.atoms_in(formula))
+    search = Search(database, Allowance(database.engine, "soft", None), sorts, rule.span)
+    terms, constant = _Summands(formula, search).spelled_out(context)
+    sides = {str(formula.relation): every} if rule.hard or formula.relation != "=" else _breakable_sides(rows)
+    return GroundRules(number, rule, terms, constant, sides, rows)
+
+
+def _breakable_sides(rows: Hinges) -> dict[str, Mask]:
+    owner = owners_from(rows.start)
+    low, high = (rows.offset + sum_by(owner, end(rows.coefficient, 0), len(rows)) for end in (np.minimum, np.maximum))
+    return {">=": low < -ROUNDING, "<=": high > ROUNDING}
+
+
+def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> Iterator[Terms]:
+    for literal in dict.fromkeys(as_clause(formula)):
+        if isinstance(atom := literal.formula, s.Atom):
+            signs = np.full(context.size, 1.0 if literal.positive else -1.0)
+            yield Terms(atom.predicate, _atoms(atom, context, evidence), np.arange(context.size), signs)
+
+
+def _atoms(atom: s.Atom, context: Assignments, evidence: Evidence) -> Relation:
+    arguments = (
+        np.full(context.size, evidence.codes[t.text], np.int32)
+        if isinstance(t, s.Constant)
+        else context.columns[t.name]
+        for t in atom.arguments
+    )
+    return Relation(tuple(arguments), np.zeros(context.size), np.zeros(context.size, bool))
+
+
+class _Summands(LinearRule):
+    """The grounder's own reading of sums, filters and counts."""
+
+    def __init__(self, rule: s.Arithmetic, search: Search) -> None:
+        plain = dict.fromkeys(("hard", "squared", "complete", "assignments", "drop_unlisted"), False)
+        super().__init__(rule, search, Request(number=0, expressions={}, **plain))  # type: ignore[arg-type]
+
+    def spelled_out(self, context: Assignments) -> tuple[list[Terms], Floats]:
+        """With the atoms on the left and the constant on the right."""
+        summed = {atom: self._members(atom, context) for atom in self._atoms if _is_sum(atom)}
+        terms, constant = [], np.zeros(context.size)
+        for side, summand in self._summands:
+            factor = side * self._coefficient(summand.coefficient, summed, context, np.ones(context.size, bool))
+            if summand.atom is None:
+                constant -= factor
+                continue
+            plain, found, passes = summed_atoms(self._rule, summand.atom, self._search, context)
+            atoms, owner = _atoms(plain, found, self._evidence).take(passes), found.owner[passes]
+            order = group_rows([owner, *atoms.arguments], len(atoms))[0]  # A join promises no order.
+            terms.append(Terms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))
+        return terms, constant
+
+
+def _is_sum(atom: s.Atom) -> bool:
+    return any(isinstance(term, s.SumVariable) for term in atom.arguments)

@@ -1,0 +1,151 @@
+"""Runs a configuration as Java PSL does: learning, validation, and inference with the learned rules."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from mostly import progress
+from mostly.api.learning import read
+from mostly.api.model import Model
+from mostly.api.result import Result
+from mostly.compat import methods, outputs
+from mostly.compat.evaluators import evaluators_of
+from mostly.errors import MostlyError
+from mostly.formats.javapsl.config import Config
+from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
+from mostly.formats.javapsl.options import Options, flag, warn_of_unused
+from mostly.formats.javapsl.predicates import Phase
+from mostly.grounding.evidence import Evidence
+from mostly.language.printer import format_rule
+from mostly.language.syntax import Rule
+from mostly.learning.methods import learn
+
+ALL_ATOMS = "runtime.output.atoms.all"
+_CLEAR_RULES = "runtime.inference.clearrules"
+_OBEYED = (*methods.OBEYED, *outputs.OBEYED, ALL_ATOMS, _CLEAR_RULES)
+
+Log = Callable[[str], object]
+
+
+class Infeasible(MostlyError):
+    """The hard rules cannot all hold, or were left broken."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    learned: tuple[Rule, ...] = ()
+    """One for each rule of the learning phase. A repeated rule has the weight learned for the first."""
+    result: Result | None = None
+    evaluations: tuple[str, ...] = ()
+
+
+def run(config: Config, log: Log = print) -> Outcome:
+    """Writes what the options ask for. `log` takes the lines of the learned model and of the evaluations."""
+    plan = _checked(config)
+    log = log if outputs.logs_results(config.common.options) else lambda line: None
+    learned = _learn(config) if config.runs("learn") else ()
+    if learned:
+        lines = list({identity(rule): format_rule(rule) for rule in learned}.values())
+        for line in ("Learned Model:", *(f"   {line}" for line in lines)):
+            log(line)
+        if plan.model:
+            outputs.send((f"{line}\n" for line in lines), plan.model, config.files)
+        if config.runs("validation"):
+            for line in _evaluate(config, "validation", _infer(_with_rules(config, learned), "validation")):
+                log(f"Validation results: {line}")
+        if not flag(config.options("infer"), _CLEAR_RULES, False):
+            config = _with_rules(config, learned)
+    if not config.runs("infer"):
+        return Outcome(learned)
+    result = _infer(config, "infer")
+    _deliver(config, plan, result)
+    evaluations = _evaluate(config, "infer", result)
+    for line in evaluations:
+        log(f"Evaluation results: {line}")
+    return Outcome(learned, result, evaluations)
+
+
+def warn_of_options(config: Config) -> None:
+    sections = [section.options for section in (config.common, *config.phases.values())]
+    sections += [each.options for predicate in config.predicates for each in predicate.evaluations]
+    warn_of_unused(sections, _OBEYED, "Remove them: the solver and the learners here set their own pace.")
+
+
+def _checked(config: Config) -> outputs.Outputs:
+    """Everything that can be refused without reading the data."""
+    if not (config.runs("learn") or config.runs("infer")):
+        raise MostlyError("both learning and inference are switched off", remedy="Set runtime.inference to true.")
+    warn_of_options(config)
+    for phase in ("validation", "infer"):
+        methods.settings_of(config.options(phase))
+        evaluators_of(config.predicates, config.options(phase))
+        phase_rules(config, phase)
+    plan = outputs.plan_outputs(config)
+    if plan.listings:
+        from mostly.compat.ground_rules import require_java_forms
+
+        require_java_forms(config.rules("infer"))
+    return plan
+
+
+def _learn(config: Config) -> tuple[Rule, ...]:
+    options = config.options("learn")
+    settings, learning = methods.settings_of(options), methods.learning_of(options)
+    model, written = Model._from(phase_model(config, "learn")), phase_rules(config, "learn")
+    dataset = read(model, None, None, settings.workers)
+    found = learn(dataset, replace(learning, predicates=_labelled(dataset.evidence)), settings)
+    progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
+    weights = dict(zip(map(identity, model._loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
+    return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)
+
+
+def _labelled(evidence: Evidence) -> tuple[str, ...]:
+    """Java PSL allows truth rows for a predicate that has no targets in this phase."""
+    return tuple(name for name in evidence.truth if evidence.relations[name].target.any())
+
+
+def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
+    return replace(config, common=replace(config.common, rules=rules))
+
+
+def _infer(config: Config, phase: Phase) -> Result:
+    settings = methods.settings_of(config.options(phase))
+    result = Model._from(phase_model(config, phase)).infer(threads=settings.threads, seed=settings.seed)
+    if result.status == "infeasible" or (result.violation or 0) > settings.tolerance:
+        remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
+        raise Infeasible("the hard rules do not all hold", remedy=remedy)
+    progress.notice(f"inference: {result.status}, objective {result.objective:.8g}")
+    return result
+
+
+def _evaluate(config: Config, phase: Phase, result: Result) -> tuple[str, ...]:
+    evaluators = evaluators_of(config.predicates, config.options(phase))
+    return tuple(filter(None, (each.line(result._grounding, result._columns["value"]) for each in evaluators)))
+
+
+def _deliver(config: Config, plan: outputs.Outputs, result: Result) -> None:
+    if plan.listings:
+        _list_ground_rules(config, plan, result)
+    if plan.folder:
+        result.save(plan.folder)
+    elif plan.results:
+        from mostly.compat.lines import result_lines
+
+        outputs.send(result_lines(result._grounding, result._columns["value"]), None, ())
+
+
+def _list_ground_rules(config: Config, plan: outputs.Outputs, result: Result) -> None:
+    from mostly.compat.ground_rules import ground_rules
+    from mostly.compat.lines import listing
+
+    instance = result._grounding.instance
+    rules = ground_rules(instance, result._settings.workers)
+    scale = _scale(instance.schema.theory.rules, config.options("infer"))
+    for name, path in plan.listings.items():
+        values = result._columns["value"] if name == outputs.SATISFACTION else None
+        outputs.send(listing(rules, instance.evidence, scale, values), path, config.files)
+
+
+def _scale(rules: tuple[Rule, ...], options: Options) -> float:
+    """Java PSL lists weights as shares of the largest."""
+    largest = max((rule.weight or 0.0 for rule in rules if not rule.hard), default=0.0)
+    return largest if largest and flag(options, "inference.normalize", True) else 1.0

@@ -1,0 +1,151 @@
+"""Predicates and rules, to infer with or to learn."""
+
+import logging
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from mostly.api.result import Result
+from mostly.compat import phases
+from mostly.compat.flags import parser, with_flags
+from mostly.compat.methods import LEARNER, REASONER
+from mostly.compat.outputs import RESULTS
+from mostly.compat.pslpython import runtime
+from mostly.compat.pslpython.predicate import Predicate, PredicateError
+from mostly.compat.pslpython.rule import Rule
+from mostly.errors import MostlyError
+from mostly.formats.javapsl.config import SWITCHES, config_from_dict
+
+_Transform = Callable[[dict[str, Any]], dict[str, Any]]
+_OLD_ARGUMENTS = ("additional_cli_options", "psl_config", "jvm_options", "logger", "temp_dir", "cleanup_temp")
+
+
+class ModelError(MostlyError):
+    """A model that cannot run."""
+
+
+class Model:
+    """Besides the arguments of 2.4, `infer` and `learn` take the older ones, by name or by position."""
+
+    TRUTH_COLUMN_NAME = "truth"
+
+    def __init__(self, name: str | None = None) -> None:
+        self._name = str(uuid.uuid4()) if name is None else name
+        self._predicates: dict[str, Predicate] = {}
+        self._rules: list[Rule] = []
+        self._options: dict[str, Any] = {}
+
+    def add_predicate(self, predicate: Predicate) -> Self:
+        if not isinstance(predicate, Predicate):
+            raise ModelError(f"{predicate!r} is not a predicate", remedy="Make one with Predicate(name, size=2).")
+        if self._predicates.setdefault(predicate.name(), predicate) is not predicate:
+            raise PredicateError(f"the model already has a predicate {predicate.name()}", remedy="Rename one of them.")
+        return self
+
+    def add_rule(self, rule: Rule) -> Self:
+        self._rules.append(rule)
+        return self
+
+    def add_options(self, options: Mapping[str, Any]) -> None:
+        self._options |= options
+
+    def clear_options(self) -> None:
+        self._options = {}
+
+    def get_name(self) -> str:
+        return self._name
+
+    def get_options(self) -> dict[str, Any]:
+        return self._options
+
+    def get_rules(self) -> list[Rule]:
+        return self._rules
+
+    def get_predicates(self) -> dict[str, Predicate]:
+        return self._predicates
+
+    def get_predicate(self, name: str) -> Predicate:
+        return self._predicates[Predicate.normalize_name(name)]
+
+    def infer(self, method: str = "", *arguments: Any, **named: Any) -> dict[Predicate, pd.DataFrame]:
+        """`infer(method, psl_options, jvm_options, transform_config)` gives a frame for each predicate with targets.
+
+        Its columns are the arguments, labelled from 0, and then `truth`.
+        """
+        phase = {SWITCHES["learn"]: False, SWITCHES["infer"]: True, RESULTS: False, REASONER: method or None}
+        result = self._run(phase, arguments, named).result
+        return {} if result is None else self._frames(result)
+
+    def learn(self, method: str = "", *arguments: Any, **named: Any) -> Self:
+        """Takes the arguments of `infer`, and changes the weights of the rules in place."""
+        phase = {SWITCHES["learn"]: True, SWITCHES["infer"]: False, LEARNER: method or None}
+        learned = self._run(phase, arguments, named).learned
+        if [rule.weighted() for rule in self._rules] != [not rule.hard for rule in learned]:
+            remedy = "Keep the list of rules as it is in transform_config."
+            raise ModelError(f"the {len(learned)} learned rules are not the model's {len(self._rules)}", remedy=remedy)
+        for rule, found in zip(self._rules, learned, strict=True):
+            if found.weight is not None:
+                rule.set_weight(found.weight)
+        return self
+
+    def ground(
+        self,
+        psl_options: Mapping[str, Any] | None = None,
+        jvm_options: Sequence[str] = (),
+        transform_config: _Transform | None = None,
+    ) -> dict[str, Any]:
+        """The `atoms` and `groundRules` of `runtime.ground`."""
+        return runtime.ground(self._config(psl_options or {}, transform_config))
+
+    def _run(self, phase: dict[str, Any], arguments: Sequence[Any], named: dict[str, Any]) -> phases.Outcome:
+        phase = {name: value for name, value in phase.items() if value is not None}
+        if arguments and isinstance(arguments[0], list | tuple):
+            return self._run_with(phase, **dict(zip(_OLD_ARGUMENTS, arguments, strict=False)), **named)
+        return self._run_with(phase, *arguments, **named)
+
+    def _run_with(
+        self,
+        phase: dict[str, Any],
+        psl_options: Mapping[str, Any] | None = None,
+        jvm_options: Sequence[str] | None = None,
+        transform_config: _Transform | None = None,
+        *,
+        additional_cli_options: Sequence[str] | None = None,
+        additional_cli_optons: Sequence[str] | None = None,
+        psl_config: Mapping[str, Any] | None = None,
+        logger: logging.Logger | bool | None = None,
+        temp_dir: str | None = None,
+        cleanup_temp: bool = True,
+    ) -> phases.Outcome:
+        """There is no JVM and no temporary file, so their arguments are not needed."""
+        config = self._config({**(psl_config or {}), **(psl_options or {}), **phase}, transform_config)
+        flags = parser().parse_args([str(each) for each in additional_cli_options or additional_cli_optons or ()])
+        log: phases.Log = print if logger is None else getattr(logger, "info", lambda line: None)
+        try:
+            return phases.run(with_flags(config_from_dict(config, Path()), flags), log)
+        except phases.Infeasible as error:
+            raise ModelError(error.message, error.span, error.remedy) from None
+
+    def _config(self, options: Mapping[str, Any], transform: _Transform | None) -> dict[str, Any]:
+        if not self._rules:
+            raise ModelError("the model has no rules", remedy="Add one with add_rule.")
+        describe = Predicate.to_dict if transform else Predicate._entry
+        config = {
+            "options": {**self._options, **options},
+            "rules": [str(rule) for rule in self._rules],
+            "predicates": {name: describe(predicate) for name, predicate in self._predicates.items()},
+        }
+        return transform(config) if transform else config
+
+    def _frames(self, result: Result) -> dict[Predicate, pd.DataFrame]:
+        frames = {}
+        for name, predicate in self._predicates.items():
+            if name in result and len(frame := result[name]):
+                numeric = {n: "int64" for n, each in enumerate(predicate.types()) if each in Predicate.INT_TYPES}
+                numeric |= {n: "float64" for n, each in enumerate(predicate.types()) if each in Predicate.FLOAT_TYPES}
+                frame.columns = [*range(len(predicate)), self.TRUTH_COLUMN_NAME]
+                frames[predicate] = frame.astype(numeric)
+        return frames

@@ -1,0 +1,49 @@
+"""A `.psl` rule file. Its data is a `.data` file of Java PSL, or this project's own tables."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mostly.data.sources import bind
+from mostly.errors import MostlyError
+from mostly.formats.javapsl.config import Section, read_rule_file
+from mostly.formats.javapsl.data_file import DATA_SUFFIX, read_data_file
+from mostly.formats.javapsl.loading import load_phase, without_repeats
+from mostly.formats.loaded import Conventions, Loaded
+from mostly.language.schema import analyse
+from mostly.language.syntax import Theory
+
+
+def load_rule_file(path: Path) -> Loaded:
+    theory = Theory(statements=without_repeats(read_rule_file(path)))
+    rules = Loaded(theory, conventions=Conventions(forgive_evidence=True), paths=(str(path),))
+    return replace(rules, with_data=partial(_with_data, rules))
+
+
+def _with_data(
+    rules: Loaded, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), learning: bool = False
+) -> Loaded:
+    """Tables keep this project's conventions. Beside a `.data` file, they replace its own of the same name and role."""
+    if targets or closed:
+        raise MostlyError(
+            f"{rules.paths[0]} is not a Markov logic file, so its data says which predicates are inferred",
+            remedy="Leave out the targets and closed options, and use targets tables.",
+        )
+    parts = list(data) if isinstance(data, list | tuple) else [data]
+    files = [Path(part) for part in parts if _is_data_file(part)]
+    if len(files) > 1:
+        raise MostlyError(f"{files[0]} and {files[1]} are both data files", remedy="Give one of them.")
+    if files:
+        rules = load_phase(read_data_file(files[0], Section(rules.theory.rules, {}, Path(rules.paths[0]))))
+    arities = {predicate.name: predicate.arity for predicate in analyse(rules.theory).predicates.values()}
+    given = bind([part for part in parts if not _is_data_file(part)], arities)
+    replaced = {(each.predicate.lower(), each.role) for each in given}
+    kept = (each for each in rules.bindings if (each.predicate.lower(), each.role) not in replaced)
+    return replace(rules, bindings=(*kept, *given))
+
+
+def _is_data_file(part: Any) -> bool:
+    return isinstance(part, str | os.PathLike) and Path(part).suffix.lower() == DATA_SUFFIX and not os.path.isdir(part)
