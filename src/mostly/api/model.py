@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
     from mostly.api.problem import Problem
     from mostly.api.result import Result
+    from mostly.grounding.evidence import Evidence
     from mostly.grounding.instance import Instance
 
 
@@ -231,8 +232,9 @@ class Model:
         from mostly.api.problem import Problem
 
         started = time.perf_counter()
-        instance = self._instance(data, workers)
-        return Problem(instance, workers, {"load": time.perf_counter() - started}, changeable=changeable)
+        model, data = self._given(data)
+        instance, listed = model._read_listed(model._bind(data), workers)
+        return Problem(instance, workers, {"load": time.perf_counter() - started}, listed if changeable else None)
 
     def _instance(self, data: Any, workers: int) -> "Instance":
         model, data = self._given(data)
@@ -255,9 +257,12 @@ class Model:
         return bind(data, {predicate.name: predicate.arity for predicate in predicates}, role=role, types=types)
 
     def _read(self, bindings: list[Binding], workers: int) -> "Instance":
-        from mostly.grounding.instance import read_instance
+        return self._read_listed(bindings, workers)[0]
 
-        return read_instance(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
+    def _read_listed(self, bindings: list[Binding], workers: int) -> tuple["Instance", "Evidence"]:
+        from mostly.grounding.instance import read_listed
+
+        return read_listed(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
 
 
 def load(

@@ -1,11 +1,13 @@
 """A model joined with its data."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from mostly.api.result import Result, result_of
+from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import review, untouched_atoms, warn_of_conflict, warn_of_infeasibility
@@ -18,9 +20,15 @@ from mostly.solvers.worlds import most_probable_world
 class Problem:
     """The ground rules of a model and its data. Made by `Model.ground`."""
 
-    def __init__(self, instance: Instance, workers: int, seconds: dict[str, float], *, changeable: bool) -> None:
+    def __init__(self, instance: Instance, workers: int, seconds: dict[str, float], listed: Evidence | None) -> None:
+        """Without `listed` it is for one solve, and saves what only updates need."""
         started = time.perf_counter()
-        self._grounding = review(ground(instance, workers, assignments=changeable))
+        self._grounding = review(ground(instance, workers, assignments=listed is not None))
+        self._session = None
+        if listed is not None:
+            from mostly.updating.session import Session
+
+            self._session = Session(self._grounding, listed, workers)
         self._seconds = seconds | {"ground": time.perf_counter() - started}
 
     @property
@@ -76,9 +84,25 @@ class Problem:
         )
         return marginals(self._grounding.instance, queries, settings, grounding=self._grounding, seconds=self._seconds)
 
+    def update(
+        self, *, weights: Mapping[int, float] | None = None, facts: Any = None, remove: Any = None, targets: Any = None
+    ) -> None:
+        """Change this problem, regrounding only what the change touches. The next `infer` starts from the last answer.
+
+        `weights` is by rule number, from 1. The others take the forms of `data`: `remove` lists rows to forget, `facts`
+        adds or changes observations, and `targets` lists atoms to infer. Earlier results stay as they are.
+        """
+        assert self._session
+        started = time.perf_counter()
+        self._session.update({} if weights is None else weights, facts, remove, targets)
+        self._grounding, self._seconds = self._session.grounding, {"ground": time.perf_counter() - started}
+
     def _infer(self, settings: Settings) -> Result:
         grounding, started = self._grounding, time.perf_counter()
-        solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
+        if self._session:
+            solution = self._session.solve(settings)
+        else:
+            solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
         self._report_broken_rules(solution, settings.tolerance)
         values = solution.values
         if grounding.instance.conventions.keep_loaded_values:

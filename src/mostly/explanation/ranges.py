@@ -107,7 +107,7 @@ def _boolean_range(program: Program, atom: int, values: Floats, settings: Settin
     cost, penalties = score(part.program, values[part.atoms])[0], program.penalties
     place, rule = np.flatnonzero(part.atoms == atom).astype(np.int32), np.array([len(penalties)], np.int32)
     flipped = Hinges(np.array([0, 1]), place, np.ones(1), np.array([value - 1]), rule)
-    held = Penalties(*map(np.append, vars(penalties).values(), (np.inf, False, True)))
+    held = penalties.with_rule(np.inf, two_sided=True)
     other = solve_mip(
         replace(part.program, rows=Hinges.join([part.program.rows, flipped]), penalties=held),
         Settings(tolerance=1e-9, seed=settings.seed),

@@ -13,6 +13,8 @@ from mostly.program.arrays import Ints
 FIRST_WORD = 1 << 30
 """A whole number below this, written plainly, is its own code. Every other constant is a word, coded from here on."""
 
+_FEW = 500  # so many constants are coded sooner than a query is planned
+
 _CODE_OF_NUMBER = f"""
     SELECT CASE WHEN number >= 0 AND number < {FIRST_WORD} AND {{plain}} THEN number ELSE -1 END AS code
     FROM (SELECT text, try_cast(text AS INTEGER) AS number FROM texts)
@@ -58,8 +60,8 @@ class Constants:
 
     def code(self, text: str) -> int:
         """-1 for a word that has no code."""
-        if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD:
-            return int(text)
+        if (number := _code_of_number(text)) >= 0:
+            return number
         place = self.words["text"].index(text_column([text])[0]).as_py()
         return -1 if place < 0 else FIRST_WORD + place
 
@@ -84,6 +86,12 @@ class Constants:
         return codes
 
 
+def _code_of_number(text: str) -> int:
+    return int(text) if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD else -1
+
+
 def _code_numbers(engine: Engine, table: pa.Table) -> Ints:
+    if len(table) <= _FEW:
+        return np.array([_code_of_number(str(text)) for text in table["text"].to_pylist()], np.int32)
     plain = "true" if pa.types.is_integer(table.schema[0].type) else "number::VARCHAR = text"
     return engine.fetch(_CODE_OF_NUMBER.format(plain=plain), texts=table)["code"]

@@ -62,7 +62,6 @@ class Engine:
         self.close()
 
     def close(self) -> None:
-        self._stopped = False
         self.drop(list(self._tables))
 
     def create(self, content: object) -> str:
@@ -88,6 +87,7 @@ class Engine:
                     for cursor in self._running:
                         cursor.interrupt()
                 pool.shutdown(cancel_futures=True)
+                self._stopped = False
                 raise
 
     def execute(self, query: str, **tables: object) -> list[tuple[Any, ...]]:

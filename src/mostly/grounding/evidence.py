@@ -1,7 +1,7 @@
 """A model's facts and tables, coded, merged and checked against each other."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -74,10 +74,7 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
     codes = dict(zip(named, next(coded).tolist(), strict=True))
     evidence = Evidence(constants, codes, {name: next(coded) for name in schema.types}, {}, {}, frozenset())
 
-    parts: dict[tuple[str, bool], list[tuple[Relation, Rows]]] = defaultdict(list)
-    for table in tables:
-        relation = _as_relation(table, tuple(next(coded) for _ in table.rows.arguments))
-        parts[table.predicate, table.role == "truth"].append((relation, table.rows))
+    parts = _by_predicate(tables, coded)
     for name, predicate in schema.predicates.items():
         evidence.relations[name] = _merge(evidence, predicate, parts[name, False])
         if parts[name, True]:
@@ -95,6 +92,25 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
         if name not in opened and name not in functions and not len(evidence.relations[name]):
             warn(f"{name} has no rows, so all of its atoms are 0", predicate.span)
     return replace(evidence, open=frozenset(opened), functions=functions)
+
+
+def read_relations(
+    schema: Schema, bindings: Sequence[Binding], evidence: Evidence, engine: Engine
+) -> dict[str, Relation]:
+    """Further tables, in the codes of `evidence` and merged by predicate."""
+    tables = [_read(schema, binding) for binding in bindings]
+    coded = evidence.constants.encode(engine, [column for table in tables for column in table.rows.arguments])
+    parts = _by_predicate(tables, iter(coded))
+    return {name: _merge(evidence, schema.predicates[name], each) for (name, _), each in parts.items()}
+
+
+def _by_predicate(tables: list[_Table], coded: Iterator[Ints]) -> dict[tuple[str, bool], list[tuple[Relation, Rows]]]:
+    """By name, and by whether they are labels. `coded` gives the tables' columns in turn."""
+    parts = defaultdict(list)
+    for table in tables:
+        relation = _as_relation(table, tuple(next(coded) for _ in table.rows.arguments))
+        parts[table.predicate, table.role == "truth"].append((relation, table.rows))
+    return parts
 
 
 def unknown_predicates(schema: Schema, bindings: Sequence[Binding]) -> list[Predicate]:

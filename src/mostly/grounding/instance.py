@@ -26,9 +26,16 @@ class Instance:
 def read_instance(
     schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
 ) -> Instance:
+    return read_listed(schema, bindings, conventions, model_paths, workers)[0]
+
+
+def read_listed(
+    schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
+) -> tuple[Instance, Evidence]:
+    """Also gives the evidence as listed, before the target lines were applied, for those who will change it."""
     sorts = infer_sorts(schema)
     with progress.task("Reading data"):
-        evidence = gather(schema, bindings, workers, conventions.open_predicates)
-        evidence = resolve_targets(schema, sorts, evidence, workers)
+        listed = gather(schema, bindings, workers, conventions.open_predicates)
+        evidence = resolve_targets(schema, sorts, listed, workers)
     paths = (*model_paths, *(binding.path for binding in bindings if binding.path))
-    return Instance(schema, sorts, evidence, conventions, paths)
+    return Instance(schema, sorts, evidence, conventions, paths), listed

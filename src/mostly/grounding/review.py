@@ -22,8 +22,12 @@ def review(grounding: Grounding, *, most_probable: bool = True) -> Grounding:
             warn(message, rule.span, "Check that its constants and its predicates' rows match up.")
     if most_probable:
         _warn_of_untouched_targets(grounding)
-    broken = broken_by_evidence(grounding)
-    if not (grounding.instance.conventions.forgive_evidence and broken.any()):
+    return forgive_evidence(grounding)
+
+
+def forgive_evidence(grounding: Grounding) -> Grounding:
+    """Where the model's format does so, drop the hard rows that the evidence alone breaks, with a warning."""
+    if not grounding.instance.conventions.forgive_evidence or not (broken := broken_by_evidence(grounding)).any():
         return grounding
     rows = np.flatnonzero(broken)
     for rule, first, count in zip(*np.unique(grounding.program.rows.rule[rows], True, False, True), strict=True):

@@ -31,6 +31,20 @@ class Hinges:
         start, entries = take_segments(self.start, rows)
         return Hinges(start, self.index[entries], self.coefficient[entries], self.offset[rows], self.rule[rows])
 
+    def between(self, first: int, end: int) -> "Hinges":
+        """The rows from `first` up to `end`, sharing this one's memory."""
+        entries = slice(self.start[first], self.start[end])
+        start = self.start[first : end + 1] - entries.start
+        return Hinges(
+            start, self.index[entries], self.coefficient[entries], self.offset[first:end], self.rule[first:end]
+        )
+
+    def where(self, kept: Mask) -> "Hinges":
+        counts = np.diff(self.start)
+        entries = np.repeat(kept, counts)
+        start = offsets_from(counts[kept])
+        return Hinges(start, self.index[entries], self.coefficient[entries], self.offset[kept], self.rule[kept])
+
     @staticmethod
     def from_entries(row: Ints, index: Ints, coefficient: Floats, offset: Floats, rule: Ints) -> "Hinges":
         """Rows from entries given in any order."""
@@ -79,6 +93,12 @@ class Penalties:
     @property
     def hard(self) -> Mask:
         return np.isinf(self.weight)
+
+    def with_rule(self, weight: float, *, two_sided: bool = False) -> "Penalties":
+        """One more rule, which is linear."""
+        return Penalties(
+            np.append(self.weight, weight), np.append(self.squared, False), np.append(self.two_sided, two_sided)
+        )
 
     def distances(self, rows: Hinges, values: Floats) -> Floats:
         levels = rows.levels(values)

@@ -1,0 +1,153 @@
+"""Mending a convex optimum around a few changed rows, with one pass over all the others.
+
+Two small solves do it. One holds the atoms further out at their values, and lowers the objective. The other holds the
+rows further out at their forces, and raises the bound. The gap between the two is proven on the whole problem.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly import progress
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
+from mostly.program.hinges import Hinges, Penalties
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.convex import solve_convex
+from mostly.solvers.convex.certificate import Report
+from mostly.solvers.convex.problem import ROUNDING, Rows, Rules, clip, limits, rows_of, span
+from mostly.solvers.convex.stopping import Monitor
+from mostly.solvers.native import native
+from mostly.solvers.solution import Solution
+
+FEWEST_ROWS = 20_000
+"""A smaller problem is solved whole, which is as quick and ends closer to the optimum."""
+
+LARGEST_SHARE = 0.02
+"""Of the rows: how far the mending may reach."""
+
+RINGS = 2
+
+
+def mend(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
+    """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
+    unproven, penalties = replace(start, status="limit"), program.penalties
+    if start.multipliers is None or len(program.rows) < FEWEST_ROWS:
+        return unproven
+    rows = rows_of(program.rows, program.atoms, 0, len(penalties))
+    near, free = _neighbourhood(program, rows, touched)
+    if not len(near):
+        return unproven
+    part, values, multipliers = program.rows.take(near), start.values.copy(), start.multipliers.copy()
+    rules, pull = Rules(penalties.weight, penalties.squared, penalties.two_sided), np.zeros(program.atoms)
+    outside = _score(rows, rules, np.append(near, len(program.rows)), values, multipliers, pull)
+
+    local = replace(start, multipliers=multipliers[near])
+    with progress.showing(progress.Display()):
+        primal = _hold_values(part, penalties, free, local, settings)
+        dual = _hold_forces(part, penalties, pull, local, settings)
+    if primal.status != "optimal" or dual.multipliers is None or dual.status != "optimal":
+        return unproven
+    values[free], multipliers[near] = primal.values, dual.multipliers[: len(near)]
+    none = np.array([len(part)])
+    inside = _score(rows_of(part, program.atoms, 0, len(penalties)), rules, none, values, multipliers[near], pull)
+
+    objective, bound, undercut = (outside[n] + inside[n] for n in range(3))
+    figures = {"objective": objective, "bound": bound + float(np.minimum(pull, 0).sum()), "undercut": undercut}
+    report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(outside[3], inside[3])})
+    lightest = float(rules.weight[rules.weight > 0].min(initial=1.0))
+    monitor = Monitor(settings.tolerance, lightest, len(rows.atom), keep_bound=False)
+    monitor.note(0, report)
+    return replace(
+        start,
+        status="optimal" if monitor.good else "limit",
+        values=values,
+        multipliers=multipliers,
+        objective=objective,
+        bound=float(min(monitor.bound, objective)),
+        violation=report.violation,
+        iterations=0,
+        history=tuple(monitor.history),
+    )
+
+
+def _neighbourhood(program: Program, rows: Rows, touched: Ints) -> tuple[Offsets, Mask]:
+    """The atoms to free; and the rows that read them, with the one-atom rows of the other atoms in those."""
+    found = np.empty(int(LARGEST_SHARE * len(program.rows)) + 1, np.int64)
+    near, free, wider = np.zeros(0, np.int64), np.zeros(program.atoms, bool), np.zeros(program.atoms, bool)
+    wider[touched] = True
+    for _ in range(RINGS):
+        if (count := int(_find_rows(rows, wider, found, len(rows.atom)))) == len(found):
+            break
+        near, free = found[:count].copy(), wider.copy()
+        wider[program.rows.take(near).index] = True
+    return np.union1d(near, found[: int(_find_rows(rows, wider, found, 1))]) if len(near) else near, free
+
+
+def _hold_values(part: Hinges, penalties: Penalties, free: Mask, start: Solution, settings: Settings) -> Solution:
+    atoms, row, moves = np.flatnonzero(free), owners_from(part.start), free[part.index]
+    offset = part.offset + sum_by(row[~moves], (part.coefficient * start.values[part.index])[~moves], len(part))
+    index = np.searchsorted(atoms, part.index[moves]).astype(np.int32)
+    rows = Hinges.from_entries(row[moves], index, part.coefficient[moves], offset, part.rule)
+    return solve_convex(rows, len(atoms), penalties, settings, start=replace(start, values=start.values[atoms]))
+
+
+def _hold_forces(part: Hinges, penalties: Penalties, pull: Floats, start: Solution, settings: Settings) -> Solution:
+    """The pull of the other rows on an atom becomes a linear row of its own, which is never below 0."""
+    assert start.multipliers is not None
+    atoms, index = np.unique(part.index, return_inverse=True)
+    slope, size = pull[atoms], len(atoms)
+    rule = np.full(size, len(penalties), np.int32)
+    held = Hinges(np.arange(size + 1), np.arange(size, dtype=np.int32), slope, np.maximum(-slope, 0), rule)
+    rows = Hinges.join([replace(part, index=index.astype(np.int32)), held])
+    start = replace(start, values=start.values[atoms], multipliers=np.append(start.multipliers, np.ones(size)))
+    return solve_convex(rows, size, penalties.with_rule(1.0), settings, start=start, forces=True)
+
+
+@native
+def _find_rows(rows: Rows, chosen: Mask, found: Offsets, widest: int) -> float:
+    """How many rows read a chosen atom, up to the room in `found`. Scanning entries spares it a loop a row."""
+    count = row = end = 0
+    for k in range(len(rows.atom)):
+        if chosen[rows.atom[k]] and k >= end:
+            high = min(len(rows.rule), row + k - rows.start[row] + 1)
+            high = high if rows.start[high] > k else len(rows.rule)  # there are empty rows in between
+            while high - row > 1:
+                middle = (row + high) // 2
+                row, high = (middle, high) if rows.start[middle] <= k else (row, middle)
+            end, found[count] = rows.start[row + 1], row
+            count += end - rows.start[row] <= widest
+            if count == len(found):
+                break
+    return float(count)
+
+
+@native
+def _score(
+    rows: Rows, rules: Rules, skipped: Offsets, values: Floats, multipliers: Floats, pull: Floats
+) -> tuple[float, float, float, float]:
+    """The convex solver's certificate, without the presolve that would cost more than the mending.
+
+    `skipped` is sorted, and ends with the number of rows.
+    """
+    objective = bound = undercut = violation = 0.0
+    passed = 0
+    for row in range(len(rows.rule)):
+        if row == skipped[passed]:
+            passed += 1
+            continue
+        rule, level = rows.rule[row], rows.offset[row]
+        weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
+        cap, give = limits(weight, squared)
+        force, size = clip(multipliers[row], -cap if both else 0.0, cap), abs(level)
+        for k in span(rows.start, row):
+            level += rows.coefficient[k] * values[rows.atom[k]]
+            pull[rows.atom[k]] += rows.coefficient[k] * force
+            size += abs(rows.coefficient[k])
+        distance = abs(level) if both else max(level, 0.0)
+        bound += force * (rows.offset[row] - give * force / 2) - ROUNDING * abs(force) * size
+        if weight == np.inf:
+            violation, undercut = max(violation, distance), undercut + abs(force) * distance
+        else:
+            objective += weight * distance * (distance if squared else 1.0)
+    return objective, bound, undercut, violation

@@ -1,0 +1,53 @@
+"""Changes to the evidence."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mostly.data.sources import bind
+from mostly.data.table import Role
+from mostly.errors import MostlyError
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence, read_relations
+from mostly.grounding.relation import Relation
+from mostly.language.schema import Schema
+
+
+def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, remove: Any, targets: Any) -> Evidence:
+    """`listed` without the rows of `remove`, and with those of `facts` and `targets` in place of their old ones."""
+
+    def read(*given: tuple[Any, Role]) -> dict[str, Relation]:
+        arities = {name: predicate.arity for name, predicate in schema.predicates.items()}
+        bindings = [binding for data, role in given for binding in bind(data, arities, role=role)]
+        for binding in bindings:
+            if binding.function or binding.role == "truth" or binding.predicate in listed.functions:
+                message = (
+                    f"the {'labels' if binding.role == 'truth' else 'function'} of {binding.predicate} cannot change"
+                )
+                raise MostlyError(message, remedy="Ground the model again.")
+        return read_relations(schema, bindings, listed, engine)
+
+    def ways(name: str, rows: Relation) -> list[Relation]:
+        """A row of a closed symmetric predicate may be listed either way round."""
+        mirrored = "symmetric" in schema.predicates[name].properties and name not in listed.open
+        return [rows, replace(rows, arguments=rows.arguments[::-1])] if mirrored else [rows]
+
+    relations = dict(listed.relations)
+    for name, rows in read((remove, "targets")).items():
+        missing = np.all([relations[name].find(way) < 0 for way in ways(name, rows)], axis=0)
+        if missing.any():
+            atom = listed.name(name, rows, int(missing.argmax()))
+            raise MostlyError(f"{atom} cannot be removed: no fact or table lists it", remedy="Check its constants.")
+        relations[name] = _without(relations[name], ways(name, rows))
+    for name, rows in read((facts, "observed"), (targets, "targets")).items():
+        relations[name] = rows.with_rows(_without(relations[name], ways(name, rows)))
+    opened = {name for name, new in relations.items() if new is not listed.relations[name] and new.target.any()}
+    return replace(listed, relations=relations, open=listed.open | opened)
+
+
+def _without(relation: Relation, unwanted: list[Relation]) -> Relation:
+    kept = np.ones(len(relation) + 1, bool)  # the spare last place takes the -1 of rows that are not found
+    for rows in unwanted:
+        kept[relation.find(rows)] = False
+    return relation.take(kept[:-1])

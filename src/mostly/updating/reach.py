@@ -1,0 +1,111 @@
+"""Which groundings a change of the evidence can touch."""
+
+import numpy as np
+
+from mostly.grounding.database import Domains
+from mostly.grounding.evidence import Evidence
+from mostly.grounding.guards import Among
+from mostly.grounding.instance import Instance
+from mostly.grounding.relation import Relation
+from mostly.language.clauses import rename_apart
+from mostly.language.nodes import all_nodes
+from mostly.language.syntax import (
+    Arithmetic,
+    Atom,
+    Cardinality,
+    Constant,
+    Mean,
+    Node,
+    Quantified,
+    Rule,
+    SoftQuantified,
+    atoms_in,
+    free_variables,
+)
+from mostly.program.arrays import Ints, Mask
+
+EVERY = Among((), (), 1)
+
+
+def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
+    """For each predicate that differs, the atoms that came, went or changed."""
+    found = {}
+    for name, new in after.relations.items():
+        if (old := before.relations[name]) is not new:
+            places = old.find(new)
+            kept = np.flatnonzero(places >= 0)
+            same = kept[
+                (old.target[places[kept]] == new.target[kept])
+                & (new.target[kept] | (old.value[places[kept]] == new.value[kept]))
+            ]
+            rows = Relation.join(
+                [old.take(_except(places[same], len(old))), new.take(_except(same, len(new)))], len(new.arguments)
+            )
+            if len(rows):
+                found[name] = rows
+    return found
+
+
+class Reach:
+    def __init__(self, before: Instance, after: Instance) -> None:
+        self._before, self._after = before, after
+        self._changes = differences(before.evidence, after.evidence)
+        self._domains = [Domains(each.schema, each.sorts, each.evidence) for each in (before, after)]
+
+    def of(self, rule: Rule) -> list[Among]:
+        """Tables that cover every grounding of the rule that may have changed."""
+        formula = rule.formula if isinstance(rule.formula, Arithmetic) else rename_apart(rule.formula)
+        atoms, free = atoms_in(formula), free_variables(formula)
+        if self._changes and self._reads_the_whole(formula, atoms):
+            return [EVERY]
+        tables = (self._matches(atom, free) for atom in dict.fromkeys(atoms) if atom.predicate in self._changes)
+        return [among for among in tables if among.size]
+
+    def _reads_the_whole(self, formula: Node, atoms: tuple[Atom, ...]) -> bool:
+        """Whether every grounding depends on something that changed: a mean, a closed predicate's count or a type."""
+        schema, evidence = self._after.schema, self._after.evidence
+        nodes, predicates = list(all_nodes(formula)), {atom.predicate for atom in atoms}
+        used = (schema.quantifiers[node.quantifier] for node in nodes if isinstance(node, SoftQuantified))
+        nodes += [node for declaration in used for node in all_nodes(declaration)]
+        if any(isinstance(node, Mean) and node.predicate in self._changes for node in nodes):
+            return True
+        if any(isinstance(node, Cardinality) for node in nodes) and (predicates - evidence.open) & set(self._changes):
+            return True
+        quantifies = any(isinstance(node, Quantified | SoftQuantified) for node in nodes)
+        if schema.theory.logic == "soft" and not quantifies and not predicates & set(evidence.functions):
+            return False  # its variables range over listed atoms, not over types
+        kinds = set(self._after.sorts.of_variables(atoms).values())
+        return any(not np.array_equal(*(domains.shared_by(sorts) for domains in self._domains)) for sorts in kinds)
+
+    def _matches(self, atom: Atom, free: tuple[str, ...]) -> Among:
+        """The values of the atom's free variables at which it can be a changed atom."""
+        rows, columns = self._changes[atom.predicate], dict[str, Ints]()
+        fits = np.ones(len(rows), bool)
+        for term, codes in zip(atom.arguments, rows.arguments, strict=True):
+            if isinstance(term, Constant):
+                fits &= codes == self._after.evidence.codes[term.text]
+            else:
+                fits &= codes == columns.setdefault(term.name, codes)
+        names = tuple(name for name in columns if name in free)
+        return Among(names, tuple(columns[name][fits] for name in names), int(fits.sum()))
+
+
+def rows_among(assignments: dict[str, Ints], size: int, tables: list[Among]) -> Mask:
+    """Which of a rule's rows have an assignment that one of the tables covers."""
+    covered = np.zeros(size, bool)
+    for among in tables:
+        rows = np.flatnonzero(np.isin(assignments[among.variables[0]], among.columns[0])) if among.variables else None
+        if rows is None:
+            return np.ones(size, bool)
+        table = Relation(among.columns, np.zeros(among.size), np.zeros(among.size, bool))
+        candidates = Relation(
+            tuple(assignments[name][rows] for name in among.variables), np.zeros(len(rows)), covered[rows]
+        )
+        covered[rows[table.find(candidates) >= 0]] = True
+    return covered
+
+
+def _except(places: np.ndarray, size: int) -> Mask:
+    chosen = np.ones(size, bool)
+    chosen[places] = False
+    return chosen

@@ -1,0 +1,109 @@
+"""A grounding for changed evidence, from the old one and the few ground rules that differ."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mostly.grounding.database import Database
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.instance import Instance
+from mostly.grounding.nodes import join_graphs
+from mostly.grounding.rows import MANY
+from mostly.program.arrays import Floats, Ints, Mask, offsets_from
+from mostly.program.graph import Graph
+from mostly.program.hinges import Hinges
+from mostly.program.program import Program
+from mostly.updating.reach import Reach, rows_among
+
+
+@dataclass(frozen=True)
+class Regrounding:
+    """The new grounding, and the way to it from the old one."""
+
+    grounding: Grounding
+    atom_numbers: Ints | None
+    """(old atoms,) Each atom's new number, or -1 if it is no target any more. None when no number changed."""
+    kept: list[Mask | None]
+    """For each rule, which of its old rows stay (None: all). They come first among its new rows."""
+    old_first_row: np.ndarray
+    touched: Ints
+    """The atoms of the rows that went or came."""
+
+    def carry_values(self, values: Floats) -> Floats:
+        if self.atom_numbers is None:
+            return values
+        carried = np.zeros(self.grounding.program.atoms + 1)
+        carried[self.atom_numbers] = values
+        return carried[:-1]
+
+    def carry_multipliers(self, multipliers: Floats) -> Floats:
+        carried = np.zeros(len(self.grounding.program.rows))
+        for rule, kept in enumerate(self.kept):
+            part = multipliers[self.old_first_row[rule] : self.old_first_row[rule + 1]]
+            part = part if kept is None else part[kept]
+            carried[self.grounding.first_row[rule] :][: len(part)] = part
+        return carried
+
+
+def reground(old: Grounding, instance: Instance, database: Database, workers: int) -> Regrounding:
+    """`old` must have kept its assignments, and the same predicates must be open."""
+    reach = Reach(old.instance, instance)
+    within = dict(enumerate(map(reach.of, old.rules)))
+    database.change_to(instance.evidence)
+    new = ground(instance, workers, rules=old.rules, assignments=True, within=within, database=database)
+    numbers = _new_numbers(old, new)
+    old_rows, graph, new_rows = _with_common_numbers(old.program, new.program, numbers)
+
+    parts, kept, assignments, touched = [], list[Mask | None](), [], [new_rows.index]
+    for rule, tables in within.items():
+        rows, columns = old_rows.between(*old.first_row[rule : rule + 2]), old.assignments[rule]
+        kept.append(None)
+        if tables:
+            gone = rows_among(columns, len(rows), tables) | (next(iter(columns.values()), 0) == MANY)
+            touched.append(rows.take(np.flatnonzero(gone)).index)
+            rows, kept[rule] = rows.where(~gone), ~gone
+            columns = {
+                name: np.concatenate([codes[~gone], new.assignments[rule][name]]) for name, codes in columns.items()
+            }
+        parts += [rows, new_rows.between(*new.first_row[rule : rule + 2])]
+        assignments.append(columns)
+    first_row = offsets_from(np.array([len(part) for part in parts], np.int64))[::2]
+    program = replace(new.program, rows=Hinges.join(parts), graph=graph)
+    if len(graph):
+        from mostly.solvers.graph import freeze
+
+        program = freeze(program, np.zeros(len(graph), bool), np.zeros(len(graph)))  # drops the unread nodes
+    applies = tuple(before or now for before, now in zip(old.applies, new.applies, strict=True))
+    grounding = replace(new, program=program, first_row=first_row, assignments=tuple(assignments), applies=applies)
+    atoms = np.unique(np.concatenate(touched))
+    return Regrounding(grounding, numbers, kept, old.first_row, atoms[(atoms >= 0) & (atoms < program.atoms)])
+
+
+def _new_numbers(old: Grounding, new: Grounding) -> Ints | None:
+    numbers = []
+    for name, before in old.evidence.relations.items():
+        after, first = new.evidence.relations[name], new.first_atom[name]
+        if after is before:
+            numbers.append(np.arange(first, new.atoms_of(name).stop, dtype=np.int32))
+        else:
+            places = after.take(after.target).find(before.take(before.target))
+            numbers.append(np.where(places < 0, -1, places + first).astype(np.int32))
+    whole = np.concatenate([np.zeros(0, np.int32), *numbers])
+    return None if np.array_equal(whole, np.arange(new.program.atoms)) else whole
+
+
+def _with_common_numbers(old: Program, new: Program, numbers: Ints | None) -> tuple[Hinges, Graph, Hinges]:
+    """The old rows, both graphs and the new rows, numbering the new atoms, then the old nodes, then the new nodes.
+
+    Whatever read an atom that is gone now reads -1, and is among what the change replaces.
+    """
+    rows, graph, nodes = old.rows, old.graph, len(old.graph)
+    if numbers is not None:
+        renumber = np.concatenate([numbers, np.arange(new.atoms, new.atoms + nodes), [-1]]).astype(np.int32)
+        rows, graph = replace(rows, index=renumber[rows.index]), replace(graph, child=renumber[graph.child])
+
+    def shifted(values: Ints) -> Ints:
+        return np.where(values >= new.atoms, values + np.int32(nodes), values)
+
+    added = replace(new.graph, child=shifted(new.graph.child))
+    return rows, join_graphs([graph, added]), replace(new.rows, index=shifted(new.rows.index))

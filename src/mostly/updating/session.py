@@ -1,0 +1,118 @@
+"""A ground problem that changes, with the last answer carried along as the next starting point."""
+
+import math
+import weakref
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.grounding.database import Database
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.review import forgive_evidence
+from mostly.grounding.targets import resolve_targets
+from mostly.language.syntax import Rule
+from mostly.program.arrays import Ints
+from mostly.settings import Settings
+from mostly.solvers.mending import mend
+from mostly.solvers.solution import Solution
+from mostly.solvers.worlds import most_probable_world
+from mostly.updating.changes import changed
+from mostly.updating.regrounding import reground
+
+
+class Session:
+    """A change that is refused leaves everything as it was."""
+
+    def __init__(self, grounding: Grounding, listed: Evidence, workers: int) -> None:
+        self.grounding, self._listed, self._workers = grounding, listed, workers
+        self._last: Solution | None = None
+        self._changed = False
+        self._touched: Ints | None = None
+        """The atoms around which the last answer no longer fits; None when that may be anywhere."""
+
+    def solve(self, settings: Settings) -> Solution:
+        """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
+        program, logic = self.grounding.program, self.grounding.instance.schema.theory.logic
+        start, convex = self._last if self._changed else None, logic == "soft" and not len(program.graph)
+        touched = self._touched if convex and settings.method == "auto" else None
+        solution = start = mend(program, start, touched, settings) if start and touched is not None else start
+        if not (solution and touched is not None and solution.status == "optimal"):
+            solution = most_probable_world(logic, program, settings, start=start, forces=convex)
+        self._last = None if solution.status == "infeasible" else solution
+        self._changed, self._touched = False, np.zeros(0, np.int32)
+        return solution
+
+    def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
+        rules = _reweighted(self.grounding, weights)
+        if not (facts is None and remove is None and targets is None):
+            self._change_evidence(facts, remove, targets)
+        if weights:
+            self.grounding, self._touched = _with_weights_of(rules, self.grounding), None
+        self._changed = True
+
+    def _change_evidence(self, facts: Any, remove: Any, targets: Any) -> None:
+        old, last, touched = self.grounding, self._last, self._touched
+        schema, sorts = old.instance.schema, old.instance.sorts
+        listed = changed(schema, self._listed, self._database.engine, facts=facts, remove=remove, targets=targets)
+        instance = replace(old.instance, evidence=resolve_targets(schema, sorts, listed, self._workers))
+        if listed.open != self._listed.open:  # every rule on such a predicate changes its meaning
+            grounding, last = ground(instance, self._workers, assignments=True), None
+        else:
+            step = reground(old, instance, self._database, self._workers)
+            grounding = step.grounding
+            if last and touched is not None:
+                earlier = touched if step.atom_numbers is None else step.atom_numbers[touched]
+                touched = np.union1d(earlier[earlier >= 0], step.touched)
+            if last:
+                forces = None if last.multipliers is None else step.carry_multipliers(last.multipliers)
+                last = replace(last, values=step.carry_values(last.values), multipliers=forces)
+        forgiven = forgive_evidence(grounding)
+        if last and forgiven is not grounding:
+            last, touched = replace(last, multipliers=None), None
+        self.grounding, self._listed, self._last, self._touched = forgiven, listed, last, touched
+
+    @cached_property
+    def _database(self) -> Database:
+        instance, engine = self.grounding.instance, Engine(self._workers)
+        weakref.finalize(self, engine.close).atexit = False
+        return Database(engine, instance.schema, instance.sorts, instance.evidence)
+
+
+def _reweighted(grounding: Grounding, weights: Mapping[int, float]) -> tuple[Rule, ...]:
+    """The written rules with their new weights."""
+    theory = grounding.instance.schema.theory
+    rules = list(grounding.rules[: len(theory.rules)])
+    if not isinstance(weights, Mapping):
+        raise MostlyError("the weights must be a dict", remedy="Number the rules from 1, as in weights={2: 0.5}.")
+    for number, weight in weights.items():
+        if not isinstance(number, Integral) or not 1 <= int(number) <= len(rules):
+            raise MostlyError(f"there is no rule {number!r}", remedy=f"Number the rules from 1 to {len(rules)}.")
+        rule = rules[number - 1]
+        if rule.hard:
+            raise MostlyError(f"rule {number} is hard, so it has no weight", rule.span, "Give it one in the model.")
+        if not isinstance(weight, Real) or not math.isfinite(weight) or (theory.logic == "soft" and weight < 0):
+            remedy = f"Use a finite number{' of at least 0' * (theory.logic == 'soft')}."
+            raise MostlyError(f"rule {number} cannot have the weight {weight!r}", rule.span, remedy)
+        rules[number - 1] = replace(rule, weight=float(weight))
+    return tuple(rules)
+
+
+def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
+    rules, program = written + grounding.rules[len(written) :], grounding.program
+    weight = np.array([np.inf if rule.hard else rule.weight for rule in rules], np.float64)
+    theory, renewed = grounding.instance.schema.theory, iter(written)
+    statements = tuple(next(renewed) if isinstance(each, Rule) else each for each in theory.statements)
+    schema = replace(grounding.instance.schema, theory=replace(theory, statements=statements))
+    return replace(
+        grounding,
+        instance=replace(grounding.instance, schema=schema),
+        rules=rules,
+        program=replace(program, penalties=replace(program.penalties, weight=weight)),
+    )
