@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from mostly.api.learning import learning_phase, read, teach
+from mostly.api.learning import learning_phase, listed, read, teach
 from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
 from mostly.errors import MostlyError, warn
@@ -128,10 +128,13 @@ def _evaluate(
 ) -> Evaluation:
     started, learning = time.perf_counter(), protocol.learning
     method = choose_method(model.logic, learning) if learning else None
+    model, data, hides = _prepared(model, data, truth, protocol, settings)
+    learning = learning and learning.pinning(model._loaded.frozen_rules)
     dataset = read(model, data, truth, settings.workers)
     predicate = dataset.predicate(protocol.predicate or _only_candidate(dataset))
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
+    dataset = dataset.revealed() if hides else dataset
     loaded = time.perf_counter()
     if protocol.folds is None and predicate in dataset.evidence.truth:
         if learning and _has_own_training_data(model):
@@ -157,6 +160,24 @@ def _evaluate(
         seconds={"load": loaded - started, "predict": predicted - loaded, "score": time.perf_counter() - predicted},
         _table=table,
     )
+
+
+def _prepared(
+    model: "Model", data: Any, truth: Any, protocol: Protocol, settings: Settings
+) -> tuple["Model", Any, bool]:
+    """A Markov logic file's evidence is its labels. Also tells whether folds are to be dealt from those."""
+    if model.logic == "boolean":
+        from mostly.solvers.boolean.marginals import METHODS
+
+        if settings.method not in METHODS:
+            message = f"logic boolean is scored by marginals, which have no method called {settings.method!r} here"
+            raise MostlyError(message, remedy=f"Use one of {', '.join(METHODS)}.")
+    if model._loaded.with_data is None or truth is not None:
+        return *model._given(data), False
+    from mostly.api.markov_files import with_labels
+
+    labelled = with_labels(model, data, listed(protocol.predicate), weighted=not protocol.learning)
+    return labelled, None, bool(protocol.folds or protocol.learning)
 
 
 def _only_candidate(dataset: Dataset) -> str:

@@ -1,7 +1,7 @@
 """From a model and its data to the learned model."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Lesson:
     before: "Model"
-    """With the same rules as `after`."""
+    """Its first rules are those of `after`."""
     after: "Model"
     learned: Learned
     seconds: dict[str, float]
@@ -37,6 +37,12 @@ def listed(given: Any) -> tuple[Any, ...]:
     if given is None:
         return ()
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def statistics_of(given: Any) -> tuple[tuple[int, float], ...]:
+    if not isinstance(given, Mapping | None):
+        raise MostlyError(f"the statistics are {given!r}", remedy="Map rules' numbers to values, as in {1: 0.3}.")
+    return tuple((given or {}).items())
 
 
 def read(model: "Model", data: Any, truth: Any, workers: int) -> Dataset:
@@ -66,6 +72,12 @@ def teach(
 ) -> Lesson:
     """Refuses an `out` file that could not take the answer before any time goes into learning."""
     choose_method(model.logic, options)
+    if options.statistics and truth is not None:
+        raise MostlyError("both statistics and labels were given", remedy="Learn from one of the two.")
+    markov_file = model._loaded.with_data is not None
+    if markov_file:
+        model, options = _with_evidence(model, data, truth, options)
+        data = None
     started, phase = time.perf_counter(), learning_phase(model)
     dataset = read(phase or model, data, truth, settings.workers)
     if out:
@@ -76,9 +88,30 @@ def teach(
         warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
     before = _with_rules_of(phase, model) if phase else model
     parameters, weights = learned.parameters, learned.parameters.weights[: len(dataset.instance.schema.theory.rules)]
-    text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
-    after = model._from(replace(model._loaded, theory=parse(text), text=text))
+    if markov_file:
+        from mostly.api.markov_files import reweighted
+
+        after = reweighted(model, weights.tolist())
+    else:
+        text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
+        after = model._from(replace(model._loaded, theory=parse(text), text=text))
     return Lesson(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+
+
+def _with_evidence(model: "Model", data: Any, truth: Any, options: Options) -> tuple["Model", Options]:
+    """A Markov logic file takes its labels from its evidence, unless others are given."""
+    from mostly.api.markov_files import with_labels
+
+    if options.statistics:
+        raise MostlyError(
+            "a Markov logic file shares a formula's weight among clauses, so its rules cannot take statistics",
+            remedy="Convert it first, with `mostly convert --to mostly`.",
+        )
+    if truth is not None:
+        model = model._given(data)[0]
+        return model, options.pinning(model._loaded.frozen_rules)
+    model = with_labels(model, data, options.predicates, generative=options.generative)
+    return model, replace(options, generative=False).pinning(model._loaded.frozen_rules)
 
 
 def _with_rules_of(phase: "Model", model: "Model") -> "Model":

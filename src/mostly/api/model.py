@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -70,6 +70,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<mostly.Model: logic {self.logic}, {len(self._schema.theory.rules)} rules>"
 
+    def _repr_html_(self) -> str:
+        from mostly.report.notebook import show_model
+
+        return show_model(self._schema, self.text)
+
     def __eq__(self, other: object) -> bool:
         """Models are equal when their statements are, whatever their layout and comments."""
         return isinstance(other, Model) and self._schema.theory == other._schema.theory
@@ -133,6 +138,8 @@ class Model:
         method: str = "auto",
         quantifiers: bool = False,
         predicate: str | Sequence[str] | None = None,
+        generative: bool = False,
+        statistics: Mapping[int, float] | None = None,
         pin: int | Sequence[int] = (),
         regularisation: float = REGULARISATION,
         loss: str = "auto",
@@ -146,9 +153,10 @@ class Model:
         """A new model with learned weights and, with `quantifiers`, thresholds. Its text is otherwise this one's.
 
         `truth` labels targets, in the same forms as `data`. With no labels, parts of the observed values are hidden in
-        turn. `pin` numbers, from 1, the rules that keep their weight.
+        turn. `pin` numbers, from 1, the rules that keep their weight. `generative` learns the distribution of every
+        predicate. `statistics` take the place of labels: they map a rule's number to the mean truth it should have.
         """
-        from mostly.api.learning import listed, teach
+        from mostly.api.learning import listed, statistics_of, teach
 
         settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)
         options = Options(
@@ -159,6 +167,8 @@ class Model:
             regularisation=regularisation,
             loss=loss,
             steps=steps,
+            generative=generative,
+            statistics=statistics_of(statistics),
         )
         return teach(self, data, truth, options, settings).after
 

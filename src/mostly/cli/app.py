@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import mostly
-from mostly.cli import check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
+from mostly.cli import alchemy, check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -26,6 +26,7 @@ app.command(cls=evaluate.EvaluateCommand)(evaluate.evaluate)
 for command in (explain.explain, report.report, convert.convert):
     app.command()(command)
 app.command(context_settings=psl.PASS_THROUGH)(psl.psl)
+app.add_typer(alchemy.app, name="alchemy")
 
 
 def _show_version(wanted: bool) -> None:

@@ -71,7 +71,7 @@ def evaluate(
         quantifiers=quantifiers, pin=learning.rule_numbers(pin), regularisation=regularisation, loss=loss, steps=steps
     )
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
-    with reporting(quiet) as warnings:
+    with learning.refusing_broken_rules(), reporting(quiet) as warnings:
         loaded, tables = open_model(model, data, dialect, target, closed)
         other = open_model(compare, None, dialect, target, closed)[0] if compare else None
         found = run(loaded, other, tables, learning.labels(truth), protocol, settings, out)

@@ -1,16 +1,18 @@
 """`mostly learn`, and the options that `mostly evaluate` shares with it."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
 from mostly.cli.running import open_model
-from mostly.cli.terminal import reporting
+from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
 from mostly.errors import MostlyError
-from mostly.learning.options import REGULARISATION, Options
+from mostly.learning.options import REGULARISATION, BrokenRules, Options
 from mostly.settings import SEED, TOLERANCE, Settings
 
 if TYPE_CHECKING:
@@ -40,7 +42,16 @@ def learn(
         list[str] | None,
         Option(metavar="NAME", help="Learn to predict this one, not all with targets. May be repeated."),
     ] = None,
-    method: Annotated[str, Option(metavar="NAME", help="supervised, perceptron or pseudolikelihood.")] = "auto",
+    method: Annotated[
+        str, Option(metavar="NAME", help="supervised or perceptron (soft), likelihood (boolean), or pseudolikelihood.")
+    ] = "auto",
+    generative: Annotated[
+        bool, Option("--generative", help="Learn the distribution of all predicates (boolean and fuzzy).")
+    ] = False,
+    statistic: Annotated[
+        list[str] | None,
+        Option(metavar="N=VALUE", help="Instead of labels: the mean truth that rule N should have. May be repeated."),
+    ] = None,
     quantifiers: Quantifiers = False,
     pin: Pin = None,
     regularisation: Regularisation = REGULARISATION,
@@ -69,13 +80,49 @@ def learn(
         regularisation=regularisation,
         loss=loss,
         steps=steps,
+        generative=generative,
+        statistics=tuple(map(_statistic, statistic or ())),
     )
-    with reporting(quiet):
+    markov_out = out is not None and out.suffix.lower() == ".mln"
+    with refusing_broken_rules(), reporting(quiet):
         loaded, tables = open_model(model, data, dialect, target, closed)
+        if markov_out and loaded._loaded.with_data is None:
+            remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."
+            raise MostlyError(f"{out} cannot be written, because {model} is not a Markov logic file", remedy=remedy)
         lesson = teach(loaded, tables, labels(truth), chosen, settings, out)
-    if out:
+    if out and markov_out:
+        from mostly.api.markov_files import learned_text
+
+        write_text(out, learned_text(lesson.before, lesson.learned.parameters.weights.tolist()), ())
+    elif out:
         lesson.after.save(out)
     _print_lesson(lesson, as_json=as_json, out=out)
+
+
+@contextmanager
+def refusing_broken_rules() -> Iterator[None]:
+    try:
+        yield
+    except BrokenRules as error:
+        complain(f"error: {error}")
+        raise Exit(HARD_RULES_BROKEN) from None
+
+
+def write_text(path: Path, text: str, inputs: Collection[str]) -> None:
+    from mostly.data.writing import write_file
+
+    def write(file: Path) -> None:
+        file.write_text(text, encoding="utf-8", newline="\n")
+
+    write_file(path, write, inputs=inputs)
+
+
+def _statistic(text: str) -> tuple[int, float]:
+    number, _, value = text.partition("=")
+    try:
+        return int(number), float(value)
+    except ValueError:
+        raise MostlyError(f"--statistic cannot be {text}", remedy="Give a rule's number and a value: 2=0.3") from None
 
 
 def labels(truth: list[str] | None) -> Any:
@@ -111,8 +158,8 @@ def _print_lesson(lesson: "Lesson", *, as_json: bool, out: Path | None) -> None:
         print(f"{'written to':<14}{out}\n")
         rows = [
             (number, old.weight, new.weight, format_formula(new.formula)[:_RULE_WIDTH])
-            for number, (old, new) in enumerate(zip(before, after, strict=True), 1)
-            if not new.hard
+            for number, (old, new) in enumerate(zip(before, after, strict=False), 1)
+            if not old.hard
         ]
         print_table(("rule", "written", "learned", ""), rows)
     else:

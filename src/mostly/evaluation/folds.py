@@ -17,8 +17,10 @@ from mostly.learning.methods import Learned, learn
 from mostly.learning.options import Options
 from mostly.learning.rewriting import rewritten
 from mostly.program.arrays import Floats
-from mostly.settings import Settings
-from mostly.solvers.solution import Status
+from mostly.program.program import Program
+from mostly.settings import STANDARD_ERROR, TOLERANCE, Settings
+from mostly.solvers.marginals import Marginals
+from mostly.solvers.solution import Solution, Status
 from mostly.solvers.worlds import most_probable_world
 
 
@@ -60,7 +62,7 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
         dataset = _with_thresholds(dataset, learned.parameters.thresholds)
     grounding = dataset.ground(settings.workers)
     program = learned.parameters.applied_to(grounding.program) if learned else grounding.program
-    solution = most_probable_world(dataset.instance.schema.theory.logic, program, settings)
+    solution = _infer(dataset.instance.schema.theory.logic, program, settings)
     if solution.status == "infeasible" and not warn_of_broken_evidence(grounding):
         warn_of_conflict(grounding, solution.conflict, "the model is infeasible: these hard rules cannot all hold")
     values = solution.values
@@ -68,6 +70,16 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
         values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
     status = "limit" if learned and not learned.finished else solution.status
     return Prediction(values[atoms_of(grounding, fold.predicate, fold.labels)], status, learned)
+
+
+def _infer(logic: str, program: Program, settings: Settings) -> Solution | Marginals:
+    """A Boolean world ranks nothing, so there the prediction is each atom's probability."""
+    if logic != "boolean":
+        return most_probable_world(logic, program, settings)
+    from mostly.solvers.boolean.marginals import boolean_marginals
+
+    error = STANDARD_ERROR if settings.tolerance == TOLERANCE else settings.tolerance
+    return boolean_marginals(program, (), replace(settings, tolerance=error))
 
 
 def _with_thresholds(dataset: Dataset, thresholds: Floats) -> Dataset:

@@ -19,6 +19,7 @@ from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
 from mostly.language.syntax import Atom, Filter, Mean, SoftQuantified, Target, atoms_in
+from mostly.learning.labels import truth_labels
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,22 @@ class Dataset:
         """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""
         instance, listed = self.instance, _with_targets(self.listed, atoms)
         _refuse_filters(instance.schema, atoms)
-        if _targets_depend_on(instance.schema, atoms):
+        if targets_depend_on(instance.schema, atoms):
             evidence = resolve_targets(instance.schema, instance.sorts, listed, workers)
         else:
             evidence = _with_targets(instance.evidence, atoms)
         return Dataset(replace(instance, evidence=evidence), listed)
+
+    def revealed(self) -> "Dataset":
+        """The labels as observed values."""
+        labels = {name: truth_labels(self.instance, name) for name in self.evidence.truth}
+        evidence, listed = (
+            replace(
+                each, relations=each.relations | {n: labels[n].with_rows(each.relations[n]) for n in labels}, truth={}
+            )
+            for each in (self.evidence, self.listed)
+        )
+        return Dataset(replace(self.instance, evidence=evidence), listed)
 
     def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
         evidence = self.evidence
@@ -83,7 +95,7 @@ def _refuse_filters(schema: Schema, predicates: Collection[str]) -> None:
         raise MostlyError(message, atom.span, "Filter on a predicate that is not being predicted.")
 
 
-def _targets_depend_on(schema: Schema, predicates: Collection[str]) -> bool:
+def targets_depend_on(schema: Schema, predicates: Collection[str]) -> bool:
     """A soft quantifier counts whatever it reads, since its declaration may take a mean."""
     conditions = [target.condition for target in schema.theory.select(Target) if target.condition]
     return any(

@@ -17,7 +17,13 @@ class _Stop(Exception):
 
 
 def minimise(
-    loss: Loss, start: Floats, bounds: tuple[Floats, Floats], steps: int, settings: Settings, update: Update
+    loss: Loss,
+    start: Floats,
+    bounds: tuple[Floats, Floats],
+    steps: int,
+    settings: Settings,
+    update: Update,
+    precision: float = 1e-5,
 ) -> tuple[float, Floats]:
     """The least loss seen in at most `steps` evaluations by L-BFGS, and where."""
     seen: list[tuple[float, Floats]] = []
@@ -34,7 +40,7 @@ def minimise(
 
     scale: list[float] = []
     try:
-        options = {"maxcor": 30, "ftol": 1e-5, "gtol": 1e-6}
+        options = {"maxcor": 30, "ftol": precision, "gtol": precision / 10}
         minimize(recorded, start, jac=True, method="L-BFGS-B", bounds=Bounds(*bounds), options=options)
     except _Stop:
         pass

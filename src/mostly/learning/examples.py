@@ -1,6 +1,6 @@
 """Training examples: ground programs with labels, from truth tables or by hiding observed values."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ from mostly.errors import MostlyError
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence, warn_of_broken_evidence
+from mostly.language.syntax import atoms_in
 from mostly.learning.dataset import Dataset
-from mostly.learning.labels import atoms_of, deal, observed_labels, require_two_classes, truth_labels
-from mostly.learning.options import Options
+from mostly.learning.labels import atoms_of, deal, observed_labels, require_crisp, require_two_classes, truth_labels
+from mostly.learning.options import BrokenRules, Options
+from mostly.learning.worlds import can_hide_whole, world_labels
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.settings import Settings
@@ -54,16 +56,26 @@ def _reads_labels(example: Example) -> bool:
 
 def _examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
     chosen = [dataset.predicate(name) for name in options.predicates]
-    if given := [name for name in dataset.evidence.truth if name in chosen or not chosen]:
-        labels = {name: truth_labels(dataset.instance, name) for name in given}
-        _require_two_classes(labels, "labels")
-        return [_example(dataset.ground(settings.workers, tunable=options.quantifiers), labels)]
-    return _by_hiding(dataset, chosen or sorted(dataset.evidence.open), options, settings)
+    schema, evidence = dataset.instance.schema, dataset.evidence
+    if options.generative or not (chosen or evidence.open or evidence.truth or schema.theory.logic == "soft"):
+        used = {atom.predicate for rule in schema.theory.rules for atom in atoms_in(rule.formula)}
+        return _by_hiding(dataset.revealed(), sorted(used - evidence.functions.keys()), options, settings)
+    if given := [name for name in evidence.truth if name in chosen or not chosen]:
+        _require_two_classes({name: truth_labels(dataset.instance, name) for name in given}, "labels")
+        return [truth_example(dataset, given, options, settings)]
+    return _by_hiding(dataset, chosen or sorted(evidence.open), options, settings)
+
+
+def truth_example(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> Example:
+    labels = {name: truth_labels(dataset.instance, name) for name in predicates}
+    return _example(dataset.ground(settings.workers, tunable=options.quantifiers), labels)
 
 
 def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> list[Example]:
     instance, random = dataset.instance, np.random.default_rng(settings.seed)
-    labels = {name: found for name in predicates if len(found := observed_labels(instance, name)) > 1}
+    whole = can_hide_whole(instance.schema, predicates)
+    labels = {name: (world_labels if whole else observed_labels)(instance, name) for name in predicates}
+    labels = {name: found for name, found in labels.items() if len(found) > (0 if whole else 1)}
     if not labels:
         lacking = (
             f"{' and '.join(predicates)} has too few observed values" if predicates else "the model has no targets"
@@ -73,6 +85,8 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
             remedy="Give --truth NAME=FILE, or name with --predicate one whose observed values can be hidden in turn.",
         )
     _require_two_classes(labels, "observed values")
+    if whole:
+        return [_example(dataset.hide(labels, settings.workers).ground(settings.workers), labels)]
     parts = {name: deal(instance, name, each, INNER_FOLDS, random) for name, each in labels.items()}
     examples: list[Example] = []
     with progress.task("Hiding values") as update, progress.showing(progress.Display()):
@@ -102,12 +116,17 @@ def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> Example:
         raise infeasible()
     values = np.full(grounding.program.atoms, np.nan)
     for name, each in labels.items():
+        if grounding.instance.schema.theory.logic == "boolean":
+            require_crisp(each, name)
         values[atoms_of(grounding, name, each)] = each.value
     return Example(grounding.program, values)
 
 
-def infeasible() -> MostlyError:
-    return MostlyError(
-        "the hard rules cannot all hold on the training data",
+def infeasible(rules: Collection[int] = ()) -> MostlyError:
+    """`rules` are those to blame, counted from 0. Those of predicate properties come after the written ones."""
+    numbers = ", ".join(str(rule + 1) for rule in sorted(set(rules)))
+    blamed = f": see rule {numbers}, where predicate properties count after the written rules" if rules else ""
+    return BrokenRules(
+        f"the hard rules cannot all hold on the training data{blamed}",
         remedy="Correct the data or the labels, or give one of these rules a weight; `mostly infer` names conflicts.",
     )

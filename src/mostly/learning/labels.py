@@ -87,6 +87,14 @@ def require_two_classes(values: Floats, what: str) -> None:
             )
 
 
+def require_crisp(labels: Relation, predicate: str) -> None:
+    if len(partial := labels.value[(labels.value > 0) & (labels.value < 1)]):
+        raise MostlyError(
+            f"{predicate} has the label {partial[0]:.10g}, but an atom of boolean logic is 0 or 1",
+            remedy="Round the labels, leave the uncertain ones out, or choose `logic soft` or `logic fuzzy`.",
+        )
+
+
 def _mirrored(relation: Relation) -> Relation:
     return replace(relation, arguments=relation.arguments[::-1])
 

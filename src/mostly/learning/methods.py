@@ -29,6 +29,11 @@ METHODS = {
         "perceptron": Method("mostly.learning.perceptron"),
         "pseudolikelihood": Method("mostly.learning.pseudolikelihood"),
     },
+    "boolean": {
+        "likelihood": Method("mostly.learning.boolean.likelihood"),
+        "pseudolikelihood": Method("mostly.learning.boolean.pseudolikelihood"),
+    },
+    "fuzzy": {"pseudolikelihood": Method("mostly.learning.fuzzy")},
 }
 """Each logic's first method is its default."""
 
@@ -43,8 +48,12 @@ class Learned:
 
 
 def choose_method(logic: str, options: Options) -> str:
-    if logic not in METHODS:
-        raise MostlyError(f"there is no learner for logic {logic}", remedy=f"Use logic {' or '.join(METHODS)}.")
+    if options.statistics and logic != "boolean":
+        raise MostlyError(f"statistics cannot be fitted in logic {logic}", remedy="Use logic boolean.")
+    if options.generative and logic == "soft":
+        raise MostlyError("logic soft has no generative learning", remedy="Leave out --generative, or use logic fuzzy.")
+    if options.loss != "auto" and logic != "soft":
+        raise MostlyError(f"no method of logic {logic} takes a loss", remedy="Leave out --loss.")
     methods = METHODS[logic]
     name = next(iter(methods)) if options.method == "auto" else options.method
     if name not in methods:
@@ -58,7 +67,17 @@ def choose_method(logic: str, options: Options) -> str:
 def learn(dataset: Dataset, options: Options, settings: Settings) -> Learned:
     theory = dataset.instance.schema.theory
     choose_method(theory.logic, options)  # before any time goes into grounding
+    if options.statistics:
+        return _meet_statistics(dataset, options, settings)
     return learn_from(training_examples(dataset, options, settings), theory, options, settings)
+
+
+def _meet_statistics(dataset: Dataset, options: Options, settings: Settings) -> Learned:
+    from mostly.learning.boolean.entropy import weights_for
+
+    with progress.task("Learning") as update, progress.showing(progress.Display()):
+        found = weights_for(dataset.instance, options, settings, update)
+    return Learned("entropy", found, 0, settings.seconds_left > 0)
 
 
 def learn_from(examples: list[Example], theory: Theory, options: Options, settings: Settings) -> Learned:

@@ -1,7 +1,8 @@
 """What to learn and how, validated once."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from numbers import Real
 
 from mostly.errors import MostlyError
@@ -9,6 +10,10 @@ from mostly.settings import require_whole
 
 REGULARISATION = 0.1
 LOSSES = ("auto", "log", "squared")
+
+
+class BrokenRules(MostlyError):
+    """The hard rules cannot hold on the training data."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +28,10 @@ class Options:
     loss: str = "auto"
     steps: int | None = None
     """None leaves it to the method."""
+    generative: bool = False
+    """Predict every predicate."""
+    statistics: tuple[tuple[int, float], ...] = ()
+    """Rules, counted from 1, and the mean truth that each should have. They take the place of labels."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.regularisation, Real) and 0 <= self.regularisation < math.inf):
@@ -33,3 +42,25 @@ class Options:
             require_whole("the number of steps", self.steps, 1)
         for number in self.pin:
             require_whole("a pinned rule's number", number, 1)
+        if self.generative and self.predicates:
+            raise MostlyError("generative learning predicts every predicate", remedy="Leave out --predicate.")
+        if self.statistics:
+            self._check_statistics()
+
+    def pinning(self, rules: Iterable[int]) -> "Options":
+        """With these rules, counted from 0, pinned too."""
+        return replace(self, pin=(*self.pin, *(rule + 1 for rule in sorted(rules))))
+
+    def _check_statistics(self) -> None:
+        for number, value in self.statistics:
+            require_whole("the number of a rule with a statistic", number, 1)
+            if not (isinstance(value, Real) and 0 <= value <= 1):
+                raise MostlyError(f"the statistic of rule {number} is {value!r}", remedy="Use a number from 0 to 1.")
+        if len(dict(self.statistics)) < len(self.statistics):
+            raise MostlyError("a rule is given two statistics", remedy="Give each rule one.")
+        others = self.quantifiers, self.predicates, self.pin, self.generative, self.regularisation != REGULARISATION
+        if any(others) or self.method not in ("auto", "likelihood") or self.loss != "auto":
+            raise MostlyError(
+                "statistics are met exactly, so they go with no option for learning from labels but --steps",
+                remedy="Leave the others out. A rule without a statistic keeps its weight.",
+            )

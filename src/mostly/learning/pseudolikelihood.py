@@ -3,6 +3,7 @@
 The line moves the atom alone or, when a hard equality reads it, together with one other atom that keeps the equality.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +39,12 @@ _SHORTEST = 1e-3  # a line that the hard rules leave no longer than this says no
 class Lines:
     excess: Floats
     """(lines, POINTS, rules) Each rule's loss at each point of a line, less that at the labels."""
+    barred: Mask | bool = False
+    """(lines, POINTS) Where a hard rule breaks."""
 
     def loss(self, weights: Floats) -> tuple[float, Floats]:
         """The negative log pseudo-likelihood, up to a constant, and its gradient by the weights."""
-        exponents = -self.excess @ np.where(np.isinf(weights), 0.0, weights)
+        exponents = np.where(self.barred, -np.inf, -self.excess @ np.where(np.isinf(weights), 0.0, weights))
         exponents[:, [0, -1]] -= np.log(2)
         totals = logsumexp(exponents, axis=1, keepdims=True)
         return float(totals.sum()), -np.tensordot(np.exp(exponents - totals), self.excess, 2)
@@ -51,11 +54,29 @@ def learn(
     examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack([as_inferred(each, settings) for each in examples]))
-    complete, free = Completer(example, settings), restraint.free
+    complete = Completer(example, settings)
+
+    def lines_at(weights: Floats) -> Lines:
+        values = complete.solve(weights)
+        return lines_through(freeze_quantifiers(example.program, values), values, example.labelled)
+
+    return fit_lines(lines_at, not example.labelled.all(), 0.0, restraint, options, settings, update)
+
+
+def fit_lines(
+    lines_at: Callable[[Floats], Lines],
+    latent: bool,
+    least: float,
+    restraint: Restraint,
+    options: Options,
+    settings: Settings,
+    update: Update,
+) -> Parameters:
+    """`lines_at` fills in the latent atoms with the weights that it is given. No weight falls below `least`."""
+    free = restraint.free
     learned = written = restraint.written.weights[free]
-    for _ in range(1 if example.labelled.all() else STAGES):
-        values = complete.solve(restraint.weights(learned))
-        lines = lines_through(freeze_quantifiers(example.program, values), values, example.labelled)
+    for _ in range(STAGES if latent else 1):
+        lines = lines_at(restraint.weights(learned))
 
         def loss(point: Floats, lines: Lines = lines) -> tuple[float, Floats]:
             (value, gradient), (penalty, pull) = (
@@ -65,7 +86,7 @@ def learn(
             return value + penalty, gradient[free] + pull
 
         if free.any():
-            bounds = np.zeros(len(written)), np.full(len(written), np.inf)
+            bounds = np.full(len(written), least), np.full(len(written), np.inf)
             learned = minimise(loss, learned, bounds, options.steps or STEPS, settings, update)[1]
     return Parameters(restraint.weights(learned), restraint.written.thresholds)
 
@@ -76,12 +97,8 @@ def lines_through(program: Program, values: Floats, labelled: Mask) -> Lines:
     matrix, levels = matrix_of(rows, program.atoms), rows.levels(values)
     directions = _directions(matrix[(penalties.hard & penalties.two_sided)[rows.rule]], values)[:, labelled]
     slopes = (matrix @ directions).tocoo()
-    low, high = _extent(program, values, directions.tocoo(), slopes)
-    if not (kept := high - low > _SHORTEST).any():
-        raise MostlyError(
-            "pseudo-likelihood has nothing to learn from: no rule reads a labelled atom that the hard rules let move",
-            remedy="Use the method supervised or perceptron.",
-        )
+    low, high = extent(program, values, directions.tocoo(), slopes)
+    kept = long_enough(high - low)
     rule, level = rows.rule[slopes.row], levels[slopes.row]
     cell, at_labels = slopes.col.astype(np.int64) * len(penalties) + rule, _losses(penalties, rule, level)
     excess = np.empty((int(kept.sum()), POINTS, len(penalties)))
@@ -89,6 +106,15 @@ def lines_through(program: Program, values: Floats, labelled: Mask) -> Lines:
         moved = _losses(penalties, rule, level + slopes.data * (low + share * (high - low))[slopes.col])
         excess[:, point] = sum_by(cell, moved - at_labels, len(low) * len(penalties)).reshape(len(low), -1)[kept]
     return Lines(excess)
+
+
+def long_enough(lengths: Floats) -> Mask:
+    if not (kept := lengths > _SHORTEST).any():
+        raise MostlyError(
+            "pseudo-likelihood has nothing to learn from: no rule reads a labelled atom that the hard rules let move",
+            remedy="Give a hard rule a weight or, in logic soft, use the method supervised or perceptron.",
+        )
+    return kept
 
 
 def _losses(penalties: Penalties, rule: np.ndarray, levels: Floats) -> Floats:
@@ -112,7 +138,7 @@ def _directions(equalities: sparse.csr_array, values: Floats) -> sparse.csc_arra
     return (sparse.eye_array(len(values)) + partners).tocsc()
 
 
-def _extent(
+def extent(
     program: Program, values: Floats, directions: sparse.coo_array, slopes: sparse.coo_array
 ) -> tuple[Floats, Floats]:
     """How far each line runs either way before an atom leaves [0, 1] or a hard row gets worse."""

@@ -63,14 +63,14 @@ def _is_in(text: str, numbers: range) -> bool:
     return digits.isdecimal() and len(digits) < 10 and str(int(text)) == text and int(text) in numbers
 
 
-def labels(declared: Declaration, tables: Sequence[Table], domain: Domains) -> Rows:
-    """Every atom of a predicate, with 0 for those that the tables do not list."""
+def labels(declared: Declaration, tables: Sequence[Table], domain: Domains, unlisted: float) -> Rows:
+    """Every atom of a predicate, with the value `unlisted` for those that the tables do not list."""
     constants = [domain(name) for name in declared.types]
     shape = tuple(map(len, constants))
     if math.prod(shape) > _LABEL_LIMIT:
         message = f"{declared.name} has {math.prod(shape):,} atoms, which is too many to predict"
         raise MostlyError(message, declared.span, "Name the predicates to predict with --target.")
-    values = np.zeros(math.prod(shape))
+    values = np.full(math.prod(shape), unlisted)
     for table in tables:
         places = np.zeros(table.rows.size, np.int64)
         for column, texts in zip(table.rows.arguments, constants, strict=True):

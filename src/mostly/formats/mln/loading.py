@@ -48,6 +48,7 @@ class _Question:
     closed: Sequence[str] = ()
     learning: bool = False
     unit_clauses: bool = False
+    latent: bool = False
 
 
 def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
@@ -85,17 +86,19 @@ def load_databases(
     dialect: str | None = None,
     learning: bool = False,
     unit_clauses: bool = False,
+    latent: bool = False,
     separate: bool = False,
 ) -> list[MarkovLogic]:
     """One model for each database, all with the same rules. With `separate`, each evidence file is a database.
 
     `query` holds predicates or atoms. With `learning` those are what is predicted: their evidence becomes labels,
     all else is closed, and a formula without a weight has 0. `unit_clauses` adds a formula for each predicate.
+    With `latent`, the unlisted atoms of what is predicted have no label, instead of 0.
     """
     programs = read_programs([Path(path) for path in model_paths], dialect)
     read = partial(read_databases, [Path(path) for path in evidence_paths], separate=separate)
     programs, databases = first_accepting(programs, read)
-    question = _Question(query, [Path(path) for path in query_paths], open, closed, learning, unit_clauses)
+    question = _Question(query, [Path(path) for path in query_paths], open, closed, learning, unit_clauses, latent)
     return _answer(programs[:1] if warn_if_formulas_differ(programs) else programs, databases, question)
 
 
@@ -153,15 +156,20 @@ def _only(found: list[_T]) -> _T:
     return found[0]
 
 
+def require_weights(program: Program) -> None:
+    for sentence in program.sentences:
+        if sentence.weight is None and not sentence.hard:
+            remedy = "Put a weight before it, end it with a period to make it hard, or learn the weights first."
+            raise MostlyError("this formula has no weight", sentence.span, remedy)
+
+
 def _answer(programs: Sequence[Program], databases: list[Database], question: _Question) -> list[MarkovLogic]:
     """`programs` holds more than one while the user has not heard that the dialect is a guess."""
     program, learning = programs[0], question.learning
     if question.unit_clauses:
         program = replace(program, sentences=[*program.sentences, *unit_sentences(program)])
-    for sentence in () if learning else program.sentences:
-        if sentence.weight is None and not sentence.hard:
-            remedy = "Put a weight before it, end it with a period to make it hard, or learn the weights first."
-            raise MostlyError("this formula has no weight", sentence.span, remedy)
+    if not learning:
+        require_weights(program)
     model = Path(program.paths[0])
     siblings = (model.with_name(model.stem + QUERY_SUFFIX), model.with_name(QUERY_SUFFIX[1:]))
     if not (question.query or question.query_paths) and (sibling := next(filter(os.path.isfile, siblings), None)):
@@ -174,7 +182,9 @@ def _answer(programs: Sequence[Program], databases: list[Database], question: _Q
     queries, opened = _settle(programs, [rule for rule, _ in rules], tables, queries, question)
     for database in databases:
         database.paths = [*database.paths, *map(str, question.query_paths)]
-    return [assemble(program, rules, database, queries, opened, learning=learning) for database in databases]
+    return [
+        assemble(program, rules, each, queries, opened, learning=learning, latent=question.latent) for each in databases
+    ]
 
 
 def _settle(

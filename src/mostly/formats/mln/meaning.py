@@ -1,5 +1,6 @@
 """A program, its rules, a database and a query, put together as one model."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -32,8 +33,12 @@ def assemble(
     opened: Collection[str],
     *,
     learning: bool,
+    latent: bool = False,
 ) -> MarkovLogic:
-    """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets."""
+    """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets.
+
+    Those that it does not list have the label 0, or with `latent` none.
+    """
     domain, written = Domains(program, [database], queries), [rule for rule, _ in rules]
     # Beside a query, a predicate that plays no part would only draw a warning that it has no rows.
     needed = {*opened, *used_predicates(written), *(table.predicate for table in database.tables)}
@@ -47,7 +52,7 @@ def assemble(
         if each.name in opened and "targets" not in roles:
             statements.append(s.Target((general_atom(each),), span=each.span))
             if learning and "truth" not in roles:
-                own = [Table(each.name, "truth", labels(each, own, domain))]
+                own = [Table(each.name, "truth", labels(each, own, domain, math.nan if latent else 0.0))]
         tables += [Table(each.name, "observed", compute_rows(each, domain))] if each.built_in else own
     if program.dialect == "tuffy":
         priors, tables = with_priors(program, tables)

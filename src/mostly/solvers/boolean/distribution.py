@@ -25,9 +25,10 @@ _MOST_CELLS = 1 << 24
 class Distribution:
     """Raises `Infeasible`. Everything here is numbered as in the presolved `program`."""
 
-    def __init__(self, original: Program, settings: Settings) -> None:
+    def __init__(self, original: Program, settings: Settings, patience: float = 1.0) -> None:
+        """`patience` scales the effort that goes into exact inference."""
         self.program, self.substitution = presolve(original)
-        self.exact = Elimination(self.program, EFFORTS[settings.method])
+        self.exact = Elimination(self.program, patience * EFFORTS[settings.method])
         self.log_mass = -self.exact.weigh(original.penalties.weight)
         """Of the exact components."""
         if self.log_mass == -np.inf:

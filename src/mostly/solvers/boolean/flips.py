@@ -5,11 +5,9 @@ Each gives the change in the cost, and the change in the breach of the hard rows
 
 import math
 
-from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, Kind
 from mostly.solvers.boolean.network import HARD, SQUARED, TWO_SIDED, Links, State
 from mostly.solvers.graph import Wiring, node_value
-from mostly.solvers.native import native
 
 _SUM, _TOTAL, _MINIMUM, _MAXIMUM = int(Kind.SUM), int(Kind.TOTAL), int(Kind.MINIMUM), int(Kind.MAXIMUM)
 _QUEUED, _STALE = 1, 2
@@ -118,9 +116,3 @@ def probe(wiring: Wiring, links: Links, state: State, atom: int) -> tuple[float,
     for _ in range(2):
         cost, breach = toggle(wiring, links, state, atom)
     return -cost, -breach
-
-
-@native
-def probe_all(wiring: Wiring, links: Links, state: State, cost: Floats, breach: Floats) -> None:
-    for atom in range(len(cost)):
-        cost[atom], breach[atom] = probe(wiring, links, state, atom)

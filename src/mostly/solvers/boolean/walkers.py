@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_from, sum_by
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
@@ -25,13 +25,8 @@ class Landscape:
 
     def __init__(self, program: Program) -> None:
         self.program, self.parts = program, find_components(program)
-        forms = Forms.of_rows(program.rows)
-        taken = _block_rows(program)
+        taken, leader, optional = find_blocks(program)
         self.network = Network(with_rows(program, np.flatnonzero(~taken)) if taken.any() else program)
-        members = forms[taken]
-        leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
-        leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
-        optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]
         atom = np.lexsort((leader, self.parts.of_atom)).astype(np.int32)
         start = np.flatnonzero(np.diff(leader[atom], prepend=-1, append=-1))
         leaders = leader[atom[start[:-1]]]
@@ -142,6 +137,16 @@ class Walker:
         """The one on the coldest rung."""
         part = self._landscape.parts.of_atom
         return self._replicas.values[self._replicas.holder[part, 0], np.arange(len(part))]
+
+
+def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
+    """The rows that are blocks, the first atom of each atom's block, and for those whether the block may be empty."""
+    taken = _block_rows(program)
+    members = Forms.of_rows(program.rows)[taken]
+    leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
+    leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
+    optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]
+    return taken, leader, optional
 
 
 def _block_rows(program: Program) -> Mask:

@@ -1,0 +1,1 @@
+"""The learners of Boolean logic."""

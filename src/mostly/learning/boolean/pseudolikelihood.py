@@ -1,0 +1,91 @@
+"""Maximum pseudo-likelihood (Besag 1975): the probability of each label given all other atoms.
+
+Atoms that hard rules tie count as one, and a one-of-k set is one choice. A flip that breaks a hard rule is no option.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mostly.errors import MostlyError
+from mostly.learning.boolean.clamped import Clamped
+from mostly.learning.boolean.scales import Scales
+from mostly.learning.examples import Example
+from mostly.learning.options import Options
+from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.program.arrays import Floats, Offsets, sum_by
+from mostly.progress import Update
+from mostly.settings import Settings
+from mostly.solvers.boolean.presolve import presolve
+from mostly.solvers.boolean.statistics import flip_losses
+from mostly.solvers.boolean.walkers import find_blocks
+
+STAGES = 10
+"""Latent atoms are drawn given the labels so many times, each time with the weights of the last fit."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The alternatives to the labels. Each belongs to the choice of one atom's value, or of one of k atoms."""
+
+    changes: sparse.csr_array
+    """(alternatives, rules) Each rule's loss, less that at the labels; 0 for hard rules."""
+    choice: Offsets
+    count: Floats
+    """(choices,) How many like it each stands for."""
+
+    def loss(self, weights: Floats) -> tuple[float, Floats]:
+        """The negative log pseudo-likelihood, and its gradient by the weights."""
+        exponents, top = -(self.changes @ np.where(np.isinf(weights), 0.0, weights)), np.zeros(len(self.count))
+        np.maximum.at(top, self.choice, exponents)
+        odds = np.exp(exponents - top[self.choice])
+        totals = np.exp(-top) + sum_by(self.choice, odds, len(top))
+        return float(self.count @ (top + np.log(totals))), -((self.count / totals)[self.choice] * odds) @ self.changes
+
+    def fit(self, restraint: Restraint, steps: int | None, settings: Settings, update: Update) -> Floats:
+        """The free weights."""
+        scales = Scales.of(self.changes, restraint)
+        counted = Scales.of(sparse.diags_array(np.sqrt(self.count[self.choice])) @ self.changes, restraint)
+        return replace(scales, spread=counted.spread).descend(self.loss, steps, settings, update)
+
+
+def learn(
+    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+) -> Parameters:
+    example = without_unlabelled_components(stack(examples))
+    clamped, fits = Clamped(example, settings), [restraint.written.weights[restraint.free]]
+    while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or settings.seconds_left > 0):
+        choices = choices_in(example, clamped.draw(restraint.weights(fits[-1])))
+        if not len(choices.count):
+            raise MostlyError(
+                "pseudo-likelihood has nothing to learn from: hard rules let no labelled atom change on its own",
+                remedy="Use the method likelihood.",
+            )
+        fits.append(choices.fit(restraint, options.steps, settings, update))
+    return Parameters(restraint.weights(np.mean(fits[len(fits) // 2 :], axis=0)), restraint.written.thresholds)
+
+
+def choices_in(example: Example, world: Floats) -> Choices:
+    """`world` has the labels, and values for the latent atoms with which the hard rules hold."""
+    program, substitution = presolve(example.program)
+    world, leader, hard = substitution.reduce(world), find_blocks(program)[1], program.penalties.hard
+    chosen = np.full(program.atoms, -1)
+    chosen[leader[world > 0]] = np.flatnonzero(world > 0)
+    changes = flip_losses(program, world, np.where(world > 0, -1, chosen[leader])).tocsr()
+    labelled = np.isin(leader, leader[substitution.source[example.labelled & (substitution.source >= 0)]])
+    allowed = labelled & (changes @ hard.astype(float) <= 0)
+    return _merged(changes[allowed] @ sparse.diags_array(1.0 * ~hard), leader[allowed])
+
+
+def _merged(changes: sparse.csr_array, leader: Offsets) -> Choices:
+    """Most single atoms of a sparse relation have the very same changes, and one of them can stand for the rest."""
+    _, choice, sizes = np.unique(leader, return_inverse=True, return_counts=True)
+    single, others = np.flatnonzero(sizes[choice] == 1), np.flatnonzero(sizes[choice] > 1)
+    fingerprint = (changes @ np.random.default_rng(0).random((changes.shape[1], 2)) @ np.array([1, 1j]))[single]
+    _, first, counts = np.unique(fingerprint, return_index=True, return_counts=True)
+    kept, count = np.append(single[first], others), np.ones(len(sizes))
+    count[choice[single[first]]] = counts
+    used, choice = np.unique(choice[kept], return_inverse=True)
+    return Choices(sparse.csr_array(changes[kept]), choice, count[used])

@@ -1,0 +1,60 @@
+"""Units for weights. A flip changes `forall* X, Y: F` by next to nothing, and a clause about a hub by hundreds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mostly.learning.descent import minimise
+from mostly.learning.parameters import Restraint
+from mostly.program.arrays import Floats
+from mostly.progress import Update
+from mostly.settings import Settings
+
+STEPS = 300
+_PRECISION = 1e-11
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Every array has one entry for each free weight."""
+
+    restraint: Restraint
+    reach: Floats
+    """The most by which one flip changes the rule's loss; 1 if none does."""
+    spread: Floats
+    """About the standard deviation of the rule's loss, were the atoms fair coins."""
+
+    @staticmethod
+    def of(flips: sparse.sparray, restraint: Restraint) -> "Scales":
+        """`flips` is (flips, rules), as `flip_losses` gives it."""
+        entries, (reach, squares) = sparse.coo_array(flips), np.zeros((2, len(restraint.free)))
+        np.maximum.at(reach, entries.col, np.abs(entries.data))
+        np.add.at(squares, entries.col, entries.data**2)
+        reach, squares = (np.where(each > 0, each, 1.0)[restraint.free] for each in (reach, squares))
+        return Scales(restraint, reach, np.sqrt(squares) / 2)
+
+    @property
+    def written(self) -> Floats:
+        return self.restraint.written.weights[self.restraint.free]
+
+    @property
+    def stiffness(self) -> Floats:
+        """The prior's curvature. A rule that flips hardly move needs a large weight, and is not charged for that."""
+        return self.restraint.strength * np.minimum(self.reach, 1.0) ** 2
+
+    def descend(
+        self, loss: Callable[[Floats], tuple[float, Floats]], steps: int | None, settings: Settings, update: Update
+    ) -> Floats:
+        """The free weights that minimise the prior plus `loss`, which takes and differentiates all rules' weights."""
+        unit, stiffness, written = 1 / np.sqrt(self.spread**2 + self.stiffness), self.stiffness, self.written
+
+        def scaled(point: Floats) -> tuple[float, Floats]:
+            change = unit * point
+            value, gradient = loss(self.restraint.weights(written + change))
+            return value + float(stiffness @ change**2) / 2, unit * (gradient[self.restraint.free] + stiffness * change)
+
+        bounds = np.full(len(unit), -np.inf), np.full(len(unit), np.inf)
+        start = np.zeros(len(unit))
+        return written + unit * minimise(scaled, start, bounds, steps or STEPS, settings, update, _PRECISION)[1]
