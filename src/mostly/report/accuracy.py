@@ -48,7 +48,7 @@ def accuracy(findings: Findings, truth: Floats) -> Iterator[Html]:
 def _metrics(predicate: str, labels: Floats, values: Floats) -> Html:
     scores = ranking_metrics(labels, values) | decision_metrics(labels, values) | error_metrics(labels, values)
     rows = [(name, figure(scores[key])) for key, name in _NAMES.items()]
-    about = f"{counted(len(labels), 'label')}, {(labels >= THRESHOLD).sum():,} of them positive ({THRESHOLD} or more)"
+    about = f"{counted(len(labels), 'label')}, {(labels >= THRESHOLD).sum():,} positive"
     return tag("div", tag("h3", predicate), note(about), table(("Metric", "Value"), rows, texts=1), class_="card")
 
 

@@ -36,7 +36,9 @@ def figure(value: float | None, digits: int = 4) -> str:
     """A number for reading."""
     if value is None or math.isnan(value):
         return "–"
-    return f"{value:,.0f}" if isinstance(value, int) or 10**digits <= abs(value) < 1e12 else f"{value + 0.0:.{digits}g}"
+    return (
+        f"{value:,.0f}" if isinstance(value, int) or 10**digits <= abs(value) < 1e12 else f"{value + 0.0:,.{digits}g}"
+    )
 
 
 def counted(count: int, noun: str) -> str:

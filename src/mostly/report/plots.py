@@ -52,7 +52,7 @@ def linear_axis(label: str, low: float = 0.0, high: float = 1.0, *, whole: bool 
 def power_axis(label: str, low: float, high: float) -> Axis:
     """For values that are exponents of ten."""
     ticks = linear_axis(label, math.floor(low), max(math.ceil(high), math.floor(low) + 1), whole=True).ticks
-    return Axis(label, ticks, [f"1e{tick:.0f}" if tick else "1" for tick in ticks])
+    return Axis(label, ticks, [figure(10**tick) if abs(tick) < 3 else f"1e{tick:.0f}" for tick in ticks])
 
 
 def line_plot(title: str, caption: str, x: Axis, y: Axis, lines: Sequence[Line], *, dots: bool = False) -> Html:

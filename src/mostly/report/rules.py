@@ -48,10 +48,10 @@ def rule_table(findings: Findings) -> Iterator[Html]:
 
 
 def _diagnostic(key: str, value: Any) -> str:
-    if value is None or key in ("ground_rules", "cost"):
+    if value is None or key == "ground_rules":
         return figure(value)
-    if key == "seconds":
-        return f"{value:.3f}"
+    if key in ("cost", "seconds"):
+        return f"{value:,.3f}"
     return join(f"{value:.1%}", tag("meter", value=f"{value:.3f}", aria_hidden="true") if key == "share" else "")
 
 
@@ -68,4 +68,5 @@ def quantifier_curves(findings: Findings) -> Iterator[Html]:
         definition = tag("code", format_statement(declared).partition(" = ")[2])
         plots.append(line_plot(name, definition, linear_axis(x), linear_axis(y), [curve]))
     if plots:
+        yield note("Each curve turns the share of the members that meet the claim into a degree of truth.")
         yield tag("div", plots, class_="cards")

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mostly.report.findings import Findings
-from mostly.report.markup import Html, counted, figure, table, tag
+from mostly.report.markup import Html, counted, figure, note, table, tag
 from mostly.report.plots import Line, histogram, line_plot, linear_axis, power_axis
+from mostly.solvers.solution import ROUNDING
 
 _LEAST_SHOWN = 1e-12  # a logarithmic axis has no place for 0
 
@@ -36,6 +37,8 @@ def summary(findings: Findings) -> Iterator[Html]:
     if findings.queries:
         yield tag("div", queries(findings), class_="card sheet")
     yield tag("div", _convergence(findings), _histograms(findings), class_="cards")
+    if findings.explainer and findings.predicates and len(findings.history) < 2:
+        yield note(f"There is no convergence plot: the method {findings.method} recorded no steps on its way.")
 
 
 def _histograms(findings: Findings) -> Iterator[Html]:
@@ -47,12 +50,10 @@ def _histograms(findings: Findings) -> Iterator[Html]:
 
 
 def _convergence(findings: Findings) -> Iterator[Html]:
-    """A solver that keeps no history is shown by its answer alone."""
-    final = [findings.figures[key] for key in ("Objective", "Bound", "Violation")]
-    if final[0] is None or not len(findings.columns["value"]):
+    if len(findings.history) < 2:
         return
-    steps, objective, bound, violation = np.array(findings.history or [(0, *final)], float).T
-    x = linear_axis("iteration", 0, steps.max(), whole=True)
+    steps, objective, bound, violation = np.array(findings.history, float).T
+    x = linear_axis("round" if findings.method == "rounds" else "iteration", 0, steps.max(), whole=True)
 
     def line(name: str, values: np.ndarray, look: str) -> list[Line]:
         known = np.isfinite(values)
@@ -60,15 +61,15 @@ def _convergence(findings: Findings) -> Iterator[Html]:
 
     lines = line("objective", objective, "first") + line("bound", bound, "second")
     if lines:
-        caption = "" if findings.history else "Only the end is recorded."
-        yield line_plot("Convergence", caption, x, linear_axis("cost", *_extent(lines)), lines, dots=True)
+        title = "Convergence of the relaxation" if findings.method == ROUNDING else "Convergence"
+        yield line_plot(title, "", x, linear_axis("cost", *_extent(lines)), lines, dots=True)
     with np.errstate(all="ignore"):
         gap = (objective - bound) / np.maximum(np.abs(objective), np.abs(bound))
     lines = []
     for name, values, look in (("relative gap", gap, "first"), ("violation", violation, "second")):
         lines += line(name, np.log10(np.maximum(values, _LEAST_SHOWN)), look) if (values > 0).any() else []
-    if lines and len(steps) > 1:
-        yield line_plot("Distance from a proof", "", x, power_axis("distance", *_extent(lines)), lines, dots=True)
+    if lines:
+        yield line_plot("Gap and violation", "", x, power_axis("logarithmic scale", *_extent(lines)), lines, dots=True)
 
 
 def _extent(lines: list[Line]) -> tuple[float, float]:
