@@ -44,6 +44,11 @@ class Problem:
     def __repr__(self) -> str:
         return f"<mostly.Problem: {self.targets:,} targets, {self.ground_rules:,} ground rules>"
 
+    def _repr_html_(self) -> str:
+        from mostly.report.notebook import show_problem
+
+        return show_problem(self._grounding)
+
     def infer(
         self,
         *,
