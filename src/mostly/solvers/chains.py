@@ -7,13 +7,15 @@ length keeps pace with the run and the memory stays fixed.
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mostly import progress
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
+from mostly.solvers import elsewhere
 
 _R = TypeVar("_R")
 
@@ -29,6 +31,8 @@ _STEPS_A_RUN = 200  # the clock and Ctrl-C are looked at about this often in the
 
 Advance = Callable[[int, int], tuple[Floats, Floats]]
 """Moves one chain on by some sweeps, and gives each quantity's sum and sum of squares over them."""
+
+_AdvanceAll = Callable[[int], list[tuple[Floats, Floats]]]
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,30 @@ def first_batch(most_sweeps: int) -> int:
     return max(1, min(_LONGEST_FIRST_BATCH, most_sweeps // _MOST_BATCHES))
 
 
-def estimate(advance: Advance, settings: Settings, most_sweeps: int, *, patience: int | None = None) -> Estimate:
+def estimate(
+    advance: Advance,
+    settings: Settings,
+    most_sweeps: int,
+    *,
+    patience: int | None = None,
+    records: list[Any] | None = None,
+) -> Estimate:
     """Average warmed-up chains for `settings.samples` sweeps each, or until every error is within the tolerance.
 
     `most_sweeps` is what a run without a time limit can afford. Chains that still disagree after `patience` sweeps
-    are given up.
+    are given up. On a cluster copies of the chains move, and of what they change only `records[chain]` comes back.
     """
+    if cluster := elsewhere.installed():
+        with cluster.chains(advance, CHAINS, records or []) as advance_all:
+            return _estimate(advance_all, settings, most_sweeps, patience)
+    return _estimate(partial(_advance_here, advance, settings), settings, most_sweeps, patience)
+
+
+def _advance_here(advance: Advance, settings: Settings, sweeps: int) -> list[tuple[Floats, Floats]]:
+    return for_each_chain(lambda chain: advance(chain, sweeps), settings)
+
+
+def _estimate(advance: _AdvanceAll, settings: Settings, most_sweeps: int, patience: int | None) -> Estimate:
     batches, step = _Batches(), max(1, most_sweeps // _STEPS_A_RUN)
     with progress.task("Sampling") as update:
         if settings.samples is not None:
@@ -99,12 +121,12 @@ class _Batches:
     def sweeps(self) -> int:
         return sum(self._lengths)
 
-    def extend(self, advance: Advance, length: int, step: int, settings: Settings) -> None:
+    def extend(self, advance: _AdvanceAll, length: int, step: int, settings: Settings) -> None:
         """Add a batch, which is cut short if the time runs out."""
         done, sums = 0, np.zeros(())
         while done < length and (not done or settings.seconds_left > 0):
             sweeps = min(step, length - done)
-            sums = sums + np.array(for_each_chain(lambda chain: advance(chain, sweeps), settings))  # noqa: B023
+            sums = sums + np.array(advance(sweeps))
             done += sweeps
         self._lengths.append(done)
         self._means.append((sums[:, 0] / done).astype(np.float32))

@@ -40,7 +40,7 @@ def infeasible(quantities: int, method: str, conflict: tuple[int, ...]) -> Distr
 
 def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings) -> Distributions:
     sampler = Sampler(region, queries, settings)
-    found = estimate(sampler.advance, settings, sampler.most_sweeps)
+    found = estimate(sampler.advance, settings, sampler.most_sweeps, records=sampler.tallies)
     return Distributions(
         status="sampled" if found.finished else "limit",
         method="slice",
