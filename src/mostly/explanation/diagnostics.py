@@ -15,7 +15,12 @@ SATISFIED = 1e-3
 
 def describe_rules(grounding: Grounding, values: Floats | None = None) -> list[dict[str, Any]]:
     """One record a rule. The figures that depend on a world are None without `values`."""
-    counts = np.diff(grounding.first_row).tolist()
+    tally = None if values is None else tally_rules(grounding.program, values, SATISFIED)
+    return rule_records(grounding, np.diff(grounding.first_row).tolist(), tally)
+
+
+def rule_records(grounding: Grounding, counts: list[int], tally: tuple[Floats, Floats] | None) -> list[dict[str, Any]]:
+    """From each rule's number of ground rules and, for a world, how many of them it satisfies and what they cost."""
     records: list[dict[str, Any]] = [
         {
             "rule": format_rule(rule),
@@ -29,8 +34,8 @@ def describe_rules(grounding: Grounding, values: Floats | None = None) -> list[d
         }
         for rule, count, seconds in zip(grounding.rules, counts, grounding.seconds, strict=True)
     ]
-    if values is not None:
-        satisfied, costs = tally_rules(grounding.program, values, SATISFIED)
+    if tally is not None:
+        satisfied, costs = tally
         whole = np.abs(costs).sum()
         for record, count, held, cost in zip(records, counts, satisfied.tolist(), costs.tolist(), strict=True):
             record |= {"satisfied": held / count if count else None, "cost": cost}

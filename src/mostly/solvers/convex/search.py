@@ -37,6 +37,9 @@ SINGLE_PATIENCE = 300
 SIMPLEX_PATIENCE = 2000
 """Hard rows that stay violated through a stall this long are handed to HiGHS."""
 
+EXCHANGE = 100_000
+"""An exchange between peers takes about as long as stepping so many entries."""
+
 Watch = Callable[[int, Point], None]
 """Is shown the number of iterations and the point at every check, on every peer."""
 
@@ -64,7 +67,9 @@ class Search:
     ) -> None:
         self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
         self._peers, sizes = peers, np.array([len(problem.rows.atom), len(pieces.current), len(problem.hard)])
-        self.entries, self._atoms, self._hard = peers.total(sizes).tolist()
+        self._entries, self._atoms, self._hard = peers.total(sizes).tolist()
+        self.work = self._entries + EXCHANGE * peers.any(peers.ghosts)
+        """About what an iteration over all rows costs, in entries."""
         self._iteration: Iteration | None = None
         self.workers = workers
         self.certifier = Certifier(problem, rules, pieces, point, workers, peers)
@@ -76,7 +81,7 @@ class Search:
         monitor.note(0, report)
         conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance, self._peers)
         moderate = run.scales.lightest > 1e-9 and run.scales.heaviest < 1e9
-        run.single = moderate and self.entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
+        run.single = moderate and self._entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
         while conflict is None and not monitor.finished(run.done) and self._in_time(run):
             iteration = self._review(run, report)
             next_check = run.done + self._check_interval(run, iteration, report)
@@ -119,7 +124,7 @@ class Search:
     def _regather(self, run: Run, report: Report, real: type[np.floating[Any]]) -> Iteration:
         rows, (values, multipliers, marks) = self._problem.rows, self._point
         inside = self._iteration.rows if self._iteration else 0
-        if self.entries < GRAIN or inside + report.near > CROWDED * report.coupling:
+        if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
             marks[:] = NEAR
         self._iteration = None  # two working sets might not fit in memory
         working = gather_working_set(rows, len(values), marks, real, run.team)
@@ -129,7 +134,7 @@ class Search:
     def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
         stepped = iteration.entries + self._atoms + 500  # the constants are Python's share
-        check_cost = 2 + (self.entries + 15_000) / stepped  # in iterations
+        check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
         interval, forecast = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000)), run.monitor.forecast()
         if forecast < math.inf and iteration.rows >= report.coupling:
             interval = min(max(interval, 0.7 * forecast), forecast, run.done)

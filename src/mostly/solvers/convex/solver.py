@@ -65,7 +65,7 @@ class ConvexSolver:
             if start is not None:
                 self._set_start(start)
             scales = scales_of(self._rows, self._rules.weight, self._peers)
-            monitor = Monitor(settings.tolerance, scales.lightest, search.entries, keep_bound=not forces)
+            monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=not forces)
             self._search, self._warm = None, False  # an interrupted search may be in any state
             with progress.task("Solving") as update:
                 conflict = search.solve(Run(settings, scales, monitor, team, watch), update)

@@ -10,17 +10,21 @@ from mostly.settings import Settings
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.solution import Solution
 
-__all__ = ["METHODS", "solve_soft"]
+__all__ = ["METHODS", "require_method", "solve_soft"]
 
 METHODS = ("auto", "local")
+
+
+def require_method(settings: Settings) -> None:
+    if settings.method not in METHODS:
+        raise MostlyError(f"soft logic has no method called {settings.method!r}", remedy=f"Use {' or '.join(METHODS)}.")
 
 
 def solve_soft(
     program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
 ) -> Solution:
     """Minimise a program whose weights are at least 0. With `forces`, give each row's multiplier too."""
-    if settings.method not in METHODS:
-        raise MostlyError(f"soft logic has no method called {settings.method!r}", remedy=f"Use {' or '.join(METHODS)}.")
+    require_method(settings)
     if not len(program.graph):
         return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=forces)
     from mostly.solvers.soft.rounds import solve_quantified

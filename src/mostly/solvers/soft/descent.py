@@ -1,5 +1,6 @@
 """Descent on the true objective, with every component of a program taking its own steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.graph import evaluate, extract, find_components
+from mostly.solvers.graph import Part, evaluate, extract, find_components
 from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.soft.moves import AtomSearch
@@ -19,6 +20,9 @@ _MOST_CORRECTIONS = 5
 _MOST_SWEEPS = 4
 _WORTH_A_SWEEP = 1e-3  # the relative gain of a sweep that earns another
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.02)
+
+Watch = Callable[[Floats], object]
+"""Is shown the atoms' values whenever a search has moved on."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ class Descent:
         self._program, self._settings = program, settings
         self._atom_search = AtomSearch(program, settings.tolerance)
 
-    def run(self, values: Floats, steps: int = MOST_STEPS) -> tuple[Floats, int]:
+    def run(self, values: Floats, steps: int = MOST_STEPS, watch: Watch | None = None) -> tuple[Floats, int]:
         """A point that is no worse in any component, and the iterations that the convex solver took."""
         judge, settings = self.judge, self._settings
         point, iterations = judge.point(values), 0
@@ -85,15 +89,26 @@ class Descent:
             point, more = self._correct(self._line_search(before, target), target)
             iterations += more
             point = self._sweep(point, target)
+            if watch:
+                watch(point.values)
             moving = judge.beats(point, before, allowed_gap(before.cost, self._program.penalties, settings.tolerance))
             rows = judge.rows_of(moving)
             if not len(rows):
                 break
             if 2 * len(rows) < len(self._program.rows):  # go on without the components that have settled
-                part, values = extract(self._program, rows), point.values.copy()
-                values[part.atoms], more = Descent(part.program, settings).run(values[part.atoms], steps - step)
+                values, more = self._run_on(extract(self._program, rows), point.values, steps - step, watch)
                 return values, iterations + more
         return point.values, iterations
+
+    def _run_on(self, part: Part, values: Floats, steps: int, watch: Watch | None) -> tuple[Floats, int]:
+        def whole(part_values: Floats) -> Floats:
+            merged = values.copy()
+            merged[part.atoms] = part_values
+            return merged
+
+        inner = watch and (lambda part_values: watch(whole(part_values)))
+        found, iterations = Descent(part.program, self._settings).run(values[part.atoms], steps, inner)
+        return whole(found), iterations
 
     def solve_model(self, values: Floats, last: Solution | None = None, *, saturate: bool = True) -> Solution:
         model = self.convexifier.model_at(values, self._settings.tolerance, saturate=saturate)

@@ -46,10 +46,21 @@ class AtomSearch:
 
     def sweep(self, atom_values: Floats, hint: Floats) -> Floats:
         """Move each atom in turn to the best of its hint, a grid and some nearby values, minding hard rows first."""
-        values, grid = evaluate(self._program, atom_values), np.tile(_GRID, (len(hint), 1))
-        trials = np.column_stack([atom_values, hint, grid, np.clip(atom_values[:, None] + _NUDGES, 0, 1)])
+        values, trials = evaluate(self._program, atom_values), _trials(atom_values, hint)
         _sweep(self._wiring, self._costs, self._nodes, self._rows, values, trials, self._tolerance)
         return values[: self._program.atoms]
+
+    def price(self, atom_values: Floats, hint: Floats) -> tuple[Floats, Floats]:
+        """The trials of `sweep` (atoms, trials), and what `_price` makes of each on its own (3, trials, atoms)."""
+        values, trials = evaluate(self._program, atom_values), _trials(atom_values, hint)
+        prices = np.empty((3, *trials.T.shape))
+        _price_trials(self._wiring, self._costs, self._nodes, self._rows, values, trials, prices, self._tolerance)
+        return trials, prices
+
+
+def _trials(values: Floats, hint: Floats) -> Floats:
+    grid = np.tile(_GRID, (len(hint), 1))
+    return np.column_stack([values, hint, grid, np.clip(values[:, None] + _NUDGES, 0, 1)])
 
 
 def affordable_atoms(program: Program) -> Offsets:
@@ -58,6 +69,31 @@ def affordable_atoms(program: Program) -> Offsets:
     order = np.argsort(work, kind="stable")
     budget = max(_LEAST_WORK, _WORK_PER_ENTRY * (len(program.rows.index) + len(program.graph.child)))
     return np.sort(order[np.cumsum(work[order]) <= budget])
+
+
+def _move(wiring: Wiring, nodes: Reach, values: Floats, atoms: int, atom: int, value: float) -> None:
+    values[atom] = value
+    for k in range(nodes.start[atom], nodes.start[atom + 1]):
+        node = np.int64(nodes.item[k])
+        values[atoms + node] = node_value(wiring, node, values)  # type: ignore[arg-type]
+
+
+def _price(costs: _Costs, rows: Reach, values: Floats, atom: int, tolerance: float) -> tuple[float, float, float]:
+    """Of the rows that the atom reaches: the cost, and the hard ones' distance beyond the tolerance and in all."""
+    cost = excess = miss = 0.0
+    for k in range(rows.start[atom], rows.start[atom + 1]):
+        row = rows.item[k]
+        level = costs.offset[row]
+        for entry in range(costs.start[row], costs.start[row + 1]):
+            level += costs.coefficient[entry] * values[costs.column[entry]]
+        if level < 0.0:
+            level = -level if costs.shape[row] & 2 else 0.0
+        if costs.weight[row] >= 0.0:
+            cost += costs.weight[row] * (level * level if costs.shape[row] & 1 else level)
+        else:
+            miss += level
+            excess += level if level > tolerance else 0.0
+    return cost, excess, miss
 
 
 @native
@@ -72,26 +108,31 @@ def _sweep(
             value = trials[atom, trial] if trial < count else best
             if trial > 0 and (value == values[atom] or (trial < count and value == trials[atom, 0])):
                 continue
-            values[atom] = value
-            for k in range(nodes.start[atom], nodes.start[atom + 1]):
-                node = np.int64(nodes.item[k])
-                values[atoms + node] = node_value(wiring, node, values)  # type: ignore[arg-type]
+            _move(wiring, nodes, values, atoms, atom, value)
             if trial == count:
                 break
-            cost = excess = miss = 0.0
-            for k in range(rows.start[atom], rows.start[atom + 1]):
-                row = rows.item[k]
-                level = costs.offset[row]
-                for entry in range(costs.start[row], costs.start[row + 1]):
-                    level += costs.coefficient[entry] * values[costs.column[entry]]
-                if level < 0.0:
-                    level = -level if costs.shape[row] & 2 else 0.0
-                if costs.weight[row] >= 0.0:
-                    cost += costs.weight[row] * (level * level if costs.shape[row] & 1 else level)
-                else:
-                    miss += level
-                    excess += level if level > tolerance else 0.0
+            cost, excess, miss = _price(costs, rows, values, atom, tolerance)
             # A gain must not come from the tolerance: a hair's breadth past a hard row may be the far side of a step.
             cheaper = miss <= best_miss + _ROUNDING and cost < best_cost * (1 - _ROUNDING)
             if cheaper or excess < best_excess - tolerance:
                 best, best_cost, best_excess, best_miss = value, cost, excess, miss
+
+
+@native
+def _price_trials(
+    wiring: Wiring,
+    costs: _Costs,
+    nodes: Reach,
+    rows: Reach,
+    values: Floats,
+    trials: Floats,
+    prices: Floats,
+    tolerance: float,
+) -> None:
+    """The first trial comes last, which puts the atom back."""
+    atoms, count = trials.shape
+    for atom in range(atoms):
+        for trial in range(count - 1, -1, -1):
+            _move(wiring, nodes, values, atoms, atom, trials[atom, trial])
+            cost, excess, miss = _price(costs, rows, values, atom, tolerance)
+            prices[0, trial, atom], prices[1, trial, atom], prices[2, trial, atom] = cost, excess, miss

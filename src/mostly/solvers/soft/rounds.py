@@ -18,7 +18,7 @@ from mostly.solvers.solution import Solution
 
 STARTING_ROUNDS = 5
 """The default method never ends above the objective of this many rounds, or of fewer."""
-_ROUND_EFFORT = 0.1  # of a full search, so that the starting rounds together take less than the search after them
+ROUND_EFFORT = 0.1  # of a full search, so that the starting rounds together take less than the search after them
 
 
 def solve_quantified(program: Program, settings: Settings, start: Solution | None, forces: bool) -> Solution:
@@ -65,7 +65,7 @@ def _rounds(program: Program, settings: Settings, count: int) -> Iterator[tuple[
         frozen = freeze(program, unknown, node_values)
         if len(frozen.graph):
             search = Search(frozen, settings, [] if found is None else [found.values])
-            found = search.run(lambda share, note: None, effort=_ROUND_EFFORT)
+            found = search.run(lambda share, note: None, effort=ROUND_EFFORT)
         else:
             start = None if found is None or found.status == "infeasible" else found
             found = solve_convex(frozen.rows, frozen.atoms, frozen.penalties, settings, start=start, forces=True)

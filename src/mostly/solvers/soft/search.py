@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Forms, Part, evaluate, extract, find_components, fold_constants, score, value_bounds
 from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.soft.bounds import relax
-from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge
+from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Watch
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Solution, Status
 
@@ -31,8 +32,10 @@ _UNPROVABLE_SHARE = 0.2  # of the budget, when a large component leaves a gap an
 class Search:
     """Holds the best point and the best bound of each component. Each step improves one or the other."""
 
-    def __init__(self, program: Program, settings: Settings, starts: Sequence[Floats]) -> None:
-        self._whole, self._settings = program, settings
+    def __init__(
+        self, program: Program, settings: Settings, starts: Sequence[Floats], watch: Watch | None = None
+    ) -> None:
+        self._whole, self._settings, self._watch = program, settings, watch
         folded = fold_constants(program)
         self._live = extract(folded, _rows_that_can_cost(folded))
         self._program = self._live.program
@@ -87,6 +90,13 @@ class Search:
         self._point = self._judge.best(self._point, values)
         cost, violation = score(self._program, self._point.values)
         self._history.append((self._iterations, cost, min(float(self._bounds.sum()), cost), violation))
+        if self._watch:
+            self._watch(self._values())
+        return values
+
+    def _values(self) -> Floats:
+        values = np.zeros(self._whole.atoms)
+        values[self._live.atoms] = self._point.values
         return values
 
     def _relax(self, chosen: Mask) -> Floats:
@@ -105,7 +115,7 @@ class Search:
             self._conflict = tuple(self._live.rows[part.rows[list(conflict)]].tolist())
 
     def _descend(self, descent: Descent, part: Part, start: Floats, steps: int = MOST_STEPS) -> None:
-        values, iterations = descent.run(start, steps)
+        values, iterations = descent.run(start, steps, self._watch and partial(self._offer, part))
         self._iterations += iterations
         self._offer(part, values)
 
@@ -162,8 +172,7 @@ class Search:
         return found.iterations
 
     def _solution(self) -> Solution:
-        values = np.zeros(self._whole.atoms)
-        values[self._live.atoms] = self._point.values
+        values = self._values()
         objective, violation = score(self._whole, values)
         bound = min(float(self._bounds.sum()), objective)
         return Solution(
