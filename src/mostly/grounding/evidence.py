@@ -75,13 +75,14 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
     evidence = Evidence(constants, codes, {name: next(coded) for name in schema.types}, {}, {}, frozenset())
 
     parts = _by_predicate(tables, coded)
+    opened = {table.predicate for table in tables if table.role == "targets"}
+    del tables, coded  # so that each table is freed once it is merged
     for name, predicate in schema.predicates.items():
-        evidence.relations[name] = _merge(evidence, predicate, parts[name, False])
+        evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []))
         if parts[name, True]:
             labels = _merge(evidence, predicate, parts[name, True])
             evidence.truth[name] = labels.take(~labels.target)
 
-    opened = {table.predicate for table in tables if table.role == "targets"}
     opened |= {name for name, relation in evidence.relations.items() if relation.target.any()}
     opened |= {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
     opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
