@@ -3,9 +3,12 @@
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mostly.api.cluster import learn_on
+from mostly.data.table import Binding
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
@@ -46,13 +49,17 @@ def statistics_of(given: Any) -> tuple[tuple[int, float], ...]:
 
 
 def read(model: "Model", data: Any, truth: Any, workers: int) -> Dataset:
+    return read_dataset(model._schema, _bind(model, data, truth), model._loaded, workers)
+
+
+def _bind(model: "Model", data: Any, truth: Any) -> list[Binding]:
     """The tables in `truth` take the place of the same predicates' truth tables in `data`."""
     labels = [each for each in model._tables(truth, "truth") if each.role == "truth"]
     if truth is not None and not labels:
         raise MostlyError("the truth holds no labels", remedy="Give a table for a predicate, as in --truth NAME=FILE.")
     replaced = {each.predicate.lower() for each in labels}
     kept = [each for each in model._bind(data) if each.role != "truth" or each.predicate.lower() not in replaced]
-    return read_dataset(model._schema, kept + labels, model._loaded, workers)
+    return kept + labels
 
 
 def learning_phase(model: "Model") -> "Model | None":
@@ -68,7 +75,13 @@ def learning_phase(model: "Model") -> "Model | None":
 
 
 def teach(
-    model: "Model", data: Any, truth: Any, options: Options, settings: Settings, out: Path | None = None
+    model: "Model",
+    data: Any,
+    truth: Any,
+    options: Options,
+    settings: Settings,
+    out: Path | None = None,
+    cluster: Any = None,
 ) -> Lesson:
     """Refuses an `out` file that could not take the answer before any time goes into learning."""
     choose_method(model.logic, options)
@@ -79,15 +92,20 @@ def teach(
         model, options = _with_evidence(model, data, truth, options)
         data = None
     started, phase = time.perf_counter(), learning_phase(model)
-    dataset = read(phase or model, data, truth, settings.workers)
+    pupil = phase or model
+    bindings = _bind(pupil, data, truth)
     if out:
-        check_file(out, inputs=dataset.instance.inputs)
-    loaded = time.perf_counter()
-    learned = learn(dataset, options, settings)
+        check_file(out, inputs=[*pupil._loaded.paths, *(each.path for each in bindings if each.path)])
+    read_with = partial(read_dataset, pupil._schema, bindings, pupil._loaded)
+    if cluster is None:
+        dataset, loaded = read_with(settings.workers), time.perf_counter()
+        learned = learn(dataset, options, settings)
+    else:
+        learned, loaded = learn_on(cluster, pupil, read_with, options, settings)
     if not learned.finished:
         warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
     before = _with_rules_of(phase, model) if phase else model
-    parameters, weights = learned.parameters, learned.parameters.weights[: len(dataset.instance.schema.theory.rules)]
+    parameters, weights = learned.parameters, learned.parameters.weights[: len(pupil._schema.theory.rules)]
     if markov_file:
         from mostly.api.markov_files import reweighted
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
+from mostly.api.cluster import infer, spreading
 from mostly.data.sources import bind
 from mostly.data.table import Binding, Role
 from mostly.data.writing import write_file
@@ -100,12 +101,18 @@ class Model:
         threads: int | None = None,
         seed: int = SEED,
         rounds: int | None = None,
+        cluster: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
     ) -> "Result":
-        """The most probable world. The options are those of `Problem.infer`; the time limit covers grounding too."""
+        """The most probable world. The options are those of `Problem.infer`; the time limit covers grounding too.
+
+        `cluster` is a Dask client, a scheduler's address or `"local:N"`. `checkpoint` is a folder in which the solve's
+        state is saved, and from which it goes on.
+        """
         settings = Settings(
             method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
         )
-        return self._ground(data, settings.workers)._infer(settings)
+        return infer(self, data, settings, cluster, checkpoint)
 
     def marginals(
         self,
@@ -118,6 +125,7 @@ class Model:
         time_limit: float | None = None,
         threads: int | None = None,
         seed: int = SEED,
+        cluster: Any = None,
     ) -> "Result":
         """The expected value of every target and of each query, with its standard error.
 
@@ -128,7 +136,8 @@ class Model:
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
-        return marginals(self._instance(data, settings.workers), queries, settings)
+        with spreading(cluster):
+            return marginals(self._instance(data, settings.workers), queries, settings)
 
     def learn(
         self,
@@ -149,6 +158,7 @@ class Model:
         time_limit: float | None = None,
         threads: int | None = None,
         seed: int = SEED,
+        cluster: Any = None,
     ) -> "Model":
         """A new model with learned weights and, with `quantifiers`, thresholds. Its text is otherwise this one's.
 
@@ -170,7 +180,7 @@ class Model:
             generative=generative,
             statistics=statistics_of(statistics),
         )
-        return teach(self, data, truth, options, settings).after
+        return teach(self, data, truth, options, settings, cluster=cluster).after
 
     def evaluate(
         self,
@@ -193,6 +203,7 @@ class Model:
         time_limit: float | None = None,
         threads: int | None = None,
         seed: int = SEED,
+        cluster: Any = None,
     ) -> "Evaluation":
         """Score the predictions of a predicate: by hiding its observed values in `folds` parts, or against `truth`.
 
@@ -213,7 +224,8 @@ class Model:
         protocol = Protocol(
             predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
         )
-        return evaluate(self, compare, data, truth, protocol, settings)
+        with spreading(cluster):
+            return evaluate(self, compare, data, truth, protocol, settings)
 
     def convert(self, to: str, data: Any = None) -> "Model":
         """This model in the logic `to`. The first lines of the new text say what it preserves.

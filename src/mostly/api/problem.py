@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from mostly.grounding.tables import loaded_values
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
+
+if TYPE_CHECKING:
+    from mostly.checkpoints import Checkpoint
 
 
 class Problem:
@@ -102,9 +105,11 @@ class Problem:
         self._session.update({} if weights is None else weights, facts, remove, targets)
         self._grounding, self._seconds = self._session.grounding, {"ground": time.perf_counter() - started}
 
-    def _infer(self, settings: Settings) -> Result:
+    def _infer(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
         grounding, started = self._grounding, time.perf_counter()
-        if self._session:
+        if checkpoint:
+            solution = checkpoint.solve(grounding, settings)
+        elif self._session:
             solution = self._session.solve(settings)
         else:
             solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)

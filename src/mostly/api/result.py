@@ -55,6 +55,8 @@ class Result(Mapping[str, "pd.DataFrame"]):
     """`value`, and any further figures, for all atoms."""
     _solution: Solution | None = None
     _settings: Settings = field(default_factory=Settings)
+    _shared_rules: list[dict[str, Any]] | None = None
+    """What `_rules` gives, if the ground rules stayed on a cluster."""
     _histograms: Floats | None = None
     """(atoms, bins)"""
 
@@ -119,6 +121,9 @@ class Result(Mapping[str, "pd.DataFrame"]):
         return result_of(self._grounding, rounded, values, self.seconds, self._settings)
 
     def _most_probable(self, done: str) -> Solution:
+        if self._shared_rules is not None:
+            message = f"a result from a cluster cannot be {done}, since its ground rules stay on the workers"
+            raise MostlyError(message, remedy="Infer without a cluster.")
         if self._solution is None:
             raise MostlyError(f"marginals cannot be {done}", remedy="Use the most probable world, from infer.")
         return self._solution
@@ -127,6 +132,8 @@ class Result(Mapping[str, "pd.DataFrame"]):
     def _rules(self) -> list[dict[str, Any]]:
         from mostly.explanation.diagnostics import describe_rules
 
+        if self._shared_rules is not None:
+            return self._shared_rules
         is_world = self._solution is not None and self.status != "infeasible"
         return describe_rules(self._grounding, self._columns["value"] if is_world else None)
 

@@ -58,9 +58,11 @@ def evaluate(
     dialect: options.Dialect = None,
     target: options.Targets = None,
     closed: options.Closed = None,
+    cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Score predictions by cross-validation, or against a truth table."""
+    from mostly.api.cluster import spreading
     from mostly.api.evaluation import Protocol, learning_options
     from mostly.api.evaluation import evaluate as run
 
@@ -71,7 +73,7 @@ def evaluate(
         quantifiers=quantifiers, pin=learning.rule_numbers(pin), regularisation=regularisation, loss=loss, steps=steps
     )
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
-    with learning.refusing_broken_rules(), reporting(quiet) as warnings:
+    with learning.refusing_broken_rules(), reporting(quiet) as warnings, spreading(cluster):
         loaded, tables = open_model(model, data, dialect, target, closed)
         other = open_model(compare, None, dialect, target, closed)[0] if compare else None
         found = run(loaded, other, tables, learning.labels(truth), protocol, settings, out)

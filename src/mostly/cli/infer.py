@@ -1,5 +1,7 @@
 """`mostly infer`."""
 
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -7,6 +9,7 @@ from typer import Option
 from mostly.cli import options
 from mostly.cli.running import check_out, deliver, open_model
 from mostly.cli.terminal import reporting
+from mostly.errors import MostlyError
 from mostly.settings import SEED, TOLERANCE, Settings
 
 
@@ -27,16 +30,22 @@ def infer(
     dialect: options.Dialect = None,
     target: options.Targets = None,
     closed: options.Closed = None,
+    cluster: options.Cluster = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Save the solve's state in this folder, and go on from what is there.")
+    ] = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the most probable values of the targets."""
+    from mostly.api.cluster import infer as run
+
+    if rounded and cluster is not None:
+        raise MostlyError("--round needs all ground rules in one process", remedy="Leave out --round or --cluster.")
     settings = Settings(
         method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
     )
     with reporting(quiet) as warnings:
         loaded, tables = open_model(model, data, dialect, target, closed)
-        problem = loaded._ground(tables, settings.workers)
-        check_out(out, problem._grounding.instance)
-        result = problem._infer(settings)
+        result = run(loaded, tables, settings, cluster, checkpoint, partial(check_out, out))
         result = result.round(seed=seed) if rounded else result
     deliver(result, tolerance=tolerance, as_json=as_json, out=out, unshown=warnings if quiet else [])

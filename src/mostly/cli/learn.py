@@ -66,6 +66,7 @@ def learn(
     dialect: options.Dialect = None,
     target: options.Targets = None,
     closed: options.Closed = None,
+    cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Learn weights, and quantifier thresholds, from labels or from the observed values."""
@@ -89,7 +90,7 @@ def learn(
         if markov_out and loaded._loaded.with_data is None:
             remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."
             raise MostlyError(f"{out} cannot be written, because {model} is not a Markov logic file", remedy=remedy)
-        lesson = teach(loaded, tables, labels(truth), chosen, settings, out)
+        lesson = teach(loaded, tables, labels(truth), chosen, settings, out, cluster)
     if out and markov_out:
         from mostly.api.markov_files import learned_text
 

@@ -31,10 +31,12 @@ def marginals(
     dialect: options.Dialect = None,
     target: options.Targets = None,
     closed: options.Closed = None,
+    cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Find probabilities and expected values, each with its error."""
 
+    from mostly.api.cluster import spreading
     from mostly.api.marginals import marginals as find_marginals
 
     settings = Settings(
@@ -48,7 +50,8 @@ def marginals(
             )
         instance = loaded._instance(tables, settings.workers)
         check_out(out, instance)
-        result = find_marginals(instance, query or (), settings)
+        with spreading(cluster):
+            result = find_marginals(instance, query or (), settings)
     deliver(
         result, tolerance=TOLERANCE, as_json=as_json, out=out, unshown=warnings if quiet else [], histograms=histograms
     )

@@ -34,3 +34,7 @@ Closed = Annotated[
         metavar="NAME", help="For a Markov logic file: a predicate whose unlisted atoms are false. May be repeated."
     ),
 ]
+Cluster = Annotated[
+    str | None,
+    Option(metavar="ADDRESS | local:N", help="Run on this Dask scheduler's workers, or on N workers started here."),
+]

@@ -12,8 +12,11 @@ from mostly.program.arrays import Mask
 _SHOWN = 6
 
 
-def review(grounding: Grounding, *, most_probable: bool = True) -> Grounding:
-    """Warn of rules and targets that have no effect, and forgive the evidence where the model's format does."""
+def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask | None = None) -> Grounding:
+    """Warn of rules and targets that have no effect, and forgive the evidence where the model's format does.
+
+    `untouched` marks the targets that no rule reads, where the grounding does not hold all the rows.
+    """
     if not grounding.program.atoms:
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
     for rule, applies in zip(grounding.rules, grounding.applies, strict=True):
@@ -21,7 +24,7 @@ def review(grounding: Grounding, *, most_probable: bool = True) -> Grounding:
             message = "this rule has no groundings" + ("" if rule.hard else " that involve a target")
             warn(message, rule.span, "Check that its constants and its predicates' rows match up.")
     if most_probable:
-        _warn_of_untouched_targets(grounding)
+        _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
     return forgive_evidence(grounding)
 
 
@@ -80,8 +83,7 @@ def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str) -
     warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
 
 
-def _warn_of_untouched_targets(grounding: Grounding) -> None:
-    untouched = untouched_atoms(grounding)
+def _warn_of_untouched_targets(grounding: Grounding, untouched: Mask) -> None:
     for name, predicate in grounding.instance.schema.predicates.items():
         atoms = grounding.atoms_of(name)
         if count := int(untouched[atoms].sum()):

@@ -11,6 +11,7 @@ from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.loaded import Loaded
 from mostly.grounding.evidence import Evidence, gather
 from mostly.grounding.grounder import Grounding, ground, rules_of
+from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence
@@ -18,7 +19,7 @@ from mostly.grounding.targets import resolve_targets
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
-from mostly.language.syntax import Atom, Filter, Mean, SoftQuantified, Target, atoms_in
+from mostly.language.syntax import Atom, Filter, Mean, Rule, SoftQuantified, Target, atoms_in
 from mostly.learning.labels import truth_labels
 
 
@@ -61,11 +62,14 @@ class Dataset:
         )
         return Dataset(replace(self.instance, evidence=evidence), listed)
 
-    def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
+    @property
+    def rules(self) -> tuple[Rule, ...]:
         evidence = self.evidence
         inferred = evidence.open | {name for name, relation in evidence.relations.items() if relation.target.any()}
-        rules = rules_of(self.instance.schema, replace(evidence, open=inferred))
-        grounding = ground(self.instance, workers, rules=rules, tunable=tunable)
+        return rules_of(self.instance.schema, replace(evidence, open=inferred))
+
+    def ground(self, workers: int, *, tunable: bool = False, within: dict[int, list[Among]] | None = None) -> Grounding:
+        grounding = ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within)
         if self.instance.conventions.forgive_evidence:
             return grounding.without_rows(broken_by_evidence(grounding))
         return grounding

@@ -39,13 +39,17 @@ class Example:
 
 def training_examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
     """All examples have the same rules: the model's own first, then those of predicate properties."""
-    examples = _examples(dataset, options, settings)
+    examples = all_examples(dataset, options, settings)
     if not any(map(_reads_labels, examples)):
-        raise MostlyError(
-            "no rule touches a labelled atom, so the labels can teach nothing",
-            remedy="Check that the rules' constants and their predicates' rows match up; `mostly check` warns of that.",
-        )
+        raise untouched_labels()
     return examples
+
+
+def untouched_labels() -> MostlyError:
+    return MostlyError(
+        "no rule touches a labelled atom, so the labels can teach nothing",
+        remedy="Check that the rules' constants and their predicates' rows match up; `mostly check` warns of that.",
+    )
 
 
 def _reads_labels(example: Example) -> bool:
@@ -54,7 +58,7 @@ def _reads_labels(example: Example) -> bool:
     return bool(example.labelled[read[(read >= 0) & (read < program.atoms)]].any())
 
 
-def _examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
+def all_examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
     chosen = [dataset.predicate(name) for name in options.predicates]
     schema, evidence = dataset.instance.schema, dataset.evidence
     if options.generative or not (chosen or evidence.open or evidence.truth or schema.theory.logic == "soft"):

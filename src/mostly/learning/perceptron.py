@@ -1,5 +1,7 @@
 """The voted perceptron (Collins 2002), as Farnadi et al. use it for PSL^Q."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mostly.learning.examples import Example
@@ -7,6 +9,7 @@ from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, Restraint
 from mostly.learning.programs import without_unlabelled_components
 from mostly.learning.tracking import Completer, Tracker, as_inferred, rule_losses
+from mostly.program.arrays import Floats, Offsets
 from mostly.progress import Update
 from mostly.settings import Settings
 
@@ -18,20 +21,39 @@ STEP_SIZE = 1.0
 def learn(
     examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
 ) -> Parameters:
-    """Each step takes the next example, and the answer is the mean of the weights after every step."""
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
     solvers = [(Tracker(example.program, settings), Completer(example, settings)) for example in examples]
+
+    def excess(number: int, weights: Floats) -> Floats:
+        program, (predict, complete) = examples[number].program, solvers[number]
+        return rule_losses(program, predict.solve(weights)) - rule_losses(program, complete.solve(weights))
+
+    counts = [np.bincount(example.program.rows.rule, minlength=len(restraint.free)) for example in examples]
+    return vote(excess, counts, restraint, options, settings, update)
+
+
+def vote(
+    excess: Callable[[int, Floats], Floats],
+    counts: list[Offsets],
+    restraint: Restraint,
+    options: Options,
+    settings: Settings,
+    update: Update,
+) -> Parameters:
+    """Each step takes the next example, and the answer is the mean of the weights after every step.
+
+    For an example and weights, `excess` gives each rule's loss at the prediction less that at the labels. `counts` has
+    each rule's rows in each example.
+    """
     free, steps = restraint.free, options.steps or STEPS
     written = restraint.written.weights[free]
     unit = float(written.mean()) if written.any() else 1.0
     visited = [written]
     for step in range(steps):
-        program, (predict, complete) = examples[step % len(examples)].program, solvers[step % len(examples)]
-        weights = restraint.weights(visited[-1])
-        excess = rule_losses(program, predict.solve(weights)) - rule_losses(program, complete.solve(weights))
-        rate = STEP_SIZE / np.maximum(np.bincount(program.rows.rule, minlength=len(free))[free], 1)
+        slope = excess(step % len(counts), restraint.weights(visited[-1]))[free]
+        rate = STEP_SIZE / np.maximum(counts[step % len(counts)][free], 1)
         # The prior's step is taken implicitly, which is stable at any strength.
-        change = (visited[-1] - written + unit * rate * excess[free]) / (1 + rate * restraint.strength / len(examples))
+        change = (visited[-1] - written + unit * rate * slope) / (1 + rate * restraint.strength / len(counts))
         visited.append(np.maximum(written + change, 0.0))
         update((step + 1) / steps, f"step {step + 1}")
         if settings.seconds_left <= 0:

@@ -1,0 +1,111 @@
+"""The ways in to clusters and checkpoints. Nothing of either is imported until it is asked for."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from mostly import progress
+from mostly.errors import MostlyError
+from mostly.learning.options import Options
+from mostly.settings import Settings
+from mostly.solvers.elsewhere import sending_work
+
+if TYPE_CHECKING:
+    from mostly.api.model import Model
+    from mostly.api.result import Result
+    from mostly.checkpoints import Checkpoint
+    from mostly.grounding.instance import Instance
+    from mostly.learning.dataset import Dataset
+    from mostly.learning.methods import Learned
+
+Check = Callable[["Instance"], None]
+
+
+def infer(
+    model: "Model", data: Any, settings: Settings, cluster: Any, folder: Any, check: Check = lambda instance: None
+) -> "Result":
+    """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves."""
+    checkpoint = None
+    if folder is not None:
+        from mostly.checkpoints import Checkpoint
+
+        checkpoint = Checkpoint(folder, model._schema.theory, settings.rounds)
+    if cluster is not None:
+        return _infer_on(cluster, model, data, settings, checkpoint, check)
+    problem = model._ground(data, settings.workers)
+    check(problem._grounding.instance)
+    return problem._infer(settings, checkpoint)
+
+
+def _infer_on(
+    cluster: Any, model: "Model", data: Any, settings: Settings, checkpoint: "Checkpoint | None", check: Check
+) -> "Result":
+    from mostly.api.result import result_of
+    from mostly.cluster.connection import connect
+    from mostly.solvers.soft import require_method
+
+    _require_soft(model.logic, "the search for the most probable world")
+    require_method(settings)
+    started, read = time.perf_counter(), partial(model._read, model._bind(data))
+    with connect(cluster) as client:
+        from mostly.cluster.inference import SharedProblem
+
+        connected = time.perf_counter()
+        with SharedProblem(client, read, settings) as problem:
+            grounded = time.perf_counter()
+            check(problem.outline.instance)
+            solution = problem.solve(settings, checkpoint)
+        solved, reading = time.perf_counter(), max(share.reading for share in problem.shares)
+    seconds = {"connect": connected - started, "load": reading, "ground": grounded - connected - reading}
+    result = result_of(problem.outline, solution, solution.values, seconds | {"solve": solved - grounded}, settings)
+    return replace(result, _shared_rules=problem.rules)
+
+
+def learn_on(
+    cluster: Any, model: "Model", read: Callable[[int], "Dataset"], options: Options, settings: Settings
+) -> tuple["Learned", float]:
+    """Also gives the `perf_counter` time at which the examples were ready."""
+    from mostly.cluster.connection import connect
+
+    _require_soft(model.logic, "learning")
+    remedy = "Leave out --cluster, or learn weights alone with --method perceptron."
+    if options.method not in ("auto", "perceptron"):
+        raise MostlyError(f"the learning method {options.method} cannot run on a cluster", remedy=remedy)
+    for name in ("quantifiers", "generative", "statistics"):
+        if getattr(options, name):
+            raise MostlyError(f"learning with --{name} cannot run on a cluster", remedy=remedy)
+    if options.method == "auto":
+        progress.notice("On a cluster, weights are learned by the perceptron.")
+    with connect(cluster) as client:
+        from mostly.cluster.learning import learn
+
+        return learn(client, read, len(model._schema.theory.rules), options, settings)
+
+
+@contextmanager
+def spreading(cluster: Any) -> Iterator[None]:
+    """Send the folds and the sampler chains that start inside this block to the cluster, if there is one."""
+    if cluster is None:
+        yield
+        return
+    from mostly.cluster.connection import connect
+
+    with connect(cluster) as client:
+        from mostly.cluster.jobs import Jobs
+
+        jobs = Jobs(client)
+        with sending_work(jobs):
+            yield
+    if not jobs.used:
+        progress.notice("The method that applied runs no chains, so the cluster was not used.")
+
+
+def _require_soft(logic: str, what: str) -> None:
+    if logic != "soft":
+        raise MostlyError(
+            f"{what} cannot be shared between a cluster's workers in logic {logic}",
+            remedy="Leave out --cluster. In this logic, only `marginals` and `evaluate` spread over a cluster.",
+        )

@@ -1,0 +1,172 @@
+"""Checkpoints: snapshots of a soft solve on disk. `docs/checkpoints.md` defines the format, which is kept for good."""
+
+import hashlib
+import json
+import os
+import zipfile
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mostly import progress
+from mostly.data.writing import check_file, write_file
+from mostly.errors import MostlyError
+from mostly.grounding.evidence import Evidence
+from mostly.grounding.grounder import Grounding
+from mostly.language.parser import parse
+from mostly.language.printer import format_theory
+from mostly.language.syntax import Theory
+from mostly.program.arrays import Ints
+from mostly.settings import Settings
+from mostly.solvers.convex import ALONE
+from mostly.solvers.solution import Solution
+from mostly.solvers.staged import snapshots
+from mostly.solvers.staged.joint import Joint
+from mostly.solvers.staged.snapshots import Diary, Snapshot
+from mostly.solvers.staged.stages import Stages
+
+FORMAT, VERSION = "mostly checkpoint", 1
+FILE_NAME = "checkpoint.npz"
+
+Digests = dict[str, str]
+
+_UNFINISHED = f".{'[0-9a-f]' * 16}.npz"  # what `write_file` leaves behind when its process is killed
+_START_AFRESH = "Name another folder, or delete the file to start afresh."
+
+
+def digests_of(evidence: Evidence) -> Digests:
+    """A digest of each predicate's atoms and values, and under the empty name one of the constants that are words."""
+    digests = {}
+    for name, relation in evidence.relations.items():
+        digest = hashlib.sha256()
+        for column in relation.arguments:
+            digest.update(np.ascontiguousarray(column, "<i4").data)
+        digest.update(np.where(relation.target, -1.0, relation.value + 0.0).astype("<f8", copy=False).data)
+        digests[name.lower()] = digest.hexdigest()
+    digest = hashlib.sha256()
+    for batch in evidence.constants.words.to_batches(100_000):
+        digest.update("".join(f"{word}\0" for word in batch["text"].to_pylist()).encode())
+    return digests | {"": digest.hexdigest()}
+
+
+def lasting_numbers(evidence: Evidence) -> Ints:
+    """(atoms,) Each target's number in a checkpoint, where predicates come in the order of their names."""
+    counts = {name.lower(): int(relation.target.sum()) for name, relation in evidence.relations.items()}
+    first = dict(zip(sorted(counts), accumulate((counts[name] for name in sorted(counts)), initial=0), strict=False))
+    runs = (np.arange(first[name], first[name] + count, dtype=np.int32) for name, count in counts.items())
+    return np.concatenate([np.zeros(0, np.int32), *runs])
+
+
+def difference(one: Digests, other: Digests) -> str | None:
+    """What differs between two sets of data, if anything."""
+    names = [name for name in one | other if one.get(name) != other.get(name)]
+    return None if not names else "the constants differ" if "" in names else f"the rows of {', '.join(names)} differ"
+
+
+class Checkpoint:
+    """The folder's checkpoint, for one model. What can be refused without the data is refused at once."""
+
+    def __init__(self, folder: str | os.PathLike[str], theory: Theory, rounds: int | None) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise MostlyError(f"the checkpoint is {folder!r}", remedy="Give the path of a folder.")
+        if theory.logic != "soft":
+            raise MostlyError(
+                f"checkpoints are for soft logic, and this model's logic is {theory.logic}",
+                remedy="Leave out the checkpoint.",
+            )
+        self._path = Path(folder).expanduser() / FILE_NAME
+        check_file(self._path, inputs=())
+        self._manifest: dict[str, Any] = {"format": FORMAT, "version": VERSION, "model": format_theory(theory)}
+        self._manifest["rounds_asked"] = rounds and int(rounds)
+        self._found = self._read() if self._path.exists() else None
+
+    def solve(self, grounding: Grounding, settings: Settings) -> Solution:
+        """Go on from the checkpoint on this machine, and keep it up to date."""
+        program, names = grounding.program, lasting_numbers(grounding.evidence)
+        start = self.resume(digests_of(grounding.evidence), program.atoms)
+        diary = Diary(lambda snapshot: self.save(Snapshot.join([snapshot], [names])), ALONE, snapshots.PAUSE)
+        stages = Stages(Joint(program, ALONE, names), settings, diary, start and start.at(names))
+        solution = stages.solve()
+        stages.record(solution)
+        return solution
+
+    def resume(self, digests: Digests, atoms: int) -> Snapshot | None:
+        """The state to go on from, if there is one. Later saves are for this data."""
+        self._manifest["data"] = digests
+        found, self._found = self._found, None
+        if found and (what := difference(found[0], digests)):
+            raise MostlyError(f"{self._path} is a checkpoint for other data: {what}", remedy=_START_AFRESH)
+        if found and found[1].points.shape[1] != atoms:
+            raise self._damaged()
+        for leftover in self._path.parent.glob(_UNFINISHED):
+            leftover.unlink(missing_ok=True)
+        if found:
+            progress.notice(f"Resuming from {self._path}, after {found[1].iterations:,} iterations.")
+        return found[1] if found else None
+
+    def save(self, snapshot: Snapshot) -> None:
+        manifest = self._manifest | {"rounds_done": int(snapshot.rounds), "iterations": int(snapshot.iterations)}
+        text = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
+
+        def write(path: Path) -> None:
+            with path.open("wb") as file:
+                np.savez(file, manifest=text, points=snapshot.points, keys=snapshot.keys, forces=snapshot.forces)
+                file.flush()
+                os.fsync(file.fileno())  # or a crash of the machine could leave the new name on an empty file
+
+        write_file(self._path, write, inputs=())
+
+    def _read(self) -> tuple[Digests, Snapshot]:
+        try:
+            with self._path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+                manifest = json.loads(arrays["manifest"].tobytes())
+                self._require_match(manifest)
+                snapshot = Snapshot(
+                    points=arrays["points"].astype(np.float64, casting="equiv"),
+                    rounds=int(manifest["rounds_done"]),
+                    iterations=int(manifest["iterations"]),
+                    keys=arrays["keys"].astype(np.uint64, casting="equiv"),
+                    forces=arrays["forces"].astype(np.float64, casting="equiv"),
+                )
+                digests = dict(manifest["data"])
+        except OSError as error:
+            raise MostlyError(f"cannot read {self._path}: {error.strerror or error}", remedy=_START_AFRESH) from None
+        except (zipfile.BadZipFile, AttributeError, EOFError, KeyError, NotImplementedError, TypeError, ValueError):
+            raise self._damaged() from None
+        if not _is_sound(snapshot):
+            raise self._damaged()
+        return digests, snapshot
+
+    def _require_match(self, manifest: dict[str, Any]) -> None:
+        if manifest["format"] != FORMAT:
+            raise self._damaged()
+        if manifest["version"] != VERSION:
+            raise MostlyError(
+                f"{self._path} has version {manifest['version']} of the format, and this release reads only {VERSION}",
+                remedy=f"Upgrade mostly. Or: {_START_AFRESH}",
+            )
+        if not _same_model(manifest["model"], self._manifest["model"]):
+            raise MostlyError(f"{self._path} is a checkpoint of another model", remedy=_START_AFRESH)
+        if (rounds := manifest["rounds_asked"]) != self._manifest["rounds_asked"]:
+            how = "without --rounds" if rounds is None else f"with --rounds {rounds}"
+            raise MostlyError(f"{self._path} is a checkpoint of a run {how}", remedy=f"Run {how}. Or: {_START_AFRESH}")
+
+    def _damaged(self) -> MostlyError:
+        return MostlyError(f"{self._path} is damaged, or is not a checkpoint", remedy=_START_AFRESH)
+
+
+def _same_model(stored: str, text: str) -> bool:
+    """Another release may have printed the same statements differently."""
+    try:
+        return stored == text or format_theory(parse(stored)) == text
+    except MostlyError:
+        return False
+
+
+def _is_sound(snapshot: Snapshot) -> bool:
+    points, forces = snapshot.points, snapshot.forces
+    shaped = points.ndim == 2 and len(points) > 0 and forces.ndim == 1 and forces.shape == snapshot.keys.shape
+    in_range = bool(((points >= 0) & (points <= 1)).all() and np.isfinite(forces).all())
+    return shaped and in_range and min(snapshot.rounds, snapshot.iterations) >= 0

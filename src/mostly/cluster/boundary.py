@@ -1,0 +1,64 @@
+"""The exchange of boundary values between shares."""
+
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.cluster.shares import Share
+from mostly.solvers.convex import Peers
+from mostly.solvers.staged.joint import Joint
+
+_T = TypeVar("_T")
+
+
+class Post(Protocol):
+    """Messages from one peer to another arrive in order. Sending never waits, so what is sent must not change."""
+
+    rank: int
+    count: int
+
+    def send(self, peer: int, item: object) -> None: ...
+
+    def receive(self, peer: int) -> Any: ...
+
+
+def joined(share: Share, post: Post) -> Joint:
+    return Joint(share.program, Boundary(post, share), share.names)
+
+
+class Boundary(Peers):
+    """Only peers with atoms in common exchange values. All peers make their boundaries together."""
+
+    def __init__(self, post: Post, share: Share) -> None:
+        self._post, self.rank, self.count, self.ghosts = post, post.rank, post.count, int(share.ghost_start[-1])
+        self._others = [peer for peer in range(post.count) if peer != post.rank]
+        ends = (share.ghost_start - self.ghosts).tolist()  # counted from the end, as a solver may add values ahead
+        self._borrowed = {p: slice(ends[p], ends[p + 1] or None) for p in self._others if ends[p] < ends[p + 1]}
+        for peer in self._others:
+            post.send(peer, share.names[self._borrowed.get(peer, slice(0))])
+        lent = {peer: np.searchsorted(share.own, post.receive(peer)) for peer in self._others}
+        self._lent = {peer: places for peer, places in lent.items() if len(places)}
+
+    def gather(self, item: _T) -> list[_T]:
+        for peer in self._others:
+            self._post.send(peer, item)
+        return [item if peer == self.rank else self._post.receive(peer) for peer in range(self.count)]
+
+    def collect(self, array: NDArray[Any]) -> None:
+        copies = np.atleast_2d(array)
+        for peer, ghosts in self._borrowed.items():
+            given = copies[0, ghosts].copy()
+            for copy in copies[1:]:
+                given += copy[ghosts]
+            self._post.send(peer, given)
+            copies[:, ghosts] = 0
+        for peer, places in self._lent.items():
+            np.add.at(copies[0], places, self._post.receive(peer))
+
+    def spread(self, array: NDArray[Any]) -> None:
+        copies = np.atleast_2d(array)
+        for peer, places in self._lent.items():
+            self._post.send(peer, copies[0][places])
+        for peer, ghosts in self._borrowed.items():
+            copies[:, ghosts] = self._post.receive(peer)

@@ -1,0 +1,188 @@
+"""The most probable world of a soft model whose ground program lies in shares."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client
+from numpy.typing import NDArray
+
+from mostly.checkpoints import Checkpoint, Digests, difference, digests_of, lasting_numbers
+from mostly.cluster.boundary import joined
+from mostly.cluster.crew import Crew
+from mostly.cluster.members import Member
+from mostly.cluster.mesh import Mesh
+from mostly.cluster.partition import partition
+from mostly.cluster.shares import Excerpt, Share, excerpt_of, outline_of, share_of, with_excerpts
+from mostly.errors import MostlyError
+from mostly.explanation.diagnostics import SATISFIED, rule_records
+from mostly.grounding.grounder import Grounding, ground, rules_of
+from mostly.grounding.instance import Instance
+from mostly.grounding.memory import release_memory
+from mostly.grounding.review import (
+    broken_by_evidence,
+    review,
+    untouched_atoms,
+    warn_of_broken_evidence,
+    warn_of_conflict,
+)
+from mostly.grounding.tables import loaded_values
+from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.settings import Settings
+from mostly.solvers.solution import Solution
+from mostly.solvers.staged import snapshots
+from mostly.solvers.staged.snapshots import Diary, Snapshot
+from mostly.solvers.staged.stages import Stages
+from mostly.solvers.tally import tally_rules
+
+Read = Callable[[int], Instance]
+"""Reads the model's data with so many threads."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the client learns of a share."""
+
+    digests: Digests
+    outline: Grounding | None
+    """From the first share only."""
+    own: Ints
+    ghosts: int
+    rows: Offsets
+    applies: tuple[bool, ...]
+    seconds: tuple[float, ...]
+    """These three are by rule."""
+    broken: Excerpt
+    """The hard ground rules that the evidence alone breaks."""
+    reading: float
+    """Seconds."""
+    untouched: NDArray[np.uint8]
+    """A bit for each of all atoms, set if no row of this share reads it."""
+
+
+class SharedProblem:
+    """Grounds on entering. `outline` has the targets and the rules, but of the rows only those that evidence breaks."""
+
+    def __init__(self, client: Client, read: Read, settings: Settings) -> None:
+        self._crew = Crew(client, partial(_set_up, read, settings), self._accept)
+        self.shares: list[Summary] = []
+        self.rules: list[dict[str, Any]] = []
+        """How each rule fared in the last solve."""
+        self.sent = 0
+        """The bytes that the workers sent each other in the last solve."""
+        self._latest: Snapshot | None = None
+
+    def __enter__(self) -> "SharedProblem":
+        try:
+            self._crew.prepare()
+        except BaseException:
+            self._crew.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._crew.__exit__()
+
+    def _accept(self, shares: list[Summary]) -> None:
+        require_same_data([share.digests for share in self.shares[:1] + shares])
+        if not self.shares:
+            assert shares[0].outline is not None
+            applies = tuple(map(any, zip(*(share.applies for share in shares), strict=True)))
+            self.shares, bits = shares, np.bitwise_and.reduce([share.untouched for share in shares])
+            self._untouched = np.unpackbits(bits, count=shares[0].outline.program.atoms).view(bool)
+            outline = with_excerpts(shares[0].outline, [share.broken for share in shares])[0]
+            seconds = tuple(map(max, zip(*(share.seconds for share in shares), strict=True)))
+            self.outline = review(replace(outline, applies=applies, seconds=seconds), untouched=self._untouched)
+
+    def solve(self, settings: Settings, checkpoint: Checkpoint | None = None) -> Solution:
+        """After a loss, the solve goes on from the last snapshot that reached the client."""
+        numbers = lasting_numbers(self.outline.evidence)
+        self._latest = checkpoint.resume(self.shares[0].digests, len(numbers)) if checkpoint else None
+
+        def keep(parts: list[Snapshot]) -> None:
+            self._latest = Snapshot.join(parts, [numbers[share.own] for share in self.shares])
+            if checkpoint:
+                checkpoint.save(self._latest)
+
+        def order() -> Any:
+            return partial(_solve, settings, self._latest, snapshots.PAUSE, checkpoint is not None)
+
+        solutions, excerpts, tallies, sent = zip(*self._crew.call(order, "Solving", keep), strict=True)
+        values, self.sent = np.empty(self.outline.program.atoms), sum(sent)
+        for share, solution in zip(self.shares, solutions, strict=True):
+            values[share.own] = solution.values
+        if self.outline.instance.conventions.keep_loaded_values:
+            values = np.where(self._untouched, loaded_values(self.outline), values)
+        counts, tally = np.sum([share.rows for share in self.shares], axis=0), tuple(np.sum(tallies, axis=0))
+        self.rules = rule_records(self.outline, counts.tolist(), None if solutions[0].status == "infeasible" else tally)
+        self._report_broken_rules(solutions[0], excerpts, settings.tolerance)
+        return replace(solutions[0], values=values)
+
+    def _report_broken_rules(self, solution: Solution, excerpts: Sequence[Excerpt], tolerance: float) -> None:
+        blamed, rows = with_excerpts(self.outline, excerpts)
+        if solution.status == "infeasible":
+            if not warn_of_broken_evidence(self.outline):
+                warn_of_conflict(blamed, rows, "the model is infeasible: these hard rules cannot all hold")
+        elif solution.violation > tolerance:
+            warn_of_conflict(blamed, rows, f"hard rules are left broken, by up to {solution.violation:.3g}")
+
+
+def require_same_data(digests: list[Digests]) -> None:
+    for other in digests[1:]:
+        if what := difference(digests[0], other):
+            raise MostlyError(
+                f"the workers have not all read the same data: {what}",
+                remedy="Keep the files on storage that all workers share, and do not change them during a run.",
+            )
+
+
+def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> Summary:
+    if member.kept is None:
+        with member.alone():
+            member.kept = _build(read, member.own(settings).workers, mesh)
+        release_memory()
+    share, summary, names = member.kept[:3]
+    member.kept = share, summary, names, replace(joined(share, mesh), names=names)
+    return summary
+
+
+def _build(read: Read, threads: int, mesh: Mesh) -> tuple[Share, Summary, Ints]:
+    started = time.perf_counter()
+    instance = read(threads)
+    digests, reading = digests_of(instance.evidence), time.perf_counter() - started
+    release_memory()
+    rules = rules_of(instance.schema, instance.evidence)
+    parts = partition(instance.evidence, rules, mesh.count)
+    instance = parts.narrowed(instance, rules, mesh.rank)
+    release_memory()
+    grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
+    outline, broken = outline_of(grounding) if mesh.rank == 0 else None, broken_by_evidence(grounding)
+    excerpt = excerpt_of(grounding, np.flatnonzero(broken))
+    if instance.conventions.forgive_evidence and broken.any():
+        grounding = grounding.without_rows(broken)
+    untouched = np.packbits(untouched_atoms(grounding))
+    share = share_of(grounding, parts, mesh.rank, mesh.count)
+    sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.applies, grounding.seconds
+    summary = Summary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
+    return share, summary, lasting_numbers(instance.evidence)[share.names]
+
+
+def _solve(
+    settings: Settings, start: Snapshot | None, pause: float, record: bool, member: Member, mesh: Mesh
+) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
+    share, _, names, joint = member.kept
+    sent, diary = mesh.sent, Diary(member.write, joint.peers, pause)
+    stages = Stages(joint, member.own(settings), diary, start and start.at(names))
+    solution = stages.solve()
+    if record:
+        stages.record(solution)
+    del stages
+    blamed = np.array(solution.conflict, np.int64)
+    if solution.status != "infeasible" and solution.violation > settings.tolerance:
+        distances = joint.distances(solution.values) * share.program.penalties.hard[share.program.rows.rule]
+        blamed = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > settings.tolerance)]
+    own = replace(solution, values=solution.values[: len(share.own)], multipliers=None, conflict=())
+    return own, excerpt_of(share, blamed), tally_rules(share.program, solution.values, SATISFIED), mesh.sent - sent

@@ -1,0 +1,143 @@
+"""The perceptron on examples that lie in shares. The workers solve, and the client gets one sum a rule."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from distributed import Client
+
+from mostly import progress
+from mostly.checkpoints import Digests, digests_of
+from mostly.cluster.boundary import joined
+from mostly.cluster.crew import Crew
+from mostly.cluster.inference import require_same_data
+from mostly.cluster.members import Member
+from mostly.cluster.mesh import Mesh
+from mostly.cluster.partition import partition
+from mostly.cluster.shares import Share, share_of
+from mostly.cluster.tracking import JointTracker, near_labels
+from mostly.grounding.grounder import Grounding
+from mostly.grounding.memory import release_memory
+from mostly.grounding.relation import Relation
+from mostly.learning.dataset import Dataset
+from mostly.learning.examples import Example, all_examples, untouched_labels
+from mostly.learning.methods import Learned
+from mostly.learning.options import Options
+from mostly.learning.parameters import restraint_of
+from mostly.learning.perceptron import vote
+from mostly.learning.programs import clamp
+from mostly.learning.tracking import as_inferred, rule_losses
+from mostly.program.arrays import Floats, Offsets
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.staged.joint import Joint
+
+Read = Callable[[int], Dataset]
+
+
+@dataclass(frozen=True)
+class Summary:
+    digests: Digests
+    labels: list[int]
+    """For each example, how many of this share's own atoms have one."""
+    counts: list[Offsets]
+    """For each example, each rule's rows in this share."""
+    bare: Program
+    """Without rows: the weights and thresholds as written."""
+
+
+def learn(client: Client, read: Read, rules: int, options: Options, settings: Settings) -> tuple[Learned, float]:
+    """Also gives the `perf_counter` time at which the examples were ready. `rules` counts those of the model's text."""
+    shares: list[Summary] = []
+
+    def accept(found: list[Summary]) -> None:
+        require_same_data([share.digests for share in shares + found])
+        shares[:] = found
+
+    with Crew(client, partial(_set_up, read, options, settings), accept) as crew:
+        crew.prepare()
+        loaded, counts = time.perf_counter(), np.sum([share.counts for share in shares], axis=0)
+        if not counts.any():
+            raise untouched_labels()
+        restraint = restraint_of(shares[0].bare, rules, options)
+
+        def excess(example: int, weights: Floats) -> Floats:
+            return np.sum(crew.call(lambda: partial(_excess, example, weights)), axis=0)
+
+        with progress.task("Learning") as update:
+            found = vote(excess, list(counts), restraint, options, settings, update)
+    labels = sum(sum(share.labels) for share in shares)
+    return Learned("perceptron", found.rounded(restraint.written), labels, settings.seconds_left > 0), loaded
+
+
+@dataclass(frozen=True)
+class _SharedDataset(Dataset):
+    """Grounds one share, and notes how to make a `Share` of each grounding."""
+
+    mesh: Mesh
+    made: list[Callable[[], Share]]
+
+    def hide(self, atoms: Mapping[str, Relation], workers: int) -> Dataset:
+        hidden = super().hide(atoms, workers)
+        return replace(self, instance=hidden.instance, listed=hidden.listed)
+
+    def ground(self, workers: int, *, tunable: bool = False, within: object = None) -> Grounding:
+        parts = partition(self.evidence, self.rules, self.mesh.count)
+        grounding = super().ground(workers, tunable=tunable, within=parts.within(self.rules, self.mesh.rank))
+        self.made.append(partial(share_of, grounding, parts, self.mesh.rank, self.mesh.count))
+        return grounding
+
+
+class _Lesson:
+    """One example's share, with the solvers that follow its two optima."""
+
+    def __init__(self, joint: Joint, labels: Floats, settings: Settings) -> None:
+        example = as_inferred(Example(joint.program, labels), settings)
+        joint = near_labels(joint.over(example.program), example.labelled)
+        self.example = example = Example(joint.program, labels)
+        self._predict = JointTracker(joint, settings)
+        latent = joint.peers.any(not example.labelled.all())
+        self._complete = JointTracker(joint.over(clamp(example)), settings) if latent else None
+
+    def excess(self, weights: Floats) -> Floats:
+        program, labels = self.example.program, self.example.labels
+        if self._complete:
+            labels = np.where(self.example.labelled, labels, self._complete.solve(weights))
+        return rule_losses(program, self._predict.solve(weights)) - rule_losses(program, labels)
+
+
+def _set_up(read: Read, options: Options, settings: Settings, member: Member, mesh: Mesh) -> Summary:
+    settings = member.own(settings)
+    if member.kept is None:
+        with member.alone():
+            member.kept = _build(read(settings.workers), options, settings, mesh)
+        release_memory()
+    digests, examples = member.kept[:2]
+    # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
+    examples = examples[: min(joined(examples[0][0], mesh).peers.gather(len(examples)))]
+    lessons = [_Lesson(joined(share, mesh), labels, settings) for share, labels in examples]
+    member.kept, programs = (digests, examples, lessons), [lesson.example.program for lesson in lessons]
+    return Summary(
+        digests,
+        [int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in examples],
+        [np.bincount(program.rows.rule, minlength=len(program.penalties)) for program in programs],
+        Program(
+            0, programs[0].rows.take(np.zeros(0, np.int64)), programs[0].penalties, thresholds=programs[0].thresholds
+        ),
+    )
+
+
+def _build(
+    dataset: Dataset, options: Options, settings: Settings, mesh: Mesh
+) -> tuple[Digests, list[tuple[Share, Floats]]]:
+    shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
+    examples = all_examples(shared, options, replace(settings, time_limit=None))  # a rebuilt share must make as many
+    shares = [make() for make in shared.made]
+    pairs = zip(shares, examples, strict=True)
+    return digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs]
+
+
+def _excess(example: int, weights: Floats, member: Member, mesh: Mesh) -> Floats:
+    return member.kept[2][example].excess(weights)

@@ -1,0 +1,89 @@
+"""One worker's part of a ground program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mostly.cluster.partition import Partition
+from mostly.grounding.engine import join_batches
+from mostly.grounding.grounder import Grounding
+from mostly.grounding.review import untouched_atoms
+from mostly.program.arrays import Ints, Offsets, offsets_from
+from mostly.program.hinges import Hinges
+from mostly.program.program import Program
+
+_CHUNK = 1 << 20
+
+
+class Excerpt(NamedTuple):
+    """Some hard ground rules."""
+
+    rule: Ints
+    columns: list[dict[str, Ints]]
+    """For each rule, its variables' codes in those of them that are its own."""
+
+
+@dataclass(frozen=True)
+class Share:
+    program: Program
+    """Over the atoms that this share owns, and then its ghosts: the other shares' atoms that it reads."""
+    names: Ints
+    """(atoms,) The number of each among all atoms. Those of one owner stand together, in rising order."""
+    ghost_start: Offsets
+    """(shares + 1,) Where each owner's ghosts begin, counted from the first ghost."""
+    first_row: Offsets
+    assignments: tuple[dict[str, Ints], ...]
+
+    @property
+    def own(self) -> Ints:
+        return self.names[: len(self.names) - self.ghost_start[-1]]
+
+
+def excerpt_of(source: Grounding | Share, rows: Offsets) -> Excerpt:
+    rule, columns = source.program.rows.rule[rows], []
+    for number, assignments in enumerate(source.assignments):
+        places = rows[rule == number] - source.first_row[number]
+        columns.append({name: column[places] for name, column in assignments.items()} if len(places) else {})
+    return Excerpt(rule, columns)
+
+
+def share_of(grounding: Grounding, parts: Partition, rank: int, shares: int) -> Share:
+    """Renumbers the grounding's values in place, so that its rows are never held twice."""
+    program, owner = grounding.program, parts.owners(grounding.evidence)
+    ghosts = np.flatnonzero(~untouched_atoms(grounding) & (owner != rank))
+    ghosts = ghosts[np.argsort(owner[ghosts], kind="stable")]
+    names = np.append(np.flatnonzero(owner == rank), ghosts).astype(np.int32)
+    number = np.full(program.atoms + len(program.graph) + 1, -1, np.int32)  # the last is for constant inputs
+    number[names], number[program.atoms : -1] = np.arange(len(names)), len(names) + np.arange(len(program.graph))
+    for values in (program.rows.index, program.graph.child):
+        for first in range(0, len(values), _CHUNK):
+            values[first : first + _CHUNK] = number[values[first : first + _CHUNK]]
+    ghost_start = offsets_from(np.bincount(owner[ghosts], minlength=shares))
+    return Share(replace(program, atoms=len(names)), names, ghost_start, grounding.first_row, grounding.assignments)
+
+
+def outline_of(grounding: Grounding) -> Grounding:
+    """What it takes to name targets and rules: the grounding without its rows and without the observations."""
+    instance, program = grounding.instance, grounding.program
+    targets = {name: relation.take(relation.target) for name, relation in instance.evidence.relations.items()}
+    bare = replace(instance, evidence=replace(instance.evidence, relations=targets, declared={}))
+    empty = Program(program.atoms, _empty_rows(np.zeros(0, np.int32)), program.penalties, thresholds=program.thresholds)
+    no_rows = np.zeros_like(grounding.first_row)
+    return replace(grounding, instance=bare, program=empty, first_row=no_rows, assignments=({},) * len(grounding.rules))
+
+
+def with_excerpts(outline: Grounding, excerpts: Sequence[Excerpt]) -> tuple[Grounding, list[int]]:
+    """The outline with an empty row for each excerpted ground rule, so that messages can name it; and those rows."""
+    rule = np.concatenate([excerpt.rule for excerpt in excerpts])
+    by_rule = [list(filter(None, parts)) for parts in zip(*(excerpt.columns for excerpt in excerpts), strict=True)]
+    assignments = tuple(join_batches(parts) if parts else {} for parts in by_rule)
+    program = replace(outline.program, rows=_empty_rows(np.sort(rule)))
+    first_row = offsets_from(np.bincount(rule, minlength=len(outline.rules)))
+    rows = np.argsort(np.argsort(rule, kind="stable")).tolist()
+    return replace(outline, program=program, first_row=first_row, assignments=assignments), rows
+
+
+def _empty_rows(rule: Ints) -> Hinges:
+    return Hinges(np.zeros(len(rule) + 1, np.int64), np.zeros(0, np.int32), np.zeros(0), np.ones(len(rule)), rule)

@@ -1,0 +1,150 @@
+"""Inference on real workers against the same run on one machine."""
+
+import os
+import sys
+import threading
+import warnings
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from oracles.command import mostly
+from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters, write_tables
+
+from mostly import Model, MostlyError, MostlyWarning, load
+from mostly.cluster import connection, crew
+from mostly.cluster.inference import SharedProblem
+from mostly.settings import Settings
+
+CASES = Path(__file__).parent.parent / "cases"
+
+
+@pytest.fixture(params=[2, 4])
+def cluster(request, four, monkeypatch):
+    monkeypatch.setattr(crew, "wait_for_workers", lambda client: connection.wait_for_workers(client)[: request.param])
+    return four
+
+
+def warnings_of(run):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MostlyWarning)
+        return run(), [str(each.message) for each in caught if each.category is MostlyWarning]
+
+
+@pytest.mark.parametrize("rules", ["", CONVEX], ids=["hard rules", "quantifiers"])
+def test_workers_reach_the_optimum_of_one_machine(cluster, rules):
+    model, data = Model(VOTERS + rules), voters()
+    alone, shared = model.infer(data), model.infer(data, cluster=cluster)
+    assert (shared.status, shared.method) == ("optimal", alone.method)
+    assert shared.objective == pytest.approx(alone.objective, rel=1e-4)
+    assert shared.bound <= alone.objective * (1 + 1e-9) and shared.violation <= 1e-4
+    pd.testing.assert_frame_equal(shared["Votes"], alone["Votes"], atol=0.01)
+    pd.testing.assert_frame_equal(*(each.rules.drop(columns="seconds") for each in (shared, alone)), atol=0.05)
+
+
+def test_the_shares_split_the_program_and_exchange_values(cluster):
+    model, data = Model(VOTERS), voters()
+    whole = model.ground(data)
+    with SharedProblem(cluster, partial(model._read, model._bind(data)), Settings()) as problem:
+        problem.solve(Settings())
+    rows = [share.rows.sum() for share in problem.shares]
+    assert sum(rows) == whole.ground_rules and max(rows) < 1.3 * whole.ground_rules / len(rows)
+    assert sorted(atom for share in problem.shares for atom in share.own) == list(range(whole.targets))
+    assert min(share.ghosts for share in problem.shares) > 0 and problem.sent > 0
+
+
+@pytest.mark.parametrize("rules", [BENT, UNKNOWN], ids=["saturating", "unknown condition"])
+def test_descent_on_workers_does_as_well_as_on_one_machine(four, rules):
+    model, data = Model(VOTERS + rules), voters(40)
+    alone, shared = model.infer(data, method="local"), model.infer(data, cluster=four)
+    assert (shared.status, shared.method) == ("local", "descent")
+    assert shared.bound <= shared.objective <= alone.objective * 1.01 and shared.violation <= 1e-4
+
+
+def test_rounds_are_those_of_one_machine(four):
+    model, data = Model(VOTERS + UNKNOWN), voters(40)
+    alone, shared = model.infer(data, rounds=2), model.infer(data, rounds=2, cluster=four)
+    assert (shared.status, shared.method, shared.bound) == ("local", "rounds", None)
+    assert shared.objective == pytest.approx(alone.objective, rel=1e-3)
+
+
+@pytest.mark.parametrize("path", sorted(CASES.glob("soft-[!e]*.mostly")), ids=lambda path: path.stem)
+def test_small_models_give_the_same_answers_and_warnings(four, path):
+    (alone, said), (shared, heard) = (warnings_of(partial(load(path).infer, cluster=c)) for c in (None, four))
+    assert (shared.status, heard) == (alone.status, said)
+    assert shared.objective == pytest.approx(alone.objective, rel=1e-4, abs=1e-6)
+
+
+def test_a_conflict_that_runs_through_all_shares_is_named(four):
+    model = Model('target On(A) where Node(A)\nOn(A) & Next(A, B) -> On(B) .\nOn("0") .\n!On("7") .\npredicate Pad(N)')
+    data = {"Node": [(n,) for n in range(8)], "Next": [(n, n + 1) for n in range(7)], "Pad": [(n,) for n in range(99)]}
+    with pytest.warns(MostlyWarning, match=r'(?s)cannot all hold.*On\("\d+"\) & Next.*and 3 more'):
+        assert model.infer(data, cluster=four).status == "infeasible"
+
+
+def test_evidence_that_breaks_a_rule_and_idle_rules_and_targets_are_reported_once(four):
+    model = Model(VOTERS + 'target Spare("x")\n1: Knows(A, A) -> Votes(A, "left")\n!Person("p7") .')
+    (alone, said), (shared, heard) = (warnings_of(partial(model.infer, voters(), cluster=c)) for c in (None, four))
+    assert shared.status == alone.status == "infeasible"
+    assert heard == said and len(said) == 3
+
+
+def test_an_error_in_one_share_reaches_the_user(four):
+    data = voters()
+    data["Knows"].append(("stranger", "p3"))
+    with pytest.raises(MostlyError, match=r'needs Votes\("stranger"') as raised:
+        Model(VOTERS).infer(data, cluster=four)
+    assert raised.value.span.line == 6
+
+
+def test_the_time_limit_stops_all_workers_with_a_true_bound(four):
+    model, data = Model(VOTERS), voters()
+    with pytest.warns(MostlyWarning, match=r"(?s)left broken.*Votes.*and 114 more"):
+        found = model.infer(data, cluster=four, time_limit=1e-3)
+    assert found.status == "limit" and found.bound <= model.infer(data).objective
+
+
+def test_the_command_reads_files_from_the_users_folder_and_writes_the_answer(four, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_tables(tmp_path / "data", voters())
+    Path("voters.mostly").write_text(VOTERS)
+    command = "infer", "voters.mostly", "--data", "data", "--json"
+    shared = mostly(*command, "--cluster", four.scheduler.address, "--out", "out")
+    assert shared.code == 0, shared.err
+    assert shared.json["objective"] == pytest.approx(mostly(*command).json["objective"], rel=1e-4)
+    assert len(pd.read_csv("out/Votes.csv")) == 240
+
+
+def test_workers_that_read_different_data_are_refused(four):
+    model = Model(VOTERS)
+
+    def read(threads):
+        return model._read(model._bind(voters_by_seed[os.getpid() == odd_one]), threads)
+
+    voters_by_seed, odd_one = [voters(seed=0), voters(seed=1)], min(four.run(os.getpid).values())
+    with pytest.raises(MostlyError, match="have not all read the same data"), SharedProblem(four, read, Settings()):
+        pass
+
+
+def test_what_cannot_run_on_a_cluster_is_refused(four):
+    with pytest.raises(MostlyError, match="cannot be explained"):
+        Model("target Rain\n1: Rain").infer(cluster=four).explain("Rain")
+    with pytest.raises(MostlyError, match="in logic boolean"):
+        Model("logic boolean\ntarget Rain\n1: Rain").infer(cluster=four)
+    unsendable = type("Rows", (list,), {})(voters()["Knows"])
+    unsendable.lock = threading.Lock()
+    with pytest.raises(MostlyError, match="cannot be sent to the cluster"):
+        Model(VOTERS).infer(voters() | {"Knows": unsendable}, cluster=four)
+
+
+@pytest.mark.parametrize("cluster", ["local", "local:0", "local:two", "somewhere", "", 4, object()], ids=type)
+def test_a_cluster_that_is_none_is_refused(cluster):
+    with pytest.raises(MostlyError, match="local:N"):
+        Model("target Rain\n1: Rain").infer(cluster=cluster)
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    outcome = mostly("infer", CASES / "soft-implication.mostly", "--cluster", "local:2")
+    assert outcome.code == 2 and 'pip install ".[cluster]"' in outcome.err
