@@ -133,3 +133,8 @@ def test_rules_that_always_hold_are_not_called_groundless():
     with pytest.warns(MostlyWarning) as caught:
         Model('fact P("a")\ntarget Q("a")\n1: !Q(X)\n1: Q(X) -> P(X)\n1: P("b") -> Q("a")').ground()
     assert [str(each.message).split(": this")[0] for each in caught] == ["<model>:5:1"]
+
+
+def test_a_quantifier_repeated_verbatim_counts_once():
+    twice = "Most(X, F(X), G(X)) & Most(X, F(X), G(X))"
+    assert values(f"fact F(1)\nfact G(1) = 0.5\ntarget H\n9: {twice} -> H\n1: !H", "H") == {"": 0.5}

@@ -6,19 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mostly.report.findings import MEANINGS
+
 if TYPE_CHECKING:
     from mostly.api.result import Result
 
 LEADING_ROWS = 10
 _COMMON_KEYS = ("status", "method", "objective", "bound", "violation", "log_partition", "seconds", "metrics", "queries")
-_MEANINGS = {
-    "optimal": "proven to be within the tolerance",
-    "local": "no better answer was found, but none is ruled out",
-    "exact": "computed exactly",
-    "sampled": "estimated from samples",
-    "limit": "stopped before the tolerance was reached",
-    "infeasible": "the hard rules cannot all hold",
-}
 
 
 def print_json(**fields: Any) -> None:
@@ -71,7 +65,7 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None, histogram
             fields["histograms"] = {name: _histogram_rows(result, name) for name in result}
         print_json(**fields, atoms=atoms)
         return
-    print(f"{'status':<14}{result.status} ({_MEANINGS[result.status]})")
+    print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})")
     print(f"{'method':<14}{result.method}")
     for key in ("objective", "bound", "violation", "log_partition"):
         if getattr(result, key) is not None:

@@ -24,8 +24,10 @@ from mostly.language.syntax import (
     Mean,
     Number,
     Quantified,
+    SoftQuantified,
     atoms_in,
     bound_variables,
+    children,
     free_variables,
 )
 from mostly.program.arrays import Ints, offsets_from, owners_from, take_segments
@@ -140,7 +142,7 @@ class Clause:
         matters = f"{level}{''.join(rises)} > {ROUNDING}"
         if request.hard and not self._compound:
             matters += f" AND ({has_target} OR {level} > {NEGLIGIBLE})"
-        elif not (self._compound or request.complete):
+        elif not (request.hard or request.complete or any(self._may_mention(e.formula) for e in self._compound)):
             matters += f" AND {has_target}"
 
         unlisted = "-1"
@@ -158,6 +160,14 @@ class Clause:
                 matters = f"{matters} OR ({unlisted} >= 0 AND {unsatisfied})"
         join.where(f"({matters})")
         return {"level": level, "unlisted": f"({unlisted})::SMALLINT"} | {f"atom{n}": sql for n, sql in enumerate(ids)}
+
+    def _may_mention(self, formula: Formula) -> bool:
+        """Whether a target can occur in the formula. An `observed` quantifier leaves them all out."""
+        if isinstance(formula, Atom):
+            return bool(self._evidence.relations[formula.predicate].target.any())
+        quantifiers = self._search.database.schema.quantifiers
+        blind = isinstance(formula, SoftQuantified) and quantifiers[formula.quantifier].observed
+        return not blind and any(map(self._may_mention, children(formula)))
 
     def _plain_rows(self, batch: Columns) -> Hinges:
         size = len(batch["level"])

@@ -75,7 +75,8 @@ class Reach:
         if schema.theory.logic == "soft" and not quantifies and not predicates & set(evidence.functions):
             return False  # its variables range over listed atoms, not over types
         kinds = set(self._after.sorts.of_variables(atoms).values())
-        return any(not np.array_equal(*(domains.shared_by(sorts) for domains in self._domains)) for sorts in kinds)
+        before, after = self._domains
+        return any(not np.array_equal(before.shared_by(sorts), after.shared_by(sorts)) for sorts in kinds)
 
     def _matches(self, atom: Atom, free: tuple[str, ...]) -> Among:
         """The values of the atom's free variables at which it can be a changed atom."""
