@@ -13,7 +13,7 @@ from mostly.formats.javapsl.predicates import Evaluation, PredicateConfig
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.learning.labels import groups_of
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,10 @@ def _evaluator(evaluation: Evaluation, predicate: PredicateConfig, common: Optio
     return Evaluator(name, predicate, score, *(flag(options, f"eval.{x}", False) for x in ("includeobs", "closetruth")))
 
 
+def _ones(chosen: Mask) -> Floats:
+    return chosen.astype(np.float64)
+
+
 def _continuous(options: Options, prefix: str, arity: int) -> _Scorer:
     def score(answers: _Answers) -> Metrics:
         errors = error_metrics(*answers.pairs())
@@ -97,7 +101,7 @@ def _discrete(options: Options, prefix: str, arity: int) -> _Scorer:
 
     def score(answers: _Answers) -> Metrics:
         # In single precision, as Java PSL has it, so that an optimum of 0.5 is not lost to the last digits.
-        true, chosen = (1.0 * (each.astype(np.float32) >= np.float32(threshold)) for each in answers.pairs())
+        true, chosen = (_ones(each.astype(np.float32) >= np.float32(threshold)) for each in answers.pairs())
         classes = {"Positive": decision_metrics(true, chosen), "Negative": decision_metrics(1 - true, 1 - chosen)}
         return {"Accuracy": classes["Positive"]["accuracy"], "F1": classes["Positive"]["f1"]} | {
             f"{name} Class {key.title()}": found[key]
@@ -119,7 +123,7 @@ def _ranking(options: Options, prefix: str, arity: int) -> _Scorer:
             return float(auc(*precision_recall_curve(positive, predicted)[1::-1])) if positive.any() else 0.0
 
         labels, predicted = answers.pairs()
-        true = 1.0 * (labels > threshold)
+        true = _ones(labels > threshold)
         return {
             "AUROC": float(roc_auc_score(true, predicted) if np.ptp(true) else true[0]),
             "Positive Class AUPRC": area(true, predicted),
@@ -139,7 +143,7 @@ def _categorical(options: Options, prefix: str, arity: int) -> _Scorer:
     def score(answers: _Answers) -> Metrics:
         atoms, true = answers.atoms, answers.labels == 1
         groups = groups_of(atoms.arguments, len(atoms), [int(text) % arity for text in texts])
-        hits = (categorical_accuracy(1.0 * true, atoms.value, groups) or 0.0) * len(np.unique(groups[true]))
+        hits = (categorical_accuracy(_ones(true), atoms.value, groups) or 0.0) * len(np.unique(groups[true]))
         return {"Categorical Accuracy": hits / max(int((answers.truth.value == 1).sum()), 1)}
 
     return score

@@ -1,6 +1,5 @@
 """A predicate and its data."""
 
-import csv
 import enum
 import io
 import os
@@ -135,7 +134,7 @@ class Predicate:
                 frame[len(self)] = frame[len(self)].astype(float)
         except pd.errors.EmptyDataError:
             return self
-        except (ValueError, csv.Error) as error:
+        except ValueError as error:
             remedy = "Give every row the same cells, and check has_header and delim."
             raise PredicateError(f"cannot read {path}: {str(error).strip()}", remedy=remedy) from None
         if frame.shape[1] == len(self) and frame[len(self) - 1].str.fullmatch(r".* (?:0?\.\d+|[01]\.0*)").all():

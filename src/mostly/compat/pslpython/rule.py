@@ -96,13 +96,12 @@ def _split(text: str) -> tuple[str, str, float | None, str]:
     statements = Scanner(text, locator(text, "<rule>"), free_layout=True).statements()
     tokens = [token for statement in statements for token in statement]
     weight = None
-    if ":" in tokens[1:3]:
-        colon = tokens.index(":", 1)
+    if colon := next((n for n, token in enumerate(tokens[:3]) if token.type == "COLON"), 0):
         try:
             weight, tokens = float("".join(tokens[:colon])), tokens[colon + 1 :]
         except ValueError:
             raise RuleError(f"the weight of the rule {text} is not a number", remedy="Write one such as 1.0.") from None
-    brace = tokens.index("{") if "{" in tokens else len(tokens)
+    brace = next((n for n, token in enumerate(tokens) if token.type == "OPEN_CURLY"), len(tokens))
     body, filters = tokens[:brace], tokens[brace:]
     ending = str(body.pop()) if body and body[-1] in (".", "^1", "^2") else ""
     if not body:
