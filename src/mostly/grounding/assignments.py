@@ -7,7 +7,7 @@ import numpy as np
 
 from mostly.errors import Span
 from mostly.grounding.database import Database
-from mostly.grounding.engine import Columns, join_batches
+from mostly.grounding.engine import Columns
 from mostly.grounding.guards import Guard
 from mostly.grounding.joins import Join, VariableSorts, plan_join
 from mostly.grounding.limits import Allowance
@@ -64,15 +64,15 @@ class Search:
         typed: bool = True,
     ) -> Assignments:
         """The assignments that pass `guard`, with the truth of the formulas' leaves in each."""
-        given, tables = list(context.columns) if context else [], {}
+        given, table = list(context.columns) if context else [], None
         if context:
             columns = {f"c{n}": np.ascontiguousarray(column) for n, column in enumerate(context.columns.values())}
-            tables["context"] = {"owner": np.arange(context.size, dtype=np.int32)} | columns
-        start = (given, tables["context"]) if context else None
+            table = {"owner": np.arange(context.size, dtype=np.int32)} | columns
+        start = (given, table) if table else None
         join = plan_join(self.database, self.sorts, guard, variables, context=start, typed=typed)
         names, leaves = [*given, *variables], leaves_of(formulas)
         query = join.select({"owner": join.owner} | assignment_columns(join, names, leaves))
-        found = join_batches(list(self.allowance.stream(query, self.span, **tables)))
+        found = self.allowance.fetch(query, self.span, table)
         return read_assignments(found, names, leaves)
 
     def stream(self, join: Join, columns: Mapping[str, str]) -> Iterator[Columns]:

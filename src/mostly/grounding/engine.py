@@ -52,6 +52,7 @@ class Engine:
         self._database = _database(os.getpid())
         self._tables: set[str] = set()
         self._running: set[duckdb.DuckDBPyConnection] = set()
+        self._idle: list[duckdb.DuckDBPyConnection] = []
         self._lock = threading.Lock()
         self._stopped = False
 
@@ -63,6 +64,8 @@ class Engine:
 
     def close(self) -> None:
         self.drop(list(self._tables))
+        while self._idle:
+            self._idle.pop().close()
 
     def create(self, content: object) -> str:
         """A new table, from an Arrow table or a dict of arrays, that lasts until it is dropped or the engine closed."""
@@ -118,17 +121,25 @@ class Engine:
         with self._lock:
             if self._stopped:
                 raise InterruptedError
-            cursor = self._database.cursor()
+            cursor = self._idle.pop() if self._idle else self._new_cursor()
             self._running.add(cursor)
         try:
-            cursor.execute("SET enable_progress_bar = false")
             for name, table in tables.items():
                 cursor.register(name, table)
             yield cursor
-        finally:
+            for name in tables:
+                cursor.unregister(name)
+        except BaseException:
             with self._lock:
                 self._running.remove(cursor)
             cursor.close()
+            raise
+        with self._lock:
+            self._running.remove(cursor)
+            self._idle.append(cursor)
+
+    def _new_cursor(self) -> duckdb.DuckDBPyConnection:
+        return self._database.cursor().execute("SET enable_progress_bar = false")
 
 
 def join_batches(batches: list[Columns]) -> Columns:

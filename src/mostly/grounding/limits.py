@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from mostly.errors import MostlyError, Span
-from mostly.grounding.engine import Columns, Engine
+from mostly.grounding.engine import Columns, Engine, join_batches
 
 MOST_ROWS = 200_000_000
 BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solver's state
 BYTES_A_BOOLEAN_ROW = 600  # with its nodes, their lists of readers, and a state for each chain
 VARIABLE = "MOSTLY_MAX_GROUND_RULES"
+_KEPT_UP_TO = 100_000  # rows
 _COUNT_FIRST_FROM = 4_000_000  # smaller results are simply fetched: counting them first would double the joins
 
 
@@ -33,6 +34,7 @@ class Allowance:
 
     def __init__(self, engine: Engine, logic: str = "soft", most_rows: int | None = None) -> None:
         self._engine, self._lock = engine, threading.Lock()
+        self._kept: dict[tuple[object, ...], Columns] = {}
         self._limit = self._left = row_limit(logic) if most_rows is None else min(most_rows, row_limit(logic))
 
     def stream(self, query: str, span: Span | None, **tables: object) -> Iterator[Columns]:
@@ -48,6 +50,18 @@ class Allowance:
                     raise self._refusal(self._estimate(query, tables), span)
             self.spend(size, span)
             yield batch
+
+    def fetch(self, query: str, span: Span | None, context: Columns | None) -> Columns:
+        """The whole result, which nobody may change: rules often share a quantifier, so small results are kept."""
+        tables = {"context": context} if context else {}
+        if context and len(context["owner"]) > _KEPT_UP_TO:
+            return join_batches(list(self.stream(query, span, **tables)))
+        key = (query, *(column.tobytes() for column in (context or {}).values()))
+        if (found := self._kept.get(key)) is None:
+            found = join_batches(list(self.stream(query, span, **tables)))
+            if len(found["owner"]) <= _KEPT_UP_TO:
+                self._kept[key] = found
+        return found
 
     def spend(self, rows: int, span: Span | None) -> None:
         with self._lock:
