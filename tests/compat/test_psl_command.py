@@ -2,12 +2,15 @@ import json
 import os
 import re
 from pathlib import Path
+from random import Random
 
 import pytest
 from oracles.command import mostly
+from oracles.peer_files import mutated
 
-from mostly import load
-from mostly.formats.javapsl.config import config_from_dict, read_config, read_rule_file
+from mostly import MostlyError, load
+from mostly.formats.javapsl.config import Section, config_from_dict, read_config, read_rule_file
+from mostly.formats.javapsl.data_file import read_data_file
 from mostly.formats.javapsl.loading import phase_model
 
 RULES = "// The second sign misleads.\n1: Good(X) -> Is(X) ^2\n1: Bad(X) -> Is(X) ^2 1: !Is(X) ^2\nIs(+X) <= 9 .\n"
@@ -214,6 +217,19 @@ def test_errors_point_into_the_data_file(old, new, place, words):
     Path("m.data").write_text(DATA.replace(old, new))
     outcome = mostly(*OLD, "-i")
     assert outcome.code == 2 and f"m.data:{place}: " in outcome.err and words in outcome.err
+
+
+@pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
+def test_mutated_data_files_are_read_or_refused():
+    random, accepted = Random(0), 0
+    for _ in range(200):
+        Path("m.data").write_text(mutated(DATA, random, [*"{}[],:'\"#&*!-\n", "null", "  "]))
+        try:
+            phase_model(read_data_file(Path("m.data"), Section((), {})), "infer")
+            accepted += 1
+        except MostlyError as error:
+            assert error.span and error.remedy
+    assert 0 < accepted < 200
 
 
 def test_the_other_commands_take_a_data_file():
