@@ -67,7 +67,7 @@ def _sheet_as_csv(path: Path, request: Request) -> tuple[str, str]:
     try:
         import openpyxl
     except ImportError:
-        remedy = "Install it with: pip install 'mostly[excel]'. Or save the sheet as CSV."
+        remedy = "Install it with: pip install openpyxl. Or save the sheet as CSV."
         raise MostlyError(f"reading {path} needs openpyxl", remedy=remedy) from None
     content = read_bytes(path)
     # Its warnings are about styles. `catch_warnings` would also hide those of other threads.
