@@ -172,7 +172,7 @@ def _prepared(
         if settings.method not in METHODS:
             message = f"logic boolean is scored by marginals, which have no method called {settings.method!r} here"
             raise MostlyError(message, remedy=f"Use one of {', '.join(METHODS)}.")
-    if model._loaded.with_data is None or truth is not None:
+    if not model._is_markov_file or truth is not None:
         return *model._given(data), False
     from mostly.api.markov_files import with_labels
 

@@ -13,9 +13,10 @@ from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
 from mostly.formats.javapsl.loading import load_phase
+from mostly.formats.loaded import Loaded, WithData
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
-from mostly.language.syntax import Rule, Theory
+from mostly.language.syntax import QuantifierDeclaration, Rule, Theory
 from mostly.learning.dataset import Dataset, read_dataset
 from mostly.learning.methods import Learned, choose_method, learn
 from mostly.learning.options import Options
@@ -87,10 +88,12 @@ def teach(
     choose_method(model.logic, options)
     if options.statistics and truth is not None:
         raise MostlyError("both statistics and labels were given", remedy="Learn from one of the two.")
-    markov_file = model._loaded.with_data is not None
+    markov_file, bare = model._is_markov_file, model._loaded
     if markov_file:
         model, options = _with_evidence(model, data, truth, options)
         data = None
+    else:
+        model, data = model._given(data)
     started, phase = time.perf_counter(), learning_phase(model)
     pupil = phase or model
     bindings = _bind(pupil, data, truth)
@@ -112,8 +115,17 @@ def teach(
         after = reweighted(model, weights.tolist())
     else:
         text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
-        after = model._from(replace(model._loaded, theory=parse(text), text=text))
+        theory = parse(text)
+        with_data = bare.with_data and partial(_with_learned_rules, bare.with_data, theory)
+        after = model._from(replace(bare, theory=theory, text=text, with_data=with_data))
     return Lesson(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+
+
+def _with_learned_rules(with_data: WithData, learned: Theory, data: Any, **options: Any) -> Loaded:
+    loaded = with_data(data, **options)
+    kept = (each for each in loaded.theory.statements if not isinstance(each, Rule | QuantifierDeclaration))
+    statements = (*kept, *learned.select(QuantifierDeclaration), *learned.rules)
+    return replace(loaded, theory=Theory(learned.logic, statements))
 
 
 def _with_evidence(model: "Model", data: Any, truth: Any, options: Options) -> tuple["Model", Options]:

@@ -262,6 +262,11 @@ class Model:
         model, data = self._given(data)
         return model._read(model._bind(data), workers)
 
+    @property
+    def _is_markov_file(self) -> bool:
+        """Rule files of Java PSL and foxPSL read their data first too, but their evidence holds no labels."""
+        return self._loaded.with_data is not None and self.logic == "boolean"
+
     def _given(self, data: Any, *, learning: bool = False) -> tuple["Model", Any]:
         """The model as it reads with `data`, and the data that it has not taken in. Markov logic files need this."""
         with_data = self._loaded.with_data

@@ -52,7 +52,7 @@ def _has_data(model: "Model") -> bool:
     from mostly.language.syntax import Fact, Target
 
     schema = model._schema
-    if model._loaded.with_data:
+    if model._is_markov_file:
         return False
     if model._loaded.bindings or schema.theory.select(Fact):
         return True

@@ -87,7 +87,7 @@ def learn(
     markov_out = out is not None and out.suffix.lower() == ".mln"
     with refusing_broken_rules(), reporting(quiet):
         loaded, tables = open_model(model, data, dialect, target, closed)
-        if markov_out and loaded._loaded.with_data is None:
+        if markov_out and not loaded._is_markov_file:
             remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."
             raise MostlyError(f"{out} cannot be written, because {model} is not a Markov logic file", remedy=remedy)
         lesson = teach(loaded, tables, labels(truth), chosen, settings, out, cluster)
