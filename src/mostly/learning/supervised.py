@@ -24,6 +24,7 @@ from mostly.settings import Settings
 
 STEPS = 50
 
+_FEWEST_JUDGED = 500  # labels in the first example, which judges the rules: on a handful, chance would
 _DEMOTION = 5.0  # how far the logarithm of a weight drops when inference does better without the rule
 
 
@@ -31,6 +32,8 @@ def learn(
     examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
+    enough = 1 + int(np.searchsorted(np.cumsum([each.labelled.sum() for each in examples]), _FEWEST_JUDGED))
+    examples[:enough] = [stack(examples[:enough])] if enough > 1 else examples[:1]
     grounded = np.concatenate([example.program.graph.expression for example in examples])
     tuned = np.isin(np.arange(len(restraint.written.thresholds)), grounded) & options.quantifiers
     if not (restraint.free.any() or tuned.any()):
