@@ -21,6 +21,7 @@ PATIENCE = 60.0
 """The seconds to wait for a cluster without any worker to get one."""
 
 MOST_LOCAL_WORKERS = 256
+_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{HOST}:0"}
 _FORMS = "Give a scheduler's address such as tcp://HOST:8786, local:N for N workers here, or in Python a Dask client."
 
 
@@ -82,9 +83,6 @@ def _start(count: int, stack: ExitStack) -> "Client":
         workers.require_alive()
         time.sleep(0.02)
     return client
-
-
-_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{HOST}:0"}
 
 
 @contextmanager

@@ -166,6 +166,7 @@ class Crew(Generic[_S]):
 async def _gather(client: Client, futures: list[Any], addresses: set[str]) -> list[Any]:
     """Dask itself would wait for ever for a task that only a lost worker may run."""
     gathering = asyncio.gather(*futures)
+    gathering.add_done_callback(lambda done: done.cancelled() or done.exception())  # or asyncio logs what is dropped
     try:
         while not (await asyncio.wait([gathering], timeout=2 * members.WAIT))[0]:
             if not addresses <= set(await client.nthreads(asynchronous=True)):

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -34,6 +34,7 @@ from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.settings import Settings
 from mostly.solvers.solution import Solution
 from mostly.solvers.staged import snapshots
+from mostly.solvers.staged.joint import Joint
 from mostly.solvers.staged.snapshots import Diary, Snapshot
 from mostly.solvers.staged.stages import Stages
 from mostly.solvers.tally import tally_rules
@@ -48,7 +49,7 @@ class Summary:
 
     digests: Digests
     outline: Grounding | None
-    """From the first share only."""
+    """From the first share only, and only until the client has it."""
     own: Ints
     ghosts: int
     rows: Offsets
@@ -61,6 +62,18 @@ class Summary:
     """Seconds."""
     untouched: NDArray[np.uint8]
     """A bit for each of all atoms, set if no row of this share reads it."""
+
+
+@dataclass
+class _Held:
+    """What a member keeps."""
+
+    share: Share
+    summary: Summary
+    numbers: Ints
+    """Those that the share's atoms have in a snapshot."""
+    joint: Joint = field(init=False)
+    """Made anew for each mesh."""
 
 
 class SharedProblem:
@@ -144,12 +157,12 @@ def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> Summa
         with member.alone():
             member.kept = _build(read, member.own(settings).workers, mesh)
         release_memory()
-    share, summary, names = member.kept[:3]
-    member.kept = share, summary, names, replace(joined(share, mesh), names=names)
-    return summary
+    held: _Held = member.kept
+    held.joint = replace(joined(held.share, mesh), names=held.numbers)
+    return held.summary
 
 
-def _build(read: Read, threads: int, mesh: Mesh) -> tuple[Share, Summary, Ints]:
+def _build(read: Read, threads: int, mesh: Mesh) -> _Held:
     started = time.perf_counter()
     instance = read(threads)
     digests, reading = digests_of(instance.evidence), time.perf_counter() - started
@@ -167,15 +180,17 @@ def _build(read: Read, threads: int, mesh: Mesh) -> tuple[Share, Summary, Ints]:
     share = share_of(grounding, parts, mesh.rank, mesh.count)
     sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.applies, grounding.seconds
     summary = Summary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
-    return share, summary, lasting_numbers(instance.evidence)[share.names]
+    return _Held(share, summary, lasting_numbers(instance.evidence)[share.names])
 
 
 def _solve(
     settings: Settings, start: Snapshot | None, pause: float, record: bool, member: Member, mesh: Mesh
 ) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
-    share, _, names, joint = member.kept
+    held: _Held = member.kept
+    share, joint, held.summary = held.share, held.joint, replace(held.summary, outline=None)
+    release_memory()
     sent, diary = mesh.sent, Diary(member.write, joint.peers, pause)
-    stages = Stages(joint, member.own(settings), diary, start and start.at(names))
+    stages = Stages(joint, member.own(settings), diary, start and start.at(joint.names))
     solution = stages.solve()
     if record:
         stages.record(solution)

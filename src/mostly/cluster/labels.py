@@ -9,10 +9,10 @@ from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
 from mostly.solvers.convex.problem import span
 from mostly.solvers.native import native
 
-SLACK = 1.1
+SLACK = 1.05
 """No vertex moves into a part that would then outweigh the mean by more than this."""
 
-_MOST_SWEEPS = 8
+_MOST_SWEEPS = 4
 _SETTLED = 0.02  # the share of the vertices that may still be moving
 
 
@@ -69,19 +69,23 @@ def _search_breadth_first(graph: Graph, order: Ints, seen: Ints) -> None:
 
 @native
 def _sweep(graph: Graph, weight: Floats, label: Ints, load: Floats, votes: Offsets, most: float) -> float:
-    """Gives the number of vertices that moved. `votes` is all 0 before and after."""
+    """A part's votes count in proportion to the room left in it, as in Stanton and Kliot's streaming partitioner.
+
+    Gives the number of vertices that moved. `votes` is all 0 before and after.
+    """
     moved = 0.0
     for vertex in range(len(label)):
         old = best = label[vertex]
+        load[old] -= weight[vertex]
         for k in span(graph.start, vertex):
             votes[label[graph.neighbour[k]]] += 1
         for k in span(graph.start, vertex):
             part = label[graph.neighbour[k]]
-            if votes[part] > votes[best] and load[part] + weight[vertex] <= most:
+            better = votes[part] * (most - load[part]) > votes[best] * (most - load[best])
+            if better and load[part] + weight[vertex] <= most:
                 best = part
         for k in span(graph.start, vertex):
             votes[label[graph.neighbour[k]]] = 0
-        load[old] -= weight[vertex]
         load[best] += weight[vertex]
         label[vertex], moved = best, moved + (best != old)
     return moved

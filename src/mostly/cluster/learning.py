@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -32,6 +32,7 @@ from mostly.learning.tracking import as_inferred, rule_losses
 from mostly.program.arrays import Floats, Offsets
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.graph import extract
 from mostly.solvers.staged.joint import Joint
 
 Read = Callable[[int], Dataset]
@@ -40,8 +41,8 @@ Read = Callable[[int], Dataset]
 @dataclass(frozen=True)
 class Summary:
     digests: Digests
-    labels: list[int]
-    """For each example, how many of this share's own atoms have one."""
+    labels: int
+    """On this share's own atoms, over all examples."""
     counts: list[Offsets]
     """For each example, each rule's rows in this share."""
     bare: Program
@@ -68,7 +69,7 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
 
         with progress.task("Learning") as update:
             found = vote(excess, list(counts), restraint, options, settings, update)
-    labels = sum(sum(share.labels) for share in shares)
+    labels = sum(share.labels for share in shares)
     return Learned("perceptron", found.rounded(restraint.written), labels, settings.seconds_left > 0), loaded
 
 
@@ -108,36 +109,41 @@ class _Lesson:
         return rule_losses(program, self._predict.solve(weights)) - rule_losses(program, labels)
 
 
+@dataclass
+class _Held:
+    """What a member keeps."""
+
+    digests: Digests
+    examples: list[tuple[Share, Floats]]
+    lessons: list[_Lesson] = field(init=False)
+    """Made anew for each mesh."""
+
+
 def _set_up(read: Read, options: Options, settings: Settings, member: Member, mesh: Mesh) -> Summary:
     settings = member.own(settings)
     if member.kept is None:
         with member.alone():
             member.kept = _build(read(settings.workers), options, settings, mesh)
         release_memory()
-    digests, examples = member.kept[:2]
+    held: _Held = member.kept
     # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
-    examples = examples[: min(joined(examples[0][0], mesh).peers.gather(len(examples)))]
-    lessons = [_Lesson(joined(share, mesh), labels, settings) for share, labels in examples]
-    member.kept, programs = (digests, examples, lessons), [lesson.example.program for lesson in lessons]
+    del held.examples[min(joined(held.examples[0][0], mesh).peers.gather(len(held.examples))) :]
+    held.lessons = [_Lesson(joined(share, mesh), labels, settings) for share, labels in held.examples]
+    programs = [lesson.example.program for lesson in held.lessons]
     return Summary(
-        digests,
-        [int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in examples],
+        held.digests,
+        sum(int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in held.examples),
         [np.bincount(program.rows.rule, minlength=len(program.penalties)) for program in programs],
-        Program(
-            0, programs[0].rows.take(np.zeros(0, np.int64)), programs[0].penalties, thresholds=programs[0].thresholds
-        ),
+        extract(programs[0], np.zeros(0, np.int64)).program,
     )
 
 
-def _build(
-    dataset: Dataset, options: Options, settings: Settings, mesh: Mesh
-) -> tuple[Digests, list[tuple[Share, Floats]]]:
+def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _Held:
     shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
     examples = all_examples(shared, options, replace(settings, time_limit=None))  # a rebuilt share must make as many
-    shares = [make() for make in shared.made]
-    pairs = zip(shares, examples, strict=True)
-    return digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs]
+    pairs = zip([make() for make in shared.made], examples, strict=True)
+    return _Held(digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs])
 
 
 def _excess(example: int, weights: Floats, member: Member, mesh: Mesh) -> Floats:
-    return member.kept[2][example].excess(weights)
+    return member.kept.lessons[example].excess(weights)

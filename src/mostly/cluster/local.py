@@ -9,6 +9,9 @@ from typing import Self
 from mostly.errors import MostlyError
 from mostly.settings import available_cores
 
+# Left to itself, the GNU C library keeps freed arrays of up to 32 MB, and for each thread apart.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_MMAP_THRESHOLD_": str(1 << 20), "MALLOC_ARENA_MAX": "1"}
+
 
 class LocalWorkers:
     """They start at once, and import Dask while their parent does."""
@@ -23,7 +26,7 @@ class LocalWorkers:
         """For all that the cluster spills to disk, which a killed worker could not remove."""
         threads = max(1, available_cores() // self._count)
         command = [sys.executable, "-P", "-m", "mostly.cluster.worker", str(threads), self.folder]
-        environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "TMPDIR": self.folder}
+        environment = {**_ENVIRONMENT, **os.environ, "TMPDIR": self.folder}
         try:
             for _ in range(self._count):
                 # In a session of its own, a worker does not see the terminal's Ctrl-C, and is ended from here.

@@ -2,28 +2,30 @@
 
 import asyncio
 import os
+import shutil
 import sys
 import threading
 
 HOST = "127.0.0.1"
 
-QUIET = {"distributed.worker.profile.enabled": False, "logging": {"distributed": "critical"}}
+_QUIET = {"distributed.worker.profile.enabled": False, "logging": {"distributed": "critical"}}
 """Dask's settings for a cluster whose logs and profiles nobody reads."""
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(folder: str) -> None:
     sys.stdin.read()
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 
 async def _serve(threads: int, folder: str) -> None:
     import dask
 
-    dask.config.set(QUIET)
+    dask.config.set(_QUIET)
     from distributed import Worker
 
     address = sys.stdin.readline().strip()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
     async with Worker(
         address,
         host=HOST,

@@ -34,6 +34,7 @@ class Components:
         self._inner, self._outer_rows = extract(program, np.flatnonzero(inner)), np.flatnonzero(~inner)
         self._outer = joint.over(program).with_rows(~inner)
         self._state = Snapshot(points=np.zeros((1, program.atoms)))
+        self._take_outer: Callable[[], Snapshot] = lambda: self._state
 
     def minimise(self, start: Snapshot | None, update: progress.Update, effort: float = 1.0) -> Solution:
         """Never worse than any of the start's points. `effort` scales the searches of the inner components."""
@@ -42,7 +43,7 @@ class Components:
             self._state.points[0, self._inner.atoms] = starts[0]
         update(0.1, "solving")
         outer = self._descend(start) if self._outer_bent else self._outer.relax(self._settings, start, self._note)
-        self._state = replace(self._state, points=self._with_inner(outer.values)[None], iterations=outer.iterations)
+        self._state = self._with_inner(replace(self._take_outer(), points=outer.values[None]))
         self._offer(lambda: self._state)
         inner = None
         if len(self._inner.rows) and outer.status != "infeasible":
@@ -60,18 +61,14 @@ class Components:
             best = judge.best(best, values[self._inner.atoms])
         return best.values
 
-    def _with_inner(self, outer_values: Floats) -> Floats:
-        values = outer_values.copy()
-        values[self._inner.atoms] = self._state.points[0, self._inner.atoms]
-        return values
+    def _with_inner(self, outer: Snapshot) -> Snapshot:
+        points = outer.points.copy()
+        points[0, self._inner.atoms] = self._state.points[0, self._inner.atoms]
+        return replace(outer, points=points)
 
     def _note(self, take: Callable[[], Snapshot]) -> None:
-        def whole() -> Snapshot:
-            found = take()
-            self._state = replace(found, points=self._with_inner(found.points[0])[None])
-            return self._state
-
-        self._offer(whole)
+        self._take_outer = take
+        self._offer(lambda: self._with_inner(take()))
 
     def _note_inner(self, values: Floats) -> None:
         self._state.points[0, self._inner.atoms] = values
