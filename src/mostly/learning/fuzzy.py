@@ -49,9 +49,9 @@ def axis_lines(program: Program, values: Floats, labelled: Mask) -> Lines:
     axes = sparse.eye_array(program.atoms, format="csc")[:, atoms]
     low, high = extent(linear, values, axes.tocoo(), (matrix_of(linear.rows, program.atoms) @ axes).tocoo())
     steps = np.column_stack([np.linspace(low, high, POINTS, axis=1), np.zeros(len(atoms))])
-    losses = Conditionals(program).losses(values, atoms, values[atoms, None] + steps)
+    losses = Conditionals(program).losses(values, atoms.astype(np.int32), values[atoms, None] + steps)
     excess = losses[:, :-1] - losses[:, -1:]
-    barred = (excess[..., hard] > TOLERANCE).any(axis=2)
+    barred = excess[..., hard].max(axis=2, initial=0) > TOLERANCE
     kept = long_enough((high - low) * ((~barred).sum(axis=1) > 1))
     if not kept.all():
         warn(f"hard rules hold {(~kept).sum():,} of the {len(kept):,} labelled atoms still, so those teach nothing")

@@ -137,7 +137,7 @@ def _separates(program: Program, direction: Floats, involved: Mask, wanted: Floa
     bound = most_probable_world(
         "boolean", replace(program, penalties=penalties), replace(settings, method="auto")
     ).bound
-    return bound is not None and bound > direction @ wanted + 1e-9 * (1 + np.abs(direction) @ wanted)
+    return bound is not None and bound > float(direction @ wanted + 1e-9 * (1 + np.abs(direction) @ wanted))
 
 
 def _unreachable(rules: list[int], asked: Mapping[int, float]) -> MostlyError:

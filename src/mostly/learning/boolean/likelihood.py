@@ -1,6 +1,9 @@
 """Maximum likelihood: the weights at which each rule's expected loss is that of the data."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from mostly.errors import warn
 from mostly.learning.boolean.clamped import Clamped, Given
 from mostly.learning.boolean.pseudolikelihood import choices_in
 from mostly.learning.boolean.scales import Scales
+from mostly.learning.boolean.stepping import Stepper
 from mostly.learning.examples import Example
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, Restraint
@@ -16,15 +20,15 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
-from mostly.solvers.boolean.statistics import Expectations, RuleLosses, flip_losses
+from mostly.solvers.boolean.statistics import Expectations, flip_losses
 
 STEPS = 100
 AVERAGED = 12
 """Sampled steps go on for so long after they have arrived, and the answer is their mean."""
 
 _ENTRIES_A_STEP, _SWEEPS = 1e6, (24, 1000)
-_ARRIVED = 0.25  # the squared length of Newton's step for each weight, in units of the weights' standard errors
-_LATENT_SHARE = 0.8  # taking off all the latent atoms' sampled covariance could leave a curvature near 0 by chance
+_ARRIVED, _STRAYED = 0.5, 1.5  # in standard errors of the weights
+_WINDOW, _CIRCLE = 24, 0.2  # steps, and the spread of a flip's log-odds over them
 
 
 @dataclass(frozen=True)
@@ -73,50 +77,45 @@ def sweeps_for(program: Program) -> int:
 def follow_samples(
     likelihood: Likelihood, scales: Scales, start: Floats, steps: int | None, settings: Settings, update: Update
 ) -> tuple[Floats, bool]:
-    """Newton's method on sampled moments, within a trust region. Gives the free weights, and whether they settled.
-
-    No step is taken back, since the chains could not follow. One that overshoots only narrows the region.
-    """
-    steps, free, reach = steps or STEPS, scales.restraint.free, scales.reach
-    point, radius, step, before = start, 1.0, np.zeros(len(start)), 0.0
-    settled: list[Floats] = []
+    """Newton's method on sampled moments. Gives the free weights, and whether they settled."""
+    steps, reach, point = steps or STEPS, scales.reach, start
+    stepper, recent, settled = Stepper(scales.stiffness / reach**2), deque[_Visit](maxlen=_WINDOW), list[Floats]()
     for number in range(steps):
-        weights, sweeps = scales.restraint.weights(point), likelihood.sweeps
-        model, data = (each.at(weights, sweeps, sweeps // 2) for each in (likelihood.model, likelihood.data))
-        gradient = ((data.mean - model.mean)[free] + scales.stiffness * (point - scales.written)) / reach
-        if before < 0:
-            slope = float(gradient @ step) / -before  # -1 if the loss is straight along the last step, 0 at its floor
-            radius = (
-                np.abs(step).max() / 2 if slope > 0.5 else max(radius, np.abs(step).max() * (2 if slope < 0 else 1))
-            )
-        step, distance = _newton_step(gradient, *_curvature(model, data, scales), radius)
-        point, before = point + step / reach, float(gradient @ step)
-        if distance <= _ARRIVED * len(point) * (4 if settled else 1):
-            settled.append(point)
-        update((number + 1) / steps, f"{np.sqrt(distance / len(point)):.2g} standard errors to go")
+        # Overshoots are a sign that the chains lag behind the weights.
+        visit = _visit(likelihood, scales, point, likelihood.sweeps * (1 + (stepper.overshoots > 2)))
+        recent.append(visit)
+        point, distance = point + stepper.step(*visit[1:]) / reach, stepper.distance(*visit[1:])
+        settled = [*settled, point] if distance <= (_STRAYED if settled else _ARRIVED) else []
+        update((number + 1) / steps, f"{distance:.2g} standard errors to go")
         if len(settled) >= AVERAGED or settings.seconds_left <= 0:
             break
-    return (np.mean(settled[len(settled) // 4 :], axis=0), True) if settled else (point, False)
+        if len(recent) == _WINDOW and _circles(recent, stepper, reach):
+            return np.mean([each.point for each in recent], axis=0), True
+    if len(settled) >= AVERAGED // 4:
+        return np.mean(settled[len(settled) // 4 :], axis=0), True
+    return np.mean([point, *(each.point for each in list(recent)[len(recent) // 2 + 1 :])], axis=0), False
 
 
-def _curvature(model: RuleLosses, data: RuleLosses, scales: Scales) -> tuple[Floats, Floats | None]:
-    """Its eigenvalues and eigenvectors; or just its diagonal, when the draws are too few for more."""
-    free, prior = scales.restraint.free, scales.stiffness / scales.reach**2
-    drawn, held = (each.totals[..., free].reshape(-1, len(prior)) / scales.reach for each in (model, data))
-    # A loss that never changed in the draws may still do so about once in so many.
-    prior = prior + 1 / len(drawn)
-    if 2 * len(prior) > len(drawn):
-        return np.abs(drawn.var(axis=0) - _LATENT_SHARE * held.var(axis=0)) + prior, None
-    values, vectors = np.linalg.eigh(np.cov(drawn.T) - _LATENT_SHARE * np.cov(held.T) + np.diag(prior))
-    return np.maximum(np.abs(values), prior.min()), vectors
+class _Visit(NamedTuple):
+    """All but the point are in units of the weights' reach."""
+
+    point: Floats
+    gradient: Floats
+    model: Floats
+    data: Floats
 
 
-def _newton_step(gradient: Floats, values: Floats, vectors: Floats | None, radius: float) -> tuple[Floats, float]:
-    """Damped until no entry exceeds `radius`. Also gives the squared length of the full step, in standard errors."""
-    turned, damping = gradient if vectors is None else gradient @ vectors, 0.0
-    while True:
-        step = -turned / (values + damping)
-        step = step if vectors is None else vectors @ step
-        if np.abs(step).max() <= radius:
-            return step, float(turned @ (turned / values))
-        damping = 1.5 * damping or values.min() / 4
+def _visit(likelihood: Likelihood, scales: Scales, point: Floats, sweeps: int) -> _Visit:
+    weights, free, reach = scales.restraint.weights(point), scales.restraint.free, scales.reach
+    model, data = (each.at(weights, sweeps, sweeps // 2) for each in (likelihood.model, likelihood.data))
+    gradient = (data.mean - model.mean)[free] + scales.stiffness * (point - scales.written)
+    draws = (each.totals[..., free].reshape(-1, len(point)) / reach for each in (model, data))
+    return _Visit(point, gradient / reach, *draws)
+
+
+def _circles(visits: Sequence[_Visit], stepper: Stepper, reach: Floats) -> bool:
+    """Chains that change phase more slowly than the steps are right only on average, while the weights stay put."""
+    points, gradients, model, data = zip(*visits, strict=True)
+    if (np.std(points, axis=0) * reach).max() > _CIRCLE:
+        return False
+    return stepper.distance(np.mean(gradients, axis=0), np.vstack(model), np.vstack(data)) <= 1

@@ -3,7 +3,7 @@
 Atoms that hard rules tie count as one, and a one-of-k set is one choice. A flip that breaks a hard rule is no option.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -46,9 +46,7 @@ class Choices:
 
     def fit(self, restraint: Restraint, steps: int | None, settings: Settings, update: Update) -> Floats:
         """The free weights."""
-        scales = Scales.of(self.changes, restraint)
-        counted = Scales.of(sparse.diags_array(np.sqrt(self.count[self.choice])) @ self.changes, restraint)
-        return replace(scales, spread=counted.spread).descend(self.loss, steps, settings, update)
+        return Scales.of(self.changes, restraint, self.count[self.choice]).descend(self.loss, steps, settings, update)
 
 
 def learn(

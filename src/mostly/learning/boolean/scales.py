@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mostly.learning.descent import minimise
 from mostly.learning.parameters import Restraint
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, sum_by
 from mostly.progress import Update
 from mostly.settings import Settings
 
@@ -22,18 +22,18 @@ class Scales:
 
     restraint: Restraint
     reach: Floats
-    """The most by which one flip changes the rule's loss; 1 if none does."""
+    """The root mean square change of the rule's loss, over the flips that change it; 1 if none does."""
     spread: Floats
     """About the standard deviation of the rule's loss, were the atoms fair coins."""
 
     @staticmethod
-    def of(flips: sparse.sparray, restraint: Restraint) -> "Scales":
-        """`flips` is (flips, rules), as `flip_losses` gives it."""
-        entries, (reach, squares) = sparse.coo_array(flips), np.zeros((2, len(restraint.free)))
-        np.maximum.at(reach, entries.col, np.abs(entries.data))
-        np.add.at(squares, entries.col, entries.data**2)
-        reach, squares = (np.where(each > 0, each, 1.0)[restraint.free] for each in (reach, squares))
-        return Scales(restraint, reach, np.sqrt(squares) / 2)
+    def of(flips: sparse.sparray, restraint: Restraint, repeats: Floats | None = None) -> "Scales":
+        """`flips` is (flips, rules), as `flip_losses` gives it. Each stands for `repeats` like it."""
+        entries, rules = sparse.coo_array(flips), len(restraint.free)
+        times = np.ones(len(entries.data)) if repeats is None else repeats[entries.row]
+        sums = (sum_by(entries.col, times * each, rules) for each in (entries.data != 0, entries.data**2))
+        count, squares = (np.where(each > 0, each, 1.0)[restraint.free] for each in sums)
+        return Scales(restraint, np.sqrt(squares / count), np.sqrt(squares) / 2)
 
     @property
     def written(self) -> Floats:
