@@ -1,6 +1,5 @@
 """Compiling, caching and loading kernels."""
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -123,16 +122,3 @@ print(found.status, "numba" in sys.modules)
 """
     runs = [subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True) for _ in "12"]
     assert runs[1].stdout == "optimal False\n"
-
-
-@posix
-@pytest.mark.parametrize(("mode", "cached"), [(0o755, True), (0o777, False)])
-def test_an_ordinary_kernel_announces_itself_and_caches_only_in_a_safe_place(tmp_path, said, mode, cached):
-    source = tmp_path / "doubling.py"
-    source.write_text("from mostly.solvers.kernels import kernel\n@kernel\ndef double(x):\n    return 2 * x\n")
-    (tmp_path / "__pycache__").mkdir()
-    (tmp_path / "__pycache__").chmod(mode)
-    spec = importlib.util.spec_from_file_location("doubling", source)
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    assert (module.double(2), len(said)) == (4, 1)
-    assert (module.double.stats.cache_path is not None) == cached

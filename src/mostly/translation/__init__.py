@@ -1,6 +1,6 @@
 """A model in another logic, or without its statistical quantifiers. docs/translations.md says what each preserves.
 
-`mostly.translation.rounding` turns a relaxation's answer into a Boolean world. It is apart because it needs a compiler.
+`mostly.translation.rounding` turns a relaxation's answer into a Boolean world.
 """
 
 from mostly.translation.bridges import translate

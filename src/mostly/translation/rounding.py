@@ -13,7 +13,7 @@ from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_fr
 from mostly.program.graph import SLACK
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
-from mostly.solvers.kernels import kernel
+from mostly.solvers.native import native
 
 
 def round_world(program: Program, values: Floats, seed: int) -> Floats:
@@ -58,7 +58,7 @@ def _clauses(program: Program) -> tuple[Offsets, Offsets, Mask, Floats]:
     return atom, row, coefficient < 0, np.where(hard & (worst > SLACK), weights.sum() + 1, weights)
 
 
-@kernel
+@native
 def _fix_in_turn(
     order: Offsets,
     start: Offsets,

@@ -1,7 +1,7 @@
 """Kernels that Numba compiles once and that later runs load without it.
 
 Importing Numba and waking its cache takes about half a second, longer than most solves. A `@native` kernel is kept as
-object code and loaded by llvmlite alone. In return it is plainer than a `@kernel`:
+object code and loaded by llvmlite alone. In return it is plainer than most Numba code:
 
 - It takes C-contiguous arrays, named tuples of them, integers and floats.
 - It returns nothing, a float or a tuple of floats, as its annotation says.
