@@ -51,7 +51,7 @@ def test_label_propagation_finds_communities_that_hashing_cuts():
     names = rng.permutation(size).astype(np.int32)
     label = propagate_labels(graph_of(size, [(names[one], names[other])]), np.ones(size), 4)
     assert np.bincount(label).max() <= SLACK * size / 4
-    assert (label[names[one]] != label[names[other]]).mean() < (names[one] % 4 != names[other] % 4).mean() / 4
+    assert (label[names[one]] != label[names[other]]).mean() < (names[one] % 4 != names[other] % 4).mean() / 8
 
 
 @given(st.lists(st.integers(0, 20) | st.integers(2**30 - 3, 2**30 + 20), min_size=1))

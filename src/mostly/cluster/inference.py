@@ -21,7 +21,6 @@ from mostly.errors import MostlyError
 from mostly.explanation.diagnostics import SATISFIED, rule_records
 from mostly.grounding.grounder import Grounding, ground, rules_of
 from mostly.grounding.instance import Instance
-from mostly.grounding.memory import release_memory
 from mostly.grounding.review import (
     broken_by_evidence,
     review,
@@ -155,22 +154,22 @@ def require_same_data(digests: list[Digests]) -> None:
 def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> Summary:
     if member.kept is None:
         with member.alone():
-            member.kept = _build(read, member.own(settings).workers, mesh)
-        release_memory()
+            member.kept = _build(read, member.own(settings).workers, member, mesh)
+        member.release_memory()
     held: _Held = member.kept
     held.joint = replace(joined(held.share, mesh), names=held.numbers)
     return held.summary
 
 
-def _build(read: Read, threads: int, mesh: Mesh) -> _Held:
+def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _Held:
     started = time.perf_counter()
     instance = read(threads)
     digests, reading = digests_of(instance.evidence), time.perf_counter() - started
-    release_memory()
+    member.release_memory()
     rules = rules_of(instance.schema, instance.evidence)
     parts = partition(instance.evidence, rules, mesh.count)
     instance = parts.narrowed(instance, rules, mesh.rank)
-    release_memory()
+    member.release_memory()
     grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
     outline, broken = outline_of(grounding) if mesh.rank == 0 else None, broken_by_evidence(grounding)
     excerpt = excerpt_of(grounding, np.flatnonzero(broken))
@@ -188,7 +187,7 @@ def _solve(
 ) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
     held: _Held = member.kept
     share, joint, held.summary = held.share, held.joint, replace(held.summary, outline=None)
-    release_memory()
+    member.release_memory()
     sent, diary = mesh.sent, Diary(member.write, joint.peers, pause)
     stages = Stages(joint, member.own(settings), diary, start and start.at(joint.names))
     solution = stages.solve()

@@ -19,7 +19,6 @@ from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
 from mostly.cluster.tracking import JointTracker, near_labels
 from mostly.grounding.grounder import Grounding
-from mostly.grounding.memory import release_memory
 from mostly.grounding.relation import Relation
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import Example, all_examples, untouched_labels
@@ -124,7 +123,7 @@ def _set_up(read: Read, options: Options, settings: Settings, member: Member, me
     if member.kept is None:
         with member.alone():
             member.kept = _build(read(settings.workers), options, settings, mesh)
-        release_memory()
+        member.release_memory()
     held: _Held = member.kept
     # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
     del held.examples[min(joined(held.examples[0][0], mesh).peers.gather(len(held.examples))) :]

@@ -9,8 +9,13 @@ from typing import Self
 from mostly.errors import MostlyError
 from mostly.settings import available_cores
 
-# Left to itself, the GNU C library keeps freed arrays of up to 32 MB, and for each thread apart.
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_MMAP_THRESHOLD_": str(1 << 20), "MALLOC_ARENA_MAX": "1"}
+# Left to themselves, Arrow's allocator and the GNU C library's keep much of what is freed, and for each thread apart.
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 20),
+    "MALLOC_ARENA_MAX": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 
 
 class LocalWorkers:

@@ -10,7 +10,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from distributed import get_worker
+import pyarrow as pa
+from distributed import Worker, get_worker
 
 from mostly import progress
 from mostly.cluster.mesh import Lost, Mesh
@@ -41,18 +42,23 @@ class News:
 
 
 class Member(progress.Display):
-    def __init__(self, threads: int) -> None:
+    def __init__(self, worker: Worker) -> None:
         self.kept: Any = None
         """What the crew's orders keep here, from one to the next."""
         self.mesh: Mesh
-        self._threads, self._thread = threads, ThreadPoolExecutor(1, "mostly-member")
+        self._worker, self._thread = worker, ThreadPoolExecutor(1, "mostly-member")
         self._work: Future[Any] = Future()
         self._news, self._lock = News(), threading.Lock()
         self.heard_at = time.monotonic()
 
     def own(self, settings: Settings) -> Settings:
         """With the worker's number of threads, unless one was asked for."""
-        return replace(settings, threads=settings.threads or self._threads)
+        return replace(settings, threads=settings.threads or self._worker.state.nthreads)
+
+    def release_memory(self) -> None:
+        """Arrow's allocator lets go of all that it has only when the main thread asks, which runs the worker's loop."""
+        release_memory()
+        self._worker.loop.add_callback(pa.default_memory_pool().release_unused)
 
     def write(self, letter: Any) -> None:
         """Send the client something ahead of the result."""
@@ -102,7 +108,7 @@ class Member(progress.Display):
 
     def _forget(self) -> None:
         self.kept, self._work = None, Future()
-        release_memory()
+        self.release_memory()
 
 
 def enlist(crew: str, ranks: list[int], mesh: str, addresses: list[str]) -> None:
@@ -112,7 +118,7 @@ def enlist(crew: str, ranks: list[int], mesh: str, addresses: list[str]) -> None
         if member := _members.get((crew, rank)):
             member.mesh.close()
         else:
-            member = _members[crew, rank] = Member(worker.state.nthreads)
+            member = _members[crew, rank] = Member(worker)
             worker.loop.add_callback(_watch_lease, worker.loop, crew, rank)
         member.mesh, member.heard_at = Mesh(worker, mesh, rank, addresses), time.monotonic()
 

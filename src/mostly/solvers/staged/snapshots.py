@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Mask
+from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.hinges import Hinges, Penalties
 from mostly.solvers.convex import Peers
 from mostly.solvers.convex.problem import Rows, rows_of, span
@@ -67,7 +67,8 @@ class Diary:
 
 def keyed_forces(rows: Hinges, penalties: Penalties, names: Ints, multipliers: Floats) -> tuple[Keys, Floats]:
     """The rows' keys and multipliers, for a snapshot. `names` has each value's number among all atoms, or -1."""
-    chosen = np.flatnonzero(_is_kept(rows, penalties) & (multipliers != 0))
+    chosen = _kept_rows(rows, penalties)
+    chosen = chosen[multipliers[chosen] != 0]
     return _keys_of(rows, penalties, names, chosen), multipliers[chosen]
 
 
@@ -78,18 +79,18 @@ def restored_forces(rows: Hinges, penalties: Penalties, names: Ints, values: Flo
     _stretch(rows_of(rows, len(names), 0, len(penalties)), slopes, values, multipliers)
     if len(snapshot.keys):
         known, group, count = np.unique(snapshot.keys, return_inverse=True, return_counts=True)
-        chosen = np.flatnonzero(_is_kept(rows, penalties))
+        chosen = _kept_rows(rows, penalties)
         keys = _keys_of(rows, penalties, names, chosen)
         place = np.searchsorted(known, keys).clip(max=len(known) - 1)
         multipliers[chosen] = (np.bincount(group, snapshot.forces) / count)[place] * (known[place] == keys)
     return multipliers
 
 
-def _is_kept(rows: Hinges, penalties: Penalties) -> Mask:
-    return (penalties.hard | ~penalties.squared)[rows.rule]
+def _kept_rows(rows: Hinges, penalties: Penalties) -> Offsets:
+    return np.flatnonzero((penalties.hard | ~penalties.squared)[rows.rule])
 
 
-def _keys_of(rows: Hinges, penalties: Penalties, names: Ints, chosen: NDArray[np.int64]) -> Keys:
+def _keys_of(rows: Hinges, penalties: Penalties, names: Ints, chosen: Offsets) -> Keys:
     keys = np.empty(len(chosen), np.uint64)
     _hash_rows(rows_of(rows, len(names), 0, len(penalties)), np.ascontiguousarray(names, np.int32), chosen, keys)
     return keys
@@ -107,7 +108,7 @@ def _term(tag: int, number: float) -> np.uint64:
 
 
 @native
-def _hash_rows(rows: Rows, names: Ints, chosen: NDArray[np.int64], keys: Keys) -> None:
+def _hash_rows(rows: Rows, names: Ints, chosen: Offsets, keys: Keys) -> None:
     for place in range(len(chosen)):
         row = chosen[place]
         key = _term(2 * np.int64(rows.rule[row]) + 1, rows.offset[row])  # type: ignore[arg-type]
