@@ -1,5 +1,5 @@
 """`python -m mostly`."""
 
-from mostly.cli import main
+from mostly.cli import run
 
-main()
+run()

@@ -147,7 +147,7 @@ def test_a_copied_example_gives_the_same_answer(name):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, mostly.cli; print(*{'numpy', 'duckdb', 'pyarrow', 'lark', 'pandas'} & set(sys.modules))"
+    code = "import sys, mostly.cli.app; print(*{'numpy', 'duckdb', 'pyarrow', 'lark', 'pandas'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from mostly.cli import main
+from mostly.cli.app import main
 
 
 @dataclass
