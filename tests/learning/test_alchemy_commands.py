@@ -133,7 +133,7 @@ def test_learn_writes_either_form_and_both_infer_alike():
         assert run(f"learn both.mln --data train.db --regularisation 0 --out {out}").code == 0
     assert weights() == pytest.approx(FITTED, abs=1e-3)
     ours = Model(Path("out.mostly").read_text()).marginals({"Smokes": [("Anna", 1), ("Bob", 0)]})
-    theirs = load("both.mln").learn("train.db", regularisation=0).marginals("e.db")
+    theirs = load("both.mln", targets="Cancer").learn("train.db", regularisation=0).marginals("e.db")
     for result in (ours, theirs):
         assert result["Cancer"].value.tolist() == pytest.approx([3 / 4, 1 / 5], abs=1e-3)
 

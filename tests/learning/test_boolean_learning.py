@@ -9,7 +9,8 @@ import pytest
 from oracles.command import mostly
 from oracles.models import random_model
 from oracles.semantics import Semantics
-from scipy.special import expit, logit, logsumexp
+from scipy.optimize import minimize
+from scipy.special import comb, expit, logit, logsumexp
 
 from mostly import Model, MostlyError
 from mostly.api.learning import read, teach
@@ -62,6 +63,7 @@ def weights_of(model):
     return [rule.weight for rule in model._schema.theory.rules]
 
 
+@pytest.mark.filterwarnings("ignore:.*has no rows")
 def test_the_likelihood_of_partial_labels_is_that_of_enumeration():
     checked = 0
     for seed in range(14):
@@ -182,6 +184,7 @@ def test_labels_that_break_a_hard_rule_exit_3_and_name_it(tmp_path):
     assert (outcome.code, "rule 2" in outcome.err) == (3, True)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no rows")
 def test_a_label_between_0_and_1_is_refused():
     with pytest.raises(MostlyError, match=r"label 0\.5"):
         Model(COINS + "target Heads(X)\n0: Heads(X)").learn(None, {"Heads": [(1, 0.5), (2, 0)]})
@@ -250,3 +253,18 @@ def test_evaluation_scores_marginals_and_gains_from_learning():
     assert set(written.predictions.value) == {0.5}
     assert (learned.status, learned.method) == ("exact", "likelihood")
     assert learned.metrics["auc"] > 0.65
+
+
+def test_sampled_learning_finds_the_optimum_on_a_network_too_dense_for_elimination():
+    """On a complete graph the likelihood is a sum over the number of smokers."""
+    people, smokers = 30, 12
+    model = Model("logic boolean\ntarget Smokes(X) where Person(X)\n0: Smokes(X) <-> Smokes(Y)\n0: Smokes(X)")
+    data, truth = {"Person": [(n,) for n in range(people)]}, {"Smokes": [(n, int(n < smokers)) for n in range(people)]}
+    model = model.learn(data, truth, regularisation=400)
+    counts = np.arange(people + 1)
+    losses = np.column_stack([2 * counts * (people - counts), people - counts])
+
+    def surprise(weights):
+        return logsumexp(np.log(comb(people, counts)) - (losses - losses[smokers]) @ weights) + 200 * weights @ weights
+
+    assert surprise(np.array(weights_of(model))) < minimize(surprise, np.zeros(2), method="Nelder-Mead").fun + 0.05
