@@ -2,10 +2,18 @@
 
 import pytest
 
-from mostly.cluster.connection import connect
+from mostly.cluster import crew
+from mostly.cluster.connection import connect, wait_for_workers
 
 
 @pytest.fixture(scope="session")
 def four():
     with connect("local:4") as client:
         yield client
+
+
+@pytest.fixture
+def two(four, monkeypatch):
+    """Half of the same workers, which send a sixth of the messages."""
+    monkeypatch.setattr(crew, "wait_for_workers", lambda client: wait_for_workers(client)[:2])
+    return four

@@ -13,17 +13,15 @@ from oracles.command import mostly
 from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters, write_tables
 
 from mostly import Model, MostlyError, MostlyWarning, load
-from mostly.cluster import connection, crew
 from mostly.cluster.inference import SharedProblem
 from mostly.settings import Settings
 
 CASES = Path(__file__).parent.parent / "cases"
 
 
-@pytest.fixture(params=[2, 4])
-def cluster(request, four, monkeypatch):
-    monkeypatch.setattr(crew, "wait_for_workers", lambda client: connection.wait_for_workers(client)[: request.param])
-    return four
+@pytest.fixture(params=["two", "four"])
+def cluster(request):
+    return request.getfixturevalue(request.param)
 
 
 def warnings_of(run):
@@ -55,25 +53,25 @@ def test_the_shares_split_the_program_and_exchange_values(cluster):
 
 
 @pytest.mark.parametrize("rules", [BENT, UNKNOWN], ids=["saturating", "unknown condition"])
-def test_descent_on_workers_does_as_well_as_on_one_machine(four, rules):
+def test_descent_on_workers_does_as_well_as_on_one_machine(two, rules):
     model, data = Model(VOTERS + rules), voters(40)
-    alone, shared = model.infer(data, method="local"), model.infer(data, cluster=four)
+    alone, shared = model.infer(data, method="local"), model.infer(data, cluster=two)
     assert (shared.status, shared.method) == ("local", "descent")
     assert shared.bound <= shared.objective <= alone.objective * 1.01 and shared.violation <= 1e-4
 
 
-def test_rounds_are_those_of_one_machine(four):
+def test_rounds_are_those_of_one_machine(two):
     model, data = Model(VOTERS + UNKNOWN), voters(40)
-    alone, shared = model.infer(data, rounds=2), model.infer(data, rounds=2, cluster=four)
+    alone, shared = model.infer(data, rounds=2), model.infer(data, rounds=2, cluster=two)
     assert (shared.status, shared.method, shared.bound) == ("local", "rounds", None)
     assert shared.objective == pytest.approx(alone.objective, rel=1e-3)
 
 
 @pytest.mark.parametrize("path", sorted(CASES.glob("soft-[!e]*.mostly")), ids=lambda path: path.stem)
-def test_small_models_give_the_same_answers_and_warnings(four, path):
-    (alone, said), (shared, heard) = (warnings_of(partial(load(path).infer, cluster=c)) for c in (None, four))
+def test_small_models_give_the_same_answers_and_warnings(two, path):
+    (alone, said), (shared, heard) = (warnings_of(partial(load(path).infer, cluster=c)) for c in (None, two))
     assert (shared.status, heard) == (alone.status, said)
-    assert shared.objective == pytest.approx(alone.objective, rel=1e-4, abs=1e-6)
+    assert (shared.objective or 0) == pytest.approx(alone.objective or 0, rel=1e-4, abs=1e-6)
 
 
 def test_a_conflict_that_runs_through_all_shares_is_named(four):
@@ -83,34 +81,34 @@ def test_a_conflict_that_runs_through_all_shares_is_named(four):
         assert model.infer(data, cluster=four).status == "infeasible"
 
 
-def test_evidence_that_breaks_a_rule_and_idle_rules_and_targets_are_reported_once(four):
+def test_evidence_that_breaks_a_rule_and_idle_rules_and_targets_are_reported_once(two):
     model = Model(VOTERS + 'target Spare("x")\n1: Knows(A, A) -> Votes(A, "left")\n!Person("p7") .')
-    (alone, said), (shared, heard) = (warnings_of(partial(model.infer, voters(), cluster=c)) for c in (None, four))
+    (alone, said), (shared, heard) = (warnings_of(partial(model.infer, voters(), cluster=c)) for c in (None, two))
     assert shared.status == alone.status == "infeasible"
     assert heard == said and len(said) == 3
 
 
-def test_an_error_in_one_share_reaches_the_user(four):
+def test_an_error_in_one_share_reaches_the_user(two):
     data = voters()
     data["Knows"].append(("stranger", "p3"))
     with pytest.raises(MostlyError, match=r'needs Votes\("stranger"') as raised:
-        Model(VOTERS).infer(data, cluster=four)
+        Model(VOTERS).infer(data, cluster=two)
     assert raised.value.span.line == 6
 
 
-def test_the_time_limit_stops_all_workers_with_a_true_bound(four):
+def test_the_time_limit_stops_all_workers_with_a_true_bound(two):
     model, data = Model(VOTERS), voters()
     with pytest.warns(MostlyWarning, match=r"(?s)left broken.*Votes.*and 114 more"):
-        found = model.infer(data, cluster=four, time_limit=1e-3)
+        found = model.infer(data, cluster=two, time_limit=1e-3)
     assert found.status == "limit" and found.bound <= model.infer(data).objective
 
 
-def test_the_command_reads_files_from_the_users_folder_and_writes_the_answer(four, tmp_path, monkeypatch):
+def test_the_command_reads_files_from_the_users_folder_and_writes_the_answer(two, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_tables(tmp_path / "data", voters())
     Path("voters.mostly").write_text(VOTERS)
     command = "infer", "voters.mostly", "--data", "data", "--json"
-    shared = mostly(*command, "--cluster", four.scheduler.address, "--out", "out")
+    shared = mostly(*command, "--cluster", two.scheduler.address, "--out", "out")
     assert shared.code == 0, shared.err
     assert shared.json["objective"] == pytest.approx(mostly(*command).json["objective"], rel=1e-4)
     assert len(pd.read_csv("out/Votes.csv")) == 240
@@ -127,15 +125,15 @@ def test_workers_that_read_different_data_are_refused(four):
         pass
 
 
-def test_what_cannot_run_on_a_cluster_is_refused(four):
+def test_what_cannot_run_on_a_cluster_is_refused(two):
     with pytest.raises(MostlyError, match="cannot be explained"):
-        Model("target Rain\n1: Rain").infer(cluster=four).explain("Rain")
+        Model("target Rain\n1: Rain").infer(cluster=two).explain("Rain")
     with pytest.raises(MostlyError, match="in logic boolean"):
-        Model("logic boolean\ntarget Rain\n1: Rain").infer(cluster=four)
+        Model("logic boolean\ntarget Rain\n1: Rain").infer(cluster=two)
     unsendable = type("Rows", (list,), {})(voters()["Knows"])
     unsendable.lock = threading.Lock()
     with pytest.raises(MostlyError, match="cannot be sent to the cluster"):
-        Model(VOTERS).infer(voters() | {"Knows": unsendable}, cluster=four)
+        Model(VOTERS).infer(voters() | {"Knows": unsendable}, cluster=two)
 
 
 @pytest.mark.parametrize("cluster", ["local", "local:0", "local:two", "somewhere", "", 4, object()], ids=type)

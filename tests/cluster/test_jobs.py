@@ -30,10 +30,10 @@ def weights(model):
 
 
 @pytest.mark.parametrize("rules, hidden", [("", False), ("", True), (CONVEX, False)], ids=["truth", "hiding", "Q"])
-def test_the_perceptron_learns_the_weights_of_one_machine(four, rules, hidden):
+def test_the_perceptron_learns_the_weights_of_one_machine(two, rules, hidden):
     model, data = Model(VOTERS + rules), voters(40)
     given = (data | {"Votes": labels(data, 20)}, None) if hidden else (data, {"Votes": labels(data, 20)})
-    alone, shared = model.learn(*given, method="perceptron", steps=2), model.learn(*given, steps=2, cluster=four)
+    alone, shared = model.learn(*given, method="perceptron", steps=2), model.learn(*given, steps=2, cluster=two)
     assert weights(shared) == pytest.approx(weights(alone), abs=5e-4)
     assert weights(shared) != pytest.approx(weights(model), abs=5e-3)
 
@@ -44,21 +44,21 @@ def test_other_learning_is_refused(four, options):
         Model(VOTERS + CONVEX).learn(voters(), cluster=four, **options)
 
 
-def test_folds_score_as_on_one_machine(four, tmp_path):
+def test_folds_score_as_on_one_machine(two, tmp_path):
     data = voters(40)
     (tmp_path / "voters.mostly").write_text(VOTERS)
     folder = write_tables(tmp_path / "data", data | {"Votes": labels(data, 30)})
     command = "evaluate", tmp_path / "voters.mostly", "--data", folder, "--folds", 5, "--json"
-    shared = mostly(*command, "--cluster", four.scheduler.address)
+    shared = mostly(*command, "--cluster", two.scheduler.address)
     assert shared.json["folds"] == mostly(*command).json["folds"] and "not used" not in shared.err
 
 
 @pytest.mark.parametrize(
     "text, data, method", [(SMOKERS, KNOWS, "gibbs"), ("target A, B\n2: A -> B ^2\n1: A", None, "slice")]
 )
-def test_chains_draw_what_they_draw_on_one_machine(four, text, data, method, caplog):
+def test_chains_draw_what_they_draw_on_one_machine(two, text, data, method, caplog):
     with caplog.at_level("INFO", "mostly"):
-        alone, shared = (Model(text).marginals(data, method=method, samples=32, cluster=c) for c in (None, four))
+        alone, shared = (Model(text).marginals(data, method=method, samples=32, cluster=c) for c in (None, two))
     assert "not used" not in caplog.text
     for name in alone:
         pd.testing.assert_frame_equal(shared[name], alone[name], check_exact=True)

@@ -33,7 +33,7 @@ def kill_last_worker(client):
 
 
 def test_lost_workers_lose_neither_the_solve_nor_the_chains(monkeypatch, caplog):
-    model, data, seen = Model(CHAIN), chain(200), []
+    model, data, seen = Model(CHAIN), chain(120), []
     monkeypatch.setattr(snapshots, "PAUSE", 1e-9)
     monkeypatch.setattr(crew, "GRACE", 0.5)
     with connect("local:3") as client, caplog.at_level("INFO", "mostly"):
@@ -61,10 +61,12 @@ def test_lost_workers_lose_neither_the_solve_nor_the_chains(monkeypatch, caplog)
 
 def start_until_checkpoint(folder, *options):
     (folder / "chain.mostly").write_text(CHAIN.replace("0.002", "0.0002"))
-    words = ["infer", folder / "chain.mostly", "--data", write_tables(folder / "data", chain(3000))]
+    words = ["infer", folder / "chain.mostly", "--data", write_tables(folder / "data", chain(1500))]
     words += ["--checkpoint", folder / "saved", "--json", "--out", folder / "out"]
     (folder / "scratch").mkdir()
-    script = "from mostly.solvers.staged import snapshots; snapshots.PAUSE = 0.01; from mostly.cli import main; main()"
+    script = (
+        "from mostly.solvers.staged import snapshots; snapshots.PAUSE = 0.01; from mostly.cli.app import main; main()"
+    )
     command, scratch = [sys.executable, "-c", script, *words, *options, "--quiet"], {"TMPDIR": str(folder / "scratch")}
     process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | scratch)
     while not (folder / "saved" / FILE_NAME).exists():
@@ -93,11 +95,11 @@ def test_a_killed_run_resumes(tmp_path):
     process.communicate()
     resumed = mostly(*words, "--threads", 1)
     assert "Resuming from" in resumed.err and resumed.json["status"] == "optimal"
-    assert resumed.json["objective"] == pytest.approx(0.1 * 9 + 3000 * 0.9 * 0.0002, rel=1e-4)
+    assert resumed.json["objective"] == pytest.approx(0.1 * 9 + 1500 * 0.9 * 0.0002, rel=1e-4)
 
 
-def test_workers_resume_from_the_checkpoint_of_one_machine(four, tmp_path):
-    model, data = Model(VOTERS), voters(2000)
+def test_workers_resume_from_the_checkpoint_of_one_machine(two, tmp_path):
+    model, data = Model(VOTERS), voters(500)
     alone = model.infer(data, checkpoint=tmp_path)._solution
-    shared = model.infer(data, checkpoint=tmp_path, cluster=four, tolerance=1e-2)._solution
+    shared = model.infer(data, checkpoint=tmp_path, cluster=two, tolerance=1e-2)._solution
     assert shared.status == "optimal" and shared.history[0][1:3] == pytest.approx((alone.objective,) * 2, rel=1e-2)

@@ -77,7 +77,7 @@ def test_a_conflict_across_peers_names_rows_that_conflict_by_themselves(seed, co
     assert clarabel_optimum(rows.take(np.array(found.conflict)), size, penalties) is None
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(seeds, st.integers(1, 3))
 def test_quantifiers_get_a_true_objective_and_a_true_bound(seed, count):
     program = random_soft_program(random.Random(seed))

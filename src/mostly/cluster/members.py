@@ -25,6 +25,8 @@ WAIT = 0.25
 LEASE = 120.0
 """A member that hears nothing from its client for so many seconds stops, and frees its share."""
 
+_WORTH_RELEASING = 300 << 20  # bytes: a worker that has held only small models stays below this
+
 _members: dict[tuple[str, int], "Member"] = {}
 _alone = threading.Lock()
 
@@ -57,8 +59,9 @@ class Member(progress.Display):
 
     def release_memory(self) -> None:
         """Arrow's allocator lets go of all that it has only when the main thread asks, which runs the worker's loop."""
-        release_memory()
-        self._worker.loop.add_callback(pa.default_memory_pool().release_unused)
+        if self._worker.monitor.get_process_memory() > _WORTH_RELEASING:
+            release_memory()
+            self._worker.loop.add_callback(pa.default_memory_pool().release_unused)
 
     def write(self, letter: Any) -> None:
         """Send the client something ahead of the result."""
