@@ -34,8 +34,8 @@ def test_the_perceptron_learns_the_weights_of_one_machine(two, rules, hidden):
     model, data = Model(VOTERS + rules), voters(40)
     given = (data | {"Votes": labels(data, 20)}, None) if hidden else (data, {"Votes": labels(data, 20)})
     alone, shared = model.learn(*given, method="perceptron", steps=2), model.learn(*given, steps=2, cluster=two)
-    assert weights(shared) == pytest.approx(weights(alone), abs=5e-4)
-    assert weights(shared) != pytest.approx(weights(model), abs=5e-3)
+    assert weights(shared) == pytest.approx(weights(alone), abs=2e-4)
+    assert weights(shared) != pytest.approx(weights(model), abs=2e-3)
 
 
 @pytest.mark.parametrize("options", [{"method": "supervised"}, {"method": "pseudolikelihood"}, {"quantifiers": True}])

@@ -76,7 +76,7 @@ class Joint:
         """The optimum of a program without nodes."""
         program = self.program
         convex = _Convex(program.rows, program.atoms, program.penalties, self)
-        return convex.solve(settings, start and convex.resumed(start.points[-1], start), offer, forces=False)
+        return convex.solve(settings, convex.resumed(start.points[-1], start) if start else None, offer, forces=False)
 
     def solve_model(self, model: "ConvexModel", settings: Settings, last: Solution | None = None) -> Solution:
         """Starts from the `last` model's answer if there is one, and else from where this model was built."""
@@ -88,7 +88,9 @@ class Joint:
         convexifier, atoms, iterations, inner = self.convexifier, self.program.atoms, 0, settings
         model, exact = convexifier.relaxation(), not self.peers.any(convexifier.bent.any())
         convex = _Convex(model.rows, model.size, model.penalties, self)
-        found = start and convex.resumed(convexifier.model_at(start.points[-1], settings.tolerance).values, start)
+        found = None
+        if start:
+            found = convex.resumed(convexifier.model_at(start.points[-1], settings.tolerance).values, start)
         # The rows of extra variables hold only to the tolerance, and their slack adds up in the true objective.
         for _ in range(1 + _MOST_TIGHTENINGS * exact):
             found = convex.solve(inner, found, offer, forces=False)
@@ -131,7 +133,11 @@ class _Convex:
             start = replace(start, values=self._inward(start.values))
         elif start is not None:
             start = self._inward(start)
-        watch = offer and (lambda iterations, point: offer(partial(self._snapshot, iterations, point)))
+
+        def watch(iterations: int, point: Point) -> None:
+            if offer:
+                offer(partial(self._snapshot, iterations, point))
+
         found = self._solver.solve(settings, start=start, forces=forces, watch=watch)
         return replace(found, values=self._outward(found.values))
 
