@@ -118,4 +118,4 @@ def _circles(visits: Sequence[_Visit], stepper: Stepper, reach: Floats) -> bool:
     points, gradients, model, data = zip(*visits, strict=True)
     if (np.std(points, axis=0) * reach).max() > _CIRCLE:
         return False
-    return stepper.distance(np.mean(gradients, axis=0), np.vstack(model), np.vstack(data)) <= 1
+    return stepper.distance(np.mean(gradients, axis=0), np.vstack(model), np.vstack(data)) <= _ARRIVED
