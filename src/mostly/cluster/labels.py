@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
-from mostly.solvers.convex.problem import span
-from mostly.solvers.native import native
+from mostly.solvers.convex.problem import LOOK_AHEAD, span
+from mostly.solvers.native import native, prefetch
 
 SLACK = 1.05
 """No vertex moves into a part that would then outweigh the mean by more than this."""
@@ -73,11 +73,12 @@ def _sweep(graph: Graph, weight: Floats, label: Ints, load: Floats, votes: Offse
 
     Gives the number of vertices that moved. `votes` is all 0 before and after.
     """
-    moved = 0.0
+    moved, last = 0.0, np.int64(len(graph.neighbour) - 1)
     for vertex in range(len(label)):
         old = best = label[vertex]
         load[old] -= weight[vertex]
         for k in span(graph.start, vertex):
+            prefetch(label, graph.neighbour[min(np.int64(k) + LOOK_AHEAD, last)])
             votes[label[graph.neighbour[k]]] += 1
         for k in span(graph.start, vertex):
             part = label[graph.neighbour[k]]
