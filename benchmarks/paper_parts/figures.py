@@ -14,7 +14,7 @@ from mostly.evaluation.running import map_folds
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.soft import solve_soft
-from mostly.solvers.soft.rounds import _rounds
+from mostly.solvers.soft.rounds import each_round
 from paper_parts import tasks
 from paper_parts.tables import CURVES
 from paper_parts.trials import Trial, trials
@@ -51,7 +51,7 @@ def _padded(values: list, count: int) -> Floats:
 
 def _by_round(ramp: tuple[float, float], trial: Trial, settings: Settings) -> Floats:
     program = trial.with_ramp(ramp).learned(METHOD, settings)
-    answers = (found.values[trial.atoms].round(6) for _, found in _rounds(program, settings, ROUNDS))
+    answers = (found.values[trial.atoms].round(6) for _, found in each_round(program, settings, ROUNDS))
     scores = (ranking_metrics(trial.labels.value, values) for values in answers)
     return _padded([[each[name] for name in CURVES] for each in scores], ROUNDS)
 

@@ -13,7 +13,7 @@ from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
 from mostly.errors import MostlyError, warn
 from mostly.evaluation.folds import Fold, Prediction, predict, split
-from mostly.evaluation.metrics import Metrics, all_metrics
+from mostly.evaluation.metrics import DECIMALS, Metrics, all_metrics
 from mostly.evaluation.running import map_folds
 from mostly.evaluation.summary import means, paired_tests
 from mostly.grounding.relation import Relation
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 FOLDS = 8
 _WORST_FIRST = ("infeasible", "limit", "sampled", "local", "optimal", "exact")
-_DECIMALS = 6  # predictions that agree this far differ by the solver's rounding alone, and are ties
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -144,7 +143,7 @@ def _evaluate(
     else:
         parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
     predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings)
-    predictions = [replace(each, values=each.values.round(_DECIMALS)) for each in predictions]
+    predictions = [replace(each, values=each.values.round(DECIMALS)) for each in predictions]
     predicted = time.perf_counter()
     folds = [_scored(dataset, predicate, *pair, protocol.threshold) for pair in zip(parts, predictions, strict=True)]
     _warn_of_one_class(parts, protocol.threshold)

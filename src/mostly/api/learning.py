@@ -12,7 +12,7 @@ from mostly.data.table import Binding
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
-from mostly.formats.javapsl.loading import load_phase
+from mostly.formats.javapsl.loading import identity, load_phase
 from mostly.formats.loaded import Loaded, WithData
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
@@ -69,9 +69,9 @@ def learning_phase(model: "Model") -> "Model | None":
     if not paths or Path(paths[0]).suffix.lower() not in CONFIG_SUFFIXES:
         return None
     phase = model._from(load_phase(read_config(Path(paths[0])), "learn"))
-    current = {_identity(rule): rule for rule in model._schema.theory.rules}
+    current = {identity(rule): rule for rule in model._schema.theory.rules}
     theory = phase._schema.theory
-    statements = (current.get(_identity(each), each) if isinstance(each, Rule) else each for each in theory.statements)
+    statements = (current.get(identity(each), each) if isinstance(each, Rule) else each for each in theory.statements)
     return model._from(replace(phase._loaded, theory=Theory(theory.logic, tuple(statements))))
 
 
@@ -147,11 +147,7 @@ def _with_evidence(model: "Model", data: Any, truth: Any, options: Options) -> t
 def _with_rules_of(phase: "Model", model: "Model") -> "Model":
     """As in Java PSL, inference uses the learned rules and then those that are for inference alone."""
     theory = phase._schema.theory
-    learned = set(map(_identity, theory.rules))
-    others = (rule for rule in model._schema.theory.rules if _identity(rule) not in learned)
+    learned = set(map(identity, theory.rules))
+    others = (rule for rule in model._schema.theory.rules if identity(rule) not in learned)
     merged = Theory(theory.logic, (*theory.statements, *others))
     return model._from(replace(model._loaded, theory=merged, text=format_theory(merged)))
-
-
-def _identity(rule: Rule) -> object:
-    return rule.formula, rule.hard, rule.squared

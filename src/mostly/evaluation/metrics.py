@@ -13,6 +13,9 @@ Metrics = dict[str, float | None]
 THRESHOLD = 0.5
 HITS = (1, 3, 10)
 
+DECIMALS = 6
+"""Predictions that agree this far differ by the solver's rounding alone, and are ties."""
+
 
 def ranking_metrics(labels: Floats, predicted: Floats, *, threshold: float = THRESHOLD) -> Metrics:
     """Labels from `threshold` up are positive. The areas under the precision-recall curves are average precisions."""

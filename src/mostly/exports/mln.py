@@ -43,7 +43,10 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
     if evidence.open or any(map(len, evidence.relations.values())):
         companions[".db"] = "".join(_evidence(instance, name, domains) for name in schema.predicates)
     if evidence.open:
-        companions[QUERY_SUFFIX] = as_lines([name for name in schema.predicates if name in evidence.open])
+        # Alchemy opens a predicate only if its query file has it as an atom, not as a bare name.
+        arities = {name: predicate.arity for name, predicate in schema.predicates.items() if name in evidence.open}
+        atoms = (f"{name}({','.join(f'a{n + 1}' for n in range(arity))})" for name, arity in arities.items())
+        companions[QUERY_SUFFIX] = as_lines([atom.removesuffix("()") for atom in atoms])
     notes = [*unresolved_targets(instance)]
     if auxiliary := [each.name for each in writer.declarations.values() if each.name not in schema.predicates]:
         notes.append(f"{', '.join(auxiliary)} stand for parts of formulas, and must stay open and without evidence")

@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mostly import progress
 from mostly.data.table import Binding
 from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.loaded import Loaded
-from mostly.grounding.evidence import Evidence, gather
+from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground, rules_of
 from mostly.grounding.guards import Among
-from mostly.grounding.instance import Instance
+from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence
 from mostly.grounding.targets import resolve_targets
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
-from mostly.language.sorts import infer_sorts
 from mostly.language.syntax import Atom, Filter, Mean, Rule, SoftQuantified, Target, atoms_in
 from mostly.learning.labels import truth_labels
 
@@ -76,12 +74,7 @@ class Dataset:
 
 
 def read_dataset(schema: Schema, bindings: Sequence[Binding], loaded: Loaded, workers: int) -> Dataset:
-    sorts = infer_sorts(schema)
-    with progress.task("Reading data"):
-        listed = gather(schema, bindings, workers, loaded.conventions.open_predicates)
-        evidence = resolve_targets(schema, sorts, listed, workers)
-    paths = (*loaded.paths, *(binding.path for binding in bindings if binding.path))
-    return Dataset(Instance(schema, sorts, evidence, loaded.conventions, paths), listed)
+    return Dataset(*read_listed(schema, bindings, loaded.conventions, loaded.paths, workers))
 
 
 def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence:

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mostly.errors import MostlyError, warn
-from mostly.evaluation.metrics import THRESHOLD, decision_metrics, error_metrics, ranking_metrics
+from mostly.evaluation.metrics import DECIMALS, THRESHOLD, decision_metrics, error_metrics, ranking_metrics
 from mostly.learning.labels import atoms_of, truth_labels
 from mostly.program.arrays import Floats
 from mostly.report.findings import Findings
 from mostly.report.markup import Html, counted, figure, note, table, tag
 from mostly.report.plots import Line, line_plot, linear_axis
 
-_DECIMALS = 6  # as in an evaluation: values that agree this far are ties
 _NAMES = {
     "auc": "Area under the ROC curve",
     "pr_plus": "Average precision, positives",
@@ -41,7 +40,7 @@ def accuracy(findings: Findings, truth: Floats) -> Iterator[Html]:
         atoms = findings.grounding.atoms_of(predicate)
         labelled = ~np.isnan(truth[atoms])
         if labelled.any():
-            labels, values = truth[atoms][labelled], findings.columns["value"][atoms][labelled].round(_DECIMALS)
+            labels, values = truth[atoms][labelled], findings.columns["value"][atoms][labelled].round(DECIMALS)
             yield tag("div", _metrics(predicate, labels, values), _curves(predicate, labels, values), class_="cards")
 
 

@@ -28,7 +28,7 @@ def solve_quantified(program: Program, settings: Settings, start: Solution | Non
             return _solve_by_rounds(program, settings, settings.rounds, forces, update)
         starts = [] if start is None else [start.values]
         if freezes:
-            starts += [found.values for _, found in _rounds(program, settings, STARTING_ROUNDS)]
+            starts += [found.values for _, found in each_round(program, settings, STARTING_ROUNDS)]
         solution = Search(program, settings, starts).run(update)
         return with_forces(program, settings, solution) if forces and solution.status != "infeasible" else solution
 
@@ -57,7 +57,7 @@ def known_values(program: Program) -> Floats:
     return np.where(graph.kind == Kind.OWA, evaluate(replace(program, atoms=0, graph=averages), np.zeros(0)), ratios)
 
 
-def _rounds(program: Program, settings: Settings, count: int) -> Iterator[tuple[Program, Solution]]:
+def each_round(program: Program, settings: Settings, count: int) -> Iterator[tuple[Program, Solution]]:
     """Each round's frozen program and its answer, until a round would only repeat the one before."""
     unknown, node_values = unknown_denominators(program.graph), known_values(program)
     found = None
@@ -80,7 +80,7 @@ def _solve_by_rounds(
 ) -> Solution:
     """The last round's answer, under the true objective. Its forces are those of the frozen program."""
     history, iterations = [], 0
-    for number, last in enumerate(_rounds(program, settings, count), 1):
+    for number, last in enumerate(each_round(program, settings, count), 1):
         objective, violation = score(program, last[1].values)
         history.append((number, objective, 0.0, violation))
         iterations += last[1].iterations
