@@ -1,6 +1,8 @@
 """A model: rules, declarations and facts, checked and ready for data."""
 
+import importlib
 import os
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -256,6 +258,10 @@ class Model:
         started = time.perf_counter()
         model, data = self._given(data)
         instance, listed = model._read_listed(model._bind(data), workers)
+        if (
+            self.logic == "soft" and workers > 1
+        ):  # joins leave the interpreter idle, which can load the solver meanwhile
+            threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
         return Problem(instance, workers, {"load": time.perf_counter() - started}, listed if changeable else None)
 
     def _instance(self, data: Any, workers: int) -> "Instance":

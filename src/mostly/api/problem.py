@@ -115,8 +115,8 @@ class Problem:
             solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
         self._report_broken_rules(solution, settings.tolerance)
         values = solution.values
-        if grounding.instance.conventions.keep_loaded_values:
-            values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
+        if grounding.instance.conventions.keep_loaded_values and (untouched := untouched_atoms(grounding)).any():
+            values = np.where(untouched, loaded_values(grounding), values)
         seconds = self._seconds | {"solve": time.perf_counter() - started}
         return result_of(grounding, solution, values, seconds, settings)
 

@@ -11,6 +11,8 @@ from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free
 
 VariableSorts = Mapping[str, frozenset[str]]
 
+_FEW = 1000  # a join for so few assignments is quicker than laying two whole tables side by side
+
 
 @dataclass(frozen=True)
 class _Slot:
@@ -35,6 +37,7 @@ class Join:
         self._numbers = itertools.count()
         self.column: dict[str, str] = {}
         self.owner = "0"
+        self.takes_riders = True
 
     def start_from(self, table: str, variables: Sequence[str]) -> None:
         """Begin with a table that has the columns `owner, c0, c1, ...`."""
@@ -52,7 +55,9 @@ class Join:
         if atom.arguments not in self._hosts:
             predicates = [atom.predicate]
             alias = self._add(predicates)
-            self._hosts[atom.arguments], self._slots[atom] = (alias, predicates), _Slot(alias)
+            self._slots[atom] = _Slot(alias)
+            if self.takes_riders:
+                self._hosts[atom.arguments] = alias, predicates
             self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in terms.items()]
         possible = f"({self.id(atom)} >= 0 OR {self.value(atom)} > 0)"
         self.where(possible if isinstance(demand, Possible) else f"NOT {self.unlisted(atom)}")
@@ -167,6 +172,7 @@ def plan_join(
 
     def meet(demands: Sequence[Demand]) -> Join:
         join = Join(database, sorts, tables)
+        join.takes_riders = all(each.size > _FEW for each in demands if isinstance(each, Among))
         if context:
             join.start_from("context", given)
         for demand in demands:

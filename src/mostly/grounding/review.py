@@ -10,6 +10,7 @@ from mostly.language.printer import format_formula
 from mostly.program.arrays import Mask
 
 _SHOWN = 6
+_STRETCH = 1 << 18
 
 
 def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask | None = None) -> Grounding:
@@ -67,7 +68,12 @@ def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int]) -> None
 def untouched_atoms(grounding: Grounding) -> Mask:
     program = grounding.program
     untouched = np.ones(program.atoms + len(program.graph) + 1, bool)
-    untouched[program.rows.index] = untouched[program.graph.child] = False
+    untouched[program.graph.child] = False
+    # Priors often touch every atom, and tend to come last.
+    for end in range(len(program.rows.index), 0, -_STRETCH):
+        untouched[program.rows.index[max(0, end - _STRETCH) : end]] = False
+        if not untouched[: program.atoms].any():
+            break
     return untouched[: program.atoms]
 
 

@@ -15,10 +15,11 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.convex.certificate import Report
-from mostly.solvers.convex.problem import ROUNDING, Rows, Rules, clip, limits, rows_of, span
+from mostly.solvers.convex.problem import ROUNDING, Numbers, Rows, Rules, clip, limits, portion, rows_of, span
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.native import native
 from mostly.solvers.solution import Solution
+from mostly.solvers.threads import Team
 
 FEWEST_ROWS = 20_000
 """A smaller problem is solved whole, which is as quick and ends closer to the optimum."""
@@ -28,19 +29,35 @@ LARGEST_SHARE = 0.02
 
 RINGS = 2
 
+RESERVE, FINEST = 5, 1e-5
+"""Each mending widens the gap. A whole solve therefore ends this many times closer than asked, though not below FINEST."""
 
-def mend(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
+
+def solve_after_change(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
+    """`start` was optimal before the rows around the `touched` atoms changed."""
+    if start.multipliers is not None and len(program.rows) >= FEWEST_ROWS:
+        start = _mend(program, start, touched, settings)
+        if start.status == "optimal":
+            return start
+        if settings.time_limit is None:
+            settings = replace(settings, tolerance=max(settings.tolerance / RESERVE, min(settings.tolerance, FINEST)))
+    return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=True)
+
+
+def _mend(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
     """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
     unproven, penalties = replace(start, status="limit"), program.penalties
-    if start.multipliers is None or len(program.rows) < FEWEST_ROWS:
-        return unproven
+    assert start.multipliers is not None
     rows = rows_of(program.rows, program.atoms, 0, len(penalties))
     near, free = _neighbourhood(program, rows, touched)
     if not len(near):
         return unproven
     part, values, multipliers = program.rows.take(near), start.values.copy(), start.multipliers.copy()
-    rules, pull = Rules(penalties.weight, penalties.squared, penalties.two_sided), np.zeros(program.atoms)
-    outside = _score(rows, rules, np.append(near, len(program.rows)), values, multipliers, pull)
+    rules, parts = Rules(penalties.weight, penalties.squared, penalties.two_sided), min(settings.workers, 4)
+    pulls = np.zeros((parts, program.atoms))
+    with Team(parts) as team:
+        sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, multipliers, pulls), parts)
+    pull = pulls.sum(axis=0)
 
     local = replace(start, multipliers=multipliers[near])
     with progress.showing(progress.Display()):
@@ -49,12 +66,12 @@ def mend(program: Program, start: Solution, touched: Ints, settings: Settings) -
     if primal.status != "optimal" or dual.multipliers is None or dual.status != "optimal":
         return unproven
     values[free], multipliers[near] = primal.values, dual.multipliers[: len(near)]
-    none = np.array([len(part)])
-    inside = _score(rows_of(part, program.atoms, 0, len(penalties)), rules, none, values, multipliers[near], pull)
+    inside = rows_of(part, program.atoms, 0, len(penalties))
+    sums = [*sums, _score(inside, rules, np.array([len(part)]), values, multipliers[near], pull[None], 0, 1)]
 
-    objective, bound, undercut = (outside[n] + inside[n] for n in range(3))
+    objective, bound, undercut, _ = np.sum(sums, axis=0).tolist()
     figures = {"objective": objective, "bound": bound + float(np.minimum(pull, 0).sum()), "undercut": undercut}
-    report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(outside[3], inside[3])})
+    report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
     lightest = float(rules.weight[rules.weight > 0].min(initial=1.0))
     monitor = Monitor(settings.tolerance, lightest, len(rows.atom), keep_bound=False)
     monitor.note(0, report)
@@ -104,37 +121,52 @@ def _hold_forces(part: Hinges, penalties: Penalties, pull: Floats, start: Soluti
     return solve_convex(rows, size, penalties.with_rule(1.0), settings, start=start, forces=True)
 
 
+def _next_chosen(atom: Numbers, chosen: Mask, first: int) -> int:
+    for k in range(np.uint64(first), np.uint64(len(atom))):
+        if chosen[atom[k]]:
+            return int(np.int64(k))
+    return len(atom)
+
+
 @native
 def _find_rows(rows: Rows, chosen: Mask, found: Offsets, widest: int) -> float:
     """How many rows read a chosen atom, up to the room in `found`. Scanning entries spares it a loop a row."""
-    count = row = end = 0
-    for k in range(len(rows.atom)):
-        if chosen[rows.atom[k]] and k >= end:
-            high = min(len(rows.rule), row + k - rows.start[row] + 1)
-            high = high if rows.start[high] > k else len(rows.rule)  # there are empty rows in between
-            while high - row > 1:
-                middle = (row + high) // 2
-                row, high = (middle, high) if rows.start[middle] <= k else (row, middle)
-            end, found[count] = rows.start[row + 1], row
-            count += end - rows.start[row] <= widest
-            if count == len(found):
-                break
+    count = row = 0
+    while count < len(found):
+        k = _next_chosen(rows.atom, chosen, rows.start[row])
+        if k == len(rows.atom):
+            break
+        high = len(rows.rule)
+        while high - row > 1:
+            middle = (row + high) // 2
+            row, high = (middle, high) if rows.start[middle] <= k else (row, middle)
+        found[count] = row
+        count += rows.start[row + 1] - rows.start[row] <= widest
+        row += 1
     return float(count)
 
 
 @native
 def _score(
-    rows: Rows, rules: Rules, skipped: Offsets, values: Floats, multipliers: Floats, pull: Floats
+    rows: Rows,
+    rules: Rules,
+    skipped: Offsets,
+    values: Floats,
+    multipliers: Floats,
+    pulls: Floats,
+    part: int,
+    parts: int,
 ) -> tuple[float, float, float, float]:
     """The convex solver's certificate, without the presolve that would cost more than the mending.
 
     `skipped` is sorted, and ends with the number of rows.
     """
     objective = bound = undercut = violation = 0.0
-    passed = 0
-    for row in range(len(rows.rule)):
-        if row == skipped[passed]:
+    passed, pull = 0, pulls[part]
+    for row in portion(len(rows.rule), part, parts):
+        while skipped[passed] < row:
             passed += 1
+        if row == skipped[passed]:
             continue
         rule, level = rows.rule[row], rows.offset[row]
         weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]

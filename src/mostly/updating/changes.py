@@ -41,9 +41,18 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
             raise MostlyError(f"{atom} cannot be removed: no fact or table lists it", remedy="Check its constants.")
         relations[name] = _without(relations[name], ways(name, rows))
     for name, rows in read((facts, "observed"), (targets, "targets")).items():
-        relations[name] = rows.with_rows(_without(relations[name], ways(name, rows)))
+        relations[name] = _with(relations[name], rows, ways(name, rows))
     opened = {name for name, new in relations.items() if new is not listed.relations[name] and new.target.any()}
     return replace(listed, relations=relations, open=listed.open | opened)
+
+
+def _with(relation: Relation, rows: Relation, ways: list[Relation]) -> Relation:
+    places = relation.find(rows)
+    if len(ways) > 1 or (places < 0).any():
+        return rows.with_rows(_without(relation, ways))
+    value, target = relation.value.copy(), relation.target.copy()
+    value[places], target[places] = rows.value, rows.target
+    return Relation(relation.arguments, value, target)
 
 
 def _without(relation: Relation, unwanted: list[Relation]) -> Relation:

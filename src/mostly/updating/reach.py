@@ -32,7 +32,7 @@ def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
     found = {}
     for name, new in after.relations.items():
         if (old := before.relations[name]) is not new:
-            places = old.find(new)
+            places = np.arange(len(new)) if old.arguments is new.arguments and len(old) == len(new) else old.find(new)
             kept = np.flatnonzero(places >= 0)
             same = kept[
                 (old.target[places[kept]] == new.target[kept])

@@ -20,7 +20,7 @@ from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
-from mostly.solvers.mending import mend
+from mostly.solvers.mending import solve_after_change
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
 from mostly.updating.changes import changed
@@ -41,9 +41,9 @@ class Session:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
         program, logic = self.grounding.program, self.grounding.instance.schema.theory.logic
         start, convex = self._last if self._changed else None, logic == "soft" and not len(program.graph)
-        touched = self._touched if convex and settings.method == "auto" else None
-        solution = start = mend(program, start, touched, settings) if start and touched is not None else start
-        if not (solution and touched is not None and solution.status == "optimal"):
+        if start and convex and self._touched is not None and settings.method == "auto":
+            solution = solve_after_change(program, start, self._touched, settings)
+        else:
             solution = most_probable_world(logic, program, settings, start=start, forces=convex)
         self._last = None if solution.status == "infeasible" else solution
         self._changed, self._touched = False, np.zeros(0, np.int32)
