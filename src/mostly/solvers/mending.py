@@ -30,7 +30,7 @@ LARGEST_SHARE = 0.02
 RINGS = 2
 
 RESERVE, FINEST = 5, 1e-5
-"""Each mending widens the gap. A whole solve therefore ends this many times closer than asked, though not below FINEST."""
+"""Each mending widens the gap, so a whole solve ends this many times closer than asked, though not below FINEST."""
 
 
 def solve_after_change(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
