@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
     from mostly.api.model import Model
 
+_MANY_LABELS = 2000  # learning in each fold then takes seconds
 FOLDS = 8
 _WORST_FIRST = ("infeasible", "limit", "sampled", "local", "optimal", "exact")
 
@@ -142,7 +143,8 @@ def _evaluate(
         parts = [truth_labels(dataset.instance, predicate)]
     else:
         parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
-    predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings)
+    long = learning is not None and sum(map(len, parts)) >= _MANY_LABELS and not dataset.evidence.functions
+    predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings, long=long)
     predictions = [replace(each, values=each.values.round(DECIMALS)) for each in predictions]
     predicted = time.perf_counter()
     folds = [_scored(dataset, predicate, *pair, protocol.threshold) for pair in zip(parts, predictions, strict=True)]

@@ -1,8 +1,12 @@
 """Running independent jobs side by side."""
 
-from collections.abc import Callable, Sequence
+import signal
+import warnings
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from mostly import progress
@@ -13,16 +17,59 @@ _T = TypeVar("_T")
 _R = TypeVar("_R")
 
 
-def map_folds(job: Callable[[_T, Settings], _R], folds: Sequence[_T], settings: Settings) -> list[_R]:
-    """`job(fold, settings)` for each fold, in order. Each gets an equal share of the threads."""
+def map_folds(
+    job: Callable[[_T, Settings], _R], folds: Sequence[_T], settings: Settings, *, long: bool = False
+) -> list[_R]:
+    """`job(fold, settings)` for each fold, in order. Each gets an equal share of the threads.
+
+    Learning spends half its time in the interpreter, which threads cannot share. So `long` jobs get processes, which
+    take a second to start. The results are the same either way.
+    """
     at_once, cluster = min(settings.workers, len(folds)), elsewhere.installed()
-    share, results = replace(settings, threads=settings.workers // at_once), []
-    with progress.task("Evaluating") as update, progress.showing(progress.Display()):
-        pool = ThreadPoolExecutor(at_once)
-        try:
-            for result in cluster.map(job, folds, settings) if cluster else pool.map(job, folds, [share] * len(folds)):
-                results.append(result)
-                update(len(results) / len(folds), f"{len(results)} of {len(folds)} folds")
-        finally:
-            pool.shutdown(cancel_futures=True)
+    work, results = partial(_with, job, replace(settings, threads=settings.workers // at_once)), []
+    side_by_side = _in_processes if long and at_once > 1 else _in_threads
+    with (
+        progress.task("Evaluating") as update,
+        progress.showing(progress.Display()),
+        closing(side_by_side(work, folds, at_once)) as here,
+    ):
+        for result in cluster.map(job, folds, settings) if cluster else here:
+            results.append(result)
+            update(len(results) / len(folds), f"{len(results)} of {len(folds)} folds")
     return results
+
+
+def _with(job: Callable[[_T, Settings], _R], settings: Settings, fold: _T) -> _R:
+    return job(fold, settings)
+
+
+def _in_threads(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:
+    pool = ThreadPoolExecutor(at_once)
+    try:
+        yield from pool.map(work, folds)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _in_processes(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:
+    from loky import ProcessPoolExecutor  # unlike the standard pool, it does not run the user's script again
+
+    pool = ProcessPoolExecutor(at_once, initializer=_leave_interrupts_to_the_parent, env={"OPENBLAS_NUM_THREADS": "1"})
+    try:
+        for future in [pool.submit(_recording_warnings, work, fold) for fold in folds]:
+            result, caught = future.result()
+            for warning in caught:
+                warnings.warn(warning, stacklevel=1)
+            yield result
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _recording_warnings(work: Callable[[_T], _R], fold: _T) -> tuple[_R, list[Warning | str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        return work(fold), [each.message for each in caught]

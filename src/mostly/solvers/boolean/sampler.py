@@ -14,7 +14,7 @@ from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
 from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
 from mostly.solvers.streams import new_stream
 
-WORK = 5e9
+WORK = 3.5e9
 """What one chain of a default run may spend, in the units of `Landscape.sweep_work`."""
 _HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
 _RUNGS = (6, 32)
