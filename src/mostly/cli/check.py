@@ -25,7 +25,7 @@ def check(
     closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Report errors, warnings and the size of the grounding, without solving."""
+    """Report errors, warnings and the size, without solving."""
     from mostly.grounding.review import warn_of_broken_evidence
 
     with reporting(quiet) as warnings:

@@ -61,7 +61,7 @@ def evaluate(
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Score predictions by cross-validation, or against a truth table."""
+    """Score predictions by cross-validation or against labels."""
     from mostly.api.cluster import spreading
     from mostly.api.evaluation import Protocol, learning_options
     from mostly.api.evaluation import evaluate as run

@@ -28,7 +28,7 @@ def example(
     seed: options.Seed = SEED,
     quiet: options.Quiet = False,
 ) -> None:
-    """Run a bundled example, list them, or copy one as a starting point."""
+    """Run a bundled example, list them, or copy one to start from."""
     if name is None:
         if copy:
             raise MostlyError("--copy needs the name of an example", remedy="`mostly example` lists them.")

@@ -29,7 +29,7 @@ def ground(
     closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Join the rules with the data, and count or export the ground rules."""
+    """Count or export the ground rules."""
     with reporting(quiet):
         loaded, tables = open_model(model, data, dialect, target, closed)
         problem = loaded._ground(tables, Settings(threads=threads).workers)
@@ -64,6 +64,8 @@ def sizes(problem: "Problem") -> dict[str, Any]:
 
 
 def print_sizes(problem: "Problem") -> None:
-    print(f"{problem.targets:,} targets and {problem.ground_rules:,} ground rules that they can break")
+    from mostly.data.options import counted
+
+    print(f"{counted(problem.targets, 'target')} and {counted(problem.ground_rules, 'breakable ground rule')}")
     rows = [(rule["line"], rule["ground_rules"], rule["rule"]) for rule in sizes(problem)["rules"]]
     print_table(("line", "ground rules", "rule"), rows)

@@ -69,7 +69,7 @@ def learn(
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Learn weights, and quantifier thresholds, from labels or from the observed values."""
+    """Learn weights and quantifier thresholds from the data."""
     from mostly.api.learning import teach
 
     settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)

@@ -34,7 +34,7 @@ def report(
     closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Solve, and write one web page with the answer, its plots and its explanations."""
+    """Solve, and write a web page with plots and explanations."""
     from mostly.api.marginals import marginals as find_marginals
     from mostly.report.findings import MEANINGS
     from mostly.report.page import check_report

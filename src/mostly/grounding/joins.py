@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mostly.grounding.database import UNLISTED, Database
 from mostly.grounding.engine import Columns
 from mostly.grounding.guards import Among, Demand, Guard, Listed, Possible, Test
@@ -11,6 +13,7 @@ from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free
 
 VariableSorts = Mapping[str, frozenset[str]]
 
+_WRITTEN_OUT = 50  # so few rows are parsed sooner than a table is made
 _FEW = 1000  # a join for so few assignments is quicker than laying two whole tables side by side
 
 
@@ -66,7 +69,12 @@ class Join:
         if not (among.variables and among.size):
             self.where("true" if among.size else "false")
             return
-        table = self._database.scratch({f"c{n}": column for n, column in enumerate(among.columns)})
+        columns = {f"c{n}": column for n, column in enumerate(among.columns)}
+        if among.size <= _WRITTEN_OUT:
+            rows = ", ".join(f"({', '.join(map(str, row))})" for row in np.column_stack(among.columns).tolist())
+            table = f"(VALUES {rows}) given({', '.join(columns)})"
+        else:
+            table = self._database.scratch(columns)
         alias = self._add(f"(SELECT DISTINCT * FROM {table})")
         self._conditions += [f"{alias}.c{n} = {self.column[name]}" for n, name in enumerate(among.variables)]
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mostly import progress
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by, take_segments
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import Settings
@@ -36,7 +36,8 @@ RESERVE, FINEST = 5, 1e-5
 def solve_after_change(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
     """`start` was optimal before the rows around the `touched` atoms changed."""
     if start.multipliers is not None and len(program.rows) >= FEWEST_ROWS:
-        start = _mend(program, start, touched, settings)
+        with Team(min(settings.workers, 4)) as team:
+            start = _mend(program, start, touched, settings, team)
         if start.status == "optimal":
             return start
         if settings.time_limit is None:
@@ -44,19 +45,18 @@ def solve_after_change(program: Program, start: Solution, touched: Ints, setting
     return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=True)
 
 
-def _mend(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
+def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, team: Team) -> Solution:
     """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
     unproven, penalties = replace(start, status="limit"), program.penalties
     assert start.multipliers is not None
     rows = rows_of(program.rows, program.atoms, 0, len(penalties))
-    near, free = _neighbourhood(program, rows, touched)
+    near, free = _neighbourhood(program, rows, touched, team)
     if not len(near):
         return unproven
     part, values, multipliers = program.rows.take(near), start.values.copy(), start.multipliers.copy()
-    rules, parts = Rules(penalties.weight, penalties.squared, penalties.two_sided), min(settings.workers, 4)
+    rules, parts = Rules(penalties.weight, penalties.squared, penalties.two_sided), team.workers
     pulls = np.zeros((parts, program.atoms))
-    with Team(parts) as team:
-        sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, multipliers, pulls), parts)
+    sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, multipliers, pulls), parts)
     pull = pulls.sum(axis=0)
 
     local = replace(start, multipliers=multipliers[near])
@@ -88,17 +88,27 @@ def _mend(program: Program, start: Solution, touched: Ints, settings: Settings) 
     )
 
 
-def _neighbourhood(program: Program, rows: Rows, touched: Ints) -> tuple[Offsets, Mask]:
+def _neighbourhood(program: Program, rows: Rows, touched: Ints, team: Team) -> tuple[Offsets, Mask]:
     """The atoms to free; and the rows that read them, with the one-atom rows of the other atoms in those."""
-    found = np.empty(int(LARGEST_SHARE * len(program.rows)) + 1, np.int64)
+    most = int(LARGEST_SHARE * len(program.rows)) + 1
     near, free, wider = np.zeros(0, np.int64), np.zeros(program.atoms, bool), np.zeros(program.atoms, bool)
+    found = np.empty((team.workers, most), np.int64)
+    find = _find_rows.bind(rows, wider, found)
+
+    def reading_wider(widest: int) -> Offsets:
+        counts = team.run(find, team.workers, widest)
+        return np.concatenate([part[: int(count)] for part, count in zip(found, counts, strict=True)])
+
     wider[touched] = True
     for _ in range(RINGS):
-        if (count := int(_find_rows(rows, wider, found, len(rows.atom)))) == len(found):
+        if len(more := reading_wider(len(rows.atom))) >= most:
             break
-        near, free = found[:count].copy(), wider.copy()
-        wider[program.rows.take(near).index] = True
-    return np.union1d(near, found[: int(_find_rows(rows, wider, found, 1))]) if len(near) else near, free
+        near, free = more, wider.copy()
+        wider[rows.atom[take_segments(rows.start, near)[1]]] = True
+    if len(near):
+        singles = reading_wider(1)
+        near = np.sort(np.concatenate([near, singles[~free[rows.atom[rows.start[singles]]]]]))
+    return near, free
 
 
 def _hold_values(part: Hinges, penalties: Penalties, free: Mask, start: Solution, settings: Settings) -> Solution:
@@ -121,26 +131,32 @@ def _hold_forces(part: Hinges, penalties: Penalties, pull: Floats, start: Soluti
     return solve_convex(rows, size, penalties.with_rule(1.0), settings, start=start, forces=True)
 
 
-def _next_chosen(atom: Numbers, chosen: Mask, first: int) -> int:
-    for k in range(np.uint64(first), np.uint64(len(atom))):
+def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:
+    for k in range(np.uint64(first), np.uint64(end)):
         if chosen[atom[k]]:
             return int(np.int64(k))
-    return len(atom)
+    return end
 
 
 @native
-def _find_rows(rows: Rows, chosen: Mask, found: Offsets, widest: int) -> float:
-    """How many rows read a chosen atom, up to the room in `found`. Scanning entries spares it a loop a row."""
-    count = row = 0
-    while count < len(found):
-        k = _next_chosen(rows.atom, chosen, rows.start[row])
-        if k == len(rows.atom):
+def _find_rows(rows: Rows, chosen: Mask, found: Offsets, part: int, parts: int, widest: int) -> float:
+    """How many of a part's rows read a chosen atom, up to the room in `found`.
+
+    Scanning the entries spares it a loop a row.
+    """
+    count, row, last = 0, len(rows.rule) * part // parts, len(rows.rule) * (part + 1) // parts
+    while count < found.shape[1]:
+        k = _next_chosen(rows.atom, chosen, rows.start[row], rows.start[last])
+        if k == rows.start[last]:
             break
-        high = len(rows.rule)
-        while high - row > 1:
-            middle = (row + high) // 2
-            row, high = (middle, high) if rows.start[middle] <= k else (row, middle)
-        found[count] = row
+        reach = 1
+        while row + reach < last and rows.start[row + reach] <= k:  # hits come close together
+            row, reach = row + reach, 2 * reach
+        while reach > 1:
+            reach //= 2
+            if row + reach < last and rows.start[row + reach] <= k:
+                row += reach
+        found[part, count] = row
         count += rows.start[row + 1] - rows.start[row] <= widest
         row += 1
     return float(count)
