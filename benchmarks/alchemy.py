@@ -19,7 +19,7 @@ from processes import MOSTLY, Run, print_header, print_row, run
 CHAINS, ALCHEMY_CHAINS = 4, 2
 SWEEPS = {"fs2000": 5000, "uw": 2000}
 LONG_RUN = 30_000
-CAPS = {"map": 36, "gibbs": 20, "marginals": 12, "learning": 20}
+CAPS = {"map": 36, "gibbs": 70, "marginals": 12, "learning": 20}
 """Seconds after which Alchemy is stopped."""
 RECORDED_MAP = {"fs100": "21.6, 0.3 s", "fs500": "229.6, 0.9 s", "fs2000": "954.3, 1.7 s", "uw": "17,730, 34 s"}
 RECORDED_SWEEPS = {"fs2000": 97.0, "uw": 15.0}

@@ -48,7 +48,7 @@ def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
 
 class Reach:
     def __init__(self, before: Instance, after: Instance) -> None:
-        self._before, self._after = before, after
+        self._after = after
         self._changes = differences(before.evidence, after.evidence)
         self._domains = [Domains(each.schema, each.sorts, each.evidence) for each in (before, after)]
 
