@@ -10,8 +10,7 @@ from mostly.api.result import Result, result_of
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
-from mostly.grounding.review import review, untouched_atoms, warn_of_conflict, warn_of_infeasibility
-from mostly.grounding.tables import loaded_values
+from mostly.grounding.review import review, warn_of_conflict, warn_of_infeasibility, with_loaded_values
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
@@ -114,9 +113,7 @@ class Problem:
         else:
             solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
         self._report_broken_rules(solution, settings.tolerance)
-        values = solution.values
-        if grounding.instance.conventions.keep_loaded_values and (untouched := untouched_atoms(grounding)).any():
-            values = np.where(untouched, loaded_values(grounding), values)
+        values = with_loaded_values(grounding, solution.values)
         seconds = self._seconds | {"solve": time.perf_counter() - started}
         return result_of(grounding, solution, values, seconds, settings)
 

@@ -120,6 +120,9 @@ class Result(Mapping[str, "pd.DataFrame"]):
         )
         return result_of(self._grounding, rounded, values, self.seconds, self._settings)
 
+    def _breaks_hard_rules(self, tolerance: float) -> bool:
+        return self.status == "infeasible" or (self.violation or 0) > tolerance
+
     def _most_probable(self, done: str) -> Solution:
         if self._shared_rules is not None:
             message = f"a result from a cluster cannot be {done}, since its ground rules stay on the workers"

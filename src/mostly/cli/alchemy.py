@@ -68,7 +68,7 @@ def infer(context: typer.Context) -> None:
         )
         check_file(out, inputs=loaded.paths)
         result = _solve(loaded, settings, marginal=mode in _MARGINALS)
-    if result.status == "infeasible" or (result.violation or 0) > TOLERANCE:
+    if result._breaks_hard_rules(TOLERANCE):
         raise typer.Exit(HARD_RULES_BROKEN)
     tables = {name: result.to_arrow(name) for name in result}
     write_text(out, format_results(loaded, tables, "true" if mode == "m" else "values"), loaded.paths)

@@ -48,5 +48,5 @@ def explain(
         print_json(**common_fields(result), explanation=asdict(explanation))
     else:
         print(explanation)
-    if result.status == "infeasible" or (result.violation or 0) > tolerance:
+    if result._breaks_hard_rules(tolerance):
         raise Exit(HARD_RULES_BROKEN)

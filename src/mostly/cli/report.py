@@ -58,5 +58,5 @@ def report(
         print_json(**common_fields(result))
     else:
         print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})\n{'written to':<14}{out}")
-    if result.status == "infeasible" or (result.violation or 0) > tolerance:
+    if result._breaks_hard_rules(tolerance):
         raise Exit(HARD_RULES_BROKEN)

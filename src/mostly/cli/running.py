@@ -40,7 +40,7 @@ def deliver(
     if out and result.status != "infeasible":
         result.save(out)
     print_result(result, as_json=as_json, out=out, histograms=histograms)
-    if result.status == "infeasible" or (result.violation or 0) > tolerance:
+    if result._breaks_hard_rules(tolerance):
         for message in unshown[-1:]:
             complain(f"error: {message}")
         raise typer.Exit(HARD_RULES_BROKEN)

@@ -110,7 +110,7 @@ def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
 def _infer(config: Config, phase: Phase) -> Result:
     settings = methods.settings_of(config.options(phase))
     result = Model._from(phase_model(config, phase)).infer(threads=settings.threads, seed=settings.seed)
-    if result.status == "infeasible" or (result.violation or 0) > settings.tolerance:
+    if result._breaks_hard_rules(settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
         raise Infeasible("the hard rules do not all hold", remedy=remedy)
     progress.notice(f"inference: {result.status}, objective {result.objective:.8g}")

@@ -6,8 +6,7 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.grounding.relation import Relation
-from mostly.grounding.review import untouched_atoms, warn_of_broken_evidence, warn_of_conflict
-from mostly.grounding.tables import loaded_values
+from mostly.grounding.review import warn_of_infeasibility, with_loaded_values
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
 from mostly.language.schema import analyse
@@ -63,11 +62,9 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
     grounding = dataset.ground(settings.workers)
     program = learned.parameters.applied_to(grounding.program) if learned else grounding.program
     solution = _infer(dataset.instance.schema.theory.logic, program, settings)
-    if solution.status == "infeasible" and not warn_of_broken_evidence(grounding):
-        warn_of_conflict(grounding, solution.conflict, "the model is infeasible: these hard rules cannot all hold")
-    values = solution.values
-    if dataset.instance.conventions.keep_loaded_values:
-        values = np.where(untouched_atoms(grounding), loaded_values(grounding), values)
+    if solution.status == "infeasible":
+        warn_of_infeasibility(grounding, solution.conflict)
+    values = with_loaded_values(grounding, solution.values)
     status = "limit" if learned and not learned.finished else solution.status
     return Prediction(values[atoms_of(grounding, fold.predicate, fold.labels)], status, learned)
 

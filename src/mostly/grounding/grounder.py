@@ -189,9 +189,14 @@ def _assemble(
             nodes += len(rows.graph)
         parts += rows.parts
         rows.parts.clear()
-    penalties = Penalties(
+    return Program(
+        atoms, Hinges.join(parts), penalties_of(rules), join_graphs(graphs), np.array(thresholds).reshape(-1, 2)
+    )
+
+
+def penalties_of(rules: Sequence[Rule]) -> Penalties:
+    return Penalties(
         np.array([np.inf if rule.hard else rule.weight for rule in rules], np.float64),
         np.array([rule.squared and not rule.hard for rule in rules], bool),
         np.array([isinstance(rule.formula, Arithmetic) and rule.formula.relation == "=" for rule in rules], bool),
     )
-    return Program(atoms, Hinges.join(parts), penalties, join_graphs(graphs), np.array(thresholds).reshape(-1, 2))

@@ -6,8 +6,9 @@ import numpy as np
 
 from mostly.errors import warn
 from mostly.grounding.grounder import Grounding
+from mostly.grounding.tables import loaded_values
 from mostly.language.printer import format_formula
-from mostly.program.arrays import Mask
+from mostly.program.arrays import Floats, Mask
 
 _SHOWN = 6
 _STRETCH = 1 << 18
@@ -75,6 +76,13 @@ def untouched_atoms(grounding: Grounding) -> Mask:
         if not untouched[: program.atoms].any():
             break
     return untouched[: program.atoms]
+
+
+def with_loaded_values(grounding: Grounding, values: Floats) -> Floats:
+    """Where the model's format does so, give the targets that no rule touches the values on their rows."""
+    if grounding.instance.conventions.keep_loaded_values and (untouched := untouched_atoms(grounding)).any():
+        return np.where(untouched, loaded_values(grounding), values)
+    return values
 
 
 def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str) -> None:

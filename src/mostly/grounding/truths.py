@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Mask
+from mostly.program.arrays import Floats, Ints, Mask, sum_by
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Members:
         return Members(self.size, self.owner[chosen], self.truths.take(chosen))
 
     def total(self, values: Floats) -> Floats:
-        return np.bincount(self.owner, values, self.size).astype(np.float64, copy=False)
+        return sum_by(self.owner, values, self.size)
 
     def count(self, chosen: Mask | None = None) -> NDArray[np.int64]:
         return np.bincount(self.owner if chosen is None else self.owner[chosen], minlength=self.size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mostly.learning.examples import Example, infeasible
 from mostly.learning.programs import clamp, hold_at_evidence
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, sum_by
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.convex import ConvexSolver
@@ -74,4 +74,4 @@ def as_inferred(example: Example, settings: Settings) -> Example:
 def rule_losses(program: Program, atom_values: Floats) -> Floats:
     """(rules,) Each rule's cost at weight 1."""
     rows, penalties = program.rows, program.penalties
-    return np.bincount(rows.rule, penalties.losses(rows, evaluate(program, atom_values)), len(penalties)).astype(float)
+    return sum_by(rows.rule, penalties.losses(rows, evaluate(program, atom_values)), len(penalties))

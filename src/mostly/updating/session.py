@@ -14,7 +14,7 @@ from mostly.errors import MostlyError
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
-from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.grounder import Grounding, ground, penalties_of
 from mostly.grounding.review import forgive_evidence
 from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
@@ -106,7 +106,6 @@ def _reweighted(grounding: Grounding, weights: Mapping[int, float]) -> tuple[Rul
 
 def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
     rules, program = written + grounding.rules[len(written) :], grounding.program
-    weight = np.array([np.inf if rule.hard else rule.weight for rule in rules], np.float64)
     theory, renewed = grounding.instance.schema.theory, iter(written)
     statements = tuple(next(renewed) if isinstance(each, Rule) else each for each in theory.statements)
     schema = replace(grounding.instance.schema, theory=replace(theory, statements=statements))
@@ -114,5 +113,5 @@ def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Groundi
         grounding,
         instance=replace(grounding.instance, schema=schema),
         rules=rules,
-        program=replace(program, penalties=replace(program.penalties, weight=weight)),
+        program=replace(program, penalties=penalties_of(rules)),
     )
