@@ -1,11 +1,17 @@
 """Errors and warnings that point at the user's text."""
 
 import difflib
+import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 _EXCERPT_WIDTH = 110
+_SHOWN = 3  # places named for warnings of one kind
+_LIBRARY = ("mostly", "contextlib", "functools", "collections")  # frames that are not the caller's own
 
 
 @dataclass(frozen=True)
@@ -71,8 +77,124 @@ class MostlyWarning(UserWarning):
     """Input that is legal but probably not what was meant."""
 
 
-def warn(message: str, span: Span | None = None, remedy: str | None = None) -> None:
-    warnings.warn(_render(message, span, remedy), MostlyWarning, stacklevel=2)
+@dataclass(frozen=True)
+class Diagnostic:
+    """One warning, before it is grouped with others of its kind."""
+
+    message: str
+    span: Span | None
+    remedy: str | None
+    kind: str
+    summary: str | None
+
+
+@dataclass
+class _Pending:
+    """The warnings that wait to be grouped. Only the thread `owner` may issue them."""
+
+    owner: int | None
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    issued: set[Diagnostic] = field(default_factory=set)
+
+
+_pending: ContextVar[_Pending | None] = ContextVar("pending warnings", default=None)
+
+
+def warn(message: str, span: Span | None = None, remedy: str | None = None, *, summary: str | None = None) -> None:
+    """Warnings from one line of source are of one kind, and a run gives one message for each kind.
+
+    `summary`, such as `"{count} rules have no groundings"`, replaces the messages when there are several.
+    Without it the first is shown in full, and the next few on a line each.
+    """
+    caller = sys._getframe(1)
+    kind = summary or f"{caller.f_globals['__name__']}:{caller.f_lineno}"
+    reissue([Diagnostic(message, span, remedy, kind, summary)])
+
+
+def reissue(diagnostics: Iterable[Diagnostic]) -> None:
+    """Warn of what `collected_warnings` gathered, perhaps in another process."""
+    if pending := _pending.get():
+        pending.diagnostics.extend(diagnostics)
+    else:
+        _issue(diagnostics)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Diagnostic]]:
+    """Gather the block's warnings in a list, and issue none."""
+    pending = _Pending(owner=None)
+    token = _pending.set(pending)
+    try:
+        yield pending.diagnostics
+    finally:
+        _pending.reset(token)
+
+
+@contextmanager
+def grouped_warnings() -> Iterator[None]:
+    """Hold warnings back until the outermost such block ends, or until `flush_warnings`. Also a decorator."""
+    if _pending.get():
+        yield
+        return
+    token = _pending.set(_Pending(owner=threading.get_ident()))
+    try:
+        yield
+    finally:
+        try:
+            flush_warnings()
+        finally:
+            _pending.reset(token)
+
+
+def flush_warnings() -> None:
+    """Issue the warnings so far, so that the user need not wait for a long step to read them."""
+    pending = _pending.get()
+    if pending and pending.owner == threading.get_ident():
+        count = len(pending.diagnostics)  # other threads may be adding more
+        fresh = [each for each in pending.diagnostics[:count] if each not in pending.issued]
+        del pending.diagnostics[:count]
+        pending.issued.update(fresh)
+        _issue(fresh)
+
+
+def _issue(diagnostics: Iterable[Diagnostic]) -> None:
+    kinds: dict[str, list[Diagnostic]] = {}
+    for diagnostic in dict.fromkeys(diagnostics):
+        kinds.setdefault(diagnostic.kind, []).append(diagnostic)
+    for group in kinds.values():
+        warnings.warn(_render_group(group), MostlyWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """The `stacklevel`, as seen by the function that calls this one, of the nearest frame outside the package."""
+    frame = sys._getframe(1)
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY:
+        frame = frame.f_back
+        level += 1
+    return level
+
+
+def _render_group(group: list[Diagnostic]) -> str:
+    first, *others = group
+    whole = _render(first.message, first.span, first.remedy)
+    if not others:
+        return whole
+    if first.summary:
+        places = [each.span.place for each in group[:_SHOWN] if each.span]
+        headline = first.summary.replace("{count}", f"{len(group):,}")
+        if places:
+            rest = f" and {len(group) - len(places):,} more" if len(group) > len(places) else ""
+            headline += f" (at {', '.join(places)}{rest})"
+        return _render(headline, None, first.remedy)
+    lines = [whole, f"There are {len(group):,} warnings of this kind. The others:"]
+    for each in others[:_SHOWN]:
+        place = f"{each.span.place}: " if each.span else ""
+        remedy = f". {each.remedy}" if each.remedy and each.remedy != first.remedy else ""
+        lines.append(f"  {place}{each.message}{remedy}")
+    if len(others) > _SHOWN:
+        lines.append(f"  and {len(others) - _SHOWN:,} more")
+    return "\n".join(lines)
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from mostly.api.cluster import infer, spreading
 from mostly.data.sources import bind
 from mostly.data.table import Binding, Role
 from mostly.data.writing import write_file
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, grouped_warnings
 from mostly.formats.loaded import Loaded
 from mostly.formats.reading import read_model
 from mostly.language.parser import parse
@@ -43,6 +43,7 @@ class Model:
 
     __slots__ = ("_loaded", "_schema")
 
+    @grouped_warnings()
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise MostlyError(f"a model is made from text, not {type(text).__name__}", remedy="Use load() for a file.")
@@ -89,10 +90,12 @@ class Model:
         """Write `text` to a file, whole or not at all."""
         write_file(Path(path), lambda file: _write_text(file, self.text), inputs=())
 
+    @grouped_warnings()
     def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
         """Join the rules with the data once, to solve and update as often as needed."""
         return self._ground(data, Settings(threads=threads).workers, changeable=True)
 
+    @grouped_warnings()
     def infer(
         self,
         data: Any = None,
@@ -116,6 +119,7 @@ class Model:
         )
         return infer(self, data, settings, cluster, checkpoint)
 
+    @grouped_warnings()
     def marginals(
         self,
         data: Any = None,
@@ -141,6 +145,7 @@ class Model:
         with spreading(cluster):
             return marginals(self._instance(data, settings.workers), queries, settings)
 
+    @grouped_warnings()
     def learn(
         self,
         data: Any = None,
@@ -184,6 +189,7 @@ class Model:
         )
         return teach(self, data, truth, options, settings, cluster=cluster).after
 
+    @grouped_warnings()
     def evaluate(
         self,
         data: Any = None,
@@ -229,6 +235,7 @@ class Model:
         with spreading(cluster):
             return evaluate(self, compare, data, truth, protocol, settings)
 
+    @grouped_warnings()
     def convert(self, to: str, data: Any = None) -> "Model":
         """This model in the logic `to`. The first lines of the new text say what it preserves.
 
@@ -238,6 +245,7 @@ class Model:
 
         return in_logic(self, to, data)[0]
 
+    @grouped_warnings()
     def export(self, path: str | os.PathLike[str], data: Any = None, *, task: str = "marginals") -> list[Path]:
         """Write the model and `data` for the system that the ending names: `.mostly`, `.psl` or `.mln`.
 
@@ -298,6 +306,7 @@ class Model:
         return read_listed(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
 
 
+@grouped_warnings()
 def load(
     path: str | os.PathLike[str], *, dialect: str | None = None, targets: Sequence[str] = (), closed: Sequence[str] = ()
 ) -> Model:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mostly.api.result import Result, result_of
+from mostly.errors import flush_warnings, grouped_warnings
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
@@ -51,6 +52,7 @@ class Problem:
 
         return show_problem(self._grounding)
 
+    @grouped_warnings()
     def infer(
         self,
         *,
@@ -72,6 +74,7 @@ class Problem:
             )
         )
 
+    @grouped_warnings()
     def marginals(
         self,
         *,
@@ -91,6 +94,7 @@ class Problem:
         )
         return marginals(self._grounding.instance, queries, settings, grounding=self._grounding, seconds=self._seconds)
 
+    @grouped_warnings()
     def update(
         self, *, weights: Mapping[int, float] | None = None, facts: Any = None, remove: Any = None, targets: Any = None
     ) -> None:
@@ -105,6 +109,7 @@ class Problem:
         self._grounding, self._seconds = self._session.grounding, {"ground": time.perf_counter() - started}
 
     def _infer(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
+        flush_warnings()
         grounding, started = self._grounding, time.perf_counter()
         if checkpoint:
             solution = checkpoint.solve(grounding, settings)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
-from mostly.errors import MostlyWarning
+from mostly.errors import MostlyWarning, grouped_warnings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -67,4 +67,5 @@ def reporting(quiet: bool) -> Iterator[list[str]]:
     with warnings.catch_warnings(), progress.showing(display):
         warnings.simplefilter("always", MostlyWarning)
         warnings.showwarning = show
-        yield seen
+        with grouped_warnings():
+            yield seen

@@ -16,7 +16,7 @@ from mostly.cluster.connection import CONNECTION_ERRORS, wait_for_workers
 from mostly.cluster.members import Member, News
 from mostly.cluster.mesh import Lost, Mesh
 from mostly.cluster.shipping import pack
-from mostly.errors import MostlyError, MostlyWarning
+from mostly.errors import MostlyError, reissue
 
 _R = TypeVar("_R")
 _S = TypeVar("_S")
@@ -45,7 +45,7 @@ class Crew(Generic[_S]):
     ) -> None:
         self._client, self._setup, self._accept, self._name = client, setup, accept, uuid4().hex
         self._addresses = wait_for_workers(client)[:most]
-        self._ready, self._losses, self._warned = False, 0, set[str]()
+        self._ready, self._losses = False, 0
 
     def __len__(self) -> int:
         return len(self._addresses)
@@ -130,10 +130,7 @@ class Crew(Generic[_S]):
     def _hear(self, hosts: dict[str, list[int]], order: bytes | None) -> list[tuple[int, News]]:
         replies = self._on_workers(members.hear, hosts, self._mesh, order)
         heard = [pair for each in zip(hosts.values(), replies, strict=True) for pair in zip(*each, strict=False)]
-        for message in (message for _, news in heard for message in news.warnings):
-            if message not in self._warned:
-                self._warned.add(message)
-                warnings.warn(message, MostlyWarning, stacklevel=2)
+        reissue(warning for _, news in heard for warning in news.warnings)
         if errors := [news.error for _, news in heard if news.error]:
             raise min(errors, key=lambda error: isinstance(error, Lost))
         return heard

@@ -3,7 +3,6 @@
 import pickle
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -15,7 +14,7 @@ from distributed import Worker, get_worker
 
 from mostly import progress
 from mostly.cluster.mesh import Lost, Mesh
-from mostly.errors import MostlyError, MostlyWarning
+from mostly.errors import Diagnostic, MostlyError, collected_warnings
 from mostly.grounding.memory import release_memory
 from mostly.settings import Settings
 
@@ -39,7 +38,7 @@ class News:
     result: Any = None
     error: Exception | None = None
     progress: tuple[float, str] | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     letters: list[Any] = field(default_factory=list)
 
 
@@ -71,13 +70,12 @@ class Member(progress.Display):
     @contextmanager
     def alone(self) -> Iterator[None]:
         """For work that needs no peer. Its warnings go to the client, and a worker's members take turns at it."""
-        with _alone, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MostlyWarning)
+        with _alone, collected_warnings() as caught:
             try:
                 yield
             finally:
                 with self._lock:
-                    self._news.warnings += [str(each.message) for each in caught if each.category is MostlyWarning]
+                    self._news.warnings += caught
 
     def task(self, title: str) -> AbstractContextManager[progress.Update]:
         return nullcontext(lambda share, note: setattr(self._news, "progress", (share, note or title)))

@@ -1,17 +1,17 @@
 """Running independent jobs side by side."""
 
 import signal
-import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 from mostly import progress
+from mostly.errors import Diagnostic, collected_warnings, reissue
 from mostly.settings import Settings
 from mostly.solvers import elsewhere
+from mostly.threads import ThreadPool
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -44,7 +44,7 @@ def _with(job: Callable[[_T, Settings], _R], settings: Settings, fold: _T) -> _R
 
 
 def _in_threads(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:
-    pool = ThreadPoolExecutor(at_once)
+    pool = ThreadPool(at_once)
     try:
         yield from pool.map(work, folds)
     finally:
@@ -58,8 +58,7 @@ def _in_processes(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -
     try:
         for future in [pool.submit(_recording_warnings, work, fold) for fold in folds]:
             result, caught = future.result()
-            for warning in caught:
-                warnings.warn(warning, stacklevel=1)
+            reissue(caught)
             yield result
     finally:
         pool.shutdown(kill_workers=True)
@@ -69,7 +68,6 @@ def _leave_interrupts_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _recording_warnings(work: Callable[[_T], _R], fold: _T) -> tuple[_R, list[Warning | str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        return work(fold), [each.message for each in caught]
+def _recording_warnings(work: Callable[[_T], _R], fold: _T) -> tuple[_R, list[Diagnostic]]:
+    with collected_warnings() as caught:
+        return work(fold), caught

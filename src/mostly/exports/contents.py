@@ -1,6 +1,5 @@
 """What the writers of other systems' files share: their result, and a model's atoms as text."""
 
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 from mostly.data.buffers import text_column
 from mostly.data.table import Binding, Rows
 from mostly.data.writing import write_files
-from mostly.errors import MostlyError, MostlyWarning, Span
+from mostly.errors import MostlyError, Span, collected_warnings
 from mostly.formats.atom_text import Texts, atom_texts
 from mostly.formats.loaded import Conventions
 from mostly.grounding.evidence import Evidence, unknown_predicates
@@ -54,7 +53,7 @@ def instance_of(model: Theory | Schema | Instance) -> Instance:
         return model
     schema = analyse(model) if isinstance(model, Theory) else model
     empty = [Binding(each.name, "observed", _no_rows) for each in unknown_predicates(schema, [])]
-    with warnings.catch_warnings(action="ignore", category=MostlyWarning):  # They would all say that data is missing.
+    with collected_warnings():  # They would all say that data is missing.
         return read_instance(schema, empty, Conventions(), (), 1)
 
 

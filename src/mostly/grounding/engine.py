@@ -5,7 +5,6 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -17,6 +16,8 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+
+from mostly.threads import ThreadPool
 
 Columns = dict[str, NDArray[Any]]
 _T = TypeVar("_T")
@@ -81,7 +82,7 @@ class Engine:
 
     def map(self, job: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
         """`job` for every item, in order. The first failure in that order, or Ctrl-C, stops the other queries."""
-        with ThreadPoolExecutor(self._workers) as pool:
+        with ThreadPool(self._workers) as pool:
             try:
                 return list(pool.map(job, items))
             except BaseException:

@@ -8,6 +8,7 @@ from mostly.errors import warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.tables import loaded_values
 from mostly.language.printer import format_formula
+from mostly.language.syntax import Rule
 from mostly.program.arrays import Floats, Mask
 
 _SHOWN = 6
@@ -23,11 +24,20 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
     for rule, applies in zip(grounding.rules, grounding.applies, strict=True):
         if not applies and (grounding.program.atoms or rule.hard):
-            message = "this rule has no groundings" + ("" if rule.hard else " that involve a target")
-            warn(message, rule.span, "Check that its constants and its predicates' rows match up.")
+            _warn_of_no_groundings(rule)
     if most_probable:
         _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
     return forgive_evidence(grounding)
+
+
+def _warn_of_no_groundings(rule: Rule) -> None:
+    if rule.hard:
+        message = "this rule has no groundings"
+        summary = "{count} hard rules have no groundings"
+    else:
+        message = "this rule has no groundings that involve a target"
+        summary = "{count} rules have no groundings that involve a target, which is normal for a learned model"
+    warn(message, rule.span, "Check that the constants and the predicates' rows match up.", summary=summary)
 
 
 def forgive_evidence(grounding: Grounding) -> Grounding:

@@ -1,8 +1,9 @@
 """Sharing a kernel's work between threads."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
+
+from mostly.threads import ThreadPool
 
 _R = TypeVar("_R")
 
@@ -12,7 +13,7 @@ class Team:
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: ThreadPool | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -27,6 +28,6 @@ class Team:
         if parts == 1 or self.workers == 1:
             return [work(part, parts, *arguments) for part in range(parts)]
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self.workers - 1, "mostly")
+            self._pool = ThreadPool(self.workers - 1, "mostly")
         others = [self._pool.submit(work, part, parts, *arguments) for part in range(1, parts)]
         return [work(0, parts, *arguments), *(other.result() for other in others)]

@@ -13,6 +13,7 @@ from mostly.compat import phases
 from mostly.compat.evaluators import solved
 from mostly.compat.ground_rules import GroundRules, ground_rules
 from mostly.compat.methods import settings_of
+from mostly.errors import grouped_warnings
 from mostly.formats.atom_text import cell_texts
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
@@ -26,6 +27,7 @@ from mostly.program.arrays import Floats, offsets_from
 _HARD_WEIGHT = -1.0
 
 
+@grouped_warnings()
 def run(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -41,6 +43,7 @@ def run(
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 
 
+@grouped_warnings()
 def ground(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:
