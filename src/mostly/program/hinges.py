@@ -1,6 +1,6 @@
 """Ground rules as rows of hinges, with their weights held apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,14 @@ from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, own
 class Hinges:
     """Row i has the level `offset[i] + sum(coefficient[k] * value[index[k]] for k in range(start[i], start[i + 1]))`.
 
-    A row may be empty, and may name one value more than once. Equal rows stay apart: each adds its rule's weight.
+    A row may be empty, and may name one value more than once. Equal rows stay apart: each adds its penalty.
     """
 
     start: Offsets  # (rows + 1,)
     index: Ints  # (entries,)
     coefficient: Floats  # (entries,)
     offset: Floats  # (rows,)
-    rule: Ints  # (rows,) whose penalty applies
+    rule: Ints  # (rows,) which of the `Penalties` applies; `Penalties.rule_of` gives the model's rule
 
     def __len__(self) -> int:
         return len(self.offset)
@@ -76,16 +76,30 @@ class Hinges:
 
 
 @dataclass(frozen=True)
+class Multipliers:
+    """Penalty p has the weight of `rule[p]` times `count[p] * factor[p]`. The first `rules` are the rules' own."""
+
+    rules: int
+    rule: Ints  # (penalties,)
+    count: Floats  # (penalties,) how many equal ground rules a row stands for
+    factor: Floats  # (penalties,) the weight that the data give each of them
+
+
+@dataclass(frozen=True)
 class Penalties:
     """How each rule turns a row's level into a cost.
 
     The distance is `max(0, level)`, or `abs(level)` where `two_sided`. It costs `weight * distance`, or
     `weight * distance ** 2` where `squared`. A hard rule has the weight `inf` and demands distance 0.
+
+    Usually there is one penalty a rule. Rows with a multiplier have further ones, so a solver needs no more than
+    `weight[rows.rule]`. Whatever speaks of the model's rules goes through `rule_of`, `reweighed` and `rule_totals`.
     """
 
     weight: Floats  # (rules,)
     squared: Mask  # (rules,)
     two_sided: Mask  # (rules,)
+    multipliers: Multipliers | None = None
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -93,6 +107,37 @@ class Penalties:
     @property
     def hard(self) -> Mask:
         return np.isinf(self.weight)
+
+    @property
+    def rules(self) -> int:
+        """How many rules the model has. Their own weights are `weight[:rules]`."""
+        return len(self) if self.multipliers is None else self.multipliers.rules
+
+    def rule_of(self, penalty: Ints) -> Ints:
+        return penalty if self.multipliers is None else self.multipliers.rule[penalty]
+
+    def count_of(self, penalty: Ints) -> Floats:
+        return np.ones(np.shape(penalty)) if self.multipliers is None else self.multipliers.count[penalty]
+
+    def factor_of(self, penalty: Ints) -> Floats:
+        return np.ones(np.shape(penalty)) if self.multipliers is None else self.multipliers.factor[penalty]
+
+    def multiplier_of(self, penalty: Ints) -> Floats:
+        """The derivative of the penalty's weight by its rule's."""
+        return self.count_of(penalty) * self.factor_of(penalty)
+
+    def reweighed(self, rule_weight: Floats) -> "Penalties":
+        """With a new weight for each of the model's rules."""
+        if self.multipliers is None:
+            return replace(self, weight=rule_weight)
+        each = self.multipliers
+        return replace(self, weight=rule_weight[each.rule] * (each.count * each.factor))
+
+    def rule_totals(self, penalty: Ints, figures: Floats) -> Floats:
+        """(rules,) The sums of `figures` times their multipliers. Of the losses, that is the objective's gradient."""
+        if self.multipliers is None:
+            return sum_by(penalty, figures, len(self))
+        return sum_by(self.rule_of(penalty), figures * self.multiplier_of(penalty), self.rules)
 
     def with_rule(self, weight: float, *, two_sided: bool = False) -> "Penalties":
         """One more rule, which is linear."""
