@@ -7,6 +7,9 @@ from mostly.program.arrays import Floats
 
 Status = Literal["optimal", "local", "exact", "sampled", "limit", "infeasible"]
 
+Reason = Literal["time", "iterations", "stall", "chains"]
+"""Why the status is `limit`: the time limit, a cap on iterations or samples, no progress, or chains that disagree."""
+
 ROUNDING = "rounding"
 """The method of a relaxation's answer that has been rounded to a Boolean world."""
 
@@ -14,6 +17,7 @@ ROUNDING = "rounding"
 @dataclass(frozen=True, kw_only=True)
 class Solution:
     status: Status
+    reason: Reason | None = None
     method: str
     values: Floats
     """(atoms,) An atom that no row reads is 0."""

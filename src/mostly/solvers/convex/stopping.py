@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from mostly.solvers.certify import FLOOR
 from mostly.solvers.convex.certificate import Report
-
-FLOOR = 1e-3
-"""An optimum below this share of the lightest weight counts as that large, so that 0 can be reached."""
 
 MOST_ITERATIONS = 1_000_000
 PATIENCE = 50_000

@@ -7,9 +7,9 @@ import numpy as np
 from mostly.program.arrays import Floats, sum_by
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Components, score, value_forces
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.soft.model import Convexifier, ConvexModel
 from mostly.solvers.solution import Solution
 

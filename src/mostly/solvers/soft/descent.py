@@ -8,9 +8,9 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Part, evaluate, extract, find_components
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.soft.moves import AtomSearch
 from mostly.solvers.solution import Solution

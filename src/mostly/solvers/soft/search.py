@@ -10,9 +10,9 @@ from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Forms, Part, evaluate, extract, find_components, fold_constants, score, value_bounds
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.soft.bounds import relax
 from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Watch
 from mostly.solvers.soft.model import Convexifier

@@ -11,10 +11,10 @@ from mostly.program.arrays import Floats, Ints, Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import ConvexSolver, Peers
 from mostly.solvers.convex.certificate import Point
 from mostly.solvers.graph import evaluate, freeze, score
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.solution import Solution
 from mostly.solvers.staged.snapshots import Snapshot, keyed_forces, restored_forces
 
