@@ -17,7 +17,7 @@ from mostly.api.learning import read, teach
 from mostly.learning.boolean.clamped import Clamped
 from mostly.learning.boolean.likelihood import Likelihood
 from mostly.learning.boolean.pseudolikelihood import choices_in
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
 from mostly.settings import Settings
 from mostly.solvers.boolean.statistics import Expectations
@@ -73,7 +73,7 @@ def test_the_likelihood_of_partial_labels_is_that_of_enumeration():
             continue
         world = draw.choice(found.worlds)
         labelled = np.array([draw.random() < 0.7 for _ in world])
-        data = Clamped(Example(found.program, np.where(labelled, world, np.nan)), Settings()).losses
+        data = Clamped(TrainingExample(found.program, np.where(labelled, world, np.nan)), Settings()).losses
         fast, event = Likelihood(Expectations(found.program, Settings()), data, 0).loss, found.agree(world, labelled)
         assert_same_function(fast, lambda w, f=found, e=event: f.surprise(w, e), found.program.penalties.weight)
         checked += 1
@@ -104,7 +104,9 @@ def test_the_pseudolikelihood_takes_blocks_and_tied_atoms_as_one_choice(relation
         rests = (found.agree(world, np.delete(np.arange(7), unit)) for unit in units)
         return sum(found.surprise(weights, found.agree(world, np.arange(7)), rest) for rest in rests)
 
-    assert_same_function(choices_in(Example(found.program, world), world).loss, slow, found.program.penalties.weight)
+    assert_same_function(
+        choices_in(TrainingExample(found.program, world), world).loss, slow, found.program.penalties.weight
+    )
 
 
 PAIRS = """logic boolean

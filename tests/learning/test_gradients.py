@@ -9,11 +9,11 @@ import mostly
 from mostly.api.learning import read
 from mostly.learning.examples import training_examples
 from mostly.learning.options import Options
-from mostly.learning.parameters import restraint_of
+from mostly.learning.parameters import prior_of
 from mostly.learning.prediction import PredictionLoss, log_loss, squared_loss
 from mostly.learning.programs import clamp, hold_at, hold_at_evidence, stack
 from mostly.learning.pseudolikelihood import POINTS, lines_through
-from mostly.learning.space import Space
+from mostly.learning.space import SearchSpace
 from mostly.settings import Settings
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.soft.rounds import known_values
@@ -58,7 +58,7 @@ def test_the_prediction_loss_has_the_gradient_of_finite_differences(kind, scorin
     (example,) = examples_of(RULES[kind], seed=1)
     around = np.random.default_rng(2).random(example.program.atoms)
     held = type(example)(hold_at(example.program, around), example.labels)
-    space = Space(restraint_of(example.program, 9, Options()), np.ones(len(example.program.thresholds), bool))
+    space = SearchSpace(prior_of(example.program, 9, Options()), np.ones(len(example.program.thresholds), bool))
     loss = PredictionLoss(held, around, space, scoring, Settings(threads=1, tolerance=1e-10))
     point = space.starts()[0] + 0.013
     gradient, expected = loss(point)[1], differences(loss, point, 1e-3)

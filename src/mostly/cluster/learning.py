@@ -21,10 +21,10 @@ from mostly.cluster.tracking import JointTracker, near_labels
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.learning.dataset import Dataset
-from mostly.learning.examples import Example, all_examples, untouched_labels
+from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
 from mostly.learning.methods import Learned
 from mostly.learning.options import Options
-from mostly.learning.parameters import restraint_of
+from mostly.learning.parameters import prior_of
 from mostly.learning.perceptron import vote
 from mostly.learning.programs import clamp
 from mostly.learning.tracking import as_inferred, rule_losses
@@ -61,15 +61,15 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
         loaded, counts = time.perf_counter(), np.sum([share.counts for share in shares], axis=0)
         if not counts.any():
             raise untouched_labels()
-        restraint = restraint_of(shares[0].bare, rules, options)
+        prior = prior_of(shares[0].bare, rules, options)
 
         def excess(example: int, weights: Floats) -> Floats:
             return np.sum(crew.call(lambda: partial(_excess, example, weights)), axis=0)
 
         with progress.task("Learning") as update:
-            found = vote(excess, list(counts), restraint, options, settings, update)
+            found = vote(excess, list(counts), prior, options, settings, update)
     labels = sum(share.labels for share in shares)
-    return Learned("perceptron", found.rounded(restraint.written), labels, settings.seconds_left > 0), loaded
+    return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0), loaded
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,9 @@ class _Lesson:
     """One example's share, with the solvers that follow its two optima."""
 
     def __init__(self, joint: Joint, labels: Floats, settings: Settings) -> None:
-        example = as_inferred(Example(joint.program, labels), settings)
+        example = as_inferred(TrainingExample(joint.program, labels), settings)
         joint = near_labels(joint.over(example.program), example.labelled)
-        self.example = example = Example(joint.program, labels)
+        self.example = example = TrainingExample(joint.program, labels)
         self._predict = JointTracker(joint, settings)
         latent = joint.peers.any(not example.labelled.all())
         self._complete = JointTracker(joint.over(clamp(example)), settings) if latent else None

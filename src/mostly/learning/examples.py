@@ -27,7 +27,7 @@ ENOUGH_LABELS, ENOUGH_ENTRIES, MOST_ENTRIES = 3000, 90_000, 2_000_000
 
 
 @dataclass(frozen=True)
-class Example:
+class TrainingExample:
     program: Program
     labels: Floats
     """(atoms,) NaN for a latent atom."""
@@ -37,7 +37,7 @@ class Example:
         return ~np.isnan(self.labels)
 
 
-def training_examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
+def training_examples(dataset: Dataset, options: Options, settings: Settings) -> list[TrainingExample]:
     """All examples have the same rules: the model's own first, then those of predicate properties."""
     examples = all_examples(dataset, options, settings)
     if not any(map(_reads_labels, examples)):
@@ -52,13 +52,13 @@ def untouched_labels() -> MostlyError:
     )
 
 
-def _reads_labels(example: Example) -> bool:
+def _reads_labels(example: TrainingExample) -> bool:
     program = example.program
     read = np.concatenate([program.rows.index, program.graph.child])
     return bool(example.labelled[read[(read >= 0) & (read < program.atoms)]].any())
 
 
-def all_examples(dataset: Dataset, options: Options, settings: Settings) -> list[Example]:
+def all_examples(dataset: Dataset, options: Options, settings: Settings) -> list[TrainingExample]:
     chosen = [dataset.predicate(name) for name in options.predicates]
     schema, evidence = dataset.instance.schema, dataset.evidence
     if options.generative or not (chosen or evidence.open or evidence.truth or schema.theory.logic == "soft"):
@@ -70,12 +70,12 @@ def all_examples(dataset: Dataset, options: Options, settings: Settings) -> list
     return _by_hiding(dataset, chosen or sorted(evidence.open), options, settings)
 
 
-def truth_example(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> Example:
+def truth_example(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> TrainingExample:
     labels = {name: truth_labels(dataset.instance, name) for name in predicates}
     return _example(dataset.ground(settings.workers, tunable=options.quantifiers), labels)
 
 
-def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> list[Example]:
+def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> list[TrainingExample]:
     instance, random = dataset.instance, np.random.default_rng(settings.seed)
     whole = can_hide_whole(instance.schema, predicates)
     labels = {name: (world_labels if whole else observed_labels)(instance, name) for name in predicates}
@@ -92,7 +92,7 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
     if whole:
         return [_example(dataset.hide(labels, settings.workers).ground(settings.workers), labels)]
     parts = {name: deal(instance, name, each, INNER_FOLDS, random) for name, each in labels.items()}
-    examples: list[Example] = []
+    examples: list[TrainingExample] = []
     with progress.task("Hiding values") as update, progress.showing(progress.Display()):
         for number in range(max(map(len, parts.values()))):
             hidden = {name: each[number] for name, each in parts.items() if number < len(each)}
@@ -104,7 +104,7 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
     return examples
 
 
-def _suffice(examples: list[Example]) -> bool:
+def _suffice(examples: list[TrainingExample]) -> bool:
     labels = sum(int(each.labelled.sum()) for each in examples)
     entries = sum(len(each.program.rows.index) + len(each.program.graph.child) for each in examples)
     return entries >= (ENOUGH_ENTRIES if labels >= ENOUGH_LABELS else MOST_ENTRIES)
@@ -114,7 +114,7 @@ def _require_two_classes(labels: Mapping[str, Relation], noun: str) -> None:
     require_two_classes(np.concatenate([each.value for each in labels.values()]), f"the {noun} of {', '.join(labels)}")
 
 
-def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> Example:
+def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> TrainingExample:
     if broken_by_evidence(grounding).any():
         warn_of_broken_evidence(grounding)
         raise infeasible()
@@ -123,7 +123,7 @@ def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> Example:
         if grounding.instance.schema.theory.logic == "boolean":
             require_crisp(each, name)
         values[atoms_of(grounding, name, each)] = each.value
-    return Example(grounding.program, values)
+    return TrainingExample(grounding.program, values)
 
 
 def infeasible(rules: Collection[int] = ()) -> MostlyError:

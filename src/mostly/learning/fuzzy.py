@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from mostly.errors import warn
-from mostly.learning.examples import Example, infeasible
+from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import clamp, stack, without_unlabelled_components
 from mostly.learning.pseudolikelihood import POINTS, Lines, extent, fit_lines, lines_through, long_enough
 from mostly.learning.sensitivity import matrix_of
@@ -21,7 +21,7 @@ from mostly.solvers.worlds import most_probable_world
 
 
 def learn(
-    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack(examples))
     program, labelled = example.program, example.labelled
@@ -30,10 +30,10 @@ def learn(
         values = example.labels if labelled.all() else _completed(example, weights, settings)
         return (axis_lines if len(program.graph) else lines_through)(program, values, labelled)
 
-    return fit_lines(lines_at, not labelled.all(), -np.inf, restraint, options, settings, update)
+    return fit_lines(lines_at, not labelled.all(), -np.inf, prior, options, settings, update)
 
 
-def _completed(example: Example, weights: Floats, settings: Settings) -> Floats:
+def _completed(example: TrainingExample, weights: Floats, settings: Settings) -> Floats:
     program = replace(clamp(example), penalties=replace(example.program.penalties, weight=weights))
     found = most_probable_world("fuzzy", program, replace(settings, method="local"))
     if found.status == "infeasible":

@@ -8,12 +8,12 @@ from mostly import progress
 from mostly.errors import MostlyError, did_you_mean
 from mostly.language.syntax import Theory
 from mostly.learning.dataset import Dataset
-from mostly.learning.examples import Example, training_examples
+from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint, restraint_of
+from mostly.learning.parameters import Parameters, WeightPrior, prior_of
 from mostly.settings import Settings
 
-Learner = Callable[[list[Example], Restraint, Options, Settings, progress.Update], Parameters]
+Learner = Callable[[list[TrainingExample], WeightPrior, Options, Settings, progress.Update], Parameters]
 
 
 @dataclass(frozen=True)
@@ -80,22 +80,22 @@ def _meet_statistics(dataset: Dataset, options: Options, settings: Settings) -> 
     return Learned("entropy", found, 0, settings.seconds_left > 0)
 
 
-def learn_from(examples: list[Example], theory: Theory, options: Options, settings: Settings) -> Learned:
+def learn_from(examples: list[TrainingExample], theory: Theory, options: Options, settings: Settings) -> Learned:
     name, methods = choose_method(theory.logic, options), METHODS[theory.logic]
-    restraint = restraint_of(examples[0].program, len(theory.rules), options)
-    start = restraint.written
+    prior = prior_of(examples[0].program, len(theory.rules), options)
+    start = prior.written
     with progress.task("Learning") as update, progress.showing(progress.Display()):
         if options.quantifiers and not methods[name].learns_thresholds:
             # The thresholds come from a method that can find them, and the weights from the one asked for.
             tuner = next((method for method in methods.values() if method.learns_thresholds), None)
             if tuner is None:
                 raise MostlyError(f"logic {theory.logic} cannot learn thresholds", remedy="Leave out --quantifiers.")
-            tuned = _learner(tuner)(examples, restraint, options, settings, update)
+            tuned = _learner(tuner)(examples, prior, options, settings, update)
             start = replace(start, thresholds=tuned.thresholds)
             examples = [replace(example, program=start.applied_to(example.program)) for example in examples]
-        found = _learner(methods[name])(examples, replace(restraint, written=start), options, settings, update)
+        found = _learner(methods[name])(examples, replace(prior, written=start), options, settings, update)
     labels = sum(int(example.labelled.sum()) for example in examples)
-    return Learned(name, found.rounded(restraint.written), labels, settings.seconds_left > 0)
+    return Learned(name, found.rounded(prior.written), labels, settings.seconds_left > 0)
 
 
 def _learner(method: Method) -> Learner:

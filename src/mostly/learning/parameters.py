@@ -38,7 +38,7 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Restraint:
+class WeightPrior:
     """A learner changes only the `free` weights, and pays for moving them away from those written."""
 
     written: Parameters
@@ -57,7 +57,7 @@ class Restraint:
         return weights
 
 
-def restraint_of(program: Program, rules: int, options: Options) -> Restraint:
+def prior_of(program: Program, rules: int, options: Options) -> WeightPrior:
     """`rules` counts those that the model's text has."""
     if beyond := [number for number in options.pin if number > rules]:
         raise MostlyError(
@@ -68,4 +68,4 @@ def restraint_of(program: Program, rules: int, options: Options) -> Restraint:
     free[[number - 1 for number in options.pin]] = False
     if not free.any() and not (options.quantifiers and len(program.thresholds)):
         raise MostlyError("there is nothing to learn: every rule is hard or pinned", remedy="Give a rule a weight.")
-    return Restraint(Parameters.of(program), free, options.regularisation)
+    return WeightPrior(Parameters.of(program), free, options.regularisation)

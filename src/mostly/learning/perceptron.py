@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import without_unlabelled_components
 from mostly.learning.tracking import Completer, Tracker, as_inferred, rule_losses
 from mostly.program.arrays import Floats, Offsets
@@ -19,7 +19,7 @@ STEP_SIZE = 1.0
 
 
 def learn(
-    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
     solvers = [(Tracker(example.program, settings), Completer(example, settings)) for example in examples]
@@ -28,14 +28,14 @@ def learn(
         program, (predict, complete) = examples[number].program, solvers[number]
         return rule_losses(program, predict.solve(weights)) - rule_losses(program, complete.solve(weights))
 
-    counts = [np.bincount(example.program.rows.rule, minlength=len(restraint.free)) for example in examples]
-    return vote(excess, counts, restraint, options, settings, update)
+    counts = [np.bincount(example.program.rows.rule, minlength=len(prior.free)) for example in examples]
+    return vote(excess, counts, prior, options, settings, update)
 
 
 def vote(
     excess: Callable[[int, Floats], Floats],
     counts: list[Offsets],
-    restraint: Restraint,
+    prior: WeightPrior,
     options: Options,
     settings: Settings,
     update: Update,
@@ -45,17 +45,17 @@ def vote(
     For an example and weights, `excess` gives each rule's loss at the prediction less that at the labels. `counts` has
     each rule's rows in each example.
     """
-    free, steps = restraint.free, options.steps or STEPS
-    written = restraint.written.weights[free]
+    free, steps = prior.free, options.steps or STEPS
+    written = prior.written.weights[free]
     unit = float(written.mean()) if written.any() else 1.0
     visited = [written]
     for step in range(steps):
-        slope = excess(step % len(counts), restraint.weights(visited[-1]))[free]
+        slope = excess(step % len(counts), prior.weights(visited[-1]))[free]
         rate = STEP_SIZE / np.maximum(counts[step % len(counts)][free], 1)
         # The prior's step is taken implicitly, which is stable at any strength.
-        change = (visited[-1] - written + unit * rate * slope) / (1 + rate * restraint.strength / len(counts))
+        change = (visited[-1] - written + unit * rate * slope) / (1 + rate * prior.strength / len(counts))
         visited.append(np.maximum(written + change, 0.0))
         update((step + 1) / steps, f"step {step + 1}")
         if settings.seconds_left <= 0:
             break
-    return Parameters(restraint.weights(np.mean(visited[1:], axis=0)), restraint.written.thresholds)
+    return Parameters(prior.weights(np.mean(visited[1:], axis=0)), prior.written.thresholds)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.learning.programs import quantifier_nodes
 from mostly.learning.sensitivity import Optimum
-from mostly.learning.space import Space
+from mostly.learning.space import SearchSpace
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
@@ -38,7 +38,9 @@ def squared_loss(labels: Floats, predicted: Floats) -> tuple[float, Floats]:
 class PredictionLoss:
     """The summed loss of the optimum against the labels, with its gradient. The example's quantifiers must be held."""
 
-    def __init__(self, example: Example, around: Floats, space: Space, score: Score, settings: Settings) -> None:
+    def __init__(
+        self, example: TrainingExample, around: Floats, space: SearchSpace, score: Score, settings: Settings
+    ) -> None:
         """Nodes that are not held, which an `exists` leaves, are made convex at the atom values `around`."""
         self._space, self._settings = space, replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
         part = extract(example.program, np.arange(len(example.program.rows)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.grounding.nodes import join_graphs
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.program.arrays import Floats, Ints, Mask, owners_from
 from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
@@ -14,7 +14,7 @@ from mostly.program.program import Program
 from mostly.solvers.graph import Forms, evaluate, extract, find_components, layers_of
 
 
-def stack(examples: Sequence[Example]) -> Example:
+def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
     """The examples side by side, as one."""
     atoms = sum(example.program.atoms for example in examples)
     rows, graphs, first_atom, first_node = [], [], 0, atoms
@@ -25,18 +25,18 @@ def stack(examples: Sequence[Example]) -> Example:
         graphs.append(replace(program.graph, child=number[program.graph.child]))
         first_atom, first_node = first_atom + program.atoms, first_node + len(program.graph)
     whole = replace(examples[0].program, atoms=atoms, rows=Hinges.join(rows), graph=join_graphs(graphs))
-    return Example(whole, np.concatenate([example.labels for example in examples]))
+    return TrainingExample(whole, np.concatenate([example.labels for example in examples]))
 
 
-def without_unlabelled_components(example: Example) -> Example:
+def without_unlabelled_components(example: TrainingExample) -> TrainingExample:
     """Those have no bearing on any label. Labelled atoms that no rule reads go too."""
     components = find_components(example.program)
     wanted = np.bincount(components.of_atom[example.labelled], minlength=components.count) > 0
     part = extract(example.program, np.flatnonzero(wanted[components.of_row]))
-    return Example(part.program, example.labels[part.atoms])
+    return TrainingExample(part.program, example.labels[part.atoms])
 
 
-def clamp(example: Example) -> Program:
+def clamp(example: TrainingExample) -> Program:
     """The labels in place of their atoms, which keep their numbers but are no longer read."""
     program = example.program
     fixed = np.concatenate([example.labelled, np.zeros(len(program.graph) + 1, bool)])

@@ -12,9 +12,9 @@ from scipy.special import logsumexp
 
 from mostly.errors import MostlyError
 from mostly.learning.descent import minimise
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import stack, without_unlabelled_components
 from mostly.learning.sensitivity import matrix_of
 from mostly.learning.tracking import Completer, as_inferred
@@ -51,7 +51,7 @@ class Lines:
 
 
 def learn(
-    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack([as_inferred(each, settings) for each in examples]))
     complete = Completer(example, settings)
@@ -60,35 +60,35 @@ def learn(
         values = complete.solve(weights)
         return lines_through(freeze_quantifiers(example.program, values), values, example.labelled)
 
-    return fit_lines(lines_at, not example.labelled.all(), 0.0, restraint, options, settings, update)
+    return fit_lines(lines_at, not example.labelled.all(), 0.0, prior, options, settings, update)
 
 
 def fit_lines(
     lines_at: Callable[[Floats], Lines],
     latent: bool,
     least: float,
-    restraint: Restraint,
+    prior: WeightPrior,
     options: Options,
     settings: Settings,
     update: Update,
 ) -> Parameters:
     """`lines_at` fills in the latent atoms with the weights that it is given. No weight falls below `least`."""
-    free = restraint.free
-    learned = written = restraint.written.weights[free]
+    free = prior.free
+    learned = written = prior.written.weights[free]
     for _ in range(STAGES if latent else 1):
-        lines = lines_at(restraint.weights(learned))
+        lines = lines_at(prior.weights(learned))
 
         def loss(point: Floats, lines: Lines = lines) -> tuple[float, Floats]:
             (value, gradient), (penalty, pull) = (
-                lines.loss(restraint.weights(point)),
-                restraint.penalty(point - written),
+                lines.loss(prior.weights(point)),
+                prior.penalty(point - written),
             )
             return value + penalty, gradient[free] + pull
 
         if free.any():
             bounds = np.full(len(written), least), np.full(len(written), np.inf)
             learned = minimise(loss, learned, bounds, options.steps or STEPS, settings, update)[1]
-    return Parameters(restraint.weights(learned), restraint.written.thresholds)
+    return Parameters(prior.weights(learned), prior.written.thresholds)
 
 
 def lines_through(program: Program, values: Floats, labelled: Mask) -> Lines:

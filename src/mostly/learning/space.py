@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.program.arrays import Floats, Mask
 
 _REACH = 12.0  # the most by which the logarithm of a weight may change
 _NARROWEST = 0.01  # a ramp keeps this share of the room above its low threshold, so that it has a slope
 
 
-class Space:
+class SearchSpace:
     """Each free weight's logarithm; then each tuned ramp's foot; then its width, as a share of the room above."""
 
-    def __init__(self, restraint: Restraint, tuned: Mask) -> None:
-        self._restraint, self._tuned, written = restraint, tuned, restraint.written
-        weights = written.weights[restraint.free]
+    def __init__(self, prior: WeightPrior, tuned: Mask) -> None:
+        self._prior, self._tuned, written = prior, tuned, prior.written
+        weights = written.weights[prior.free]
         # A weight written as 0 has no logarithm, and starts small instead.
         self._weights = np.where(weights > 0, weights, weights.max() / 100 if weights.any() else 1.0)
         self._split, self.ramps = len(weights), int(tuned.sum())
@@ -33,15 +33,15 @@ class Space:
 
     def parameters(self, point: Floats) -> Parameters:
         low, share = point[self._split :].reshape(2, -1)
-        thresholds = self._restraint.written.thresholds.copy()
+        thresholds = self._prior.written.thresholds.copy()
         thresholds[self._tuned] = np.column_stack([low, low + (1 - low) * share])
-        return Parameters(self._restraint.weights(self._weights * np.exp(point[: self._split])), thresholds)
+        return Parameters(self._prior.weights(self._weights * np.exp(point[: self._split])), thresholds)
 
     def gradient(self, point: Floats, by_weight: Floats, by_threshold: Floats) -> Floats:
         low, share = point[self._split :].reshape(2, -1)
         by_low, by_high = by_threshold[self._tuned].T
-        by_logarithm = by_weight[self._restraint.free] * self._weights * np.exp(point[: self._split])
+        by_logarithm = by_weight[self._prior.free] * self._weights * np.exp(point[: self._split])
         return np.concatenate([by_logarithm, by_low + by_high * (1 - share), by_high * (1 - low)])
 
     def penalty(self, point: Floats) -> tuple[float, Floats]:
-        return self._restraint.penalty(point - self._origin)
+        return self._prior.penalty(point - self._origin)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.learning.descent import minimise
-from mostly.learning.examples import Example
+from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.prediction import PredictionLoss, Score, log_loss, squared_loss
 from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
-from mostly.learning.space import Space
+from mostly.learning.space import SearchSpace
 from mostly.learning.tracking import Tracker, as_inferred, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
@@ -29,20 +29,20 @@ _DEMOTION = 5.0  # how far the logarithm of a weight drops when inference does b
 
 
 def learn(
-    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
     enough = 1 + int(np.searchsorted(np.cumsum([each.labelled.sum() for each in examples]), _FEWEST_JUDGED))
     examples[:enough] = [stack(examples[:enough])] if enough > 1 else examples[:1]
     grounded = np.concatenate([example.program.graph.expression for example in examples])
-    tuned = np.isin(np.arange(len(restraint.written.thresholds)), grounded) & options.quantifiers
-    if not (restraint.free.any() or tuned.any()):
-        return restraint.written
-    search = _Search(examples, Space(restraint, tuned), options, settings, update)
+    tuned = np.isin(np.arange(len(prior.written.thresholds)), grounded) & options.quantifiers
+    if not (prior.free.any() or tuned.any()):
+        return prior.written
+    search = _SupervisedFit(examples, SearchSpace(prior, tuned), options, settings, update)
     point = search.fit_to_evidence()
     moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
     if moving.any() and settings.seconds_left > 0:
-        point = search.fit_to_inference(point, moving[restraint.free])
+        point = search.fit_to_inference(point, moving[prior.free])
     return search.space.parameters(point)
 
 
@@ -54,9 +54,9 @@ class _Trial(NamedTuple):
     loss: float
 
 
-class _Search:
+class _SupervisedFit:
     def __init__(
-        self, examples: list[Example], space: Space, options: Options, settings: Settings, update: Update
+        self, examples: list[TrainingExample], space: SearchSpace, options: Options, settings: Settings, update: Update
     ) -> None:
         self.space, self._examples, self._settings, self._update = space, examples, settings, update
         self._steps = options.steps or STEPS

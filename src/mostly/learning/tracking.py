@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.learning.examples import Example, infeasible
+from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.programs import clamp, hold_at_evidence
 from mostly.program.arrays import Floats, sum_by
 from mostly.program.program import Program
@@ -53,7 +53,7 @@ def first_guess(program: Program, settings: Settings) -> Floats:
 class Completer:
     """The labels, with the latent atoms at their most probable values given them."""
 
-    def __init__(self, example: Example, settings: Settings) -> None:
+    def __init__(self, example: TrainingExample, settings: Settings) -> None:
         self._example = example
         self._tracker = None if example.labelled.all() else Tracker(clamp(example), settings)
 
@@ -63,7 +63,7 @@ class Completer:
         return np.where(self._example.labelled, self._example.labels, self._tracker.solve(weights))
 
 
-def as_inferred(example: Example, settings: Settings) -> Example:
+def as_inferred(example: TrainingExample, settings: Settings) -> TrainingExample:
     """One round never lets a quantifier with an unknown denominator see a target, so learning must not either."""
     if settings.rounds != 1:
         return example

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mostly.learning.examples import Example, infeasible
+from mostly.learning.examples import TrainingExample, infeasible
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict
@@ -30,7 +30,7 @@ class Given:
 class Clamped:
     """Refuses labels with which the hard rules cannot hold."""
 
-    def __init__(self, example: Example, settings: Settings) -> None:
+    def __init__(self, example: TrainingExample, settings: Settings) -> None:
         self._labels = np.nan_to_num(example.labels)
         self._fixing, self.latent = Substitution.fixing(example.labelled, self._labels), not example.labelled.all()
         self.losses: Expectations | Given

@@ -17,10 +17,10 @@ from mostly.language.schema import analyse
 from mostly.language.syntax import Arithmetic, Rule
 from mostly.learning.boolean.clamped import Given
 from mostly.learning.boolean.likelihood import Likelihood, follow_samples, sweeps_for
-from mostly.learning.boolean.scales import Scales
+from mostly.learning.boolean.scales import WeightScales
 from mostly.learning.examples import infeasible
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -52,8 +52,8 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
     weights, free = program.penalties.weight.copy(), (counts > 0) & ~program.penalties.hard
     if free.any():
         wanted = counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]) * free
-        restraint = Restraint(Parameters.of(program), free, _RIDGE)
-        scales = Scales.of(flip_losses(program, model.draw(weights, 1)), restraint)
+        prior = WeightPrior(Parameters.of(program), free, _RIDGE)
+        scales = WeightScales.of(flip_losses(program, model.draw(weights, 1)), prior)
         likelihood = Likelihood(model, Given(wanted), sweeps_for(program))
         if likelihood.exact:
             weights[free] = scales.descend(likelihood.loss, options.steps, settings, update)
@@ -113,15 +113,20 @@ def _expectations(
 
 
 def _explain_miss(
-    program: Program, scales: Scales, learned: Floats, wanted: Floats, asked: Mapping[int, float], settings: Settings
+    program: Program,
+    scales: WeightScales,
+    learned: Floats,
+    wanted: Floats,
+    asked: Mapping[int, float],
+    settings: Settings,
 ) -> None:
     """Weights that chase unreachable statistics run off in a direction along which every world has more loss."""
     if settings.seconds_left <= 0:
         return
-    free = scales.restraint.free
+    free = scales.prior.free
     direction, size = np.zeros((2, len(free)))
     direction[free] = learned - scales.written
-    size[free] = np.abs(direction[free]) * scales.reach
+    size[free] = np.abs(direction[free]) * scales.flip_size
     for involved in (size == size.max(), size >= size.max() / 20, size > 0):
         if size.any() and _separates(program, direction / size.max(), involved, wanted, settings):
             raise _unreachable(np.flatnonzero(involved).tolist(), asked)

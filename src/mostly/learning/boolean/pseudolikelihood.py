@@ -10,10 +10,10 @@ from scipy import sparse
 
 from mostly.errors import MostlyError
 from mostly.learning.boolean.clamped import Clamped
-from mostly.learning.boolean.scales import Scales
-from mostly.learning.examples import Example
+from mostly.learning.boolean.scales import WeightScales
+from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, Restraint
+from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import stack, without_unlabelled_components
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.progress import Update
@@ -44,28 +44,28 @@ class Choices:
         totals = np.exp(-top) + sum_by(self.choice, odds, len(top))
         return float(self.count @ (top + np.log(totals))), -((self.count / totals)[self.choice] * odds) @ self.changes
 
-    def fit(self, restraint: Restraint, steps: int | None, settings: Settings, update: Update) -> Floats:
+    def fit(self, prior: WeightPrior, steps: int | None, settings: Settings, update: Update) -> Floats:
         """The free weights."""
-        return Scales.of(self.changes, restraint, self.count[self.choice]).descend(self.loss, steps, settings, update)
+        return WeightScales.of(self.changes, prior, self.count[self.choice]).descend(self.loss, steps, settings, update)
 
 
 def learn(
-    examples: list[Example], restraint: Restraint, options: Options, settings: Settings, update: Update
+    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack(examples))
-    clamped, fits = Clamped(example, settings), [restraint.written.weights[restraint.free]]
+    clamped, fits = Clamped(example, settings), [prior.written.weights[prior.free]]
     while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or settings.seconds_left > 0):
-        choices = choices_in(example, clamped.draw(restraint.weights(fits[-1])))
+        choices = choices_in(example, clamped.draw(prior.weights(fits[-1])))
         if not len(choices.count):
             raise MostlyError(
                 "pseudo-likelihood has nothing to learn from: hard rules let no labelled atom change on its own",
                 remedy="Use the method likelihood.",
             )
-        fits.append(choices.fit(restraint, options.steps, settings, update))
-    return Parameters(restraint.weights(np.mean(fits[len(fits) // 2 :], axis=0)), restraint.written.thresholds)
+        fits.append(choices.fit(prior, options.steps, settings, update))
+    return Parameters(prior.weights(np.mean(fits[len(fits) // 2 :], axis=0)), prior.written.thresholds)
 
 
-def choices_in(example: Example, world: Floats) -> Choices:
+def choices_in(example: TrainingExample, world: Floats) -> Choices:
     """`world` has the labels, and values for the latent atoms with which the hard rules hold."""
     program, substitution = presolve(example.program)
     world, leader, hard = substitution.reduce(world), find_blocks(program)[1], program.penalties.hard

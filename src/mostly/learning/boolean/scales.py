@@ -7,54 +7,54 @@ import numpy as np
 from scipy import sparse
 
 from mostly.learning.descent import minimise
-from mostly.learning.parameters import Restraint
+from mostly.learning.parameters import WeightPrior
 from mostly.program.arrays import Floats, sum_by
 from mostly.progress import Update
 from mostly.settings import Settings
 
 STEPS = 300
-_PRECISION = 1e-11
+_ACCURACY = 1e-11
 
 
 @dataclass(frozen=True)
-class Scales:
+class WeightScales:
     """Every array has one entry for each free weight."""
 
-    restraint: Restraint
-    reach: Floats
+    prior: WeightPrior
+    flip_size: Floats
     """The root mean square change of the rule's loss, over the flips that change it; 1 if none does."""
     spread: Floats
     """About the standard deviation of the rule's loss, were the atoms fair coins."""
 
     @staticmethod
-    def of(flips: sparse.sparray, restraint: Restraint, repeats: Floats | None = None) -> "Scales":
+    def of(flips: sparse.sparray, prior: WeightPrior, repeats: Floats | None = None) -> "WeightScales":
         """`flips` is (flips, rules), as `flip_losses` gives it. Each stands for `repeats` like it."""
-        entries, rules = sparse.coo_array(flips), len(restraint.free)
+        entries, rules = sparse.coo_array(flips), len(prior.free)
         times = np.ones(len(entries.data)) if repeats is None else repeats[entries.row]
         sums = (sum_by(entries.col, times * each, rules) for each in (entries.data != 0, entries.data**2))
-        count, squares = (np.where(each > 0, each, 1.0)[restraint.free] for each in sums)
-        return Scales(restraint, np.sqrt(squares / count), np.sqrt(squares) / 2)
+        count, squares = (np.where(each > 0, each, 1.0)[prior.free] for each in sums)
+        return WeightScales(prior, np.sqrt(squares / count), np.sqrt(squares) / 2)
 
     @property
     def written(self) -> Floats:
-        return self.restraint.written.weights[self.restraint.free]
+        return self.prior.written.weights[self.prior.free]
 
     @property
-    def stiffness(self) -> Floats:
+    def precision(self) -> Floats:
         """The prior's curvature. A rule that flips hardly move needs a large weight, and is not charged for that."""
-        return self.restraint.strength * np.minimum(self.reach, 1.0) ** 2
+        return self.prior.strength * np.minimum(self.flip_size, 1.0) ** 2
 
     def descend(
         self, loss: Callable[[Floats], tuple[float, Floats]], steps: int | None, settings: Settings, update: Update
     ) -> Floats:
         """The free weights that minimise the prior plus `loss`, which takes and differentiates all rules' weights."""
-        unit, stiffness, written = 1 / np.sqrt(self.spread**2 + self.stiffness), self.stiffness, self.written
+        unit, precision, written = 1 / np.sqrt(self.spread**2 + self.precision), self.precision, self.written
 
         def scaled(point: Floats) -> tuple[float, Floats]:
             change = unit * point
-            value, gradient = loss(self.restraint.weights(written + change))
-            return value + float(stiffness @ change**2) / 2, unit * (gradient[self.restraint.free] + stiffness * change)
+            value, gradient = loss(self.prior.weights(written + change))
+            return value + float(precision @ change**2) / 2, unit * (gradient[self.prior.free] + precision * change)
 
         bounds = np.full(len(unit), -np.inf), np.full(len(unit), np.inf)
         start = np.zeros(len(unit))
-        return written + unit * minimise(scaled, start, bounds, steps or STEPS, settings, update, _PRECISION)[1]
+        return written + unit * minimise(scaled, start, bounds, steps or STEPS, settings, update, _ACCURACY)[1]

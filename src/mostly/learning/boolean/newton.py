@@ -25,25 +25,25 @@ class _Curvature(NamedTuple):
         return self.vectors @ (gradient @ self.vectors / (self.values + damping))
 
 
-class Stepper:
+class TrustRegionNewton:
     """Near a phase transition the draws come from one phase, and hide how sharply the gradient turns at the other.
 
     So each swing of the gradient is remembered as curvature. That sends the steps along the ridge, not across it.
     """
 
-    def __init__(self, stiffness: Floats) -> None:
-        self._stiffness, self._radius = stiffness, 1.0
-        self._swings = np.zeros((0, len(stiffness)))
-        self._gradient = self._step = np.zeros(len(stiffness))
+    def __init__(self, precision: Floats) -> None:
+        self._precision, self._radius = precision, 1.0
+        self._secants = np.zeros((0, len(precision)))
+        self._gradient = self._step = np.zeros(len(precision))
 
     @property
     def overshoots(self) -> int:
-        return len(self._swings)
+        return len(self._secants)
 
     def step(self, gradient: Floats, model: Floats, data: Floats) -> Floats:
         """`model` and `data` are the (draws, weights) losses without and with the labels held."""
         self._review(gradient)
-        curvature, damping = self._curvature(model, data, self._swings), 0.0
+        curvature, damping = self._curvature(model, data, self._secants), 0.0
         while np.abs(step := -curvature.solve(gradient, damping)).max() > self._radius:
             damping = 1.5 * damping or curvature.values.min() / 4
         self._gradient, self._step = gradient, step
@@ -51,23 +51,23 @@ class Stepper:
 
     def distance(self, gradient: Floats, model: Floats, data: Floats) -> float:
         """To the optimum, as a root mean square of the weights' standard errors."""
-        full = self._curvature(model, data, self._swings[:0]).solve(gradient)
+        full = self._curvature(model, data, self._secants[:0]).solve(gradient)
         return float(np.sqrt(np.abs(gradient @ full) / len(full)))
 
     def _review(self, gradient: Floats) -> None:
         before, after, length = self._gradient @ self._step, gradient @ self._step, np.abs(self._step).max()
-        self._swings = _MEMORY * self._swings
+        self._secants = _MEMORY * self._secants
         if before < 0 and after > -before / 2:
             self._radius = max(length, self._radius / 4) / 2
-            self._swings = np.vstack([self._swings, (gradient - self._gradient) / np.sqrt(after - before)])
+            self._secants = np.vstack([self._secants, (gradient - self._gradient) / np.sqrt(after - before)])
         else:
             self._radius = max(self._radius, length * (1 + 1 / (1 + 2 * self.overshoots)))
 
-    def _curvature(self, model: Floats, data: Floats, swings: Floats) -> _Curvature:
-        least = self._stiffness + 1 / len(model)  # a loss that no draw changed may still change about once in so many
+    def _curvature(self, model: Floats, data: Floats, secants: Floats) -> _Curvature:
+        least = self._precision + 1 / len(model)  # a loss that no draw changed may still change about once in so many
         if 2 * len(least) > len(model):
             sampled = np.abs(model.var(axis=0) - _LATENT_SHARE * data.var(axis=0))
-            return _Curvature(sampled + least + np.square(swings).sum(axis=0), None)
+            return _Curvature(sampled + least + np.square(secants).sum(axis=0), None)
         sampled = np.cov(model.T) - _LATENT_SHARE * np.cov(data.T)
-        values, vectors = np.linalg.eigh(sampled + np.diag(least) + swings.T @ swings)
+        values, vectors = np.linalg.eigh(sampled + np.diag(least) + secants.T @ secants)
         return _Curvature(np.maximum(np.abs(values), least.min()), vectors)
