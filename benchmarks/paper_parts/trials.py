@@ -11,7 +11,7 @@ from mostly.evaluation.metrics import Metrics, all_metrics
 from mostly.evaluation.running import map_folds
 from mostly.grounding.relation import Relation
 from mostly.language.syntax import Theory
-from mostly.learning.examples import Example, training_examples
+from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.labels import atoms_of
 from mostly.learning.methods import learn_from
 from mostly.learning.options import Options
@@ -26,7 +26,7 @@ from paper_parts.tasks import Tables
 @dataclass(frozen=True)
 class Trial:
     theory: Theory
-    examples: list[Example]
+    examples: list[TrainingExample]
     test: Program
     labels: Relation
     atoms: Offsets
