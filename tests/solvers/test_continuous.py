@@ -11,12 +11,13 @@ from oracles.programs import random_program, random_soft_program, slow_scores
 
 import mostly
 from mostly.program.arrays import offsets_from, owners_from
+from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.continuous.directions import null_space
 from mostly.solvers.continuous.marginals import sample_marginals
 from mostly.solvers.continuous.region import Unsampleable
-from mostly.solvers.graph import Forms, evaluate
+from mostly.solvers.graph import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 seeds = st.integers(0, 2**32).map(Random)
@@ -116,7 +117,7 @@ def test_directions_are_a_basis_of_the_null_space(random):
     matrix = np.vstack([matrix, matrix[0] + matrix[-1]])
     row, column = np.nonzero(matrix)
     start = offsets_from(np.bincount(row, minlength=len(matrix)))
-    equalities = Forms(start, column.astype(np.int32), matrix[row, column], np.ones(len(matrix)))
+    equalities = SparseRows(start, column.astype(np.int32), matrix[row, column], np.ones(len(matrix)))
     lines = null_space(equalities, generator.random(shape[1]), generator)
     basis = np.zeros((len(lines), shape[1]))
     basis[owners_from(lines.start), lines.index] = lines.coefficient

@@ -12,14 +12,14 @@ from mostly.language import syntax as s
 from mostly.program.arrays import Floats, Ints, Mask, owners_from
 from mostly.program.graph import Kind
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms
+from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.structure import unknown_denominators
 from mostly.solvers.mip.builder import MARGIN, Builder
 from mostly.solvers.mip.nodes import add_values
 
 
 class _Model(Builder):
-    def write(self, path: Path, costs: Forms, squared: Ints, weights: Floats) -> None:
+    def write(self, path: Path, costs: SparseRows, squared: Ints, weights: Floats) -> None:
         """The objective is the sum of `costs`, and of the squares of the columns `squared` times their `weights`."""
         import highspy
 
@@ -77,9 +77,10 @@ def _counts_fractions(rule: s.Rule) -> bool:
     return any(isinstance(node, s.SoftQuantified) or getattr(node, "kind", "") == "forall*" for node in inner)
 
 
-def _add_distances(model: Builder, program: Program, boolean: bool) -> tuple[Forms, Floats, Mask]:
+def _add_distances(model: Builder, program: Program, boolean: bool) -> tuple[SparseRows, Floats, Mask]:
     """The hard rows as constraints, and a column for the distance of each weighted row, with its weight and power."""
-    penalties, rule, level = program.penalties, program.rows.rule, Forms.of_rows(program.rows)
+    penalties, rule = program.penalties, program.rows.rule
+    level: SparseRows = program.rows
     hard, two_sided = penalties.hard[rule], penalties.two_sided[rule]
     model.at_most(level[hard], 0.0)
     model.at_most(-level[hard & two_sided], 0.0)
@@ -91,7 +92,7 @@ def _add_distances(model: Builder, program: Program, boolean: bool) -> tuple[For
     model.at_most(level, distance)
     model.at_most(mirror[two_sided], distance[two_sided])
     rewarded = np.flatnonzero(weight < 0)
-    options = Forms.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(level)]).ravel()]
+    options = SparseRows.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(level)]).ravel()]
     model.at_most_largest(distance[rewarded], options, np.arange(0, len(options) + 1, 2))
     # A distance that can only be 0 or 1 is its own square.
     crisp = boolean & (farthest <= 1) & (level.offset % 1 == 0)

@@ -18,7 +18,7 @@ from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_number
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.graph import SLACK, Graph, Kind
-from mostly.solvers.graph import Forms
+from mostly.program.sparse import SparseRows
 
 _MESSAGE = "WCNF cannot hold this rule: it counts or averages, and so is not made of clauses"
 _REMEDY = "Export it as MPS or Parquet."
@@ -31,23 +31,23 @@ class _Clauses:
 
     def __init__(self, variables: int) -> None:
         self.variables, self.constant = variables, 0.0
-        self.parts: list[Forms] = [Forms.constants(np.zeros(0))]
+        self.parts: list[SparseRows] = [SparseRows.constants(np.zeros(0))]
         self.weights: list[Floats] = [np.zeros(0)]
 
-    def fresh(self, count: int) -> Forms:
+    def fresh(self, count: int) -> SparseRows:
         self.variables += count
-        return Forms.variables(np.arange(self.variables - count, self.variables))
+        return SparseRows.variables(np.arange(self.variables - count, self.variables))
 
-    def add(self, clauses: Forms, weight: Floats | float = np.inf) -> None:
+    def add(self, clauses: SparseRows, weight: Floats | float = np.inf) -> None:
         self.parts.append(clauses)
         self.weights.append(np.broadcast_to(weight, len(clauses)))
 
-    def define(self, literal: Forms, clauses: Forms) -> None:
+    def define(self, literal: SparseRows, clauses: SparseRows) -> None:
         """Make each literal equal to its clause."""
         self.add(clauses - literal)
         self.add(literal[owners_from(clauses.start)] - _literals(clauses))
 
-    def add_costs(self, clauses: Forms, weight: Floats) -> None:
+    def add_costs(self, clauses: SparseRows, weight: Floats) -> None:
         """A negative weight is paid in any case, and its size again when the clause holds."""
         width, hard = np.diff(clauses.start), np.isinf(weight)
         self.constant += float(weight[(weight < 0) | (~hard & (width == 0))].sum())
@@ -59,7 +59,7 @@ class _Clauses:
         self.define(holds, clauses[several])
         self.add(-holds, -weight[several])
 
-    def at_most_one(self, sums: Forms) -> None:
+    def at_most_one(self, sums: SparseRows) -> None:
         """Sinz's sequential encoding: a further variable says that some literal so far holds."""
         literal = _literals(sums)
         seen, later = self.fresh(len(literal)), np.setdiff1d(np.arange(len(literal)), sums.start)
@@ -80,29 +80,29 @@ def write_wcnf(grounding: Grounding, path: Path) -> None:
     write_file(path, partial(write_bytes, text), inputs=grounding.instance.inputs)
 
 
-def _literals(forms: Forms) -> Forms:
-    return Forms.variables(forms.index) * forms.coefficient
+def _literals(forms: SparseRows) -> SparseRows:
+    return SparseRows.variables(forms.index) * forms.coefficient
 
 
-def _span(forms: Forms) -> tuple[Floats, Floats]:
+def _span(forms: SparseRows) -> tuple[Floats, Floats]:
     return forms.plus_entries(np.minimum(forms.coefficient, 0)), forms.plus_entries(np.maximum(forms.coefficient, 0))
 
 
-def _each(forms: Forms, entries: Mask) -> Mask:
+def _each(forms: SparseRows, entries: Mask) -> Mask:
     """The forms in which all of the entries are chosen."""
     return np.bincount(owners_from(forms.start)[~entries], minlength=len(forms)) == 0
 
 
 def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
     """Tseitin's definitions of the nodes that are conjunctions or disjunctions. Returns the other nodes."""
-    inputs = Forms.of_inputs(graph)
+    inputs = graph.inputs()
     crisp = np.isin(np.stack(_span(inputs)), [0, 1]).all(axis=0)
     extreme = np.isin(graph.kind, [Kind.MINIMUM, Kind.MAXIMUM])
     extreme &= np.bincount(owners_from(graph.start)[~crisp], minlength=len(graph)) == 0
     # Over 0 and 1, the maximum is the sum clipped to [0, 1], and so is the minimum once all but one are taken away.
     total = inputs.totals(graph.start).merged() - np.where(graph.kind == Kind.MINIMUM, np.diff(graph.start) - 1.0, 0.0)
     low, high = _span(total)
-    summed, node = extreme | (graph.kind == Kind.SUM), Forms.variables(atoms + np.arange(len(graph)))
+    summed, node = extreme | (graph.kind == Kind.SUM), SparseRows.variables(atoms + np.arange(len(graph)))
     true, false = summed & (low >= 1 - SLACK), summed & (high <= SLACK)
     whole = summed & ~true & ~false & _each(total, np.abs(total.coefficient) >= 1 - SLACK)
     some = whole & (np.abs(low) <= SLACK)
@@ -117,8 +117,8 @@ def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
 def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     """A row is a clause if its level is above 0 only at its highest. Returns the rows that cannot be written."""
     rows, penalties = grounding.program.rows, grounding.program.penalties
-    level, both = Forms.of_rows(rows).merged(), np.flatnonzero(penalties.two_sided[rows.rule])
-    level, row = Forms.stack(level, -level[both]), np.concatenate([np.arange(len(rows)), both])
+    level, both = rows.merged(), np.flatnonzero(penalties.two_sided[rows.rule])
+    level, row = SparseRows.stack(level, -level[both]), np.concatenate([np.arange(len(rows)), both])
     weight, (low, high) = penalties.weight[rows.rule[row]], _span(level)
     size, matters = np.abs(level.coefficient), (high > SLACK) & (weight != 0)
     clause = matters & _each(level, size >= high[owners_from(level.start)] - SLACK)
@@ -126,7 +126,7 @@ def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     counting = matters & ~clause & np.isinf(weight) & _each(level, size == 1)
     none, one = counting & (low > -1 + SLACK) & (low <= SLACK), counting & (low > -2 + SLACK) & (low <= -1 + SLACK)
     never = matters & ~clause & np.isinf(weight) & (low > SLACK)
-    clauses.add(Forms.constants(np.zeros(int(never.any()))))
+    clauses.add(SparseRows.constants(np.zeros(int(never.any()))))
     clauses.add(-_literals(level[none]))
     clauses.at_most_one(level[one])
     return np.bincount(row[matters & ~(clause | none | one | never)], minlength=len(rows)) > 0
@@ -143,7 +143,7 @@ def _whole_weights(weights: Floats) -> tuple[NDArray[np.int64], float]:
 
 
 def _dimacs(clauses: _Clauses, names: bytes) -> bytes:
-    forms, weights = Forms.stack(*clauses.parts), np.concatenate(clauses.weights)
+    forms, weights = SparseRows.stack(*clauses.parts), np.concatenate(clauses.weights)
     soft, whole = np.isfinite(weights), np.zeros(len(weights), np.int64)
     whole[soft], scale = _whole_weights(weights[soft])
     error, top = np.abs(whole[soft] / scale - weights[soft]).sum(), int(whole.sum()) + 1

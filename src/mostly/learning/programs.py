@@ -11,7 +11,7 @@ from mostly.program.arrays import Floats, Ints, Mask, owners_from
 from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms, evaluate, extract, find_components, layers_of
+from mostly.solvers.graph import evaluate, extract, find_components, layers_of
 
 
 def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
@@ -41,9 +41,9 @@ def clamp(example: TrainingExample) -> Program:
     program = example.program
     fixed = np.concatenate([example.labelled, np.zeros(len(program.graph) + 1, bool)])
     constant = np.concatenate([np.nan_to_num(example.labels), np.zeros(len(program.graph) + 1)])
-    levels = Forms.of_rows(program.rows)
-    rows = replace(levels.keep(~fixed[levels.index]), offset=levels.at(constant)).as_rows(program.rows.rule)
-    graph = _cut(program.graph, fixed[program.graph.child], Forms.of_inputs(program.graph).at(constant))
+    levels = program.rows
+    rows = Hinges.of(replace(levels.keep(~fixed[levels.index]), offset=levels.at(constant)), program.rows.rule)
+    graph = _cut(program.graph, fixed[program.graph.child], program.graph.inputs().at(constant))
     return replace(program, rows=rows.take(np.flatnonzero(np.diff(rows.start))), graph=graph)
 
 
@@ -64,7 +64,7 @@ def hold_at(program: Program, atom_values: Floats) -> Program:
     """Each quantifier sees its members at these values, but still answers to its thresholds."""
     graph, held = program.graph, quantifier_nodes(program)
     reads_held = np.concatenate([np.zeros(program.atoms, bool), held, [False]])[graph.child]
-    inputs = Forms.of_inputs(graph).at(evaluate(program, atom_values))
+    inputs = graph.inputs().at(evaluate(program, atom_values))
     return replace(program, graph=_cut(graph, held[owners_from(graph.start)] & ~reads_held, inputs))
 
 

@@ -19,7 +19,6 @@ from mostly.learning.programs import stack, without_unlabelled_components
 from mostly.learning.sensitivity import matrix_of
 from mostly.learning.tracking import Completer, as_inferred
 from mostly.program.arrays import Floats, Mask, sum_by
-from mostly.program.hinges import Penalties
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
@@ -100,10 +99,10 @@ def lines_through(program: Program, values: Floats, labelled: Mask) -> Lines:
     low, high = extent(program, values, directions.tocoo(), slopes)
     kept = long_enough(high - low)
     rule, level = rows.rule[slopes.row], levels[slopes.row]
-    cell, at_labels = slopes.col.astype(np.int64) * len(penalties) + rule, _losses(penalties, rule, level)
+    cell, at_labels = slopes.col.astype(np.int64) * len(penalties) + rule, penalties.losses_at(rule, level)
     excess = np.empty((int(kept.sum()), POINTS, len(penalties)))
     for point, share in enumerate(np.linspace(0, 1, POINTS)):
-        moved = _losses(penalties, rule, level + slopes.data * (low + share * (high - low))[slopes.col])
+        moved = penalties.losses_at(rule, level + slopes.data * (low + share * (high - low))[slopes.col])
         excess[:, point] = sum_by(cell, moved - at_labels, len(low) * len(penalties)).reshape(len(low), -1)[kept]
     return Lines(excess)
 
@@ -115,11 +114,6 @@ def long_enough(lengths: Floats) -> Mask:
             remedy="Give a hard rule a weight or, in logic soft, use the method supervised or perceptron.",
         )
     return kept
-
-
-def _losses(penalties: Penalties, rule: np.ndarray, levels: Floats) -> Floats:
-    distances = np.where(penalties.two_sided[rule], np.abs(levels), np.maximum(levels, 0.0))
-    return np.where(penalties.squared[rule], distances * distances, distances)
 
 
 def _directions(equalities: sparse.csr_array, values: Floats) -> sparse.csc_array:

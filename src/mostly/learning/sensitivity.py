@@ -13,9 +13,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 from mostly.learning.examples import infeasible
 from mostly.program.arrays import Floats, offsets_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
+from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.convex import ConvexSolver
-from mostly.solvers.graph import Forms
 
 SMOOTHING = 0.25
 """A linear hinge is rounded off over this distance (Huber's loss). Else the optimum has no slope in the weights."""
@@ -94,19 +94,22 @@ def _smoothed(rows: Hinges, size: int, penalties: Penalties) -> tuple[Hinges, in
 
     The least of `slack + (level - slack) ** 2 / (2 * SMOOTHING)` over slacks of at least 0 is Huber's loss.
     """
-    linear, levels = ~penalties.squared & ~penalties.hard, Forms.of_rows(rows)
+    linear = ~penalties.squared & ~penalties.hard
     twins = Penalties(
         np.tile(penalties.weight, 2),
         np.append(~penalties.hard, np.zeros(len(penalties), bool)),
         np.append(penalties.two_sided, np.zeros(len(penalties), bool)),
     )
-    parts, rules = [levels], [rows.rule]
+    parts: list[SparseRows] = [rows]
+    rules = [rows.rule]
     for sign, chosen in ((1.0, linear[rows.rule]), (-1.0, (linear & penalties.two_sided)[rows.rule])):
         if chosen.any():
-            lowest, highest = levels[chosen].span(np.zeros(size), np.ones(size))
-            slacks = Forms.variables(size + np.arange(chosen.sum())) * np.maximum(np.maximum(highest, -lowest), 1.0)
+            lowest, highest = rows[chosen].span(np.zeros(size), np.ones(size))
+            slacks = SparseRows.variables(size + np.arange(chosen.sum())) * np.maximum(
+                np.maximum(highest, -lowest), 1.0
+            )
             spread = replace(slacks, start=offsets_from(chosen.view(np.int8)), offset=np.zeros(len(rows)))
             parts[0], size = parts[0] - spread * sign, size + len(slacks)
             parts.append(slacks)
             rules.append(rows.rule[chosen] + len(penalties))
-    return Forms.stack(*parts).as_rows(np.concatenate(rules)), size, twins
+    return Hinges.of(SparseRows.stack(*parts), np.concatenate(rules)), size, twins

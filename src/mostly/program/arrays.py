@@ -1,5 +1,7 @@
 """Array types, and helpers for ragged arrays stored as offsets."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,15 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Offsets = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Numbers = NDArray[np.uint32]
+"""Numbers of rows, rules and atoms. They are unsigned so that kernels need not test for negative indices."""
+
+_T = TypeVar("_T", bound=np.generic)
+
+
+def plain(array: NDArray[np.generic], dtype: type[_T], *, writable: bool = True) -> NDArray[_T]:
+    """Contiguous and aligned, as kernels need their arrays. It is copied only if it is not."""
+    return np.require(array, dtype, ["C", "A", "W"] if writable else ["C", "A"])
 
 
 def offsets_from(counts: NDArray[np.integer]) -> Offsets:

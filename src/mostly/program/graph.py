@@ -6,7 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
+from mostly.program.sparse import SparseRows
 
 SLACK = 1e-9
 """Rounding must not flip a jump: a step fires, and `x <= y` holds, when they miss by no more than this.
@@ -57,6 +58,11 @@ class Graph:
 
     def __len__(self) -> int:
         return len(self.kind)
+
+    def inputs(self) -> SparseRows:
+        """One row for each input of each node."""
+        reads = self.child >= 0
+        return SparseRows(offsets_from(reads.view(np.int8)), self.child[reads], self.scale[reads], self.shift)
 
 
 def ramp(ratio: Floats, low: Floats | float, high: Floats | float) -> Floats:

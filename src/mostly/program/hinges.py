@@ -1,35 +1,36 @@
 """Ground rules as rows of hinges, with their weights held apart."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, sum_by, take_segments
+from mostly.program.arrays import Floats, Ints, Mask, offsets_from, plain, sum_by
+from mostly.program.sparse import KernelRows, SparseRows
 
 
 @dataclass(frozen=True)
-class Hinges:
-    """Row i has the level `offset[i] + sum(coefficient[k] * value[index[k]] for k in range(start[i], start[i + 1]))`.
+class Hinges(SparseRows):
+    """Rows whose values are the levels of ground rules. Equal rows stay apart: each adds its rule's weight."""
 
-    A row may be empty, and may name one value more than once. Equal rows stay apart: each adds its penalty.
-    """
+    rule: Ints  # (rows,) whose penalty applies
 
-    start: Offsets  # (rows + 1,)
-    index: Ints  # (entries,)
-    coefficient: Floats  # (entries,)
-    offset: Floats  # (rows,)
-    rule: Ints  # (rows,) which of the `Penalties` applies; `Penalties.rule_of` gives the model's rule
-
-    def __len__(self) -> int:
-        return len(self.offset)
+    @staticmethod
+    def of(levels: SparseRows, rule: NDArray[np.integer]) -> "Hinges":
+        return Hinges(levels.start, levels.index, levels.coefficient, levels.offset, rule.astype(np.int32, copy=False))
 
     def levels(self, values: Floats) -> Floats:
-        return self.offset + sum_by(owners_from(self.start), self.coefficient * values[self.index], len(self))
+        return self.at(values)
 
-    def take(self, rows: NDArray[np.integer]) -> "Hinges":
-        start, entries = take_segments(self.start, rows)
-        return Hinges(start, self.index[entries], self.coefficient[entries], self.offset[rows], self.rule[rows])
+    def take(self, rows: NDArray[np.integer] | Mask) -> "Hinges":
+        return Hinges.of(self[rows], self.rule[rows])
+
+    def for_kernel(self, size: int, ghosts: int = 0) -> KernelRows:
+        if len(self.rule) != len(self):
+            raise ValueError("the rows' arrays differ in length")
+        rule = plain(self.rule, np.int32, writable=False).view(np.uint32)
+        return super().for_kernel(size, ghosts)._replace(rule=rule)
 
     def between(self, first: int, end: int) -> "Hinges":
         """The rows from `first` up to `end`, sharing this one's memory."""
@@ -40,10 +41,7 @@ class Hinges:
         )
 
     def where(self, kept: Mask) -> "Hinges":
-        counts = np.diff(self.start)
-        entries = np.repeat(kept, counts)
-        start = offsets_from(counts[kept])
-        return Hinges(start, self.index[entries], self.coefficient[entries], self.offset[kept], self.rule[kept])
+        return self.take(kept)
 
     @staticmethod
     def from_entries(row: Ints, index: Ints, coefficient: Floats, offset: Floats, rule: Ints) -> "Hinges":
@@ -73,6 +71,23 @@ class Hinges:
             whole.offset[row:next_row], whole.rule[row:next_row] = part.offset, part.rule
             row, entry = next_row, next_entry
         return whole
+
+
+def hinge_distance(level: float, two_sided: bool) -> float:
+    """A ground rule's distance to satisfaction. Kernels call this and `hinge_loss`; `Penalties` has them for arrays."""
+    return abs(level) if two_sided else max(level, 0.0)
+
+
+def hinge_loss(distance: float, squared: bool) -> float:
+    return distance * distance if squared else distance
+
+
+class KernelPenalties(NamedTuple):
+    """`Penalties` as compiled kernels take them. No hard rule is squared."""
+
+    weight: Floats
+    squared: Mask
+    two_sided: Mask
 
 
 @dataclass(frozen=True)
@@ -145,14 +160,25 @@ class Penalties:
             np.append(self.weight, weight), np.append(self.squared, False), np.append(self.two_sided, two_sided)
         )
 
+    def for_kernel(self) -> KernelPenalties:
+        return KernelPenalties(
+            plain(self.weight, np.float64), self.squared & ~self.hard, plain(self.two_sided, np.bool_)
+        )
+
+    def distances_at(self, rule: NDArray[np.integer], levels: Floats) -> Floats:
+        """`hinge_distance` of many levels, each under its own penalty."""
+        return np.where(self.two_sided[rule], np.abs(levels), np.maximum(levels, 0.0))
+
+    def losses_at(self, rule: NDArray[np.integer], levels: Floats) -> Floats:
+        """`hinge_loss` of many levels: their costs at weight 1. That of a hard row is its distance."""
+        distances = self.distances_at(rule, levels)
+        return np.where((self.squared & ~self.hard)[rule], distances * distances, distances)
+
     def distances(self, rows: Hinges, values: Floats) -> Floats:
-        levels = rows.levels(values)
-        return np.where(self.two_sided[rows.rule], np.abs(levels), np.maximum(levels, 0.0))
+        return self.distances_at(rows.rule, rows.at(values))
 
     def losses(self, rows: Hinges, values: Floats) -> Floats:
-        """Each row's cost at weight 1."""
-        distances = self.distances(rows, values)
-        return np.where((self.squared & ~self.hard)[rows.rule], distances * distances, distances)
+        return self.losses_at(rows.rule, rows.at(values))
 
     def score(self, rows: Hinges, values: Floats) -> tuple[float, float]:
         """The objective, and the largest distance of a hard row."""

@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from mostly import progress
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by, take_segments
-from mostly.program.hinges import Hinges, Penalties
+from mostly.program.arrays import Floats, Ints, Mask, Numbers, Offsets, owners_from, sum_by, take_segments
+from mostly.program.hinges import Hinges, KernelPenalties, Penalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
+from mostly.program.sparse import KernelRows
 from mostly.settings import Settings
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.convex.certificate import Report
-from mostly.solvers.convex.problem import ROUNDING, Numbers, Rows, Rules, clip, limits, portion, rows_of, span
+from mostly.solvers.convex.problem import ROUNDING, clip, limits, portion, span
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.native import native
 from mostly.solvers.solution import Solution
@@ -49,12 +50,12 @@ def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, 
     """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
     unproven, penalties = replace(start, status="limit"), program.penalties
     assert start.multipliers is not None
-    rows = rows_of(program.rows, program.atoms, 0, len(penalties))
+    rows = program.rows.for_kernel(program.atoms)
     near, free = _neighbourhood(program, rows, touched, team)
     if not len(near):
         return unproven
     part, values, multipliers = program.rows.take(near), start.values.copy(), start.multipliers.copy()
-    rules, parts = Rules(penalties.weight, penalties.squared, penalties.two_sided), team.workers
+    rules, parts = penalties.for_kernel(), team.workers
     pulls = np.zeros((parts, program.atoms))
     sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, multipliers, pulls), parts)
     pull = pulls.sum(axis=0)
@@ -66,14 +67,14 @@ def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, 
     if primal.status != "optimal" or dual.multipliers is None or dual.status != "optimal":
         return unproven
     values[free], multipliers[near] = primal.values, dual.multipliers[: len(near)]
-    inside = rows_of(part, program.atoms, 0, len(penalties))
+    inside = part.for_kernel(program.atoms)
     sums = [*sums, _score(inside, rules, np.array([len(part)]), values, multipliers[near], pull[None], 0, 1)]
 
     objective, bound, undercut, _ = np.sum(sums, axis=0).tolist()
     figures = {"objective": objective, "bound": bound + float(np.minimum(pull, 0).sum()), "undercut": undercut}
     report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
     lightest = float(rules.weight[rules.weight > 0].min(initial=1.0))
-    monitor = Monitor(settings.tolerance, lightest, len(rows.atom), keep_bound=False)
+    monitor = Monitor(settings.tolerance, lightest, len(rows.column), keep_bound=False)
     monitor.note(0, report)
     return replace(
         start,
@@ -88,7 +89,7 @@ def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, 
     )
 
 
-def _neighbourhood(program: Program, rows: Rows, touched: Ints, team: Team) -> tuple[Offsets, Mask]:
+def _neighbourhood(program: Program, rows: KernelRows, touched: Ints, team: Team) -> tuple[Offsets, Mask]:
     """The atoms to free; and the rows that read them, with the one-atom rows of the other atoms in those."""
     most = int(LARGEST_SHARE * len(program.rows)) + 1
     near, free, wider = np.zeros(0, np.int64), np.zeros(program.atoms, bool), np.zeros(program.atoms, bool)
@@ -101,13 +102,13 @@ def _neighbourhood(program: Program, rows: Rows, touched: Ints, team: Team) -> t
 
     wider[touched] = True
     for _ in range(RINGS):
-        if len(more := reading_wider(len(rows.atom))) >= most:
+        if len(more := reading_wider(len(rows.column))) >= most:
             break
         near, free = more, wider.copy()
-        wider[rows.atom[take_segments(rows.start, near)[1]]] = True
+        wider[rows.column[take_segments(rows.start, near)[1]]] = True
     if len(near):
         singles = reading_wider(1)
-        near = np.sort(np.concatenate([near, singles[~free[rows.atom[rows.start[singles]]]]]))
+        near = np.sort(np.concatenate([near, singles[~free[rows.column[rows.start[singles]]]]]))
     return near, free
 
 
@@ -139,14 +140,14 @@ def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:
 
 
 @native
-def _find_rows(rows: Rows, chosen: Mask, found: Offsets, part: int, parts: int, widest: int) -> float:
+def _find_rows(rows: KernelRows, chosen: Mask, found: Offsets, part: int, parts: int, widest: int) -> float:
     """How many of a part's rows read a chosen atom, up to the room in `found`.
 
     Scanning the entries spares it a loop a row.
     """
     count, row, last = 0, len(rows.rule) * part // parts, len(rows.rule) * (part + 1) // parts
     while count < found.shape[1]:
-        k = _next_chosen(rows.atom, chosen, rows.start[row], rows.start[last])
+        k = _next_chosen(rows.column, chosen, rows.start[row], rows.start[last])
         if k == rows.start[last]:
             break
         reach = 1
@@ -164,8 +165,8 @@ def _find_rows(rows: Rows, chosen: Mask, found: Offsets, part: int, parts: int, 
 
 @native
 def _score(
-    rows: Rows,
-    rules: Rules,
+    rows: KernelRows,
+    rules: KernelPenalties,
     skipped: Offsets,
     values: Floats,
     multipliers: Floats,
@@ -189,13 +190,13 @@ def _score(
         cap, give = limits(weight, squared)
         force, size = clip(multipliers[row], -cap if both else 0.0, cap), abs(level)
         for k in span(rows.start, row):
-            level += rows.coefficient[k] * values[rows.atom[k]]
-            pull[rows.atom[k]] += rows.coefficient[k] * force
+            level += rows.coefficient[k] * values[rows.column[k]]
+            pull[rows.column[k]] += rows.coefficient[k] * force
             size += abs(rows.coefficient[k])
-        distance = abs(level) if both else max(level, 0.0)
+        distance = hinge_distance(level, both)
         bound += force * (rows.offset[row] - give * force / 2) - ROUNDING * abs(force) * size
         if weight == np.inf:
             violation, undercut = max(violation, distance), undercut + abs(force) * distance
         else:
-            objective += weight * distance * (distance if squared else 1.0)
+            objective += weight * hinge_loss(distance, squared)
     return objective, bound, undercut, violation

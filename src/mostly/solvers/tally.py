@@ -3,8 +3,9 @@
 import numpy as np
 
 from mostly.program.arrays import Floats
+from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
-from mostly.solvers.convex.problem import Rows, Rules, rows_of, span
+from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.native import native
 
 
@@ -15,18 +16,18 @@ def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats,
 
         values = evaluate(program, values)
     penalties = program.penalties
-    rules = Rules(np.where(penalties.hard, 0.0, penalties.weight), penalties.squared, penalties.two_sided)
+    rules = penalties.for_kernel()._replace(weight=np.where(penalties.hard, 0.0, penalties.weight))
     satisfied, costs = np.zeros((2, len(penalties)))
-    _tally(rows_of(program.rows, len(values), 0, len(penalties)), rules, np.array(values), satisfied, costs, slack)
+    _tally(program.rows.for_kernel(len(values)), rules, np.array(values), satisfied, costs, slack)
     return satisfied, costs
 
 
 @native
-def _tally(rows: Rows, rules: Rules, values: Floats, satisfied: Floats, costs: Floats, slack: float) -> None:
+def _tally(
+    rows: KernelRows, rules: KernelPenalties, values: Floats, satisfied: Floats, costs: Floats, slack: float
+) -> None:
     for row in range(len(rows.rule)):
-        level, rule = rows.offset[row], rows.rule[row]
-        for k in span(rows.start, row):
-            level += rows.coefficient[k] * values[rows.atom[k]]
-        distance = abs(level) if rules.two_sided[rule] else max(level, 0.0)
+        rule = rows.rule[row]
+        distance = hinge_distance(row_level(rows, row, values), rules.two_sided[rule])
         satisfied[rule] += distance <= slack
-        costs[rule] += rules.weight[rule] * distance * (distance if rules.squared[rule] else 1.0)
+        costs[rule] += rules.weight[rule] * hinge_loss(distance, rules.squared[rule])

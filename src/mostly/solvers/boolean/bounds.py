@@ -7,8 +7,8 @@ import numpy as np
 from mostly.program.arrays import Floats, Ints, sum_by
 from mostly.program.program import Program
 from mostly.solvers.boolean.network import Quadratic
-from mostly.solvers.boolean.tables import Tabulator, losses_at
-from mostly.solvers.graph import Components, Forms, evaluate, value_bounds
+from mostly.solvers.boolean.tables import Tabulator
+from mostly.solvers.graph import Components, evaluate, value_bounds
 
 _LARGEST_CAPACITY = 1 << 29  # SciPy's flows are 32-bit integers
 
@@ -21,8 +21,8 @@ def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Fl
     penalties, rows, tabulator = program.penalties, program.rows, Tabulator(program, 2)
     weight, narrow = np.where(penalties.hard, firmness, penalties.weight), tabulator.width <= 2
     form = Quadratic(replace(program, penalties=replace(penalties, weight=weight)), tabulator, np.flatnonzero(narrow))
-    least, most = Forms.of_rows(rows).span(*value_bounds(program))
-    ends = np.array([losses_at(penalties, rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])
+    least, most = rows.span(*value_bounds(program))
+    ends = np.array([penalties.losses_at(rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])
     at_zero = penalties.losses(rows, evaluate(program, np.zeros(program.atoms)))
     by_row = np.where(narrow, weight[rows.rule] * at_zero, (weight[rows.rule] * ends).min(axis=0))
 

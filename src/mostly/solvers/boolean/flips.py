@@ -6,6 +6,7 @@ Each gives the change in the cost, and the change in the breach of the hard rows
 import math
 
 from mostly.program.graph import SLACK, Kind
+from mostly.program.hinges import hinge_distance, hinge_loss
 from mostly.solvers.boolean.network import HARD, SQUARED, TWO_SIDED, Links, State
 from mostly.solvers.graph import Wiring, node_value
 
@@ -14,10 +15,10 @@ _QUEUED, _STALE = 1, 2
 
 
 def _loss(form: int, level: float) -> float:
-    distance = abs(level) if form & TWO_SIDED else max(level, 0.0)
+    distance = hinge_distance(level, form & TWO_SIDED != 0)
     if form & HARD:  # multiples of a power of two add up exactly, so a breach of 0 is never blurred by rounding
         return 0.5 + math.floor(distance * 512.0 + 0.5) / 1024.0 if distance > SLACK else 0.0
-    return distance * distance if form & SQUARED else distance
+    return hinge_loss(distance, form & SQUARED != 0)
 
 
 def _move_rows(links: Links, state: State, value: int, step: float, keep: bool) -> tuple[float, float]:

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, sum_by
 from mostly.program.graph import Graph, Kind
+from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.solvers.boolean.presolve import hard_rows, with_rows
 from mostly.solvers.boolean.tables import Tabulator
-from mostly.solvers.graph import Forms, Wiring, evaluate, layers_of, wiring_of
+from mostly.solvers.graph import Wiring, evaluate, layers_of, wiring_of
 
 HARD, SQUARED, TWO_SIDED = 1, 2, 4
 
@@ -147,11 +148,10 @@ def _grouped(key: Ints, size: int) -> tuple[Offsets, Offsets]:
 
 def _normalised(program: Program) -> Program:
     """Each value at most once in a row, hard rows in units of their largest coefficient, and crisp extremes as sums."""
-    forms = Forms.of_rows(program.rows).merged()
-    largest = np.zeros(len(forms))
-    np.maximum.at(largest, owners_from(forms.start), np.abs(forms.coefficient))
+    forms = program.rows.merged()
+    largest = forms.largest()
     forms = forms * (1 / np.where(hard_rows(program) & (largest > 0), largest.clip(max=1.0), 1.0))
-    return replace(program, rows=forms.as_rows(program.rows.rule), graph=_extremes_as_sums(program))
+    return replace(program, rows=Hinges.of(forms, program.rows.rule), graph=_extremes_as_sums(program))
 
 
 def _crisp_values(program: Program) -> Mask:

@@ -12,7 +12,8 @@ from mostly.program.arrays import Floats, Ints, Mask, offsets_from, owners_from,
 from mostly.program.graph import SLACK, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms, find_components, fold_constants, freeze, value_bounds
+from mostly.program.sparse import SparseRows
+from mostly.solvers.graph import find_components, fold_constants, freeze, value_bounds
 
 _MOST_ROUNDS = 20  # each passes over the whole program; what is left stays as hard rows
 
@@ -48,16 +49,16 @@ class Substitution:
         return Substitution(np.append(later.source, np.int32(-1))[self.source], self.restore(later.constant))
 
     def apply(self, program: Program) -> Program:
-        graph, rows, atoms = program.graph, Forms.of_rows(program.rows), self.atoms
+        graph, rows, atoms = program.graph, program.rows, self.atoms
         if atoms == program.atoms:
             return program
         number = np.concatenate([self.source, atoms + np.arange(len(graph)), [-1]]).astype(np.int32)
         constant = np.concatenate([self.constant, np.zeros(len(graph) + 1)])
         index, child = number[rows.index], number[graph.child]
-        rows = replace(rows, index=index, offset=rows.at(constant)).keep(index >= 0).merged()
+        levels = replace(rows, index=index, offset=rows.at(constant)).keep(index >= 0).merged()
         shift = graph.shift + graph.scale * constant[graph.child]
         graph = replace(graph, child=child, scale=graph.scale * (child >= 0), shift=shift)
-        return fold_constants(replace(program, atoms=atoms, rows=rows.as_rows(program.rows.rule), graph=graph))
+        return fold_constants(replace(program, atoms=atoms, rows=Hinges.of(levels, rows.rule), graph=graph))
 
 
 def presolve(program: Program) -> tuple[Program, Substitution]:
@@ -88,7 +89,7 @@ def with_rows(program: Program, rows: NDArray[np.integer]) -> Program:
 
 def _open_nodes(program: Program) -> Program:
     """A hard limit on one node becomes limits on its inputs, so that a search can mend them one by one."""
-    graph, inputs = program.graph, Forms.of_inputs(program.graph)
+    graph, inputs = program.graph, program.graph.inputs()
     while True:
         rows = program.rows
         lone = np.flatnonzero(hard_rows(program) & ~program.penalties.two_sided[rows.rule] & (np.diff(rows.start) == 1))
@@ -106,22 +107,22 @@ def _open_nodes(program: Program) -> Program:
         owner = owners_from(start)
         limits = inputs[positions] * slope[each][owner] + rows.offset[lone[each]][owner]
         kept = rows.take(np.setdiff1d(np.arange(len(rows)), lone[summed | each], assume_unique=True))
-        opened = [sums.as_rows(rows.rule[lone[summed]]), limits.as_rows(rows.rule[lone[each]][owner])]
+        opened = [Hinges.of(sums, rows.rule[lone[summed]]), Hinges.of(limits, rows.rule[lone[each]][owner])]
         program = replace(program, rows=Hinges.join([kept, *opened]))
 
 
 def _without_idle_rows(program: Program) -> Program:
     """Also names each value at most once in a row."""
-    forms = Forms.of_rows(program.rows).merged()
+    forms = program.rows.merged()
     least, most = forms.span(*value_bounds(program))
     idle = hard_rows(program) & (most <= SLACK) & (~program.penalties.two_sided[program.rows.rule] | (least >= -SLACK))
-    return replace(program, rows=forms.as_rows(program.rows.rule).take(np.flatnonzero(~idle)))
+    return replace(program, rows=Hinges.of(forms, program.rows.rule).take(np.flatnonzero(~idle)))
 
 
-def _limits(program: Program) -> Forms:
+def _limits(program: Program) -> SparseRows:
     """The hard rows as forms that must not exceed 0."""
-    forms, hard = Forms.of_rows(program.rows), hard_rows(program)
-    return Forms.stack(forms[hard], -forms[hard & program.penalties.two_sided[program.rows.rule]])
+    forms, hard = program.rows, hard_rows(program)
+    return SparseRows.stack(forms[hard], -forms[hard & program.penalties.two_sided[program.rows.rule]])
 
 
 def _fix_atoms(program: Program) -> Substitution:
@@ -143,6 +144,6 @@ def _tie_atoms(program: Program) -> Substitution:
     mutual = np.isin(body * program.atoms + head, head * program.atoms + body)
     count = int(mutual.sum())
     ends = np.column_stack([body, head])[mutual].ravel().astype(np.int32)
-    links = Forms(offsets_from(np.full(count, 2)), ends, np.ones(2 * count), np.zeros(count))
-    ties = Program(program.atoms, links.as_rows(np.zeros(count, np.int32)), program.penalties)
+    links = SparseRows(offsets_from(np.full(count, 2)), ends, np.ones(2 * count), np.zeros(count))
+    ties = Program(program.atoms, Hinges.of(links, np.zeros(count, np.int32)), program.penalties)
     return Substitution(find_components(ties).of_atom, np.zeros(program.atoms))

@@ -13,10 +13,11 @@ from mostly.program.arrays import Floats, owners_from, sum_by
 from mostly.program.graph import SLACK, Graph, Kind
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.solvers.boolean.distribution import Distribution
 from mostly.solvers.boolean.elimination import Elimination
 from mostly.solvers.boolean.tables import losses_by_rule
-from mostly.solvers.graph import Forms, extract, find_components, layers_of, score, value_bounds
+from mostly.solvers.graph import extract, find_components, layers_of, score, value_bounds
 from mostly.solvers.marginals import GroundQuery
 
 _NARROW = 12  # a formula over this many atoms is tabulated at once
@@ -44,7 +45,7 @@ class _Terms:
     def __init__(self, model: Program, query: Program, read: np.ndarray, chances: Floats, effort: float) -> None:
         self._model, self._query, self._read, self.chances, self.effort = model, query, read, chances, effort
 
-    def eliminate(self, terms: Forms) -> tuple[Elimination, int] | None:
+    def eliminate(self, terms: SparseRows) -> tuple[Elimination, int] | None:
         """The terms, which must not be negative, are the last rows. Also gives where their tables begin."""
         model, query, parts = self._model, self._query, find_components(self._model)
         rows = model.rows.take(np.flatnonzero(np.isin(parts.of_row, parts.of_atom[self._read])))
@@ -53,7 +54,7 @@ class _Terms:
         def moved(index: np.ndarray) -> np.ndarray:
             return np.where(index >= model.atoms, index + len(model.graph), index).astype(np.int32)
 
-        added = replace(terms, index=moved(terms.index)).as_rows(np.full(len(terms), len(penalties)))
+        added = Hinges.of(replace(terms, index=moved(terms.index)), np.full(len(terms), len(penalties)))
         expression = np.where(query.graph.expression < 0, -1, query.graph.expression + len(model.thresholds))
         joined = Program(
             model.atoms,
@@ -77,7 +78,7 @@ def _join(first: Graph, second: Graph) -> Graph:
 
 
 def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
-    found = terms.eliminate(Forms.of_rows(query.program.rows))
+    found = terms.eliminate(query.program.rows)
     if found is None:
         return None
     exact, first = found
@@ -86,11 +87,11 @@ def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
 
 def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
     """Open the sums that never clip, and add up the expectations of what is left."""
-    program, graph, level = query.program, query.program.graph, Forms.of_rows(query.program.rows)
+    program, graph, level = query.program, query.program.graph, query.program.rows
     bounds = value_bounds(program)
     if level.span(*bounds)[0].min() < -SLACK:
         return None
-    least, most = Forms.of_inputs(graph).totals(graph.start).span(*bounds)
+    least, most = graph.inputs().totals(graph.start).span(*bounds)
     linear = (graph.kind == Kind.SUM) & (least >= -SLACK) & (most <= 1 + SLACK)
     share, distance = sum_by(level.index, level.coefficient, program.atoms + len(graph) + 1), level.offset.sum()
     for layer in reversed(layers_of(program)):
@@ -100,7 +101,7 @@ def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
     distance += share[: program.atoms] @ terms.chances
     nodes = program.atoms + np.flatnonzero((share[program.atoms : -1] != 0) & ~linear)
     if len(nodes):
-        found = terms.eliminate(Forms.variables(nodes))
+        found = terms.eliminate(SparseRows.variables(nodes))
         if found is None:
             return None
         distance += share[nodes] @ found[0].expectations()[1][-len(nodes) :]
@@ -112,7 +113,7 @@ def _by_distribution(terms: _Terms, query: GroundQuery) -> float | None:
     node = _pivot(program)
     if node is None or graph.kind[node] > Kind.MAXIMUM:
         return None
-    inputs = Forms.of_inputs(graph)[np.arange(graph.start[node], graph.start[node + 1])]
+    inputs = graph.inputs()[np.arange(graph.start[node], graph.start[node + 1])]
     floors = inputs.span(*value_bounds(program))[0]
     found = terms.eliminate(inputs - floors)
     if found is None:

@@ -5,23 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
-from mostly.program.hinges import Penalties
+from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, plain
+from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
+from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.graph import Wiring, node_value, wiring_of
-from mostly.solvers.graph.nodes import plain
 from mostly.solvers.native import native
 
 _MEASURE, _LIST, _TABULATE = range(3)
-
-
-class Rows(NamedTuple):
-    """Hinges as kernels take them."""
-
-    start: Offsets
-    value: Ints
-    coefficient: Floats
-    offset: Floats
 
 
 class _Walk(NamedTuple):
@@ -43,13 +34,7 @@ class _Found(NamedTuple):
     levels: Floats
 
 
-def rows_of(program: Program) -> Rows:
-    rows = program.rows
-    numbers = plain(rows.coefficient, np.float64), plain(rows.offset, np.float64)
-    return Rows(plain(rows.start, np.int64), plain(rows.index, np.int32), *numbers)
-
-
-def _walk(wiring: Wiring, rows: Rows, walk: _Walk, row: int, widest: int) -> tuple[int, int, int]:
+def _walk(wiring: Wiring, rows: KernelRows, walk: _Walk, row: int, widest: int) -> tuple[int, int, int]:
     """List the row's atoms, and its nodes children first. Gives their numbers, and that of the inputs passed."""
     first_node = len(walk.values) - len(wiring.kind)
     atoms = nodes = effort = depth = 0
@@ -63,7 +48,7 @@ def _walk(wiring: Wiring, rows: Rows, walk: _Walk, row: int, widest: int) -> tup
             nodes += 1
             depth -= 1
             continue
-        value = wiring.child[at] if depth > 0 else rows.value[at]
+        value = wiring.child[at] if depth > 0 else rows.column[at]
         walk.place[depth] += 1
         effort += 1
         if value < 0 or walk.seen_by[value] == row:
@@ -79,15 +64,10 @@ def _walk(wiring: Wiring, rows: Rows, walk: _Walk, row: int, widest: int) -> tup
     return atoms, nodes, effort
 
 
-def _level(rows: Rows, row: int, values: Floats) -> float:
-    level: float = rows.offset[row]
-    for k in range(rows.start[row], rows.start[row + 1]):
-        level += rows.coefficient[k] * values[rows.value[k]]
-    return level
-
-
 @native
-def _visit(wiring: Wiring, rows: Rows, walk: _Walk, chosen: Offsets, found: _Found, widest: int, stage: int) -> None:
+def _visit(
+    wiring: Wiring, rows: KernelRows, walk: _Walk, chosen: Offsets, found: _Found, widest: int, stage: int
+) -> None:
     first_node = len(walk.values) - len(wiring.kind)
     for n in range(len(chosen)):
         atoms, nodes, effort = _walk(wiring, rows, walk, chosen[n], widest)
@@ -102,7 +82,7 @@ def _visit(wiring: Wiring, rows: Rows, walk: _Walk, chosen: Offsets, found: _Fou
                     walk.values[walk.atoms[bit]] = (world >> bit) & 1
                 for k in range(nodes):
                     walk.values[first_node + walk.nodes[k]] = node_value(wiring, walk.nodes[k], walk.values)
-                found.levels[found.start[n] + world] = _level(rows, chosen[n], walk.values)
+                found.levels[found.start[n] + world] = row_level(rows, chosen[n], walk.values)
 
 
 class Tabulator:
@@ -110,7 +90,7 @@ class Tabulator:
 
     def __init__(self, program: Program, widest: int) -> None:
         self._program, self._widest = program, widest
-        self._wiring, self._rows = wiring_of(program), rows_of(program)
+        self._wiring, self._rows = wiring_of(program), program.rows.for_kernel(program.atoms + len(program.graph))
         count = len(program.rows)
         self.width = np.zeros(count, np.int64)
         """The size of each row's scope, or `widest + 1` if it is larger."""
@@ -128,8 +108,8 @@ class Tabulator:
 
     def losses(self, rows: Offsets) -> tuple[Offsets, Floats]:
         start, levels = self.levels(rows)
-        return start, losses_at(
-            self._program.penalties, np.repeat(self._program.rows.rule[rows], np.diff(start)), levels
+        return start, self._program.penalties.losses_at(
+            np.repeat(self._program.rows.rule[rows], np.diff(start)), levels
         )
 
     def _run(self, rows: Offsets, start: Offsets, stage: int) -> _Found:
@@ -143,20 +123,9 @@ class Tabulator:
         return found
 
 
-def losses_at(penalties: Penalties, rule: Ints, levels: Floats) -> Floats:
-    distances = np.where(penalties.two_sided[rule], np.abs(levels), np.maximum(levels, 0.0))
-    return np.where((penalties.squared & ~penalties.hard)[rule], distances * distances, distances)
-
-
-class _Rules(NamedTuple):
-    of_row: Ints
-    squared: NDArray[np.bool_]
-    two_sided: NDArray[np.bool_]
-
-
 @native
 def _add_losses(
-    wiring: Wiring, rows: Rows, rules: _Rules, worlds: NDArray[np.uint8], values: Floats, totals: Floats
+    wiring: Wiring, rows: KernelRows, rules: KernelPenalties, worlds: NDArray[np.uint8], values: Floats, totals: Floats
 ) -> None:
     atoms = worlds.shape[1]
     for world in range(len(worlds)):
@@ -165,15 +134,21 @@ def _add_losses(
         for node in range(len(wiring.kind)):
             values[atoms + node] = node_value(wiring, node, values)
         for row in range(len(rows.offset)):
-            rule, level = rules.of_row[row], _level(rows, row, values)
-            distance = abs(level) if rules.two_sided[rule] else max(level, 0.0)
-            totals[world, rule] += distance * distance if rules.squared[rule] else distance
+            rule = rows.rule[row]
+            distance = hinge_distance(row_level(rows, row, values), rules.two_sided[rule])
+            totals[world, rule] += hinge_loss(distance, rules.squared[rule])
 
 
 def losses_by_rule(program: Program, worlds: NDArray[np.uint8]) -> Floats:
     """(worlds, rules) Each rule's total cost at weight 1."""
     penalties = program.penalties
-    rules = _Rules(plain(program.rows.rule, np.int32), penalties.squared & ~penalties.hard, penalties.two_sided)
     values, totals = np.zeros(program.atoms + len(program.graph)), np.zeros((len(worlds), len(penalties)))
-    _add_losses(wiring_of(program), rows_of(program), rules, plain(worlds, np.uint8), values, totals)
+    _add_losses(
+        wiring_of(program),
+        program.rows.for_kernel(len(values)),
+        penalties.for_kernel(),
+        plain(worlds, np.uint8),
+        values,
+        totals,
+    )
     return totals

@@ -10,7 +10,7 @@ from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
 from mostly.solvers.boolean.presolve import hard_rows, with_rows
 from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Pairs, Replicas, Tally, sweep
-from mostly.solvers.graph import Forms, find_components
+from mostly.solvers.graph import find_components
 from mostly.solvers.streams import Stream
 
 COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))
@@ -142,7 +142,7 @@ class Walker:
 def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
     """The rows that are blocks, the first atom of each atom's block, and for those whether the block may be empty."""
     taken = _block_rows(program)
-    members = Forms.of_rows(program.rows)[taken]
+    members = program.rows[taken]
     leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
     leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
     optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]

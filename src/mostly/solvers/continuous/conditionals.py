@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints
+from mostly.program.arrays import Floats, Ints, plain
+from mostly.program.hinges import hinge_loss
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows, row_level
 from mostly.solvers.continuous.directions import ALWAYS, Lines
-from mostly.solvers.continuous.landscape import Landscape, Tape, Walker, cost_at, level_of, open_line, refresh
-from mostly.solvers.graph import Forms
-from mostly.solvers.graph.nodes import plain
+from mostly.solvers.continuous.landscape import Landscape, Tape, Walker, cost_at, open_line, refresh
 from mostly.solvers.native import native
 from mostly.solvers.streams import new_stream
 
@@ -20,7 +20,7 @@ class Conditionals:
     def __init__(self, program: Program) -> None:
         penalties, self._rules = program.penalties, len(program.penalties)
         unweighted = replace(penalties, weight=np.ones(self._rules), squared=penalties.squared & ~penalties.hard)
-        axes = Lines(Forms.variables(np.arange(program.atoms)), np.full(program.atoms, ALWAYS, np.int32))
+        axes = Lines(SparseRows.variables(np.arange(program.atoms)), np.full(program.atoms, ALWAYS, np.int32))
         self._landscape = Landscape(replace(program, penalties=unweighted), axes)
         self._rule = (self._landscape.program.rows.rule % max(self._rules, 1)).astype(np.int32)
 
@@ -43,10 +43,10 @@ def _add_losses(tape: Tape, walker: Walker, rule: Ints, atoms: Ints, points: Flo
             if point == points.shape[1]:
                 break
             for k in range(tape.flat.start[line], tape.flat.start[line + 1]):
-                row = tape.flat.item[k]
-                distance = max(0.0, walker.levels[row] + at * tape.flat.factor[k])
-                losses[place, point, rule[row]] += distance * distance if tape.squared[row] else distance
+                row = tape.flat.column[k]
+                distance = max(0.0, walker.levels[row] + at * tape.flat.coefficient[k])
+                losses[place, point, rule[row]] += hinge_loss(distance, tape.squared[row])
             for k in range(tape.bent.start[line], tape.bent.start[line + 1]):
                 row = tape.bent.item[k]
-                distance = max(0.0, level_of(tape, row, walker.values))
-                losses[place, point, rule[row]] += distance * distance if tape.squared[row] else distance
+                distance = max(0.0, row_level(tape.rows, row, walker.values))
+                losses[place, point, rule[row]] += hinge_loss(distance, tape.squared[row])

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets, owners_from
+from mostly.program.arrays import Floats, Mask, Offsets, owners_from, plain
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms
-from mostly.solvers.graph.nodes import plain
+from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.native import native
 
@@ -20,7 +19,7 @@ _MOST_PASSES = 20_000
 class Constraints:
     """Each level must be at most 0, or exactly 0 where `equal`. The largest coefficient of each has size 1."""
 
-    levels: Forms
+    levels: SparseRows
     equal: Mask
 
     def project(self, values: Floats) -> Floats:
@@ -38,10 +37,10 @@ def linear_hard_rows(program: Program) -> Offsets:
 
 def constraints_of(program: Program) -> Constraints:
     rows = program.rows.take(linear_hard_rows(program))
-    return distinct_constraints(Forms.of_rows(rows), program.penalties.two_sided[rows.rule])
+    return distinct_constraints(rows, program.penalties.two_sided[rows.rule])
 
 
-def distinct_constraints(levels: Forms, equal: Mask) -> Constraints:
+def distinct_constraints(levels: SparseRows, equal: Mask) -> Constraints:
     """Without repeats and constants, and with each pair of opposite inequalities as one equality."""
     levels = levels.merged()
     filled = np.diff(levels.start) > 0
@@ -57,7 +56,7 @@ def distinct_constraints(levels: Forms, equal: Mask) -> Constraints:
     return Constraints(levels[first[order]], (above & below)[order])
 
 
-def shares_no_variable(forms: Forms) -> Mask:
+def shares_no_variable(forms: SparseRows) -> Mask:
     shared = np.bincount(forms.index)[forms.index] > 1
     return np.bincount(owners_from(forms.start)[shared], minlength=len(forms)) == 0
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mostly.program.arrays import Floats, Ints, Mask, owners_from
+from mostly.program.sparse import SparseRows
 from mostly.solvers.continuous.constraints import shares_no_variable
-from mostly.solvers.graph import Forms
 
 TURNS = 3
 """Bases that take turns, one in each sweep."""
@@ -22,29 +22,33 @@ _SMALLEST_PIVOT = 0.1  # of an equality's largest coefficient
 
 @dataclass(frozen=True)
 class Lines:
-    steps: Forms
+    steps: SparseRows
     """How much each line moves each of its atoms."""
     turn: Ints
     """Below `TURNS`, or `ALWAYS`."""
 
-    def and_always(self, steps: Forms) -> "Lines":
-        return Lines(Forms.stack(self.steps, steps), np.append(self.turn, np.full(len(steps), ALWAYS, np.int32)))
+    def and_always(self, steps: SparseRows) -> "Lines":
+        return Lines(SparseRows.stack(self.steps, steps), np.append(self.turn, np.full(len(steps), ALWAYS, np.int32)))
 
 
-def lines_within(equalities: Forms, room: Floats, random: np.random.Generator) -> Lines:
+def lines_within(equalities: SparseRows, room: Floats, random: np.random.Generator) -> Lines:
     """The axes of the atoms outside the equalities, and bases for the rest. `room` is how far each atom can move."""
     free = np.bincount(equalities.index, minlength=len(room)) == 0
     bases = [null_space(equalities, room, random) for _ in range(TURNS)]
-    lines = Lines(Forms.stack(*bases), np.repeat(np.arange(TURNS, dtype=np.int32), [len(basis) for basis in bases]))
-    return lines.and_always(Forms.variables(np.flatnonzero(free)))
+    lines = Lines(
+        SparseRows.stack(*bases), np.repeat(np.arange(TURNS, dtype=np.int32), [len(basis) for basis in bases])
+    )
+    return lines.and_always(SparseRows.variables(np.flatnonzero(free)))
 
 
-def null_space(equalities: Forms, room: Floats, random: np.random.Generator, *, effort: float = np.inf) -> Forms:
+def null_space(
+    equalities: SparseRows, room: Floats, random: np.random.Generator, *, effort: float = np.inf
+) -> SparseRows:
     """A basis over the equalities' atoms, by Gaussian elimination of many equalities at a time.
 
     After `effort` entries, it gives just the directions that are finished.
     """
-    basis, finished = Forms.variables(np.unique(equalities.index)), []
+    basis, finished = SparseRows.variables(np.unique(equalities.index)), []
     while True:
         pending = _without_rounding(equalities.substitute(basis.transposed(len(room))))  # over the lines of the basis
         binding = np.diff(pending.start) > 0
@@ -52,7 +56,7 @@ def null_space(equalities: Forms, room: Floats, random: np.random.Generator, *, 
         finished.append(basis[~used])
         effort -= len(basis.index) + len(pending.index) + _ROUND_EFFORT
         if not binding.any() or effort < 0:
-            return Forms.stack(*finished)
+            return SparseRows.stack(*finished)
         basis, equalities = basis[used], equalities[binding]
         pending = replace(pending, index=(np.cumsum(used, dtype=np.int32) - 1)[pending.index])[binding]
         preference = _room_along(basis, room) * random.lognormal(0.0, 0.5, len(basis)) / np.diff(basis.start)
@@ -61,16 +65,16 @@ def null_space(equalities: Forms, room: Floats, random: np.random.Generator, *, 
         basis, equalities = basis * (1 / basis.largest()), equalities[~chosen]
 
 
-def _without_rounding(forms: Forms) -> Forms:
+def _without_rounding(forms: SparseRows) -> SparseRows:
     forms = forms.merged()
     return replace(forms.keep(np.abs(forms.coefficient) > _CANCELLED), offset=np.zeros(len(forms)))
 
 
-def _room_along(lines: Forms, room: Floats) -> Floats:
+def _room_along(lines: SparseRows, room: Floats) -> Floats:
     return np.minimum.reduceat(room[lines.index] / np.abs(lines.coefficient), lines.start[:-1])
 
 
-def _apart(forms: Forms, random: np.random.Generator) -> Mask:
+def _apart(forms: SparseRows, random: np.random.Generator) -> Mask:
     """Some forms, at least one, that share no variable. Short ones go first, since they keep the basis sparse."""
     rank = np.empty(len(forms), np.int64)
     rank[np.lexsort((random.random(len(forms)), np.diff(forms.start)))] = np.arange(len(forms))
@@ -80,7 +84,7 @@ def _apart(forms: Forms, random: np.random.Generator) -> Mask:
     return chosen
 
 
-def _choose(equalities: Forms, random: np.random.Generator) -> tuple[Mask, Mask]:
+def _choose(equalities: SparseRows, random: np.random.Generator) -> tuple[Mask, Mask]:
     """The equalities to eliminate together, and the entries that may be their pivots: no other of them has those."""
     owner = owners_from(equalities.start)
     sturdy = np.abs(equalities.coefficient) >= _SMALLEST_PIVOT * equalities.largest()[owner]
@@ -89,7 +93,7 @@ def _choose(equalities: Forms, random: np.random.Generator) -> tuple[Mask, Mask]
     return (with_private, private) if with_private.sum() > 2 * apart.sum() else (apart, sturdy)
 
 
-def _combinations(equalities: Forms, chosen: Mask, may_lead: Mask, preference: Floats) -> Forms:
+def _combinations(equalities: SparseRows, chosen: Mask, may_lead: Mask, preference: Floats) -> SparseRows:
     """Every line but the pivots, with as much of its leaders as leaves the chosen equalities unchanged.
 
     A line's leader is the pivot. In an isolated equality it is the next roomier line instead, which mixes faster but
@@ -103,6 +107,8 @@ def _combinations(equalities: Forms, chosen: Mask, may_lead: Mask, preference: F
     follower = np.flatnonzero(np.arange(len(order)) != equalities.start[owner])
     leader = np.where((isolated[owner] & may_lead[order])[follower], follower - 1, equalities.start[owner[follower]])
     every = np.arange(len(preference))
-    leaders = Forms.variables(line[leader]) * (slope[follower] / slope[leader])
-    combined = Forms.variables(every) - Forms.variables(line[follower]).transposed(len(every)).substitute(leaders)
+    leaders = SparseRows.variables(line[leader]) * (slope[follower] / slope[leader])
+    combined = SparseRows.variables(every) - SparseRows.variables(line[follower]).transposed(len(every)).substitute(
+        leaders
+    )
     return combined[np.delete(every, line[equalities.start[:-1]])]

@@ -10,7 +10,7 @@ from mostly.settings import Settings
 from mostly.solvers.continuous.constraints import linear_hard_rows
 from mostly.solvers.continuous.region import Region, Unsampleable
 from mostly.solvers.continuous.tally import Questions, Scorer, Tally
-from mostly.solvers.graph import Forms, evaluate
+from mostly.solvers.graph import evaluate
 from mostly.solvers.marginals import GroundQuery
 
 ENOUGH_DRAWS = 200
@@ -94,7 +94,7 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings) 
 def _refuse_equalities(region: Region) -> None:
     equalities, hard = region.interior.equalities, linear_hard_rows(region.program)
     if len(equalities):
-        rows = Forms.of_rows(region.program.rows)[hard]
+        rows = region.program.rows[hard]
         row = hard[np.where(rows.reads(equalities.index), np.abs(rows.at(region.interior.point)), np.inf).argmin()]
         reason = "it makes an equality, which no uniform draw can meet"
         raise Unsampleable(int(region.origin[row]), reason, "Use the method auto.")

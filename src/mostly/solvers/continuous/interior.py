@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask, owners_from
+from mostly.program.sparse import SparseRows
 from mostly.solvers.continuous.constraints import Constraints, distinct_constraints, shares_no_variable
-from mostly.solvers.graph import Forms
 
 _ROUNDING = 1e-9
 _LARGEST_SCALE = 1e6
@@ -18,7 +18,7 @@ _ROOMS = (1e-5, 1e-3, 0.03, 0.2)  # each is worth the same, which makes the obje
 @dataclass(frozen=True)
 class Interior:
     point: Floats
-    equalities: Forms
+    equalities: SparseRows
     """The written ones, and the inequalities and ends of [0, 1] that no feasible world can leave."""
 
 
@@ -35,12 +35,12 @@ def find_interior(constraints: Constraints, atoms: int) -> Interior | None:
             return None
         tight[~alone] = found
     point[pinned] = np.round(point[pinned])
-    ends = Forms.variables(np.flatnonzero(pinned)) - point[pinned]
-    equalities = Forms.stack(levels[tight], ends)
+    ends = SparseRows.variables(np.flatnonzero(pinned)) - point[pinned]
+    equalities = SparseRows.stack(levels[tight], ends)
     return Interior(constraints.project(point), distinct_constraints(equalities, np.ones(len(equalities), bool)).levels)
 
 
-def _place_alone(levels: Forms, equal: Mask, point: Floats, pinned: Mask) -> bool:
+def _place_alone(levels: SparseRows, equal: Mask, point: Floats, pinned: Mask) -> bool:
     """Each constraint's atoms go along the diagonal from its lowest corner to its highest."""
     least, most = levels.span(np.zeros(len(point)), np.ones(len(point)))
     if ((least > _ROUNDING) | (equal & (most < -_ROUNDING))).any():
@@ -52,7 +52,7 @@ def _place_alone(levels: Forms, equal: Mask, point: Floats, pinned: Mask) -> boo
     return True
 
 
-def _place_together(levels: Forms, equal: Mask, point: Floats, pinned: Mask) -> Mask | None:
+def _place_together(levels: SparseRows, equal: Mask, point: Floats, pinned: Mask) -> Mask | None:
     """Which constraints are tight everywhere, by the linear program of Freund, Roundy and Todd.
 
     With the atoms and offsets multiplied by a free scale, each inequality that has any room can have 1 of it at once.
@@ -73,7 +73,7 @@ def _place_together(levels: Forms, equal: Mask, point: Floats, pinned: Mask) -> 
 
 
 def _widen(
-    levels: Forms, equal: Mask, atoms: int, largest_scale: float, rooms: tuple[float, ...]
+    levels: SparseRows, equal: Mask, atoms: int, largest_scale: float, rooms: tuple[float, ...]
 ) -> tuple[Floats, Floats] | None:
     """The point that fills most of the `rooms` at 0, at 1 and at each inequality, and its share of the first."""
     from mostly.solvers.mip.builder import Builder
@@ -82,9 +82,9 @@ def _widen(
     scaled = model.columns(np.zeros(atoms), np.full(atoms, largest_scale))
     scale = model.columns(np.ones(1), np.full(1, largest_scale))
     sums = levels - levels.offset + scale[np.zeros(len(levels), np.int64)] * levels.offset
-    inequalities = Forms.stack(-scaled, scaled - scale[np.zeros(atoms, np.int64)], sums[~equal])
+    inequalities = SparseRows.stack(-scaled, scaled - scale[np.zeros(atoms, np.int64)], sums[~equal])
     shares = [model.fractions(len(inequalities)) for _ in rooms]
     model.at_most(sum((share * room for share, room in zip(shares, rooms, strict=True)), inequalities), 0.0)
-    model.at_most(Forms.stack(sums[equal], -sums[equal]), 0.0)
-    found = model.minimise(-Forms.stack(*shares), gap=0.0, seconds=np.inf, node_limit=None).values
+    model.at_most(SparseRows.stack(sums[equal], -sums[equal]), 0.0)
+    found = model.minimise(-SparseRows.stack(*shares), gap=0.0, seconds=np.inf, node_limit=None).values
     return None if found is None else (np.clip(found[:atoms] / found[atoms], 0.0, 1.0), shares[0].at(found))

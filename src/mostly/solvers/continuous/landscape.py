@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from
+from mostly.program.arrays import Floats, Ints, Mask, owners_from, plain
+from mostly.program.hinges import Hinges, hinge_loss
 from mostly.program.program import Program
+from mostly.program.sparse import KernelRows, SparseRows, row_level
 from mostly.solvers.continuous.directions import Lines
-from mostly.solvers.graph import Forms, Wiring, evaluate, node_value, wiring_of
+from mostly.solvers.graph import Wiring, evaluate, node_value, wiring_of
 from mostly.solvers.graph.narrowing import narrow
-from mostly.solvers.graph.nodes import plain
 from mostly.solvers.graph.parts import split_two_sided
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.graph.structure import reads_nodes
@@ -21,26 +22,19 @@ HOLDS = 1e-12
 _PARALLEL = 1e-9  # a row whose slope along a line is below this share of its largest coefficient does not change
 
 
-class Sparse(NamedTuple):
-    start: Offsets
-    item: Ints
-    factor: Floats
-
-
 class Tape(NamedTuple):
     """What each line moves and meets, and then the rows."""
 
-    steps: Sparse
+    steps: KernelRows
     turn: Ints
-    walls: Sparse
+    walls: KernelRows
     """The hard inequalities over atoms alone, with their slopes."""
-    flat: Sparse
+    flat: KernelRows
     """The weighted rows over atoms alone, with their slopes."""
     nodes: Reach
     bent: Reach
     """The rows that read a node."""
-    entries: Sparse
-    offset: Floats
+    rows: KernelRows
     weight: Floats
     squared: Mask
 
@@ -67,22 +61,23 @@ class Landscape:
         hard = program.penalties.hard[program.rows.rule]
         self.program = program = split_two_sided(narrow(program), ~hard | reads_nodes(program))[0]
         rows, penalties, steps = program.rows, program.penalties, lines.steps
-        levels, hard, bent = Forms.of_rows(rows), penalties.hard[rows.rule], reads_nodes(program)
+        levels, hard, bent = rows, penalties.hard[rows.rule], reads_nodes(program)
         owner = owners_from(rows.start)
 
-        def slopes(chosen: Mask) -> Sparse:
+        def slopes(chosen: Mask) -> KernelRows:
             along = steps.substitute(levels.keep(chosen[owner]).transposed(program.atoms)).merged()
-            return sparse_of(along.keep(np.abs(along.coefficient) > _PARALLEL * levels.largest()[along.index]))
+            return along.keep(np.abs(along.coefficient) > _PARALLEL * levels.largest()[along.index]).for_kernel(
+                len(rows)
+            )
 
         moves = owners_from(steps.start).astype(np.int64), steps.index.astype(np.int64)
         self.tape = Tape(
-            sparse_of(steps),
+            steps.for_kernel(program.atoms),
             plain(lines.turn, np.int32),
             slopes(hard & ~bent & ~penalties.two_sided[rows.rule]),
             slopes(~hard & ~bent),
             *find_reach(_only_bent(program), *moves, len(steps)),
-            sparse_of(levels),
-            plain(rows.offset, np.float64),
+            rows.for_kernel(program.atoms + len(program.graph)),
             penalties.weight[rows.rule],
             (penalties.squared & ~penalties.hard)[rows.rule],
         )
@@ -95,7 +90,7 @@ class Landscape:
         return Walker(wiring_of(self.program), values, levels, *scratch, stream)
 
 
-def work_along(program: Program, steps: Forms) -> Floats:
+def work_along(program: Program, steps: SparseRows) -> Floats:
     """For each line, a bound on the entries that a visit to one of its points reads."""
     narrowed = narrow(program)
     by_atom = (
@@ -109,39 +104,26 @@ def work_along(program: Program, steps: Forms) -> Floats:
 def _only_bent(program: Program) -> Program:
     """With the other rows emptied."""
     rows = program.rows
-    return replace(
-        program, rows=Forms.of_rows(rows).keep(reads_nodes(program)[owners_from(rows.start)]).as_rows(rows.rule)
-    )
-
-
-def sparse_of(forms: Forms) -> Sparse:
-    return Sparse(plain(forms.start, np.int64), plain(forms.index, np.int32), plain(forms.coefficient, np.float64))
-
-
-def level_of(tape: Tape, row: int, values: Floats) -> float:
-    level: float = tape.offset[row]
-    for k in range(tape.entries.start[row], tape.entries.start[row + 1]):
-        level += tape.entries.factor[k] * values[tape.entries.item[k]]
-    return level
+    return replace(program, rows=Hinges.of(rows.keep(reads_nodes(program)[owners_from(rows.start)]), rows.rule))
 
 
 def refresh(tape: Tape, walker: Walker) -> None:
     """Compute the levels anew, which clears the rounding that moves have left in them."""
-    for row in range(len(tape.offset)):
-        walker.levels[row] = level_of(tape, row, walker.values)
+    for row in range(len(tape.rows.offset)):
+        walker.levels[row] = row_level(tape.rows, row, walker.values)
 
 
 def open_line(tape: Tape, walker: Walker, line: int) -> tuple[float, float]:
     """The stretch of the line that lies in the box and breaks no wall further. The walker stands at 0."""
     low, high, first = -np.inf, np.inf, tape.steps.start[line]
     for k in range(first, tape.steps.start[line + 1]):
-        value, scale = walker.values[tape.steps.item[k]], 1.0 / tape.steps.factor[k]
+        value, scale = walker.values[tape.steps.column[k]], 1.0 / tape.steps.coefficient[k]
         walker.origin[k - first] = value
         low = max(low, min(-value * scale, (1.0 - value) * scale))
         high = min(high, max(-value * scale, (1.0 - value) * scale))
     for k in range(tape.walls.start[line], tape.walls.start[line + 1]):
-        end = max(0.0, -walker.levels[tape.walls.item[k]]) / tape.walls.factor[k]
-        if tape.walls.factor[k] > 0:
+        end = max(0.0, -walker.levels[tape.walls.column[k]]) / tape.walls.coefficient[k]
+        if tape.walls.coefficient[k] > 0:
             high = min(high, end)
         else:
             low = max(low, end)
@@ -152,7 +134,7 @@ def gather_flat(tape: Tape, walker: Walker, line: int, low: float, high: float) 
     """The linear and square coefficient of the flat rows that cost all along the stretch, and the count of kinks."""
     linear, square, kinks = 0.0, 0.0, 0
     for k in range(tape.flat.start[line], tape.flat.start[line + 1]):
-        row, slope = tape.flat.item[k], tape.flat.factor[k]
+        row, slope = tape.flat.column[k], tape.flat.coefficient[k]
         level, squared = walker.levels[row], tape.weight[row] * tape.squared[row]
         straight, left, right = tape.weight[row] - squared, level + slope * low, level + slope * high
         # Written without branches, which a processor could not predict here.
@@ -169,7 +151,7 @@ def cost_at(tape: Tape, walker: Walker, line: int, at: float, flat: tuple[float,
     """Move to a point of the open line. Gives its cost, up to a constant, and how far the bent hard rows miss."""
     values, first, atoms = walker.values, tape.steps.start[line], len(walker.values) - len(walker.wiring.kind)
     for k in range(first, tape.steps.start[line + 1]):
-        values[tape.steps.item[k]] = min(1.0, max(0.0, walker.origin[k - first] + at * tape.steps.factor[k]))
+        values[tape.steps.column[k]] = min(1.0, max(0.0, walker.origin[k - first] + at * tape.steps.coefficient[k]))
     for k in range(tape.nodes.start[line], tape.nodes.start[line + 1]):
         node = np.int64(tape.nodes.item[k])
         values[atoms + node] = node_value(walker.wiring, node, values)  # type: ignore[arg-type]
@@ -179,9 +161,9 @@ def cost_at(tape: Tape, walker: Walker, line: int, at: float, flat: tuple[float,
         cost += distance * (walker.kinks[k, 2] + distance * walker.kinks[k, 3])
     for k in range(tape.bent.start[line], tape.bent.start[line + 1]):
         row = np.int64(tape.bent.item[k])
-        distance = max(0.0, level_of(tape, row, values))  # type: ignore[arg-type]
+        distance = max(0.0, row_level(tape.rows, row, values))  # type: ignore[arg-type]
         if tape.weight[row] < np.inf:
-            cost += tape.weight[row] * (distance * distance if tape.squared[row] else distance)
+            cost += tape.weight[row] * hinge_loss(distance, tape.squared[row])
         elif distance > HOLDS:
             excess += distance
     return cost, excess
@@ -190,6 +172,6 @@ def cost_at(tape: Tape, walker: Walker, line: int, at: float, flat: tuple[float,
 def close_line(tape: Tape, walker: Walker, line: int, at: float) -> None:
     """Stay at the point that was visited last."""
     for k in range(tape.walls.start[line], tape.walls.start[line + 1]):
-        walker.levels[tape.walls.item[k]] += at * tape.walls.factor[k]
+        walker.levels[tape.walls.column[k]] += at * tape.walls.coefficient[k]
     for k in range(tape.flat.start[line], tape.flat.start[line + 1]):
-        walker.levels[tape.flat.item[k]] += at * tape.flat.factor[k]
+        walker.levels[tape.flat.column[k]] += at * tape.flat.coefficient[k]

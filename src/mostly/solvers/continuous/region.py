@@ -10,7 +10,6 @@ from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.continuous.constraints import constraints_of, linear_hard_rows
 from mostly.solvers.continuous.interior import Interior, find_interior
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.graph import Forms
 from mostly.solvers.graph.unfolding import unfold
 
 
@@ -41,7 +40,7 @@ def region_of(given: Program, settings: Settings) -> Region:
     program, origin = unfold(given)
     hard = linear_hard_rows(program)
     rows, penalties = program.rows.take(hard), program.penalties
-    constant = np.diff(Forms.of_rows(rows).merged().start) == 0
+    constant = np.diff(rows.merged().start) == 0
     violation = float(penalties.distances(rows, np.zeros(program.atoms))[constant].max(initial=0.0))
     interior = find_interior(constraints_of(program), program.atoms) if violation <= TOLERANCE else None
     if interior is None:

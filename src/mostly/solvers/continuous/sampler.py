@@ -4,6 +4,7 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.program.arrays import Floats
+from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.chains import CHAINS, for_each_chain
 from mostly.solvers.continuous.constraints import distinct_constraints
@@ -12,7 +13,7 @@ from mostly.solvers.continuous.landscape import HOLDS, Landscape, work_along
 from mostly.solvers.continuous.region import Region, Unsampleable
 from mostly.solvers.continuous.slices import FORBIDDING, anneal, sweep
 from mostly.solvers.continuous.tally import Questions, Tally
-from mostly.solvers.graph import Forms, evaluate, find_components
+from mostly.solvers.graph import evaluate, find_components
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.marginals import GroundQuery
 from mostly.solvers.streams import new_stream
@@ -130,7 +131,7 @@ class Sampler:
         """Add lines along the rows that all chains stay close to. From here on the lines never change."""
         program, equalities = self._region.program, self._region.interior.equalities
         room = np.minimum(snapshots, 1 - snapshots).mean(axis=0) + 1e-12
-        rows = Forms.of_rows(program.rows)[~reads_nodes(program)].merged()
+        rows = program.rows[~reads_nodes(program)].merged()
         rows = rows[np.diff(rows.start) > 1]
         width = np.zeros(len(rows))
         for values in snapshots:
@@ -139,7 +140,7 @@ class Sampler:
         slides, seen = [], 0
         for limit in _THIN:
             if (thin := width < limit).sum() not in (0, seen):
-                kept = Forms.stack(equalities, rows[thin], Forms.variables(np.flatnonzero(room < limit / 3)))
+                kept = SparseRows.stack(equalities, rows[thin], SparseRows.variables(np.flatnonzero(room < limit / 3)))
                 kept = distinct_constraints(kept - kept.offset, np.ones(len(kept), bool)).levels
                 basis, moved = null_space(kept, room, self._random, effort=_THIN_EFFORT), rows[thin].index
                 slides.append(basis[basis.reads(moved)])
@@ -147,5 +148,5 @@ class Sampler:
         if not len(equalities) and not slides:
             return False
         lines = lines_within(equalities, room, self._random)
-        self._lay(lines.and_always(Forms.stack(*slides)) if slides else lines, self._points())
+        self._lay(lines.and_always(SparseRows.stack(*slides)) if slides else lines, self._points())
         return True

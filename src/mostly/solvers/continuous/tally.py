@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask
+from mostly.program.arrays import Floats
+from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
-from mostly.solvers.continuous.landscape import HOLDS, Sparse, sparse_of
-from mostly.solvers.graph import Forms, Wiring, node_value, wiring_of
-from mostly.solvers.graph.nodes import plain
+from mostly.program.sparse import KernelRows, row_level
+from mostly.solvers.continuous.landscape import HOLDS
+from mostly.solvers.graph import Wiring, node_value, wiring_of
 from mostly.solvers.marginals import GroundQuery
 from mostly.solvers.native import native
 
@@ -72,14 +73,9 @@ class Scorer:
     """The objective of many worlds; infinite where a hard row is broken. Each thread needs its own."""
 
     def __init__(self, program: Program) -> None:
-        rows, penalties = program.rows, program.penalties
-        self._arrays = (
-            wiring_of(program),
-            sparse_of(Forms.of_rows(rows)),
-            plain(rows.offset, np.float64),
-            *(column[rows.rule] for column in (penalties.weight, penalties.squared, penalties.two_sided)),
-            np.zeros(program.atoms + len(program.graph) + (not program.atoms)),
-        )
+        size = program.atoms + len(program.graph)
+        values = np.zeros(size + (not program.atoms))
+        self._arrays = wiring_of(program), program.rows.for_kernel(size), program.penalties.for_kernel(), values
 
     def __call__(self, worlds: Floats) -> Floats:
         costs = np.zeros(len(worlds))
@@ -110,15 +106,7 @@ def _count(worlds: Floats, weights: Floats, moments: Floats, counts: Floats) -> 
 
 @native
 def _score(
-    wiring: Wiring,
-    entries: Sparse,
-    offset: Floats,
-    weight: Floats,
-    squared: Mask,
-    two_sided: Mask,
-    values: Floats,
-    worlds: Floats,
-    costs: Floats,
+    wiring: Wiring, rows: KernelRows, rules: KernelPenalties, values: Floats, worlds: Floats, costs: Floats
 ) -> None:
     atoms = worlds.shape[1]
     for world in range(worlds.shape[0]):
@@ -126,10 +114,8 @@ def _score(
             values[atom] = worlds[world, atom]
         for node in range(len(wiring.kind)):
             values[atoms + node] = node_value(wiring, node, values)
-        for row in range(len(offset)):
-            level = offset[row]
-            for k in range(entries.start[row], entries.start[row + 1]):
-                level += entries.factor[k] * values[entries.item[k]]
-            distance = abs(level) if two_sided[row] else max(0.0, level)
+        for row in range(len(rows.rule)):
+            rule = rows.rule[row]
+            distance = hinge_distance(row_level(rows, row, values), rules.two_sided[rule])
             if distance > HOLDS:
-                costs[world] += weight[row] * (distance * distance if squared[row] else distance)
+                costs[world] += rules.weight[rule] * hinge_loss(distance, rules.squared[rule])

@@ -9,23 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask
+from mostly.program.arrays import Floats, Mask, Numbers
+from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces, own_cost, settle
 from mostly.solvers.convex.presolve import Box, Presolved
-from mostly.solvers.convex.problem import (
-    LOOK_AHEAD,
-    ROUNDING,
-    Numbers,
-    Rows,
-    Rules,
-    clip,
-    is_single,
-    limits,
-    parts_for,
-    portion,
-    span,
-)
+from mostly.solvers.convex.problem import LOOK_AHEAD, ROUNDING, clip, is_single, limits, parts_for, portion, span
 from mostly.solvers.convex.working_set import INSIDE, NEAR, Marks
 from mostly.solvers.native import native, prefetch
 from mostly.solvers.threads import Team
@@ -70,10 +60,10 @@ class Certifier:
     """Scores a point that its owner changes in place."""
 
     def __init__(
-        self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int, peers: Peers
+        self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Point, workers: int, peers: Peers
     ) -> None:
         size = len(point.values)
-        self.parts = parts_for(len(problem.rows.atom), size, workers)
+        self.parts = parts_for(len(problem.rows.column), size, workers)
         self.pulls = np.zeros((self.parts, size))
         self.response = np.zeros(size - peers.ghosts)
         """(own atoms,) Where each atom would go under the last forces scored, were it free to jump."""
@@ -104,8 +94,8 @@ class Certifier:
 
 
 @native
-def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int, parts: int) -> _Sums:
-    pull, prefetched = pulls[part], len(rows.atom) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
+def _score_rows(rows: KernelRows, rules: KernelPenalties, point: Point, pulls: Floats, part: int, parts: int) -> _Sums:
+    pull, prefetched = pulls[part], len(rows.column) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
     for atom in range(len(pull)):
         pull[atom] = 0
     objective = bound = undercut = coupling = near = missed_cost = violation = missed_violation = 0.0
@@ -115,16 +105,16 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
         level, norm = rows.offset[row], 0.0
         for k in span(rows.start, row):
             if np.int64(k) < prefetched:
-                prefetch(point.values, rows.atom[k + np.uint64(LOOK_AHEAD)])
-                prefetch(pull, rows.atom[k + np.uint64(LOOK_AHEAD)])
-            level += rows.coefficient[k] * point.values[rows.atom[k]]
+                prefetch(point.values, rows.column[k + np.uint64(LOOK_AHEAD)])
+                prefetch(pull, rows.column[k + np.uint64(LOOK_AHEAD)])
+            level += rows.coefficient[k] * point.values[rows.column[k]]
             norm += abs(rows.coefficient[k])
         rule, force, inside = rows.rule[row], point.multipliers[row], point.marks[row] == INSIDE
         weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
         coupling += norm > 0
         if not inside and force == 0 and not both and level < -MARGIN * norm:
             continue
-        distance = abs(level) if both else max(level, 0.0)
+        distance = hinge_distance(level, both)
         cap, give = limits(weight, squared)
         if norm == 0:
             force = 0.0 if weight == np.inf else level / give if give > 0 else np.sign(level) * cap
@@ -132,7 +122,7 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
         bound += force * (rows.offset[row] - give * force / 2)
         bound -= abs(force) * ROUNDING * (norm + abs(rows.offset[row]))
         for k in span(rows.start, row):
-            pull[rows.atom[k]] += rows.coefficient[k] * force
+            pull[rows.column[k]] += rows.coefficient[k] * force
         missed = not inside and norm > 0
         if missed:
             point.marks[row] = NEAR
@@ -142,7 +132,7 @@ def _score_rows(rows: Rows, rules: Rules, point: Point, pulls: Floats, part: int
             missed_violation = max(missed_violation, distance * missed)
             undercut += abs(force) * distance
         else:
-            cost = weight * distance * (distance if squared else 1.0)
+            cost = weight * hinge_loss(distance, squared)
             objective += cost
             missed_cost += cost * missed
     return objective, bound, undercut, coupling, near, missed_cost, violation, missed_violation
@@ -166,7 +156,7 @@ def _score_atoms(
 
 @native
 def _repair(
-    rows: Rows, two_sided: Mask, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
+    rows: KernelRows, two_sided: Mask, hard: Numbers, box: Box, point: Point, stiffness: Floats, direction: Floats
 ) -> None:
     """Atoms move in proportion to their step sizes, and ghosts not at all. One that reaches its bound stays there."""
     values = point.values
@@ -174,22 +164,22 @@ def _repair(
         for _ in range(REPAIR_ROUNDS if point.marks[row] == INSIDE else 0):
             level, norm = rows.offset[row], 0.0
             for k in span(rows.start, row):
-                level += rows.coefficient[k] * values[rows.atom[k]]
+                level += rows.coefficient[k] * values[rows.column[k]]
                 norm += abs(rows.coefficient[k])
             if (abs(level) if two_sided[rows.rule[row]] else level) <= ROUNDING * norm:
                 break
             for k in span(rows.start, row):  # summed first, as a row may repeat an atom
-                if rows.atom[k] < len(stiffness):
-                    direction[rows.atom[k]] -= level * rows.coefficient[k] / (stiffness[rows.atom[k]] + 1e-100)
+                if rows.column[k] < len(stiffness):
+                    direction[rows.column[k]] -= level * rows.coefficient[k] / (stiffness[rows.column[k]] + 1e-100)
             change = 0.0
             for k in span(rows.start, row):
-                atom = rows.atom[k]
+                atom = rows.column[k]
                 if values[atom] == (box.high[atom] if direction[atom] > 0 else box.low[atom]):
                     direction[atom] = 0
                 change += rows.coefficient[k] * direction[atom]
             length = -level / change if change * level < 0 else 0.0
             for k in span(rows.start, row):
-                atom = rows.atom[k]
+                atom = rows.column[k]
                 values[atom] = clip(values[atom] + length * direction[atom], box.low[atom], box.high[atom])
                 direction[atom] = 0
             if length == 0:

@@ -3,25 +3,27 @@
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by
+from mostly.program.hinges import KernelPenalties
 from mostly.solvers.convex.presolve import Box, Presolved
-from mostly.solvers.convex.problem import Rules
 
 
-def restore_forces(problem: Presolved, rules: Rules, multipliers: Floats, pull: Floats, response: Floats) -> Floats:
+def restore_forces(
+    problem: Presolved, rules: KernelPenalties, multipliers: Floats, pull: Floats, response: Floats
+) -> Floats:
     """The multipliers of all rows, given those that couple atoms, their `pull`, and the atoms' `response` to it."""
     rows, hard = problem.rows, problem.hard
     owned, restored = len(response), multipliers.copy()
     box = Box(*(ends[:owned] for ends in problem.box))  # type: ignore[arg-type]
     restored[problem.singles.row], rest = _own_forces(problem._replace(box=box), rules, pull[:owned], response)
     narrow = hard[rows.start[hard + 1] - rows.start[hard] == 1]
-    restored[narrow[rows.atom[rows.start[narrow]] < owned]] = 0
+    restored[narrow[rows.column[rows.start[narrow]] < owned]] = 0
     for bounding, end, side in [(box.low_row, box.low, -1), (box.high_row, box.high, 1)]:
         held = (bounding >= 0) & (response == end) & (side * rest > 0)
         restored[bounding[held]] = rest[held] / rows.coefficient[rows.start[bounding[held]]]
     return restored
 
 
-def _own_forces(problem: Presolved, rules: Rules, pull: Floats, response: Floats) -> tuple[Floats, Floats]:
+def _own_forces(problem: Presolved, rules: KernelPenalties, pull: Floats, response: Floats) -> tuple[Floats, Floats]:
     """The forces of the soft rows on one atom, and what they leave for the atom's bounds to balance."""
     singles, size = problem.singles, len(pull)
     atom, scale, weight = owners_from(singles.start), singles.scale, rules.weight[singles.rule]

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Offsets, owners_from, sum_by, take_segments
+from mostly.program.arrays import Floats, Numbers, Offsets, owners_from, sum_by, take_segments
+from mostly.program.hinges import KernelPenalties
 from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.presolve import Presolved
-from mostly.solvers.convex.problem import Numbers, Rules
 
 CLEARANCE = 1e-11
 """A proof's sum must exceed this share of the size of its terms, which is well above their rounding."""
@@ -60,7 +60,7 @@ def _pull_of(problem: Presolved, chosen: Numbers, weights: Floats, peers: Peers)
     rows = problem.rows
     start, entries = take_segments(rows.start, chosen.astype(np.int64))
     terms = rows.coefficient[entries] * weights[owners_from(start)]
-    pull = sum_by(rows.atom[entries], terms, len(problem.box.low))
+    pull = sum_by(rows.column[entries], terms, len(problem.box.low))
     peers.collect(pull)
     atoms = np.flatnonzero(pull != 0)
     return atoms, pull[atoms], np.abs(terms).sum()
@@ -93,14 +93,14 @@ def _run_interruptibly(highs: Any) -> None:
             highs.cancelSolve()
 
 
-def simplex_weights(problem: Presolved, rules: Rules, suspects: Numbers, seconds: float) -> Floats:
+def simplex_weights(problem: Presolved, rules: KernelPenalties, suspects: Numbers, seconds: float) -> Floats:
     """Have HiGHS minimise the total violation of this peer's rows. Its duals are checked like any other weights."""
     import highspy
     from scipy.sparse import csr_array, hstack, identity
 
     rows, box, count = problem.rows, problem.box, len(suspects)
     start, entries = take_segments(rows.start, suspects.astype(np.int64))
-    matrix = csr_array((rows.coefficient[entries], rows.atom[entries].astype(np.int64), start), (count, len(box.low)))
+    matrix = csr_array((rows.coefficient[entries], rows.column[entries].astype(np.int64), start), (count, len(box.low)))
     matrix = hstack([matrix, identity(count), -identity(count)], format="csr")
     matrix.sum_duplicates()
     highs = highspy.Highs()

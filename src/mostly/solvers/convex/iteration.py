@@ -7,10 +7,12 @@ from itertools import chain
 import numpy as np
 
 from mostly.program.arrays import Floats
+from mostly.program.hinges import KernelPenalties
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex import pacing
 from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
-from mostly.solvers.convex.problem import Reals, Rows, Rules, span
+from mostly.solvers.convex.problem import Reals, span
 from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
@@ -44,7 +46,13 @@ class Iteration:
     """The kernels of one working set, bound to its state."""
 
     def __init__(
-        self, rows: Rows, rules: Rules, pieces: Pieces, multipliers: Floats, working: Working, peers: Peers
+        self,
+        rows: KernelRows,
+        rules: KernelPenalties,
+        pieces: Pieces,
+        multipliers: Floats,
+        working: Working,
+        peers: Peers,
     ) -> None:
         size, count, real = len(pieces.current), len(working.origin), working.offset.dtype
         self.working, self.parts = working, len(working.cuts) - 1

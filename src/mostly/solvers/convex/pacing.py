@@ -9,8 +9,10 @@ must go. The last stretch stands in for both.
 import numpy as np
 
 from mostly.program.arrays import Floats
+from mostly.program.hinges import KernelPenalties
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.pieces import Pieces
-from mostly.solvers.convex.problem import Reals, Rows, Rules, clip, limits, span
+from mostly.solvers.convex.problem import Reals, clip, limits, span
 from mostly.solvers.convex.steps import State, look_ahead
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
@@ -43,8 +45,8 @@ def _norm(working: Working, row: int) -> float:
 
 @native
 def weigh_rows(
-    rows: Rows,
-    rules: Rules,
+    rows: KernelRows,
+    rules: KernelPenalties,
     multipliers: Floats,
     working: Working,
     state: State,

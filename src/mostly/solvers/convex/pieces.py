@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.program.arrays import Floats, Offsets, offsets_from
+from mostly.program.hinges import KernelPenalties
 from mostly.solvers.convex.presolve import Box, Singles
-from mostly.solvers.convex.problem import Rules, clip, portion, span
+from mostly.solvers.convex.problem import clip, portion, span
 from mostly.solvers.native import native
 
 
@@ -58,7 +59,7 @@ def _hinge(weight: float, squared: bool, steepness: float, past: float) -> tuple
 
 
 @native
-def weigh_pieces(singles: Singles, rules: Rules, pieces: Pieces, part: int, parts: int) -> None:
+def weigh_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: int, parts: int) -> None:
     """Sum rising hinges upwards and falling ones downwards. Sums only grow, so heavy rows never cancel light ones."""
     left = pieces.left
     for atom in portion(len(pieces.current), part, parts):

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
+from mostly.program.arrays import Floats, Ints, Mask, Numbers, Offsets, offsets_from
+from mostly.program.hinges import KernelPenalties
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.peers import Peers
-from mostly.solvers.convex.problem import ROUNDING, Numbers, Rows, Rules, clip, is_single, parts_for, portion, span
+from mostly.solvers.convex.problem import ROUNDING, clip, is_single, parts_for, portion, span
 from mostly.solvers.native import native
 from mostly.solvers.threads import Team
 
@@ -39,7 +41,7 @@ class Shortfall(NamedTuple):
 
 
 class Presolved(NamedTuple):
-    rows: Rows
+    rows: KernelRows
     box: Box
     singles: Singles
     hard: Numbers
@@ -47,7 +49,7 @@ class Presolved(NamedTuple):
     shortfall: Shortfall
 
 
-def presolve(rows: Rows, size: int, rules: Rules, team: Team, peers: Peers) -> Presolved:
+def presolve(rows: KernelRows, size: int, rules: KernelPenalties, team: Team, peers: Peers) -> Presolved:
     is_hard = np.isinf(rules.weight)
     hard = np.flatnonzero(is_hard[rows.rule] if is_hard.any() else ()).astype(np.uint32)
     box = tighten_box(rows, size, rules, hard)
@@ -57,14 +59,14 @@ def presolve(rows: Rows, size: int, rules: Rules, team: Team, peers: Peers) -> P
     return Presolved(rows, box, fold_singles(rows, is_hard, team), hard, shortfall)
 
 
-def tighten_box(rows: Rows, size: int, rules: Rules, hard: Numbers) -> Box:
+def tighten_box(rows: KernelRows, size: int, rules: KernelPenalties, hard: Numbers) -> Box:
     """Turn hard rows on one atom into its bounds. Of two that contradict each other, the first wins."""
     box = Box(np.zeros(size), np.ones(size), np.full(size, -1, np.int32), np.full(size, -1, np.int32))
     _tighten(rows, rules, hard, box)
     return box
 
 
-def excuse_shortfall(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> tuple[Rows, Shortfall]:
+def excuse_shortfall(rows: KernelRows, rules: KernelPenalties, hard: Numbers, box: Box) -> tuple[KernelRows, Shortfall]:
     """Shift each hard row that cannot hold within the box until it just can.
 
     Evidence such as three shares of 0.333334 misses by less than the tolerance, and should not make a model
@@ -79,7 +81,7 @@ def excuse_shortfall(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> tuple
     return rows, shortfall
 
 
-def fold_singles(rows: Rows, is_hard: Mask, team: Team) -> Singles:
+def fold_singles(rows: KernelRows, is_hard: Mask, team: Team) -> Singles:
     """Hand each atom the soft rows that read only it."""
     counts = np.zeros(rows.owned[0], np.int64)
     _count_singles(rows, is_hard, counts)
@@ -94,10 +96,10 @@ def fold_singles(rows: Rows, is_hard: Mask, team: Team) -> Singles:
 
 
 @native
-def _tighten(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> None:
+def _tighten(rows: KernelRows, rules: KernelPenalties, hard: Numbers, box: Box) -> None:
     for row in hard:
         if is_single(rows, row):
-            atom, scale = rows.atom[rows.start[row]], rows.coefficient[rows.start[row]]
+            atom, scale = rows.column[rows.start[row]], rows.coefficient[rows.start[row]]
             knot = clip(-rows.offset[row] / scale, box.low[atom], box.high[atom])
             both = rules.two_sided[rows.rule[row]]
             if (both or scale > 0) and knot < box.high[atom]:
@@ -107,13 +109,13 @@ def _tighten(rows: Rows, rules: Rules, hard: Numbers, box: Box) -> None:
 
 
 @native
-def _nearest_levels(rows: Rows, rules: Rules, hard: Numbers, box: Box, level: Floats) -> None:
+def _nearest_levels(rows: KernelRows, rules: KernelPenalties, hard: Numbers, box: Box, level: Floats) -> None:
     for place in range(len(hard)):
         row = hard[place]
         least = most = rows.offset[row]
         size = abs(least)
         for k in span(rows.start, row):
-            scale, low, high = rows.coefficient[k], box.low[rows.atom[k]], box.high[rows.atom[k]]
+            scale, low, high = rows.coefficient[k], box.low[rows.column[k]], box.high[rows.column[k]]
             least += scale * (low if scale > 0 else high)
             most += scale * (high if scale > 0 else low)
             size += abs(scale)
@@ -122,18 +124,18 @@ def _nearest_levels(rows: Rows, rules: Rules, hard: Numbers, box: Box, level: Fl
 
 
 @native
-def _count_singles(rows: Rows, is_hard: Mask, counts: Offsets) -> None:
+def _count_singles(rows: KernelRows, is_hard: Mask, counts: Offsets) -> None:
     for row in range(len(rows.rule)):
         if is_single(rows, row) and not is_hard[rows.rule[row]]:
-            counts[rows.atom[rows.start[row]]] += 1
+            counts[rows.column[rows.start[row]]] += 1
 
 
 @native
-def _collect_singles(rows: Rows, is_hard: Mask, free: Offsets, singles: Singles, part: int, parts: int) -> None:
+def _collect_singles(rows: KernelRows, is_hard: Mask, free: Offsets, singles: Singles, part: int, parts: int) -> None:
     mine = portion(len(free), part, parts)
     for row in range(len(rows.rule)):
         if is_single(rows, row) and not is_hard[rows.rule[row]]:
-            atom, scale = rows.atom[rows.start[row]], rows.coefficient[rows.start[row]]
+            atom, scale = rows.column[rows.start[row]], rows.coefficient[rows.start[row]]
             if mine.start <= atom < mine.stop:
                 k = free[atom]
                 free[atom] += 1

@@ -5,12 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Mask, Offsets
-from mostly.program.hinges import Hinges
+from mostly.program.arrays import Floats
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.peers import Peers
-
-Numbers = NDArray[np.uint32]
-"""Numbers of rows, rules and atoms. They are unsigned so that kernels need not test for negative indices."""
 
 Reals = NDArray[np.floating[Any]]
 """Single or double precision, whichever the iteration runs in."""
@@ -25,24 +22,6 @@ LOOK_AHEAD = 96
 """An atom is sent for this many entries before it is needed. Once atoms outgrow the cache, that halves the time."""
 
 
-class Rows(NamedTuple):
-    """The arrays of `Hinges`, shared with it."""
-
-    start: Offsets
-    atom: Numbers
-    coefficient: Floats
-    offset: Floats
-    rule: Numbers
-    owned: Offsets
-    """(1,) How many of the atoms are this peer's own. The rest are ghosts."""
-
-
-class Rules(NamedTuple):
-    weight: Floats
-    squared: Mask
-    two_sided: Mask
-
-
 class Scales(NamedTuple):
     """The range of the soft weights above 0."""
 
@@ -52,30 +31,11 @@ class Scales(NamedTuple):
     heaviest: float
 
 
-def scales_of(rows: Rows, weight: Floats, peers: Peers) -> Scales:
+def scales_of(rows: KernelRows, weight: Floats, peers: Peers) -> Scales:
     counts, sample = (weight > 0) & (weight < np.inf), rows.rule[:: 1 + len(rows.rule) // 256]
     found = peers.gather((weight[counts], weight[sample[counts[sample]]]))
     soft, seen = (np.sort(np.concatenate(arrays)).tolist() for arrays in zip(*found, strict=True))
     return Scales(soft[0], seen[len(seen) // 2] if seen else soft[0], soft[-1]) if soft else Scales(1.0, 1.0, 1.0)
-
-
-def rows_of(hinges: Hinges, size: int, ghosts: int, rules: int) -> Rows:
-    """Kernels check no index, so the rows are checked here."""
-    rows = Rows(
-        np.require(hinges.start, np.int64, ("C", "A")),
-        np.require(hinges.index, np.int32, ("C", "A")).view(np.uint32),
-        np.require(hinges.coefficient, np.float64, ("C", "A")),
-        np.require(hinges.offset, np.float64, ("C", "A")),
-        np.require(hinges.rule, np.int32, ("C", "A")).view(np.uint32),
-        np.array([size - ghosts], np.int64),
-    )
-    if not len(rows.start) - 1 == len(rows.offset) == len(rows.rule):
-        raise ValueError("the rows' arrays differ in length")
-    if not rows.start[-1] == len(rows.atom) == len(rows.coefficient):
-        raise ValueError("the rows' entries differ in number from their offsets")
-    if (len(rows.atom) and rows.atom.max() >= size) or (len(rows.rule) and rows.rule.max() >= rules):
-        raise ValueError("a row names a value or a rule that does not exist")
-    return rows
 
 
 def parts_for(entries: int, atoms: int, workers: int) -> int:
@@ -97,10 +57,10 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-def is_single(rows: Rows, row: int) -> bool:
+def is_single(rows: KernelRows, row: int) -> bool:
     """Whether the row reads just one atom, and that is no ghost. Such rows are folded into their atom."""
     first = rows.start[row]
-    return rows.start[row + 1] - first == 1 and rows.coefficient[first] != 0 and rows.atom[first] < rows.owned[0]
+    return rows.start[row + 1] - first == 1 and rows.coefficient[first] != 0 and rows.column[first] < rows.owned[0]
 
 
 def limits(weight: float, squared: bool) -> tuple[float, float]:

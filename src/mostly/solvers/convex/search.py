@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mostly import progress
+from mostly.program.hinges import KernelPenalties
 from mostly.settings import Settings
 from mostly.solvers.convex import infeasibility
 from mostly.solvers.convex.certificate import Certifier, Point, Report
@@ -16,7 +17,7 @@ from mostly.solvers.convex.iteration import Iteration
 from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.presolve import Presolved
-from mostly.solvers.convex.problem import GRAIN, Rules, Scales
+from mostly.solvers.convex.problem import GRAIN, Scales
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.convex.working_set import INSIDE, NEAR, gather_working_set
 from mostly.solvers.threads import Team
@@ -63,10 +64,10 @@ class Search:
     """Improves `point` in place. The working set only grows, and is kept from one solve to the next."""
 
     def __init__(
-        self, problem: Presolved, rules: Rules, pieces: Pieces, point: Point, workers: int, peers: Peers
+        self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Point, workers: int, peers: Peers
     ) -> None:
         self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
-        self._peers, sizes = peers, np.array([len(problem.rows.atom), len(pieces.current), len(problem.hard)])
+        self._peers, sizes = peers, np.array([len(problem.rows.column), len(pieces.current), len(problem.hard)])
         self._entries, self._atoms, self._hard = peers.total(sizes).tolist()
         self.work = self._entries + EXCHANGE * peers.any(peers.ghosts)
         """About what an iteration over all rows costs, in entries."""

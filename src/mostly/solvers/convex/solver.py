@@ -14,7 +14,7 @@ from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.peers import ALONE, Peers
 from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
 from mostly.solvers.convex.presolve import presolve
-from mostly.solvers.convex.problem import Rules, rows_of, scales_of
+from mostly.solvers.convex.problem import scales_of
 from mostly.solvers.convex.search import Run, Search, Watch
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.solution import Solution, Status
@@ -32,12 +32,10 @@ class ConvexSolver:
 
     def __init__(self, rows: Hinges, size: int, penalties: Penalties, peers: Peers = ALONE) -> None:
         self._hinges, self._penalties, self._peers = rows, penalties, peers
-        self._rows = rows_of(rows, size, peers.ghosts, len(penalties))
-        self._rules = Rules(
-            np.array(penalties.weight, np.float64),
-            np.array(penalties.squared, np.bool_),
-            np.array(penalties.two_sided, np.bool_),
-        )
+        self._rows = rows.for_kernel(size, peers.ghosts)
+        if self._rows.rule.max(initial=0) >= len(penalties) and len(rows):
+            raise ValueError("a row names a rule that does not exist")
+        self._rules = penalties.for_kernel()._replace(weight=np.array(penalties.weight, np.float64))
         self._point = Point(np.zeros(size), np.zeros(len(rows)), np.zeros(len(rows), np.uint8))
         self._search: Search | None = None
         self._read: Mask | None = None

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Mask, Offsets, offsets_from
-from mostly.solvers.convex.problem import LOOK_AHEAD, Numbers, Reals, Rows, is_single, parts_for, span
+from mostly.program.arrays import Mask, Numbers, Offsets, offsets_from
+from mostly.program.sparse import KernelRows
+from mostly.solvers.convex.problem import LOOK_AHEAD, Reals, is_single, parts_for, span
 from mostly.solvers.native import native
 from mostly.solvers.threads import Team
 
@@ -38,13 +39,13 @@ class Working(NamedTuple):
     """(parts + 1,) Where each thread's rows begin."""
 
 
-def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team) -> Working:
+def gather_working_set(rows: KernelRows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team) -> Working:
     """Copy the marked rows that couple atoms, and mark them INSIDE. Their penalties are still to be filled in."""
     counts = np.zeros((3, (size >> STRIPE) + 1), np.int64)
     _count(rows, marks, counts)
     free = offsets_from(counts.ravel())
     count, ends = int(free[-1]), np.cumsum(counts.sum(axis=1))
-    narrowest: Any = np.uint32 if len(rows.atom) < 2**32 else np.int64
+    narrowest: Any = np.uint32 if len(rows.column) < 2**32 else np.int64
     origin, start = np.empty(count, np.uint32), np.zeros(count + 1, narrowest)
     _order(rows, marks, free[:-1].reshape(counts.shape), origin, start)
     entries = int(np.cumsum(start, dtype=narrowest, out=start)[-1])
@@ -64,14 +65,14 @@ def gather_working_set(rows: Rows, size: int, marks: Marks, real: type[np.floati
     return working
 
 
-def _bucket(rows: Rows, row: int) -> tuple[int, int]:
+def _bucket(rows: KernelRows, row: int) -> tuple[int, int]:
     first, end = rows.start[row], rows.start[row + 1]
     group = end - first - 2 if 2 <= end - first <= 3 else 2
-    return group, rows.atom[first] >> STRIPE
+    return group, rows.column[first] >> STRIPE
 
 
 @native
-def _count(rows: Rows, marks: Marks, counts: Offsets) -> None:
+def _count(rows: KernelRows, marks: Marks, counts: Offsets) -> None:
     for row in range(len(marks)):
         if marks[row] != FAR:
             if rows.start[row] == rows.start[row + 1] or is_single(rows, row):
@@ -82,7 +83,7 @@ def _count(rows: Rows, marks: Marks, counts: Offsets) -> None:
 
 
 @native
-def _order(rows: Rows, marks: Marks, free: Offsets, origin: Numbers, widths: NDArray[np.integer]) -> None:
+def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, widths: NDArray[np.integer]) -> None:
     for row in range(len(marks)):
         if marks[row] == INSIDE:
             bucket = _bucket(rows, row)
@@ -92,10 +93,10 @@ def _order(rows: Rows, marks: Marks, free: Offsets, origin: Numbers, widths: NDA
 
 
 @native
-def _copy(rows: Rows, working: Working, part: int, parts: int) -> None:
+def _copy(rows: KernelRows, working: Working, part: int, parts: int) -> None:
     for place in span(working.cuts, part):
         row, to = working.origin[place], working.start[place]
         working.offset[place] = rows.offset[row]
         for k in span(rows.start, row):
-            working.atom[to], working.coefficient[to] = rows.atom[k], rows.coefficient[k]
+            working.atom[to], working.coefficient[to] = rows.column[k], rows.coefficient[k]
             to += 1

@@ -6,9 +6,10 @@ import numpy as np
 
 from mostly.program.arrays import Floats, Offsets, offsets_from, owners_from
 from mostly.program.graph import Graph, Kind
-from mostly.program.hinges import Penalties
+from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms, value_bounds
+from mostly.program.sparse import SparseRows
+from mostly.solvers.graph import value_bounds
 from mostly.solvers.graph.parts import split_two_sided
 
 
@@ -19,22 +20,22 @@ def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
         return program, origin, 0.0
     program, mirrored = split_two_sided(program, program.penalties.weight[program.rows.rule] < 0)
     origin, rows, penalties = np.append(origin, mirrored), program.rows, program.penalties
-    levels, rewarded = Forms.of_rows(rows), penalties.weight[rows.rule] < 0
+    rewarded = penalties.weight[rows.rule] < 0
     rule, squared = rows.rule[rewarded], penalties.squared[rows.rule[rewarded]]
-    farthest = np.maximum(levels[rewarded].span(*value_bounds(program))[1], 1.0)
+    farthest = np.maximum(rows[rewarded].span(*value_bounds(program))[1], 1.0)
 
-    shares = levels[rewarded] * (1 / farthest)
+    shares = rows[rewarded] * (1 / farthest)
     share = program.atoms + len(program.graph) + np.arange(len(rule))
     graph = _with_nodes(program.graph, Kind.SUM, shares)
-    twice = Forms.variables(share[squared].repeat(2)).totals(np.arange(0, 2 * squared.sum() + 1, 2))
+    twice = SparseRows.variables(share[squared].repeat(2)).totals(np.arange(0, 2 * squared.sum() + 1, 2))
     share[squared] = program.atoms + len(graph) + np.arange(len(twice))
     graph = _with_nodes(graph, Kind.PRODUCT, twice)
 
     most = np.where(squared, farthest**2, farthest)
-    levels = Forms.stack(levels[~rewarded], (-Forms.variables(share) + 1.0) * most)
+    levels = SparseRows.stack(rows[~rewarded], (-SparseRows.variables(share) + 1.0) * most)
     positive = replace(
         program,
-        rows=levels.as_rows(np.append(rows.rule[~rewarded], rule)),
+        rows=Hinges.of(levels, np.append(rows.rule[~rewarded], rule)),
         penalties=Penalties(np.abs(penalties.weight), penalties.squared & (penalties.weight >= 0), penalties.two_sided),
         graph=graph,
     )
@@ -49,7 +50,7 @@ def reward_forces(program: Program, levels: Floats) -> Floats:
     return slope * np.where(penalties.squared[rule], 2 * np.abs(levels), 1.0)
 
 
-def _with_nodes(graph: Graph, kind: Kind, forms: Forms) -> Graph:
+def _with_nodes(graph: Graph, kind: Kind, forms: SparseRows) -> Graph:
     """One more node for each form, whose inputs are its terms and then its offset, unless that is 0."""
     constant = np.flatnonzero(forms.offset != 0)
     owner = np.append(owners_from(forms.start), constant)

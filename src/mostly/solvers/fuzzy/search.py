@@ -6,11 +6,13 @@ import numpy as np
 
 from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import Kind
+from mostly.program.hinges import Hinges
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.progress import Update
 from mostly.solvers.continuous.constraints import constraints_of
 from mostly.solvers.fuzzy.starts import LocalSearch
-from mostly.solvers.graph import Forms, Part, evaluate, freeze, polarities
+from mostly.solvers.graph import Part, evaluate, freeze, polarities
 from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Point
@@ -99,8 +101,8 @@ def _helpful_implications(program: Program) -> Mask:
 def _holding(program: Program, holds: Mask) -> Program:
     """With the marked implications as the constant 1, and hard rows that keep them so."""
     graph = program.graph
-    inputs, first = Forms.of_inputs(graph), graph.start[:-1][holds]
-    levels = Forms.stack(Forms.of_rows(program.rows), inputs[first] - inputs[first + 1])
-    rows = levels.as_rows(np.append(program.rows.rule, np.full(len(first), len(program.penalties))))
+    inputs, first = graph.inputs(), graph.start[:-1][holds]
+    levels = SparseRows.stack(program.rows, inputs[first] - inputs[first + 1])
+    rows = Hinges.of(levels, np.append(program.rows.rule, np.full(len(first), len(program.penalties))))
     held = replace(program, rows=rows, penalties=with_rule(program.penalties, np.inf))
     return unfold(freeze(held, holds, np.ones(len(graph))))[0]

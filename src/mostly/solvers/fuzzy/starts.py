@@ -4,6 +4,7 @@ import numpy as np
 
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.continuous.constraints import constraints_of
@@ -11,7 +12,7 @@ from mostly.solvers.continuous.directions import ALWAYS, Lines, null_space
 from mostly.solvers.continuous.landscape import Landscape, Walker, work_along
 from mostly.solvers.continuous.slices import anneal
 from mostly.solvers.fuzzy.greedy import descend
-from mostly.solvers.graph import Forms, score
+from mostly.solvers.graph import score
 from mostly.solvers.streams import new_stream
 
 # Effort is counted in entries read, never in seconds, so that the answer does not depend on the machine.
@@ -40,13 +41,13 @@ class LocalSearch:
         weights = weights[(weights > 0) & (weights < np.inf)]
         self._weights = np.quantile(weights, [0.1, 1.0]) if len(weights) else np.ones(2)
 
-    def _directions(self) -> Forms:
+    def _directions(self) -> SparseRows:
         """The axes of the free atoms, and two bases that keep the equalities."""
         levels, equal, atoms = self.constraints.levels, self.constraints.equal, self._program.atoms
         room, random = np.ones(atoms), np.random.default_rng(self._settings.seed)
         free = np.bincount(levels[equal].index, minlength=atoms) == 0
         bases = [null_space(levels[equal], room, random) for _ in range(2)]
-        return Forms.stack(Forms.variables(np.flatnonzero(free)), *bases)
+        return SparseRows.stack(SparseRows.variables(np.flatnonzero(free)), *bases)
 
     def from_starts(self, values: Floats) -> list[Floats]:
         """Where each start ends. The first descends from `values`; the others forget them, and most are annealed."""

@@ -2,14 +2,12 @@
 
 from mostly.solvers.graph.bounds import value_bounds
 from mostly.solvers.graph.derivatives import input_slopes, pull_back, value_forces
-from mostly.solvers.graph.forms import Forms
 from mostly.solvers.graph.nodes import Wiring, evaluate, node_value, score, wiring_of
 from mostly.solvers.graph.parts import Components, Part, extract, find_components, fold_constants, freeze
 from mostly.solvers.graph.structure import layers_of, polarities
 
 __all__ = [
     "Components",
-    "Forms",
     "Part",
     "Wiring",
     "evaluate",

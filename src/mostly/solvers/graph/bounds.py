@@ -5,7 +5,6 @@ import numpy as np
 from mostly.program.arrays import Floats, owners_from, sum_by
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
-from mostly.solvers.graph.forms import Forms
 from mostly.solvers.graph.nodes import Wiring, fill_nodes, wiring_of
 from mostly.solvers.graph.structure import Layer, input_directions, layers_of
 
@@ -15,7 +14,7 @@ def value_bounds(program: Program, lower: Floats | float = 0.0, upper: Floats | 
     atoms, graph = program.atoms, program.graph
     least, most = np.zeros((2, atoms + len(graph)))
     least[:atoms], most[:atoms] = lower, upper
-    wiring, inputs, direction = wiring_of(program), Forms.of_inputs(graph), input_directions(graph)
+    wiring, inputs, direction = wiring_of(program), graph.inputs(), input_directions(graph)
     for layer in layers_of(program):
         low, high = inputs[layer.inputs].span(least, most)
         bounds = _layer_bounds(wiring, layer, direction[layer.inputs], low, high)

@@ -7,7 +7,6 @@ import numpy as np
 from mostly.program.arrays import Floats, Ints, Offsets, owners_from, sum_by
 from mostly.program.graph import SLACK, Graph, Kind, ramp
 from mostly.program.program import Program
-from mostly.solvers.graph.forms import Forms
 from mostly.solvers.graph.structure import layers_of, node_thresholds
 
 
@@ -41,7 +40,7 @@ def pull_back(program: Program, values: Floats, derivative: Floats) -> tuple[Flo
 def input_slopes(program: Program, values: Floats) -> Slopes:
     """Each node's own slopes, at `values` as `evaluate` gives them."""
     graph = program.graph
-    inputs, owner = Forms.of_inputs(graph).at(values), owners_from(graph.start)
+    inputs, owner = graph.inputs().at(values), owners_from(graph.start)
     kind, result = graph.kind[owner], values[program.atoms :][owner]
     slopes = Slopes(np.zeros(len(inputs)), np.zeros((len(graph), 2)))
     slopes.inputs[(kind == Kind.TOTAL) | ((kind == Kind.SUM) & (result > 0) & (result < 1))] = 1.0

@@ -1,17 +1,15 @@
 """The value of a node, in a form that samplers and local search can call from their own `@native` kernels."""
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.program.arrays import Floats, Ints, Offsets, plain
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.solvers.graph.structure import node_thresholds
 from mostly.solvers.native import native
-
-_T = TypeVar("_T", bound=np.generic)
 
 # Plain integers compile faster than members of an enumeration.
 _SUM, _TOTAL, _MINIMUM, _MAXIMUM = int(Kind.SUM), int(Kind.TOTAL), int(Kind.MINIMUM), int(Kind.MAXIMUM)
@@ -30,11 +28,6 @@ class Wiring(NamedTuple):
     high: Floats  # (nodes,)
     order: Offsets
     """Room to sort the members of an OWA node. Each thread needs a wiring of its own."""
-
-
-def plain(array: NDArray[np.generic], dtype: type[_T]) -> NDArray[_T]:
-    """Contiguous and writable, since any other layout would compile a kernel again."""
-    return np.require(array, dtype, ["C", "W"])
 
 
 def wiring_of(program: Program) -> Wiring:

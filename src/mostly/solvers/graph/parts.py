@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by, take_segments
 from mostly.program.graph import Graph
-from mostly.program.hinges import Penalties
+from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.bounds import value_bounds
-from mostly.solvers.graph.forms import Forms
 from mostly.solvers.graph.structure import layers_of
 
 
@@ -74,17 +74,17 @@ def extract(program: Program, rows: NDArray[np.integer]) -> Part:
 
 def freeze(program: Program, nodes: Mask, node_values: Floats) -> Program:
     """Put constants in place of the marked nodes, and drop the nodes left unread. Atoms and rows keep their numbers."""
-    graph, levels = program.graph, Forms.of_rows(program.rows)
+    graph, rows = program.graph, program.rows
     fixed = np.concatenate([np.zeros(program.atoms, bool), nodes, [True]])  # the last is for constant inputs
     constant = np.concatenate([np.zeros(program.atoms), np.where(nodes, node_values, 0.0), [0.0]])
-    levels = replace(levels.keep(~fixed[levels.index]), offset=levels.at(constant))
+    levels = replace(rows.keep(~fixed[rows.index]), offset=rows.at(constant))
     graph = replace(
         graph,
         child=np.where(fixed[graph.child], -1, graph.child),
         scale=np.where(fixed[graph.child], 0.0, graph.scale),
         shift=graph.shift + graph.scale * constant[graph.child],
     )
-    frozen = replace(program, rows=levels.as_rows(program.rows.rule), graph=graph)
+    frozen = replace(program, rows=Hinges.of(levels, program.rows.rule), graph=graph)
     read = _values_read(frozen)
     read[: program.atoms] = True
     return _keep_values(frozen, read)
@@ -102,14 +102,14 @@ def split_two_sided(program: Program, chosen: Mask) -> tuple[Program, Offsets]:
     split = np.flatnonzero(penalties.two_sided[rows.rule] & chosen)
     if not len(split):
         return program, split
-    rule, levels = rows.rule.copy(), Forms.of_rows(rows)
+    rule = rows.rule.copy()
     rule[split] += len(penalties)
     twins = Penalties(
         np.tile(penalties.weight, 2),
         np.tile(penalties.squared, 2),
         np.append(penalties.two_sided, np.zeros(len(penalties), bool)),
     )
-    rows = Forms.stack(levels, -levels[split]).as_rows(np.append(rule, rule[split]))
+    rows = Hinges.of(SparseRows.stack(rows, -rows[split]), np.append(rule, rule[split]))
     return replace(program, rows=rows, penalties=twins), split
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, take_segments
 from mostly.program.graph import SLACK, Kind
+from mostly.program.hinges import Hinges
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.bounds import value_bounds
-from mostly.solvers.graph.forms import Forms
 from mostly.solvers.graph.parts import fold_constants, freeze
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
 
@@ -27,7 +28,7 @@ _MOST_COPIES = 20_000  # entries that writing one shared node into its readers m
 class _Sides:
     """Side n is the value of node n, and side `nodes + n` is 1 minus it."""
 
-    options: Forms
+    options: SparseRows
     start: Offsets
     capped: Mask
     """The side is the largest option only up to 1."""
@@ -44,7 +45,8 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
     program = fold_constants(program)
     bounds = value_bounds(program)
     sides, rule = _sides_of(program, bounds), program.rows.rule
-    levels, origin = Forms.of_rows(program.rows), np.arange(len(rule))
+    levels: SparseRows = program.rows
+    origin = np.arange(len(rule))
     finished, origins = [], []
     for _ in range(_MOST_ROUNDS):
         levels = levels.merged()
@@ -56,13 +58,13 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
             break
     origin = np.concatenate([*origins, origin])
     order = np.argsort(origin, kind="stable")
-    unfolded = replace(program, rows=Forms.stack(*finished, levels)[order].as_rows(rule[origin[order]]))
+    unfolded = replace(program, rows=Hinges.of(SparseRows.stack(*finished, levels)[order], rule[origin[order]]))
     return freeze(unfolded, np.zeros(len(program.graph), bool), np.zeros(len(program.graph))), origin[order]
 
 
 def _unfold_once(
-    program: Program, sides: _Sides, bounds: tuple[Floats, Floats], levels: Forms, rule: Ints
-) -> tuple[Forms, Offsets, Mask]:
+    program: Program, sides: _Sides, bounds: tuple[Floats, Floats], levels: SparseRows, rule: Ints
+) -> tuple[SparseRows, Offsets, Mask]:
     """The new rows, the row that each comes from, and the rows that stay as they are."""
     owner, penalties = owners_from(levels.start), program.penalties
     entry = np.flatnonzero((levels.index >= program.atoms) & ~penalties.two_sided[rule][owner])
@@ -99,10 +101,10 @@ def _unfold_once(
 
 def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _Sides:
     graph, count = program.graph, len(program.graph)
-    inputs, owner = Forms.of_inputs(graph), owners_from(graph.start)
+    inputs, owner = graph.inputs(), owners_from(graph.start)
     linear, argument = _arguments(program, inputs)
     clipped = np.tile(graph.kind[linear] != Kind.TOTAL, 2)
-    linear, argument = np.append(linear, count + linear), Forms.stack(argument, -argument + 1.0)
+    linear, argument = np.append(linear, count + linear), SparseRows.stack(argument, -argument + 1.0)
     least, most = argument.merged().span(*bounds)
     floored = linear[clipped & (least < -_ROUNDING)]
     capped = np.zeros(2 * count, bool)
@@ -112,8 +114,8 @@ def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _Sides:
     down = np.isin(graph.kind[owner], (Kind.MINIMUM, Kind.PRODUCT))
     is_residuum = np.isin(graph.kind, (Kind.GODEL_IMPLIES, Kind.PRODUCT_IMPLIES))
     residua, first = count + np.flatnonzero(is_residuum), graph.start[:-1][is_residuum]
-    zeros = Forms.constants(np.zeros(len(floored) + len(residua)))
-    options = Forms.stack(argument, inputs[up], -inputs[down] + 1.0, inputs[first] - inputs[first + 1], zeros)
+    zeros = SparseRows.constants(np.zeros(len(floored) + len(residua)))
+    options = SparseRows.stack(argument, inputs[up], -inputs[down] + 1.0, inputs[first] - inputs[first + 1], zeros)
     side = np.concatenate([linear, owner[up], count + owner[down], residua, floored, residua])
     nowhere = np.zeros(count, bool)
     return _Sides(
@@ -125,17 +127,17 @@ def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _Sides:
     )
 
 
-def _arguments(program: Program, inputs: Forms) -> tuple[Offsets, Forms]:
+def _arguments(program: Program, inputs: SparseRows) -> tuple[Offsets, SparseRows]:
     """The nodes that are an affine form, clipped or not, and those forms."""
     graph, (low, high) = program.graph, node_thresholds(program)
     sums = np.flatnonzero((graph.kind == Kind.SUM) | (graph.kind == Kind.TOTAL))
     ramps = np.flatnonzero((graph.kind == Kind.RATIO) & (high > low) & ~unknown_denominators(graph))
     first = graph.start[ramps]
     ratios = (inputs[first] * (1 / graph.shift[first + 1]) - low[ramps]) * (1 / (high - low)[ramps])
-    return np.append(sums, ramps), Forms.stack(inputs.totals(graph.start)[sums], ratios)
+    return np.append(sums, ramps), SparseRows.stack(inputs.totals(graph.start)[sums], ratios)
 
 
-def _equivalences(program: Program, inputs: Forms, bounds: tuple[Floats, Floats]) -> Mask:
+def _equivalences(program: Program, inputs: SparseRows, bounds: tuple[Floats, Floats]) -> Mask:
     """The minima of two sums of which one always reaches 1, as in `A <-> B`."""
     graph = program.graph
     is_sum = np.concatenate([np.zeros(program.atoms, bool), graph.kind == Kind.SUM, [False]])

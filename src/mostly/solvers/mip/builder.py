@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from
-from mostly.solvers.graph import Forms
+from mostly.program.sparse import SparseRows
 
 MARGIN = 1e-7
 """A strict inequality must hold by this much. Bounds say nothing of the points that lie closer to a jump."""
@@ -29,37 +29,37 @@ class Outcome:
 class Builder:
     def __init__(self) -> None:
         self._lower, self._upper, self._integer = np.zeros(0), np.zeros(0), np.zeros(0, bool)
-        self._constraints = [Forms.constants(np.zeros(0))]
+        self._constraints = [SparseRows.constants(np.zeros(0))]
         self.has_jumps = False
 
-    def columns(self, lower: Floats, upper: Floats, integer: Mask | bool = False) -> Forms:
+    def columns(self, lower: Floats, upper: Floats, integer: Mask | bool = False) -> SparseRows:
         first = len(self._lower)
         self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
         self._integer = np.append(self._integer, np.broadcast_to(integer, len(lower)))
-        return Forms.variables(np.arange(first, len(self._lower)))
+        return SparseRows.variables(np.arange(first, len(self._lower)))
 
-    def fractions(self, count: int, *, integer: bool = False) -> Forms:
+    def fractions(self, count: int, *, integer: bool = False) -> SparseRows:
         """New columns in [0, 1], or in {0, 1}."""
         return self.columns(np.zeros(count), np.ones(count), integer)
 
-    def span(self, forms: Forms) -> tuple[Floats, Floats]:
+    def span(self, forms: SparseRows) -> tuple[Floats, Floats]:
         return forms.span(self._lower, self._upper)
 
-    def at_most(self, left: Forms, right: Forms | Floats | float) -> None:
+    def at_most(self, left: SparseRows, right: SparseRows | Floats | float) -> None:
         self._constraints.append(left - right)
 
-    def at_most_if(self, switch: Forms, left: Forms, right: Forms | Floats | float) -> None:
+    def at_most_if(self, switch: SparseRows, left: SparseRows, right: SparseRows | Floats | float) -> None:
         """`left <= right` wherever the binary `switch` is 1."""
         excess = left - right
         self.at_most(excess, (-switch + 1.0) * np.maximum(self.span(excess)[1], 0.0))
 
-    def at_most_largest(self, value: Forms, options: Forms, start: Offsets) -> None:
+    def at_most_largest(self, value: SparseRows, options: SparseRows, start: Offsets) -> None:
         """Each value is at most the largest of its run of options."""
         chosen = self.fractions(len(options), integer=True)
         self.at_most(-chosen.totals(start), -1.0)
         self.at_most_if(chosen, value[owners_from(start)], options)
 
-    def is_reached(self, level: Forms) -> Forms:
+    def is_reached(self, level: SparseRows) -> SparseRows:
         """Binaries that are 1 where the level is at least 0, and 0 elsewhere."""
         self.has_jumps |= len(level) > 0
         reached = self.fractions(len(level), integer=True)
@@ -67,7 +67,7 @@ class Builder:
         self.at_most_if(-reached + 1.0, level, -MARGIN)
         return reached
 
-    def minimise(self, objective: Forms, *, gap: float, seconds: float, node_limit: int | None) -> Outcome:
+    def minimise(self, objective: SparseRows, *, gap: float, seconds: float, node_limit: int | None) -> Outcome:
         """Minimise the sum of the forms, to the relative `gap`."""
         import highspy
 
@@ -99,8 +99,8 @@ class Builder:
         bound = info.mip_dual_bound if self._integer.any() else linear_bound
         return Outcome(np.array(highs.getSolution().col_value) if found else None, bound, finished, nodes)
 
-    def _load(self, highs: Any, objective: Forms) -> None:
-        count, rows = len(self._lower), Forms.stack(*self._constraints).merged()
+    def _load(self, highs: Any, objective: SparseRows) -> None:
+        count, rows = len(self._lower), SparseRows.stack(*self._constraints).merged()
         every = np.arange(count, dtype=np.int32)
         highs.addVars(count, self._lower, self._upper)
         highs.changeColsCost(count, every, np.bincount(objective.index, objective.coefficient, count))

@@ -13,7 +13,8 @@ import numpy as np
 from mostly.program.arrays import Mask, Offsets, owners_from, take_segments
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms, polarities, value_bounds
+from mostly.program.sparse import SparseRows
+from mostly.solvers.graph import polarities, value_bounds
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
 from mostly.solvers.mip.builder import Builder
 
@@ -23,17 +24,17 @@ class _Group:
     """Nodes of one kind."""
 
     nodes: Offsets
-    value: Forms
-    inputs: Forms
+    value: SparseRows
+    inputs: SparseRows
     start: Offsets
     above: Mask
     below: Mask
 
     @property
-    def pair(self) -> tuple[Forms, Forms]:
+    def pair(self) -> tuple[SparseRows, SparseRows]:
         return self.inputs[self.start[:-1]], self.inputs[self.start[:-1] + 1]
 
-    def inputs_of(self, chosen: Mask) -> tuple[Forms, Offsets]:
+    def inputs_of(self, chosen: Mask) -> tuple[SparseRows, Offsets]:
         start, inputs = take_segments(self.start, np.flatnonzero(chosen))
         return self.inputs[inputs], start
 
@@ -44,19 +45,19 @@ def add_values(model: Builder, program: Program, *, boolean: bool) -> None:
     lower, upper = value_bounds(program)
     model.columns(lower, upper, boolean & (np.arange(len(lower)) < program.atoms))
     rising, falling = polarities(program)
-    inputs = Forms.of_inputs(graph)
+    inputs = graph.inputs()
     for kind in np.unique(graph.kind):
         nodes = np.flatnonzero((graph.kind == kind) & (lower < upper)[program.atoms :])
         start, positions = take_segments(graph.start, nodes)
         column = program.atoms + nodes
-        group = _Group(nodes, Forms.variables(column), inputs[positions], start, rising[column], falling[column])
+        group = _Group(nodes, SparseRows.variables(column), inputs[positions], start, rising[column], falling[column])
         if kind == Kind.RATIO:
             _add_ratios(model, program, group)
         elif kind != Kind.OWA:
             _ADD[Kind(kind)](model, group)
 
 
-def _above_clip(model: Builder, value: Forms, argument: Forms) -> None:
+def _above_clip(model: Builder, value: SparseRows, argument: SparseRows) -> None:
     """`value >= min(1, argument)`"""
     capped = model.span(argument)[1] > 1 + SLACK
     model.at_most(argument[~capped], value[~capped])
@@ -65,12 +66,12 @@ def _above_clip(model: Builder, value: Forms, argument: Forms) -> None:
     model.at_most_if(-full + 1.0, argument[capped], value[capped])
 
 
-def _clip(model: Builder, value: Forms, argument: Forms, above: Mask, below: Mask) -> None:
+def _clip(model: Builder, value: SparseRows, argument: SparseRows, above: Mask, below: Mask) -> None:
     _above_clip(model, value[above], argument[above])
     _above_clip(model, -value[below] + 1.0, -argument[below] + 1.0)
 
 
-def _hold(model: Builder, value: Forms, target: Forms) -> None:
+def _hold(model: Builder, value: SparseRows, target: SparseRows) -> None:
     model.at_most(value, target)
     model.at_most(target, value)
 
@@ -92,7 +93,7 @@ def _add_minima(model: Builder, group: _Group) -> None:
     _add_maxima(model, _Group(group.nodes, -group.value, -group.inputs, group.start, group.below, group.above))
 
 
-def _between_conjunctions(model: Builder, value: Forms, factors: Forms, start: Offsets) -> None:
+def _between_conjunctions(model: Builder, value: SparseRows, factors: SparseRows, start: Offsets) -> None:
     """A product lies between Łukasiewicz's conjunction and the minimum, which meet if all but one factor is 0 or 1."""
     model.at_most(value[owners_from(start)], factors)
     model.at_most((factors - 1.0).totals(start) + 1.0, value)
@@ -102,7 +103,7 @@ def _add_products(model: Builder, group: _Group) -> None:
     _between_conjunctions(model, group.value, group.inputs, group.start)
 
 
-def _above_godel(model: Builder, group: _Group) -> Forms:
+def _above_godel(model: Builder, group: _Group) -> SparseRows:
     """Hold each node above Gödel's implication, and return the binaries of `x <= y`."""
     x, y = group.pair
     holds = model.is_reached(y - x)
@@ -123,7 +124,7 @@ def _add_product_implications(model: Builder, group: _Group) -> None:
 def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
     numerator, denominator = group.pair
     unknown = unknown_denominators(program.graph)[group.nodes]
-    ratio = Forms.stack(
+    ratio = SparseRows.stack(
         numerator[~unknown] * (1 / denominator.offset[~unknown]),
         _quotients(model, program, numerator[unknown], denominator[unknown]),
     )[np.argsort(np.argsort(unknown, kind="stable"))]
@@ -134,14 +135,14 @@ def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
     _clip(model, group.value[sloped], argument, group.above[sloped], group.below[sloped])
 
 
-def _quotients(model: Builder, program: Program, numerator: Forms, denominator: Forms) -> Forms:
+def _quotients(model: Builder, program: Program, numerator: SparseRows, denominator: SparseRows) -> SparseRows:
     """Each ratio, or -1 where the denominator is 0. The ratio times each term of the denominator gets a column."""
     if not len(numerator):
         return numerator
     ratio = model.fractions(len(numerator))
     terms = _expand_totals(program, denominator)
     products = model.fractions(len(terms.index))
-    factors = Forms.stack(ratio[owners_from(terms.start)], Forms.variables(terms.index))
+    factors = SparseRows.stack(ratio[owners_from(terms.start)], SparseRows.variables(terms.index))
     count = len(products)
     paired = np.arange(2 * count).reshape(2, count).T.ravel()
     _between_conjunctions(model, products, factors[paired], np.arange(0, 2 * count + 1, 2))
@@ -151,10 +152,10 @@ def _quotients(model: Builder, program: Program, numerator: Forms, denominator: 
     return ratio + filled - 1.0
 
 
-def _expand_totals(program: Program, forms: Forms) -> Forms:
+def _expand_totals(program: Program, forms: SparseRows) -> SparseRows:
     """The same forms with each TOTAL replaced by its inputs, so that they read only values in [0, 1]."""
     graph, size = program.graph, program.atoms + len(program.graph)
-    table = Forms.stack(Forms.variables(np.arange(size)), Forms.of_inputs(graph).totals(graph.start))
+    table = SparseRows.stack(SparseRows.variables(np.arange(size)), graph.inputs().totals(graph.start))
     is_total = np.append(np.zeros(program.atoms, bool), graph.kind == Kind.TOTAL)
     return forms.substitute(table[np.arange(size) + len(graph) * is_total])
 

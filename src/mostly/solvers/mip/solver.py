@@ -6,8 +6,9 @@ import numpy as np
 
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
-from mostly.solvers.graph import Forms, evaluate, value_bounds
+from mostly.solvers.graph import evaluate, value_bounds
 from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.mip.builder import MARGIN, Builder, Outcome
 from mostly.solvers.mip.nodes import add_values
@@ -99,30 +100,30 @@ def _solve_once(program: Program, settings: Settings, boolean: bool, knots: Floa
 
 def _farthest(program: Program) -> Floats:
     """The largest distance that each row can have."""
-    least, most = Forms.of_rows(program.rows).span(*value_bounds(program))
+    least, most = program.rows.span(*value_bounds(program))
     return np.maximum(most, np.where(program.penalties.two_sided[program.rows.rule], -least, 0.0)).clip(min=0.0)
 
 
-def _add_costs(model: Builder, program: Program, knots: Floats) -> Forms:
+def _add_costs(model: Builder, program: Program, knots: Floats) -> SparseRows:
     penalties, rule = program.penalties, program.rows.rule
-    hard, level = penalties.hard[rule], Forms.of_rows(program.rows)
+    hard, level = penalties.hard[rule], program.rows
     weight, squared = np.where(hard, 0.0, penalties.weight[rule]), penalties.squared[rule] & ~hard
     mirror = level * -penalties.two_sided[rule].astype(float)  # the distance is the larger of the level and this
     distance = model.columns(np.zeros(len(rule)), np.where(hard, 0.0, knots[:, -1]))
     model.at_most(level, distance)
     model.at_most(mirror, distance)
     rewarded = np.flatnonzero(weight < 0)
-    options = Forms.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(rule)]).ravel()]
+    options = SparseRows.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(rule)]).ravel()]
     model.at_most_largest(distance[rewarded], options, np.arange(0, len(options) + 1, 2))
     squares = _add_squares(model, distance[squared], knots[squared], weight[squared] < 0)
-    return Forms.stack((distance * weight)[~squared], squares * weight[squared])
+    return SparseRows.stack((distance * weight)[~squared], squares * weight[squared])
 
 
-def _add_squares(model: Builder, distance: Forms, knots: Floats, rewarded: Mask) -> Forms:
+def _add_squares(model: Builder, distance: SparseRows, knots: Floats, rewarded: Mask) -> SparseRows:
     """Tangents at the knots lie below a square that costs, and chords between them above one that is rewarded."""
     square = model.columns(np.zeros(len(knots)), knots[:, -1] ** 2)
 
-    def lines(rows: Mask, left: Floats, right: Floats) -> Forms:
+    def lines(rows: Mask, left: Floats, right: Floats) -> SparseRows:
         repeated = distance[np.repeat(np.flatnonzero(rows), left.shape[1])]
         return repeated * (left + right)[rows].ravel() - (left * right)[rows].ravel()
 

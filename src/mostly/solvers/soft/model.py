@@ -14,7 +14,8 @@ from mostly.program.arrays import Floats, Mask, Offsets, owners_from, sum_by, ta
 from mostly.program.graph import SLACK, Kind
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
-from mostly.solvers.graph import Forms, evaluate, fold_constants, input_slopes, layers_of, polarities, value_bounds
+from mostly.program.sparse import SparseRows
+from mostly.solvers.graph import evaluate, fold_constants, input_slopes, layers_of, polarities, value_bounds
 from mostly.solvers.graph.parts import split_two_sided
 from mostly.solvers.graph.structure import node_thresholds, reads_nodes, unknown_denominators
 
@@ -43,7 +44,7 @@ class Convexifier:
         program = fold_constants(program)
         self.program, self._mirrored = split_two_sided(program, reads_nodes(program))
         program, graph = self.program, self.program.graph
-        self._inputs, self._owner = Forms.of_inputs(graph), owners_from(graph.start)
+        self._inputs, self._owner = graph.inputs(), owners_from(graph.start)
         self._bounds = value_bounds(program)
         self._low, high = node_thresholds(program)
         self._width = np.where(high > self._low, high - self._low, 1.0)
@@ -85,7 +86,7 @@ class Convexifier:
     def _choose_variables(self) -> None:
         """A side gets a variable and a hard row if its floor matters, or if it is a step, a peak or a large total."""
         atoms, graph = self.program.atoms, self.program.graph
-        levels = Forms.of_rows(self.program.rows)
+        levels = self.program.rows
         lower, upper = self._bounds
         # A row that holds when a side is 0 has the same hinge with or without that side's floor.
         top = np.where(levels.coefficient > 0, upper[levels.index], 1 - lower[levels.index])
@@ -168,12 +169,12 @@ class Convexifier:
         node = self.program.atoms + self._node
         return np.where(self._down, 1 - down[node], up[node])
 
-    def _by_side(self, up: Forms, down: Forms) -> Forms:
+    def _by_side(self, up: SparseRows, down: SparseRows) -> SparseRows:
         """The arguments of the sides, from those of the nodes. A step is on where its argument passes 0."""
-        chosen = Forms.stack(up, down)[self._node + len(up) * self._down] if up is not down else up[self._node]
+        chosen = SparseRows.stack(up, down)[self._node + len(up) * self._down] if up is not down else up[self._node]
         return chosen * np.where(self._down, -1.0, 1.0) + 1.0 * (self._down & ~self._step)
 
-    def _ratio_arguments(self, gain: Floats, base: Floats, ratio: Floats, denominator: Floats) -> Forms:
+    def _ratio_arguments(self, gain: Floats, base: Floats, ratio: Floats, denominator: Floats) -> SparseRows:
         """Each node as `base` plus its inputs times `gain`, but a RATIO as its tangent at this ratio."""
         graph = self.program.graph
         nodes = np.flatnonzero(graph.kind == Kind.RATIO)
@@ -183,7 +184,7 @@ class Convexifier:
         base[nodes] = (ratio - self._low[nodes]) / width
         return (self._inputs * gain).totals(graph.start) + base
 
-    def _lowest_arguments(self) -> Forms:
+    def _lowest_arguments(self) -> SparseRows:
         """Arguments that never overstate a side: denominators, and nodes that are not sums, at their extremes."""
         graph, atoms = self.program.graph, self.program.atoms
         second = graph.start[:-1][graph.kind == Kind.RATIO] + 1
@@ -199,7 +200,7 @@ class Convexifier:
         unbounded = self._down & may_vanish[self._node]
         return self._by_side(up, down) * ~unbounded - 1.0 * unbounded
 
-    def _tangents(self, values: Floats) -> tuple[Forms, Mask]:
+    def _tangents(self, values: Floats) -> tuple[SparseRows, Mask]:
         """The sides' arguments, linear in their inputs, and which of them are too steep to use."""
         graph, inputs = self.program.graph, self._inputs.at(values)
         gain, base = np.ones(len(inputs)), np.zeros(len(graph))
@@ -214,28 +215,30 @@ class Convexifier:
         arguments = self._ratio_arguments(gain, base, ratio, denominator)
         return self._by_side(arguments, arguments), (steep & self._unknown)[self._node]
 
-    def _slots_read(self, forms: Forms) -> Offsets:
+    def _slots_read(self, forms: SparseRows) -> Offsets:
         return self._slot[2 * forms.index.astype(np.int64) + (forms.coefficient < 0)]
 
-    def _substitute(self, forms: Forms, sides: Forms) -> Forms:
-        """Forms over atoms and nodes, rewritten over the model's variables."""
+    def _substitute(self, forms: SparseRows, sides: SparseRows) -> SparseRows:
+        """SparseRows over atoms and nodes, rewritten over the model's variables."""
         terms = sides[self._slots_read(forms)] * np.abs(forms.coefficient)
         return terms.totals(forms.start) + forms.plus_entries(np.minimum(forms.coefficient, 0.0))
 
-    def _assemble(self, arguments: Forms, base: Floats, extent: Floats, point: Floats) -> ConvexModel:
+    def _assemble(self, arguments: SparseRows, base: Floats, extent: Floats, point: Floats) -> ConvexModel:
         """A held side is `base + extent * variable`, which a hard row keeps above its argument."""
         atoms, rows, penalties = self.program.atoms, self.program.rows, self.program.penalties
-        sides = Forms.variables(np.arange(2 * atoms) // 2) * np.tile([1.0, -1.0], atoms) + np.tile([0.0, 1.0], atoms)
+        sides = SparseRows.variables(np.arange(2 * atoms) // 2) * np.tile([1.0, -1.0], atoms) + np.tile(
+            [0.0, 1.0], atoms
+        )
         floors = []
         for layer in self._layers:
             argument, held = self._substitute(arguments[layer], sides), self._held[layer]
-            variable = Forms.variables(self._variable[layer]) * (extent[layer] * held) + base[layer] * held
+            variable = SparseRows.variables(self._variable[layer]) * (extent[layer] * held) + base[layer] * held
             floors.append(argument[held] - variable[held])
-            sides = Forms.stack(sides, argument * ~held + variable)
-        floors.append(self._substitute(self._peak_inputs, sides) - Forms.variables(self._variable[self._peak_of]))
-        levels = Forms.stack(self._substitute(Forms.of_rows(rows), sides), *floors)
+            sides = SparseRows.stack(sides, argument * ~held + variable)
+        floors.append(self._substitute(self._peak_inputs, sides) - SparseRows.variables(self._variable[self._peak_of]))
+        levels = SparseRows.stack(self._substitute(rows, sides), *floors)
         rule = np.append(rows.rule, np.full(len(levels) - len(rows), len(penalties)))
-        return ConvexModel(levels.as_rows(rule), len(point), with_rule(penalties, np.inf), point)
+        return ConvexModel(Hinges.of(levels, rule), len(point), with_rule(penalties, np.inf), point)
 
 
 def with_rule(penalties: Penalties, weight: float) -> Penalties:

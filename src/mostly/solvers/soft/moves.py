@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.program.arrays import Floats, Offsets
+from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
+from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.graph import Wiring, evaluate, node_value, wiring_of
-from mostly.solvers.graph.nodes import plain
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.native import native
 
@@ -19,29 +20,17 @@ _ROUNDING = 1e-12
 
 
 class _Costs(NamedTuple):
-    start: Offsets
-    column: Ints
-    coefficient: Floats
-    offset: Floats
-    weight: Floats
-    """By row; -1 for a hard row."""
-    shape: Ints
-    """By row; 1 if squared, plus 2 if two-sided."""
+    rows: KernelRows
+    rules: KernelPenalties
 
 
 class AtomSearch:
     def __init__(self, program: Program, tolerance: float) -> None:
-        rows, penalties = program.rows, program.penalties
         self._program, self._tolerance, self._wiring = program, tolerance, wiring_of(program)
         atoms = affordable_atoms(program)
         self._nodes, self._rows = find_reach(program, atoms, atoms, program.atoms)
         self._costs = _Costs(
-            plain(rows.start, np.int64),
-            plain(rows.index, np.int32),
-            plain(rows.coefficient, np.float64),
-            plain(rows.offset, np.float64),
-            np.where(penalties.hard, -1.0, penalties.weight)[rows.rule],
-            (penalties.squared + 2 * penalties.two_sided).astype(np.int32)[rows.rule],
+            program.rows.for_kernel(program.atoms + len(program.graph)), program.penalties.for_kernel()
         )
 
     def sweep(self, atom_values: Floats, hint: Floats) -> Floats:
@@ -83,16 +72,13 @@ def _price(costs: _Costs, rows: Reach, values: Floats, atom: int, tolerance: flo
     cost = excess = miss = 0.0
     for k in range(rows.start[atom], rows.start[atom + 1]):
         row = rows.item[k]
-        level = costs.offset[row]
-        for entry in range(costs.start[row], costs.start[row + 1]):
-            level += costs.coefficient[entry] * values[costs.column[entry]]
-        if level < 0.0:
-            level = -level if costs.shape[row] & 2 else 0.0
-        if costs.weight[row] >= 0.0:
-            cost += costs.weight[row] * (level * level if costs.shape[row] & 1 else level)
+        rule = costs.rows.rule[row]
+        distance = hinge_distance(row_level(costs.rows, row, values), costs.rules.two_sided[rule])
+        if costs.rules.weight[rule] < np.inf:
+            cost += costs.rules.weight[rule] * hinge_loss(distance, costs.rules.squared[rule])
         else:
-            miss += level
-            excess += level if level > tolerance else 0.0
+            miss += distance
+            excess += distance if distance > tolerance else 0.0
     return cost, excess, miss
 
 

@@ -12,7 +12,7 @@ from mostly.progress import Update
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.graph import Forms, Part, evaluate, extract, find_components, fold_constants, score, value_bounds
+from mostly.solvers.graph import Part, evaluate, extract, find_components, fold_constants, score, value_bounds
 from mostly.solvers.soft.bounds import relax
 from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Watch
 from mostly.solvers.soft.model import Convexifier
@@ -198,7 +198,7 @@ class Search:
 
 def _rows_that_can_cost(program: Program) -> Offsets:
     rows, penalties = program.rows, program.penalties
-    reachable = Forms.of_rows(rows).span(*value_bounds(program))[1] > 0
+    reachable = rows.span(*value_bounds(program))[1] > 0
     return np.flatnonzero((reachable | penalties.two_sided[rows.rule]) & (penalties.weight[rows.rule] > 0))
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.hinges import Hinges, Penalties
+from mostly.program.sparse import KernelRows
 from mostly.solvers.convex import Peers
-from mostly.solvers.convex.problem import Rows, rows_of, span
+from mostly.solvers.convex.problem import span
 from mostly.solvers.native import native
 
 Keys = NDArray[np.uint64]
@@ -76,7 +77,7 @@ def restored_forces(rows: Hinges, penalties: Penalties, names: Ints, values: Flo
     """A multiplier for every row. Rows with one key share their mean, and those that the snapshot lacks get 0."""
     multipliers = np.empty(len(rows))
     slopes = np.where(penalties.squared & ~penalties.hard, 2 * penalties.weight, 0.0)
-    _stretch(rows_of(rows, len(names), 0, len(penalties)), slopes, values, multipliers)
+    _stretch(rows.for_kernel(len(names)), slopes, values, multipliers)
     if len(snapshot.keys):
         known, group, count = np.unique(snapshot.keys, return_inverse=True, return_counts=True)
         chosen = _kept_rows(rows, penalties)
@@ -92,7 +93,7 @@ def _kept_rows(rows: Hinges, penalties: Penalties) -> Offsets:
 
 def _keys_of(rows: Hinges, penalties: Penalties, names: Ints, chosen: Offsets) -> Keys:
     keys = np.empty(len(chosen), np.uint64)
-    _hash_rows(rows_of(rows, len(names), 0, len(penalties)), np.ascontiguousarray(names, np.int32), chosen, keys)
+    _hash_rows(rows.for_kernel(len(names)), np.ascontiguousarray(names, np.int32), chosen, keys)
     return keys
 
 
@@ -108,21 +109,21 @@ def _term(tag: int, number: float) -> np.uint64:
 
 
 @native
-def _hash_rows(rows: Rows, names: Ints, chosen: Offsets, keys: Keys) -> None:
+def _hash_rows(rows: KernelRows, names: Ints, chosen: Offsets, keys: Keys) -> None:
     for place in range(len(chosen)):
         row = chosen[place]
         key = _term(2 * np.int64(rows.rule[row]) + 1, rows.offset[row])  # type: ignore[arg-type]
         for k in span(rows.start, row):
-            if names[rows.atom[k]] >= 0:
-                key += _term(2 * np.int64(names[rows.atom[k]]) + 2, rows.coefficient[k])  # type: ignore[arg-type]
+            if names[rows.column[k]] >= 0:
+                key += _term(2 * np.int64(names[rows.column[k]]) + 2, rows.coefficient[k])  # type: ignore[arg-type]
         keys[place] = key
 
 
 @native
-def _stretch(rows: Rows, slopes: Floats, values: Floats, multipliers: Floats) -> None:
+def _stretch(rows: KernelRows, slopes: Floats, values: Floats, multipliers: Floats) -> None:
     """The solver itself clips the force of a one-sided row."""
     for row in range(len(multipliers)):
         level = rows.offset[row]
         for k in span(rows.start, row):
-            level += rows.coefficient[k] * values[rows.atom[k]]
+            level += rows.coefficient[k] * values[rows.column[k]]
         multipliers[row] = slopes[rows.rule[row]] * level
