@@ -28,6 +28,7 @@ from mostly.grounding.review import (
     warn_of_broken_evidence,
     warn_of_conflict,
 )
+from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
 from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.settings import Settings
@@ -52,7 +53,7 @@ class Summary:
     own: Ints
     ghosts: int
     rows: Offsets
-    applies: tuple[bool, ...]
+    matches: tuple[Match, ...]
     seconds: tuple[float, ...]
     """These three are by rule."""
     broken: Excerpt
@@ -102,12 +103,12 @@ class SharedProblem:
         require_same_data([share.digests for share in self.shares[:1] + shares])
         if not self.shares:
             assert shares[0].outline is not None
-            applies = tuple(map(any, zip(*(share.applies for share in shares), strict=True)))
+            matches = tuple(map(max, zip(*(share.matches for share in shares), strict=True)))
             self.shares, bits = shares, np.bitwise_and.reduce([share.untouched for share in shares])
             self._untouched = np.unpackbits(bits, count=shares[0].outline.program.atoms).view(bool)
             outline = with_excerpts(shares[0].outline, [share.broken for share in shares])[0]
             seconds = tuple(map(max, zip(*(share.seconds for share in shares), strict=True)))
-            self.outline = review(replace(outline, applies=applies, seconds=seconds), untouched=self._untouched)
+            self.outline = review(replace(outline, matches=matches, seconds=seconds), untouched=self._untouched)
 
     def solve(self, settings: Settings, checkpoint: Checkpoint | None = None) -> Solution:
         """After a loss, the solve goes on from the last snapshot that reached the client."""
@@ -177,7 +178,7 @@ def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _Held:
         grounding = grounding.without_rows(broken)
     untouched = np.packbits(untouched_atoms(grounding))
     share = share_of(grounding, parts, mesh.rank, mesh.count)
-    sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.applies, grounding.seconds
+    sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.matches, grounding.seconds
     summary = Summary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
     return _Held(share, summary, lasting_numbers(instance.evidence)[share.names])
 

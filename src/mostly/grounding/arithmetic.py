@@ -8,7 +8,7 @@ from mostly.errors import MostlyError
 from mostly.grounding.assignments import Assignments, Search
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Demand, Guard, Listed, Test, all_of, may_lean
-from mostly.grounding.rows import Request, RuleRows, rows_that_matter
+from mostly.grounding.rows import Match, Request, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
 from mostly.language.syntax import (
     And,
@@ -70,7 +70,8 @@ class LinearRule:
         two_sided = self._rule.relation == "="
         rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._request, two_sided=two_sided)
         columns = {name: column[kept] for name, column in context.columns.items() if self._request.assignments}
-        return RuleRows([rows], columns, bool((present if self._request.hard else entries.mentions).any()))
+        applies = (present if self._request.hard else entries.mentions).any()
+        return RuleRows([rows], columns, Match.SOME if applies else Match.NONE)
 
     def _members(self, atom: Atom, context: Assignments) -> Members:
         if not _summed_over(atom):

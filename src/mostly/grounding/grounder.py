@@ -19,7 +19,7 @@ from mostly.grounding.limits import Allowance
 from mostly.grounding.logical import Clause
 from mostly.grounding.memory import release_memory
 from mostly.grounding.nodes import expressions_in, join_graphs
-from mostly.grounding.rows import Request, RuleRows
+from mostly.grounding.rows import Match, Request, RuleRows
 from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
 from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
@@ -43,8 +43,7 @@ class Grounding:
     """(rules + 1,) Rows come rule by rule."""
     assignments: tuple[dict[str, Ints], ...]
     """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on request."""
-    applies: tuple[bool, ...]
-    """For each rule, whether it has any grounding, counting those that need no row because they always hold."""
+    matches: tuple[Match, ...]
     seconds: tuple[float, ...]
 
     @property
@@ -151,7 +150,7 @@ def ground(
             started, (formula, request) = time.perf_counter(), job
             search = Search(tables, allowance, sorts.of_variables(atoms_in(formula)), rules[request.number].span)
             if not request.within:
-                rows = RuleRows([], {}, applies=False)
+                rows = RuleRows([], {}, Match.NONE)
             elif isinstance(formula, Arithmetic):
                 rows = LinearRule(formula, search, request).ground()
             else:
@@ -166,7 +165,7 @@ def ground(
     if len(program.rows) > _RELEASE_FROM:
         release_memory()
     columns, times = tuple(rows.columns for rows in found), tuple(seconds[n] for n in range(len(rules)))
-    return Grounding(instance, program, rules, first_row, columns, tuple(rows.applies for rows in found), times)
+    return Grounding(instance, program, rules, first_row, columns, tuple(rows.match for rows in found), times)
 
 
 def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:

@@ -117,6 +117,11 @@ def may_lean(formula: Formula, true: bool, schema: Schema) -> Guard:
     return ALWAYS
 
 
+def with_zeros(guard: Guard) -> Guard:
+    """The guard that also lets atoms pass that are listed with the value 0."""
+    return tuple(tuple(Listed(d.atom) if isinstance(d, Possible) else d for d in each) for each in guard)
+
+
 def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
     """Whether the guard finds values for all of `variables` without going through their whole domains."""
     wanted = set(variables)

@@ -9,10 +9,10 @@ from mostly.grounding.assignments import Assignments, Search, assignment_columns
 from mostly.grounding.counting import count_outside, seldom_true
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, all_of, any_of, may_lean
+from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, all_of, any_of, may_lean, with_zeros
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
-from mostly.grounding.rows import MANY, NEGLIGIBLE, Request, RuleRows, rows_that_matter
+from mostly.grounding.rows import MANY, NEGLIGIBLE, Match, Request, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
 from mostly.language.clauses import Literal, as_clause, as_written
 from mostly.language.printer import format_atom, format_formula
@@ -72,10 +72,10 @@ class Clause:
         level, rule = np.full(1, count ** (0.5 if request.squared else 1.0)), np.full(1, request.number, np.int32)
         false = Hinges(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), level, rule)
         columns = {name: np.append(codes, np.int32(MANY)) for name, codes in rows.columns.items()}
-        return replace(rows, parts=[*rows.parts, false], columns=columns, applies=True)
+        return replace(rows, parts=[*rows.parts, false], columns=columns, match=Match.SOME)
 
     def _listed_rows(self) -> RuleRows:
-        join = self._plan()
+        join = self._plan(self._guard())
         columns = self._narrow(join)
         shown = self._variables if self._compound or self._request.assignments else ()
         leaves = leaves_of([literal.formula for literal in self._compound])
@@ -91,12 +91,21 @@ class Clause:
                 self._refuse_unlisted(batch["unlisted"], read_assignments(batch, shown, leaves))
             parts.append(self._plain_rows(batch))
             assigned.append({name: batch[f"variable{n}"].copy() for n, name in enumerate(shown)})
-        return RuleRows(parts, join_batches(assigned), any(map(len, parts)) or self._has_grounding())
+        return RuleRows(parts, join_batches(assigned), Match.SOME if any(map(len, parts)) else self._match())
 
-    def _has_grounding(self) -> bool:
+    def _match(self) -> Match:
+        """Of a rule that has no row."""
         if self._request.within != ALWAYS:
-            return False  # a part of the groundings cannot tell
-        join = self._plan()
+            return Match.NONE  # a part of the groundings cannot tell
+        guard = self._guard()
+        if self._has_grounding(guard):
+            return Match.SOME
+        relations = (self._evidence.relations[atom.predicate] for atom in atoms_in(self._formula))
+        lists_zeros = any((relation.value == 0).any() for relation in relations)
+        return Match.ZEROS if lists_zeros and self._has_grounding(with_zeros(guard)) else Match.NONE
+
+    def _has_grounding(self, guard: Guard) -> bool:
+        join = self._plan(guard)
         if not self._request.hard:
             join.where(self._has_target(join))
         return bool(self._search.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
@@ -104,12 +113,13 @@ class Clause:
     def _has_target(self, join: Join) -> str:
         return f"({' OR '.join([*(f'{join.id(atom)} >= 0' for atom, _ in self._atoms), 'false'])})"
 
-    def _plan(self) -> Join:
-        """The join over every grounding that the evidence does not plainly satisfy."""
-        database = self._search.database
-        guard = self._soft_guard() if self._soft else may_lean(self._formula, False, database.schema)
-        guard = all_of([guard if self._seldom is None else self._seldom, self._request.within])
-        join = plan_join(database, self._search.sorts, guard, self._variables, typed=not self._soft)
+    def _guard(self) -> Guard:
+        """Passes every grounding that the evidence does not plainly satisfy."""
+        guard = self._soft_guard() if self._soft else may_lean(self._formula, False, self._search.database.schema)
+        return all_of([guard if self._seldom is None else self._seldom, self._request.within])
+
+    def _plan(self, guard: Guard) -> Join:
+        join = plan_join(self._search.database, self._search.sorts, guard, self._variables, typed=not self._soft)
         for literal in self._literals:
             if isinstance(literal.formula, Compare):
                 join.where(join.test(literal.formula, not literal.positive))
@@ -201,8 +211,8 @@ class Clause:
         rows, kept = rows_that_matter(offset, entries, entries.mentions, self._request)
         graph, index = self._grounder.nodes.finish(rows.index)
         columns = {name: column[kept] for name, column in assignments.columns.items() if self._request.assignments}
-        applies = size > 0 if self._request.hard else bool(entries.mentions.any()) or self._has_grounding()
-        return RuleRows([replace(rows, index=index)], columns, applies, graph)
+        applies = size > 0 if self._request.hard else entries.mentions.any()
+        return RuleRows([replace(rows, index=index)], columns, Match.SOME if applies else self._match(), graph)
 
     def _summands(self, literal: Literal, assignments: Assignments) -> Members:
         """Truths that add up to the literal's. The cap on a soft `exists` is left out: past it the clause holds."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from mostly.errors import warn
 from mostly.grounding.grounder import Grounding
+from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
 from mostly.language.printer import format_formula
-from mostly.language.syntax import Rule
+from mostly.language.syntax import Rule, atoms_in
 from mostly.program.arrays import Floats, Mask
 
 _SHOWN = 6
@@ -22,22 +23,12 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
     """
     if not grounding.program.atoms:
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
-    for rule, applies in zip(grounding.rules, grounding.applies, strict=True):
-        if not applies and (grounding.program.atoms or rule.hard):
-            _warn_of_no_groundings(rule)
+    for rule, match in zip(grounding.rules, grounding.matches, strict=True):
+        if match != Match.SOME and (grounding.program.atoms or rule.hard):
+            _warn_of_idle_rule(rule, match, grounding.evidence.open)
     if most_probable:
         _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
     return forgive_evidence(grounding)
-
-
-def _warn_of_no_groundings(rule: Rule) -> None:
-    if rule.hard:
-        message = "this rule has no groundings"
-        summary = "{count} hard rules have no groundings"
-    else:
-        message = "this rule has no groundings that involve a target"
-        summary = "{count} rules have no groundings that involve a target, which is normal for a learned model"
-    warn(message, rule.span, "Check that the constants and the predicates' rows match up.", summary=summary)
 
 
 def forgive_evidence(grounding: Grounding) -> Grounding:
@@ -105,6 +96,30 @@ def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str) -
     lines += [f"  and {len(rows) - _SHOWN:,} more"] * (len(rows) > _SHOWN)
     remedy = "Correct the data or the rules, or give one of these rules a weight."
     warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
+
+
+def _warn_of_idle_rule(rule: Rule, match: Match, opened: frozenset[str]) -> None:
+    if match == Match.ZEROS:
+        warn(
+            "this rule always holds, because the rows that it matches have the value 0",
+            rule.span,
+            "Nothing is wrong if those values are meant.",
+            summary="{count} rules always hold, because the rows that they match have the value 0",
+        )
+    elif rule.hard or any(atom.predicate in opened for atom in atoms_in(rule.formula)):
+        warn(
+            "this rule has no groundings" + ("" if rule.hard else " that involve a target"),
+            rule.span,
+            "Check that the constants and the predicates' rows match up.",
+            summary="{count} rules have no groundings in this data, which is normal for a learned model",
+        )
+    else:
+        warn(
+            "this rule has no groundings that involve a target, because all of its predicates are fully observed",
+            rule.span,
+            "It has no effect until one of them has targets.",
+            summary="{count} rules read only fully observed predicates",
+        )
 
 
 def _warn_of_untouched_targets(grounding: Grounding, untouched: Mask) -> None:

@@ -1,6 +1,7 @@
 """The ground rules of one rule."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
@@ -16,6 +17,16 @@ NEGLIGIBLE = 1e-6
 
 MANY = -1
 """In place of a constant's code: the row stands for all of a rule's groundings that are plainly false."""
+
+
+class Match(IntEnum):
+    """How far the data matches a rule. Only groundings with a target count, unless the rule is hard."""
+
+    NONE = 0
+    ZEROS = 1
+    """Listed rows match, but their values of 0 satisfy the rule."""
+    SOME = 2
+    """It has groundings, though perhaps none that can be broken."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +52,7 @@ class RuleRows:
 
     parts: list[Hinges]
     columns: dict[str, Ints]
-    applies: bool
-    """Whether the rule has a grounding at all, with a target unless it is hard, even if none can be broken."""
+    match: Match
     graph: Graph = field(default_factory=Graph)
 
 

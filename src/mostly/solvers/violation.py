@@ -2,7 +2,7 @@
 
 Let v be the sum of the hard rows' distances and f the objective. The answer minimises v first and f second. Both steps
 are programs without hard rows, which every solver takes: v alone, then f + M v. Past some finite M the second has the
-least v, so M grows until it does. A bound L on f + M v gives f >= L - M v(x) in every world that violates no more than x.
+least v, so M grows until it does. A bound L on f + M v gives f >= L - M v(x) wherever v is at most v(x).
 """
 
 from collections.abc import Callable

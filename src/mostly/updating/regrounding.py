@@ -73,8 +73,8 @@ def reground(old: Grounding, instance: Instance, database: Database, workers: in
         from mostly.solvers.graph import freeze
 
         program = freeze(program, np.zeros(len(graph), bool), np.zeros(len(graph)))  # drops the unread nodes
-    applies = tuple(before or now for before, now in zip(old.applies, new.applies, strict=True))
-    grounding = replace(new, program=program, first_row=first_row, assignments=tuple(assignments), applies=applies)
+    matches = tuple(map(max, old.matches, new.matches))
+    grounding = replace(new, program=program, first_row=first_row, assignments=tuple(assignments), matches=matches)
     atoms = np.unique(np.concatenate(touched))
     return Regrounding(grounding, numbers, kept, old.first_row, atoms[(atoms >= 0) & (atoms < program.atoms)])
 
