@@ -26,11 +26,19 @@ class Conventions:
 
 class WithData(Protocol):
     def __call__(
-        self, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), learning: bool = False
+        self,
+        data: Any,
+        *,
+        targets: Sequence[str] = (),
+        closed: Sequence[str] = (),
+        learning: bool = False,
+        separate: bool | None = None,
     ) -> "Loaded":
         """The model as it reads with `data`, all of which is in its bindings.
 
         `targets` are the predicates to infer, or in `learning` to predict. Unlisted atoms of `closed` ones are false.
+        In learning, `separate` tells whether each evidence file is an independent database. None leaves it to their
+        content: they are if two of them list the same predicate.
         """
 
 
@@ -48,3 +56,5 @@ class Loaded:
     """The positions, among the theory's rules, of those whose weights learning must leave alone."""
     with_data: WithData | None = None
     """Set where the rules and targets depend on the data. The theory is then only fit to be shown."""
+    other_databases: tuple["Loaded", ...] = ()
+    """In learning, the same rules over each further independent database."""

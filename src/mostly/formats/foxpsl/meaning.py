@@ -99,7 +99,7 @@ def _with_members(
     *,
     targets: Sequence[str] = (),
     closed: Sequence[str] = (),
-    learning: bool = False,
+    **_: Any,
 ) -> Loaded:
     """Lists the members of the classes that are premises. Tables may add to them."""
     if targets or closed:

@@ -24,7 +24,7 @@ def load_rule_file(path: Path) -> Loaded:
 
 
 def _with_data(
-    rules: Loaded, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), learning: bool = False
+    rules: Loaded, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), **_: Any
 ) -> Loaded:
     """Tables keep this project's conventions. Beside a `.data` file, they replace its own of the same name and role."""
     if targets or closed:

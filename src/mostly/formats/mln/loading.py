@@ -1,6 +1,7 @@
 """Markov logic files to models. What a model means depends on its evidence, and on what is asked of it."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -110,6 +111,7 @@ def _with_data(
     targets: Sequence[str] = (),
     closed: Sequence[str] = (),
     learning: bool = False,
+    separate: bool | None = None,
 ) -> MarkovLogic:
     parts = list(_flattened(data))
     files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part, programs[0])]
@@ -118,13 +120,31 @@ def _with_data(
     if models:
         programs = [read_more(programs[0], models)]
     evidence = [path for path in files if path not in models and path not in queries]
-    fitting, databases = first_accepting(programs, partial(read_databases, evidence))
+    fitting, databases = first_accepting(programs, partial(_read_evidence, evidence, separate if learning else False))
     if warned and fitting[0] is not programs[0]:
         warn(f"the evidence is not {programs[0].dialect}'s, so the model is read as {fitting[0].dialect} does instead")
-    _add_tables(_only(databases), fitting[0], [part for part in parts if not _is_peer_file(part, programs[0])])
-    return _answer(
-        fitting[:1] if warned else fitting, databases, _Question(targets, queries, closed=closed, learning=learning)
-    )[0]
+    if tables := [part for part in parts if not _is_peer_file(part, programs[0])]:
+        if len(databases) > 1 and learning:
+            remedy = "Write their rows into each database, or give --databases merged if the files make up one."
+            raise MostlyError(f"tables cannot be shared out among {len(databases)} databases", remedy=remedy)
+        _add_tables(databases[0], fitting[0], tables)
+    question = _Question(targets, queries, closed=closed, learning=learning)
+    first, *others = _answer(
+        fitting[:1] if warned else fitting, databases if learning else [_only(databases)], question
+    )
+    return replace(first, other_databases=tuple(others))
+
+
+def _read_evidence(paths: Sequence[Path], separate: bool | None, program: Program) -> list[Database]:
+    """Where `separate` is None, files that list the same predicate are independent, and others make up one database."""
+    if separate is None and len(paths) > 1:
+        databases = read_databases(paths, program, separate=True)
+        listed = Counter(table.predicate for database in databases for table in database.tables)
+        if shared := [name for name, count in listed.items() if count > 1]:
+            message = f"reading the evidence as {len(databases)} independent databases, since several list {shared[0]}"
+            warn(message, remedy="Say which is meant with --databases separate or --databases merged.")
+            return databases
+    return read_databases(paths, program, separate=bool(separate))
 
 
 def _flattened(data: Any) -> Iterator[Any]:
@@ -151,8 +171,8 @@ def _add_tables(database: Database, program: Program, data: list[Any]) -> None:
 
 def _only(found: list[_T]) -> _T:
     if len(found) > 1:
-        message = f"the evidence holds {len(found)} databases, separated by ---, but one is needed"
-        raise MostlyError(message, remedy="Put each in a file of its own, or remove the --- lines to merge them.")
+        message = f"the evidence holds {len(found)} databases, separated by ---, but only learning takes several"
+        raise MostlyError(message, remedy="Give one of them in a file of its own.")
     return found[0]
 
 
@@ -192,7 +212,7 @@ def _settle(
 ) -> tuple[list[s.Atom], list[str]]:
     """The query, presumed if none is given, and the open predicates."""
     program, presumed = programs[0], not queries
-    closed = {find_predicate(program, name).name for name in question.closed}
+    closed = {find_predicate(program, name).name for text in question.closed for name in _names_in(text)}
     if presumed:
         names = presumed_outputs(program, rules) if question.learning else presumed_queries(program, rules, tables)
         own = [table.predicate for table in tables if table.role != "observed" or table.has_unknowns]
@@ -218,3 +238,7 @@ def _settle(
     elif complete and guessed:
         warn_of_guess(programs, f"unlisted atoms of {', '.join(complete)} are false, and not unknown", None)
     return queries, opened
+
+
+def _names_in(text: str) -> list[str]:
+    return text.replace(",", " ").split()
