@@ -7,7 +7,6 @@ import argparse
 import json
 import tempfile
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +40,7 @@ def traffic(path: Path) -> None:
     )
     model = mostly.load(path)
     for count in (2, 4):
-        read = partial(model._read, model._bind(None))
+        read = model._bound.reader()
         with connect(f"local:{count}") as client, SharedProblem(client, read, Settings()) as problem:
             iterations = problem.solve(Settings()).iterations
         rows, ghosts = [share.rows.sum() for share in problem.shares], sum(share.ghosts for share in problem.shares)
@@ -54,7 +53,7 @@ def boundaries(paths: list[Path], count: int = 4) -> None:
     print_header("Model", "Targets", f"Ghosts of {count} shares, hashed", "By label propagation", "Largest share")
     for path in paths:
         model = mostly.load(path)
-        instance = model._read(model._bind(None), 2)
+        instance = model._bound.read(2)
         rules = rules_of(instance.schema, instance.evidence)
         chosen, ghosts = partition(instance.evidence, rules, count), []
         hashed = replace(chosen, share=np.random.default_rng(0).integers(0, count, len(chosen.share), np.int32))

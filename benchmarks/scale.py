@@ -69,7 +69,7 @@ def bytes_an_iteration(iteration: Iteration) -> int:
 
 
 def kernel(model: Path, threads: int) -> None:
-    program = mostly.load(model).ground(threads=threads)._grounding.program
+    program = mostly.load(model).ground(threads=threads)._ground.grounding.program
     solver = ConvexSolver(program.rows, program.atoms, program.penalties)
     done, iteration = solver.solve(Settings(threads=threads)).iterations, solver._search._iteration
     with Team(threads) as team:

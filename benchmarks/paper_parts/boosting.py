@@ -22,7 +22,7 @@ from paper_parts.tables import cells
 def baseline(options: Namespace) -> None:
     print_header("Data", "PR+", "PR-", "AUC")
     for name, data in (("Epinions", tasks.epinions(options.data)), ("Bitcoin OTC", tasks.bitcoin(options.data))):
-        folds = split(read(mostly.Model(tasks.PAPER), data, None, 1), "Trusts", 8, SEED)
+        folds = split(read(mostly.Model(tasks.PAPER)._bound.given(data), None, 1), "Trusts", 8, SEED)
         print_row(name, *cells(means([_score(folds, test) for test in folds])))
 
 

@@ -49,7 +49,7 @@ class Trial:
 
 
 def trials(text: str, data: Tables, predicate: str, folds: int = 8, *, tunable: bool = False) -> list[Trial]:
-    dataset = read(mostly.Model(text), data, None, 1)
+    dataset = read(mostly.Model(text)._bound.given(data), None, 1)
     schema = dataset.instance.schema
 
     def prepare(labels: Relation, settings: Settings) -> Trial:

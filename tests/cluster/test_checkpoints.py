@@ -52,9 +52,9 @@ def rewrite(folder, manifest=None, **changed):
 def test_a_convex_solve_goes_on_from_where_it_was(tmp_path, monkeypatch, rules):
     monkeypatch.setattr(stopping, "POLISH_WORK", 0)
     model, data = Model(VOTERS + rules), voters(300)
-    whole = model.infer(data, tolerance=1e-8)._solution
+    whole = model.infer(data, tolerance=1e-8)._answer.solution
     done = run_until(4, model, data, tmp_path, tolerance=1e-8)["iterations"]
-    resumed = model.infer(data, checkpoint=tmp_path, tolerance=1e-8)._solution
+    resumed = model.infer(data, checkpoint=tmp_path, tolerance=1e-8)._answer.solution
     assert resumed.status == "optimal" and resumed.objective == pytest.approx(whole.objective, rel=1e-8)
     assert 0 < resumed.iterations - done < whole.iterations
 
@@ -93,7 +93,7 @@ def saved(tmp_path):
 def test_a_checkpoint_of_version_1_still_resumes(saved):
     """The files are kept for good: never make them anew."""
     model = load(saved / "model.mostly")
-    _, objective, bound, _ = model.infer(checkpoint=saved)._solution.history[0]
+    _, objective, bound, _ = model.infer(checkpoint=saved)._answer.solution.history[0]
     assert (objective, bound) == pytest.approx((model.infer().objective,) * 2, rel=1e-4)
 
 

@@ -44,7 +44,7 @@ def test_workers_reach_the_optimum_of_one_machine(cluster, rules):
 def test_the_shares_split_the_program_and_exchange_values(cluster):
     model, data = Model(VOTERS), voters()
     whole = model.ground(data)
-    with SharedProblem(cluster, partial(model._read, model._bind(data)), Settings()) as problem:
+    with SharedProblem(cluster, model._bound.given(data).reader(), Settings()) as problem:
         problem.solve(Settings())
     rows = [share.rows.sum() for share in problem.shares]
     assert sum(rows) == whole.ground_rules and max(rows) < 1.3 * whole.ground_rules / len(rows)
@@ -118,7 +118,7 @@ def test_workers_that_read_different_data_are_refused(four):
     model = Model(VOTERS)
 
     def read(threads):
-        return model._read(model._bind(voters_by_seed[os.getpid() == odd_one]), threads)
+        return model._bound.given(voters_by_seed[os.getpid() == odd_one]).read(threads)
 
     voters_by_seed, odd_one = [voters(seed=0), voters(seed=1)], min(four.run(os.getpid).values())
     with pytest.raises(MostlyError, match="have not all read the same data"), SharedProblem(four, read, Settings()):

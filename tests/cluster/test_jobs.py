@@ -26,7 +26,7 @@ def labels(data, count):
 
 
 def weights(model):
-    return [rule.weight for rule in model._schema.theory.rules if not rule.hard]
+    return [rule.weight for rule in model._bound.schema.theory.rules if not rule.hard]
 
 
 @pytest.mark.parametrize("rules, hidden", [("", False), ("", True), (CONVEX, False)], ids=["truth", "hiding", "Q"])

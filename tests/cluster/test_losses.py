@@ -100,6 +100,6 @@ def test_a_killed_run_resumes(tmp_path):
 
 def test_workers_resume_from_the_checkpoint_of_one_machine(two, tmp_path):
     model, data = Model(VOTERS), voters(500)
-    alone = model.infer(data, checkpoint=tmp_path)._solution
-    shared = model.infer(data, checkpoint=tmp_path, cluster=two, tolerance=1e-2)._solution
+    alone = model.infer(data, checkpoint=tmp_path)._answer.solution
+    shared = model.infer(data, checkpoint=tmp_path, cluster=two, tolerance=1e-2)._answer.solution
     assert shared.status == "optimal" and shared.history[0][1:3] == pytest.approx((alone.objective,) * 2, rel=1e-2)

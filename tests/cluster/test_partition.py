@@ -29,7 +29,7 @@ def levels(program, values):
 def test_the_shares_hold_every_ground_rule_once(random, count):
     try:
         model = Model(random_model(random, "soft", ["clause", "compound", "arithmetic"]))
-        instance = model._read(model._bind(None), 1)
+        instance = model._bound.read(1)
         whole = ground(instance, 1)
     except MostlyError:
         return

@@ -20,7 +20,7 @@ def world_of(result):
 
 
 def explain_all(result):
-    return result._explainer.explain_atoms(range(result._grounding.program.atoms), 1000)
+    return result._answer.explainer.explain_atoms(range(result._answer.grounding.program.atoms), 1000)
 
 
 @settings(max_examples=25)
@@ -175,8 +175,8 @@ def test_the_command_prints_the_story_or_json(tmp_path):
 def test_the_rules_diagnostics_match_the_ground_rules(random):
     result = Model(random_model(random, "soft", ["clause", "arithmetic"], rules=4)).infer()
     assume(result.status == "optimal")
-    program, rules = result._grounding.program, result.rules
-    distances = program.penalties.distances(program.rows, result._solution.values)
+    program, rules = result._answer.grounding.program, result.rules
+    distances = program.penalties.distances(program.rows, result._answer.solution.values)
     for number, rule in enumerate(rules.itertuples()):
         own = distances[program.rows.rule == number]
         assert rule.ground_rules == len(own)

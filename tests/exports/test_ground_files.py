@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 def written(write, texts, path):
     """The groundings of those models that the format can hold; the others must be refused at a rule."""
     for text in texts:
-        grounding = grounded(Model(text)._loaded)
+        grounding = grounded(Model(text)._bound.loaded)
         try:
             write(grounding, path)
         except MostlyError as error:
@@ -137,5 +137,5 @@ def test_wcnf_gives_every_world_its_objective(tmp_path):
 )
 def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(write, text, message, tmp_path):
     with pytest.raises(MostlyError, match=message):
-        write(grounded(Model(text)._loaded), tmp_path / "out")
+        write(grounded(Model(text)._bound.loaded), tmp_path / "out")
     assert not list(tmp_path.iterdir())

@@ -89,7 +89,7 @@ def test_random_formulas_keep_their_meaning(random, tmp_path_factory):
     ],
 )
 def test_each_kind_of_rule_keeps_the_probabilities(body, tmp_path):
-    expected = probabilities(Model(HEAD + body)._loaded)
+    expected = probabilities(Model(HEAD + body)._bound.loaded)
     found = probabilities(read_back(HEAD + body, tmp_path))
     assert {name: found[name] for name in found if not name.startswith("Part")} == pytest.approx(expected, abs=1e-8)
 
@@ -97,9 +97,9 @@ def test_each_kind_of_rule_keeps_the_probabilities(body, tmp_path):
 @pytest.mark.parametrize("sentence", ["forall* X, Y: R(X, Y) <-> P(X)", "exists X forall* Y: R(X, Y)"])
 def test_translated_statistical_quantifiers_keep_the_costs_of_worlds(sentence, tmp_path):
     model = Model(f"{HEAD}target R(X, Y)\n3: {sentence}")
-    instance = model._read([], 1)
+    instance = model._bound.read(1)
     translated = to_markov_logic(instance.schema, extent_of(instance), task="marginals").theory
-    original, back = grounded(model._loaded), grounded(read_back(format_theory(translated), tmp_path))
+    original, back = grounded(model._bound.loaded), grounded(read_back(format_theory(translated), tmp_path))
     worlds, costs = (each[::5] for each in boolean_worlds(original))
     found = [least_cost(back, dict(zip(atom_names(original), world, strict=True))) for world in worlds]
     assert np.ptp(costs) > 1 and np.ptp(found - costs) < 1e-6

@@ -20,7 +20,7 @@ def test_markov_logic_keeps_its_evidence_and_gets_names_that_can_be_spelled(tmp_
     loaded = bare.with_data(tmp_path / "e.db")
     export = to_mostly(loaded)
     expected = {name.replace("is-on", "is_on_"): value for name, value in probabilities(loaded).items()}
-    assert probabilities(mostly.Model(export.text)._loaded) == pytest.approx(expected)
+    assert probabilities(mostly.Model(export.text)._bound.loaded) == pytest.approx(expected)
     assert export.notes[:2] == ("is-on is now called is_on_", "a-b is now called a_b")
     assert "observations alone" in export.notes[2]
 
@@ -43,5 +43,5 @@ def test_a_java_configuration_keeps_its_rows_and_says_what_is_left_out(tmp_path)
 
 def test_a_model_in_this_language_keeps_its_text_and_gains_the_data():
     model = mostly.Model("1: A(X) -> B(X)  # why")
-    export = to_mostly(model._loaded, model._bind({"A": [("x", 0.5)], "B": [("x", None)]}))
+    export = to_mostly(model._bound.loaded, model._bound.given({"A": [("x", 0.5)], "B": [("x", None)]}).bindings)
     assert export.text == '1: A(X) -> B(X)  # why\nfact A("x") = 0.5\ntarget B("x")\n'

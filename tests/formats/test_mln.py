@@ -6,7 +6,9 @@ import warnings
 import pytest
 from oracles.peer_files import atom_names, grounded, probabilities
 
-from mostly import Model, MostlyError, MostlyWarning
+from mostly import MostlyError, MostlyWarning
+from mostly.api.bound import BoundModel
+from mostly.api.model import model_of
 from mostly.formats.mln import load_databases, load_mln, with_weights
 from mostly.formats.mln.results import format_learned, format_results
 from mostly.formats.reading import read_model
@@ -298,7 +300,7 @@ def test_a_learned_model_reads_back_with_the_same_meaning(load, tmp_path, dialec
 def test_a_result_file_lists_each_query_atom_once(load):
     text = SMOKERS + "1 Smokes(x)\n1 !Friends(x, y)\n1 Cancer(x)"
     model = load(text, 'Smokes(A)\n!Friends(A, "b c")', query=["Smokes,Friends(x,x)", 'Friends(A,A),Smokes("b c")'])
-    result = Model._from(model).infer()
+    result = model_of(BoundModel.of(model)).infer()
     tables = {name: result.to_arrow(name) for name in result}
     assert sorted(format_results(model, tables).splitlines()) == [
         'Friends("b c","b c") 0',

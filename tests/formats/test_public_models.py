@@ -27,7 +27,7 @@ def test_nine_models_in_ten_load_and_the_rest_are_refused_by_a_constructs_name()
             assert error.message.endswith("are not supported") and error.span, error
             refused.append(path.name)
         else:
-            assert mostly.Model(to_mostly(model._loaded).text) == model, path
+            assert mostly.Model(to_mostly(model._bound.loaded).text) == model, path
     print(f"{len(paths) - len(refused)} of {len(paths)} load; refused: {', '.join(refused)}")
     assert len(refused) <= len(paths) / 10 and paths
 

@@ -47,7 +47,7 @@ def worlds(grounding, random, count=3):
 @given(random=randoms)
 def test_every_world_scores_as_by_nested_loops(logic, kinds, random):
     text = random_model(random, logic, kinds)
-    instance, oracle = Model(text)._read([], 1), Semantics(text)
+    instance, oracle = Model(text)._bound.read(1), Semantics(text)
     whole, pruned = ground(instance, 1, complete=True), ground(instance, 2, tunable=random.random() < 0.3)
     left_out = []
     for values, world in worlds(whole, random):
@@ -62,7 +62,7 @@ def test_every_world_scores_as_by_nested_loops(logic, kinds, random):
 @given(random=randoms)
 def test_the_objective_covers_just_the_groundings_with_a_target(random):
     text = random_model(random, "soft", ["clause"])
-    grounding, oracle = Model(text).ground()._grounding, Semantics(text)
+    grounding, oracle = Model(text).ground()._ground.grounding, Semantics(text)
     for values, world in worlds(grounding, random):
         expected = sum(
             rule.weight * distance ** (1 + rule.squared)
@@ -78,6 +78,6 @@ def test_the_objective_covers_just_the_groundings_with_a_target(random):
 @given(random=randoms)
 def test_rows_do_not_depend_on_the_threads(random):
     model = Model(random_model(random, "soft", ["clause", "compound", "arithmetic"], rules=6))
-    one, two = (model.ground(threads=threads)._grounding.program for threads in (1, 2))
+    one, two = (model.ground(threads=threads)._ground.grounding.program for threads in (1, 2))
     for part in ("rows", "graph"):
         np.testing.assert_equal(vars(getattr(one, part)), vars(getattr(two, part)))

@@ -34,7 +34,7 @@ def results():
 
 
 def weights(path="out.mln"):
-    return [rule.weight for rule in load(path, dialect="alchemy")._schema.theory.rules]
+    return [rule.weight for rule in load(path, dialect="alchemy")._bound.schema.theory.rules]
 
 
 FITTED = [logit(3 / 4) - logit(1 / 5), logit(1 / 5)]

@@ -31,7 +31,7 @@ def test_the_gradient_is_that_of_the_conditional_densities():
     for atom, end in enumerate(1.25 - labels[::-1]):
         line = np.array([losses(np.where(np.arange(2) == atom, x, labels)) for x in (np.arange(200) + 0.5) * end / 200])
         expected += losses(labels) - np.average(line, axis=0, weights=np.exp(-line @ weights[:2]))
-    lines = axis_lines(read(Model(text), None, None, 1).ground(1).program, labels, np.ones(2, bool))
+    lines = axis_lines(read(Model(text)._bound, None, 1).ground(1).program, labels, np.ones(2, bool))
     assert lines.loss(weights)[1][:2] == pytest.approx(expected, abs=1e-3)
 
 
@@ -45,7 +45,7 @@ def planted(size):
 
 def test_planted_weights_of_either_sign_are_recovered():
     learned = Model("logic fuzzy\n" + RULES).learn(planted(5000), regularisation=0)
-    assert [rule.weight for rule in learned._schema.theory.rules] == pytest.approx(PLANTED, abs=0.4)
+    assert [rule.weight for rule in learned._bound.schema.theory.rules] == pytest.approx(PLANTED, abs=0.4)
 
 
 def test_evaluation_learns_a_negative_weight_inside_each_fold():

@@ -45,7 +45,9 @@ def examples_of(rules, seed):
         "Kind": [(*atom, random.uniform(0, 0.3)) for atom in atoms[:12] if "= 1 ." not in rules],
         "Kind.truth": [(*atom, random.integers(2).item()) for atom in atoms[12:30]],
     }
-    dataset = read(mostly.Model(PRIORS + rules), {name: rows for name, rows in data.items() if rows}, None, 1)
+    dataset = read(
+        mostly.Model(PRIORS + rules)._bound.given({name: rows for name, rows in data.items() if rows}), None, 1
+    )
     return training_examples(dataset, Options(quantifiers=True), Settings(threads=1))
 
 
@@ -82,7 +84,9 @@ def test_the_pseudolikelihood_is_that_of_moving_each_atom_in_turn(kind, seed):
 
 
 def test_a_line_keeps_a_hard_equality():
-    program = mostly.Model('target P("a"), P("b")\n1: P("a")\n2: P("b")\nP(+X) = 1 .').ground()._grounding.program
+    program = (
+        mostly.Model('target P("a"), P("b")\n1: P("a")\n2: P("b")\nP(+X) = 1 .').ground()._ground.grounding.program
+    )
     excess = lines_through(program, np.array([1.0, 0.0]), np.array([True, False])).excess
     assert excess[0, :, :2] == pytest.approx(np.linspace([1, -1], [0, 0], POINTS))
 

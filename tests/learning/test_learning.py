@@ -29,7 +29,7 @@ def patients(count=200):
 
 
 def weights(model):
-    return [rule.weight for rule in model._schema.theory.rules]
+    return [rule.weight for rule in model._bound.schema.theory.rules]
 
 
 def voters(tipping_point, hidden):
@@ -108,14 +108,14 @@ def test_learned_thresholds_find_a_planted_tipping_point(shape, point, hidden):
     1: Enough(X, Friend(A, X), Adopts(X)) -> Adopts(A) ^2
     1: !Adopts(A) ^2
     0.1: Adopts(A) ^2"""
-    learned = mostly.Model(text).learn(*voters(point, hidden), quantifiers=True)._schema.quantifiers["Enough"]
+    learned = mostly.Model(text).learn(*voters(point, hidden), quantifiers=True)._bound.schema.quantifiers["Enough"]
     assert [learned.low, learned.high] == pytest.approx([point, point], abs=0.1)
 
 
 def test_another_method_can_take_its_thresholds_from_the_supervised_one():
     model = mostly.Model("target Adopts(A)\n1: Most(X, Friend(A, X), Adopts(X)) -> Adopts(A) ^2\n1: !Adopts(A) ^2")
     found = [model.learn(*voters(0.3, 0), quantifiers=True, steps=3, method=method) for method in METHODS[:2]]
-    assert found[0]._schema.quantifiers == found[1]._schema.quantifiers != model._schema.quantifiers
+    assert found[0]._bound.schema.quantifiers == found[1]._bound.schema.quantifiers != model._bound.schema.quantifiers
     assert weights(found[0]) != weights(found[1])
 
 

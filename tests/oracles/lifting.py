@@ -16,7 +16,7 @@ def lifted(text, *queries, data=None, **options):
     """The answer, and its marginals by atom."""
     model = Model(text)
     with warnings.catch_warnings(action="ignore"):
-        instance = model._read(model._bind(data), 1)
+        instance = model._bound.given(data).read(1)
     answer = lift(instance, [parse_query(query) for query in queries], Settings(**options))
     return answer, instance.evidence
 

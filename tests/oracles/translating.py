@@ -18,7 +18,7 @@ from mostly.translation import extent_of
 def read(text, data=None):
     model = Model(text)
     with warnings.catch_warnings(action="ignore"):
-        return model._read(model._bind(data), 1)
+        return model._bound.given(data).read(1)
 
 
 def schema_and_extent(text, data=None):

@@ -65,7 +65,7 @@ def test_the_convergence_plot_follows_the_solver(tmp_path):
     chain = Model(SCORES + "4: Next(X, Y) & Good(X) -> Good(Y) ^2")
     result = chain.infer({"Score": [(n, 1 / n) for n in range(1, 9)], "Next": [(n, n + 1) for n in range(1, 8)]})
     result.report(tmp_path / "r.html")
-    steps, costs, _, _ = np.array(result._solution.history).T
+    steps, costs, _, _ = np.array(result._answer.solution.history).T
     x, y = curve((tmp_path / "r.html").read_text("utf-8"), "Convergence")
     assert x / x[-1] == pytest.approx(steps / steps[-1], abs=0.002)
     assert (y - y.min()) / np.ptp(y) == pytest.approx((costs - costs.min()) / np.ptp(costs), abs=0.01)

@@ -31,7 +31,7 @@ def tilt(a, b):
 
 def sample(program, **options):
     if isinstance(program, str):
-        program = mostly.Model(program).ground()._grounding.program
+        program = mostly.Model(program).ground()._ground.grounding.program
     return sample_marginals(program, [], Settings(**{"tolerance": 0.005} | options))
 
 

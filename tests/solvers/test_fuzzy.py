@@ -33,7 +33,7 @@ PRIORS = "logic fuzzy\ntarget A, B, C\n1: A <-> 0.9 ^2\n1.5: B <-> 0.6 ^2\n2: C 
 
 def grounding_of(text, **options):
     model = mostly.Model(text)
-    return ground(model._read(model._bind(None), 1), 1, **options)
+    return ground(model._bound.read(1), 1, **options)
 
 
 def program_of(text):

@@ -80,7 +80,7 @@ def test_an_update_equals_a_fresh_start(logic, kinds, random):
             assert "neither observed nor a target" in str(error)
             return
         fresh = story.model().ground(threads=1)
-        ours, theirs = problem._grounding, fresh._grounding
+        ours, theirs = problem._ground.grounding, fresh._ground.grounding
         assert np.diff(ours.first_row).tolist() == np.diff(theirs.first_row).tolist()
         for _ in range(3):
             world = np.array([random.choice([0, 1] + [0.3] * (logic == "soft")) for _ in range(fresh.targets)], float)
@@ -117,8 +117,10 @@ def test_a_mended_answer_is_proven_as_honestly_as_a_whole_one(power, monkeypatch
         assert result.status == "optimal"
         assert result.bound <= best.objective * (1 + 1e-6)
         assert result.objective == pytest.approx(best.objective, rel=1e-3)
-        assert score(problem._grounding.program, result._solution.values)[0] == pytest.approx(result.objective)
-        mended += result._solution.iterations == 0
+        assert score(problem._ground.grounding.program, result._answer.solution.values)[0] == pytest.approx(
+            result.objective
+        )
+        mended += result._answer.solution.iterations == 0
     assert mended
 
 

@@ -1,55 +1,41 @@
-"""The ways in to clusters and checkpoints. Nothing of either is imported until it is asked for."""
+"""The ways in to a cluster. Nothing of Dask is imported until it is asked for."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
+from mostly.api.bound import BoundModel
 from mostly.errors import MostlyError
 from mostly.learning.options import Options
 from mostly.settings import Settings
 from mostly.solvers.elsewhere import sending_work
 
 if TYPE_CHECKING:
-    from mostly.api.model import Model
     from mostly.api.result import Result
     from mostly.checkpoints import Checkpoint
     from mostly.grounding.instance import Instance
     from mostly.learning.dataset import Dataset
     from mostly.learning.methods import Learned
 
-Check = Callable[["Instance"], None]
 
-
-def infer(
-    model: "Model", data: Any, settings: Settings, cluster: Any, folder: Any, check: Check = lambda instance: None
+def infer_on(
+    cluster: Any,
+    model: BoundModel,
+    settings: Settings,
+    checkpoint: "Checkpoint | None",
+    check: Callable[["Instance"], object],
 ) -> "Result":
-    """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves."""
-    checkpoint = None
-    if folder is not None:
-        from mostly.checkpoints import Checkpoint
-
-        checkpoint = Checkpoint(folder, model._schema.theory, settings.rounds)
-    if cluster is not None:
-        return _infer_on(cluster, model, data, settings, checkpoint, check)
-    problem = model._ground(data, settings.workers)
-    check(problem._grounding.instance)
-    return problem._infer(settings, checkpoint)
-
-
-def _infer_on(
-    cluster: Any, model: "Model", data: Any, settings: Settings, checkpoint: "Checkpoint | None", check: Check
-) -> "Result":
-    from mostly.api.result import result_of
+    from mostly.api.result import answer_of, result_of
     from mostly.cluster.connection import connect
     from mostly.solvers.soft import require_method
 
     _require_soft(model.logic, "the search for the most probable world")
     require_method(settings)
-    started, read = time.perf_counter(), partial(model._read, model._bind(data))
+    started = time.perf_counter()
+    read = model.reader()
     with connect(cluster) as client:
         from mostly.cluster.inference import SharedProblem
 
@@ -61,11 +47,11 @@ def _infer_on(
         solved, reading = time.perf_counter(), max(share.reading for share in problem.shares)
     seconds = {"connect": connected - started, "load": reading, "ground": grounded - connected - reading}
     result = result_of(problem.outline, solution, solution.values, seconds | {"solve": solved - grounded}, settings)
-    return replace(result, _shared_rules=problem.rules)
+    return replace(result, _answer=replace(answer_of(result), shared_rules=problem.rules))
 
 
 def learn_on(
-    cluster: Any, model: "Model", read: Callable[[int], "Dataset"], options: Options, settings: Settings
+    cluster: Any, model: BoundModel, read: Callable[[int], "Dataset"], options: Options, settings: Settings
 ) -> tuple["Learned", float]:
     """Also gives the `perf_counter` time at which the examples were ready."""
     from mostly.cluster.connection import connect
@@ -82,7 +68,7 @@ def learn_on(
     with connect(cluster) as client:
         from mostly.cluster.learning import learn
 
-        return learn(client, read, len(model._schema.theory.rules), options, settings)
+        return learn(client, read, len(model.schema.theory.rules), options, settings)
 
 
 @contextmanager

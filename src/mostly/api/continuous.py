@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.api.result import Result
+from mostly.api.result import Result, answer_of
 from mostly.errors import MostlyError, warn
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_formula
@@ -49,11 +49,11 @@ def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:
 def with_spread(result: Result, found: Distributions) -> Result:
     if found.spread is None:
         return result
-    columns = result._columns | {"sd": found.spread.sd, "low": found.spread.low, "high": found.spread.high}
+    answer = answer_of(result)
+    columns = answer.columns | {"sd": found.spread.sd, "low": found.spread.low, "high": found.spread.high}
     return replace(
         result,
         violation=found.violation,
         effective_samples=found.effective_samples,
-        _columns=columns,
-        _histograms=found.spread.histograms,
+        _answer=replace(answer, columns=columns, histograms=found.spread.histograms),
     )

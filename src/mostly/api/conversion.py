@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast, get_args
 
+from mostly.api.bound import BoundModel
 from mostly.errors import MostlyError, did_you_mean
 from mostly.exports.contents import Export, instance_of
 from mostly.exports.mln import to_mln
@@ -16,7 +17,6 @@ from mostly.settings import available_cores
 from mostly.translation import Translation, extent_of, to_markov_logic, translate
 
 if TYPE_CHECKING:
-    from mostly.api.model import Model
     from mostly.grounding.instance import Instance
 
 LOGICS = get_args(Logic)
@@ -30,53 +30,51 @@ def require_one_of(given: str, known: tuple[str, ...], what: str) -> None:
         raise MostlyError(message, remedy=f"Use one of {', '.join(known)}.")
 
 
-def in_logic(model: "Model", to: str, data: Any) -> tuple["Model", str]:
+def in_logic(model: BoundModel, to: str) -> tuple[BoundModel, str]:
     """The translated model, and what it preserves."""
     require_one_of(to, LOGICS, "a logic")
-    model, data = model._given(data)
-    instance = _instance(model, data)
-    translation = translate(model._schema, cast(Logic, to), extent=extent_of(instance) if instance else None)
+    model = model.resolved()
+    instance = _instance(model)
+    translation = translate(model.schema, cast(Logic, to), extent=extent_of(instance) if instance else None)
     return _adopt(model, translation), translation.preserves
 
 
-def exported(model: "Model", to: str, data: Any, task: str) -> tuple[Export, tuple[str, ...]]:
+def exported(model: BoundModel, to: str, task: str) -> tuple[Export, tuple[str, ...]]:
     """The files' text, and the inputs that they may not overwrite. A logic gives this language with its own data."""
     require_one_of(to, FORMATS + LOGICS, "a format or a logic")
     require_one_of(task, TASKS, "a task")
-    model, data = model._given(data)
-    inputs = (*model._loaded.paths, *(binding.path for binding in model._bind(data) if binding.path))
+    model = model.resolved()
+    inputs = (*model.loaded.paths, *(binding.path for binding in model.bindings if binding.path))
     notes: tuple[str, ...] = ()
     if to in LOGICS:
-        model, preserves = in_logic(model, to, data)
-        export, notes = to_mostly(model._loaded), (preserves,)
+        model, preserves = in_logic(model, to)
+        export, notes = to_mostly(model.loaded), (preserves,)
     elif to == "mostly":
-        export = to_mostly(model._loaded, model._bind(data))
+        export = to_mostly(model.loaded, model.bindings)
     elif to == "psl":
-        export = to_psl(_instance(model, data) or model._schema)
+        export = to_psl(_instance(model) or model.schema)
     else:
         if model.logic == "boolean":
-            extent = extent_of(_instance(model, data) or instance_of(model._schema))
-            translation = to_markov_logic(model._schema, extent, task=cast(Any, task))
+            extent = extent_of(_instance(model) or instance_of(model.schema))
+            translation = to_markov_logic(model.schema, extent, task=cast(Any, task))
             model, notes = _adopt(model, translation), (translation.preserves,)
-        export = to_mln(_instance(model, data) or model._schema)
+        export = to_mln(_instance(model) or model.schema)
     return replace(export, notes=notes + export.notes), inputs
 
 
-def _instance(model: "Model", data: Any) -> "Instance | None":
+def _instance(model: BoundModel) -> "Instance | None":
     """None for a bare model, whose tables will only come when it is run."""
-
-    bindings, schema = model._bind(data), model._schema
+    bindings, schema = model.bindings, model.schema
     if any(binding.function for binding in bindings):
         raise MostlyError(
             "a predicate computed by a function cannot be converted", remedy="Give its values as a table."
         )
     closed_types = all(declaration.constants for declaration in schema.types.values())
     whole = (schema.theory.select(Fact) or closed_types) and not unknown_predicates(schema, bindings)
-    return model._read(bindings, available_cores()) if bindings or whole else None
+    return model.read(available_cores()) if bindings or whole else None
 
 
-def _adopt(model: "Model", translation: Translation) -> "Model":
-
+def _adopt(model: BoundModel, translation: Translation) -> BoundModel:
     comment = textwrap.fill(translation.preserves, 120, initial_indent="# ", subsequent_indent="# ")
     text = f"{comment}\n{format_theory(translation.theory)}"
-    return model._from(replace(model._loaded, theory=translation.theory, text=text, frozen_rules=frozenset()))
+    return model.changed(theory=translation.theory, text=text, frozen_rules=frozenset())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
+from mostly.api.bound import BoundModel
 from mostly.api.learning import learning_phase, listed, read, teach
 from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
@@ -28,7 +29,6 @@ from mostly.settings import Settings, require_whole
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mostly.api.model import Model
 
 _MANY_LABELS = 2000  # learning in each fold then takes seconds
 FOLDS = 8
@@ -96,9 +96,8 @@ def learning_options(learn: bool | str | None, options: Options) -> Options | No
 
 
 def evaluate(
-    model: "Model",
-    other: "Model | None",
-    data: Any,
+    model: BoundModel,
+    other: BoundModel | None,
     truth: Any,
     protocol: Protocol,
     settings: Settings,
@@ -110,10 +109,10 @@ def evaluate(
             "both folds and a truth table were given",
             remedy="Folds hide observed values, and a truth table labels targets: ask for one of the two.",
         )
-    first = _evaluate(model, data, truth, protocol, settings, out)
+    first = _evaluate(model, truth, protocol, settings, out)
     if other is None:
         return first
-    second = _evaluate(other, data, truth, replace(protocol, predicate=first.predicate), settings)
+    second = _evaluate(other, truth, replace(protocol, predicate=first.predicate), settings)
     if not first._table.drop_columns("value").equals(second._table.drop_columns("value")):
         raise MostlyError(
             f"the two models do not hide the same atoms of {first.predicate}, so their folds cannot be paired",
@@ -124,13 +123,13 @@ def evaluate(
 
 
 def _evaluate(
-    model: "Model", data: Any, truth: Any, protocol: Protocol, settings: Settings, out: Path | None = None
+    model: BoundModel, truth: Any, protocol: Protocol, settings: Settings, out: Path | None = None
 ) -> Evaluation:
     started, learning = time.perf_counter(), protocol.learning
     method = choose_method(model.logic, learning) if learning else None
-    model, data, hides = _prepared(model, data, truth, protocol, settings)
-    learning = learning and learning.pinning(model._loaded.frozen_rules)
-    dataset = read(model, data, truth, settings.workers)
+    model, hides = _prepared(model, truth, protocol, settings)
+    learning = learning and learning.pinning(model.loaded.frozen_rules)
+    dataset = read(model, truth, settings.workers)
     predicate = dataset.predicate(protocol.predicate or _only_candidate(dataset))
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
@@ -138,8 +137,9 @@ def _evaluate(
     loaded = time.perf_counter()
     if protocol.folds is None and predicate in dataset.evidence.truth:
         if learning and _has_own_training_data(model):
-            model, learning = teach(model, None, None, learning, settings).after, None
-            dataset = read(model, data, truth, settings.workers)
+            model = teach(model.given(None), None, learning, settings).after.given(model.data)
+            learning = None
+            dataset = read(model, truth, settings.workers)
         parts = [truth_labels(dataset.instance, predicate)]
     else:
         parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
@@ -163,9 +163,7 @@ def _evaluate(
     )
 
 
-def _prepared(
-    model: "Model", data: Any, truth: Any, protocol: Protocol, settings: Settings
-) -> tuple["Model", Any, bool]:
+def _prepared(model: BoundModel, truth: Any, protocol: Protocol, settings: Settings) -> tuple[BoundModel, bool]:
     """A Markov logic file's evidence is its labels. Also tells whether folds are to be dealt from those."""
     if model.logic == "boolean":
         from mostly.solvers.boolean.marginals import METHODS
@@ -173,12 +171,12 @@ def _prepared(
         if settings.method not in METHODS:
             message = f"logic boolean is scored by marginals, which have no method called {settings.method!r} here"
             raise MostlyError(message, remedy=f"Use one of {', '.join(METHODS)}.")
-    if not model._is_markov_file or truth is not None:
-        return *model._given(data), False
+    if not model.is_markov_file or truth is not None:
+        return model.resolved(), False
     from mostly.api.markov_files import with_labels
 
-    labelled = with_labels(model, data, listed(protocol.predicate), weighted=not protocol.learning)
-    return labelled, None, bool(protocol.folds or protocol.learning)
+    labelled = with_labels(model, listed(protocol.predicate), weighted=not protocol.learning)
+    return labelled, bool(protocol.folds or protocol.learning)
 
 
 def _only_candidate(dataset: Dataset) -> str:
@@ -189,11 +187,11 @@ def _only_candidate(dataset: Dataset) -> str:
     return candidates[0]
 
 
-def _has_own_training_data(model: "Model") -> bool:
+def _has_own_training_data(model: BoundModel) -> bool:
     """Whether a configuration's learning phase has labels, none of them among those to score against."""
     if (phase := learning_phase(model)) is None:
         return False
-    taught, tested = ({each.path for each in m._loaded.bindings if each.role == "truth"} for m in (phase, model))
+    taught, tested = ({each.path for each in m.loaded.bindings if each.role == "truth"} for m in (phase, model))
     return bool(taught) and not taught & tested
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mostly.api.bound import BoundModel
 from mostly.api.cluster import learn_on
 from mostly.data.table import Binding
 from mostly.data.writing import check_file
@@ -23,15 +24,12 @@ from mostly.learning.options import Options
 from mostly.learning.rewriting import rewritten
 from mostly.settings import Settings
 
-if TYPE_CHECKING:
-    from mostly.api.model import Model
-
 
 @dataclass(frozen=True)
 class Lesson:
-    before: "Model"
+    before: BoundModel
     """Its first rules are those of `after`."""
-    after: "Model"
+    after: BoundModel
     learned: Learned
     seconds: dict[str, float]
 
@@ -49,35 +47,34 @@ def statistics_of(given: Any) -> tuple[tuple[int, float], ...]:
     return tuple((given or {}).items())
 
 
-def read(model: "Model", data: Any, truth: Any, workers: int) -> Dataset:
-    return read_dataset(model._schema, _bind(model, data, truth), model._loaded, workers)
+def read(model: BoundModel, truth: Any, workers: int) -> Dataset:
+    return read_dataset(model.schema, _bind(model, truth), model.loaded, workers)
 
 
-def _bind(model: "Model", data: Any, truth: Any) -> list[Binding]:
+def _bind(model: BoundModel, truth: Any) -> list[Binding]:
     """The tables in `truth` take the place of the same predicates' truth tables in `data`."""
-    labels = [each for each in model._tables(truth, "truth") if each.role == "truth"]
+    labels = [each for each in model.tables(truth, "truth") if each.role == "truth"]
     if truth is not None and not labels:
         raise MostlyError("the truth holds no labels", remedy="Give a table for a predicate, as in --truth NAME=FILE.")
     replaced = {each.predicate.lower() for each in labels}
-    kept = [each for each in model._bind(data) if each.role != "truth" or each.predicate.lower() not in replaced]
+    kept = [each for each in model.bindings if each.role != "truth" or each.predicate.lower() not in replaced]
     return kept + labels
 
 
-def learning_phase(model: "Model") -> "Model | None":
+def learning_phase(model: BoundModel) -> BoundModel | None:
     """For a Java PSL configuration: its rules and data for learning, with the weights that `model` has now."""
-    paths = model._loaded.paths
+    paths = model.loaded.paths
     if not paths or Path(paths[0]).suffix.lower() not in CONFIG_SUFFIXES:
         return None
-    phase = model._from(load_phase(read_config(Path(paths[0])), "learn"))
-    current = {identity(rule): rule for rule in model._schema.theory.rules}
-    theory = phase._schema.theory
+    phase = BoundModel.of(load_phase(read_config(Path(paths[0])), "learn"), model.data)
+    current = {identity(rule): rule for rule in model.schema.theory.rules}
+    theory = phase.schema.theory
     statements = (current.get(identity(each), each) if isinstance(each, Rule) else each for each in theory.statements)
-    return model._from(replace(phase._loaded, theory=Theory(theory.logic, tuple(statements))))
+    return phase.changed(theory=Theory(theory.logic, tuple(statements)))
 
 
 def teach(
-    model: "Model",
-    data: Any,
+    model: BoundModel,
     truth: Any,
     options: Options,
     settings: Settings,
@@ -88,18 +85,17 @@ def teach(
     choose_method(model.logic, options)
     if options.statistics and truth is not None:
         raise MostlyError("both statistics and labels were given", remedy="Learn from one of the two.")
-    markov_file, bare = model._is_markov_file, model._loaded
+    markov_file, bare = model.is_markov_file, model.loaded
     if markov_file:
-        model, options = _with_evidence(model, data, truth, options)
-        data = None
+        model, options = _with_evidence(model, truth, options)
     else:
-        model, data = model._given(data)
+        model = model.resolved()
     started, phase = time.perf_counter(), learning_phase(model)
     pupil = phase or model
-    bindings = _bind(pupil, data, truth)
+    bindings = _bind(pupil, truth)
     if out:
-        check_file(out, inputs=[*pupil._loaded.paths, *(each.path for each in bindings if each.path)])
-    read_with = partial(read_dataset, pupil._schema, bindings, pupil._loaded)
+        check_file(out, inputs=[*pupil.loaded.paths, *(each.path for each in bindings if each.path)])
+    read_with = partial(read_dataset, pupil.schema, bindings, pupil.loaded)
     if cluster is None:
         dataset, loaded = read_with(settings.workers), time.perf_counter()
         learned = learn(dataset, options, settings)
@@ -108,7 +104,7 @@ def teach(
     if not learned.finished:
         warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
     before = _with_rules_of(phase, model) if phase else model
-    parameters, weights = learned.parameters, learned.parameters.weights[: len(pupil._schema.theory.rules)]
+    parameters, weights = learned.parameters, learned.parameters.weights[: len(pupil.schema.theory.rules)]
     if markov_file:
         from mostly.api.markov_files import reweighted
 
@@ -117,7 +113,7 @@ def teach(
         text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
         theory = parse(text)
         with_data = bare.with_data and partial(_with_learned_rules, bare.with_data, theory)
-        after = model._from(replace(bare, theory=theory, text=text, with_data=with_data))
+        after = BoundModel.of(replace(bare, theory=theory, text=text, with_data=with_data))
     return Lesson(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
 
 
@@ -128,7 +124,7 @@ def _with_learned_rules(with_data: WithData, learned: Theory, data: Any, **optio
     return replace(loaded, theory=Theory(learned.logic, statements))
 
 
-def _with_evidence(model: "Model", data: Any, truth: Any, options: Options) -> tuple["Model", Options]:
+def _with_evidence(model: BoundModel, truth: Any, options: Options) -> tuple[BoundModel, Options]:
     """A Markov logic file takes its labels from its evidence, unless others are given."""
     from mostly.api.markov_files import with_labels
 
@@ -138,16 +134,16 @@ def _with_evidence(model: "Model", data: Any, truth: Any, options: Options) -> t
             remedy="Convert it first, with `mostly convert --to mostly`.",
         )
     if truth is not None:
-        model = model._given(data)[0]
-        return model, options.pinning(model._loaded.frozen_rules)
-    model = with_labels(model, data, options.predicates, generative=options.generative)
-    return model, replace(options, generative=False).pinning(model._loaded.frozen_rules)
+        model = model.resolved()
+        return model, options.pinning(model.loaded.frozen_rules)
+    model = with_labels(model, options.predicates, generative=options.generative)
+    return model, replace(options, generative=False).pinning(model.loaded.frozen_rules)
 
 
-def _with_rules_of(phase: "Model", model: "Model") -> "Model":
+def _with_rules_of(phase: BoundModel, model: BoundModel) -> BoundModel:
     """As in Java PSL, inference uses the learned rules and then those that are for inference alone."""
-    theory = phase._schema.theory
+    theory = phase.schema.theory
     learned = set(map(identity, theory.rules))
-    others = (rule for rule in model._schema.theory.rules if identity(rule) not in learned)
+    others = (rule for rule in model.schema.theory.rules if identity(rule) not in learned)
     merged = Theory(theory.logic, (*theory.statements, *others))
-    return model._from(replace(model._loaded, theory=merged, text=format_theory(merged)))
+    return model.changed(theory=merged, text=format_theory(merged))

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mostly.api.answer import Answer
 from mostly.api.result import Result
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.partition import complete_program, total_weight
@@ -45,6 +46,7 @@ def marginals(
     with _timed(seconds, "ground"):
         grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
         ground_queries = [_ground(instance, query, settings) for query in asked.values()]
+    flush_warnings()
     if logic != "boolean":
         from mostly.api.continuous import continuous_marginals, with_spread
 
@@ -147,6 +149,5 @@ def _result(
         log_partition=log_partition,
         seconds=seconds,
         queries={text: {"value": value, "error": error} for text, value, error in answers},
-        _grounding=grounding,
-        _columns={"value": found.values[:atoms], "error": found.errors[:atoms]},
+        _answer=Answer(grounding, {"value": found.values[:atoms], "error": found.errors[:atoms]}),
     )

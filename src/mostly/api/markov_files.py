@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mostly.api.bound import BoundModel
 from mostly.formats.mln import MarkovLogic, with_weights
 from mostly.formats.mln.loading import require_weights
 from mostly.formats.mln.queries import general_atom, may_be_open
@@ -20,41 +20,38 @@ from mostly.learning.methods import Learned, learn_from
 from mostly.learning.options import Options
 from mostly.settings import Settings
 
-if TYPE_CHECKING:
-    from mostly.api.model import Model
-
 
 def with_labels(
-    model: "Model", data: Any, predicates: Sequence[str], *, generative: bool = False, weighted: bool = False
-) -> "Model":
-    """The model over `data`, whose evidence about `predicates`, and about its own targets, becomes labels.
+    model: BoundModel, predicates: Sequence[str], *, generative: bool = False, weighted: bool = False
+) -> BoundModel:
+    """The model over its data, whose evidence about `predicates`, and about its own targets, becomes labels.
 
     `weighted` refuses a formula without a weight.
     """
-    loaded = model._loaded
+    loaded = model.loaded
     assert isinstance(loaded, MarkovLogic) and loaded.with_data
     if weighted:
         require_weights(loaded.program)
     named = getattr(loaded.with_data, "keywords", {}).get("targets", ())
     targets = may_be_open(loaded.program) if generative else [*named, *predicates]
-    return model._from(loaded.with_data(data, targets=targets, learning=True))
+    return BoundModel.of(loaded.with_data(model.data, targets=targets, learning=True))
 
 
-def reweighted(model: "Model", weights: Sequence[float]) -> "Model":
+def reweighted(model: BoundModel, weights: Sequence[float]) -> BoundModel:
     """Without the training evidence, and ready to infer what it was taught to predict."""
-    loaded = model._loaded
+    loaded = model.loaded
     assert isinstance(loaded, MarkovLogic)
     bare, asked = with_weights(loaded, weights), list(dict.fromkeys(atom.predicate for atom in loaded.queries))
     assert bare.with_data
     targets = (Target((general_atom(loaded.program.predicates[name.lower()]),)) for name in asked)
     theory = replace(bare.theory, statements=(*bare.theory.statements, *targets))
-    return model._from(replace(bare, theory=theory, with_data=partial(bare.with_data, targets=asked)))
+    return BoundModel.of(replace(bare, theory=theory, with_data=partial(bare.with_data, targets=asked)))
 
 
-def learned_text(model: "Model", weights: Sequence[float]) -> str:
+def learned_text(model: BoundModel, weights: Sequence[float]) -> str:
     """As its own system would write the model after learning."""
-    assert isinstance(model._loaded, MarkovLogic)
-    return format_learned(model._loaded, weights)
+    assert isinstance(model.loaded, MarkovLogic)
+    return format_learned(model.loaded, weights)
 
 
 def learn_from_databases(

@@ -1,26 +1,16 @@
 """A model: rules, declarations and facts, checked and ready for data."""
 
-import importlib
 import os
-import threading
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
-from mostly.api.cluster import infer, spreading
-from mostly.data.sources import bind
-from mostly.data.table import Binding, Role
-from mostly.data.writing import write_file
+from mostly.api.bound import BoundModel
+from mostly.data.writing import write_text
 from mostly.errors import MostlyError, grouped_warnings
 from mostly.formats.loaded import Loaded
-from mostly.formats.reading import read_model
 from mostly.language.parser import parse
-from mostly.language.printer import format_theory
-from mostly.language.schema import analyse
 from mostly.learning.options import REGULARISATION, Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
@@ -28,8 +18,6 @@ if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
     from mostly.api.problem import Problem
     from mostly.api.result import Result
-    from mostly.grounding.evidence import Evidence
-    from mostly.grounding.instance import Instance
 
 
 class Model:
@@ -41,59 +29,53 @@ class Model:
     Wherever a method takes `data`, that is a folder of tables, or a dict from predicate names to files, frames or rows.
     """
 
-    __slots__ = ("_loaded", "_schema")
+    __slots__ = ("_bound",)
 
     @grouped_warnings()
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise MostlyError(f"a model is made from text, not {type(text).__name__}", remedy="Use load() for a file.")
-        self._adopt(Loaded(parse(text), text=text))
-
-    @classmethod
-    def _from(cls, loaded: Loaded) -> "Model":
-        model = cls.__new__(cls)
-        model._adopt(loaded)
-        return model
-
-    def _adopt(self, loaded: Loaded) -> None:
-        self._loaded, self._schema = loaded, analyse(loaded.theory)
+        self._bound = BoundModel.of(Loaded(parse(text), text=text))
 
     @property
     def logic(self) -> str:
         """`"soft"`, `"boolean"` or `"fuzzy"`."""
-        return self._schema.theory.logic
+        return self._bound.logic
 
     @property
     def text(self) -> str:
         """The model in the rule language: as written, or translated when it came from another system's file."""
-        return format_theory(self._schema.theory) if self._loaded.text is None else self._loaded.text
+        return self._bound.text
 
     def __str__(self) -> str:
         return self.text
 
     def __repr__(self) -> str:
-        return f"<mostly.Model: logic {self.logic}, {len(self._schema.theory.rules)} rules>"
+        return f"<mostly.Model: logic {self.logic}, {len(self._bound.schema.theory.rules)} rules>"
 
     def _repr_html_(self) -> str:
         from mostly.report.notebook import show_model
 
-        return show_model(self._schema, self.text)
+        return show_model(self._bound.schema, self.text)
 
     def __eq__(self, other: object) -> bool:
         """Models are equal when their statements are, whatever their layout and comments."""
-        return isinstance(other, Model) and self._schema.theory == other._schema.theory
+        return isinstance(other, Model) and self._bound.schema.theory == other._bound.schema.theory
 
     def __hash__(self) -> int:
-        return hash(self._schema.theory)
+        return hash(self._bound.schema.theory)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `text` to a file, whole or not at all."""
-        write_file(Path(path), lambda file: _write_text(file, self.text), inputs=())
+        write_text(Path(path), self.text, inputs=())
 
     @grouped_warnings()
     def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
         """Join the rules with the data once, to solve and update as often as needed."""
-        return self._ground(data, Settings(threads=threads).workers, changeable=True)
+        from mostly.api.grounded import GroundModel
+        from mostly.api.problem import Problem
+
+        return Problem(GroundModel(self._bound.given(data), Settings(threads=threads).workers, changeable=True))
 
     @grouped_warnings()
     def infer(
@@ -114,10 +96,12 @@ class Model:
         `cluster` is a Dask client, a scheduler's address or `"local:N"`. `checkpoint` is a folder in which the solve's
         state is saved, and from which it goes on.
         """
+        from mostly.api.grounded import infer
+
         settings = Settings(
             method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
         )
-        return infer(self, data, settings, cluster, checkpoint)
+        return infer(self._bound.given(data), settings, cluster, checkpoint)
 
     @grouped_warnings()
     def marginals(
@@ -137,13 +121,14 @@ class Model:
 
         Sampling goes on until every error is within `tolerance`, or for exactly `samples` sweeps of each chain.
         """
+        from mostly.api.cluster import spreading
         from mostly.api.marginals import marginals
 
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
         with spreading(cluster):
-            return marginals(self._instance(data, settings.workers), queries, settings)
+            return marginals(self._bound.given(data).read(settings.workers), queries, settings)
 
     @grouped_warnings()
     def learn(
@@ -187,7 +172,7 @@ class Model:
             generative=generative,
             statistics=statistics_of(statistics),
         )
-        return teach(self, data, truth, options, settings, cluster=cluster).after
+        return model_of(teach(self._bound.given(data), truth, options, settings, cluster=cluster).after)
 
     @grouped_warnings()
     def evaluate(
@@ -218,6 +203,7 @@ class Model:
         `learn`, True or a method's name, learns anew inside each fold, with the options of `Model.learn`. `compare` is
         a second model to test against on the same folds. `method` and `rounds` are those of `infer`.
         """
+        from mostly.api.cluster import spreading
         from mostly.api.evaluation import Protocol, evaluate, learning_options
         from mostly.api.learning import listed
 
@@ -232,8 +218,9 @@ class Model:
         protocol = Protocol(
             predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
         )
+        other = compare._bound.given(data) if compare else None
         with spreading(cluster):
-            return evaluate(self, compare, data, truth, protocol, settings)
+            return evaluate(self._bound.given(data), other, truth, protocol, settings)
 
     @grouped_warnings()
     def convert(self, to: str, data: Any = None) -> "Model":
@@ -243,7 +230,7 @@ class Model:
         """
         from mostly.api.conversion import in_logic
 
-        return in_logic(self, to, data)[0]
+        return model_of(in_logic(self._bound.given(data), to)[0])
 
     @grouped_warnings()
     def export(self, path: str | os.PathLike[str], data: Any = None, *, task: str = "marginals") -> list[Path]:
@@ -255,55 +242,10 @@ class Model:
 
         file = Path(path)
         require_one_of(file.suffix.lower(), tuple(f".{each}" for each in FORMATS), "the ending of a model file")
-        export, inputs = exported(self, file.suffix.lower()[1:], data, task)
+        export, inputs = exported(self._bound.given(data), file.suffix.lower()[1:], task)
         for note in export.notes:
             progress.notice(note)
         return export.write(file, inputs=inputs)
-
-    def _ground(self, data: Any, workers: int, *, changeable: bool = False) -> "Problem":
-        from mostly.api.problem import Problem
-
-        started = time.perf_counter()
-        model, data = self._given(data)
-        instance, listed = model._read_listed(model._bind(data), workers)
-        if (
-            self.logic == "soft" and workers > 1
-        ):  # joins leave the interpreter idle, which can load the solver meanwhile
-            threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
-        return Problem(instance, workers, {"load": time.perf_counter() - started}, listed if changeable else None)
-
-    def _instance(self, data: Any, workers: int) -> "Instance":
-        model, data = self._given(data)
-        return model._read(model._bind(data), workers)
-
-    @property
-    def _is_markov_file(self) -> bool:
-        """Rule files of Java PSL and foxPSL read their data first too, but their evidence holds no labels."""
-        return self._loaded.with_data is not None and self.logic == "boolean"
-
-    def _given(self, data: Any, *, learning: bool = False) -> tuple["Model", Any]:
-        """The model as it reads with `data`, and the data that it has not taken in. Markov logic files need this."""
-        with_data = self._loaded.with_data
-        return (self, data) if with_data is None else (Model._from(with_data(data, learning=learning)), None)
-
-    def _bind(self, data: Any) -> list[Binding]:
-        """The tables in `data`, and those of the model's own file that they do not replace."""
-        given = self._tables(data, "observed")
-        replaced = {(binding.predicate.lower(), binding.role) for binding in given}
-        return [each for each in self._loaded.bindings if (each.predicate.lower(), each.role) not in replaced] + given
-
-    def _tables(self, data: Any, role: Role) -> list[Binding]:
-        predicates = self._schema.predicates.values()
-        types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
-        return bind(data, {predicate.name: predicate.arity for predicate in predicates}, role=role, types=types)
-
-    def _read(self, bindings: list[Binding], workers: int) -> "Instance":
-        return self._read_listed(bindings, workers)[0]
-
-    def _read_listed(self, bindings: list[Binding], workers: int) -> tuple["Instance", "Evidence"]:
-        from mostly.grounding.instance import read_listed
-
-        return read_listed(self._schema, bindings, self._loaded.conventions, self._loaded.paths, workers)
 
 
 @grouped_warnings()
@@ -314,17 +256,11 @@ def load(
 
     The options are for Markov logic files: which system wrote it, the predicates to infer, and those to close.
     """
-    loaded = read_model(Path(path), dialect)
-    if targets or closed:
-        if loaded.with_data is None:
-            raise MostlyError(
-                f"{path} is not a Markov logic file, so it says itself which predicates are inferred",
-                remedy="Leave out the targets and closed options, and use `target` lines or targets tables.",
-            )
-        named = ([names] if isinstance(names, str) else list(names) for names in (targets, closed))
-        loaded = replace(loaded, with_data=partial(loaded.with_data, targets=next(named), closed=next(named)))
-    return Model._from(loaded)
+    return model_of(BoundModel.from_file(Path(path), dialect, targets, closed))
 
 
-def _write_text(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8", newline="\n")
+def model_of(bound: BoundModel) -> Model:
+    """The public model with these rules. It keeps no hold on their data."""
+    model = Model.__new__(Model)
+    model._bound = bound.given(None)
+    return model

@@ -3,15 +3,15 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
+from mostly.api.answer import Answer
 from mostly.data.writing import write_tables
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import did_you_mean
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.tables import target_table, with_text_arguments
 from mostly.program.arrays import Floats
@@ -21,8 +21,8 @@ from mostly.solvers.solution import ROUNDING, Solution, Status
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mostly.explanation.explainer import Explainer
     from mostly.explanation.records import Explanation
+    from mostly.report.findings import Findings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,15 +50,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
     queries: dict[str, dict[str, float]] | None = None
     effective_samples: float | None = None
     """What the weighted draws of the method `importance` are worth."""
-    _grounding: Grounding
-    _columns: dict[str, Floats]
-    """`value`, and any further figures, for all atoms."""
-    _solution: Solution | None = None
-    _settings: Settings = field(default_factory=Settings)
-    _shared_rules: list[dict[str, Any]] | None = None
-    """What `_rules` gives, if the ground rules stayed on a cluster."""
-    _histograms: Floats | None = None
-    """(atoms, bins)"""
+    _answer: Answer
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -66,25 +58,24 @@ class Result(Mapping[str, "pd.DataFrame"]):
         return self.to_arrow(predicate).to_pandas()
 
     def __iter__(self) -> Iterator[str]:
-        evidence = self._grounding.evidence
+        evidence = self._answer.grounding.evidence
         return (name for name in evidence.relations if name in evidence.open)
 
     def __len__(self) -> int:
-        return len(self._grounding.evidence.open)
+        return len(self._answer.grounding.evidence.open)
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.6g}"
         return f"<mostly.Result: {self.status}{objective}, targets of {', '.join(self) or 'no predicate'}>"
 
     def _repr_html_(self) -> str:
-        from mostly.api.findings import findings_of
         from mostly.report.notebook import show_result
 
-        return show_result(findings_of(self))
+        return show_result(self._findings())
 
     def to_arrow(self, predicate: str) -> pa.Table:
         """The same table as `result[predicate]`, without pandas."""
-        return with_text_arguments(target_table(self._grounding, self._spelled(predicate), self._columns))
+        return with_text_arguments(target_table(self._answer.grounding, self._spelled(predicate), self._answer.columns))
 
     @property
     def rules(self) -> "pd.DataFrame":
@@ -92,7 +83,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
         `share` of the objective, and the `seconds` that it took to ground."""
         import pandas as pd
 
-        return pd.DataFrame(self._rules, index=pd.RangeIndex(1, len(self._rules) + 1))
+        return pd.DataFrame(self._answer.rules, index=pd.RangeIndex(1, len(self._answer.rules) + 1))
 
     def explain(self, atom: str | None = None, *, top: int = TOP) -> "Explanation":
         """Why an atom such as `Trusts("a", "b")` has its value, with the `top` ground rules for each direction.
@@ -100,7 +91,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
         An infeasible result needs no atom, and shows a small set of conflicting ground rules.
         """
         require_whole("top", top, 1)
-        return self._explainer.explain(atom, top)
+        return self._answer.explainer.explain(atom, top)
 
     def round(self, *, seed: int = SEED) -> "Result":
         """The answer to a relaxed Markov logic network, rounded to a world of 0s and 1s and scored again."""
@@ -108,7 +99,9 @@ class Result(Mapping[str, "pd.DataFrame"]):
         from mostly.translation.rounding import round_world
 
         require_whole("the seed", seed, 0)
-        solution, program, tolerance = self._most_probable("rounded"), self._grounding.program, self._settings.tolerance
+        solution = self._answer.most_probable("rounded")
+        program = self._answer.grounding.program
+        tolerance = self._answer.settings.tolerance
         if solution.status == "infeasible":
             return self
         values = round_world(program, solution.values, seed)
@@ -118,46 +111,15 @@ class Result(Mapping[str, "pd.DataFrame"]):
         rounded = replace(
             solution, status=status, method=ROUNDING, values=values, objective=objective, violation=violation
         )
-        return result_of(self._grounding, rounded, values, self.seconds, self._settings)
-
-    def _breaks_hard_rules(self, tolerance: float) -> bool:
-        return self.status == "infeasible" or (self.violation or 0) > tolerance
-
-    def _most_probable(self, done: str) -> Solution:
-        if self._shared_rules is not None:
-            message = f"a result from a cluster cannot be {done}, since its ground rules stay on the workers"
-            raise MostlyError(message, remedy="Infer without a cluster.")
-        if self._solution is None:
-            raise MostlyError(f"marginals cannot be {done}", remedy="Use the most probable world, from infer.")
-        return self._solution
-
-    @cached_property
-    def _rules(self) -> list[dict[str, Any]]:
-        from mostly.explanation.diagnostics import describe_rules
-
-        if self._shared_rules is not None:
-            return self._shared_rules
-        is_world = self._solution is not None and self.status != "infeasible"
-        return describe_rules(self._grounding, self._columns["value"] if is_world else None)
-
-    @cached_property
-    def _explainer(self) -> "Explainer":
-        from mostly.explanation.explainer import Explainer
-
-        return Explainer(self._grounding, self._most_probable("explained"), self._columns["value"], self._settings)
+        return result_of(self._answer.grounding, rounded, values, self.seconds, self._answer.settings)
 
     def histogram(self, predicate: str) -> "pd.DataFrame":
         """For each target, the `probability` of each twentieth of [0, 1], which runs from `low` to `high`."""
-        shares = self._histograms_of(predicate)
+        shares = self._answer.histograms_of(self._spelled(predicate))
         targets, bins = shares.shape
         frame = self[predicate].filter(regex="^arg").iloc[np.arange(targets).repeat(bins)].reset_index(drop=True)
         part = np.tile(np.arange(bins), targets)
         return frame.assign(low=part / bins, high=(part + 1) / bins, probability=shares.ravel())
-
-    def _histograms_of(self, predicate: str) -> Floats:
-        if self._histograms is None:
-            raise MostlyError("this result has no histograms", remedy="Take the marginals of a soft or fuzzy model.")
-        return self._histograms[self._grounding.atoms_of(self._spelled(predicate))]
 
     def _spelled(self, predicate: str) -> str:
         name = next((name for name in self if name.lower() == str(predicate).lower()), None)
@@ -167,16 +129,50 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one web page with the answer, its plots and its explanations: whole, and never over an input."""
-        from mostly.api.findings import findings_of
         from mostly.report.page import write_report
 
-        write_report(Path(path), findings_of(self))
+        write_report(Path(path), self._findings())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""
-        instance = self._grounding.instance
-        tables = {name: target_table(self._grounding, name, self._columns) for name in self}
+        instance = self._answer.grounding.instance
+        tables = {name: target_table(self._answer.grounding, name, self._answer.columns) for name in self}
         write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)
+
+    def _findings(self) -> "Findings":
+        """This result in the form that reports and notebooks read."""
+        from mostly.report.findings import Findings
+
+        answer = self._answer
+        feasible = self.status != "infeasible"
+        return Findings(
+            status=self.status,
+            method=self.method,
+            figures={
+                "Objective": self.objective,
+                "Bound": self.bound,
+                "Violation": self.violation if feasible else None,
+                "Log partition": self.log_partition,
+                "Effective samples": self.effective_samples,
+            },
+            seconds=self.seconds,
+            queries=self.queries if feasible and self.queries else {},
+            grounding=answer.grounding,
+            predicates=list(self) if feasible else [],
+            columns=answer.columns,
+            rules=lambda: answer.rules,
+            history=answer.solution.history if answer.solution else (),
+            explainer=answer.explainer if answer.solution else None,
+        )
+
+
+def answer_of(result: Result) -> Answer:
+    """The rest of the package reads a result's insides through this alone."""
+    return result._answer
+
+
+def breaks_hard_rules(result: Result, tolerance: float) -> bool:
+    return result.status == "infeasible" or (result.violation or 0) > tolerance
 
 
 def result_of(
@@ -190,8 +186,5 @@ def result_of(
         bound=solution.bound if feasible else None,
         violation=solution.violation,
         seconds=seconds,
-        _grounding=grounding,
-        _columns={"value": values},
-        _solution=solution,
-        _settings=settings,
+        _answer=Answer(grounding, {"value": values}, solution, settings),
     )

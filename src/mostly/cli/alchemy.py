@@ -7,8 +7,9 @@ import typer
 
 from mostly import progress
 from mostly.cli.alchemy_flags import INFER, LEARNWTS, Flags
-from mostly.cli.learn import refusing_broken_rules, write_text
-from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
+from mostly.cli.learn import refusing_broken_rules
+from mostly.cli.running import exit_if_broken
+from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 from mostly.learning.options import Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
@@ -39,7 +40,7 @@ def infer(context: typer.Context) -> None:
     -p, -simtp     marginals by Gibbs sampling, or by tempering
     -maxSteps N    sweeps of each chain    -maxSeconds S    -seed N
     """
-    from mostly.data.writing import check_file
+    from mostly.data.writing import check_file, write_text
     from mostly.formats.mln import load_mln
     from mostly.formats.mln.results import format_results
 
@@ -68,10 +69,9 @@ def infer(context: typer.Context) -> None:
         )
         check_file(out, inputs=loaded.paths)
         result = _solve(loaded, settings, marginal=mode in _MARGINALS)
-    if result._breaks_hard_rules(TOLERANCE):
-        raise typer.Exit(HARD_RULES_BROKEN)
+    exit_if_broken(result, TOLERANCE)
     tables = {name: result.to_arrow(name) for name in result}
-    write_text(out, format_results(loaded, tables, "true" if mode == "m" else "values"), loaded.paths)
+    write_text(out, format_results(loaded, tables, "true" if mode == "m" else "values"), inputs=loaded.paths)
     print(f"{result.status}, by {result.method}; written to {out}")
 
 
@@ -90,7 +90,7 @@ def learnwts(context: typer.Context) -> None:
     -dNumIter N  -gMaxIter N  -dMaxSec S  -dMaxMin M  -dMaxHour H  -seed N
     """
     from mostly.api.markov_files import learn_from_databases
-    from mostly.data.writing import check_file
+    from mostly.data.writing import check_file, write_text
     from mostly.formats.mln.results import format_learned
 
     with reporting(quiet=False), refusing_broken_rules():
@@ -106,18 +106,19 @@ def learnwts(context: typer.Context) -> None:
         learned = learn_from_databases(databases, flags.number("priorMean") or 0.0, options, settings)
         if not learned.finished:
             progress.notice("The time limit ended the learning early.")
-    write_text(out, format_learned(databases[0], learned.parameters.weights.tolist()), inputs)
+    write_text(out, format_learned(databases[0], learned.parameters.weights.tolist()), inputs=inputs)
     print(f"{learned.method} of {learned.labels:,} atoms; written to {out}")
 
 
 def _solve(loaded: "MarkovLogic", settings: Settings, *, marginal: bool) -> "Result":
+    from mostly.api.bound import BoundModel
+    from mostly.api.grounded import infer as most_probable
     from mostly.api.marginals import marginals
-    from mostly.api.model import Model
 
-    model = Model._from(loaded)
+    model = BoundModel.of(loaded)
     if marginal:
-        return marginals(model._instance(None, settings.workers), (), settings)
-    return model._ground(None, settings.workers)._infer(settings)
+        return marginals(model.read(settings.workers), (), settings)
+    return most_probable(model, settings)
 
 
 def _learning_options(flags: Flags, mode: str) -> Options:

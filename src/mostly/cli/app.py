@@ -9,6 +9,7 @@ import typer
 
 import mostly
 from mostly.cli import alchemy, check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
+from mostly.cli.options import with_groups
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
 
@@ -21,10 +22,10 @@ app = typer.Typer(
 )
 command: Callable[..., None]
 for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground, learn.learn):
-    app.command()(command)
-app.command(cls=evaluate.EvaluateCommand)(evaluate.evaluate)
+    app.command()(with_groups(command))
+app.command(cls=evaluate.EvaluateCommand)(with_groups(evaluate.evaluate))
 for command in (explain.explain, report.report, convert.convert):
-    app.command()(command)
+    app.command()(with_groups(command))
 app.command(context_settings=psl.PASS_THROUGH)(psl.psl)
 app.add_typer(alchemy.app, name="alchemy")
 

@@ -8,32 +8,26 @@ from typer import Option
 from mostly import progress
 from mostly.cli import options
 from mostly.cli.output import print_json
-from mostly.cli.running import open_model
 from mostly.cli.terminal import reporting
 
 
 def convert(
-    model: options.ModelPath,
+    source: options.Input,
     to: Annotated[
         str, Option(metavar="FORMAT", help="A language: mostly, psl or mln. Or a logic: soft, boolean or fuzzy.")
     ],
-    data: options.Data = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write here, with any data beside it.")] = None,
     task: Annotated[
         str, Option(metavar="NAME", help="What --to mln keeps of statistical quantifiers: marginals or map.")
     ] = "marginals",
     as_json: options.Json = False,
-    dialect: options.Dialect = None,
-    target: options.Targets = None,
-    closed: options.Closed = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Write a model in another language or another logic."""
     from mostly.api.conversion import exported
 
     with reporting(quiet):
-        loaded, tables = open_model(model, data, dialect, target, closed)
-        export, inputs = exported(loaded, to, tables, task)
+        export, inputs = exported(source.open(), to, task)
         written = export.write(out, inputs=inputs) if out else []
         for note in () if as_json else export.notes:
             progress.notice(f"note: {note}")

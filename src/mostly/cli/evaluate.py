@@ -1,5 +1,6 @@
 """`mostly evaluate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,10 +11,7 @@ from typer.core import TyperCommand
 from mostly.cli import learn as learning
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
-from mostly.cli.running import open_model
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
-from mostly.learning.options import REGULARISATION, Options
-from mostly.settings import SEED, TOLERANCE, Settings
 
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
@@ -31,8 +29,9 @@ class EvaluateCommand(TyperCommand):
 
 
 def evaluate(
-    model: options.ModelPath,
-    data: options.Data = None,
+    source: options.Input,
+    run: options.Solving,
+    fitting: learning.Fitting,
     predicate: Annotated[str | None, Option(metavar="NAME", help="The predicate to score.")] = None,
     folds: Annotated[
         int | None,
@@ -42,41 +41,23 @@ def evaluate(
     learn: Annotated[str | None, Option(metavar="[METHOD]", help="Learn the weights anew inside each fold.")] = None,
     compare: Annotated[Path | None, Option(metavar="MODEL", help="Test against this model on the same folds.")] = None,
     threshold: Annotated[float, Option(help="Labels and predictions from here up count as true.")] = 0.5,
-    quantifiers: learning.Quantifiers = False,
-    pin: learning.Pin = None,
-    regularisation: learning.Regularisation = REGULARISATION,
-    loss: learning.Loss = "auto",
-    steps: learning.Steps = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write each prediction, with its label and fold.")] = None,
     as_json: options.Json = False,
-    method: options.Method = "auto",
-    rounds: options.Rounds = None,
-    tolerance: options.Tolerance = TOLERANCE,
-    time_limit: options.TimeLimit = None,
-    threads: options.Threads = None,
-    seed: options.Seed = SEED,
-    dialect: options.Dialect = None,
-    target: options.Targets = None,
-    closed: options.Closed = None,
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Score predictions by cross-validation or against labels."""
     from mostly.api.cluster import spreading
     from mostly.api.evaluation import Protocol, learning_options
-    from mostly.api.evaluation import evaluate as run
+    from mostly.api.evaluation import evaluate as score
 
-    settings = Settings(
-        method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
-    )
-    chosen = Options(
-        quantifiers=quantifiers, pin=learning.rule_numbers(pin), regularisation=regularisation, loss=loss, steps=steps
-    )
+    settings = run.settings()
+    chosen = fitting.chosen()
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
     with learning.refusing_broken_rules(), reporting(quiet) as warnings, spreading(cluster):
-        loaded, tables = open_model(model, data, dialect, target, closed)
-        other = open_model(compare, None, dialect, target, closed)[0] if compare else None
-        found = run(loaded, other, tables, learning.labels(truth), protocol, settings, out)
+        model = source.open()
+        other = replace(source, model=compare).open() if compare else None
+        found = score(model, other, learning.labels(truth), protocol, settings, out)
     (_print_json if as_json else _print_summary)(found)
     if "infeasible" in (found.status, found.other and found.other.status):
         for message in warnings[:1] * quiet:

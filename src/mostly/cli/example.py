@@ -1,7 +1,8 @@
 """`mostly example`."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -11,21 +12,15 @@ from mostly.cli.infer import infer
 from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
 from mostly.errors import MostlyError
-from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE
 
 
 def example(
+    run: options.SolvingOrSampling,
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Without a name, list the examples.")] = None,
     copy: Annotated[Path | None, Option(metavar="DIR", help="Copy the model and its data here instead.")] = None,
     data: options.Data = None,
     out: options.OutFolder = None,
     as_json: options.Json = False,
-    method: options.Method = "auto",
-    rounds: options.Rounds = None,
-    tolerance: Annotated[float | None, Option(help="As in infer or marginals, whichever the example runs.")] = None,
-    time_limit: options.TimeLimit = None,
-    threads: options.Threads = None,
-    seed: options.Seed = SEED,
     quiet: options.Quiet = False,
 ) -> None:
     """Run a bundled example, list them, or copy one to start from."""
@@ -42,17 +37,14 @@ def example(
         else:
             print(f"Copied {found.name}. Run it with:\n  mostly {found.command} {copied.model} --data {copied.data}")
         return
-    data = data or [str(found.data)]
-    if tolerance is None:
-        tolerance = TOLERANCE if found.command == "infer" else STANDARD_ERROR
-    common: dict[str, Any] = {"out": out, "as_json": as_json, "method": method, "tolerance": tolerance}
-    common |= {"data": data, "time_limit": time_limit, "threads": threads, "seed": seed, "quiet": quiet}
+    source = options.Input(model=found.model, data=data or [str(found.data)])
     if found.command == "infer":
-        infer(found.model, rounds=rounds, **common)
-    elif rounds is not None:
+        infer(source, run, out=out, as_json=as_json, quiet=quiet)
+    elif run.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     else:
-        marginals(found.model, query=found.queries, **common)
+        given = {name: value for name, value in asdict(run).items() if value is not None}
+        marginals(source, options.Sampling(**given), query=found.queries, out=out, as_json=as_json, quiet=quiet)
 
 
 def _list_examples(as_json: bool) -> None:

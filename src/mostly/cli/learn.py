@@ -1,7 +1,8 @@
 """`mostly learn`, and the options that `mostly evaluate` shares with it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,11 +10,9 @@ from typer import Exit, Option
 
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
-from mostly.cli.running import open_model
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
 from mostly.errors import MostlyError
 from mostly.learning.options import REGULARISATION, BrokenRules, Options
-from mostly.settings import SEED, TOLERANCE, Settings
 
 if TYPE_CHECKING:
     from mostly.api.learning import Lesson
@@ -22,21 +21,37 @@ Truth = Annotated[
     list[str] | None,
     Option(metavar="DIR | NAME=FILE", help="Labels of targets, if the data has no NAME.truth.csv. May be repeated."),
 ]
-Quantifiers = Annotated[bool, Option("--quantifiers", help="Learn each quantifier expression's thresholds too.")]
-Pin = Annotated[
-    list[str] | None, Option(metavar="N,...", help="Keep the weights of these rules, counted from 1. May be repeated.")
-]
-Regularisation = Annotated[float, Option(help="How strongly the weights are drawn to those written; 0 for not at all.")]
-Loss = Annotated[str, Option(metavar="NAME", help="For supervised: log or squared; auto is log for labels of 0 and 1.")]
-Steps = Annotated[int | None, Option(help="The most steps that the learner takes.")]
-
 _RULE_WIDTH = 90
 
 
+@dataclass(frozen=True, kw_only=True)
+class Fitting(options.Group):
+    quantifiers: Annotated[bool, Option("--quantifiers", help="Learn each quantifier expression's thresholds too.")] = (
+        False
+    )
+    pin: Annotated[
+        list[str] | None,
+        Option(metavar="N,...", help="Keep the weights of these rules, counted from 1. May be repeated."),
+    ] = None
+    regularisation: Annotated[
+        float, Option(help="How strongly the weights are drawn to those written; 0 for not at all.")
+    ] = REGULARISATION
+    loss: Annotated[
+        str, Option(metavar="NAME", help="For supervised: log or squared; auto is log for labels of 0 and 1.")
+    ] = "auto"
+    steps: Annotated[int | None, Option(help="The most steps that the learner takes.")] = None
+
+    def chosen(self, **others: Any) -> Options:
+        given = asdict(self) | others
+        given["pin"] = _rule_numbers(self.pin)
+        return Options(**given)
+
+
 def learn(
-    model: options.ModelPath,
+    source: options.Input,
+    run: options.Accuracy,
+    fitting: Fitting,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the learned model here, not to the screen.")] = None,
-    data: options.Data = None,
     truth: Truth = None,
     predicate: Annotated[
         list[str] | None,
@@ -52,51 +67,34 @@ def learn(
         list[str] | None,
         Option(metavar="N=VALUE", help="Instead of labels: the mean truth that rule N should have. May be repeated."),
     ] = None,
-    quantifiers: Quantifiers = False,
-    pin: Pin = None,
-    regularisation: Regularisation = REGULARISATION,
-    loss: Loss = "auto",
-    steps: Steps = None,
     as_json: options.Json = False,
-    rounds: options.Rounds = None,
-    tolerance: options.Tolerance = TOLERANCE,
-    time_limit: options.TimeLimit = None,
-    threads: options.Threads = None,
-    seed: options.Seed = SEED,
-    dialect: options.Dialect = None,
-    target: options.Targets = None,
-    closed: options.Closed = None,
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Learn weights and quantifier thresholds from the data."""
     from mostly.api.learning import teach
+    from mostly.data.writing import write_text
 
-    settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)
-    chosen = Options(
-        method=method,
-        quantifiers=quantifiers,
-        predicates=tuple(predicate or ()),
-        pin=rule_numbers(pin),
-        regularisation=regularisation,
-        loss=loss,
-        steps=steps,
-        generative=generative,
-        statistics=tuple(map(_statistic, statistic or ())),
+    settings = run.settings()
+    statistics = tuple(map(_statistic, statistic or ()))
+    chosen = fitting.chosen(
+        method=method, predicates=tuple(predicate or ()), generative=generative, statistics=statistics
     )
     markov_out = out is not None and out.suffix.lower() == ".mln"
     with refusing_broken_rules(), reporting(quiet):
-        loaded, tables = open_model(model, data, dialect, target, closed)
-        if markov_out and not loaded._is_markov_file:
+        model = source.open()
+        if markov_out and not model.is_markov_file:
             remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."
-            raise MostlyError(f"{out} cannot be written, because {model} is not a Markov logic file", remedy=remedy)
-        lesson = teach(loaded, tables, labels(truth), chosen, settings, out, cluster)
+            raise MostlyError(
+                f"{out} cannot be written, because {source.model} is not a Markov logic file", remedy=remedy
+            )
+        lesson = teach(model, labels(truth), chosen, settings, out, cluster)
     if out and markov_out:
         from mostly.api.markov_files import learned_text
 
-        write_text(out, learned_text(lesson.before, lesson.learned.parameters.weights.tolist()), ())
+        write_text(out, learned_text(lesson.before, lesson.learned.parameters.weights.tolist()), inputs=())
     elif out:
-        lesson.after.save(out)
+        write_text(out, lesson.after.text, inputs=())
     _print_lesson(lesson, as_json=as_json, out=out)
 
 
@@ -107,15 +105,6 @@ def refusing_broken_rules() -> Iterator[None]:
     except BrokenRules as error:
         complain(f"error: {error}")
         raise Exit(HARD_RULES_BROKEN) from None
-
-
-def write_text(path: Path, text: str, inputs: Collection[str]) -> None:
-    from mostly.data.writing import write_file
-
-    def write(file: Path) -> None:
-        file.write_text(text, encoding="utf-8", newline="\n")
-
-    write_file(path, write, inputs=inputs)
 
 
 def _statistic(text: str) -> tuple[int, float]:
@@ -132,7 +121,7 @@ def labels(truth: list[str] | None) -> Any:
     return parse_data_options(truth) if truth else None
 
 
-def rule_numbers(texts: list[str] | None) -> tuple[int, ...]:
+def _rule_numbers(texts: list[str] | None) -> tuple[int, ...]:
     try:
         return tuple(int(number) for text in texts or () for number in text.split(","))
     except ValueError:
@@ -142,7 +131,7 @@ def rule_numbers(texts: list[str] | None) -> tuple[int, ...]:
 def _print_lesson(lesson: "Lesson", *, as_json: bool, out: Path | None) -> None:
     from mostly.language.printer import format_formula
 
-    learned, before, after = lesson.learned, lesson.before._schema.theory.rules, lesson.after._schema.theory.rules
+    learned, before, after = lesson.learned, lesson.before.schema.theory.rules, lesson.after.schema.theory.rules
     if as_json:
         print_json(
             status="local" if learned.finished else "limit",

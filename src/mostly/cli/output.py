@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mostly.report.findings import MEANINGS
 
 if TYPE_CHECKING:
+    from mostly.api.answer import Answer
     from mostly.api.result import Result
 
 LEADING_ROWS = 10
@@ -52,17 +53,20 @@ def common_fields(result: "Result") -> dict[str, Any]:
 
 
 def print_result(result: "Result", *, as_json: bool, out: Path | None, histograms: bool = False) -> None:
+    from mostly.api.result import answer_of
+
     if as_json:
-        unlisted = out or (result.status == "infeasible" and "error" in result._columns)
+        answer = answer_of(result)
+        unlisted = out or (result.status == "infeasible" and "error" in answer.columns)
         atoms = None if unlisted else {name: _rows(result, name, "value") for name in result}
-        fields = common_fields(result) | {"rules": result._rules}
-        if "error" in result._columns:
+        fields = common_fields(result) | {"rules": answer.rules}
+        if "error" in answer.columns:
             fields["errors"] = None if unlisted else {name: _rows(result, name, "error") for name in result}
-        if "sd" in result._columns:
+        if "sd" in answer.columns:
             fields["spreads"] = None if out else {name: _rows(result, name, "sd", "low", "high") for name in result}
             fields["effective_samples"] = result.effective_samples
         if histograms and result.status != "infeasible":
-            fields["histograms"] = {name: _histogram_rows(result, name) for name in result}
+            fields["histograms"] = {name: _histogram_rows(result, answer, name) for name in result}
         print_json(**fields, atoms=atoms)
         return
     print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})")
@@ -79,7 +83,7 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None, histogram
         print(f"{'written to':<14}{out}")
     if result.queries:
         print()
-        print_table(("query", "value", "error"), [(text, *answer.values()) for text, answer in result.queries.items()])
+        print_table(("query", "value", "error"), [(text, *found.values()) for text, found in result.queries.items()])
     for name in () if out else result:
         table = result.to_arrow(name)
         more = f", the first {LEADING_ROWS} (--out DIR writes all)" if len(table) > LEADING_ROWS else ""
@@ -93,6 +97,6 @@ def _rows(result: "Result", predicate: str, *columns: str) -> list[tuple[Any, ..
     return list(zip(*(each.to_pylist() for each in (*arguments, *table.select(columns).columns)), strict=True))
 
 
-def _histogram_rows(result: "Result", predicate: str) -> list[tuple[Any, ...]]:
-    rows = zip(_rows(result, predicate, "value"), result._histograms_of(predicate).tolist(), strict=True)
+def _histogram_rows(result: "Result", answer: "Answer", predicate: str) -> list[tuple[Any, ...]]:
+    rows = zip(_rows(result, predicate, "value"), answer.histograms_of(predicate).tolist(), strict=True)
     return [(*row[:-1], shares) for row, shares in rows]

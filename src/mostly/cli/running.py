@@ -1,7 +1,8 @@
 """The steps that the solving commands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -9,20 +10,8 @@ from mostly.cli.output import print_result
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain
 
 if TYPE_CHECKING:
-    from mostly.api.model import Model
     from mostly.api.result import Result
     from mostly.grounding.instance import Instance
-
-
-def open_model(
-    path: Path, data: list[str] | None, dialect: str | None, targets: list[str] | None, closed: list[str] | None
-) -> tuple["Model", Any]:
-    """The model, and the `data` argument that the --data options stand for."""
-    from mostly.api.model import load
-    from mostly.data.options import parse_data_options
-
-    model = load(path, dialect=dialect, targets=targets or (), closed=closed or ())
-    return model, parse_data_options(data or ())
 
 
 def check_out(out: Path | None, instance: "Instance") -> None:
@@ -40,7 +29,13 @@ def deliver(
     if out and result.status != "infeasible":
         result.save(out)
     print_result(result, as_json=as_json, out=out, histograms=histograms)
-    if result._breaks_hard_rules(tolerance):
+    exit_if_broken(result, tolerance, unshown)
+
+
+def exit_if_broken(result: "Result", tolerance: float, unshown: Sequence[str] = ()) -> None:
+    from mostly.api.result import breaks_hard_rules
+
+    if breaks_hard_rules(result, tolerance):
         for message in unshown[-1:]:
             complain(f"error: {message}")
         raise typer.Exit(HARD_RULES_BROKEN)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mostly import progress
+from mostly.api.bound import BoundModel
+from mostly.api.grounded import infer
 from mostly.api.learning import read
-from mostly.api.model import Model
-from mostly.api.result import Result
+from mostly.api.result import Result, answer_of, breaks_hard_rules
 from mostly.compat import methods, outputs
 from mostly.compat.evaluators import evaluators_of
 from mostly.errors import MostlyError
@@ -18,6 +19,7 @@ from mostly.grounding.evidence import Evidence
 from mostly.language.printer import format_rule
 from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
+from mostly.settings import Settings
 
 ALL_ATOMS = "runtime.output.atoms.all"
 _CLEAR_RULES = "runtime.inference.clearrules"
@@ -90,11 +92,11 @@ def _checked(config: Config) -> outputs.Outputs:
 def _learn(config: Config) -> tuple[Rule, ...]:
     options = config.options("learn")
     settings, learning = methods.settings_of(options), methods.learning_of(options)
-    model, written = Model._from(phase_model(config, "learn")), phase_rules(config, "learn")
-    dataset = read(model, None, None, settings.workers)
+    model, written = BoundModel.of(phase_model(config, "learn")), phase_rules(config, "learn")
+    dataset = read(model, None, settings.workers)
     found = learn(dataset, replace(learning, predicates=_labelled(dataset.evidence)), settings)
     progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
-    weights = dict(zip(map(identity, model._loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
+    weights = dict(zip(map(identity, model.loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
     return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)
 
 
@@ -109,8 +111,8 @@ def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
 
 def _infer(config: Config, phase: Phase) -> Result:
     settings = methods.settings_of(config.options(phase))
-    result = Model._from(phase_model(config, phase)).infer(threads=settings.threads, seed=settings.seed)
-    if result._breaks_hard_rules(settings.tolerance):
+    result = infer(BoundModel.of(phase_model(config, phase)), Settings(threads=settings.threads, seed=settings.seed))
+    if breaks_hard_rules(result, settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
         raise Infeasible("the hard rules do not all hold", remedy=remedy)
     progress.notice(f"inference: {result.status}, objective {result.objective:.8g}")
@@ -119,7 +121,9 @@ def _infer(config: Config, phase: Phase) -> Result:
 
 def _evaluate(config: Config, phase: Phase, result: Result) -> tuple[str, ...]:
     evaluators = evaluators_of(config.predicates, config.options(phase))
-    return tuple(filter(None, (each.line(result._grounding, result._columns["value"]) for each in evaluators)))
+    return tuple(
+        filter(None, (each.line(answer_of(result).grounding, answer_of(result).values) for each in evaluators))
+    )
 
 
 def _deliver(config: Config, plan: outputs.Outputs, result: Result) -> None:
@@ -130,18 +134,18 @@ def _deliver(config: Config, plan: outputs.Outputs, result: Result) -> None:
     elif plan.results:
         from mostly.compat.lines import result_lines
 
-        outputs.send(result_lines(result._grounding, result._columns["value"]), None, ())
+        outputs.send(result_lines(answer_of(result).grounding, answer_of(result).values), None, ())
 
 
 def _list_ground_rules(config: Config, plan: outputs.Outputs, result: Result) -> None:
     from mostly.compat.ground_rules import ground_rules
     from mostly.compat.lines import listing
 
-    instance = result._grounding.instance
-    rules = ground_rules(instance, result._settings.workers)
+    instance = answer_of(result).grounding.instance
+    rules = ground_rules(instance, answer_of(result).settings.workers)
     scale = _scale(instance.schema.theory.rules, config.options("infer"))
     for name, path in plan.listings.items():
-        values = result._columns["value"] if name == outputs.SATISFACTION else None
+        values = answer_of(result).values if name == outputs.SATISFACTION else None
         outputs.send(listing(rules, instance.evidence, scale, values), path, config.files)
 
 

@@ -15,7 +15,7 @@ from mostly.errors import MostlyError
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_Writer = Callable[[Path], None]
+_Writer = Callable[[Path], object]
 
 
 def write_tables(folder: Path, tables: Mapping[str, "pa.Table"], *, java: bool, inputs: Collection[str]) -> list[Path]:
@@ -47,6 +47,10 @@ def check_output(folder: Path, names: Iterable[str], *, java: bool, inputs: Coll
 def write_file(path: Path, write: _Writer, *, inputs: Collection[str]) -> None:
     """Have `write` fill a temporary file with the same suffix, then move that to `path`."""
     write_files(path.parent, {path: write}, inputs=inputs)
+
+
+def write_text(path: Path, text: str, *, inputs: Collection[str]) -> None:
+    write_file(path, lambda file: file.write_text(text, encoding="utf-8", newline="\n"), inputs=inputs)
 
 
 def check_file(path: Path, *, inputs: Collection[str]) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mostly.api.model import Model
+from mostly.api.bound import BoundModel
+from mostly.api.result import answer_of
 from mostly.compat import phases
 from mostly.compat.evaluators import solved
 from mostly.compat.ground_rules import GroundRules, ground_rules
@@ -39,7 +40,7 @@ def run(
         for index, rule in enumerate(outcome.learned)
     ]
     result, observed = outcome.result, flag(parsed.options("infer"), phases.ALL_ATOMS, False)
-    atoms = [] if result is None else list(_inferred(result._grounding, result._columns["value"], observed))
+    atoms = [] if result is None else list(_inferred(answer_of(result).grounding, answer_of(result).values, observed))
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 
 
@@ -51,7 +52,7 @@ def ground(
     parsed = config_from_dict(config, Path(base_path))
     phases.warn_of_options(parsed)
     workers = settings_of(parsed.options("infer")).workers
-    instance = Model._from(phase_model(parsed, "infer"))._instance(None, workers)
+    instance = BoundModel.of(phase_model(parsed, "infer")).read(workers)
     rules = ground_rules(instance, workers)
     index = _AtomIndex(instance.evidence, rules)
     written, kept = phase_rules(parsed, "infer"), dict[object, int]()

@@ -1,0 +1,104 @@
+"""A bound model's ground rules, and the solves on them."""
+
+import importlib
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mostly.api.bound import BoundModel
+from mostly.api.result import Result, result_of
+from mostly.errors import flush_warnings
+from mostly.grounding.grounder import ground
+from mostly.grounding.instance import Instance, read_listed
+from mostly.grounding.review import review, warn_of_conflict, warn_of_infeasibility, with_loaded_values
+from mostly.settings import Settings
+from mostly.solvers.solution import Solution
+from mostly.solvers.worlds import most_probable_world
+
+if TYPE_CHECKING:
+    from mostly.checkpoints import Checkpoint
+
+
+def infer(
+    model: BoundModel,
+    settings: Settings,
+    cluster: Any = None,
+    folder: Any = None,
+    check: Callable[[Instance], object] = lambda instance: None,
+) -> Result:
+    """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves."""
+    checkpoint = None
+    if folder is not None:
+        from mostly.checkpoints import Checkpoint
+
+        checkpoint = Checkpoint(folder, model.schema.theory, settings.rounds)
+    if cluster is not None:
+        from mostly.api.cluster import infer_on
+
+        return infer_on(cluster, model, settings, checkpoint, check)
+    grounded = GroundModel(model, settings.workers)
+    check(grounded.grounding.instance)
+    return grounded.infer(settings, checkpoint)
+
+
+class GroundModel:
+    def __init__(self, model: BoundModel, workers: int, *, changeable: bool = False) -> None:
+        """Only a `changeable` one keeps what `update` needs."""
+        started = time.perf_counter()
+        model = model.resolved()
+        loaded = model.loaded
+        instance, listed = read_listed(model.schema, model.bindings, loaded.conventions, loaded.paths, workers)
+        read = time.perf_counter()
+        if model.logic == "soft" and workers > 1:
+            # Joins leave the interpreter idle, so it can import the solver meanwhile.
+            threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
+        self.grounding = review(ground(instance, workers, assignments=changeable))
+        self._session = None
+        if changeable:
+            from mostly.updating.session import Session
+
+            self._session = Session(self.grounding, listed, workers)
+        self.seconds = {"load": read - started, "ground": time.perf_counter() - read}
+
+    def infer(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
+        flush_warnings()
+        grounding = self.grounding
+        started = time.perf_counter()
+        if checkpoint:
+            solution = checkpoint.solve(grounding, settings)
+        elif self._session:
+            solution = self._session.solve(settings)
+        else:
+            solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
+        self._report_broken_rules(solution, settings.tolerance)
+        values = with_loaded_values(grounding, solution.values)
+        seconds = self.seconds | {"solve": time.perf_counter() - started}
+        return result_of(grounding, solution, values, seconds, settings)
+
+    def marginals(self, queries: Sequence[str], settings: Settings) -> Result:
+        from mostly.api.marginals import marginals
+
+        return marginals(self.grounding.instance, queries, settings, grounding=self.grounding, seconds=self.seconds)
+
+    def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
+        assert self._session
+        started = time.perf_counter()
+        self._session.update(weights, facts, remove, targets)
+        self.grounding = self._session.grounding
+        self.seconds = {"ground": time.perf_counter() - started}
+
+    def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:
+        grounding = self.grounding
+        if solution.status == "infeasible":
+            warn_of_infeasibility(grounding, solution.conflict)
+        elif solution.violation > tolerance:
+            from mostly.solvers.graph import evaluate
+
+            program = grounding.program
+            distances = program.penalties.distances(program.rows, evaluate(program, solution.values))
+            broken = np.flatnonzero(program.penalties.hard[program.rows.rule] & (distances > tolerance))
+            worst_first = broken[np.argsort(-distances[broken], kind="stable")].tolist()
+            warn_of_conflict(grounding, worst_first, f"hard rules are left broken, by up to {solution.violation:.3g}")
