@@ -1,5 +1,6 @@
 """Workers and clients that are killed or interrupted."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -87,6 +88,17 @@ def test_ctrl_c_leaves_only_a_checkpoint_which_one_machine_resumes(tmp_path):
     assert not (tmp_path / "out").exists() and not os.listdir(tmp_path / "scratch")
     resumed = mostly(*words)
     assert "Resuming from" in resumed.err and resumed.json["status"] == "optimal"
+
+
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_no_worker_and_no_temporary_file_outlives_the_client(tmp_path, ending):
+    process, _ = start_until_checkpoint(tmp_path, "--cluster", "local:1")
+    (worker,) = process.children()
+    getattr(process, ending)()
+    process.communicate(timeout=30)  # the worker shares the pipe, so this waits for it too
+    assert not os.listdir(tmp_path / "scratch")
+    with contextlib.suppress(psutil.NoSuchProcess):
+        assert psutil.wait_procs([worker], timeout=1)[0] or worker.status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_killed_run_resumes(tmp_path):

@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import Self
 
+from mostly.cluster.worker import ADDRESS_FILE
 from mostly.errors import MostlyError
 from mostly.settings import available_cores
 
@@ -24,14 +26,14 @@ class LocalWorkers:
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._processes: list[subprocess.Popen[str]] = []
+        self._processes: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> Self:
         self._folder = tempfile.TemporaryDirectory(prefix="mostly-", ignore_cleanup_errors=True)
         self.folder = self._folder.name
         """For all that the cluster spills to disk, which a killed worker could not remove."""
         threads = max(1, available_cores() // self._count)
-        command = [sys.executable, "-P", "-m", "mostly.cluster.worker", str(threads), self.folder]
+        command = [sys.executable, "-P", "-m", "mostly.cluster.worker", str(threads), self.folder, str(os.getpid())]
         environment = {**_ENVIRONMENT, **os.environ, "TMPDIR": self.folder}
         try:
             for _ in range(self._count):
@@ -39,10 +41,9 @@ class LocalWorkers:
                 self._processes.append(
                     subprocess.Popen(
                         command,
-                        stdin=subprocess.PIPE,
+                        stdin=subprocess.DEVNULL,
                         stdout=subprocess.DEVNULL,
                         env=environment,
-                        text=True,
                         start_new_session=True,
                     )
                 )
@@ -57,8 +58,9 @@ class LocalWorkers:
 
     def join(self, scheduler: str) -> None:
         self.require_alive()
-        for process in self._processes:
-            print(scheduler, file=process.stdin, flush=True)
+        unfinished = Path(self.folder, f"{ADDRESS_FILE}.new")
+        unfinished.write_text(scheduler, encoding="ascii")
+        unfinished.replace(unfinished.with_name(ADDRESS_FILE))
 
     def require_alive(self) -> None:
         if any(process.poll() is not None for process in self._processes):
@@ -70,5 +72,5 @@ class LocalWorkers:
         for process in self._processes:
             process.kill()
         for process in self._processes:
-            process.communicate()
+            process.wait()
         self._processes.clear()

@@ -1,19 +1,30 @@
-"""A worker of a local cluster. It reads its scheduler's address from standard input, and ends when that closes."""
+"""A worker of a local cluster. It finds its scheduler's address in the cluster's folder, and ends with its parent."""
 
 import asyncio
 import os
 import shutil
 import sys
 import threading
+import time
+from pathlib import Path
 
 HOST = "127.0.0.1"
+ADDRESS_FILE = "scheduler"
 
 _QUIET = {"distributed.worker.profile.enabled": False, "logging": {"distributed": "critical"}}
 """Dask's settings for a cluster whose logs and profiles nobody reads."""
 
 
-def _end_with_parent(folder: str) -> None:
-    sys.stdin.read()
+def _end_with_parent(parent_id: int, folder: str) -> None:
+    """This polls, since on Windows a thread that blocks on a pipe can hang the loading of libraries in the others."""
+    import psutil
+
+    try:
+        parent = psutil.Process(parent_id)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)
+    except psutil.NoSuchProcess:
+        pass
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
@@ -24,10 +35,11 @@ async def _serve(threads: int, folder: str) -> None:
     dask.config.set(_QUIET)
     from distributed import Worker
 
-    address = sys.stdin.readline().strip()
-    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
+    address = Path(folder, ADDRESS_FILE)
+    while not address.exists():
+        await asyncio.sleep(0.01)
     async with Worker(
-        address,
+        address.read_text(encoding="ascii"),
         host=HOST,
         nthreads=threads,
         memory_limit=0,
@@ -39,4 +51,7 @@ async def _serve(threads: int, folder: str) -> None:
 
 
 if __name__ == "__main__":
+    watcher = threading.Thread(target=_end_with_parent, args=(int(sys.argv[3]), sys.argv[2]), daemon=True)
+    watcher.start()
     asyncio.run(_serve(int(sys.argv[1]), sys.argv[2]))
+    watcher.join()  # a worker that has lost its scheduler may get here before it has seen its parent end

@@ -14,6 +14,7 @@ from mostly.program.hinges import Hinges, KernelPenalties, Penalties, hinge_dist
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows
 from mostly.settings import Settings
+from mostly.solvers.certify import weight_range
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.convex.certificate import Report
 from mostly.solvers.convex.problem import ROUNDING, clip, limits, portion, span
@@ -124,12 +125,13 @@ def _hold_forces(part: Hinges, penalties: Penalties, pull: Floats, start: Soluti
     """The pull of the other rows on an atom becomes a linear row of its own, which is never below 0."""
     assert start.multipliers is not None
     atoms, index = np.unique(part.index, return_inverse=True)
-    slope, size = pull[atoms], len(atoms)
+    weight = weight_range(penalties)[1]
+    slope, size = pull[atoms] / weight, len(atoms)
     rule = np.full(size, len(penalties), np.int32)
     held = Hinges(np.arange(size + 1), np.arange(size, dtype=np.int32), slope, np.maximum(-slope, 0), rule)
     rows = Hinges.join([replace(part, index=index.astype(np.int32)), held])
-    start = replace(start, values=start.values[atoms], multipliers=np.append(start.multipliers, np.ones(size)))
-    return solve_convex(rows, size, penalties.with_rule(1.0), settings, start=start, forces=True)
+    start = replace(start, values=start.values[atoms], multipliers=np.append(start.multipliers, np.full(size, weight)))
+    return solve_convex(rows, size, penalties.with_rule(weight), settings, start=start, forces=True)
 
 
 def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:

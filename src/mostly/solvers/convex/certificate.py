@@ -18,6 +18,7 @@ from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import LOOK_AHEAD, ROUNDING, clip, is_single, limits, parts_for, portion, span
 from mostly.solvers.convex.working_set import INSIDE, NEAR, Marks
 from mostly.solvers.native import native, prefetch
+from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
 MARGIN = 0.03

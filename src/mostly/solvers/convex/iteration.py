@@ -10,12 +10,12 @@ from mostly.program.arrays import Floats
 from mostly.program.hinges import KernelPenalties
 from mostly.program.sparse import KernelRows
 from mostly.solvers.convex import pacing
-from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.problem import Reals, span
 from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
 from mostly.solvers.convex.working_set import Working
 from mostly.solvers.native import native
+from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
 SAFETY = 1.002

@@ -10,6 +10,7 @@ from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.problem import ROUNDING, clip, is_single, parts_for, portion, span
 from mostly.solvers.native import native
+from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
 

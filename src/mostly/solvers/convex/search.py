@@ -14,12 +14,12 @@ from mostly.solvers.convex import infeasibility
 from mostly.solvers.convex.certificate import Certifier, Point, Report
 from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.iteration import Iteration
-from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.presolve import Presolved
 from mostly.solvers.convex.problem import GRAIN, Scales
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.convex.working_set import INSIDE, NEAR, gather_working_set
+from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
 BURST = 10
@@ -83,10 +83,10 @@ class Search:
         conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance, self._peers)
         moderate = run.scales.lightest > 1e-9 and run.scales.heaviest < 1e9
         run.single = moderate and self._entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
-        while conflict is None and not monitor.finished(run.done) and self._in_time(run):
+        while conflict is None and not monitor.finished(run.done) and self._peers.in_time(settings):
             iteration = self._review(run, report)
             next_check = run.done + self._check_interval(run, iteration, report)
-            while run.done < next_check and self._in_time(run):
+            while run.done < next_check and self._peers.in_time(settings):
                 count = max(BURST, min(run.done // 30, next_check - run.done))
                 iteration.advance(count, run.done, run.team)
                 run.done += count
@@ -99,9 +99,6 @@ class Search:
             if not monitor.good and report.violation > earlier.violation / 2:
                 conflict = self._refute(run, report)
         return conflict
-
-    def _in_time(self, run: Run) -> bool:
-        return run.settings.time_limit is None or not self._peers.any(run.settings.seconds_left <= 0)
 
     def _review(self, run: Run, report: Report) -> Iteration:
         """The iteration to go on with: a new one if the precision, or rows left out, hold the solve back."""

@@ -1,6 +1,8 @@
 """What callers see: rows and weights in, a solution out."""
 
+import math
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,19 +10,24 @@ from mostly import progress
 from mostly.program.arrays import Floats, Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.settings import Settings
+from mostly.solvers.certify import certify, weight_range
 from mostly.solvers.convex.certificate import Point
 from mostly.solvers.convex.forces import restore_forces
 from mostly.solvers.convex.infeasibility import Conflict
-from mostly.solvers.convex.peers import ALONE, Peers
+from mostly.solvers.convex.magnitudes import dual_thresholds, with_fixed_atoms
 from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
 from mostly.solvers.convex.presolve import presolve
 from mostly.solvers.convex.problem import scales_of
 from mostly.solvers.convex.search import Run, Search, Watch
 from mostly.solvers.convex.stopping import Monitor
-from mostly.solvers.solution import Solution, Status
+from mostly.solvers.peers import ALONE, Peers
+from mostly.solvers.solution import Solution
 from mostly.solvers.threads import Team
 
 METHOD = "primal-dual"
+
+UNIT_BITS = 20
+"""The kernels see weights in a unit that is a power of 2 ** UNIT_BITS, which brings them near 1 and rounds nothing."""
 
 
 class ConvexSolver:
@@ -40,6 +47,7 @@ class ConvexSolver:
         self._search: Search | None = None
         self._read: Mask | None = None
         self._warm = False
+        self._unit = 1.0
         self._lock = threading.Lock()
 
     def solve(
@@ -66,9 +74,16 @@ class ConvexSolver:
             monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=not forces)
             self._search, self._warm = None, False  # an interrupted search may be in any state
             with progress.task("Solving") as update:
-                conflict = search.solve(Run(settings, scales, monitor, team, watch), update)
+                conflict = search.solve(
+                    Run(settings, scales, monitor, team, watch and self._in_given_unit(watch)), update
+                )
             self._search, self._warm = search, conflict is None
-            return self._solution(monitor, conflict, self._forces(search) if forces else None)
+            return self._solution(settings, monitor, conflict, self._forces(search) if forces else None)
+
+    def _in_given_unit(self, watch: Watch) -> Watch:
+        if self._unit == 1:
+            return watch
+        return lambda done, point: watch(done, point._replace(multipliers=point.multipliers * self._unit))
 
     def _prepare(self, team: Team) -> Search:
         if self._search is None:
@@ -83,6 +98,9 @@ class ConvexSolver:
         weight, old = np.asarray(weight, np.float64), self._rules.weight
         if weight.shape != old.shape or not (weight >= 0).all() or (np.isinf(weight) != np.isinf(old)).any():
             raise ValueError("there must be one weight of at least 0 for each rule, and the same rules must be hard")
+        lightest, heaviest = weight_range(replace(self._penalties, weight=weight), self._peers)
+        self._unit = 2.0 ** (UNIT_BITS * round((math.log2(lightest) + math.log2(heaviest)) / 2 / UNIT_BITS))
+        weight = weight / self._unit
         if self._warm and (weight != old).any():
             growth = np.divide(weight, old, out=np.ones(len(old)), where=(old > 0) & (old < np.inf))
             self._point.multipliers[:] *= growth.take(self._hinges.rule)
@@ -98,7 +116,7 @@ class ConvexSolver:
         np.clip(given * self._read_atoms(), self._problem.box.low, self._problem.box.high, out=values)
         known = start.multipliers if isinstance(start, Solution) and start.status != "infeasible" else None
         if known is not None and known.shape == multipliers.shape:
-            multipliers[:] = known
+            np.divide(known, self._unit, out=multipliers)
 
     def _read_atoms(self) -> Mask:
         if self._read is None:  # before Python 3.12, all peers in a process would share a `cached_property`'s lock
@@ -109,28 +127,32 @@ class ConvexSolver:
 
     def _forces(self, search: Search) -> Floats:
         pull, response = search.certifier.pulls.sum(axis=0), search.certifier.response
-        return restore_forces(self._problem, self._rules, self._point.multipliers, pull, response)
+        restored = restore_forces(self._problem, self._rules, self._point.multipliers, pull, response)
+        return np.multiply(restored, self._unit, out=restored)
 
-    def _solution(self, monitor: Monitor, conflict: Conflict, multipliers: Floats | None) -> Solution:
-        iterations, objective, bound, violation = monitor.history[-1]
-        values, excused = self._point.values.copy(), self._problem.shortfall.row
-        if len(excused):
-            distances = self._penalties.distances(self._hinges.take(excused.astype(np.int64)), values)
+    def _solution(self, settings: Settings, monitor: Monitor, conflict: Conflict, duals: Floats | None) -> Solution:
+        unit = self._unit
+        history = tuple((done, cost * unit, bound * unit, miss) for done, cost, bound, miss in monitor.history)
+        iterations, objective, bound, violation = history[-1]
+        values = self._point.values.copy()
+        if len(shifted := self._problem.shortfall.row):
+            distances = self._penalties.distances(self._hinges.take(shifted.astype(np.int64)), values)
             violation = max(violation, float(distances.max()))
-        violation = self._peers.largest(violation)
-        status: Status = "optimal" if monitor.good and violation <= monitor.tolerance else "limit"
-        return Solution(
-            status=status if conflict is None else "infeasible",
+        found = Solution(
+            status="limit" if conflict is None else "infeasible",
+            reason="iterations" if monitor.exhausted else "stall",
             method=METHOD,
             values=values,
             objective=objective,
-            bound=bound if conflict is None else None,
-            violation=violation,
-            multipliers=multipliers,
+            bound=bound,
+            violation=self._peers.largest(violation),
+            multipliers=duals,
             iterations=iterations,
-            history=tuple(monitor.history),
+            history=history,
             conflict=conflict or (),
         )
+        penalties = replace(self._penalties, weight=self._rules.weight * unit)
+        return certify(found, penalties, settings, gap=monitor.gap * unit, peers=self._peers)
 
 
 def solve_convex(
@@ -141,6 +163,40 @@ def solve_convex(
     *,
     start: Solution | Floats | None = None,
     forces: bool = False,
+    watch: Watch | None = None,
+    peers: Peers = ALONE,
 ) -> Solution:
     """Minimise the penalties of `rows` over `size` values in [0, 1]."""
-    return ConvexSolver(rows, size, penalties).solve(settings, start=start, forces=forces)
+    thresholds = list(dual_thresholds(penalties, peers))
+    solver = ConvexSolver(rows, size, penalties, peers)
+    found = solver.solve(settings, start=start, forces=forces or bool(thresholds), watch=watch)
+    del solver
+    fixed = np.zeros(size, np.bool_)
+    for threshold in thresholds if found.status == "optimal" else ():
+        assert found.multipliers is not None
+        fixed[rows.index[np.repeat(np.abs(found.multipliers) > threshold, np.diff(rows.start))]] = True
+        fixed = peers.marked_anywhere(fixed)
+        if peers.any(fixed.any()):
+            found = _solve_unfixed(rows, penalties, settings, found, fixed, peers)
+    return found if forces else replace(found, multipliers=None)
+
+
+def _solve_unfixed(
+    rows: Hinges, penalties: Penalties, settings: Settings, found: Solution, fixed: Mask, peers: Peers
+) -> Solution:
+    """`found`, with the atoms that are not fixed solved again. Its bound stands, and its objective does not rise."""
+    assert found.multipliers is not None
+    part, origin = with_fixed_atoms(rows, fixed, found.values)
+    used = np.bincount(part.rule, minlength=len(penalties)) > 0
+    lighter = replace(penalties, weight=np.where(used | penalties.hard, penalties.weight, 0.0))
+    again = ConvexSolver(part, len(fixed), lighter, peers).solve(settings, start=found.values, forces=True)
+    values = np.where(fixed, found.values, again.values)
+    objective, violation = peers.overall(*penalties.score(rows, values))
+    duals = found.multipliers.copy()
+    duals[origin] = again.multipliers
+    iterations = found.iterations + again.iterations
+    refined = replace(
+        found, values=values, objective=objective, violation=violation, multipliers=duals, iterations=iterations
+    )
+    refined = certify(refined, penalties, settings, peers=peers)
+    return refined if again.status == refined.status == "optimal" else found

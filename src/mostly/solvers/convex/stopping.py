@@ -41,7 +41,7 @@ class Monitor:
         # The optimum is at least the bound, and at most the objective plus the price of its violations. Those prices
         # are estimates, so they count double.
         self.gap = abs(report.objective - proven) + 2 * report.undercut
-        scale = max(self.bound, FLOOR * self.lightest)
+        scale = max(min(self.bound, report.objective / (1 + self.tolerance)), FLOOR * self.lightest)
         self.error = max(self.gap / scale, report.violation)
         self._errors.append(self.error)
         if self.error < self._milestone / 2:
@@ -54,9 +54,13 @@ class Monitor:
     def good(self) -> bool:
         return self.error <= self.tolerance
 
+    @property
+    def exhausted(self) -> bool:
+        return self.history[-1][0] >= MOST_ITERATIONS
+
     def finished(self, iterations: int) -> bool:
         if not self.good or self._good_at is None:
-            return iterations >= MOST_ITERATIONS or self.stalled(iterations, PATIENCE)
+            return self.exhausted or self.stalled(iterations, PATIENCE)
         spare = min(POLISH_ITERATIONS, POLISH_WORK // (self.entries + 1))
         return self.error <= POLISHED or iterations + 20 > self._good_at + spare
 

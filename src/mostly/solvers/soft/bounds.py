@@ -9,6 +9,7 @@ from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
+from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.graph import Components, score, value_forces
 from mostly.solvers.soft.model import Convexifier, ConvexModel
 from mostly.solvers.solution import Solution
@@ -62,6 +63,11 @@ def _dual_bounds(convexifier: Convexifier, model: ConvexModel, multipliers: Floa
     largest = np.where(squared, np.inf, weight)
     force = np.clip(multipliers, np.where(penalties.two_sided[rows.rule], -largest, 0.0), largest)
     by_row = force * (rows.offset - force / np.where(squared, 4 * weight, np.inf))
+    by_row -= (
+        ROUNDING
+        * np.abs(force)
+        * replace(rows, coefficient=np.abs(rows.coefficient), offset=np.abs(rows.offset)).levels(np.ones(model.size))
+    )
     by_variable = np.minimum(value_forces(Program(model.size, rows, penalties), force), 0.0)
     origin, extra = convexifier.row_origin, components.of_node[convexifier.variable_nodes]
     floors = components.of_node[convexifier.floor_nodes]

@@ -12,7 +12,7 @@ from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
-from mostly.solvers.convex import ConvexSolver, Peers
+from mostly.solvers.convex import Peers, solve_convex
 from mostly.solvers.convex.certificate import Point
 from mostly.solvers.graph import evaluate, freeze, score
 from mostly.solvers.solution import Solution
@@ -118,7 +118,7 @@ class _Convex:
             rows = replace(rows, index=self._outward(np.arange(size, dtype=np.int32))[rows.index])
         self._rows, self._penalties = rows, penalties
         self._names = self._inward(np.append(joint.names, np.full(self._extra, -1, np.int32)))
-        self._solver = ConvexSolver(rows, size, penalties, joint.peers)
+        self._solve = partial(solve_convex, rows, size, penalties, peers=joint.peers)
 
     def resumed(self, values: Floats, snapshot: Snapshot) -> Solution:
         forces = restored_forces(self._rows, self._penalties, self._names, self._inward(values), snapshot)
@@ -138,7 +138,7 @@ class _Convex:
             if offer:
                 offer(partial(self._snapshot, iterations, point))
 
-        found = self._solver.solve(settings, start=start, forces=forces, watch=watch)
+        found = self._solve(settings, start=start, forces=forces, watch=watch)
         return replace(found, values=self._outward(found.values))
 
     def _snapshot(self, iterations: int, point: Point) -> Snapshot:

@@ -4,6 +4,9 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from mostly.program.arrays import Mask
+from mostly.settings import Settings
+
 _T = TypeVar("_T")
 
 
@@ -39,6 +42,21 @@ class Peers:
 
     def any(self, truth: object) -> bool:
         return any(self.gather(bool(truth)))
+
+    def overall(self, objective: float, violation: float) -> tuple[float, float]:
+        """The score of the whole problem, from that of this peer's rows."""
+        objectives, violations = zip(*self.gather((objective, violation)), strict=True)
+        return sum(objectives), max(violations)
+
+    def marked_anywhere(self, marked: Mask) -> Mask:
+        """The values that any peer marks."""
+        marked = marked.copy()
+        self.collect(marked)
+        self.spread(marked)
+        return marked
+
+    def in_time(self, settings: Settings) -> bool:
+        return settings.time_limit is None or not self.any(settings.seconds_left <= 0)
 
 
 ALONE = Peers()
