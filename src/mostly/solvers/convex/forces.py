@@ -3,8 +3,23 @@
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by
-from mostly.program.hinges import KernelPenalties
+from mostly.program.hinges import Hinges, Penalties
 from mostly.solvers.convex.presolve import Box, Presolved
+from mostly.solvers.convex.problem import ROUNDING, Rules
+from mostly.solvers.peers import Peers
+
+
+def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, peers: Peers) -> tuple[Floats, Floats]:
+    """The Lagrangian bound that these dual variables prove, less its rounding: a term for each row and each value."""
+    weight, owner = penalties.weight[rows.rule], owners_from(rows.start)
+    squared = penalties.squared[rows.rule] & (weight > 0)
+    largest = np.where(squared, np.inf, weight)
+    duals = np.clip(duals, np.where(penalties.two_sided[rows.rule], -largest, 0.0), largest)
+    rounding = ROUNDING * (np.abs(rows.offset) + sum_by(owner, np.abs(rows.coefficient), len(rows)))
+    by_row = duals * (rows.offset - duals / np.where(squared, 4 * weight, np.inf)) - rounding * np.abs(duals)
+    gradient = sum_by(rows.index, rows.coefficient * duals[owner], size)
+    peers.collect(gradient)
+    return by_row, np.minimum(gradient, 0.0)
 
 
 def restore_forces(

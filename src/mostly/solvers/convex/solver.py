@@ -10,9 +10,9 @@ from mostly import progress
 from mostly.program.arrays import Floats, Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.settings import Settings
-from mostly.solvers.certify import certify, weight_range
+from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.convex.certificate import Point
-from mostly.solvers.convex.forces import restore_forces
+from mostly.solvers.convex.forces import dual_terms, restore_forces
 from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.magnitudes import dual_thresholds, with_fixed_atoms
 from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
@@ -194,6 +194,9 @@ def _solve_unfixed(
     objective, violation = peers.overall(*penalties.score(rows, values))
     duals = found.multipliers.copy()
     duals[origin] = again.multipliers
+    proven = peers.total(sum(terms.sum() for terms in dual_terms(rows, len(fixed), penalties, duals, peers)))
+    if objective - proven > allowed_gap(objective, penalties, settings.tolerance, peers):
+        duals = found.multipliers  # the new ones have upset the balance on the fixed atoms
     iterations = found.iterations + again.iterations
     refined = replace(
         found, values=values, objective=objective, violation=violation, multipliers=duals, iterations=iterations

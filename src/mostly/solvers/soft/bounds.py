@@ -9,8 +9,9 @@ from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.convex.problem import ROUNDING
-from mostly.solvers.graph import Components, score, value_forces
+from mostly.solvers.convex.forces import dual_terms
+from mostly.solvers.graph import Components, score
+from mostly.solvers.peers import ALONE
 from mostly.solvers.soft.model import Convexifier, ConvexModel
 from mostly.solvers.solution import Solution
 
@@ -57,18 +58,7 @@ def _is_proven(program: Program, found: Solution, tolerance: float) -> bool:
 
 def _dual_bounds(convexifier: Convexifier, model: ConvexModel, multipliers: Floats, components: Components) -> Floats:
     """The Lagrangian bound is a sum over rows and variables, so each component has its own."""
-    rows, penalties = model.rows, model.penalties
-    weight = penalties.weight[rows.rule]
-    squared = penalties.squared[rows.rule] & (weight > 0)
-    largest = np.where(squared, np.inf, weight)
-    force = np.clip(multipliers, np.where(penalties.two_sided[rows.rule], -largest, 0.0), largest)
-    by_row = force * (rows.offset - force / np.where(squared, 4 * weight, np.inf))
-    by_row -= (
-        ROUNDING
-        * np.abs(force)
-        * replace(rows, coefficient=np.abs(rows.coefficient), offset=np.abs(rows.offset)).levels(np.ones(model.size))
-    )
-    by_variable = np.minimum(value_forces(Program(model.size, rows, penalties), force), 0.0)
+    by_row, by_variable = dual_terms(model.rows, model.size, model.penalties, multipliers, ALONE)
     origin, extra = convexifier.row_origin, components.of_node[convexifier.variable_nodes]
     floors = components.of_node[convexifier.floor_nodes]
     owner = np.concatenate([components.of_row[origin[origin >= 0]], floors, components.of_atom, extra])
