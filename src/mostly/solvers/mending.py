@@ -74,8 +74,7 @@ def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, 
     objective, bound, undercut, _ = np.sum(sums, axis=0).tolist()
     figures = {"objective": objective, "bound": bound + float(np.minimum(pull, 0).sum()), "undercut": undercut}
     report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
-    lightest = float(rules.weight[rules.weight > 0].min(initial=1.0))
-    monitor = Monitor(settings.tolerance, lightest, len(rows.column), keep_bound=False)
+    monitor = Monitor(settings.tolerance, weight_range(penalties)[0], len(rows.column), keep_bound=False)
     monitor.note(0, report)
     return replace(
         start,

@@ -12,7 +12,6 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, Numbers
 from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.sparse import KernelRows
-from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.pieces import Pieces, own_cost, settle
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import LOOK_AHEAD, ROUNDING, clip, is_single, limits, parts_for, portion, span

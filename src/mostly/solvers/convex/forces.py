@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats, owners_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
 from mostly.solvers.convex.presolve import Box, Presolved
-from mostly.solvers.convex.problem import ROUNDING, Rules
+from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.peers import Peers
 
 

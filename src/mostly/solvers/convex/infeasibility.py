@@ -11,8 +11,8 @@ import numpy as np
 
 from mostly.program.arrays import Floats, Numbers, Offsets, owners_from, sum_by, take_segments
 from mostly.program.hinges import KernelPenalties
-from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.presolve import Presolved
+from mostly.solvers.peers import Peers
 
 CLEARANCE = 1e-11
 """A proof's sum must exceed this share of the size of its terms, which is well above their rounding."""

@@ -7,7 +7,6 @@ import numpy as np
 from mostly.program.arrays import Floats, Ints, Mask, Numbers, Offsets, offsets_from
 from mostly.program.hinges import KernelPenalties
 from mostly.program.sparse import KernelRows
-from mostly.solvers.convex.peers import Peers
 from mostly.solvers.convex.problem import ROUNDING, clip, is_single, parts_for, portion, span
 from mostly.solvers.native import native
 from mostly.solvers.peers import Peers

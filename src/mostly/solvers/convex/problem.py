@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats
 from mostly.program.sparse import KernelRows
-from mostly.solvers.convex.peers import Peers
+from mostly.solvers.peers import Peers
 
 Reals = NDArray[np.floating[Any]]
 """Single or double precision, whichever the iteration runs in."""
