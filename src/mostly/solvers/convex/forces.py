@@ -3,7 +3,7 @@
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by
-from mostly.program.hinges import Hinges, Penalties
+from mostly.program.hinges import Hinges, KernelPenalties, Penalties
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.peers import Peers
