@@ -35,6 +35,7 @@ class Settings:
     seed: int = SEED
     rounds: int | None = None
     samples: int | None = None
+    least_violation: bool = False
     started: float = field(default_factory=time.monotonic, compare=False)
 
     def __post_init__(self) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 
 from mostly.api.bound import BoundModel
 from mostly.api.result import Result, result_of
-from mostly.errors import flush_warnings
+from mostly.errors import MostlyError, flush_warnings
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance, read_listed
-from mostly.grounding.review import review, warn_of_conflict, warn_of_infeasibility, with_loaded_values
+from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
 from mostly.settings import Settings
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
@@ -30,6 +30,11 @@ def infer(
     check: Callable[[Instance], object] = lambda instance: None,
 ) -> Result:
     """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves."""
+    if settings.least_violation and (cluster is not None or folder is not None):
+        raise MostlyError(
+            "the least-violating world cannot be found on a cluster or with a checkpoint",
+            remedy="Leave out one of the options, or give the conflicting rules a large weight.",
+        )
     checkpoint = None
     if folder is not None:
         from mostly.checkpoints import Checkpoint
@@ -101,4 +106,4 @@ class GroundModel:
             distances = program.penalties.distances(program.rows, evaluate(program, solution.values))
             broken = np.flatnonzero(program.penalties.hard[program.rows.rule] & (distances > tolerance))
             worst_first = broken[np.argsort(-distances[broken], kind="stable")].tolist()
-            warn_of_conflict(grounding, worst_first, f"hard rules are left broken, by up to {solution.violation:.3g}")
+            warn_of_violation(grounding, worst_first, solution.violation, least=solution.hard_weight is not None)

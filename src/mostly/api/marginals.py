@@ -36,6 +36,8 @@ def marginals(
     logic = instance.schema.theory.logic
     _check_method(logic, settings.method)
     seconds = dict(seconds or {"load": time.monotonic() - settings.started})
+    if settings.least_violation:
+        raise MostlyError("marginals have no least-violating world", remedy="Use infer, or leave the option out.")
     asked = read_queries(instance.schema, queries)
     instance = with_constants_of(instance, list(asked.values()))
     with _timed(seconds, "solve"):

@@ -88,6 +88,7 @@ class Model:
         threads: int | None = None,
         seed: int = SEED,
         rounds: int | None = None,
+        least_violation: bool = False,
         cluster: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> "Result":
@@ -99,7 +100,13 @@ class Model:
         from mostly.api.grounded import infer
 
         settings = Settings(
-            method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+            method=method,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            threads=threads,
+            seed=seed,
+            rounds=rounds,
+            least_violation=least_violation,
         )
         return infer(self._bound.given(data), settings, cluster, checkpoint)
 

@@ -43,15 +43,23 @@ class Problem:
         threads: int | None = None,
         seed: int = SEED,
         rounds: int | None = None,
+        least_violation: bool = False,
     ) -> Result:
         """The most probable world.
 
         `tolerance` bounds the relative gap and the violation of an `optimal` answer, `time_limit` is in seconds, and
-        `rounds` asks for that many rounds of the PSL^Q paper's algorithm instead of the default search.
+        `rounds` asks for that many rounds of the PSL^Q paper's algorithm instead of the default search. With
+        `least_violation`, hard rules that conflict give the world that breaks them least, and not `infeasible`.
         """
         return self._ground.infer(
             Settings(
-                method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
+                method=method,
+                tolerance=tolerance,
+                time_limit=time_limit,
+                threads=threads,
+                seed=seed,
+                rounds=rounds,
+                least_violation=least_violation,
             )
         )
 

@@ -172,6 +172,9 @@ def answer_of(result: Result) -> Answer:
 
 
 def breaks_hard_rules(result: Result, tolerance: float) -> bool:
+    """Whether it does so unasked."""
+    if answer_of(result).settings.least_violation:
+        return False
     return result.status == "infeasible" or (result.violation or 0) > tolerance
 
 

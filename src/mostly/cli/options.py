@@ -91,6 +91,9 @@ class Accuracy(Budget):
 @dataclass(frozen=True, kw_only=True)
 class Solving(Accuracy):
     method: Method = "auto"
+    least_violation: Annotated[
+        bool, Option("--least-violation", help="If the hard rules conflict, give the world that breaks them least.")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)

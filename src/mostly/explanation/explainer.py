@@ -24,6 +24,7 @@ from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.graph import extract
 from mostly.solvers.solution import ROUNDING, Solution
+from mostly.solvers.violation import with_hard_weight
 
 FAINT = 1e-6
 """A force below this share of the strongest on its atom is rounding."""
@@ -106,6 +107,8 @@ class Explainer:
     def _grounding(self) -> Grounding:
         solved = self._solved
         grounding = ground(solved.instance, self._settings.workers, rules=solved.rules, assignments=True)
+        if self._solution.hard_weight is not None:
+            return replace(grounding, program=with_hard_weight(grounding.program, self._solution.hard_weight))
         broken = broken_by_evidence(grounding)  # forgiven, or there would be no answer to explain
         return grounding.without_rows(broken) if broken.any() else grounding
 

@@ -14,6 +14,10 @@ from mostly.program.arrays import Floats, Mask
 
 _SHOWN = 6
 _STRETCH = 1 << 18
+_CORRECT = (
+    "Correct the data or the rules, or give one of these rules a weight."
+    " For the world that breaks them least, infer with --least-violation (in Python, least_violation=True)."
+)
 
 
 def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask | None = None) -> Grounding:
@@ -67,6 +71,15 @@ def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int]) -> None
         warn_of_conflict(grounding, conflict, "the model is infeasible: these hard rules cannot all hold")
 
 
+def warn_of_violation(grounding: Grounding, rows: Sequence[int], violation: float, *, least: bool = False) -> None:
+    """`rows` are the broken ones, the worst first. With `least`, the least-violating world was asked for."""
+    if least:
+        headline = f"the least-violating world that was found breaks these hard rules, by up to {violation:.3g}"
+        warn_of_conflict(grounding, rows, headline, "Correct the data or the rules if all of them should hold.")
+    else:
+        warn_of_conflict(grounding, rows, f"hard rules are left broken, by up to {violation:.3g}")
+
+
 def untouched_atoms(grounding: Grounding) -> Mask:
     program = grounding.program
     untouched = np.ones(program.atoms + len(program.graph) + 1, bool)
@@ -86,15 +99,15 @@ def with_loaded_values(grounding: Grounding, values: Floats) -> Floats:
     return values
 
 
-def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str) -> None:
+def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str, remedy: str = _CORRECT) -> None:
     """Name the hard ground rules in `rows`."""
     rules = [grounding.rules[grounding.program.rows.rule[row]] for row in rows[:_SHOWN]]
     lines = [
         f"  {f'{rule.span.place}: ' if rule.span else ''}{format_formula(grounding.ground_formula(row))} ."
         for rule, row in zip(rules, rows, strict=False)
     ]
-    lines += [f"  and {len(rows) - _SHOWN:,} more"] * (len(rows) > _SHOWN)
-    remedy = "Correct the data or the rules, or give one of these rules a weight."
+    if len(rows) > _SHOWN:
+        lines.append(f"  and {len(rows) - _SHOWN:,} more")
     warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
 
 

@@ -34,3 +34,5 @@ class Solution:
     """Iteration, objective, bound and violation at each check, for convergence plots."""
     conflict: tuple[int, ...] = ()
     """When infeasible: hard rows that cannot hold together, the most to blame first."""
+    hard_weight: float | None = None
+    """For a least-violating world: the weight that stood in for that of the hard rules."""

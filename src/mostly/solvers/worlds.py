@@ -8,6 +8,12 @@ from mostly.solvers.solution import Solution
 def most_probable_world(
     logic: str, program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
 ) -> Solution:
+    if settings.least_violation:
+        from mostly.solvers.violation import solve_least_violation
+
+        return solve_least_violation(
+            program, settings, lambda inner, options, first: most_probable_world(logic, inner, options, start=first)
+        )
     if logic == "boolean":
         from mostly.solvers.boolean.search import solve_boolean
 

@@ -41,11 +41,17 @@ class Session:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
         program, logic = self.grounding.program, self.grounding.instance.schema.theory.logic
         start, convex = self._last if self._changed else None, logic == "soft" and not len(program.graph)
-        if start and convex and self._touched is not None and settings.method == "auto":
+        if (
+            start
+            and convex
+            and self._touched is not None
+            and settings.method == "auto"
+            and not settings.least_violation
+        ):
             solution = solve_after_change(program, start, self._touched, settings)
         else:
             solution = most_probable_world(logic, program, settings, start=start, forces=convex)
-        self._last = None if solution.status == "infeasible" else solution
+        self._last = None if solution.status == "infeasible" or solution.hard_weight else solution
         self._changed, self._touched = False, np.zeros(0, np.int32)
         return solution
 
