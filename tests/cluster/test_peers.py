@@ -29,7 +29,7 @@ def without_polishing(monkeypatch):
 def solve_rows(rows, size, penalties, count, rng, **options):
     def solve(joint):
         share = joint.program
-        return ConvexSolver(share.rows, share.atoms, penalties, joint.peers).solve(Settings(**options), forces=True)
+        return ConvexSolver(share.rows, share.atoms, penalties, joint.peers).solve(Settings(**options), duals=True)
 
     return solve_shared(Program(size, rows, penalties), count, rng, solve)
 
@@ -48,7 +48,7 @@ def test_peers_reach_the_optimum_and_their_forces_prove_it(seed, count, shape):
     whole = random_problem(rng, size=shape[0], count=shape[1])
     found = solve_rows(*whole, count, rng)
     assert_optimal(found, *whole)
-    assert float(exact_bound(*whole, found.multipliers)) == pytest.approx(found.objective, rel=2e-4, abs=1e-6)
+    assert float(exact_bound(*whole, found.duals)) == pytest.approx(found.objective, rel=2e-4, abs=1e-6)
 
 
 @settings(max_examples=5)

@@ -93,7 +93,7 @@ def solve_shared(program, count, rng, solve):
     values, multipliers = np.zeros(program.atoms), np.zeros(len(program.rows))
     for atoms, part, mine in zip(names, parts, rows, strict=True):
         values[atoms] = part.values
-        multipliers[mine] = 0 if part.multipliers is None else part.multipliers
+        multipliers[mine] = 0 if part.duals is None else part.duals
     assert all((values[atoms] == part.values).all() for atoms, part in zip(names, parts, strict=True))
     conflict = tuple(int(mine[row]) for part, mine in zip(parts, rows, strict=True) for row in part.conflict)
-    return replace(parts[0], values=values, multipliers=multipliers, conflict=conflict)
+    return replace(parts[0], values=values, duals=multipliers, conflict=conflict)

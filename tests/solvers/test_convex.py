@@ -71,18 +71,18 @@ def test_infeasible_problems_name_rows_that_conflict_by_themselves(rng):
 @given(generators, st.sampled_from([0, 1, 3]))
 def test_forces_prove_the_answer_in_exact_arithmetic_however_bad_the_scaling(rng, spread):
     rows, _, penalties = problem = random_problem(rng, spread=spread)
-    found = solve_convex(*problem, Settings(), forces=True)
+    found = solve_convex(*problem, Settings(), duals=True)
     objective, violation = penalties.score(rows, found.values)
     assert found.status == "optimal"
     assert violation <= 1e-4
-    assert exact_bound(*problem, found.multipliers) == pytest.approx(objective, rel=1e-4, abs=1e-7)
+    assert exact_bound(*problem, found.duals) == pytest.approx(objective, rel=1e-4, abs=1e-7)
 
 
 @given(generators)
 def test_forces_balance_on_every_atom_between_its_bounds(rng):
     rows, size, _ = problem = random_problem(rng)
-    found = solve_convex(*problem, Settings(tolerance=1e-9), forces=True)
-    pull = matrix_of(rows, size).T @ found.multipliers
+    found = solve_convex(*problem, Settings(tolerance=1e-9), duals=True)
+    pull = matrix_of(rows, size).T @ found.duals
     assert pull[found.values > 1e-4].max(initial=0) < 1e-4
     assert pull[found.values < 1 - 1e-4].min(initial=0) > -1e-4
 
@@ -99,7 +99,7 @@ def test_one_solver_serves_many_weights(rng):
 
 def test_a_start_at_the_answer_needs_fewer_iterations():
     problem = random_problem(np.random.default_rng(1), size=2000, count=6000)
-    first = solve_convex(*problem, Settings(tolerance=1e-6), forces=True)
+    first = solve_convex(*problem, Settings(tolerance=1e-6), duals=True)
     again = solve_convex(*problem, Settings(), start=first)
     assert (again.status, again.iterations <= 10 < first.iterations) == ("optimal", True)
 
@@ -119,7 +119,7 @@ def test_empty_rows_count_in_objective_and_bound():
 @pytest.mark.parametrize("size", [0, 3])
 def test_no_rows_at_all(size):
     rows, _, penalties = problem_of((1, "", {0: 1}, 0))
-    found = solve_convex(rows.take(np.zeros(0, np.int64)), size, penalties, Settings(), forces=True)
+    found = solve_convex(rows.take(np.zeros(0, np.int64)), size, penalties, Settings(), duals=True)
     assert (found.status, found.objective, found.values.tolist()) == ("optimal", 0, [0] * size)
 
 

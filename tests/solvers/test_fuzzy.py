@@ -193,7 +193,7 @@ def test_threads_do_not_change_the_answer():
 
 def test_forces_balance_at_an_inner_optimum():
     program = program_of("logic fuzzy\ntarget A\n1: A ^2\n-0.5: !A\nA <-> 0.3 .")
-    forces = solve_fuzzy(program, Settings(), forces=True).multipliers
+    forces = solve_fuzzy(program, Settings(), duals=True).duals
     assert forces[:2] == pytest.approx([1.4, -0.5], abs=1e-2)
 
 

@@ -209,11 +209,11 @@ def test_a_large_program_ends_below_each_number_of_rounds_and_repeats_itself():
 @pytest.mark.parametrize("unknown_ties", [False, True])
 def test_forces_balance_on_the_atoms_away_from_kinks(squared, unknown_ties):
     program = network(12, (0, 1), unknown_ties=unknown_ties, squared=squared)
-    found = solve_soft(program, Settings(tolerance=1e-9), forces=True)
+    found = solve_soft(program, Settings(tolerance=1e-9), duals=True)
     values = evaluate(program, found.values)
-    net, _ = pull_back(program, values, value_forces(program, found.multipliers))
+    net, _ = pull_back(program, values, value_forces(program, found.duals))
     inside = (found.values > 1e-6) & (found.values < 1 - 1e-6)
-    assert np.abs(found.multipliers).max() > 0.1 and inside.sum() > 6
+    assert np.abs(found.duals).max() > 0.1 and inside.sum() > 6
     assert net[inside] == pytest.approx(0, abs=2e-3)
 
 

@@ -15,7 +15,7 @@ from mostly import Model
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers import mending
+from mostly.solvers import incremental
 from mostly.solvers.convex import ConvexSolver, solve_convex
 from mostly.solvers.soft import solve_soft
 
@@ -41,11 +41,11 @@ def test_convex_solves_cold_and_warm(seed):
     optimum, _ = clarabel_optimum(rows, size, penalties)
     reused = ConvexSolver(rows, size, penalties)
     for scale in SCALES:
-        cold = solve_convex(rows, size, scaled(penalties, scale), Settings(), forces=True)
+        cold = solve_convex(rows, size, scaled(penalties, scale), Settings(), duals=True)
         warm = solve_convex(rows, size, scaled(penalties, scale), Settings(), start=cold)
         for found in (cold, warm, reused.solve(Settings(), weight=penalties.weight * scale)):
             assert_scaled_optimum(found, optimum, scale)
-        proven = exact_bound(rows, size, scaled(penalties, scale), cold.multipliers)
+        proven = exact_bound(rows, size, scaled(penalties, scale), cold.duals)
         assert proven / scale == pytest.approx(optimum, rel=2e-4, abs=ORACLE)
 
 
@@ -91,8 +91,8 @@ def test_a_bound_holds_in_exact_arithmetic_when_each_weight_has_its_own_scale(se
     rng = np.random.default_rng(seed)
     rows, size, penalties = random_problem(rng)
     penalties = scaled(penalties, 10.0 ** rng.integers(-12, 13, len(penalties)))
-    found = ConvexSolver(rows, size, penalties).solve(Settings(), forces=True)
-    proven = exact_bound(rows, size, penalties, found.multipliers)
+    found = ConvexSolver(rows, size, penalties).solve(Settings(), duals=True)
+    proven = exact_bound(rows, size, penalties, found.duals)
     if found.status == "optimal":
         assert found.objective == pytest.approx(
             proven, rel=1.1e-4, abs=1e-7 * penalties.weight[penalties.weight > 0].min()
@@ -116,8 +116,8 @@ def test_quantifiers(seed, method):
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_updates(scale, monkeypatch):
-    monkeypatch.setattr(mending, "FEWEST_ROWS", 0)
-    monkeypatch.setattr(mending, "LARGEST_SHARE", 0.5)
+    monkeypatch.setattr(incremental, "FEWEST_ROWS", 0)
+    monkeypatch.setattr(incremental, "LARGEST_SHARE", 0.5)
     data, fact = voters(200), ("p0", "p1")
     problem = Model(VOTERS).ground(data)
     problem.update(weights={1: 0.5 * scale, 2: 0.3 * scale, 3: 0.05 * scale})

@@ -8,7 +8,7 @@ from oracles.models import OPEN, SIGNATURES, TYPES, Writer, quoted
 from oracles.semantics import Semantics
 
 from mostly import Model, MostlyError
-from mostly.solvers import mending
+from mostly.solvers import incremental
 from mostly.solvers.graph import score
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
@@ -103,7 +103,7 @@ Votes(A, +P) <= 1 .
 
 @pytest.mark.parametrize("power", ["^2", ""])
 def test_a_mended_answer_is_proven_as_honestly_as_a_whole_one(power, monkeypatch):
-    monkeypatch.setattr(mending, "FEWEST_ROWS", 0)
+    monkeypatch.setattr(incremental, "FEWEST_ROWS", 0)
     rng, people, model = np.random.default_rng(0), 3000, Model(VOTERS.format(power))
     leans = {(n, n % 2): rng.random() for n in range(people)}
     data = {"Person": list(range(people)), "Party": [0, 1], "Knows": rng.integers(people, size=(people, 2))}

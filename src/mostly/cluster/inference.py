@@ -199,5 +199,5 @@ def _solve(
     if solution.status != "infeasible" and solution.violation > settings.tolerance:
         distances = joint.distances(solution.values) * share.program.penalties.hard[share.program.rows.rule]
         blamed = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > settings.tolerance)]
-    own = replace(solution, values=solution.values[: len(share.own)], multipliers=None, conflict=())
+    own = replace(solution, values=solution.values[: len(share.own)], duals=None, conflict=())
     return own, excerpt_of(share, blamed), tally_rules(share.program, solution.values, SATISFIED), mesh.sent - sent

@@ -26,17 +26,17 @@ def multipliers_of(logic: str, program: Program, solution: Solution, settings: S
     if logic == "boolean" or solution.status == "limit":
         return None
     if logic == "soft" and len(program.graph):
-        from mostly.solvers.soft.search import with_forces
+        from mostly.solvers.soft.search import with_duals
 
-        return with_forces(program, settings, replace(solution, multipliers=None)).multipliers
+        return with_duals(program, settings, replace(solution, duals=None)).duals
     if len(program.rows) <= _FINE_UP_TO:
         settings = replace(settings, tolerance=min(settings.tolerance, _FINE))
     if logic == "soft":
         rows, penalties = program.rows, program.penalties
-        return solve_convex(rows, program.atoms, penalties, settings, start=solution.values, forces=True).multipliers
+        return solve_convex(rows, program.atoms, penalties, settings, start=solution.values, duals=True).duals
     if solution.method != "primal-dual":
         return None
-    return most_probable_world(logic, program, settings, forces=True).multipliers
+    return most_probable_world(logic, program, settings, duals=True).duals
 
 
 def flip_forces(axis: Axis) -> Floats:

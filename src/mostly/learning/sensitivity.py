@@ -49,7 +49,7 @@ class Optimum:
     def solve(self, weights: Floats, settings: Settings) -> Floats:
         self._weights = np.append(weights * self._factor, weights)
         constrained = bool(self._penalties.hard.any())
-        self._found = self._solver.solve(settings, weight=self._weights, start=self._start, forces=constrained)
+        self._found = self._solver.solve(settings, weight=self._weights, start=self._start, duals=constrained)
         if self._found.status == "infeasible":
             raise infeasible()
         self._start = None
@@ -70,7 +70,7 @@ class Optimum:
 
     def _response(self, derivative: Floats, curvature: Floats) -> Floats:
         """How the values would give way to `derivative` as a force. Adds the binding hard rows to `curvature`."""
-        values, multipliers = self._found.values, self._found.multipliers
+        values, multipliers = self._found.values, self._found.duals
         if multipliers is not None:
             rule, penalties = self._rows.rule, self._penalties
             binding = penalties.hard[rule] & (penalties.two_sided[rule] | (multipliers > 0))

@@ -27,8 +27,8 @@ class Solution:
     """A proven lower bound on the optimum."""
     violation: float
     """The largest distance of a hard row at `values`."""
-    multipliers: Floats | None = None
-    """(rows,) The slope of each row's cost with respect to its level: the force that the row exerts."""
+    duals: Floats | None = None
+    """(rows,) The dual variables: the slope of each row's cost with respect to its level."""
     iterations: int = 0
     history: tuple[tuple[int, float, float, float], ...] = ()
     """Iteration, objective, bound and violation at each check, for convergence plots."""

@@ -49,7 +49,7 @@ def solve_least_violation(program: Program, settings: Settings, solve: Solve) ->
 
     values = np.zeros(program.atoms)
     values[part.atoms] = least.values
-    found = replace(least, values=values, multipliers=None)
+    found = replace(least, values=values, duals=None)
     slack = settings.tolerance * max(least.objective, 1.0)
     weight = _first_weight(program)
     tolerance = settings.tolerance
@@ -71,7 +71,7 @@ def solve_least_violation(program: Program, settings: Settings, solve: Solve) ->
             tolerance = max(min(tolerance, wanted / max(abs(found.objective), wanted)) / 2, SMALLEST_TOLERANCE)
         else:
             weight *= _GROWTH
-            found = replace(best, multipliers=None)
+            found = replace(best, duals=None)
         if settings.seconds_left <= 0:
             break
     return certify(best, program.penalties, settings, feasibility=np.inf)
@@ -87,7 +87,7 @@ def _as_given(program: Program, found: Solution, weight: float, total: float) ->
         bound=None if found.bound is None else found.bound - weight * total,
         violation=violation,
         hard_weight=weight,
-        multipliers=None,
+        duals=None,
         history=(),
     )
 

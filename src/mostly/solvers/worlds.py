@@ -6,7 +6,7 @@ from mostly.solvers.solution import Solution
 
 
 def most_probable_world(
-    logic: str, program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
+    logic: str, program: Program, settings: Settings, *, start: Solution | None = None, duals: bool = False
 ) -> Solution:
     if settings.least_violation:
         from mostly.solvers.violation import solve_least_violation
@@ -21,7 +21,7 @@ def most_probable_world(
     if logic == "fuzzy":
         from mostly.solvers.fuzzy import solve_fuzzy
 
-        return solve_fuzzy(program, settings, start=start, forces=forces)
+        return solve_fuzzy(program, settings, start=start, duals=duals)
     from mostly.solvers.soft import solve_soft
 
-    return solve_soft(program, settings, start=start, forces=forces)
+    return solve_soft(program, settings, start=start, duals=duals)

@@ -20,7 +20,7 @@ from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
-from mostly.solvers.mending import solve_after_change
+from mostly.solvers.incremental import solve_after_change
 from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
 from mostly.updating.changes import changed
@@ -50,7 +50,7 @@ class Session:
         ):
             solution = solve_after_change(program, start, self._touched, settings)
         else:
-            solution = most_probable_world(logic, program, settings, start=start, forces=convex)
+            solution = most_probable_world(logic, program, settings, start=start, duals=convex)
         self._last = None if solution.status == "infeasible" or solution.hard_weight else solution
         self._changed, self._touched = False, np.zeros(0, np.int32)
         return solution
@@ -77,11 +77,11 @@ class Session:
                 earlier = touched if step.atom_numbers is None else step.atom_numbers[touched]
                 touched = np.union1d(earlier[earlier >= 0], step.touched)
             if last:
-                forces = None if last.multipliers is None else step.carry_multipliers(last.multipliers)
-                last = replace(last, values=step.carry_values(last.values), multipliers=forces)
+                forces = None if last.duals is None else step.carry_multipliers(last.duals)
+                last = replace(last, values=step.carry_values(last.values), duals=forces)
         forgiven = forgive_evidence(grounding)
         if last and forgiven is not grounding:
-            last, touched = replace(last, multipliers=None), None
+            last, touched = replace(last, duals=None), None
         self.grounding, self._listed, self._last, self._touched = forgiven, listed, last, touched
 
     @cached_property

@@ -9,17 +9,17 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.program.hinges import KernelPenalties
 from mostly.program.sparse import KernelRows
-from mostly.solvers.convex import pacing
+from mostly.solvers.convex import step_sizes
 from mostly.solvers.convex.pieces import Pieces
 from mostly.solvers.convex.problem import Reals, span
-from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, State, Track, iterate
-from mostly.solvers.convex.working_set import Working
+from mostly.solvers.convex.steps import ATOMS, ROWS, TILE, Iterates, PdhgState, iterate
+from mostly.solvers.convex.working_set import WorkingSet
 from mostly.solvers.native import native
 from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
 SAFETY = 1.002
-"""Atoms are this much stiffer than convergence demands, which covers rounding in single precision."""
+"""Primal steps are this much shorter than convergence demands, which covers rounding in single precision."""
 
 WORK_PER_CALL = 20_000_000
 """Entries stepped before Python gets control again, and with it the chance to see Ctrl-C."""
@@ -50,50 +50,50 @@ class Iteration:
         rows: KernelRows,
         rules: KernelPenalties,
         pieces: Pieces,
-        multipliers: Floats,
-        working: Working,
+        duals: Floats,
+        working: WorkingSet,
         peers: Peers,
     ) -> None:
         size, count, real = len(pieces.current), len(working.origin), working.offset.dtype
         self.working, self.parts = working, len(working.cuts) - 1
-        self.state = state = State(
-            values=Track(*np.zeros((3, size))),
-            forces=Track(*np.zeros((3, count), real)),
-            stiffness=np.zeros(size),
+        self.state = state = PdhgState(
+            values=Iterates(*np.zeros((3, size))),
+            duals=Iterates(*np.zeros((3, count), real)),
+            inverse_step=np.zeros(size),
             step=np.empty(count, real),
             usual_step=np.empty(count, real),
             cells=np.zeros((self.parts, 2 * (size + peers.ghosts)), real),
         )
-        self._peers, self._seen, self._pulls = peers, state.cells[:, ::2], state.cells[:, 1::2]
+        self._peers, self._seen, self._gradients = peers, state.cells[:, ::2], state.cells[:, 1::2]
         self.rows, self.entries = peers.total(np.array([count, len(working.coefficient)])).tolist()
         """Over all peers."""
         self.restarts = Restarts()
         self._iterate = iterate.bind(working, pieces, state, np.empty((self.parts, min(count, TILE)), real))
-        self._weigh = pacing.weigh_rows.bind(rows, rules, multipliers, working, state)
-        self._weigh_atoms = pacing.weigh_atoms.bind(pieces, state)
-        self._pace_hard = pacing.pace_hard_rows.bind(working, state)
-        self._sum_moves = pacing.sum_moves.bind(working, state)
-        self._adapt = pacing.adapt_steps.bind(working, state)
-        self._anchor = pacing.anchor_rows.bind(working, state)
-        self._export = _export.bind(working, state.forces.latest, multipliers)
+        self._set_penalties = step_sizes.set_penalties.bind(rows, rules, duals, working, state)
+        self._sum_weights = step_sizes.sum_weights.bind(pieces, state)
+        self._set_hard_steps = step_sizes.set_hard_steps.bind(working, state)
+        self._sum_moves = step_sizes.sum_moves.bind(working, state)
+        self._adapt = step_sizes.adapt_steps.bind(working, state)
+        self._anchor = step_sizes.anchor_rows.bind(working, state)
+        self._export = _export.bind(working, state.duals.latest, duals)
 
     def begin(self, values: Floats, typical: float, has_hard: bool, team: Team, steps: Reals | None = None) -> None:
-        """Start from `values` and the multipliers, under the current weights. `steps`, by row, holds those known."""
+        """Start from `values` and the duals, under the current weights. `steps`, by row, holds those known."""
         state = self.state
-        state.values.latest[:] = values[: len(state.stiffness)]
-        team.run(self._weigh, self.parts, typical)
+        state.values.latest[:] = values[: len(state.inverse_step)]
+        team.run(self._set_penalties, self.parts, typical)
         if has_hard:
             self._set_anchor(team)
-            self._weigh_atoms(typical)
+            self._sum_weights(typical)
             self._peers.spread(self._seen)
-            team.run(self._pace_hard, self.parts, typical)
+            team.run(self._set_hard_steps, self.parts, typical)
         if steps is not None:
             known = steps[self.working.origin]
             np.copyto(state.step, known, where=known > 0)
         self._set_anchor(team)
 
     def advance(self, count: int, iterations: int, team: Team) -> None:
-        """Run `count` iterations, first restarting if it is due after the `iterations` made so far."""
+        """LoopState `count` iterations, first restarting if it is due after the `iterations` made so far."""
         if self.restarts.due(iterations):
             self._adapt_steps(team)
             self._set_anchor(team)
@@ -102,8 +102,8 @@ class Iteration:
             count -= 1
         self.restarts.previous, self.restarts.last = self.restarts.last, self._run(count, team)
 
-    def export_forces(self, team: Team) -> None:
-        """Write the latest forces into the multipliers of the whole problem."""
+    def export_duals(self, team: Team) -> None:
+        """Write the working set's dual variables into those of the whole problem."""
         team.run(self._export, self.parts)
 
     def _run(self, count: int, team: Team) -> float:
@@ -119,32 +119,32 @@ class Iteration:
 
     def _step_together(self, measured: bool, team: Team) -> float:
         turn = self.restarts.age, 1, measured
-        self._peers.collect(self._pulls)
+        self._peers.collect(self._gradients)
         moved = sum(team.run(self._iterate, self.parts, ATOMS, *turn))
         self._peers.spread(self._seen)
         return moved + sum(team.run(self._iterate, self.parts, ROWS, *turn))
 
     def _adapt_steps(self, team: Team) -> None:
         state = self.state
-        self._seen[:, : len(state.stiffness)] = (state.values.latest - state.values.anchor) ** 2
+        self._seen[:, : len(state.inverse_step)] = (state.values.latest - state.values.anchor) ** 2
         self._peers.spread(self._seen)
         sums = chain(*self._peers.gather(team.run(self._sum_moves, self.parts)))
-        forces, values, total = map(math.fsum, zip(*sums, strict=True))
-        if forces > 0 or values > 0:
+        duals, values, total = map(math.fsum, zip(*sums, strict=True))
+        if duals > 0 or values > 0:
             # When one side has stood still, the other is far too slow.
-            forces, values = max(forces, 1e-8 * values), max(values, 1e-8 * forces)
-            team.run(self._adapt, self.parts, forces / total, values / total)
+            duals, values = max(duals, 1e-8 * values), max(values, 1e-8 * duals)
+            team.run(self._adapt, self.parts, duals / total, values / total)
 
     def _set_anchor(self, team: Team) -> None:
         anchor, current, latest = self.state.values
         anchor[:] = current[:] = latest
         team.run(self._anchor, self.parts)
         self._peers.collect(self._seen)
-        np.multiply(self._seen[:, : len(latest)].sum(axis=0), SAFETY, out=self.state.stiffness)
+        np.multiply(self._seen[:, : len(latest)].sum(axis=0), SAFETY, out=self.state.inverse_step)
         self.restarts = Restarts()
 
 
 @native
-def _export(working: Working, forces: Reals, multipliers: Floats, part: int, parts: int) -> None:
+def _export(working: WorkingSet, latest: Reals, duals: Floats, part: int, parts: int) -> None:
     for row in span(working.cuts, part):
-        multipliers[working.origin[row]] = forces[row]
+        duals[working.origin[row]] = latest[row]

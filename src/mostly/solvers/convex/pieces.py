@@ -14,7 +14,7 @@ from mostly.solvers.native import native
 class Pieces(NamedTuple):
     """On piece p the cost is `cost[p] + slope[p] * d + curve[p] * d * d / 2`, where `d = value - left[p]`.
 
-    A piece ends where the next begins. Each atom's last piece is a wall at its upper bound, with an infinite slope.
+    A piece ends where the next begins. Each atom's last piece has no width, at its upper bound, with an infinite slope.
     """
 
     start: Offsets  # (own atoms + 1,)
@@ -27,7 +27,7 @@ class Pieces(NamedTuple):
 
 
 def cut_pieces(singles: Singles, box: Box) -> Pieces:
-    """Pieces between the knots, still to be filled by `weigh_pieces`."""
+    """Pieces between the knots, still to be filled by `fill_pieces`."""
     atoms = len(singles.start) - 1
     counts, left = np.empty(atoms, np.int64), np.empty(len(singles.knot) + 2 * atoms)
     _cut(singles, box, counts, left)
@@ -59,31 +59,35 @@ def _hinge(weight: float, squared: bool, steepness: float, past: float) -> tuple
 
 
 @native
-def weigh_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: int, parts: int) -> None:
+def fill_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: int, parts: int) -> None:
     """Sum rising hinges upwards and falling ones downwards. Sums only grow, so heavy rows never cancel light ones."""
     left = pieces.left
     for atom in portion(len(pieces.current), part, parts):
-        first, wall = pieces.start[atom], pieces.start[atom + 1] - 1
-        k, cost, slope, curve = singles.start[atom], 0.0, 0.0, 0.0
-        for piece in range(first, wall):
+        first, end = pieces.start[atom], pieces.start[atom + 1] - 1
+        k = singles.start[atom]
+        cost = slope = curve = 0.0
+        for piece in range(first, end):
             while k < singles.start[atom + 1] and singles.knot[k] <= left[piece]:
                 rule, scale = singles.rule[k], singles.scale[k]
-                weight = rules.weight[rule] * (scale > 0 or rules.two_sided[rule])
+                weight = rules.weight[rule] if scale > 0 or rules.two_sided[rule] else 0.0
                 more = _hinge(weight, rules.squared[rule], abs(scale), left[piece] - singles.knot[k])
-                k, cost, slope, curve = k + 1, cost + more[0], slope + more[1], curve + more[2]
+                cost, slope, curve = cost + more[0], slope + more[1], curve + more[2]
+                k += 1
             pieces.cost[piece], pieces.slope[piece], pieces.curve[piece] = cost, slope, curve
             width = left[piece + 1] - left[piece]
             cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
-        pieces.cost[wall], pieces.slope[wall], pieces.curve[wall] = cost, np.inf, 0.0
-        k, cost, slope, curve = singles.start[atom + 1] - 1, 0.0, 0.0, 0.0
-        for piece in range(wall - 1, first - 1, -1):
+        pieces.cost[end], pieces.slope[end], pieces.curve[end] = cost, np.inf, 0.0
+        k = singles.start[atom + 1] - 1
+        cost = slope = curve = 0.0
+        for piece in range(end - 1, first - 1, -1):
             while k >= singles.start[atom] and singles.knot[k] >= left[piece + 1]:
                 rule, scale = singles.rule[k], singles.scale[k]
-                weight = rules.weight[rule] * (scale < 0 or rules.two_sided[rule])
+                weight = rules.weight[rule] if scale < 0 or rules.two_sided[rule] else 0.0
                 more = _hinge(weight, rules.squared[rule], abs(scale), singles.knot[k] - left[piece + 1])
-                k, cost, slope, curve = k - 1, cost + more[0], slope + more[1], curve + more[2]
-            if piece + 1 == wall:
-                pieces.cost[wall] += cost
+                cost, slope, curve = cost + more[0], slope + more[1], curve + more[2]
+                k -= 1
+            if piece + 1 == end:
+                pieces.cost[end] += cost
             width = left[piece + 1] - left[piece]
             cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
             pieces.cost[piece] += cost
@@ -91,17 +95,17 @@ def weigh_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part:
             pieces.curve[piece] += curve
 
 
-def settle(pieces: Pieces, atom: int, near: float, stiffness: float, pull: float) -> tuple[float, int]:
-    """The least value that minimises `own cost + pull * value + stiffness * (value - near)^2 / 2`, and its piece."""
+def prox(pieces: Pieces, atom: int, near: float, inverse_step: float, gradient: float) -> tuple[float, int]:
+    """The least minimiser of `own cost + gradient * value + inverse_step * (value - near)^2 / 2`, and its piece."""
     left, slope = pieces.left, pieces.slope
     piece = pieces.current[atom]
-    while stiffness * (near - left[piece + 1]) - pull > slope[piece + 1]:
+    while inverse_step * (near - left[piece + 1]) - gradient > slope[piece + 1]:
         piece += 1
-    drive = stiffness * (near - left[piece]) - pull - slope[piece]
-    while (drive <= 0) & (piece > pieces.start[atom]):
+    descent = inverse_step * (near - left[piece]) - gradient - slope[piece]
+    while (descent <= 0) & (piece > pieces.start[atom]):
         piece -= 1
-        drive = stiffness * (near - left[piece]) - pull - slope[piece]
-    value = left[piece] + drive / (pieces.curve[piece] + stiffness + 1e-300)
+        descent = inverse_step * (near - left[piece]) - gradient - slope[piece]
+    value = left[piece] + descent / (pieces.curve[piece] + inverse_step + 1e-300)
     return clip(value, left[piece], left[piece + 1]), piece
 
 

@@ -1,4 +1,4 @@
-"""What is done once for all weights. Rows keep their numbers, and `forces.py` is the way back for their multipliers."""
+"""What is done once for all weights. Rows keep their numbers, and `duals.py` is the way back for their duals."""
 
 from typing import NamedTuple
 
@@ -55,7 +55,7 @@ def presolve(rows: KernelRows, size: int, rules: KernelPenalties, team: Team, pe
     box = tighten_box(rows, size, rules, hard)
     peers.spread(box.low)
     peers.spread(box.high)
-    rows, shortfall = excuse_shortfall(rows, rules, hard, box)
+    rows, shortfall = shift_by_shortfall(rows, rules, hard, box)
     return Presolved(rows, box, fold_singles(rows, is_hard, team), hard, shortfall)
 
 
@@ -66,7 +66,9 @@ def tighten_box(rows: KernelRows, size: int, rules: KernelPenalties, hard: Numbe
     return box
 
 
-def excuse_shortfall(rows: KernelRows, rules: KernelPenalties, hard: Numbers, box: Box) -> tuple[KernelRows, Shortfall]:
+def shift_by_shortfall(
+    rows: KernelRows, rules: KernelPenalties, hard: Numbers, box: Box
+) -> tuple[KernelRows, Shortfall]:
     """Shift each hard row that cannot hold within the box until it just can.
 
     Evidence such as three shares of 0.333334 misses by less than the tolerance, and should not make a model

@@ -19,7 +19,7 @@ GRAIN = 100_000
 """Fewer entries than this are done sooner than another thread wakes."""
 
 LOOK_AHEAD = 96
-"""An atom is sent for this many entries before it is needed. Once atoms outgrow the cache, that halves the time."""
+"""An atom is prefetched this many entries before it is needed. Once atoms outgrow the cache, that halves the time."""
 
 
 class Scales(NamedTuple):
@@ -63,8 +63,8 @@ def is_single(rows: KernelRows, row: int) -> bool:
     return rows.start[row + 1] - first == 1 and rows.coefficient[first] != 0 and rows.column[first] < rows.owned[0]
 
 
-def limits(weight: float, squared: bool) -> tuple[float, float]:
-    """The largest force that a row can exert, and how much it yields: exerting y gives up `give * y^2 / 2`."""
+def conjugate(weight: float, squared: bool) -> tuple[float, float]:
+    """The convex conjugate of a row's cost is `curvature * y^2 / 2` for y up to a cap. Gives both."""
     if squared and weight > 0:
         return np.inf, 0.5 / weight
     return weight, 0.0

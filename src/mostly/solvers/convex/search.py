@@ -11,7 +11,7 @@ from mostly import progress
 from mostly.program.hinges import KernelPenalties
 from mostly.settings import Settings
 from mostly.solvers.convex import infeasibility
-from mostly.solvers.convex.certificate import Certifier, Point, Report
+from mostly.solvers.convex.certificate import Certifier, GapReport, Iterate
 from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.iteration import Iteration
 from mostly.solvers.convex.pieces import Pieces
@@ -41,12 +41,12 @@ SIMPLEX_PATIENCE = 2000
 EXCHANGE = 100_000
 """An exchange between peers takes about as long as stepping so many entries."""
 
-Watch = Callable[[int, Point], None]
+Watch = Callable[[int, Iterate], None]
 """Is shown the number of iterations and the point at every check, on every peer."""
 
 
 @dataclass
-class Run:
+class LoopState:
     """What belongs to one solve."""
 
     settings: Settings
@@ -56,15 +56,15 @@ class Run:
     watch: Watch | None
     done: int = 0
     single: bool = False
-    suspected_at: int = 0
+    tested_at: int = 0
     asked_simplex: bool = False
 
 
-class Search:
+class OuterLoop:
     """Improves `point` in place. The working set only grows, and is kept from one solve to the next."""
 
     def __init__(
-        self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Point, workers: int, peers: Peers
+        self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Iterate, workers: int, peers: Peers
     ) -> None:
         self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
         self._peers, sizes = peers, np.array([len(problem.rows.column), len(pieces.current), len(problem.hard)])
@@ -75,12 +75,12 @@ class Search:
         self.workers = workers
         self.certifier = Certifier(problem, rules, pieces, point, workers, peers)
 
-    def solve(self, run: Run, update: progress.Update) -> Conflict:
-        """Iterate until the monitor is content or time is up; or give rows that cannot hold together."""
+    def solve(self, run: LoopState, update: progress.Update) -> Conflict:
+        """Iterate until the tolerance is met or time is up; or give rows that cannot hold together."""
         monitor, settings = run.monitor, run.settings
         report = self.certifier.score(run.team)
         monitor.note(0, report)
-        conflict = infeasibility.refute_shortfall(self._problem, settings.tolerance, self._peers)
+        conflict = infeasibility.shortfall_conflict(self._problem, settings.tolerance, self._peers)
         moderate = run.scales.lightest > 1e-9 and run.scales.heaviest < 1e9
         run.single = moderate and self._entries > 2 * GRAIN and settings.tolerance >= SINGLE_TOLERANCE
         while conflict is None and not monitor.finished(run.done) and self._peers.in_time(settings):
@@ -97,17 +97,17 @@ class Search:
             if run.watch:
                 run.watch(run.done, self._point)
             if not monitor.good and report.violation > earlier.violation / 2:
-                conflict = self._refute(run, report)
+                conflict = self._prove_infeasible(run, report)
         return conflict
 
-    def _review(self, run: Run, report: Report) -> Iteration:
+    def _review(self, run: LoopState, report: GapReport) -> Iteration:
         """The iteration to go on with: a new one if the precision, or rows left out, hold the solve back."""
         monitor, iteration, steps = run.monitor, self._iteration, None
         run.single = run.single and not monitor.stalled(run.done, SINGLE_PATIENCE)
         real: type[np.floating[Any]] = np.float32 if run.single else np.float64
-        held_back = report.missed_cost > MISSED * monitor.gap or report.missed_violation > MISSED * monitor.error
+        too_small = report.missed_cost > MISSED * monitor.gap or report.missed_violation > MISSED * monitor.error
         suits = iteration is not None and iteration.working.offset.dtype == real
-        keep = suits and not (held_back if run.done else report.near)
+        keep = suits and not (too_small if run.done else report.near)
         if iteration is None or not keep:
             if iteration and run.done:
                 steps = np.zeros(len(self._point.marks), real)
@@ -119,17 +119,17 @@ class Search:
         iteration.begin(self._point.values, run.scales.typical, self._hard > 0, run.team, steps)
         return iteration
 
-    def _regather(self, run: Run, report: Report, real: type[np.floating[Any]]) -> Iteration:
-        rows, (values, multipliers, marks) = self._problem.rows, self._point
+    def _regather(self, run: LoopState, report: GapReport, real: type[np.floating[Any]]) -> Iteration:
+        rows, (values, duals, marks) = self._problem.rows, self._point
         inside = self._iteration.rows if self._iteration else 0
         if self._entries < GRAIN or inside + report.near > CROWDED * report.coupling:
             marks[:] = NEAR
         self._iteration = None  # two working sets might not fit in memory
         working = gather_working_set(rows, len(values), marks, real, run.team)
-        self._iteration = Iteration(rows, self._rules, self._pieces, multipliers, working, self._peers)
+        self._iteration = Iteration(rows, self._rules, self._pieces, duals, working, self._peers)
         return self._iteration
 
-    def _check_interval(self, run: Run, iteration: Iteration, report: Report) -> int:
+    def _check_interval(self, run: LoopState, iteration: Iteration, report: GapReport) -> int:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
         stepped = iteration.entries + self._atoms + 500  # the constants are Python's share
         check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
@@ -138,24 +138,24 @@ class Search:
             interval = min(max(interval, 0.7 * forecast), forecast, run.done)
         return max(BURST, round(interval))
 
-    def _check(self, iteration: Iteration, team: Team) -> Report:
-        iteration.export_forces(team)
+    def _check(self, iteration: Iteration, team: Team) -> GapReport:
+        iteration.export_duals(team)
         latest = iteration.state.values.latest
         self._point.values[: len(latest)] = latest
         if self._hard:
-            self.certifier.repair(iteration.state.stiffness)
+            self.certifier.repair(iteration.state.inverse_step)
         return self.certifier.score(team)
 
-    def _refute(self, run: Run, report: Report) -> Conflict:
+    def _prove_infeasible(self, run: LoopState, report: GapReport) -> Conflict:
         """Try to prove the hard rows infeasible. If they are, the bound grows without end, and passes the objective."""
         stalled = run.monitor.stalled(run.done, SIMPLEX_PATIENCE) and report.violation > run.settings.tolerance
-        if not (report.bound > report.objective or stalled) or run.done < 1.3 * run.suspected_at:
+        if not (report.bound > report.objective or stalled) or run.done < 1.3 * run.tested_at:
             return None
-        run.suspected_at, hard = run.done, self._problem.hard
-        suspects = hard[self._point.marks[hard] == INSIDE]
-        conflict = infeasibility.refute(self._problem, suspects, self._point.multipliers[suspects], self._peers)
+        run.tested_at, hard = run.done, self._problem.hard
+        candidates = hard[self._point.marks[hard] == INSIDE]
+        conflict = infeasibility.farkas_conflict(self._problem, candidates, self._point.duals[candidates], self._peers)
         if conflict is not None or not stalled or run.asked_simplex:
             return conflict
         run.asked_simplex = True
-        weights = infeasibility.simplex_weights(self._problem, self._rules, suspects, run.settings.seconds_left)
-        return infeasibility.refute(self._problem, suspects, weights, self._peers)
+        weights = infeasibility.simplex_weights(self._problem, self._rules, candidates, run.settings.seconds_left)
+        return infeasibility.farkas_conflict(self._problem, candidates, weights, self._peers)

@@ -11,14 +11,14 @@ from mostly.program.arrays import Floats, Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.settings import Settings
 from mostly.solvers.certify import allowed_gap, certify, weight_range
-from mostly.solvers.convex.certificate import Point
-from mostly.solvers.convex.forces import dual_terms, restore_forces
+from mostly.solvers.convex.certificate import Iterate
+from mostly.solvers.convex.duals import dual_terms, restore_duals
 from mostly.solvers.convex.infeasibility import Conflict
 from mostly.solvers.convex.magnitudes import dual_thresholds, with_fixed_atoms
-from mostly.solvers.convex.pieces import cut_pieces, weigh_pieces
+from mostly.solvers.convex.pieces import cut_pieces, fill_pieces
 from mostly.solvers.convex.presolve import presolve
 from mostly.solvers.convex.problem import scales_of
-from mostly.solvers.convex.search import Run, Search, Watch
+from mostly.solvers.convex.search import LoopState, OuterLoop, Watch
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.peers import ALONE, Peers
 from mostly.solvers.solution import Solution
@@ -43,8 +43,8 @@ class ConvexSolver:
         if self._rows.rule.max(initial=0) >= len(penalties) and len(rows):
             raise ValueError("a row names a rule that does not exist")
         self._rules = penalties.for_kernel()._replace(weight=np.array(penalties.weight, np.float64))
-        self._point = Point(np.zeros(size), np.zeros(len(rows)), np.zeros(len(rows), np.uint8))
-        self._search: Search | None = None
+        self._point = Iterate(np.zeros(size), np.zeros(len(rows)), np.zeros(len(rows), np.uint8))
+        self._search: OuterLoop | None = None
         self._read: Mask | None = None
         self._warm = False
         self._unit = 1.0
@@ -56,7 +56,7 @@ class ConvexSolver:
         *,
         weight: Floats | None = None,
         start: Solution | Floats | None = None,
-        forces: bool = False,
+        duals: bool = False,
         watch: Watch | None = None,
     ) -> Solution:
         """`weight` stands in for the penalties' weights in this solve, and must keep the same rules hard."""
@@ -64,37 +64,37 @@ class ConvexSolver:
             search = self._prepare(team)
             self._set_weights(self._penalties.weight if weight is None else weight, search, team)
             if not self._warm:
-                if self._point.multipliers.any():  # pages that are never written take no memory
-                    self._point.multipliers[:] = 0
+                if self._point.duals.any():  # pages that are never written take no memory
+                    self._point.duals[:] = 0
                 self._point.values[:] = self._problem.box.low
-                self._point.values[: self._rows.owned[0]] = search.certifier.respond(team)
+                self._point.values[: self._rows.owned[0]] = search.certifier.minimise_atoms(team)
             if start is not None:
                 self._set_start(start)
             scales = scales_of(self._rows, self._rules.weight, self._peers)
-            monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=not forces)
+            monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=not duals)
             self._search, self._warm = None, False  # an interrupted search may be in any state
             with progress.task("Solving") as update:
                 conflict = search.solve(
-                    Run(settings, scales, monitor, team, watch and self._in_given_unit(watch)), update
+                    LoopState(settings, scales, monitor, team, watch and self._in_given_unit(watch)), update
                 )
             self._search, self._warm = search, conflict is None
-            return self._solution(settings, monitor, conflict, self._forces(search) if forces else None)
+            return self._solution(settings, monitor, conflict, self._duals(search) if duals else None)
 
     def _in_given_unit(self, watch: Watch) -> Watch:
         if self._unit == 1:
             return watch
-        return lambda done, point: watch(done, point._replace(multipliers=point.multipliers * self._unit))
+        return lambda done, point: watch(done, point._replace(duals=point.duals * self._unit))
 
-    def _prepare(self, team: Team) -> Search:
+    def _prepare(self, team: Team) -> OuterLoop:
         if self._search is None:
             self._problem = problem = presolve(self._rows, len(self._point.values), self._rules, team, self._peers)
             self._pieces = cut_pieces(problem.singles, problem.box)
-            self._weigh_pieces = weigh_pieces.bind(problem.singles, self._rules, self._pieces)
+            self._fill_pieces = fill_pieces.bind(problem.singles, self._rules, self._pieces)
         if self._search is None or self._search.workers != team.workers:
-            self._search = Search(self._problem, self._rules, self._pieces, self._point, team.workers, self._peers)
+            self._search = OuterLoop(self._problem, self._rules, self._pieces, self._point, team.workers, self._peers)
         return self._search
 
-    def _set_weights(self, weight: Floats, search: Search, team: Team) -> None:
+    def _set_weights(self, weight: Floats, search: OuterLoop, team: Team) -> None:
         weight, old = np.asarray(weight, np.float64), self._rules.weight
         if weight.shape != old.shape or not (weight >= 0).all() or (np.isinf(weight) != np.isinf(old)).any():
             raise ValueError("there must be one weight of at least 0 for each rule, and the same rules must be hard")
@@ -103,20 +103,20 @@ class ConvexSolver:
         weight = weight / self._unit
         if self._warm and (weight != old).any():
             growth = np.divide(weight, old, out=np.ones(len(old)), where=(old > 0) & (old < np.inf))
-            self._point.multipliers[:] *= growth.take(self._hinges.rule)
+            self._point.duals[:] *= growth.take(self._hinges.rule)
         old[:] = weight
-        team.run(self._weigh_pieces, search.certifier.parts)
+        team.run(self._fill_pieces, search.certifier.parts)
 
     def _set_start(self, start: Solution | Floats) -> None:
-        """A solution's multipliers are taken too, if there is one for each row."""
-        values, multipliers, _ = self._point
+        """A solution's duals are taken too, if there is one for each row."""
+        values, duals, _ = self._point
         given = start.values if isinstance(start, Solution) else np.asarray(start, np.float64)
         if given.shape != values.shape or not np.isfinite(given).all():
             raise ValueError("the start must hold one number for each value")
-        np.clip(given * self._read_atoms(), self._problem.box.low, self._problem.box.high, out=values)
-        known = start.multipliers if isinstance(start, Solution) and start.status != "infeasible" else None
-        if known is not None and known.shape == multipliers.shape:
-            np.divide(known, self._unit, out=multipliers)
+        np.clip(np.where(self._read_atoms(), given, 0.0), self._problem.box.low, self._problem.box.high, out=values)
+        known = start.duals if isinstance(start, Solution) and start.status != "infeasible" else None
+        if known is not None and known.shape == duals.shape:
+            np.divide(known, self._unit, out=duals)
 
     def _read_atoms(self) -> Mask:
         if self._read is None:  # before Python 3.12, all peers in a process would share a `cached_property`'s lock
@@ -125,9 +125,9 @@ class ConvexSolver:
             self._peers.collect(self._read)
         return self._read
 
-    def _forces(self, search: Search) -> Floats:
-        pull, response = search.certifier.pulls.sum(axis=0), search.certifier.response
-        restored = restore_forces(self._problem, self._rules, self._point.multipliers, pull, response)
+    def _duals(self, search: OuterLoop) -> Floats:
+        gradient, minimiser = search.certifier.gradients.sum(axis=0), search.certifier.minimiser
+        restored = restore_duals(self._problem, self._rules, self._point.duals, gradient, minimiser)
         return np.multiply(restored, self._unit, out=restored)
 
     def _solution(self, settings: Settings, monitor: Monitor, conflict: Conflict, duals: Floats | None) -> Solution:
@@ -146,7 +146,7 @@ class ConvexSolver:
             objective=objective,
             bound=bound,
             violation=self._peers.largest(violation),
-            multipliers=duals,
+            duals=duals,
             iterations=iterations,
             history=history,
             conflict=conflict or (),
@@ -162,44 +162,44 @@ def solve_convex(
     settings: Settings,
     *,
     start: Solution | Floats | None = None,
-    forces: bool = False,
+    duals: bool = False,
     watch: Watch | None = None,
     peers: Peers = ALONE,
 ) -> Solution:
     """Minimise the penalties of `rows` over `size` values in [0, 1]."""
     thresholds = list(dual_thresholds(penalties, peers))
     solver = ConvexSolver(rows, size, penalties, peers)
-    found = solver.solve(settings, start=start, forces=forces or bool(thresholds), watch=watch)
+    found = solver.solve(settings, start=start, duals=duals or bool(thresholds), watch=watch)
     del solver
     fixed = np.zeros(size, np.bool_)
     for threshold in thresholds if found.status == "optimal" else ():
-        assert found.multipliers is not None
-        fixed[rows.index[np.repeat(np.abs(found.multipliers) > threshold, np.diff(rows.start))]] = True
+        assert found.duals is not None
+        fixed[rows.index[np.repeat(np.abs(found.duals) > threshold, np.diff(rows.start))]] = True
         fixed = peers.marked_anywhere(fixed)
         if peers.any(fixed.any()):
             found = _solve_unfixed(rows, penalties, settings, found, fixed, peers)
-    return found if forces else replace(found, multipliers=None)
+    return found if duals else replace(found, duals=None)
 
 
 def _solve_unfixed(
     rows: Hinges, penalties: Penalties, settings: Settings, found: Solution, fixed: Mask, peers: Peers
 ) -> Solution:
     """`found`, with the atoms that are not fixed solved again. Its bound stands, and its objective does not rise."""
-    assert found.multipliers is not None
+    assert found.duals is not None
     part, origin = with_fixed_atoms(rows, fixed, found.values)
     used = np.bincount(part.rule, minlength=len(penalties)) > 0
     lighter = replace(penalties, weight=np.where(used | penalties.hard, penalties.weight, 0.0))
-    again = ConvexSolver(part, len(fixed), lighter, peers).solve(settings, start=found.values, forces=True)
+    again = ConvexSolver(part, len(fixed), lighter, peers).solve(settings, start=found.values, duals=True)
     values = np.where(fixed, found.values, again.values)
     objective, violation = peers.overall(*penalties.score(rows, values))
-    duals = found.multipliers.copy()
-    duals[origin] = again.multipliers
+    duals = found.duals.copy()
+    duals[origin] = again.duals
     proven = peers.total(sum(terms.sum() for terms in dual_terms(rows, len(fixed), penalties, duals, peers)))
     if objective - proven > allowed_gap(objective, penalties, settings.tolerance, peers):
-        duals = found.multipliers  # the new ones have upset the balance on the fixed atoms
+        duals = found.duals  # the new ones have upset the balance on the fixed atoms
     iterations = found.iterations + again.iterations
     refined = replace(
-        found, values=values, objective=objective, violation=violation, multipliers=duals, iterations=iterations
+        found, values=values, objective=objective, violation=violation, duals=duals, iterations=iterations
     )
     refined = certify(refined, penalties, settings, peers=peers)
     return refined if again.status == refined.status == "optimal" else found

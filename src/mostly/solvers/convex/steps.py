@@ -1,7 +1,7 @@
-"""One iteration: atoms yield to the pull of their rows, then rows answer the atoms' move.
+"""One iteration of the primal-dual hybrid gradient method (PDHG) of Chambolle and Pock, with diagonal step sizes.
 
-This is the primal-dual step of Chambolle and Pock with diagonal step sizes, reflected and drawn towards an anchor as
-in Lu and Yang's restarted Halpern method. The two halves meet only in `State.cells`.
+Primal step: x = prox(x - tau * A^T y). Dual step: y = prox(y + sigma * (A (2x - x_old) + offset)). Both are reflected
+and averaged with an anchor, as in Lu and Yang's restarted Halpern method. The halves meet only in `PdhgState.cells`.
 """
 
 from typing import Any, NamedTuple
@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mostly.program.arrays import Floats
-from mostly.solvers.convex.pieces import Pieces, settle
+from mostly.solvers.convex.pieces import Pieces, prox
 from mostly.solvers.convex.problem import LOOK_AHEAD, Reals, clip, portion, span
-from mostly.solvers.convex.working_set import Working
+from mostly.solvers.convex.working_set import WorkingSet
 from mostly.solvers.native import native, prefetch
 
 TILE = 2048
 """Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
 
-HEAD_START = 5
-"""The anchor's share of iteration k is `1 / (k + HEAD_START)`. Halpern's own 2 holds the first steps back."""
+ANCHOR_DELAY = 5
+"""The anchor's share of iteration k is `1 / (k + ANCHOR_DELAY)`. Halpern's own 2 makes the first steps too short."""
 
 TINY = 1e-30
-"""Smaller forces become 0, as denormal numbers are slow."""
+"""Smaller dual variables become 0, as denormal numbers are slow."""
 
 ATOMS, ROWS = 1, 2
 
 
-class Track(NamedTuple):
-    """Where the values, or the forces, stand."""
+class Iterates(NamedTuple):
+    """The three points that the method keeps of the primal variables, or of the dual ones."""
 
     anchor: Reals
     """At the last restart."""
@@ -37,45 +37,45 @@ class Track(NamedTuple):
     """What the last step gave. It is in range, and is the answer so far."""
 
 
-class State(NamedTuple):
+class PdhgState(NamedTuple):
     """All that changes as the iteration runs."""
 
-    values: Track  # (own atoms,)
-    forces: Track  # (working rows,)
-    stiffness: Floats
+    values: Iterates  # (own atoms,)
+    duals: Iterates  # (working rows,)
+    inverse_step: Floats
     """(own atoms,) The inverse of each atom's step size."""
     step: Reals
     """(working rows,) Each row's step size."""
     usual_step: Reals
     """(working rows,) What the step falls back towards while its row is idle."""
     cells: Reals
-    """(parts, 2 * atoms) For each atom, the value that a part's rows see, then their sum of coefficient times force.
+    """(parts, 2 * atoms) For each atom, the value that a part's rows see, then their part of A^T y.
 
     Side by side, the two cost one cache miss.
     """
 
 
-def look_ahead(working: Working, cells: Reals, entry: int | np.uint64) -> None:
+def look_ahead(working: WorkingSet, cells: Reals, entry: int | np.uint64) -> None:
     prefetch(cells, 2 * working.atom[np.uint64(entry) + np.uint64(LOOK_AHEAD)])
 
 
-def _step_atoms(pieces: Pieces, state: State, part: int, parts: int, keep: float) -> float:
+def _step_atoms(pieces: Pieces, state: PdhgState, part: int, parts: int, keep: float) -> float:
     anchor, current, latest = state.values
     cells, moved = state.cells, 0.0
     for atom in portion(len(current), part, parts):
-        pull = 0.0
+        gradient = 0.0
         for source in range(len(cells)):
-            pull += cells[source, 2 * atom + 1]
-        old, stiffness = current[atom], state.stiffness[atom]
-        new, pieces.current[atom] = settle(pieces, atom, old, stiffness, pull)
-        moved += stiffness * (new - old) * (new - old)
+            gradient += cells[source, 2 * atom + 1]
+        old, inverse_step = current[atom], state.inverse_step[atom]
+        new, pieces.current[atom] = prox(pieces, atom, old, inverse_step, gradient)
+        moved += inverse_step * (new - old) * (new - old)
         latest[atom], current[atom] = new, keep * (2 * new - old) + (1 - keep) * anchor[atom]
         for source in range(len(cells)):
             cells[source, 2 * atom], cells[source, 2 * atom + 1] = 2 * new - old, 0
     return moved
 
 
-def _gather_even(working: Working, cells: Reals, first: int, levels: Reals, width: int) -> None:
+def _gather_even(working: WorkingSet, cells: Reals, first: int, levels: Reals, width: int) -> None:
     start = np.int64(working.start[first])
     for row in range(len(levels)):
         level = levels.dtype.type(0)
@@ -86,7 +86,7 @@ def _gather_even(working: Working, cells: Reals, first: int, levels: Reals, widt
         levels[row] = level
 
 
-def _gather(working: Working, cells: Reals, first: int, levels: Reals) -> None:
+def _gather(working: WorkingSet, cells: Reals, first: int, levels: Reals) -> None:
     for row in range(len(levels)):
         level = 0.0
         for k in span(working.start, first + row):
@@ -95,58 +95,58 @@ def _gather(working: Working, cells: Reals, first: int, levels: Reals) -> None:
         levels[row] = level
 
 
-def _scatter_even(working: Working, cells: Reals, first: int, forces: Reals, width: int) -> None:
+def _scatter_even(working: WorkingSet, cells: Reals, first: int, duals: Reals, width: int) -> None:
     start = np.int64(working.start[first])
-    for row in range(len(forces)):
-        force = forces[row]
+    for row in range(len(duals)):
+        dual = duals[row]
         for place in range(width):
             k = np.uint64(start + row * width + place)
-            cells[2 * working.atom[k] + 1] += working.coefficient[k] * force
+            cells[2 * working.atom[k] + 1] += working.coefficient[k] * dual
 
 
-def _scatter(working: Working, cells: Reals, first: int, forces: Reals) -> None:
-    for row in range(len(forces)):
-        force = forces[row]
-        if force != 0:
+def _scatter(working: WorkingSet, cells: Reals, first: int, duals: Reals) -> None:
+    for row in range(len(duals)):
+        dual = duals[row]
+        if dual != 0:
             for k in span(working.start, first + row):
-                cells[2 * working.atom[k] + 1] += working.coefficient[k] * force
+                cells[2 * working.atom[k] + 1] += working.coefficient[k] * dual
 
 
-def _answer(working: Working, state: State, first: int, levels: Reals, keep: float) -> None:
-    """New forces from the levels, which are overwritten with how far each force moved."""
-    anchor, current, latest = state.forces
+def _step_duals(working: WorkingSet, state: PdhgState, first: int, levels: Reals, keep: float) -> None:
+    """The dual step. The levels are overwritten with the change of each dual variable."""
+    anchor, current, latest = state.duals
     real: Any = levels.dtype.type
     for place in range(len(levels)):
         row = np.uint64(first + place)
         old, step, limit = current[row], state.step[row], working.limit[row]
-        cap, give = real(np.inf) if limit < 0 else limit, -limit if limit < 0 else real(0)
-        free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * give)
+        cap, curvature = real(np.inf) if limit < 0 else limit, -limit if limit < 0 else real(0)
+        free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * curvature)
         new = clip(free, -cap if working.two_sided[row] else real(0), cap)
         new = new if abs(new) > real(TINY) else real(0)
         latest[row], levels[place] = new, new - old
         current[row] = real(keep) * (new + new - old) + real(1 - keep) * anchor[row]
 
 
-def _step_rows(working: Working, state: State, scratch: Reals, part: int, keep: float, measured: bool) -> float:
+def _step_rows(working: WorkingSet, state: PdhgState, scratch: Reals, part: int, keep: float, measured: bool) -> float:
     cells, last, moved = state.cells[part], working.cuts[part], 0.0
     while last < working.cuts[part + 1]:
         first = last
         group = int(first >= working.ends[0]) + int(first >= working.ends[1])
         last, width = min(first + TILE, working.cuts[part + 1], working.ends[group]), 2 + group
-        levels, forces = scratch[part, : last - first], state.forces.current[first:last]
+        levels, duals = scratch[part, : last - first], state.duals.current[first:last]
         if width == 2:
             _gather_even(working, cells, first, levels, 2)
         elif width == 3:
             _gather_even(working, cells, first, levels, 3)
         else:
             _gather(working, cells, first, levels)
-        _answer(working, state, first, levels, keep)
+        _step_duals(working, state, first, levels, keep)
         if width == 2:
-            _scatter_even(working, cells, first, forces, 2)
+            _scatter_even(working, cells, first, duals, 2)
         elif width == 3:
-            _scatter_even(working, cells, first, forces, 3)
+            _scatter_even(working, cells, first, duals, 3)
         else:
-            _scatter(working, cells, first, forces)
+            _scatter(working, cells, first, duals)
         if measured:
             for row in range(len(levels)):
                 moved += np.float64(levels[row]) ** 2 / (state.step[first + row] + 1e-300)
@@ -155,9 +155,9 @@ def _step_rows(working: Working, state: State, scratch: Reals, part: int, keep: 
 
 @native
 def iterate(
-    working: Working,
+    working: WorkingSet,
     pieces: Pieces,
-    state: State,
+    state: PdhgState,
     scratch: Reals,
     part: int,
     parts: int,
@@ -166,13 +166,13 @@ def iterate(
     count: int,
     measured: int,
 ) -> float:
-    """Run `halves` (ATOMS, ROWS or their sum) of `count` iterations, the first being `age` after the restart.
+    """LoopState `halves` (ATOMS, ROWS or their sum) of `count` iterations, the first being `age` after the restart.
 
     Several parts must wait for each other after each half. If `measured`, gives the last iteration's squared move.
     """
     moved = 0.0
     for done in range(count):
-        keep, moved = 1 - 1 / (age + done + HEAD_START), 0.0
+        keep, moved = 1 - 1 / (age + done + ANCHOR_DELAY), 0.0
         if halves & ATOMS:
             moved += _step_atoms(pieces, state, part, parts, keep)
         if halves & ROWS:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from mostly.solvers.certify import FLOOR
-from mostly.solvers.convex.certificate import Report
+from mostly.solvers.convex.certificate import GapReport
 
 MOST_ITERATIONS = 1_000_000
 PATIENCE = 50_000
@@ -24,7 +24,7 @@ class Monitor:
     """The least positive weight."""
     entries: int
     keep_bound: bool
-    """Whether an earlier check's bound may stand. Forces that are asked for should prove the bound themselves."""
+    """Whether an earlier check's bound may stand. Duals that are asked for should prove the bound themselves."""
     bound: float = 0.0
     error: float = math.inf
     """The relative gap or the violation, whichever is larger."""
@@ -35,12 +35,12 @@ class Monitor:
     _milestone_at: int = 0
     _good_at: int | None = None
 
-    def note(self, iterations: int, report: Report) -> None:
+    def note(self, iterations: int, report: GapReport) -> None:
         self.bound = max(self.bound, report.bound)
         proven = self.bound if self.keep_bound or self.stalled(iterations, PATIENCE // 2) else report.bound
-        # The optimum is at least the bound, and at most the objective plus the price of its violations. Those prices
-        # are estimates, so they count double.
-        self.gap = abs(report.objective - proven) + 2 * report.undercut
+        # The optimum is at least the bound, and at most the objective plus what its violations gain. That gain is
+        # an estimate, so it counts double.
+        self.gap = abs(report.objective - proven) + 2 * report.violation_gain
         scale = max(min(self.bound, report.objective / (1 + self.tolerance)), FLOOR * self.lightest)
         self.error = max(self.gap / scale, report.violation)
         self._errors.append(self.error)

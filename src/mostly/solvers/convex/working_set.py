@@ -20,7 +20,7 @@ STRIPE = 15
 """Rows are ordered by their first atom's number without this many bits. A stripe of atoms fits a core's own cache."""
 
 
-class Working(NamedTuple):
+class WorkingSet(NamedTuple):
     """Rows of two atoms come first, then those of three, then the rest."""
 
     origin: Numbers
@@ -32,14 +32,16 @@ class Working(NamedTuple):
     offset: Reals
     two_sided: Mask
     limit: Reals
-    """What `problem.limits` makes of the row's weight, in one number: its cap, or minus its give if it has any."""
+    """`problem.conjugate` in one number: the cap, or minus the curvature if that is not 0."""
     ends: Offsets
     """(3,) Where each of the three groups of rows ends."""
     cuts: Offsets
     """(parts + 1,) Where each thread's rows begin."""
 
 
-def gather_working_set(rows: KernelRows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team) -> Working:
+def gather_working_set(
+    rows: KernelRows, size: int, marks: Marks, real: type[np.floating[Any]], team: Team
+) -> WorkingSet:
     """Copy the marked rows that couple atoms, and mark them INSIDE. Their penalties are still to be filled in."""
     counts = np.zeros((3, (size >> STRIPE) + 1), np.int64)
     _count(rows, marks, counts)
@@ -50,7 +52,7 @@ def gather_working_set(rows: KernelRows, size: int, marks: Marks, real: type[np.
     _order(rows, marks, free[:-1].reshape(counts.shape), origin, start)
     entries = int(np.cumsum(start, dtype=narrowest, out=start)[-1])
     parts = parts_for(entries, size, team.workers)
-    working = Working(
+    working = WorkingSet(
         origin=origin,
         start=start,
         atom=np.zeros(entries + LOOK_AHEAD, np.uint32),
@@ -93,7 +95,7 @@ def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, width
 
 
 @native
-def _copy(rows: KernelRows, working: Working, part: int, parts: int) -> None:
+def _copy(rows: KernelRows, working: WorkingSet, part: int, parts: int) -> None:
     for place in span(working.cuts, part):
         row, to = working.origin[place], working.start[place]
         working.offset[place] = rows.offset[row]

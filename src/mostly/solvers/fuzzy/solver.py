@@ -22,16 +22,16 @@ _MOST_TIGHTENINGS = 3
 
 
 def solve_fuzzy(
-    program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
+    program: Program, settings: Settings, *, start: Solution | None = None, duals: bool = False
 ) -> Solution:
-    """Minimise a program with weights of either sign. With `forces`, give each row's multiplier too."""
+    """Minimise a program with weights of either sign. With `duals`, give each row's dual variable too."""
     if settings.method not in METHODS:
         raise MostlyError(f"fuzzy logic has no method called {settings.method!r}", remedy=f"Use {', '.join(METHODS)}.")
     positive, before, constant = without_rewards(program)
     simple, after = unfold(positive)
     origin, inner, values = before[after], settings, None if start is None else start.values
     for _ in range(_MOST_TIGHTENINGS + 1):
-        found = _solve_simple(simple, inner, values, forces)
+        found = _solve_simple(simple, inner, values, duals)
         solution = _as_given(program, simple, found, constant, settings)
         if found.status != "optimal" or solution.status == "optimal" or inner.tolerance == SMALLEST_TOLERANCE:
             break
@@ -44,14 +44,14 @@ def solve_fuzzy(
         from mostly.solvers.fuzzy.exact import branch_to_the_end
 
         solution = branch_to_the_end(program, settings, solution)
-    if forces and solution.status != "infeasible":
-        return replace(solution, multipliers=_forces(program, simple, origin, settings, solution, found.multipliers))
-    return replace(solution, multipliers=None)
+    if duals and solution.status != "infeasible":
+        return replace(solution, duals=_forces(program, simple, origin, settings, solution, found.duals))
+    return replace(solution, duals=None)
 
 
-def _solve_simple(program: Program, settings: Settings, start: Floats | None, forces: bool) -> Solution:
+def _solve_simple(program: Program, settings: Settings, start: Floats | None, duals: bool) -> Solution:
     if not len(program.graph):
-        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=forces)
+        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, duals=duals)
     from mostly.solvers.fuzzy.search import FuzzySearch
 
     with progress.task("Solving") as update, progress.showing(progress.Display()):
@@ -99,9 +99,9 @@ def _forces(
     program: Program, simple: Program, origin: Offsets, settings: Settings, solution: Solution, known: Floats | None
 ) -> Floats | None:
     if known is None:
-        from mostly.solvers.soft.search import with_forces
+        from mostly.solvers.soft.search import with_duals
 
-        known = with_forces(simple, settings, replace(solution, multipliers=None)).multipliers
+        known = with_duals(simple, settings, replace(solution, duals=None)).duals
     if known is None:
         return None
     rewards = reward_forces(program, program.rows.levels(evaluate(program, solution.values)))

@@ -20,13 +20,11 @@ def require_method(settings: Settings) -> None:
         raise MostlyError(f"soft logic has no method called {settings.method!r}", remedy=f"Use {' or '.join(METHODS)}.")
 
 
-def solve_soft(
-    program: Program, settings: Settings, *, start: Solution | None = None, forces: bool = False
-) -> Solution:
-    """Minimise a program whose weights are at least 0. With `forces`, give each row's multiplier too."""
+def solve_soft(program: Program, settings: Settings, *, start: Solution | None = None, duals: bool = False) -> Solution:
+    """Minimise a program whose weights are at least 0. With `duals`, give each row's dual variable too."""
     require_method(settings)
     if not len(program.graph):
-        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=forces)
+        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, duals=duals)
     from mostly.solvers.soft.rounds import solve_quantified
 
-    return solve_quantified(program, settings, start, forces)
+    return solve_quantified(program, settings, start, duals)

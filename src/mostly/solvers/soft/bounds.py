@@ -9,7 +9,7 @@ from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.convex.forces import dual_terms
+from mostly.solvers.convex.duals import dual_terms
 from mostly.solvers.graph import Components, score
 from mostly.solvers.peers import ALONE
 from mostly.solvers.soft.model import Convexifier, ConvexModel
@@ -36,7 +36,7 @@ def relax(program: Program, components: Components, settings: Settings, start: F
     iterations, inner = 0, settings
     # The rows of extra variables hold only to the tolerance, and their slack adds up in the true objective.
     for _ in range(_MOST_TIGHTENINGS + 1):
-        first = found = solve_convex(model.rows, model.size, model.penalties, inner, start=first, forces=True)
+        first = found = solve_convex(model.rows, model.size, model.penalties, inner, start=first, duals=True)
         iterations += found.iterations
         if found.status != "optimal" or convexifier.bent.any() or _is_proven(program, found, settings.tolerance):
             break
@@ -46,8 +46,8 @@ def relax(program: Program, components: Components, settings: Settings, start: F
         origin = convexifier.row_origin[list(found.conflict)]
         conflict = tuple(dict.fromkeys(origin[origin >= 0].tolist()))
         return Relaxed(values, np.zeros(components.count), iterations, conflict)
-    assert found.multipliers is not None
-    return Relaxed(values, _dual_bounds(convexifier, model, found.multipliers, components), iterations, None)
+    assert found.duals is not None
+    return Relaxed(values, _dual_bounds(convexifier, model, found.duals, components), iterations, None)
 
 
 def _is_proven(program: Program, found: Solution, tolerance: float) -> bool:
@@ -56,9 +56,9 @@ def _is_proven(program: Program, found: Solution, tolerance: float) -> bool:
     return violation <= tolerance and bool(gap <= allowed_gap(objective, program.penalties, tolerance))
 
 
-def _dual_bounds(convexifier: Convexifier, model: ConvexModel, multipliers: Floats, components: Components) -> Floats:
+def _dual_bounds(convexifier: Convexifier, model: ConvexModel, duals: Floats, components: Components) -> Floats:
     """The Lagrangian bound is a sum over rows and variables, so each component has its own."""
-    by_row, by_variable = dual_terms(model.rows, model.size, model.penalties, multipliers, ALONE)
+    by_row, by_variable = dual_terms(model.rows, model.size, model.penalties, duals, ALONE)
     origin, extra = convexifier.row_origin, components.of_node[convexifier.variable_nodes]
     floors = components.of_node[convexifier.floor_nodes]
     owner = np.concatenate([components.of_row[origin[origin >= 0]], floors, components.of_atom, extra])

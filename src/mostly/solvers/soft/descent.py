@@ -113,7 +113,7 @@ class Descent:
     def solve_model(self, values: Floats, last: Solution | None = None, *, saturate: bool = True) -> Solution:
         model = self.convexifier.model_at(values, self._settings.tolerance, saturate=saturate)
         start = model.values if last is None or last.status == "infeasible" else last
-        return solve_convex(model.rows, model.size, model.penalties, self._settings, start=start, forces=True)
+        return solve_convex(model.rows, model.size, model.penalties, self._settings, start=start, duals=True)
 
     def _correct(self, point: Point, target: Floats) -> tuple[Point, int]:
         """A step along a curved hard row leaves it. Models built where the step ends lead back."""

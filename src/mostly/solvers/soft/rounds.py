@@ -13,7 +13,7 @@ from mostly.settings import Settings
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import evaluate, freeze, score
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
-from mostly.solvers.soft.search import Search, with_forces
+from mostly.solvers.soft.search import Search, with_duals
 from mostly.solvers.solution import Solution
 
 STARTING_ROUNDS = 5
@@ -21,16 +21,16 @@ STARTING_ROUNDS = 5
 ROUND_EFFORT = 0.1  # of a full search, so that the starting rounds together take less than the search after them
 
 
-def solve_quantified(program: Program, settings: Settings, start: Solution | None, forces: bool) -> Solution:
+def solve_quantified(program: Program, settings: Settings, start: Solution | None, duals: bool) -> Solution:
     freezes = unknown_denominators(program.graph).any()
     with progress.task("Solving") as update, progress.showing(progress.Display()):
         if freezes and settings.rounds is not None:
-            return _solve_by_rounds(program, settings, settings.rounds, forces, update)
+            return _solve_by_rounds(program, settings, settings.rounds, duals, update)
         starts = [] if start is None else [start.values]
         if freezes:
             starts += [found.values for _, found in each_round(program, settings, STARTING_ROUNDS)]
         solution = Search(program, settings, starts).run(update)
-        return with_forces(program, settings, solution) if forces and solution.status != "infeasible" else solution
+        return with_duals(program, settings, solution) if duals and solution.status != "infeasible" else solution
 
 
 def freeze_quantifiers(program: Program, atom_values: Floats) -> Program:
@@ -68,7 +68,7 @@ def each_round(program: Program, settings: Settings, count: int) -> Iterator[tup
             found = search.run(lambda share, note: None, effort=ROUND_EFFORT)
         else:
             start = None if found is None or found.status == "infeasible" else found
-            found = solve_convex(frozen.rows, frozen.atoms, frozen.penalties, settings, start=start, forces=True)
+            found = solve_convex(frozen.rows, frozen.atoms, frozen.penalties, settings, start=start, duals=True)
         yield frozen, found
         before, node_values = node_values, evaluate(program, found.values)[program.atoms :]
         if settings.seconds_left <= 0 or np.array_equal(before[unknown], node_values[unknown]):
@@ -76,9 +76,9 @@ def each_round(program: Program, settings: Settings, count: int) -> Iterator[tup
 
 
 def _solve_by_rounds(
-    program: Program, settings: Settings, count: int, forces: bool, update: progress.Update
+    program: Program, settings: Settings, count: int, duals: bool, update: progress.Update
 ) -> Solution:
-    """The last round's answer, under the true objective. Its forces are those of the frozen program."""
+    """The last round's answer, under the true objective. Its duals are those of the frozen program."""
     history, iterations = [], 0
     for number, last in enumerate(each_round(program, settings, count), 1):
         objective, violation = score(program, last[1].values)
@@ -90,8 +90,8 @@ def _solve_by_rounds(
         unfrozen = Search(program, settings, [found.values]).run(update)
         if unfrozen.status == "infeasible":
             return unfrozen
-    elif forces and found.multipliers is None:
-        found = with_forces(frozen, settings, found)
+    elif duals and found.duals is None:
+        found = with_duals(frozen, settings, found)
     finished = found.status in ("optimal", "local") and settings.seconds_left > 0
     return Solution(
         status="local" if finished and violation <= settings.tolerance else "limit",
@@ -100,7 +100,7 @@ def _solve_by_rounds(
         objective=objective,
         bound=None,
         violation=violation,
-        multipliers=found.multipliers if forces else None,
+        duals=found.duals if duals else None,
         iterations=iterations,
         history=tuple(history),
     )

@@ -207,16 +207,16 @@ def solve_nearby(program: Program, settings: Settings, start: Floats, *, steps: 
     return Search(program, settings, [start]).run_once(steps)
 
 
-def with_forces(program: Program, settings: Settings, solution: Solution) -> Solution:
-    """Add the multipliers of the rows: by their own slope where they have one, else from the model at the answer."""
+def with_duals(program: Program, settings: Settings, solution: Solution) -> Solution:
+    """Add the duals of the rows: by their own slope where they have one, else from the model at the answer."""
     rows, penalties, convexifier = program.rows, program.penalties, Convexifier(program)
     model = convexifier.model_at(solution.values, settings.tolerance)
     fine = replace(settings, tolerance=max(settings.tolerance / 10, SMALLEST_TOLERANCE))
-    found = solve_convex(model.rows, model.size, model.penalties, fine, start=model.values, forces=True)
-    if found.multipliers is None:
+    found = solve_convex(model.rows, model.size, model.penalties, fine, start=model.values, duals=True)
+    if found.duals is None:
         return solution
-    forces = convexifier.row_forces(found.multipliers)
+    duals = convexifier.row_forces(found.duals)
     smooth = np.flatnonzero((penalties.squared & ~penalties.hard)[rows.rule])
     levels, rule = rows.levels(evaluate(program, solution.values))[smooth], rows.rule[smooth]
-    forces[smooth] = 2 * penalties.weight[rule] * np.where(penalties.two_sided[rule], levels, np.maximum(levels, 0.0))
-    return replace(solution, multipliers=forces)
+    duals[smooth] = 2 * penalties.weight[rule] * np.where(penalties.two_sided[rule], levels, np.maximum(levels, 0.0))
+    return replace(solution, duals=duals)

@@ -13,7 +13,7 @@ from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.convex import Peers, solve_convex
-from mostly.solvers.convex.certificate import Point
+from mostly.solvers.convex.certificate import Iterate
 from mostly.solvers.graph import evaluate, freeze, score
 from mostly.solvers.solution import Solution
 from mostly.solvers.staged.snapshots import Snapshot, keyed_forces, restored_forces
@@ -76,12 +76,12 @@ class Joint:
         """The optimum of a program without nodes."""
         program = self.program
         convex = _Convex(program.rows, program.atoms, program.penalties, self)
-        return convex.solve(settings, convex.resumed(start.points[-1], start) if start else None, offer, forces=False)
+        return convex.solve(settings, convex.resumed(start.points[-1], start) if start else None, offer, duals=False)
 
     def solve_model(self, model: "ConvexModel", settings: Settings, last: Solution | None = None) -> Solution:
         """Starts from the `last` model's answer if there is one, and else from where this model was built."""
         start = model.values if last is None or last.status == "infeasible" else last
-        return _Convex(model.rows, model.size, model.penalties, self).solve(settings, start, None, forces=True)
+        return _Convex(model.rows, model.size, model.penalties, self).solve(settings, start, None, duals=True)
 
     def relax(self, settings: Settings, start: Snapshot | None, offer: Offer | None = None) -> Solution:
         """The optimum of the convex relaxation, scored on the program. A convex program is its own relaxation."""
@@ -93,7 +93,7 @@ class Joint:
             found = convex.resumed(convexifier.model_at(start.points[-1], settings.tolerance).values, start)
         # The rows of extra variables hold only to the tolerance, and their slack adds up in the true objective.
         for _ in range(1 + _MOST_TIGHTENINGS * exact):
-            found = convex.solve(inner, found, offer, forces=False)
+            found = convex.solve(inner, found, offer, duals=False)
             objective, violation = self.score(found.values[:atoms])
             iterations, gap = iterations + found.iterations, objective - (found.bound or 0.0)
             proven = gap <= self.allowed_gap(objective, settings) and violation <= settings.tolerance
@@ -121,30 +121,30 @@ class _Convex:
         self._solve = partial(solve_convex, rows, size, penalties, peers=joint.peers)
 
     def resumed(self, values: Floats, snapshot: Snapshot) -> Solution:
-        forces = restored_forces(self._rows, self._penalties, self._names, self._inward(values), snapshot)
+        duals = restored_forces(self._rows, self._penalties, self._names, self._inward(values), snapshot)
         return Solution(
-            status="limit", method="", values=values, objective=np.inf, bound=None, violation=np.inf, multipliers=forces
+            status="limit", method="", values=values, objective=np.inf, bound=None, violation=np.inf, duals=duals
         )
 
     def solve(
-        self, settings: Settings, start: Solution | Floats | None, offer: Offer | None, *, forces: bool
+        self, settings: Settings, start: Solution | Floats | None, offer: Offer | None, *, duals: bool
     ) -> Solution:
         if isinstance(start, Solution):
             start = replace(start, values=self._inward(start.values))
         elif start is not None:
             start = self._inward(start)
 
-        def watch(iterations: int, point: Point) -> None:
+        def watch(iterations: int, point: Iterate) -> None:
             if offer:
                 offer(partial(self._snapshot, iterations, point))
 
-        found = self._solve(settings, start=start, forces=forces, watch=watch)
+        found = self._solve(settings, start=start, duals=duals, watch=watch)
         return replace(found, values=self._outward(found.values))
 
-    def _snapshot(self, iterations: int, point: Point) -> Snapshot:
-        keys, forces = keyed_forces(self._rows, self._penalties, self._names, point.multipliers)
+    def _snapshot(self, iterations: int, point: Iterate) -> Snapshot:
+        keys, duals = keyed_forces(self._rows, self._penalties, self._names, point.duals)
         points = self._outward(point.values)[None, : self._atoms]
-        return Snapshot(points=points, iterations=iterations, keys=keys, forces=forces)
+        return Snapshot(points=points, iterations=iterations, keys=keys, forces=duals)
 
     def _inward(self, array: np.ndarray) -> np.ndarray:
         return np.append(array[: self._own], np.roll(array[self._own :], self._extra))

@@ -1,4 +1,4 @@
-"""The way back from presolve: the forces of the rows that were folded into their atoms."""
+"""The way back from presolve: the dual variables of the rows that were folded into their atoms."""
 
 import numpy as np
 
@@ -22,46 +22,48 @@ def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, pee
     return by_row, np.minimum(gradient, 0.0)
 
 
-def restore_forces(
-    problem: Presolved, rules: KernelPenalties, multipliers: Floats, pull: Floats, response: Floats
+def restore_duals(
+    problem: Presolved, rules: KernelPenalties, duals: Floats, gradient: Floats, minimiser: Floats
 ) -> Floats:
-    """The multipliers of all rows, given those that couple atoms, their `pull`, and the atoms' `response` to it."""
+    """The duals of all rows, from those that couple atoms, their A^T y, and the Lagrangian's `minimiser`."""
     rows, hard = problem.rows, problem.hard
-    owned, restored = len(response), multipliers.copy()
+    owned, restored = len(minimiser), duals.copy()
     box = Box(*(ends[:owned] for ends in problem.box))  # type: ignore[arg-type]
-    restored[problem.singles.row], rest = _own_forces(problem._replace(box=box), rules, pull[:owned], response)
+    restored[problem.singles.row], rest = _own_duals(problem._replace(box=box), rules, gradient[:owned], minimiser)
     narrow = hard[rows.start[hard + 1] - rows.start[hard] == 1]
     restored[narrow[rows.column[rows.start[narrow]] < owned]] = 0
     for bounding, end, side in [(box.low_row, box.low, -1), (box.high_row, box.high, 1)]:
-        held = (bounding >= 0) & (response == end) & (side * rest > 0)
+        held = (bounding >= 0) & (minimiser == end) & (side * rest > 0)
         restored[bounding[held]] = rest[held] / rows.coefficient[rows.start[bounding[held]]]
     return restored
 
 
-def _own_forces(problem: Presolved, rules: KernelPenalties, pull: Floats, response: Floats) -> tuple[Floats, Floats]:
-    """The forces of the soft rows on one atom, and what they leave for the atom's bounds to balance."""
-    singles, size = problem.singles, len(pull)
+def _own_duals(
+    problem: Presolved, rules: KernelPenalties, gradient: Floats, minimiser: Floats
+) -> tuple[Floats, Floats]:
+    """The duals of the soft rows on one atom, and what they leave for the atom's bounds to balance."""
+    singles, size = problem.singles, len(gradient)
     atom, scale, weight = owners_from(singles.start), singles.scale, rules.weight[singles.rule]
-    level = scale * (response[atom] - singles.knot)
+    level = scale * (minimiser[atom] - singles.knot)
     squared, both = rules.squared[singles.rule], rules.two_sided[singles.rule]
-    force = weight * np.where(squared, 2 * level, np.sign(level)) * (both | (level > 0))
+    dual = np.where(both | (level > 0), weight * np.where(squared, 2 * level, np.sign(level)), 0.0)
 
-    # Linear rows on their kinks start out lifting the atom all they can, and give way together as far as is needed.
+    # Linear rows at their kinks start at their lowest subgradient, and rise in proportion until the sum is 0.
     on_kink = (level == 0) & ~squared
-    force -= on_kink * (both | (scale < 0)) * np.sign(scale) * weight
-    room = on_kink * (1 + both) * np.sign(scale) * weight
-    rest, available = -pull - sum_by(atom, scale * force, size), sum_by(atom, scale * room, size)
+    dual -= np.where(on_kink & (both | (scale < 0)), np.sign(scale) * weight, 0.0)
+    room = np.where(on_kink, np.where(both, 2.0, 1.0) * np.sign(scale) * weight, 0.0)
+    rest, available = -gradient - sum_by(atom, scale * dual, size), sum_by(atom, scale * room, size)
     taken = np.clip(rest, 0, available)
-    force += room * _ratio(taken, available)[atom]
+    dual += room * _ratio(taken, available)[atom]
     rest -= taken
 
-    # A very stiff squared row's force is lost in the rounding of its atom. The balance gives it back.
-    free = np.where(rest > 0, response < problem.box.high, response > problem.box.low)
-    stretched = squared & (both | (level > 0) | ((level == 0) & (scale * rest[atom] > 0)))
-    stiffness = stretched * weight * scale
-    force += stiffness * _ratio(rest * free, sum_by(atom, scale * stiffness, size))[atom]
+    # A very heavy squared row's dual is lost in the rounding of its atom. Stationarity recovers it.
+    free = np.where(rest > 0, minimiser < problem.box.high, minimiser > problem.box.low)
+    active = squared & (both | (level > 0) | ((level == 0) & (scale * rest[atom] > 0)))
+    second = np.where(active, weight * scale, 0.0)
+    dual += second * _ratio(np.where(free, rest, 0.0), sum_by(atom, scale * second, size))[atom]
     cap = np.where(squared, np.inf, weight)
-    return np.clip(force, np.where(both, -cap, 0), cap), rest
+    return np.clip(dual, np.where(both, -cap, 0), cap), rest
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The mending's proof rests on finding every row that reads an atom which it moves."""
+"""The incremental re-solve's proof rests on finding every row that reads an atom which it moves."""
 
 import numpy as np
 from hypothesis import given
@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from mostly.program.arrays import offsets_from, owners_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
-from mostly.solvers import mending
+from mostly.solvers import incremental
 from mostly.solvers.threads import Team
 
 
@@ -20,7 +20,7 @@ def test_the_neighbourhood_is_that_of_a_plain_search(seed, workers):
     program = Program(atoms, rows, Penalties(np.ones(1), np.ones(1, bool), np.zeros(1, bool)))
     touched, row = rng.choice(index, 3), owners_from(rows.start)
     with Team(workers) as team:
-        near, free = mending._neighbourhood(program, rows.for_kernel(atoms), touched, team)
+        near, free = incremental._neighbourhood(program, rows.for_kernel(atoms), touched, team)
     reading = np.unique(row[free[index]])
     singles = row[np.isin(index, index[np.isin(row, reading)]) & (widths[row] == 1)]
     assert free[touched].all()

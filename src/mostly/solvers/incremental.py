@@ -1,7 +1,7 @@
-"""Mending a convex optimum around a few changed rows, with one pass over all the others.
+"""Incremental re-solve of a convex program around a few changed rows, with one pass over all the others.
 
 Two small solves do it. One holds the atoms further out at their values, and lowers the objective. The other holds the
-rows further out at their forces, and raises the bound. The gap between the two is proven on the whole problem.
+rows further out at their duals, and raises the bound. The gap between the two is proven on the whole problem.
 """
 
 from dataclasses import replace
@@ -16,8 +16,8 @@ from mostly.program.sparse import KernelRows
 from mostly.settings import Settings
 from mostly.solvers.certify import weight_range
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.convex.certificate import Report
-from mostly.solvers.convex.problem import ROUNDING, clip, limits, portion, span
+from mostly.solvers.convex.certificate import GapReport
+from mostly.solvers.convex.problem import ROUNDING, clip, conjugate, portion, span
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.native import native
 from mostly.solvers.solution import Solution
@@ -27,60 +27,64 @@ FEWEST_ROWS = 20_000
 """A smaller problem is solved whole, which is as quick and ends closer to the optimum."""
 
 LARGEST_SHARE = 0.02
-"""Of the rows: how far the mending may reach."""
+"""Of the rows: how far a re-solve may reach."""
 
 RINGS = 2
 
 RESERVE, FINEST = 5, 1e-5
-"""Each mending widens the gap, so a whole solve ends this many times closer than asked, though not below FINEST."""
+"""Each re-solve widens the gap, so a whole solve ends this many times closer than asked, though not below FINEST."""
 
 
 def solve_after_change(program: Program, start: Solution, touched: Ints, settings: Settings) -> Solution:
     """`start` was optimal before the rows around the `touched` atoms changed."""
-    if start.multipliers is not None and len(program.rows) >= FEWEST_ROWS:
+    if start.duals is not None and len(program.rows) >= FEWEST_ROWS:
         with Team(min(settings.workers, 4)) as team:
-            start = _mend(program, start, touched, settings, team)
+            start = _solve_nearby(program, start, touched, settings, team)
         if start.status == "optimal":
             return start
         if settings.time_limit is None:
             settings = replace(settings, tolerance=max(settings.tolerance / RESERVE, min(settings.tolerance, FINEST)))
-    return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, forces=True)
+    return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, duals=True)
 
 
-def _mend(program: Program, start: Solution, touched: Ints, settings: Settings, team: Team) -> Solution:
+def _solve_nearby(program: Program, start: Solution, touched: Ints, settings: Settings, team: Team) -> Solution:
     """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
     unproven, penalties = replace(start, status="limit"), program.penalties
-    assert start.multipliers is not None
+    assert start.duals is not None
     rows = program.rows.for_kernel(program.atoms)
     near, free = _neighbourhood(program, rows, touched, team)
     if not len(near):
         return unproven
-    part, values, multipliers = program.rows.take(near), start.values.copy(), start.multipliers.copy()
+    part, values, duals = program.rows.take(near), start.values.copy(), start.duals.copy()
     rules, parts = penalties.for_kernel(), team.workers
-    pulls = np.zeros((parts, program.atoms))
-    sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, multipliers, pulls), parts)
-    pull = pulls.sum(axis=0)
+    gradients = np.zeros((parts, program.atoms))
+    sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, duals, gradients), parts)
+    gradient = gradients.sum(axis=0)
 
-    local = replace(start, multipliers=multipliers[near])
+    local = replace(start, duals=duals[near])
     with progress.showing(progress.Display()):
         primal = _hold_values(part, penalties, free, local, settings)
-        dual = _hold_forces(part, penalties, pull, local, settings)
-    if primal.status != "optimal" or dual.multipliers is None or dual.status != "optimal":
+        dual = _hold_duals(part, penalties, gradient, local, settings)
+    if primal.status != "optimal" or dual.duals is None or dual.status != "optimal":
         return unproven
-    values[free], multipliers[near] = primal.values, dual.multipliers[: len(near)]
+    values[free], duals[near] = primal.values, dual.duals[: len(near)]
     inside = part.for_kernel(program.atoms)
-    sums = [*sums, _score(inside, rules, np.array([len(part)]), values, multipliers[near], pull[None], 0, 1)]
+    sums = [*sums, _score(inside, rules, np.array([len(part)]), values, duals[near], gradient[None], 0, 1)]
 
-    objective, bound, undercut, _ = np.sum(sums, axis=0).tolist()
-    figures = {"objective": objective, "bound": bound + float(np.minimum(pull, 0).sum()), "undercut": undercut}
-    report = Report(**dict.fromkeys(Report._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
+    objective, bound, violation_gain, _ = np.sum(sums, axis=0).tolist()
+    figures = {
+        "objective": objective,
+        "bound": bound + float(np.minimum(gradient, 0).sum()),
+        "violation_gain": violation_gain,
+    }
+    report = GapReport(**dict.fromkeys(GapReport._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
     monitor = Monitor(settings.tolerance, weight_range(penalties)[0], len(rows.column), keep_bound=False)
     monitor.note(0, report)
     return replace(
         start,
         status="optimal" if monitor.good else "limit",
         values=values,
-        multipliers=multipliers,
+        duals=duals,
         objective=objective,
         bound=float(min(monitor.bound, objective)),
         violation=report.violation,
@@ -120,17 +124,17 @@ def _hold_values(part: Hinges, penalties: Penalties, free: Mask, start: Solution
     return solve_convex(rows, len(atoms), penalties, settings, start=replace(start, values=start.values[atoms]))
 
 
-def _hold_forces(part: Hinges, penalties: Penalties, pull: Floats, start: Solution, settings: Settings) -> Solution:
-    """The pull of the other rows on an atom becomes a linear row of its own, which is never below 0."""
-    assert start.multipliers is not None
+def _hold_duals(part: Hinges, penalties: Penalties, gradient: Floats, start: Solution, settings: Settings) -> Solution:
+    """The other rows' term of A^T y for an atom becomes a linear row of its own, which is never below 0."""
+    assert start.duals is not None
     atoms, index = np.unique(part.index, return_inverse=True)
     weight = weight_range(penalties)[1]
-    slope, size = pull[atoms] / weight, len(atoms)
+    slope, size = gradient[atoms] / weight, len(atoms)
     rule = np.full(size, len(penalties), np.int32)
     held = Hinges(np.arange(size + 1), np.arange(size, dtype=np.int32), slope, np.maximum(-slope, 0), rule)
     rows = Hinges.join([replace(part, index=index.astype(np.int32)), held])
-    start = replace(start, values=start.values[atoms], multipliers=np.append(start.multipliers, np.full(size, weight)))
-    return solve_convex(rows, size, penalties.with_rule(weight), settings, start=start, forces=True)
+    start = replace(start, values=start.values[atoms], duals=np.append(start.duals, np.full(size, weight)))
+    return solve_convex(rows, size, penalties.with_rule(weight), settings, start=start, duals=True)
 
 
 def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:
@@ -170,17 +174,17 @@ def _score(
     rules: KernelPenalties,
     skipped: Offsets,
     values: Floats,
-    multipliers: Floats,
-    pulls: Floats,
+    duals: Floats,
+    gradients: Floats,
     part: int,
     parts: int,
 ) -> tuple[float, float, float, float]:
-    """The convex solver's certificate, without the presolve that would cost more than the mending.
+    """The convex solver's certificate, without the presolve that would cost more than the re-solve.
 
     `skipped` is sorted, and ends with the number of rows.
     """
-    objective = bound = undercut = violation = 0.0
-    passed, pull = 0, pulls[part]
+    objective = bound = violation_gain = violation = 0.0
+    passed, gradient = 0, gradients[part]
     for row in portion(len(rows.rule), part, parts):
         while skipped[passed] < row:
             passed += 1
@@ -188,16 +192,16 @@ def _score(
             continue
         rule, level = rows.rule[row], rows.offset[row]
         weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
-        cap, give = limits(weight, squared)
-        force, size = clip(multipliers[row], -cap if both else 0.0, cap), abs(level)
+        cap, curvature = conjugate(weight, squared)
+        dual, size = clip(duals[row], -cap if both else 0.0, cap), abs(level)
         for k in span(rows.start, row):
             level += rows.coefficient[k] * values[rows.column[k]]
-            pull[rows.column[k]] += rows.coefficient[k] * force
+            gradient[rows.column[k]] += rows.coefficient[k] * dual
             size += abs(rows.coefficient[k])
         distance = hinge_distance(level, both)
-        bound += force * (rows.offset[row] - give * force / 2) - ROUNDING * abs(force) * size
+        bound += dual * (rows.offset[row] - curvature * dual / 2) - ROUNDING * abs(dual) * size
         if weight == np.inf:
-            violation, undercut = max(violation, distance), undercut + abs(force) * distance
+            violation, violation_gain = max(violation, distance), violation_gain + abs(dual) * distance
         else:
             objective += weight * hinge_loss(distance, squared)
-    return objective, bound, undercut, violation
+    return objective, bound, violation_gain, violation
