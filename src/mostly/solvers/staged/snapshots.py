@@ -45,7 +45,7 @@ class Snapshot:
         for part, own in zip(parts, atoms, strict=True):
             points[:, own] = part.points
         keys, forces = np.concatenate([p.keys for p in parts]), np.concatenate([p.forces for p in parts])
-        return replace(parts[0], points=points, keys=keys, duals=forces)
+        return replace(parts[0], points=points, keys=keys, forces=forces)
 
 
 class Diary:
