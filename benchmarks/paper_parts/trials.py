@@ -54,7 +54,7 @@ def trials(text: str, data: Tables, predicate: str, folds: int = 8, *, tunable: 
 
     def prepare(labels: Relation, settings: Settings) -> Trial:
         rest = dataset.hide({predicate: labels}, settings.workers)
-        examples = training_examples(rest, Options(predicates=(predicate,), quantifiers=tunable), settings)
+        examples = training_examples([rest], Options(predicates=(predicate,), quantifiers=tunable), settings)
         test = rest.ground(settings.workers, tunable=tunable)
         atoms, categories = atoms_of(test, predicate, labels), category_positions(schema, predicate)
         return Trial(schema.theory, examples, test.program, labels, atoms, categories)

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from scipy.special import comb, expit, logit, logsumexp
 
 from mostly import Model, MostlyError
-from mostly.api.learning import read, teach
+from mostly.api.learning import fit, read
 from mostly.api.model import model_of
 from mostly.learning.boolean.clamped import Clamped
 from mostly.learning.boolean.likelihood import Likelihood
@@ -145,7 +145,7 @@ def test_sampled_expectations_lead_to_the_exact_weights(latent):
     pairs, truth = planted(300)
     truth["Smokes"] = [row for row in truth["Smokes"] if not latent or row[0] % 5]
     model, data = Model(PAIRS.format("target Smokes(A), Ill(A)\n")), {"Pair": pairs}
-    sampled = model_of(teach(model._bound.given(data), truth, Options(), Settings(method="gibbs")).after)
+    sampled = model_of(fit(model._bound.given(data), truth, Options(), Settings(method="gibbs")).after)
     assert weights_of(sampled) == pytest.approx(weights_of(model.learn(data, truth)), abs=0.03)
 
 
@@ -203,7 +203,7 @@ def test_the_weights_for_statistics_give_those_statistics(method, error):
         PEOPLE + "fact Smokes(1)\n" + "".join(f"0: {each}\n" for each in SENTENCES) + "0: Smokes(X)\n1: Knows(X, X)"
     )
     options = Options(statistics=((1, 0.6), (2, 0.95), (3, 0.5)))
-    fitted = model_of(teach(model._bound, None, options, Settings(method=method)).after)
+    fitted = model_of(fit(model._bound, None, options, Settings(method=method)).after)
     found = fitted.marginals(queries=[*SENTENCES, "forall* X: Smokes(X)"], method="exact").queries
     assert [each["value"] for each in found.values()] == pytest.approx([0.6, 0.95, 0.5], abs=error)
     assert weights_of(fitted)[3] == 1
@@ -228,7 +228,7 @@ def test_the_statistics_0_and_1_become_hard_rules(tmp_path):
 def test_unreachable_statistics_are_named(method, statistics, named):
     model = Model(PEOPLE + "fact Knows(1, 1)\n0: Smokes(X)\n0: forall X: Smokes(X)\n0: Knows(X, X)")
     with pytest.raises(MostlyError, match=f"(?m)unreachable.*{named}"):
-        teach(model._bound, None, Options(statistics=tuple(statistics.items()), steps=20), Settings(method=method))
+        fit(model._bound, None, Options(statistics=tuple(statistics.items()), steps=20), Settings(method=method))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import simpson
 
 import mostly
 from mostly.api.learning import read
@@ -12,7 +13,8 @@ from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
 from mostly.learning.prediction import PredictionLoss, log_loss, squared_loss
 from mostly.learning.programs import clamp, hold_at, hold_at_evidence, stack
-from mostly.learning.pseudolikelihood import POINTS, lines_through
+from mostly.learning.pseudolikelihood import lines_through
+from mostly.learning.quadrature import Quadrature
 from mostly.learning.space import SearchSpace
 from mostly.settings import Settings
 from mostly.solvers.graph import evaluate, score
@@ -48,7 +50,7 @@ def examples_of(rules, seed):
     dataset = read(
         mostly.Model(PRIORS + rules)._bound.given({name: rows for name, rows in data.items() if rows}), None, 1
     )
-    return training_examples(dataset, Options(quantifiers=True), Settings(threads=1))
+    return training_examples([dataset], Options(quantifiers=True), Settings(threads=1))
 
 
 def differences(function, point, step):
@@ -74,12 +76,14 @@ def test_the_prediction_loss_has_the_gradient_of_finite_differences(kind, scorin
 def test_the_pseudolikelihood_is_that_of_moving_each_atom_in_turn(kind, seed):
     (example,) = examples_of(RULES[kind], seed)
     program, values = example.program, np.nan_to_num(example.labels, nan=0.4)
-    grid, expected = np.linspace(0, 1, POINTS), 0.0
+    grid, expected = np.linspace(0, 1, 101), 0.0
     for atom in np.flatnonzero(example.labelled):
         costs = np.array([score(program, np.where(np.arange(len(values)) == atom, at, values))[0] for at in grid])
-        expected += np.log(np.trapezoid(np.exp(score(program, values)[0] - costs)))
-    lines, weights = lines_through(program, values, example.labelled), program.penalties.weight
-    assert lines.loss(weights)[0] == pytest.approx(expected)
+        expected += np.log(simpson(np.exp(score(program, values)[0] - costs), x=grid))
+    weights = program.penalties.weight
+    lines = Quadrature(lines_through(program, values, example.labelled), np.isinf(weights))
+    lines.refine(weights, Settings())
+    assert lines.loss(weights)[0] == pytest.approx(expected, abs=5e-4 * example.labelled.sum())
     assert lines.loss(weights)[1] == pytest.approx(differences(lines.loss, weights, 1e-6), abs=1e-5)
 
 
@@ -87,8 +91,9 @@ def test_a_line_keeps_a_hard_equality():
     program = (
         mostly.Model('target P("a"), P("b")\n1: P("a")\n2: P("b")\nP(+X) = 1 .').ground()._ground.grounding.program
     )
-    excess = lines_through(program, np.array([1.0, 0.0]), np.array([True, False])).excess
-    assert excess[0, :, :2] == pytest.approx(np.linspace([1, -1], [0, 0], POINTS))
+    line = lines_through(program, np.array([1.0, 0.0]), np.array([True, False]))
+    excess = line.excess(np.zeros(5, int), np.linspace(line.low[0], line.high[0], 5)).toarray()
+    assert excess[:, :2] == pytest.approx(np.linspace([1, -1], [0, 0], 5))
 
 
 @settings(max_examples=4)

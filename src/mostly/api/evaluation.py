@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.api.bound import BoundModel
-from mostly.api.learning import learning_phase, listed, read, teach
+from mostly.api.learning import fit, learning_phase, listed, read
 from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
 from mostly.errors import MostlyError, warn
@@ -137,7 +137,7 @@ def _evaluate(
     loaded = time.perf_counter()
     if protocol.folds is None and predicate in dataset.evidence.truth:
         if learning and _has_own_training_data(model):
-            model = teach(model.given(None), None, learning, settings).after.given(model.data)
+            model = fit(model.given(None), None, learning, settings).after.given(model.data)
             learning = None
             dataset = read(model, truth, settings.workers)
         parts = [truth_labels(dataset.instance, predicate)]
@@ -173,9 +173,9 @@ def _prepared(model: BoundModel, truth: Any, protocol: Protocol, settings: Setti
             raise MostlyError(message, remedy=f"Use one of {', '.join(METHODS)}.")
     if not model.is_markov_file or truth is not None:
         return model.resolved(), False
-    from mostly.api.markov_files import with_labels
+    from mostly.api.markov_files import for_scoring
 
-    labelled = with_labels(model, listed(protocol.predicate), weighted=not protocol.learning)
+    labelled = for_scoring(model, listed(protocol.predicate), weighted=not protocol.learning)
     return labelled, bool(protocol.folds or protocol.learning)
 
 
@@ -191,8 +191,8 @@ def _has_own_training_data(model: BoundModel) -> bool:
     """Whether a configuration's learning phase has labels, none of them among those to score against."""
     if (phase := learning_phase(model)) is None:
         return False
-    taught, tested = ({each.path for each in m.loaded.bindings if each.role == "truth"} for m in (phase, model))
-    return bool(taught) and not taught & tested
+    trained, tested = ({each.path for each in m.loaded.bindings if each.role == "truth"} for m in (phase, model))
+    return bool(trained) and not trained & tested
 
 
 def _scored(dataset: Dataset, predicate: str, part: Relation, found: Prediction, threshold: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mostly.api.bound import BoundModel
-from mostly.api.cluster import learn_on
+from mostly.api.databases import are_separate, split_databases
 from mostly.data.table import Binding
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
@@ -26,7 +26,7 @@ from mostly.settings import Settings
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FittedModel:
     before: BoundModel
     """Its first rules are those of `after`."""
     after: BoundModel
@@ -73,48 +73,86 @@ def learning_phase(model: BoundModel) -> BoundModel | None:
     return phase.changed(theory=Theory(theory.logic, tuple(statements)))
 
 
-def teach(
+def fit(
     model: BoundModel,
     truth: Any,
     options: Options,
     settings: Settings,
     out: Path | None = None,
     cluster: Any = None,
-) -> Lesson:
+    databases: str = "auto",
+) -> FittedModel:
     """Refuses an `out` file that could not take the answer before any time goes into learning."""
     choose_method(model.logic, options)
     if options.statistics and truth is not None:
         raise MostlyError("both statistics and labels were given", remedy="Learn from one of the two.")
-    markov_file, bare = model.is_markov_file, model.loaded
-    if markov_file:
-        model, options = _with_evidence(model, truth, options)
-    else:
-        model = model.resolved()
-    started, phase = time.perf_counter(), learning_phase(model)
-    pupil = phase or model
-    bindings = _bind(pupil, truth)
+    if settings.rounds is not None and model.logic != "soft":
+        warn(f"--rounds has no effect on learning in logic {model.logic}", remedy="Leave it out.")
+    started = time.perf_counter()
+    given = _resolved_databases(model, truth, options, are_separate(databases))
+    resolved = given[0][0]
+    if model.is_markov_file:
+        options = replace(options, generative=options.generative and truth is not None)
+        options = options.pinning(resolved.loaded.frozen_rules)
+    phase = learning_phase(resolved)
+    training = [(learning_phase(each) or each, labels) for each, labels in given]
+    bindings = [_bind(each, labels) for each, labels in training]
     if out:
-        check_file(out, inputs=[*pupil.loaded.paths, *(each.path for each in bindings if each.path)])
-    read_with = partial(read_dataset, pupil.schema, bindings, pupil.loaded)
+        paths = [path for each, _ in training for path in each.loaded.paths]
+        check_file(out, inputs=[*paths, *(table.path for tables in bindings for table in tables if table.path)])
+    readers = [
+        partial(read_dataset, each.schema, tables, each.loaded)
+        for (each, _), tables in zip(training, bindings, strict=True)
+    ]
     if cluster is None:
-        dataset, loaded = read_with(settings.workers), time.perf_counter()
-        learned = learn(dataset, options, settings)
+        datasets = [reader(settings.workers) for reader in readers]
+        loaded = time.perf_counter()
+        learned = learn(datasets, options, settings)
+    elif len(readers) > 1:
+        raise MostlyError("a cluster learns from one database, and several were given", remedy="Leave out --cluster.")
     else:
-        learned, loaded = learn_on(cluster, pupil, read_with, options, settings)
+        from mostly.api.cluster import learn_on
+
+        learned, loaded = learn_on(cluster, phase or resolved, readers[0], options, settings)
     if not learned.finished:
         warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
-    before = _with_rules_of(phase, model) if phase else model
-    parameters, weights = learned.parameters, learned.parameters.weights[: len(pupil.schema.theory.rules)]
-    if markov_file:
+    before = _with_rules_of(phase, resolved) if phase else resolved
+    weights = learned.parameters.weights[: len((phase or resolved).schema.theory.rules)].tolist()
+    if model.is_markov_file:
         from mostly.api.markov_files import reweighted
 
-        after = reweighted(model, weights.tolist())
+        after = reweighted(resolved, weights)
     else:
-        text = rewritten(before.text, weights.tolist(), parameters.thresholds.tolist() if options.quantifiers else None)
+        text = rewritten(before.text, weights, learned.parameters.thresholds.tolist() if options.quantifiers else None)
         theory = parse(text)
-        with_data = bare.with_data and partial(_with_learned_rules, bare.with_data, theory)
-        after = BoundModel.of(replace(bare, theory=theory, text=text, with_data=with_data))
-    return Lesson(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+        with_data = model.loaded.with_data and partial(_with_learned_rules, model.loaded.with_data, theory)
+        after = BoundModel.of(replace(model.loaded, theory=theory, text=text, with_data=with_data))
+    return FittedModel(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+
+
+def _resolved_databases(
+    model: BoundModel, truth: Any, options: Options, separate: bool | None
+) -> list[tuple[BoundModel, Any]]:
+    """Each database with its truth. A Markov logic file takes its labels from its evidence, unless others are given."""
+    if model.is_markov_file and options.statistics:
+        raise MostlyError(
+            "a Markov logic file shares a formula's weight among clauses, so its rules cannot take statistics",
+            remedy="Convert it first, with `mostly convert --to mostly`.",
+        )
+    parts = split_databases(model, truth, separate)
+    if model.is_markov_file and truth is None:
+        from mostly.api.markov_files import with_labels
+
+        labelled = (with_labels(each, options.predicates, options.generative, separate) for each, _ in parts)
+        found = [(each, None) for group in labelled for each in group]
+    else:
+        found = [(each.resolved(), labels) for each, labels in parts]
+    if separate and len(found) == 1:
+        raise MostlyError(
+            "--databases separate was given, but the data makes up one database",
+            remedy="Give each as a folder or a dict of tables, or as an evidence file that holds its own labels.",
+        )
+    return found
 
 
 def _with_learned_rules(with_data: WithData, learned: Theory, data: Any, **options: Any) -> Loaded:
@@ -122,22 +160,6 @@ def _with_learned_rules(with_data: WithData, learned: Theory, data: Any, **optio
     kept = (each for each in loaded.theory.statements if not isinstance(each, Rule | QuantifierDeclaration))
     statements = (*kept, *learned.select(QuantifierDeclaration), *learned.rules)
     return replace(loaded, theory=Theory(learned.logic, statements))
-
-
-def _with_evidence(model: BoundModel, truth: Any, options: Options) -> tuple[BoundModel, Options]:
-    """A Markov logic file takes its labels from its evidence, unless others are given."""
-    from mostly.api.markov_files import with_labels
-
-    if options.statistics:
-        raise MostlyError(
-            "a Markov logic file shares a formula's weight among clauses, so its rules cannot take statistics",
-            remedy="Convert it first, with `mostly convert --to mostly`.",
-        )
-    if truth is not None:
-        model = model.resolved()
-        return model, options.pinning(model.loaded.frozen_rules)
-    model = with_labels(model, options.predicates, generative=options.generative)
-    return model, replace(options, generative=False).pinning(model.loaded.frozen_rules)
 
 
 def _with_rules_of(phase: BoundModel, model: BoundModel) -> BoundModel:

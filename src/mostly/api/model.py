@@ -148,6 +148,7 @@ class Model:
         predicate: str | Sequence[str] | None = None,
         generative: bool = False,
         statistics: Mapping[int, float] | None = None,
+        databases: str = "auto",
         pin: int | Sequence[int] = (),
         regularisation: float = REGULARISATION,
         loss: str = "auto",
@@ -164,8 +165,9 @@ class Model:
         `truth` labels targets, in the same forms as `data`. With no labels, parts of the observed values are hidden in
         turn. `pin` numbers, from 1, the rules that keep their weight. `generative` learns the distribution of every
         predicate. `statistics` take the place of labels: they map a rule's number to the mean truth it should have.
+        `databases` tells whether a list of folders, dicts or evidence files is `"separate"` worlds, or `"merged"`.
         """
-        from mostly.api.learning import listed, statistics_of, teach
+        from mostly.api.learning import fit, listed, statistics_of
 
         settings = Settings(tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds)
         options = Options(
@@ -179,7 +181,7 @@ class Model:
             generative=generative,
             statistics=statistics_of(statistics),
         )
-        return model_of(teach(self._bound.given(data), truth, options, settings, cluster=cluster).after)
+        return model_of(fit(self._bound.given(data), truth, options, settings, None, cluster, databases).after)
 
     @grouped_warnings()
     def evaluate(

@@ -15,7 +15,7 @@ from mostly.errors import MostlyError
 from mostly.learning.options import REGULARISATION, BrokenRules, Options
 
 if TYPE_CHECKING:
-    from mostly.api.learning import Lesson
+    from mostly.api.learning import FittedModel
 
 Truth = Annotated[
     list[str] | None,
@@ -67,12 +67,15 @@ def learn(
         list[str] | None,
         Option(metavar="N=VALUE", help="Instead of labels: the mean truth that rule N should have. May be repeated."),
     ] = None,
+    databases: Annotated[
+        str, Option(metavar="separate | merged", help="Whether several folders or evidence files are independent.")
+    ] = "auto",
     as_json: options.Json = False,
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Learn weights and quantifier thresholds from the data."""
-    from mostly.api.learning import teach
+    from mostly.api.learning import fit
     from mostly.data.writing import write_text
 
     settings = run.settings()
@@ -88,14 +91,14 @@ def learn(
             raise MostlyError(
                 f"{out} cannot be written, because {source.model} is not a Markov logic file", remedy=remedy
             )
-        lesson = teach(model, labels(truth), chosen, settings, out, cluster)
+        fitted = fit(model, labels(truth), chosen, settings, out, cluster, databases)
     if out and markov_out:
         from mostly.api.markov_files import learned_text
 
-        write_text(out, learned_text(lesson.before, lesson.learned.parameters.weights.tolist()), inputs=())
+        write_text(out, learned_text(fitted.before, fitted.learned.parameters.weights.tolist()), inputs=())
     elif out:
-        write_text(out, lesson.after.text, inputs=())
-    _print_lesson(lesson, as_json=as_json, out=out)
+        write_text(out, fitted.after.text, inputs=())
+    _print_fitted(fitted, as_json=as_json, out=out)
 
 
 @contextmanager
@@ -128,23 +131,24 @@ def _rule_numbers(texts: list[str] | None) -> tuple[int, ...]:
         raise MostlyError(f"--pin cannot be {' '.join(texts or ())}", remedy="Number the rules: --pin 1,4") from None
 
 
-def _print_lesson(lesson: "Lesson", *, as_json: bool, out: Path | None) -> None:
+def _print_fitted(fitted: "FittedModel", *, as_json: bool, out: Path | None) -> None:
     from mostly.language.printer import format_formula
 
-    learned, before, after = lesson.learned, lesson.before.schema.theory.rules, lesson.after.schema.theory.rules
+    learned = fitted.learned
+    before, after = (each.schema.theory.rules for each in (fitted.before, fitted.after))
     if as_json:
         print_json(
             status="local" if learned.finished else "limit",
             method=learned.method,
-            seconds=lesson.seconds,
+            seconds=fitted.seconds,
             labels=learned.labels,
             weights=[rule.weight for rule in after],
             thresholds=learned.parameters.thresholds.tolist(),
-            model=lesson.after.text,
+            model=fitted.after.text,
         )
     elif out:
         print(f"{'method':<14}{learned.method}\n{'labels':<14}{learned.labels:,}")
-        print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in lesson.seconds.items())}")
+        print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in fitted.seconds.items())}")
         print(f"{'written to':<14}{out}\n")
         rows = [
             (number, old.weight, new.weight, format_formula(new.formula)[:_RULE_WIDTH])
@@ -153,4 +157,4 @@ def _print_lesson(lesson: "Lesson", *, as_json: bool, out: Path | None) -> None:
         ]
         print_table(("rule", "written", "learned", ""), rows)
     else:
-        print(lesson.after.text, end="")
+        print(fitted.after.text, end="")

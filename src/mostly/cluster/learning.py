@@ -1,7 +1,7 @@
 """The perceptron on examples that lie in shares. The workers solve, and the client gets one sum a rule."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -19,16 +19,15 @@ from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
 from mostly.cluster.tracking import JointTracker, near_labels
 from mostly.grounding.grounder import Grounding
-from mostly.grounding.relation import Relation
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
 from mostly.learning.methods import Learned
 from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
-from mostly.learning.perceptron import vote
+from mostly.learning.perceptron import ground_rule_counts, vote
 from mostly.learning.programs import clamp
 from mostly.learning.tracking import as_inferred, rule_losses
-from mostly.program.arrays import Floats, Offsets
+from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.graph import extract
@@ -42,7 +41,7 @@ class Summary:
     digests: Digests
     labels: int
     """On this share's own atoms, over all examples."""
-    counts: list[Offsets]
+    counts: list[Floats]
     """For each example, each rule's rows in this share."""
     bare: Program
     """Without rows: the weights and thresholds as written."""
@@ -78,10 +77,6 @@ class _SharedDataset(Dataset):
 
     mesh: Mesh
     made: list[Callable[[], Share]]
-
-    def hide(self, atoms: Mapping[str, Relation], workers: int) -> Dataset:
-        hidden = super().hide(atoms, workers)
-        return replace(self, instance=hidden.instance, listed=hidden.listed)
 
     def ground(self, workers: int, *, tunable: bool = False, within: object = None) -> Grounding:
         parts = partition(self.evidence, self.rules, self.mesh.count)
@@ -132,14 +127,14 @@ def _set_up(read: Read, options: Options, settings: Settings, member: Member, me
     return Summary(
         held.digests,
         sum(int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in held.examples),
-        [np.bincount(program.rows.rule, minlength=len(program.penalties)) for program in programs],
+        [ground_rule_counts(program) for program in programs],
         extract(programs[0], np.zeros(0, np.int64)).program,
     )
 
 
 def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _Held:
     shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
-    examples = all_examples(shared, options, replace(settings, time_limit=None))  # a rebuilt share must make as many
+    examples = all_examples([shared], options, replace(settings, time_limit=None))  # a rebuilt share must make as many
     pairs = zip([make() for make in shared.made], examples, strict=True)
     return _Held(digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs])
 

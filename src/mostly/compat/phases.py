@@ -94,7 +94,7 @@ def _learn(config: Config) -> tuple[Rule, ...]:
     settings, learning = methods.settings_of(options), methods.learning_of(options)
     model, written = BoundModel.of(phase_model(config, "learn")), phase_rules(config, "learn")
     dataset = read(model, None, settings.workers)
-    found = learn(dataset, replace(learning, predicates=_labelled(dataset.evidence)), settings)
+    found = learn([dataset], replace(learning, predicates=_labelled(dataset.evidence)), settings)
     progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
     weights = dict(zip(map(identity, model.loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
     return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)

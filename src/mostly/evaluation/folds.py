@@ -56,7 +56,7 @@ def split(dataset: Dataset, predicate: str, folds: int, seed: int) -> list[Relat
 def predict(fold: Fold, settings: Settings) -> Prediction:
     """Hide the fold's atoms, learn from what is left if asked to, and infer them."""
     dataset, options = fold.dataset.hide({fold.predicate: fold.labels}, settings.workers), fold.learning
-    learned = learn(dataset, replace(options, predicates=(fold.predicate,)), settings) if options else None
+    learned = learn([dataset], replace(options, predicates=(fold.predicate,)), settings) if options else None
     if learned and options and options.quantifiers:
         dataset = _with_thresholds(dataset, learned.parameters.thresholds)
     grounding = dataset.ground(settings.workers)

@@ -1,7 +1,7 @@
 """A model's data in a form from which observed values can be hidden without a trace."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Dataset:
     instance: Instance
     listed: Evidence
     """The evidence before the target lines were applied, since those may depend on values that get hidden."""
+    inferred_elsewhere: frozenset[str] = field(default=frozenset(), kw_only=True)
+    """Predicates whose properties are in force even without targets, so that several databases have the same rules."""
 
     @property
     def evidence(self) -> Evidence:
@@ -41,13 +43,14 @@ class Dataset:
 
     def hide(self, atoms: Mapping[str, Relation], workers: int) -> "Dataset":
         """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""
-        instance, listed = self.instance, _with_targets(self.listed, atoms)
+        instance = self.instance
+        listed = _with_targets(self.listed, atoms)
         _refuse_filters(instance.schema, atoms)
         if targets_depend_on(instance.schema, atoms):
             evidence = resolve_targets(instance.schema, instance.sorts, listed, workers)
         else:
             evidence = _with_targets(instance.evidence, atoms)
-        return Dataset(replace(instance, evidence=evidence), listed)
+        return replace(self, instance=replace(instance, evidence=evidence), listed=listed)
 
     def revealed(self) -> "Dataset":
         """The labels as observed values."""
@@ -58,13 +61,16 @@ class Dataset:
             )
             for each in (self.evidence, self.listed)
         )
-        return Dataset(replace(self.instance, evidence=evidence), listed)
+        return replace(self, instance=replace(self.instance, evidence=evidence), listed=listed)
+
+    @property
+    def inferred(self) -> frozenset[str]:
+        with_targets = (name for name, relation in self.evidence.relations.items() if relation.target.any())
+        return self.inferred_elsewhere.union(self.evidence.open, with_targets)
 
     @property
     def rules(self) -> tuple[Rule, ...]:
-        evidence = self.evidence
-        inferred = evidence.open | {name for name, relation in evidence.relations.items() if relation.target.any()}
-        return rules_of(self.instance.schema, replace(evidence, open=inferred))
+        return rules_of(self.instance.schema, replace(self.evidence, open=self.inferred))
 
     def ground(self, workers: int, *, tunable: bool = False, within: dict[int, list[Among]] | None = None) -> Grounding:
         grounding = ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within)
@@ -80,7 +86,8 @@ def read_dataset(schema: Schema, bindings: Sequence[Binding], loaded: Loaded, wo
 def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence:
     relations = dict(evidence.relations)
     for name, rows in atoms.items():
-        listed, hidden = relations[name], Relation(rows.arguments, np.full(len(rows), np.nan), np.ones(len(rows), bool))
+        listed = relations[name]
+        hidden = Relation(rows.arguments, np.full(len(rows), np.nan), np.ones(len(rows), bool))
         relations[name] = listed.take(listed.target).with_rows(hidden).with_rows(listed)
     return replace(evidence, relations=relations, truth={})
 

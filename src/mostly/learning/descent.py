@@ -1,6 +1,7 @@
 """Minimising a smooth loss within bounds and within the time limit."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -12,36 +13,45 @@ from mostly.settings import Settings
 Loss = Callable[[Floats], tuple[float, Floats]]
 
 
-class _Stop(Exception):
+class _OutOfBudget(Exception):
     pass
 
 
 def minimise(
     loss: Loss,
     start: Floats,
-    bounds: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats] | None,
     steps: int,
     settings: Settings,
-    update: Update,
-    precision: float = 1e-5,
-) -> tuple[float, Floats]:
-    """The least loss seen in at most `steps` evaluations by L-BFGS, and where."""
-    seen: list[tuple[float, Floats]] = []
+    update: Update | None = None,
+    accuracy: float = 1e-5,
+    unit: Floats | float = 1.0,
+) -> Floats:
+    """The point with the least loss among at most `steps` evaluations by L-BFGS, which measures steps in `unit`."""
+    best = start
+    least = np.inf
+    evaluations = 0
+    scale = 0.0
 
-    def recorded(point: Floats) -> tuple[float, Floats]:
-        if seen and (len(seen) >= steps or settings.seconds_left <= 0):
-            raise _Stop
-        value, gradient = loss(point)
-        seen.append((value, point.copy()))
-        update(len(seen) / steps, f"loss {value:.5g}")
+    def recorded(scaled: Floats) -> tuple[float, Floats]:
+        nonlocal best, least, evaluations, scale
+        if evaluations >= steps or settings.seconds_left <= 0:
+            raise _OutOfBudget
+        value, gradient = loss(unit * scaled)
+        if settings.seconds_left <= 0:  # the solve behind this value may have been cut short
+            raise _OutOfBudget
+        evaluations += 1
+        if value < least:
+            best = unit * scaled
+            least = value
+        if update:
+            update(evaluations / steps, f"loss {value:.5g}")
         # With every variable bounded, the first step is as long as the gradient: keep it near 1.
-        scale.append(scale[0] if scale else float(np.linalg.norm(gradient)) or 1.0)
-        return value / scale[0], gradient / scale[0]
+        scale = scale or float(np.linalg.norm(unit * gradient)) or 1.0
+        return value / scale, unit * gradient / scale
 
-    scale: list[float] = []
-    try:
-        options = {"maxcor": 30, "ftol": precision, "gtol": precision / 10}
-        minimize(recorded, start, jac=True, method="L-BFGS-B", bounds=Bounds(*bounds), options=options)
-    except _Stop:
-        pass
-    return min(seen, key=lambda each: each[0])
+    with suppress(_OutOfBudget):
+        options = {"maxcor": 30, "ftol": accuracy, "gtol": accuracy / 10}
+        box = Bounds(bounds[0] / unit, bounds[1] / unit) if bounds else None
+        minimize(recorded, start / unit, jac=True, method="L-BFGS-B", bounds=box, options=options)
+    return best

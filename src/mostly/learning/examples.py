@@ -1,12 +1,12 @@
 """Training examples: ground programs with labels, from truth tables or by hiding observed values."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mostly import progress
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence, warn_of_broken_evidence
@@ -37,9 +37,9 @@ class TrainingExample:
         return ~np.isnan(self.labels)
 
 
-def training_examples(dataset: Dataset, options: Options, settings: Settings) -> list[TrainingExample]:
+def training_examples(databases: Sequence[Dataset], options: Options, settings: Settings) -> list[TrainingExample]:
     """All examples have the same rules: the model's own first, then those of predicate properties."""
-    examples = all_examples(dataset, options, settings)
+    examples = all_examples(databases, options, settings)
     if not any(map(_reads_labels, examples)):
         raise untouched_labels()
     return examples
@@ -58,29 +58,48 @@ def _reads_labels(example: TrainingExample) -> bool:
     return bool(example.labelled[read[(read >= 0) & (read < program.atoms)]].any())
 
 
-def all_examples(dataset: Dataset, options: Options, settings: Settings) -> list[TrainingExample]:
-    chosen = [dataset.predicate(name) for name in options.predicates]
-    schema, evidence = dataset.instance.schema, dataset.evidence
-    if options.generative or not (chosen or evidence.open or evidence.truth or schema.theory.logic == "soft"):
+def all_examples(databases: Sequence[Dataset], options: Options, settings: Settings) -> list[TrainingExample]:
+    schema = databases[0].instance.schema
+    formulas = [[rule.formula for rule in each.instance.schema.theory.rules] for each in databases]
+    if any(each != formulas[0] for each in formulas[1:]):
+        raise MostlyError(
+            "the model's rules depend on the data, and these databases give different ones",
+            remedy="Give them as evidence files without soft evidence, or convert the model to a .mostly file.",
+        )
+    chosen = [databases[0].predicate(name) for name in options.predicates]
+    opened = sorted({name for each in databases for name in each.evidence.open})
+    given = list(dict.fromkeys(name for each in databases for name in each.evidence.truth))
+    if options.generative or not (chosen or opened or given or schema.theory.logic == "soft"):
         used = {atom.predicate for rule in schema.theory.rules for atom in atoms_in(rule.formula)}
-        return _by_hiding(dataset.revealed(), sorted(used - evidence.functions.keys()), options, settings)
-    if given := [name for name in evidence.truth if name in chosen or not chosen]:
-        _require_two_classes({name: truth_labels(dataset.instance, name) for name in given}, "labels")
-        return [truth_example(dataset, given, options, settings)]
-    return _by_hiding(dataset, chosen or sorted(evidence.open), options, settings)
+        predicates = sorted(used - databases[0].evidence.functions.keys())
+        return _by_hiding([each.revealed() for each in databases], predicates, options, settings)
+    predicates = [name for name in given if name in chosen or not chosen]
+    if not predicates:
+        return _by_hiding(databases, chosen or opened, options, settings)
+    for name in sorted(set(chosen) - set(given)):
+        message = f"{name} is not learned, because it has no truth table and {predicates[0]} has one"
+        warn(message, remedy=f"Give --truth {name}=FILE, or no truth at all: observed values are then hidden in turn.")
+    labels = [
+        {name: truth_labels(each.instance, name) for name in predicates if name in each.evidence.truth}
+        for each in databases
+    ]
+    return [
+        _example(dataset.ground(settings.workers, tunable=options.quantifiers), found)
+        for dataset, found in _labelled(databases, labels, "labels")
+    ]
 
 
-def truth_example(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> TrainingExample:
-    labels = {name: truth_labels(dataset.instance, name) for name in predicates}
-    return _example(dataset.ground(settings.workers, tunable=options.quantifiers), labels)
-
-
-def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settings: Settings) -> list[TrainingExample]:
-    instance, random = dataset.instance, np.random.default_rng(settings.seed)
-    whole = can_hide_whole(instance.schema, predicates)
-    labels = {name: (world_labels if whole else observed_labels)(instance, name) for name in predicates}
-    labels = {name: found for name, found in labels.items() if len(found) > (0 if whole else 1)}
-    if not labels:
+def _by_hiding(
+    databases: Sequence[Dataset], predicates: list[str], options: Options, settings: Settings
+) -> list[TrainingExample]:
+    whole = can_hide_whole(databases[0].instance.schema, predicates)
+    read_labels = world_labels if whole else observed_labels
+    fewest = 1 if whole else 2
+    labels = [
+        {name: found for name in predicates if len(found := read_labels(each.instance, name)) >= fewest}
+        for each in databases
+    ]
+    if not any(labels):
         lacking = (
             f"{' and '.join(predicates)} has too few observed values" if predicates else "the model has no targets"
         )
@@ -88,30 +107,46 @@ def _by_hiding(dataset: Dataset, predicates: list[str], options: Options, settin
             f"there are no labels to learn from: no truth table was given, and {lacking}",
             remedy="Give --truth NAME=FILE, or name with --predicate one whose observed values can be hidden in turn.",
         )
-    _require_two_classes(labels, "observed values")
+    labelled = _labelled(databases, labels, "observed values")
+    workers = settings.workers
     if whole:
-        return [_example(dataset.hide(labels, settings.workers).ground(settings.workers), labels)]
-    parts = {name: deal(instance, name, each, INNER_FOLDS, random) for name, each in labels.items()}
+        return [_example(dataset.hide(found, workers).ground(workers), found) for dataset, found in labelled]
+    random = np.random.default_rng(settings.seed)
+    dealt = [
+        {name: deal(dataset.instance, name, each, INNER_FOLDS, random) for name, each in found.items()}
+        for dataset, found in labelled
+    ]
     examples: list[TrainingExample] = []
     with progress.task("Hiding values") as update, progress.showing(progress.Display()):
-        for number in range(max(map(len, parts.values()))):
-            hidden = {name: each[number] for name, each in parts.items() if number < len(each)}
-            grounding = dataset.hide(hidden, settings.workers).ground(settings.workers, tunable=options.quantifiers)
-            examples.append(_example(grounding, hidden))
+        for number in range(INNER_FOLDS):
+            for (dataset, _), parts in zip(labelled, dealt, strict=True):
+                if hidden := {name: each[number] for name, each in parts.items() if number < len(each)}:
+                    grounding = dataset.hide(hidden, workers).ground(workers, tunable=options.quantifiers)
+                    examples.append(_example(grounding, hidden))
             update((number + 1) / INNER_FOLDS, f"part {number + 1}")
             if _suffice(examples) or settings.seconds_left <= 0:
                 break
     return examples
 
 
+def _labelled(
+    databases: Sequence[Dataset], labels: list[dict[str, Relation]], noun: str
+) -> list[tuple[Dataset, dict[str, Relation]]]:
+    """The databases that have labels, each with the properties in force that any of them has."""
+    names = list(dict.fromkeys(name for found in labels for name in found))
+    values = np.concatenate([each.value for found in labels for each in found.values()])
+    require_two_classes(values, f"the {noun} of {', '.join(names)}")
+    for number in (number for number, found in enumerate(labels, 1) if not found):
+        warn(f"database {number} has no {noun} of {', '.join(names)}, and is left out")
+    inferred = frozenset(names).union(*(each.inferred for each in databases))
+    pairs = zip(databases, labels, strict=True)
+    return [(replace(dataset, inferred_elsewhere=inferred), found) for dataset, found in pairs if found]
+
+
 def _suffice(examples: list[TrainingExample]) -> bool:
     labels = sum(int(each.labelled.sum()) for each in examples)
     entries = sum(len(each.program.rows.index) + len(each.program.graph.child) for each in examples)
     return entries >= (ENOUGH_ENTRIES if labels >= ENOUGH_LABELS else MOST_ENTRIES)
-
-
-def _require_two_classes(labels: Mapping[str, Relation], noun: str) -> None:
-    require_two_classes(np.concatenate([each.value for each in labels.values()]), f"the {noun} of {', '.join(labels)}")
 
 
 def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> TrainingExample:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from mostly.errors import warn
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import clamp, stack, without_unlabelled_components
-from mostly.learning.pseudolikelihood import POINTS, Lines, extent, fit_lines, lines_through, long_enough
+from mostly.learning.pseudolikelihood import CHUNK, extent, fit_lines, lines_through, long_enough, warn_of_held_atoms
+from mostly.learning.quadrature import LabelLines
 from mostly.learning.sensitivity import matrix_of
-from mostly.program.arrays import Floats, Mask, owners_from
+from mostly.program.arrays import Floats, Mask, Offsets, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
-from mostly.settings import TOLERANCE, Settings
+from mostly.settings import Settings
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.worlds import most_probable_world
 
@@ -26,7 +26,7 @@ def learn(
     example = without_unlabelled_components(stack(examples))
     program, labelled = example.program, example.labelled
 
-    def lines_at(weights: Floats) -> Lines:
+    def lines_at(weights: Floats) -> LabelLines:
         values = example.labels if labelled.all() else _completed(example, weights, settings)
         return (axis_lines if len(program.graph) else lines_through)(program, values, labelled)
 
@@ -34,25 +34,32 @@ def learn(
 
 
 def _completed(example: TrainingExample, weights: Floats, settings: Settings) -> Floats:
-    program = replace(clamp(example), penalties=replace(example.program.penalties, weight=weights))
+    program = replace(clamp(example), penalties=example.program.penalties.reweighed(weights))
     found = most_probable_world("fuzzy", program, replace(settings, method="local"))
     if found.status == "infeasible":
         raise infeasible()
     return np.where(example.labelled, example.labels, found.values)
 
 
-def axis_lines(program: Program, values: Floats, labelled: Mask) -> Lines:
+def axis_lines(program: Program, values: Floats, labelled: Mask) -> LabelLines:
     """Each labelled atom moves alone. Linear hard rows end its line, and other hard rows take points out of it."""
-    rows, hard, atoms = program.rows, program.penalties.hard, np.flatnonzero(labelled)
-    bent = np.bincount(owners_from(rows.start)[rows.index >= program.atoms], minlength=len(rows)) > 0
-    linear = replace(program, rows=rows.take(np.flatnonzero(~bent)))
+    rows = program.rows
+    atoms = np.flatnonzero(labelled)
+    reads_node = np.bincount(owners_from(rows.start)[rows.index >= program.atoms], minlength=len(rows)) > 0
+    linear = replace(program, rows=rows.where(~reads_node))
     axes = sparse.eye_array(program.atoms, format="csc")[:, atoms]
     low, high = extent(linear, values, axes.tocoo(), (matrix_of(linear.rows, program.atoms) @ axes).tocoo())
-    steps = np.column_stack([np.linspace(low, high, POINTS, axis=1), np.zeros(len(atoms))])
-    losses = Conditionals(program).losses(values, atoms.astype(np.int32), values[atoms, None] + steps)
-    excess = losses[:, :-1] - losses[:, -1:]
-    barred = excess[..., hard].max(axis=2, initial=0) > TOLERANCE
-    kept = long_enough((high - low) * ((~barred).sum(axis=1) > 1))
-    if not kept.all():
-        warn(f"hard rules hold {(~kept).sum():,} of the {len(kept):,} labelled atoms still, so those teach nothing")
-    return Lines(excess[kept], barred[kept])
+    kept = long_enough(low, high)
+    if len(kept) < len(atoms):
+        warn_of_held_atoms(len(atoms) - len(kept))
+    conditionals = Conditionals(program)
+
+    def excess(line: Offsets, step: Floats) -> sparse.csr_array:
+        parts = []
+        for points in np.array_split(np.arange(len(line)), 1 + 2 * len(line) * program.penalties.rules // CHUNK):
+            moved = atoms[kept[line[points]]].astype(np.int32)
+            losses = conditionals.losses(values, moved, np.column_stack([values[moved] + step[points], values[moved]]))
+            parts.append(sparse.csr_array(losses[:, 0] - losses[:, 1]))
+        return sparse.vstack(parts, format="csr")
+
+    return LabelLines(low[kept], high[kept], excess)

@@ -1,16 +1,17 @@
 """The learning methods of each logic, and the one way in to them."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from mostly import progress
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.language.syntax import Theory
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior, prior_of
+from mostly.learning.runaway import warn_of_runaways
 from mostly.settings import Settings
 
 Learner = Callable[[list[TrainingExample], WeightPrior, Options, Settings, progress.Update], Parameters]
@@ -21,11 +22,12 @@ class Method:
     module: str
     """Holds a `Learner` called `learn`, and is imported only when it is used."""
     learns_thresholds: bool = False
+    takes_loss: bool = False
 
 
 METHODS = {
     "soft": {
-        "supervised": Method("mostly.learning.supervised", learns_thresholds=True),
+        "supervised": Method("mostly.learning.supervised", learns_thresholds=True, takes_loss=True),
         "perceptron": Method("mostly.learning.perceptron"),
         "pseudolikelihood": Method("mostly.learning.pseudolikelihood"),
     },
@@ -55,47 +57,62 @@ def choose_method(logic: str, options: Options) -> str:
     if options.loss != "auto" and logic != "soft":
         raise MostlyError(f"no method of logic {logic} takes a loss", remedy="Leave out --loss.")
     methods = METHODS[logic]
+    if options.quantifiers and not any(method.learns_thresholds for method in methods.values()):
+        raise MostlyError(f"logic {logic} cannot learn thresholds", remedy="Leave out --quantifiers.")
     name = next(iter(methods)) if options.method == "auto" else options.method
     if name not in methods:
         raise MostlyError(
             f"logic {logic} has no learning method called {name}{did_you_mean(str(name), methods)}",
             remedy=f"Use one of auto, {', '.join(methods)}.",
         )
+    if options.loss != "auto" and not (methods[name].takes_loss or options.quantifiers):
+        warn(f"--loss has no effect on the method {name}", remedy="Leave it out, or use the method supervised.")
     return name
 
 
-def learn(dataset: Dataset, options: Options, settings: Settings) -> Learned:
-    theory = dataset.instance.schema.theory
+def learn(databases: Sequence[Dataset], options: Options, settings: Settings) -> Learned:
+    """The databases are independent worlds under the same rules."""
+    theory = databases[0].instance.schema.theory
     choose_method(theory.logic, options)  # before any time goes into grounding
-    if options.statistics:
-        return _meet_statistics(dataset, options, settings)
-    return learn_from(training_examples(dataset, options, settings), theory, options, settings)
-
-
-def _meet_statistics(dataset: Dataset, options: Options, settings: Settings) -> Learned:
+    if not options.statistics:
+        return learn_from(training_examples(databases, options, settings), theory, options, settings)
+    if len(databases) > 1:
+        raise MostlyError("statistics are fitted on one database, and several were given", remedy="Give one.")
     from mostly.learning.boolean.entropy import weights_for
 
     with progress.task("Learning") as update, progress.showing(progress.Display()):
-        found = weights_for(dataset.instance, options, settings, update)
+        found = weights_for(databases[0].instance, options, settings, update)
+    warn_of_runaways(theory.rules, found)
     return Learned("entropy", found, 0, settings.seconds_left > 0)
 
 
 def learn_from(examples: list[TrainingExample], theory: Theory, options: Options, settings: Settings) -> Learned:
-    name, methods = choose_method(theory.logic, options), METHODS[theory.logic]
+    name = choose_method(theory.logic, options)
     prior = prior_of(examples[0].program, len(theory.rules), options)
-    start = prior.written
     with progress.task("Learning") as update, progress.showing(progress.Display()):
-        if options.quantifiers and not methods[name].learns_thresholds:
-            # The thresholds come from a method that can find them, and the weights from the one asked for.
-            tuner = next((method for method in methods.values() if method.learns_thresholds), None)
-            if tuner is None:
-                raise MostlyError(f"logic {theory.logic} cannot learn thresholds", remedy="Leave out --quantifiers.")
-            tuned = _learner(tuner)(examples, prior, options, settings, update)
-            start = replace(start, thresholds=tuned.thresholds)
-            examples = [replace(example, program=start.applied_to(example.program)) for example in examples]
-        found = _learner(methods[name])(examples, replace(prior, written=start), options, settings, update)
+        found = _fit(theory.logic, name, examples, prior, options, settings, update)
+    warn_of_runaways(theory.rules, found)
     labels = sum(int(example.labelled.sum()) for example in examples)
     return Learned(name, found.rounded(prior.written), labels, settings.seconds_left > 0)
+
+
+def _fit(
+    logic: str,
+    name: str,
+    examples: list[TrainingExample],
+    prior: WeightPrior,
+    options: Options,
+    settings: Settings,
+    update: progress.Update,
+) -> Parameters:
+    method = METHODS[logic][name]
+    if options.quantifiers and not method.learns_thresholds:
+        # The thresholds come from a method that can find them, and the weights from the one asked for.
+        tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
+        tuned = _learner(tuner)(examples, prior, options, settings, update)
+        prior = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
+        examples = [replace(example, program=prior.written.applied_to(example.program)) for example in examples]
+    return _learner(method)(examples, prior, options, settings, update)
 
 
 def _learner(method: Method) -> Learner:

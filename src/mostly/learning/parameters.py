@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, warn
 from mostly.learning.options import Options
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
@@ -19,22 +19,25 @@ class Parameters:
     """(rules,) `inf` for a hard rule."""
     thresholds: Floats
     """(expressions, 2)"""
+    runaway: tuple[int, ...] = ()
+    """The rules, counted from 0, whose weights the labels do not bound."""
 
     @staticmethod
     def of(program: Program) -> "Parameters":
-        return Parameters(program.penalties.weight, program.thresholds)
+        return Parameters(program.penalties.weight[: program.penalties.rules], program.thresholds)
 
     def applied_to(self, program: Program) -> Program:
         """The program may have other predicate properties in force, whose hard rules come last."""
-        weight = program.penalties.weight.copy()
-        weight[: len(self.weights)] = self.weights[: len(weight)]
-        return replace(program, penalties=replace(program.penalties, weight=weight), thresholds=self.thresholds)
+        weights = Parameters.of(program).weights.copy()
+        weights[: len(self.weights)] = self.weights[: len(weights)]
+        return replace(program, penalties=program.penalties.reweighed(weights), thresholds=self.thresholds)
 
     def rounded(self, written: "Parameters") -> "Parameters":
         """With the numbers that differ from the written ones cut to a readable length."""
         weights = np.array([float(f"{weight:.{DIGITS}g}") for weight in self.weights])
         thresholds = np.where(self.thresholds == written.thresholds, self.thresholds, self.thresholds.round(DIGITS - 1))
-        return Parameters(np.where(self.weights == written.weights, self.weights, weights), np.sort(thresholds))
+        weights = np.where(self.weights == written.weights, self.weights, weights)
+        return replace(self, weights=weights, thresholds=np.sort(thresholds))
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class WeightPrior:
     """(rules,)"""
     strength: float
 
+    @property
+    def free_weights(self) -> Floats:
+        """As written."""
+        return self.written.weights[self.free]
+
     def penalty(self, change: Floats) -> tuple[float, Floats]:
         """A Gaussian prior on a change in the learner's own coordinates, and its gradient: add it to a summed loss."""
         return self.strength * float(change @ change) / 2, self.strength * change
@@ -56,6 +64,11 @@ class WeightPrior:
         weights[self.free] = learned
         return weights
 
+    def fitted(self, learned: Floats, runaway: Mask) -> Parameters:
+        """From the free weights, and which of those ran away."""
+        rules = np.flatnonzero(self.free)[runaway]
+        return Parameters(self.weights(learned), self.written.thresholds, tuple(rules.tolist()))
+
 
 def prior_of(program: Program, rules: int, options: Options) -> WeightPrior:
     """`rules` counts those that the model's text has."""
@@ -64,8 +77,11 @@ def prior_of(program: Program, rules: int, options: Options) -> WeightPrior:
             f"rule {beyond[0]} cannot be pinned: the model has {rules} rules",
             remedy="Count the rules from 1 in the order written, hard ones included.",
         )
-    free = ~program.penalties.hard
+    written = Parameters.of(program)
+    free = np.isfinite(written.weights)
     free[[number - 1 for number in options.pin]] = False
     if not free.any() and not (options.quantifiers and len(program.thresholds)):
         raise MostlyError("there is nothing to learn: every rule is hard or pinned", remedy="Give a rule a weight.")
-    return WeightPrior(Parameters.of(program), free, options.regularisation)
+    if options.quantifiers and not len(program.thresholds):
+        warn("--quantifiers has no effect, since no rule has a soft quantifier", remedy="Leave it out.")
+    return WeightPrior(written, free, options.regularisation)

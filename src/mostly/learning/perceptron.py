@@ -8,8 +8,10 @@ from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import without_unlabelled_components
+from mostly.learning.runaway import outgrown
 from mostly.learning.tracking import Completer, Tracker, as_inferred, rule_losses
-from mostly.program.arrays import Floats, Offsets
+from mostly.program.arrays import Floats
+from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
 
@@ -28,13 +30,18 @@ def learn(
         program, (predict, complete) = examples[number].program, solvers[number]
         return rule_losses(program, predict.solve(weights)) - rule_losses(program, complete.solve(weights))
 
-    counts = [np.bincount(example.program.rows.rule, minlength=len(prior.free)) for example in examples]
+    counts = [ground_rule_counts(example.program) for example in examples]
     return vote(excess, counts, prior, options, settings, update)
+
+
+def ground_rule_counts(program: Program) -> Floats:
+    """(rules,) Each ground rule counts as much as its multiplier."""
+    return program.penalties.rule_totals(program.rows.rule, np.ones(len(program.rows)))
 
 
 def vote(
     excess: Callable[[int, Floats], Floats],
-    counts: list[Offsets],
+    counts: list[Floats],
     prior: WeightPrior,
     options: Options,
     settings: Settings,
@@ -43,10 +50,10 @@ def vote(
     """Each step takes the next example, and the answer is the mean of the weights after every step.
 
     For an example and weights, `excess` gives each rule's loss at the prediction less that at the labels. `counts` has
-    each rule's rows in each example.
+    each rule's ground rules in each example.
     """
     free, steps = prior.free, options.steps or STEPS
-    written = prior.written.weights[free]
+    written = prior.free_weights
     unit = float(written.mean()) if written.any() else 1.0
     visited = [written]
     for step in range(steps):
@@ -58,4 +65,5 @@ def vote(
         update((step + 1) / steps, f"step {step + 1}")
         if settings.seconds_left <= 0:
             break
-    return Parameters(prior.weights(np.mean(visited[1:], axis=0)), prior.written.thresholds)
+    learned = np.mean(visited[1:], axis=0)
+    return prior.fitted(learned, outgrown(prior.written.weights, learned))

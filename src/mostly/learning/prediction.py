@@ -35,6 +35,9 @@ def squared_loss(labels: Floats, predicted: Floats) -> tuple[float, Floats]:
     return float(np.square(predicted - labels).sum()), 2 * (predicted - labels)
 
 
+LOSSES: dict[str, Score] = {"log": log_loss, "squared": squared_loss}
+
+
 class PredictionLoss:
     """The summed loss of the optimum against the labels, with its gradient. The example's quantifiers must be held."""
 
@@ -55,7 +58,7 @@ class PredictionLoss:
         program = parameters.applied_to(self._program)
         if self._optimum is None or self._space.ramps:
             self._optimum = self._prepare(program)
-        self._values = self._optimum.solve(np.append(parameters.weights, self._added_weights), self._settings)
+        self._values = self._optimum.solve(np.append(program.penalties.weight, self._added_weights), self._settings)
         derivative = np.zeros(len(self._values))
         loss, derivative[self._labelled] = self._score(self._labels, self._values[self._labelled])
         by_weight, by_offset = self._optimum.pull_back(derivative)
@@ -63,8 +66,9 @@ class PredictionLoss:
         if self._space.ramps:
             forces = value_forces(program, by_offset[: len(program.rows)])
             by_threshold = pull_back(program, self._nodes, forces)[1]
-        penalty, pull = self._space.penalty(point)
-        return loss + penalty, self._space.gradient(point, by_weight[: len(program.penalties)], by_threshold) + pull
+        penalty, slope = self._space.penalty(point)
+        by_rule = program.penalties.rule_totals(np.arange(len(program.penalties)), by_weight[: len(program.penalties)])
+        return loss + penalty, self._space.gradient(point, by_rule, by_threshold) + slope
 
     def _prepare(self, program: Program) -> Optimum:
         self._nodes = evaluate(program, self._around)

@@ -10,6 +10,7 @@ from mostly.learning.examples import TrainingExample
 from mostly.program.arrays import Floats, Ints, Mask, owners_from
 from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
+from mostly.program.multipliers import join_rows
 from mostly.program.program import Program
 from mostly.solvers.graph import evaluate, extract, find_components, layers_of
 
@@ -21,10 +22,10 @@ def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
     for program in (example.program for example in examples):
         numbers = first_atom + np.arange(program.atoms), first_node + np.arange(len(program.graph)), [-1]
         number: Ints = np.concatenate(numbers).astype(np.int32)
-        rows.append(replace(program.rows, index=number[program.rows.index]))
+        rows.append((replace(program.rows, index=number[program.rows.index]), program.penalties))
         graphs.append(replace(program.graph, child=number[program.graph.child]))
         first_atom, first_node = first_atom + program.atoms, first_node + len(program.graph)
-    whole = replace(examples[0].program, atoms=atoms, rows=Hinges.join(rows), graph=join_graphs(graphs))
+    whole = Program(atoms, *join_rows(rows), join_graphs(graphs), examples[0].program.thresholds)
     return TrainingExample(whole, np.concatenate([example.labels for example in examples]))
 
 

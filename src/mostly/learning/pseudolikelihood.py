@@ -4,49 +4,37 @@ The line moves the atom alone or, when a hard equality reads it, together with o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import logsumexp
 
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, warn
 from mostly.learning.descent import minimise
 from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.learning.quadrature import LabelLines, Quadrature
+from mostly.learning.runaway import unbounded
 from mostly.learning.sensitivity import matrix_of
 from mostly.learning.tracking import Completer, as_inferred
-from mostly.program.arrays import Floats, Mask, sum_by
+from mostly.program.arrays import Floats, Mask, Offsets, owners_from, take_segments
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
 from mostly.solvers.soft.rounds import freeze_quantifiers
 
 STEPS = 200
-POINTS = 17
-"""Each line is integrated by the trapezoid rule over so many points. Its ends are among them, as labels often are."""
-
 STAGES = 2
 """Latent atoms are inferred with the written weights, and once more with the learned ones."""
 
+CHUNK = 1 << 22
+"""The most numbers that are held at once while the losses along the lines are computed."""
+
 _SHORTEST = 1e-3  # a line that the hard rules leave no longer than this says nothing
-
-
-@dataclass(frozen=True)
-class Lines:
-    excess: Floats
-    """(lines, POINTS, rules) Each rule's loss at each point of a line, less that at the labels."""
-    barred: Mask | bool = False
-    """(lines, POINTS) Where a hard rule breaks."""
-
-    def loss(self, weights: Floats) -> tuple[float, Floats]:
-        """The negative log pseudo-likelihood, up to a constant, and its gradient by the weights."""
-        exponents = np.where(self.barred, -np.inf, -self.excess @ np.where(np.isinf(weights), 0.0, weights))
-        exponents[:, [0, -1]] -= np.log(2)
-        totals = logsumexp(exponents, axis=1, keepdims=True)
-        return float(totals.sum()), -np.tensordot(np.exp(exponents - totals), self.excess, 2)
+_GROWTH = 10.0  # the most by which a weight grows before the quadrature is refined for it
+_LARGEST = 1e6  # in units of the written weight: a fit that gets here has no maximum
+_REFITS = 20
 
 
 def learn(
@@ -55,7 +43,7 @@ def learn(
     example = without_unlabelled_components(stack([as_inferred(each, settings) for each in examples]))
     complete = Completer(example, settings)
 
-    def lines_at(weights: Floats) -> Lines:
+    def lines_at(weights: Floats) -> LabelLines:
         values = complete.solve(weights)
         return lines_through(freeze_quantifiers(example.program, values), values, example.labelled)
 
@@ -63,7 +51,7 @@ def learn(
 
 
 def fit_lines(
-    lines_at: Callable[[Floats], Lines],
+    lines_at: Callable[[Floats], LabelLines],
     latent: bool,
     least: float,
     prior: WeightPrior,
@@ -72,48 +60,91 @@ def fit_lines(
     update: Update,
 ) -> Parameters:
     """`lines_at` fills in the latent atoms with the weights that it is given. No weight falls below `least`."""
-    free = prior.free
-    learned = written = prior.written.weights[free]
+    found = prior.written
     for _ in range(STAGES if latent else 1):
-        lines = lines_at(prior.weights(learned))
-
-        def loss(point: Floats, lines: Lines = lines) -> tuple[float, Floats]:
-            (value, gradient), (penalty, pull) = (
-                lines.loss(prior.weights(point)),
-                prior.penalty(point - written),
+        if settings.seconds_left <= 0:
+            break
+        quadrature = Quadrature(lines_at(found.weights), np.isinf(found.weights))
+        if not quadrature.counted.any():
+            raise MostlyError(
+                "pseudo-likelihood has nothing to learn from: "
+                "no rule reads a labelled atom that the hard rules let move",
+                remedy="Give a hard rule a weight or, in logic soft, use the method supervised or perceptron.",
             )
-            return value + penalty, gradient[free] + pull
+        if not quadrature.counted.all():
+            warn_of_held_atoms(int((quadrature.counted == 0).sum()))
+        if prior.free.any():
+            found = _fit(quadrature, found.weights[prior.free], least, prior, options, settings, update)
+    return found
 
-        if free.any():
-            bounds = np.full(len(written), least), np.full(len(written), np.inf)
-            learned = minimise(loss, learned, bounds, options.steps or STEPS, settings, update)[1]
-    return Parameters(prior.weights(learned), prior.written.thresholds)
+
+def _fit(
+    quadrature: Quadrature,
+    weights: Floats,
+    least: float,
+    prior: WeightPrior,
+    options: Options,
+    settings: Settings,
+    update: Update,
+) -> Parameters:
+    """Fit the free `weights` and refine the quadrature in turn, until it is accurate at the fitted weights."""
+    written = prior.free_weights
+    largest = _LARGEST * np.maximum(np.abs(written), 1.0)
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        value, gradient = quadrature.loss(prior.weights(point))
+        penalty, slope = prior.penalty(point - written)
+        return value + penalty, gradient[prior.free] + slope
+
+    quadrature.refine(prior.weights(weights), settings)
+    for _ in range(_REFITS):
+        unit = np.maximum(np.abs(weights), 1.0)
+        high = np.minimum(_GROWTH * unit, largest)
+        bounds = np.maximum(-high, least), high
+        weights = minimise(loss, weights, bounds, options.steps or STEPS, settings, update, 1e-9, unit)
+        held_back = (np.abs(weights) > 0.99 * high) & (high < largest)
+        if not (quadrature.refine(prior.weights(weights), settings) or held_back.any()):
+            break
+    flat = unbounded(loss, written, weights, np.ones(len(weights)), prior.strength, settings)
+    return prior.fitted(weights, runaway=flat | (np.abs(weights) > 0.99 * largest))
 
 
-def lines_through(program: Program, values: Floats, labelled: Mask) -> Lines:
+def lines_through(program: Program, values: Floats, labelled: Mask) -> LabelLines:
     """One line for each labelled atom of a program without nodes."""
     rows, penalties = program.rows, program.penalties
-    matrix, levels = matrix_of(rows, program.atoms), rows.levels(values)
+    matrix = matrix_of(rows, program.atoms)
     directions = _directions(matrix[(penalties.hard & penalties.two_sided)[rows.rule]], values)[:, labelled]
-    slopes = (matrix @ directions).tocoo()
-    low, high = extent(program, values, directions.tocoo(), slopes)
-    kept = long_enough(high - low)
-    rule, level = rows.rule[slopes.row], levels[slopes.row]
-    cell, at_labels = slopes.col.astype(np.int64) * len(penalties) + rule, penalties.losses_at(rule, level)
-    excess = np.empty((int(kept.sum()), POINTS, len(penalties)))
-    for point, share in enumerate(np.linspace(0, 1, POINTS)):
-        moved = penalties.losses_at(rule, level + slopes.data * (low + share * (high - low))[slopes.col])
-        excess[:, point] = sum_by(cell, moved - at_labels, len(low) * len(penalties)).reshape(len(low), -1)[kept]
-    return Lines(excess)
+    slopes = (matrix @ directions).tocsc()
+    low, high = extent(program, values, directions.tocoo(), slopes.tocoo())
+    kept = long_enough(low, high)
+    slopes = slopes[:, kept]
+    penalty = rows.rule[slopes.indices]
+    level = rows.levels(values)[slopes.indices]
+    at_labels = penalties.losses_at(penalty, level)
+    multiplier = penalties.multiplier_of(penalty)
+    rule = penalties.rule_of(penalty)
+
+    def excess(line: Offsets, step: Floats) -> sparse.csr_array:
+        cuts = np.flatnonzero(np.diff(np.cumsum(np.diff(slopes.indptr)[line]) // CHUNK)) + 1
+        parts = []
+        for lines, steps in zip(np.split(line, cuts), np.split(step, cuts), strict=True):
+            start, entry = take_segments(slopes.indptr, lines)
+            moved = penalties.losses_at(penalty[entry], level[entry] + slopes.data[entry] * steps[owners_from(start)])
+            change = (moved - at_labels[entry]) * multiplier[entry]
+            parts.append(sparse.csr_array((change, rule[entry], start), shape=(len(lines), penalties.rules)))
+            parts[-1].sum_duplicates()
+        return sparse.vstack(parts, format="csr")
+
+    return LabelLines(low[kept], high[kept], excess)
 
 
-def long_enough(lengths: Floats) -> Mask:
-    if not (kept := lengths > _SHORTEST).any():
-        raise MostlyError(
-            "pseudo-likelihood has nothing to learn from: no rule reads a labelled atom that the hard rules let move",
-            remedy="Give a hard rule a weight or, in logic soft, use the method supervised or perceptron.",
-        )
-    return kept
+def long_enough(low: Floats, high: Floats) -> Offsets:
+    """The lines that have room to move."""
+    return np.flatnonzero(high - low > _SHORTEST)
+
+
+def warn_of_held_atoms(count: int) -> None:
+    warn(f"hard rules hold {count:,} of the labelled atoms still, so those teach nothing")
 
 
 def _directions(equalities: sparse.csr_array, values: Floats) -> sparse.csc_array:

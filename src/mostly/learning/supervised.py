@@ -13,8 +13,9 @@ from mostly.learning.descent import minimise
 from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.prediction import PredictionLoss, Score, log_loss, squared_loss
+from mostly.learning.prediction import LOSSES, PredictionLoss
 from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
+from mostly.learning.runaway import outgrown
 from mostly.learning.space import SearchSpace
 from mostly.learning.tracking import Tracker, as_inferred, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
@@ -43,7 +44,9 @@ def learn(
     moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
     if moving.any() and settings.seconds_left > 0:
         point = search.fit_to_inference(point, moving[prior.free])
-    return search.space.parameters(point)
+    found = search.space.parameters(point)
+    learned = found.weights[prior.free]
+    return replace(prior.fitted(learned, outgrown(prior.written.weights, learned)), thresholds=found.thresholds)
 
 
 class _Trial(NamedTuple):
@@ -61,7 +64,8 @@ class _SupervisedFit:
         self.space, self._examples, self._settings, self._update = space, examples, settings, update
         self._steps = options.steps or STEPS
         crisp = all(np.isin(each.labels[each.labelled], (0, 1)).all() for each in examples)
-        self._score: Score = log_loss if options.loss == "log" or (options.loss == "auto" and crisp) else squared_loss
+        suitable = "log" if crisp else "squared"
+        self._score = LOSSES[suitable if options.loss == "auto" else options.loss]
 
     def fit_to_evidence(self) -> Floats:
         """With each quantifier over its observed members."""
@@ -88,7 +92,7 @@ class _SupervisedFit:
         whole = stack([replace(each, program=program) for each, program in zip(self._examples, held, strict=True)])
         loss = PredictionLoss(whole, np.concatenate(around), self.space, self._score, self._settings)
         results = [minimise(loss, start, bounds, self._steps, self._settings, self._update) for start in starts]
-        return min(results, key=lambda result: result[0])[1]
+        return min(results, key=lambda point: loss(point)[0]) if len(results) > 1 else results[0]
 
     def _try(self, point: Floats) -> _Trial:
         example, found = self._examples[0], self.space.parameters(point)
@@ -100,4 +104,5 @@ def _rules_with_moving_nodes(program: Program) -> Mask:
     """The rules whose rows read a node that depends on an atom."""
     rows, moving = program.rows, dependants(program, True, np.zeros(len(program.graph), bool))
     reads = np.append(np.zeros(program.atoms, bool), moving)[rows.index]
-    return np.bincount(rows.rule[owners_from(rows.start)[reads]], minlength=len(program.penalties)) > 0
+    rules = program.penalties.rule_of(rows.rule[owners_from(rows.start)[reads]])
+    return np.bincount(rules, minlength=program.penalties.rules) > 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.program.arrays import Floats
+from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict
 from mostly.solvers.boolean.presolve import Substitution
@@ -12,6 +13,10 @@ from mostly.solvers.boolean.tables import losses_by_rule
 from mostly.solvers.chains import CHAINS
 
 _SWEEPS_A_DRAW = 30
+
+
+def conflicting_rules(program: Program, settings: Settings) -> list[int]:
+    return program.penalties.rule_of(program.rows.rule[list(find_conflict(program, settings))]).tolist()
 
 
 class Given:
@@ -36,14 +41,14 @@ class Clamped:
         self.losses: Expectations | Given
         if not self.latent:
             if (broken := broken_rows(example.program, self._labels)).any():
-                raise infeasible(example.program.rows.rule[broken].tolist())
+                raise infeasible(example.program.penalties.rule_of(example.program.rows.rule[broken]).tolist())
             self.losses = Given(losses_by_rule(example.program, self._labels[None].astype(np.uint8))[0])
             return
         program = self._fixing.apply(example.program)
         try:
             self.losses = Expectations(program, settings)
         except Infeasible:
-            raise infeasible(program.rows.rule[list(find_conflict(program, settings))].tolist()) from None
+            raise infeasible(conflicting_rules(program, settings)) from None
 
     def draw(self, weight: Floats) -> Floats:
         if isinstance(self.losses, Given):

@@ -14,18 +14,19 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.partition import total_weight
 from mostly.grounding.review import broken_by_evidence
 from mostly.language.schema import analyse
-from mostly.language.syntax import Arithmetic, Rule
-from mostly.learning.boolean.clamped import Given
+from mostly.language.syntax import Arithmetic
+from mostly.learning.boolean.clamped import Given, conflicting_rules
 from mostly.learning.boolean.likelihood import Likelihood, follow_samples, sweeps_for
 from mostly.learning.boolean.scales import WeightScales
 from mostly.learning.examples import infeasible
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.rewriting import with_rule_weights
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
-from mostly.solvers.boolean.feasibility import Infeasible, find_conflict
+from mostly.solvers.boolean.feasibility import Infeasible
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 from mostly.solvers.worlds import most_probable_world
 
@@ -44,26 +45,27 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
         raise MostlyError("the model has no targets, so its statistics are fixed", remedy="Add a `target` line.")
     counts = _groundings(grounding, instance, asked)
     if instance.conventions.forgive_evidence:
-        grounding = grounding.without_rows(
-            broken_by_evidence(grounding) & ~np.isin(grounding.program.rows.rule, [*certain])
-        )
+        rule = grounding.program.penalties.rule_of(grounding.program.rows.rule)
+        grounding = grounding.without_rows(broken_by_evidence(grounding) & ~np.isin(rule, [*certain]))
     program = grounding.program
     model = _expectations(program, certain, asked, settings)
-    weights, free = program.penalties.weight.copy(), (counts > 0) & ~program.penalties.hard
+    found = written = Parameters.of(program)
+    free = (counts > 0) & np.isfinite(written.weights)
     if free.any():
-        wanted = counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]) * free
-        prior = WeightPrior(Parameters.of(program), free, _RIDGE)
-        scales = WeightScales.of(flip_losses(program, model.draw(weights, 1)), prior)
+        wanted = np.where(free, counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]), 0.0)
+        prior = WeightPrior(written, free, _RIDGE)
+        scales = WeightScales.of(flip_losses(program, model.draw(written.weights, 1)), prior)
         likelihood = Likelihood(model, Given(wanted), sweeps_for(program))
         if likelihood.exact:
-            weights[free] = scales.descend(likelihood.loss, options.steps, settings, update)
-            reached = bool((np.abs(likelihood.loss(weights)[1]) <= _CLOSE * counts)[free].all())
+            found = scales.descend(likelihood.loss, options.steps, settings, update)
+            reached = bool((np.abs(likelihood.loss(found.weights)[1]) <= _CLOSE * counts)[free].all())
         else:
-            weights[free], reached = follow_samples(likelihood, scales, scales.written, options.steps, settings, update)
+            found, reached = follow_samples(likelihood, scales, written, options.steps, settings, update)
         if not reached:
-            _explain_miss(program, scales, weights[free], wanted, asked, settings)
+            _explain_miss(program, scales, found.weights[free], wanted, asked, settings)
+    weights = found.weights.copy()
     weights[list(certain)] = list(certain.values())
-    return Parameters(weights, program.thresholds).rounded(Parameters.of(program))
+    return replace(found, weights=weights).rounded(written)
 
 
 def _check_rules(instance: Instance, asked: Mapping[int, float]) -> None:
@@ -83,9 +85,8 @@ def _check_rules(instance: Instance, asked: Mapping[int, float]) -> None:
 
 def _hardened(instance: Instance, certain: Mapping[int, float]) -> Instance:
     theory = instance.schema.theory
-    rules = (replace(rule, weight=certain.get(number, rule.weight)) for number, rule in enumerate(theory.rules))
-    statements = tuple(next(rules) if isinstance(each, Rule) else each for each in theory.statements)
-    return replace(instance, schema=analyse(replace(theory, statements=statements)))
+    weights = [certain.get(number, rule.weight) for number, rule in enumerate(theory.rules)]
+    return replace(instance, schema=analyse(with_rule_weights(theory, weights)))
 
 
 def _groundings(grounding: Grounding, written: Instance, asked: Mapping[int, float]) -> Floats:
@@ -106,7 +107,7 @@ def _expectations(
     try:
         return Expectations(program, settings)
     except Infeasible:
-        blamed = program.rows.rule[list(find_conflict(program, settings))].tolist()
+        blamed = conflicting_rules(program, settings)
         if own := sorted(set(blamed) & set(certain)):
             raise _unreachable(own, asked) from None
         raise infeasible(blamed) from None
@@ -125,7 +126,7 @@ def _explain_miss(
         return
     free = scales.prior.free
     direction, size = np.zeros((2, len(free)))
-    direction[free] = learned - scales.written
+    direction[free] = learned - scales.prior.free_weights
     size[free] = np.abs(direction[free]) * scales.flip_size
     for involved in (size == size.max(), size >= size.max() / 20, size > 0):
         if size.any() and _separates(program, direction / size.max(), involved, wanted, settings):
@@ -137,8 +138,8 @@ def _explain_miss(
 
 
 def _separates(program: Program, direction: Floats, involved: Mask, wanted: Floats, settings: Settings) -> bool:
-    direction = direction * involved
-    penalties = replace(program.penalties, weight=np.where(program.penalties.hard, np.inf, direction))
+    direction = np.where(involved, direction, 0.0)
+    penalties = program.penalties.reweighed(np.where(np.isinf(Parameters.of(program).weights), np.inf, direction))
     bound = most_probable_world(
         "boolean", replace(program, penalties=penalties), replace(settings, method="auto")
     ).bound

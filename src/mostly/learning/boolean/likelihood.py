@@ -16,6 +16,7 @@ from mostly.learning.examples import TrainingExample
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.learning.runaway import suspects
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -29,6 +30,7 @@ AVERAGED = 12
 _ENTRIES_A_STEP, _SWEEPS = 1e6, (24, 1000)
 _ARRIVED, _STRAYED = 0.5, 1.5  # in standard errors of the weights
 _WINDOW, _CIRCLE = 24, 0.2  # steps, and the spread of a flip's log-odds over them
+_FLAT = 0.02  # the variance of a rule's loss, in flips, below which the draws say nothing of its weight
 
 
 @dataclass(frozen=True)
@@ -53,21 +55,21 @@ def learn(
     examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack(examples))
-    program, clamped = example.program, Clamped(example, settings)
+    program = example.program
+    clamped = Clamped(example, settings)
     likelihood = Likelihood(Expectations(program, settings), clamped.losses, sweeps_for(program))
     world = clamped.draw(prior.written.weights)
     scales = WeightScales.of(flip_losses(program, world), prior)
     if likelihood.exact:
-        learned = scales.descend(likelihood.loss, options.steps, settings, update)
-    else:
-        start = scales.written if clamped.latent else choices_in(example, world).fit(prior, None, settings, update)
-        learned, arrived = follow_samples(likelihood, scales, start, options.steps, settings, update)
-        if not arrived and settings.seconds_left > 0:
-            warn(
-                "the sampled likelihood had not settled at the last step, so the weights may be far from the best",
-                remedy="Allow more --steps, regularise more, or use the method pseudolikelihood.",
-            )
-    return Parameters(prior.weights(learned), prior.written.thresholds)
+        return scales.descend(likelihood.loss, options.steps, settings, update)
+    start = prior.written if clamped.latent else choices_in(example, world).fit(prior, None, settings, update)
+    found, converged = follow_samples(likelihood, scales, start, options.steps, settings, update)
+    if not converged and settings.seconds_left > 0:
+        warn(
+            "the sampled likelihood had not settled at the last step, so the weights may be far from the best",
+            remedy="Allow more --steps, regularise more, or use the method pseudolikelihood.",
+        )
+    return found
 
 
 def sweeps_for(program: Program) -> int:
@@ -75,33 +77,48 @@ def sweeps_for(program: Program) -> int:
 
 
 def follow_samples(
-    likelihood: Likelihood, scales: WeightScales, start: Floats, steps: int | None, settings: Settings, update: Update
-) -> tuple[Floats, bool]:
-    """Newton's method on sampled moments. Gives the free weights, and whether they settled."""
-    steps, flip_size, point = steps or STEPS, scales.flip_size, start
-    newton, recent, settled = (
-        TrustRegionNewton(scales.precision / flip_size**2),
-        deque[_Visit](maxlen=_WINDOW),
-        list[Floats](),
-    )
+    likelihood: Likelihood,
+    scales: WeightScales,
+    start: Parameters,
+    steps: int | None,
+    settings: Settings,
+    update: Update,
+) -> tuple[Parameters, bool]:
+    """Newton's method on sampled moments. Also tells whether the weights converged."""
+    steps = steps or STEPS
+    prior = scales.prior
+    point = start.weights[prior.free]
+    newton = TrustRegionNewton(scales.precision / scales.flip_size**2)
+    recent = deque[_Moments](maxlen=_WINDOW)
+    near: list[Floats] = []
     for number in range(steps):
         # Overshoots are a sign that the chains lag behind the weights.
-        visit = _visit(likelihood, scales, point, likelihood.sweeps * (1 + (newton.overshoots > 2)))
-        recent.append(visit)
-        point, distance = point + newton.step(*visit[1:]) / flip_size, newton.distance(*visit[1:])
-        settled = [*settled, point] if distance <= (_STRAYED if settled else _ARRIVED) else []
-        update((number + 1) / steps, f"{distance:.2g} standard errors to go")
-        if len(settled) >= AVERAGED or settings.seconds_left <= 0:
+        sweeps = 2 * likelihood.sweeps if newton.overshoots > 2 else likelihood.sweeps
+        moments = _sample_moments(likelihood, scales, point, sweeps)
+        if settings.seconds_left <= 0:  # the sweeps may have been cut short
             break
-        if len(recent) == _WINDOW and _circles(recent, newton, flip_size):
-            return np.mean([each.point for each in recent], axis=0), True
-    if len(settled) >= AVERAGED // 4:
-        return np.mean(settled[len(settled) // 4 :], axis=0), True
-    return np.mean([point, *(each.point for each in list(recent)[len(recent) // 2 + 1 :])], axis=0), False
+        recent.append(moments)
+        point = point + newton.step(*moments[1:]) / scales.flip_size
+        distance = newton.distance(*moments[1:])
+        near = [*near, point] if distance <= (_STRAYED if near else _ARRIVED) else []
+        update((number + 1) / steps, f"{distance:.2g} standard errors to go")
+        if len(near) >= AVERAGED:
+            break
+        if len(recent) == _WINDOW and _circles(recent, newton, scales.flip_size):
+            near = [each.point for each in recent]
+            break
+    converged = len(near) >= AVERAGED // 4
+    late = [point, *(each.point for each in list(recent)[len(recent) // 2 + 1 :])]
+    learned = np.mean(near[len(near) // 4 :] if converged else late, axis=0)
+    flat = np.isin(np.flatnonzero(prior.free), start.runaway)
+    if recent:
+        flat |= np.mean([each.model.var(axis=0) for each in recent], axis=0) < _FLAT
+    runaway = flat & suspects((learned - prior.free_weights) * scales.flip_size, prior.strength)
+    return prior.fitted(learned, runaway), converged
 
 
-class _Visit(NamedTuple):
-    """All but the point are in units of the weights' flip_size."""
+class _Moments(NamedTuple):
+    """All but the point are in units of each weight's `flip_size`."""
 
     point: Floats
     gradient: Floats
@@ -109,15 +126,15 @@ class _Visit(NamedTuple):
     data: Floats
 
 
-def _visit(likelihood: Likelihood, scales: WeightScales, point: Floats, sweeps: int) -> _Visit:
-    weights, free, flip_size = scales.prior.weights(point), scales.prior.free, scales.flip_size
-    model, data = (each.at(weights, sweeps, sweeps // 2) for each in (likelihood.model, likelihood.data))
-    gradient = (data.mean - model.mean)[free] + scales.precision * (point - scales.written)
-    draws = (each.totals[..., free].reshape(-1, len(point)) / flip_size for each in (model, data))
-    return _Visit(point, gradient / flip_size, *draws)
+def _sample_moments(likelihood: Likelihood, scales: WeightScales, point: Floats, sweeps: int) -> _Moments:
+    prior = scales.prior
+    model, data = (each.at(prior.weights(point), sweeps, sweeps // 2) for each in (likelihood.model, likelihood.data))
+    gradient = (data.mean - model.mean)[prior.free] + scales.precision * (point - prior.free_weights)
+    draws = (each.totals[..., prior.free].reshape(-1, len(point)) / scales.flip_size for each in (model, data))
+    return _Moments(point, gradient / scales.flip_size, *draws)
 
 
-def _circles(visits: Sequence[_Visit], newton: TrustRegionNewton, flip_size: Floats) -> bool:
+def _circles(visits: Sequence[_Moments], newton: TrustRegionNewton, flip_size: Floats) -> bool:
     """Chains that change phase more slowly than the steps are right only on average, while the weights stay put."""
     points, gradients, model, data = zip(*visits, strict=True)
     if (np.std(points, axis=0) * flip_size).max() > _CIRCLE:

@@ -3,7 +3,7 @@
 Atoms that hard rules tie count as one, and a one-of-k set is one choice. A flip that breaks a hard rule is no option.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -38,14 +38,14 @@ class Choices:
 
     def loss(self, weights: Floats) -> tuple[float, Floats]:
         """The negative log pseudo-likelihood, and its gradient by the weights."""
-        exponents, top = -(self.changes @ np.where(np.isinf(weights), 0.0, weights)), np.zeros(len(self.count))
+        exponents = -(self.changes @ np.where(np.isinf(weights), 0.0, weights))
+        top = np.zeros(len(self.count))
         np.maximum.at(top, self.choice, exponents)
         odds = np.exp(exponents - top[self.choice])
         totals = np.exp(-top) + sum_by(self.choice, odds, len(top))
         return float(self.count @ (top + np.log(totals))), -((self.count / totals)[self.choice] * odds) @ self.changes
 
-    def fit(self, prior: WeightPrior, steps: int | None, settings: Settings, update: Update) -> Floats:
-        """The free weights."""
+    def fit(self, prior: WeightPrior, steps: int | None, settings: Settings, update: Update) -> Parameters:
         return WeightScales.of(self.changes, prior, self.count[self.choice]).descend(self.loss, steps, settings, update)
 
 
@@ -53,22 +53,26 @@ def learn(
     examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack(examples))
-    clamped, fits = Clamped(example, settings), [prior.written.weights[prior.free]]
+    clamped = Clamped(example, settings)
+    fits = [prior.written]
     while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or settings.seconds_left > 0):
-        choices = choices_in(example, clamped.draw(prior.weights(fits[-1])))
+        choices = choices_in(example, clamped.draw(fits[-1].weights))
         if not len(choices.count):
             raise MostlyError(
                 "pseudo-likelihood has nothing to learn from: hard rules let no labelled atom change on its own",
                 remedy="Use the method likelihood.",
             )
         fits.append(choices.fit(prior, options.steps, settings, update))
-    return Parameters(prior.weights(np.mean(fits[len(fits) // 2 :], axis=0)), prior.written.thresholds)
+    later = [each.weights[prior.free] for each in fits[len(fits) // 2 :]]
+    return replace(fits[-1], weights=prior.weights(np.mean(later, axis=0)))
 
 
 def choices_in(example: TrainingExample, world: Floats) -> Choices:
     """`world` has the labels, and values for the latent atoms with which the hard rules hold."""
     program, substitution = presolve(example.program)
-    world, leader, hard = substitution.reduce(world), find_blocks(program)[1], program.penalties.hard
+    world = substitution.reduce(world)
+    leader = find_blocks(program)[1]
+    hard = np.isinf(Parameters.of(program).weights)
     chosen = np.full(program.atoms, -1)
     chosen[leader[world > 0]] = np.flatnonzero(world > 0)
     changes = flip_losses(program, world, np.where(world > 0, -1, chosen[leader])).tocsr()

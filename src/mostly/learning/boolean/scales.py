@@ -1,13 +1,13 @@
 """Units for weights. A flip changes `forall* X, Y: F` by next to nothing, and a clause about a hub by hundreds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from mostly.learning.descent import minimise
-from mostly.learning.parameters import WeightPrior
+from mostly.learning.descent import Loss, minimise
+from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.runaway import unbounded
 from mostly.program.arrays import Floats, sum_by
 from mostly.progress import Update
 from mostly.settings import Settings
@@ -36,25 +36,21 @@ class WeightScales:
         return WeightScales(prior, np.sqrt(squares / count), np.sqrt(squares) / 2)
 
     @property
-    def written(self) -> Floats:
-        return self.prior.written.weights[self.prior.free]
-
-    @property
     def precision(self) -> Floats:
         """The prior's curvature. A rule that flips hardly move needs a large weight, and is not charged for that."""
         return self.prior.strength * np.minimum(self.flip_size, 1.0) ** 2
 
-    def descend(
-        self, loss: Callable[[Floats], tuple[float, Floats]], steps: int | None, settings: Settings, update: Update
-    ) -> Floats:
-        """The free weights that minimise the prior plus `loss`, which takes and differentiates all rules' weights."""
-        unit, precision, written = 1 / np.sqrt(self.spread**2 + self.precision), self.precision, self.written
+    def descend(self, loss: Loss, steps: int | None, settings: Settings, update: Update) -> Parameters:
+        """Minimise the prior plus `loss`, which takes and differentiates all rules' weights."""
+        prior = self.prior
+        written = prior.free_weights
+        precision = self.precision
 
-        def scaled(point: Floats) -> tuple[float, Floats]:
-            change = unit * point
-            value, gradient = loss(self.prior.weights(written + change))
-            return value + float(precision @ change**2) / 2, unit * (gradient[self.prior.free] + precision * change)
+        def penalised(point: Floats) -> tuple[float, Floats]:
+            value, gradient = loss(prior.weights(point))
+            change = point - written
+            return value + float(precision @ change**2) / 2, gradient[prior.free] + precision * change
 
-        bounds = np.full(len(unit), -np.inf), np.full(len(unit), np.inf)
-        start = np.zeros(len(unit))
-        return written + unit * minimise(scaled, start, bounds, steps or STEPS, settings, update, _ACCURACY)[1]
+        unit = 1 / np.sqrt(self.spread**2 + precision)
+        learned = minimise(penalised, written, None, steps or STEPS, settings, update, _ACCURACY, unit)
+        return prior.fitted(learned, unbounded(penalised, written, learned, self.flip_size, prior.strength, settings))
