@@ -16,8 +16,9 @@ from mostly.settings import TOLERANCE, Settings
 PANELS = 8
 """Of each line at first. A panel has a point at either end and one in the middle."""
 
-_ERROR = 2e-3  # a panel is halved if the trapezoid rule differs from Simpson's by this share of the line's integral
+_ERROR = 2e-3  # a panel is halved if the trapezoid rule would be off there by this share of the line's integral
 _NARROWEST = 1e-10
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,10 @@ class Quadrature:
     def _rough_panels(self, weights: Floats) -> Mask:
         density, peak = self._density(weights)
         total = sum_by(self._line, density * self._coefficient, len(peak))
-        error = self._width * np.abs(density[self._panels] @ [1, -2, 1]) / 12
+        heights = density[self._panels]
+        # At a kink the density's second difference may vanish by chance, but that of its logarithm does not.
+        bend = np.minimum(np.abs(np.log(heights + _TINY) @ [1, -2, 1]), 1.0)
+        error = self._width * np.maximum(np.abs(heights @ [1, -2, 1]), bend * heights.max(axis=1)) / 12
         line = self._line[self._panels[:, 0]]
         return (error > _ERROR * total[line]) & (self._width > _NARROWEST) & (self.counted[line] > 0)
 
