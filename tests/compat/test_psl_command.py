@@ -281,3 +281,68 @@ def test_the_official_examples():
         assert all(each.read_text() == Path("infer", each.name).read_text() for each in Path("psl").iterdir())
         ran += 1
     assert ran == 2
+
+
+def test_a_long_flag_may_have_one_dash():
+    expected = mostly(*OLD, "--infer").out
+    assert "IS('a')" in expected
+    assert mostly("psl", "-infer", "-model", "m.psl", "-data=m.data").out == expected
+    assert mostly("psl", "-inf", "-mod", "m.psl", "-dm.data", "-log", "INFO").out == expected
+    assert mostly(*OLD, "-learn", "-infer", "-output", "out").code == 0 and Path("out/IS.txt").exists()
+    assert "no flag is called -modle; did you mean --model?" in mostly("psl", "-modle", "m.psl", "-d", "m.data").err
+
+
+def test_a_key_may_be_repeated_with_the_same_value():
+    expected = mostly(*OLD, "-i").out
+    Path("m.data").write_text(DATA.replace("  Good/1: closed\n", "  Good/1: closed\n" * 2))
+    assert mostly(*OLD, "-i").out == expected
+    Path("m.data").write_text(DATA.replace("  Good/1: closed\n", "  Good/1: closed\n  Good/1: open\n"))
+    assert "Good/1 is repeated with another value" in mostly(*OLD, "-i").err
+    Path("c.json").write_text('{"rules": "m.psl", ' + json.dumps(config())[1:])
+    assert mostly("psl", "-c", "c.json").code == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        ({"Integer": "true"}, 2, "option Integer of Is is not supported"),
+        ({"Tag": 1}, 0, "option Tag of Is has no effect"),
+    ],
+)
+def test_the_options_of_a_predicate_are_not_ignored_in_silence(options, code, message):
+    described = config()
+    described["predicates"]["Is/1"]["options"] = options
+    outcome = run(described)
+    assert outcome.code == code and message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [
+        (("--postgres",), "--postgres"),
+        (("-D", "runtime.db.type=H2"), "runtime.db.type"),
+        (("-D", "eval.includobs"), "eval.includobs"),
+        (("--log", "LOUD"), "LOUD"),
+    ],
+)
+def test_a_flag_without_effect_is_named(flags, name):
+    assert "warning" not in run(config(), "-i").err
+    outcome = run(config(), "-i", *flags)
+    assert outcome.code == 0 and name in outcome.err
+
+
+def test_weights_that_are_all_zero_draw_a_warning_unless_the_log_is_off():
+    Path("m.psl").write_text("0: Good(X) -> Is(X) ^2\n0: !Is(X) ^2")
+    assert "every weight is 0" in mostly(*OLD, "-i").err
+    assert "warning" not in mostly(*OLD, "-i", "-D", "log4j.threshold=OFF").err
+    Path("m.psl").write_text("Is(+X) = 9 .")
+    outcome = mostly(*OLD, "-i", "--log", "OFF")
+    assert outcome.code == 3 and "cannot all hold" in outcome.err
+
+
+def test_the_remedy_for_a_missing_target_can_be_followed():
+    Path("tables/is.txt").write_text("a\nc\nd\n")
+    error = mostly(*OLD, "-i").err
+    assert 'needs Is("b")' in error and "add its row to the targets table of Is" in error and "`target" not in error
+    Path("tables/is.txt").write_text("a\nb\nc\nd\n")
+    assert mostly(*OLD, "-i").code == 0

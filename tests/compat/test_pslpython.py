@@ -180,3 +180,33 @@ def test_bad_input(error, words, act):
 def test_infeasible_rules_are_an_error():
     with pytest.warns(UserWarning, match="infeasible"), pytest.raises(ModelError, match="inference.relax"):
         signs().add_rule(Rule("Is(X) = 1 .")).infer()
+
+
+@pytest.mark.parametrize(
+    ("identifiers", "old_style", "expected"),
+    [
+        ([10, 9, -1], True, [-1, 9, 10]),
+        (["10", "9"], True, [9, 10]),
+        (["1.5", "2.5"], True, [1.5, 2.5]),
+        (["007", "7"], True, ["007", "7"]),
+        (["nan", "1.5"], True, ["1.5", "nan"]),
+        ([10, 9], False, ["10", "9"]),
+    ],
+)
+def test_old_scripts_get_numbers_back(identifiers, old_style, expected):
+    given = Predicate("Given", size=1, **({"closed": True} if old_style else {}))
+    given.add_observed_data([[each, 0.5] for each in identifiers])
+    copy = Predicate("Copy", size=1).add_target_data([[each] for each in identifiers])
+    assert sorted(copying(given, copy).infer()[copy][0]) == expected
+
+
+def test_an_old_scripts_answer_merges_with_the_data_of_its_files(tmp_path):
+    (tmp_path / "given.txt").write_text("10\t0.25\n9\t0.75\n")
+    (tmp_path / "more.txt").write_text("x\t0.5\n")
+    given = Predicate("Given", True, 1).add_data_file(Partition.OBSERVATIONS, tmp_path / "given.txt")
+    copy = Predicate("Copy", False, 1).add_target_data([[9], [10]])
+    merged = copying(given, copy).infer()[copy].merge(given._data[Partition.OBSERVATIONS], on=0)
+    assert len(merged) == 2 and merged["truth"].tolist() == pytest.approx(merged[1].tolist(), abs=0.01)
+    given.add_data_file(Partition.OBSERVATIONS, tmp_path / "more.txt")
+    copy.add_target_data([["x"]])
+    assert answers(copying(given, copy).infer()[copy]) == {("10",): 0.25, ("9",): 0.75, ("x",): 0.5}

@@ -70,7 +70,7 @@ def test_the_infer_phase(write, name, dump):
     data, path = write("knows.txt", "1\t2\n"), write(name, dump(CONFIG))
     loaded = read_model(path)
     assert loaded.theory == parse(MODEL)
-    assert loaded.conventions == Conventions(True, True, True, frozenset({"Name", "Trusts"}), True)
+    assert loaded.conventions == Conventions(True, True, True, frozenset({"Name", "Trusts"}), True, target_lines=False)
     assert loaded.paths == (str(path), str(data), str(path.with_name("learn.txt")))
     assert [listing(each) for each in loaded.bindings] == [
         ("Knows", "observed", [("1", "2")]),
@@ -150,7 +150,7 @@ def with_rule(rule):
         ("json", with_rule('"1: A(X)" "1: N(X)"'), '"', "expected a comma or ]"),
         ("json", '{\n"include": "x"}', '"include"', "means nothing here"),
         ("json", '{"predicates": {"A/1": {}},\n"rules": "none.psl"}', '"none.psl"', "none.psl"),
-        ("json", '{"rules": [],\n"rules": []}', '"rules"', "repeated"),
+        ("json", '{"rules": [],\n"rules": ["1: A(X)"]}', '"rules"', "repeated"),
         ("json", "\n" + "[" * 5000, "[", "nested"),
         ("json", with_predicate('"A/1": {"observation": []}'), '"observation"', "did you mean observations?"),
         ("json", with_predicate('"A/1": {"targets": {"eval": []}}'), '"eval"', "all, learn, validation, infer"),

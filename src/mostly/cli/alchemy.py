@@ -50,10 +50,12 @@ def infer(context: typer.Context) -> None:
         settings = Settings(
             method=_MARGINALS.get(mode, "auto"),
             tolerance=STANDARD_ERROR if mode in _MARGINALS else TOLERANCE,
-            samples=flags.count("maxSteps"),
+            samples=flags.count("maxSteps") if mode in _MARGINALS else None,
             time_limit=flags.limit("maxSeconds"),
             seed=flags.count("seed") or SEED,
         )
+        if mode not in _MARGINALS:
+            flags.warn_of_idle(["maxSteps"], mode)
         if not (flags.items("q") or flags.items("f")):
             raise MostlyError(
                 "there is no query", remedy="Name predicates or atoms with -q, or a file of them with -f."
@@ -123,6 +125,9 @@ def _solve(loaded: "MarkovLogic", settings: Settings, *, marginal: bool) -> "Res
 
 def _learning_options(flags: Flags, mode: str) -> Options:
     method, steps, deviation = _LEARNERS[mode]
+    flags.warn_of_idle([name for _, name, _ in _LEARNERS.values() if name != steps], mode)
+    if "noPrior" in flags:
+        flags.warn_of_idle(["priorStdDev"], "noPrior")
     given = flags.number("priorStdDev")
     if given is not None and given < 1e-100:
         raise MostlyError(f"-priorStdDev cannot be {given:g}", remedy="Give a positive number, or -noPrior.")

@@ -56,16 +56,21 @@ class Flags:
                 hint = did_you_mean(word, [f"-{each}" for each in known]) if name else ""
                 remedy = "--help lists the flags. Separate the items of a list by commas, without spaces."
                 raise MostlyError(f"{word} is not one of this command's flags{hint}", remedy=remedy)
-            if name in self._values:
-                raise MostlyError(f"{word} is given twice", remedy="Separate several files or names by commas.")
             if known[name] and (not left or (left[0].startswith("-") and left[0][1:] in known and name != "infer")):
                 if name not in ignored:
                     raise MostlyError(f"{word} needs a value", remedy="Put one after it.")
                 left.insert(0, "")
             takes = known[name] or (name in ignored and left[:1] and left[0] in _TRUTHS)
-            self._values[name] = left.pop(0) if takes else ""
+            value = left.pop(0) if takes else ""
+            if self._values.setdefault(name, value) != value:
+                raise MostlyError(f"{word} is given twice", remedy="Separate several files or names by commas.")
         if idle := [f"-{name}" for name in self._values if name in ignored]:
             warn(f"ignoring {', '.join(idle)}: such flags tune Alchemy's own algorithms, and mean nothing here")
+
+    def warn_of_idle(self, names: Sequence[str], beside: str) -> None:
+        """Of those among `names` that were given, although the flag `beside` leaves them no effect."""
+        if idle := [f"-{name}" for name in names if name in self._values]:
+            warn(f"ignoring {', '.join(idle)}: with -{beside} there is no use for it")
 
     def __contains__(self, name: str) -> bool:
         return name in self._values

@@ -13,7 +13,7 @@ def psl(context: typer.Context) -> None:
     """Run a Java PSL command line, with its flags and its output."""
     from mostly.compat.flags import config_of, parser
 
-    flags = parser().parse_args(context.args or ["--help"])
+    flags = parser().parse_words(context.args or ["--help"])
     if flags.help or flags.version:
         print(parser().format_help().rstrip() if flags.help else f"mostly {mostly.__version__}")
         return
@@ -21,7 +21,7 @@ def psl(context: typer.Context) -> None:
 
     try:
         with reporting(quiet=False):
-            run(config_of(flags))
+            run(lambda: config_of(flags))
     except Infeasible as error:
         complain(f"error: {error}")
         raise typer.Exit(HARD_RULES_BROKEN) from None

@@ -1,16 +1,19 @@
 """The command lines of both generations of Java PSL."""
 
 import argparse
+import difflib
+import operator
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
+from mostly import progress
 from mostly.compat.methods import LEARNER, REASONER
 from mostly.compat.outputs import GROUND_RULES, MODEL, RESULTS, SATISFACTION
 from mostly.data.decoding import read_text
-from mostly.errors import MostlyError, Source, Span
+from mostly.errors import MostlyError, Source, Span, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, SWITCHES, Config, Section, read_config, read_rule_file
 from mostly.formats.javapsl.data_file import read_data_file
 from mostly.formats.javapsl.document import Place, Value
@@ -20,11 +23,26 @@ _PROPERTY = re.compile(r"^[ \t]*([^#!\s=:][^\s=:]*)[ \t]*[=:]?[ \t]*(.*?)[ \t\r]
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_words(self, words: Sequence[str]) -> argparse.Namespace:
+        """As in Java PSL, a long name, or the start of one, may have a single dash."""
+        long = [name for name in self._option_string_actions if name.startswith("--")]
+        spelled = []
+        for word in words:
+            name = word.partition("=")[0]
+            if re.fullmatch(r"-[a-z][\w-]+", name) and name not in self._option_string_actions:
+                if any(each.startswith(f"-{name}") for each in long):
+                    word = f"-{word}"
+                # Any other word is a short flag with its value attached, as in -oresults.
+                elif close := difflib.get_close_matches(f"-{name}", long, n=1, cutoff=0.8):
+                    self.error(f"no flag is called {name}; did you mean {close[0]}?")
+            spelled.append(word)
+        return self.parse_args(spelled)
+
     def error(self, message: str) -> NoReturn:
         raise MostlyError(message, remedy="`mostly psl --help` lists the flags.")
 
 
-def parser() -> argparse.ArgumentParser:
+def parser() -> _Parser:
     """Click cannot read these: a flag's value may be optional or a list, and some long names have one dash."""
     flags = _Parser("mostly psl", description="Run a Java PSL command line, of 2.4 or earlier.", add_help=False)
     add = flags.add_argument
@@ -44,8 +62,8 @@ def parser() -> argparse.ArgumentParser:
     idle = "Accepted, and not needed."
     add("-4j", "--log4j", metavar="FILE", help=idle)
     add("--h2path", metavar="PATH", help=idle)
-    add("--postgres", nargs="?", metavar="NAME", help=idle)
-    add("--skipAtomCommit", action="store_true", help=idle)
+    add("--postgres", nargs="?", const="", metavar="NAME", help=idle)
+    add("--skipAtomCommit", action="store_const", const="", help=idle)
     add("-v", "--version", action="store_true", help="Show the version.")
     add("-h", "--help", action="store_true", help="Show this message.")
     return flags
@@ -71,8 +89,17 @@ def with_flags(config: Config, flags: argparse.Namespace) -> Config:
     options |= dict(map(_option, flags.options))
     options |= {name: Value(value, path="<command line>") for name, value in _settings(flags).items() if value}
     predicates = tuple(_with_evaluators(each, flags.eval) for each in config.predicates)
+    _warn_of_idle_flags(flags, evaluated=any(map(operator.is_not, predicates, config.predicates)))
     files = config.other_files + ((flags.properties,) if flags.properties else ())
     return replace(config, predicates=predicates, other_files=files).with_options(options)
+
+
+def _warn_of_idle_flags(flags: argparse.Namespace, *, evaluated: bool) -> None:
+    idle = [name for name in ("log4j", "h2path", "postgres", "skipAtomCommit") if getattr(flags, name) is not None]
+    if idle:
+        progress.notice(f"note: there is no database and no log4j here, and so no use for --{', --'.join(idle)}")
+    if flags.eval and not evaluated:
+        warn("--eval has no effect, because no predicate has both targets and truth", remedy="Add truth data.")
 
 
 def _settings(flags: argparse.Namespace) -> dict[str, str | bool | None]:

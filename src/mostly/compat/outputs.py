@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mostly.data.writing import check_file, check_output, write_file
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.options import Options, flag
 from mostly.formats.javapsl.predicates import read_path
@@ -17,7 +17,7 @@ RESULTS = "runtime.inference.output.results"
 GROUND_RULES = "runtime.inference.output.groundrules"
 SATISFACTION = "runtime.inference.output.satisfactions"
 OBEYED = (MODEL, f"{RESULTS}.dir", GROUND_RULES, f"{GROUND_RULES}.path", SATISFACTION, f"{SATISFACTION}.path")
-_HIGH_LEVELS = ("WARN", "ERROR", "FATAL", "OFF")
+_LEVELS = ("ALL", "TRACE", "DEBUG", "INFO", "WARN", "ERROR", "FATAL", "OFF")
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,14 @@ def send(blocks: Iterable[str], path: Path | None, inputs: Collection[str]) -> N
         sys.stdout.writelines(blocks)
 
 
-def logs_results(options: Options) -> bool:
-    """Java PSL logs learned models and evaluations at the level INFO."""
-    level = options.get("runtime.log.level") or options.get("log4j.threshold")
-    return not level or str(level.data).upper() not in _HIGH_LEVELS
+def logs(options: Options, level: str) -> bool:
+    """Java PSL logs learned models and evaluations at the level INFO, and warnings at WARN."""
+    given = options.get("runtime.log.level") or options.get("log4j.threshold")
+    threshold = str(given.data).upper() if given else "INFO"
+    if given and threshold not in _LEVELS:
+        warn(f"no level of the log is called {given.data}", given.span, f"Choose from {', '.join(_LEVELS)}.")
+        threshold = "INFO"
+    return _LEVELS.index(level) >= _LEVELS.index(threshold)
 
 
 def _path(options: Options, name: str) -> Path | None:

@@ -10,7 +10,7 @@ from mostly.api.learning import read
 from mostly.api.result import Result, answer_of, breaks_hard_rules
 from mostly.compat import methods, outputs
 from mostly.compat.evaluators import evaluators_of
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, collected_warnings, grouped_warnings, reissue
 from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
 from mostly.formats.javapsl.options import Options, flag, warn_of_unused
@@ -21,9 +21,9 @@ from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
 from mostly.settings import Settings
 
-ALL_ATOMS = "runtime.output.atoms.all"
+_ALL_ATOMS = "runtime.output.atoms.all"
 _CLEAR_RULES = "runtime.inference.clearrules"
-_OBEYED = (*methods.OBEYED, *outputs.OBEYED, ALL_ATOMS, _CLEAR_RULES)
+_OBEYED = (*methods.OBEYED, *outputs.OBEYED, _ALL_ATOMS, _CLEAR_RULES)
 
 Log = Callable[[str], object]
 
@@ -38,12 +38,34 @@ class Outcome:
     """One for each rule of the learning phase. A repeated rule has the weight learned for the first."""
     result: Result | None = None
     evaluations: tuple[str, ...] = ()
+    with_observed: bool = False
+    """Whether the options ask for the observed atoms beside the inferred ones."""
 
 
-def run(config: Config, log: Log = print) -> Outcome:
-    """Writes what the options ask for. `log` takes the lines of the learned model and of the evaluations."""
+@grouped_warnings()
+def run(read: Callable[[], Config], log: Log = print) -> Outcome:
+    """Runs the configuration that `read` gives. `log` takes the lines of the learned model and of the evaluations."""
+    with collected_warnings() as held:
+        config = read()
+    if not outputs.logs(config.common.options, "INFO"):
+        log = _discard
+    if outputs.logs(config.common.options, "WARN"):
+        reissue(held)
+        return _run(config, log)
+    try:
+        with collected_warnings() as held:
+            return _run(config, log)
+    except Infeasible:
+        reissue(held[-1:])  # It names the rules, and so is part of the error.
+        raise
+
+
+def _discard(line: str) -> None:
+    pass
+
+
+def _run(config: Config, log: Log) -> Outcome:
     plan = _checked(config)
-    log = log if outputs.logs_results(config.common.options) else lambda line: None
     learned = _learn(config) if config.runs("learn") else ()
     if learned:
         lines = list({identity(rule): format_rule(rule) for rule in learned}.values())
@@ -63,13 +85,13 @@ def run(config: Config, log: Log = print) -> Outcome:
     evaluations = _evaluate(config, "infer", result)
     for line in evaluations:
         log(f"Evaluation results: {line}")
-    return Outcome(learned, result, evaluations)
+    return Outcome(learned, result, evaluations, flag(config.options("infer"), _ALL_ATOMS, False))
 
 
 def warn_of_options(config: Config) -> None:
     sections = [section.options for section in (config.common, *config.phases.values())]
     sections += [each.options for predicate in config.predicates for each in predicate.evaluations]
-    warn_of_unused(sections, _OBEYED, "Remove them: the solver and the learners here set their own pace.")
+    warn_of_unused(sections, _OBEYED, "Remove them: they tune Java PSL's own algorithms, database and log.")
 
 
 def _checked(config: Config) -> outputs.Outputs:

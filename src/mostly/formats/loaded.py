@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from mostly.data.table import Binding
-from mostly.language.syntax import Theory
+from mostly.language.syntax import Atom, Theory
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class Conventions:
     """Predicates that are open even without targets."""
     java_output: bool = False
     """Answers are written as `PREDICATE.txt`, the way Java PSL writes them."""
+    target_lines: bool = True
+    """The model's file can hold `target` lines, so that a remedy may advise one."""
+    dialect: str | None = None
+    """That of a Markov logic file, in which queries may be written too."""
+    asked: tuple[Atom, ...] = ()
+    """If any, results hold only the targets that match one of these. The others are summed out."""
 
 
 class WithData(Protocol):

@@ -137,6 +137,7 @@ def ground(
             complete=complete,
             assignments=assignments or rule.hard,
             drop_unlisted=instance.conventions.drop_unlisted,
+            target_lines=instance.conventions.target_lines,
             within=tuple((among,) for among in within[number]) if within and number in within else ALWAYS,
         )
         jobs.append((formula, request))

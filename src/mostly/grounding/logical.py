@@ -242,9 +242,11 @@ class Clause:
         ground = format_atom(atom.predicate, texts)
         closed = [a for a, positive in self._atoms if not positive and a.predicate not in self._evidence.open]
         where = f" where {' & '.join(map(format_formula, closed))}" if closed else ""
-        raise MostlyError(
-            f"this rule needs {ground}, which is neither observed nor a target",
-            atom.span or self._search.span,
-            f"Give it a value, or infer it with the line `target {ground}`,"
-            f" or all such atoms with `target {format_formula(atom)}{where}`.",
-        )
+        remedy = f"Give it a value, or add its row to the targets table of {atom.predicate}."
+        if self._request.target_lines:
+            remedy = (
+                f"Give it a value, or infer it with the line `target {ground}`,"
+                f" or all such atoms with `target {format_formula(atom)}{where}`."
+            )
+        message = f"this rule needs {ground}, which is neither observed nor a target"
+        raise MostlyError(message, atom.span or self._search.span, remedy)

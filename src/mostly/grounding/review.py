@@ -31,6 +31,7 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
         if match != Match.SOME and (grounding.program.atoms or rule.hard):
             _warn_of_idle_rule(rule, match, grounding.evidence.open)
     if most_probable:
+        _warn_of_zero_weights(grounding)
         _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
     return forgive_evidence(grounding)
 
@@ -133,6 +134,13 @@ def _warn_of_idle_rule(rule: Rule, match: Match, opened: frozenset[str]) -> None
             "It has no effect until one of them has targets.",
             summary="{count} rules read only fully observed predicates",
         )
+
+
+def _warn_of_zero_weights(grounding: Grounding) -> None:
+    weighted = [rule for rule in grounding.rules if not rule.hard]
+    if weighted and not any(rule.weight for rule in weighted):
+        message = "every weight is 0, so the answer is an arbitrary one of those that the hard rules allow"
+        warn(message, weighted[0].span, "Give the rules weights, such as 1, or learn them.")
 
 
 def _warn_of_untouched_targets(grounding: Grounding, untouched: Mask) -> None:

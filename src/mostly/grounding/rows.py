@@ -42,6 +42,8 @@ class Request:
     assignments: bool
     """Also keep each row's variables."""
     drop_unlisted: bool
+    target_lines: bool = True
+    """Whether a remedy may advise a `target` line."""
     within: Guard = ALWAYS
     """Which groundings are wanted."""
 

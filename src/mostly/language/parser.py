@@ -63,10 +63,14 @@ def parse_query(text: str, name: str = "<query>") -> Query:
         return Query(_formula(tokens, reader))
     if len(tokens) < 5 or not {tokens[1].value, tokens[-2].value} <= {"<=", "≤"}:
         raise reader.error("a query has no bounds, or one on each side", relations[0], "Write 0.5 <= F <= 1.")
-    low, high = reader.number(tokens[0]), reader.number(tokens[-1])
-    if not 0 <= low <= high <= 1:
-        raise reader.error("the bounds must be in order and in [0, 1]", tokens[0], "Write 0.5 <= F <= 1.")
+    low, high = checked_bounds(reader.number(tokens[0]), reader.number(tokens[-1]), reader.span(tokens[0]))
     return Query(_formula(tokens[2:-2], reader), low, high)
+
+
+def checked_bounds(low: float, high: float, span: Span) -> tuple[float, float]:
+    if not 0 <= low <= high <= 1:
+        raise MostlyError("the bounds must be in order and in [0, 1]", span, "Write 0.5 <= F <= 1.")
+    return low, high
 
 
 def parse_java_rules(text: str, locate: Locate) -> tuple[Rule, ...]:

@@ -14,7 +14,7 @@ from mostly.compat.flags import parser, with_flags
 from mostly.compat.methods import LEARNER, REASONER
 from mostly.compat.outputs import RESULTS
 from mostly.compat.pslpython import runtime
-from mostly.compat.pslpython.predicate import Predicate, PredicateError
+from mostly.compat.pslpython.predicate import Predicate, PredicateError, with_numbers
 from mostly.compat.pslpython.rule import Rule
 from mostly.errors import MostlyError, grouped_warnings
 from mostly.formats.javapsl.config import SWITCHES, config_from_dict
@@ -125,10 +125,10 @@ class Model:
     ) -> phases.Outcome:
         """There is no JVM and no temporary file, so their arguments are not needed."""
         config = self._config({**(psl_config or {}), **(psl_options or {}), **phase}, transform_config)
-        flags = parser().parse_args([str(each) for each in additional_cli_options or additional_cli_optons or ()])
+        flags = parser().parse_words([str(each) for each in additional_cli_options or additional_cli_optons or ()])
         log: phases.Log = print if logger is None else getattr(logger, "info", lambda line: None)
         try:
-            return phases.run(with_flags(config_from_dict(config, Path()), flags), log)
+            return phases.run(lambda: with_flags(config_from_dict(config, Path()), flags), log)
         except phases.Infeasible as error:
             raise ModelError(error.message, error.span, error.remedy) from None
 
@@ -144,11 +144,13 @@ class Model:
         return transform(config) if transform else config
 
     def _frames(self, result: Result) -> dict[Predicate, pd.DataFrame]:
+        """Up to 2.3, pslpython read its results with pandas, which takes what looks like a number for one."""
+        old_style = any(each.is_old_style() for each in self._predicates.values())
         frames = {}
         for name, predicate in self._predicates.items():
             if name in result and len(frame := result[name]):
                 numeric = {n: "int64" for n, each in enumerate(predicate.types()) if each in Predicate.INT_TYPES}
                 numeric |= {n: "float64" for n, each in enumerate(predicate.types()) if each in Predicate.FLOAT_TYPES}
                 frame.columns = [*range(len(predicate)), self.TRUTH_COLUMN_NAME]
-                frames[predicate] = frame.astype(numeric)
+                frames[predicate] = (with_numbers(frame, len(predicate)) if old_style else frame).astype(numeric)
         return frames

@@ -1,5 +1,6 @@
 """A predicate and its data."""
 
+import contextlib
 import enum
 import io
 import os
@@ -18,6 +19,18 @@ from mostly.errors import MostlyError
 
 class PredicateError(MostlyError):
     """A predicate whose size, types or data do not fit together."""
+
+
+def with_numbers(frame: pd.DataFrame, arity: int) -> pd.DataFrame:
+    """Turns each column of arguments into numbers, if all of its cells are spelled as those numbers are printed."""
+    types = {}
+    for label in frame.columns[:arity]:
+        cells = frame[label].unique().tolist()
+        for kind in (np.float64, np.int64):
+            with contextlib.suppress(ValueError, OverflowError):
+                if all(str(kind(cell)) == cell and np.isfinite(kind(cell)) for cell in cells):
+                    types[label] = kind
+    return frame.astype(types)
 
 
 class Predicate:
@@ -97,6 +110,15 @@ class Predicate:
                 rows.clear()
         return self._frames
 
+    @property
+    def _data(self) -> dict[Partition, pd.DataFrame]:
+        """Where pslpython keeps its frames. Wrappers such as kglab read it."""
+        return self.data()
+
+    def is_old_style(self) -> bool:
+        """Whether it was made with `closed`, which only pslpython 2.3 and earlier take."""
+        return self._closed is not None
+
     def add_data(self, partition: Partition, data: Any) -> Self:
         """Rows or a frame, with or without values. Columns count by position, whatever their labels."""
         partition = self._partition(partition)
@@ -126,7 +148,7 @@ class Predicate:
     def add_data_file(
         self, partition: Partition, path: str | os.PathLike[str], has_header: bool = False, delim: str = "\t"
     ) -> Self:
-        """Arguments are read as text, so that 007 and NA stay what they are."""
+        """Arguments are text, so that 007 and NA stay what they are. In the old style, plain numbers are numbers."""
         text = io.StringIO(read_text(Path(path)))
         try:
             frame = pd.read_csv(text, sep=delim, header=None, skiprows=int(has_header), dtype=str, na_filter=False)
@@ -140,7 +162,7 @@ class Predicate:
         if frame.shape[1] == len(self) and frame[len(self) - 1].str.fullmatch(r".* (?:0?\.\d+|[01]\.0*)").all():
             remedy = "Put the delimiter before each value, or pass delim=' '."
             raise PredicateError(f"in {path}, a space stands before the values", remedy=remedy)
-        return self.add_data(partition, frame)
+        return self.add_data(partition, with_numbers(frame, len(self)) if self.is_old_style() else frame)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in a configuration."""

@@ -18,7 +18,6 @@ from mostly.errors import grouped_warnings
 from mostly.formats.atom_text import cell_texts
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
-from mostly.formats.javapsl.options import flag
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
@@ -33,13 +32,12 @@ def run(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:
     """The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`."""
-    parsed = config_from_dict(config, Path(base_path))
-    outcome = phases.run(parsed)
+    outcome = phases.run(lambda: config_from_dict(config, Path(base_path)))
     rules = [
         {"text": format_rule(rule), "weight": rule.weight, "squared": rule.squared, "ruleIndex": index}
         for index, rule in enumerate(outcome.learned)
     ]
-    result, observed = outcome.result, flag(parsed.options("infer"), phases.ALL_ATOMS, False)
+    result, observed = outcome.result, outcome.with_observed
     atoms = [] if result is None else list(_inferred(answer_of(result).grounding, answer_of(result).values, observed))
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 

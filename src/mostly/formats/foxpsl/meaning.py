@@ -13,6 +13,7 @@ from mostly.formats.trees import plain_name
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause
 from mostly.language.schema import analyse
+from mostly.language.slips import warn_of_slips
 
 _PRIOR_WEIGHT = 0.01
 _Signatures = dict[str, tuple[str, ...]]
@@ -37,6 +38,7 @@ def read_foxpsl(text: str, name: str) -> Loaded:
     ]
     priors = [rule for each in program.predicates for rule in _prior_rules(each, program.priors.get(each.name))]
     analyse(s.Theory("soft", (*program.predicates, *program.rules, *program.facts)))  # The rest relies on the arities.
+    warn_of_slips(program.rules)
     guards: dict[str, str] = {}
     rules = [_within_classes(rule, signatures, guards) for rule in program.rules]
     statements += [s.PredicateDeclaration(guard, (name,)) for name, guard in guards.items()]

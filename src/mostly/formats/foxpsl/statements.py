@@ -96,6 +96,8 @@ class _Reader:
             return
         end = closing(tokens, 1) + 1 if tokens[1] == "[" else 1
         options, rest = self._options(tokens[2 : end - 1]), self._after_colon(tokens, end)
+        if keyword == "individuals" and options:
+            raise self.text.error("individuals take no options", tokens[1], "Remove the square brackets.")
         if keyword == "individuals":
             self.program.classes.setdefault(s.ANY_TYPE, []).extend(map(str, self._individuals(rest)))
         elif not rest:
@@ -165,7 +167,9 @@ class _Reader:
             elif key or word != "completelygroundedsets":  # That one concerns only arguments that are sets.
                 raise self._unknown(value, "prior = 0.1, ClosedWorld, Symmetric, and [Inverse][Partial]Functional")
         span = self.text.span(name, tokens[-1])
-        self.program.predicates.append(s.PredicateDeclaration(str(name), types, tuple(properties), span=span))
+        declared = s.PredicateDeclaration(str(name), types, tuple(properties), span=span)
+        if declared not in self.program.predicates:
+            self.program.predicates.append(declared)
 
     def _rule(self, options: _Options, tokens: list[Token]) -> None:
         weight, squared = None, True

@@ -12,7 +12,9 @@ from mostly.formats.javapsl.lenient_json import read_json
 from mostly.formats.javapsl.options import Options, flag, read_options
 from mostly.formats.javapsl.predicates import Phase, PredicateConfig, read_path, read_predicate
 from mostly.language.parser import locator, parse_java_rules
+from mostly.language.slips import warn_of_slips
 from mostly.language.syntax import Rule
+from mostly.language.tokens import Locate
 
 CONFIG_SUFFIXES = (".json", ".yaml", ".yml")
 SWITCHES = {"learn": "runtime.learn", "validation": "runtime.validation", "infer": "runtime.inference"}
@@ -91,7 +93,13 @@ def config_from_dict(config: Mapping[str, object], folder: Path) -> Config:
 
 def read_rule_file(path: Path) -> tuple[Rule, ...]:
     text = read_text(path)
-    return parse_java_rules(text, locator(text, str(path)))
+    return _read_rules(text, locator(text, str(path)))
+
+
+def _read_rules(text: str, locate: Locate) -> tuple[Rule, ...]:
+    rules = parse_java_rules(text, locate)
+    warn_of_slips(rules)
+    return rules
 
 
 def _config(document: Value, folder: Path) -> Config:
@@ -122,7 +130,7 @@ def _section(entries: dict[str, Value], folder: Path) -> Section:
 
 
 def _rule(value: Value) -> Rule:
-    rules = parse_java_rules(value.text("a rule"), value.locator())
+    rules = _read_rules(value.text("a rule"), value.locator())
     if len(rules) != 1:
         raise value.error(f"this string holds {len(rules)} rules", "Give each rule a string of its own.")
     return rules[0]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from mostly import progress
 from mostly.data.decoding import read_text
 from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.javapsl.config import Config, Section
@@ -44,6 +45,8 @@ def _predicate(key: str, value: Value) -> PredicateConfig:
             described |= item.entries(("types", "implementation"))
         elif item.data in _WORDS:
             words.add(item.data)
+            if item.data == "block":
+                progress.notice(f"note: {item.span.place}: block only guides Java PSL's grounding, and is not needed")
         else:
             raise item.error(f"expected open or closed{did_you_mean(str(item.data), _WORDS)}", "Write Knows/2: open.")
     if "implementation" in described:

@@ -27,7 +27,7 @@ def too_deep(span: Span | None) -> MostlyError:
 
 
 def repeated_key(key: str, span: Span) -> MostlyError:
-    return MostlyError(f"the key {key} is repeated", span, "Merge the two entries into one.")
+    return MostlyError(f"the key {key} is repeated with another value", span, "Merge the two entries into one.")
 
 
 @dataclass(frozen=True)

@@ -58,12 +58,12 @@ class _Reader:
             start = self.at
             key = self._string("a key in quotes")
             key_span = self._since(start)
-            if key in data:
-                raise repeated_key(key, key_span)
             if self.peek() != ":":
                 raise self.error("expected a colon", "Put one between a key and its value.")
             self.at += 1
-            data[key], place = self.value(depth + 1)
+            entry, place = self.value(depth + 1)
+            if data.setdefault(key, entry) != entry:
+                raise repeated_key(key, key_span)
             places[key] = replace(place, key=key_span)
         return data, places
 

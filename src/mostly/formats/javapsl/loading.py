@@ -48,6 +48,7 @@ def phase_model(config: Config, phase: Phase) -> Loaded:
         drop_unlisted=not flag(options, "pam.throw", True),
         open_predicates=frozenset(with_targets | {each.name for each in config.predicates if each.force_open}),
         java_output=True,
+        target_lines=False,
     )
     theory = s.Theory(statements=(*types, *declarations.values(), *rules))
     return Loaded(theory, bindings, conventions, paths=config.files)

@@ -10,12 +10,12 @@ from mostly.formats.javapsl.document import Value
 Options = Mapping[str, Value]
 """Each option's `data` is a string, a number or a truth value."""
 
-_QUIET = re.compile(
-    r"pam\.throw|inference\.(normalize|relax(\.multiplier|\.squared)?)"
-    r"|runtime\.(learn|validation|inference(\.output\.results|\.commit)?|(db|log)\..*)"
-    r"|(log4j|postgres|eval)\..*|\w+evaluator\.(threshold|categoryindexes|defaultpredicate)"
+_OBEYED = re.compile(
+    r"pam\.throw|inference\.(normalize|relax(\.multiplier|\.squared)?)|log4j\.threshold"
+    r"|runtime\.(learn|validation|inference(\.output\.results)?|db\.intids|log\.level)|eval\.(includeobs|closetruth)"
+    r"|(discrete|auc|ranking)evaluator\.threshold|categoricalevaluator\.categoryindexes"
 )
-"""Options that every command obeys, or that have no bearing on the inferred values or on where they go."""
+"""Options that every command obeys, or that only choose among the phases, the scores and the log of `mostly psl`."""
 
 
 def read_options(value: Value | None) -> Options:
@@ -63,7 +63,7 @@ def warn_of_unused(sections: Iterable[Options], obeyed: Collection[str], remedy:
         name: value
         for options in sections
         for name, value in options.items()
-        if name not in obeyed and not _QUIET.fullmatch(name)
+        if name not in obeyed and not _OBEYED.fullmatch(name)
     }
     if unused:
         first = next(iter(unused.values()))

@@ -54,8 +54,8 @@ class _Reader:
             key, key_place = self.value(key_node, depth + 1)
             if not isinstance(key, str):
                 raise MostlyError("expected a name as the key", key_place.span, _QUOTE_IT)
-            if key in data:
+            entry, place = self.value(value_node, depth + 1)
+            if data.setdefault(key, entry) != entry:
                 raise repeated_key(key, key_place.span)
-            data[key], place = self.value(value_node, depth + 1)
             places[key] = replace(place, key=key_place.span)
         return data, Place(span, places)

@@ -77,6 +77,7 @@ def read_predicate(key: str, value: Value, folder: Path) -> PredicateConfig:
         raise MostlyError(f"{key} is not the name of a predicate", value.key_span, remedy)
     name, entries = named[1], value.entries(_KEYS)
     _refuse_computed(name, entries)
+    _check_options(name, read_options(entries.get("options")))
     types = tuple(map(_type, entries["types"].items("types"))) if "types" in entries else ()
     evaluations = entries["evaluations"].items("evaluators") if "evaluations" in entries else []
     return PredicateConfig(
@@ -96,6 +97,16 @@ def _refuse_computed(name: str, entries: dict[str, Value]) -> None:
         raise entries["function"].error(message, _PRECOMPUTE)
     if "type" in entries and (kind := class_name(entries["type"])) != "StandardPredicate":
         raise entries["type"].error(f"{name} is a {kind}, and only standard predicates are supported", _PRECOMPUTE)
+
+
+def _check_options(name: str, options: Options) -> None:
+    for key, value in options.items():
+        if key.lower() == "integer" and value.flag():
+            message = f"the option Integer of {name} is not supported: in soft logic every atom lies between 0 and 1"
+            remedy = "Remove it; or, for values of 0 and 1, state the model in the rule language with `logic boolean`."
+            raise MostlyError(message, value.key_span, remedy)
+        if key.lower() != "integer":
+            warn(f"the option {key} of {name} has no effect here", value.key_span, "Remove it.")
 
 
 def _type(value: Value) -> str:
