@@ -13,7 +13,7 @@ from mostly.api.answer import Answer
 from mostly.data.writing import write_tables
 from mostly.errors import did_you_mean
 from mostly.grounding.grounder import Grounding
-from mostly.grounding.tables import target_table, with_text_arguments
+from mostly.grounding.tables import asked_predicates, asked_table, with_text_arguments
 from mostly.program.arrays import Floats
 from mostly.settings import SEED, TOP, Settings, require_whole
 from mostly.solvers.solution import ROUNDING, Solution, Status
@@ -58,11 +58,10 @@ class Result(Mapping[str, "pd.DataFrame"]):
         return self.to_arrow(predicate).to_pandas()
 
     def __iter__(self) -> Iterator[str]:
-        evidence = self._answer.grounding.evidence
-        return (name for name in evidence.relations if name in evidence.open)
+        return iter(asked_predicates(self._answer.grounding))
 
     def __len__(self) -> int:
-        return len(self._answer.grounding.evidence.open)
+        return len(asked_predicates(self._answer.grounding))
 
     def __repr__(self) -> str:
         objective = "" if self.objective is None else f", objective {self.objective:.6g}"
@@ -75,7 +74,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     def to_arrow(self, predicate: str) -> pa.Table:
         """The same table as `result[predicate]`, without pandas."""
-        return with_text_arguments(target_table(self._answer.grounding, self._spelled(predicate), self._answer.columns))
+        return with_text_arguments(asked_table(self._answer.grounding, self._spelled(predicate), self._answer.columns))
 
     @property
     def rules(self) -> "pd.DataFrame":
@@ -136,7 +135,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""
         instance = self._answer.grounding.instance
-        tables = {name: target_table(self._answer.grounding, name, self._answer.columns) for name in self}
+        tables = {name: asked_table(self._answer.grounding, name, self._answer.columns) for name in self}
         write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)
 
     def _findings(self) -> "Findings":

@@ -24,7 +24,11 @@ _SAVE_AS_UTF8 = "Save the file as UTF-8."
 
 def read_text(path: Path) -> str:
     """The text of a file, however it was saved, in Unicode form NFC and with `\\n` for every line end."""
-    return unify_line_ends(_decode(read_bytes(path), str(path), None, _SAVE_AS_UTF8))
+    return decode_text(read_bytes(path), str(path))
+
+
+def decode_text(data: bytes, name: str) -> str:
+    return unify_line_ends(_decode(data, name, None, _SAVE_AS_UTF8))
 
 
 def read_utf8(path: Path, encoding: str | None = None, remedy: str = _SAVE_AS_UTF8) -> bytes:

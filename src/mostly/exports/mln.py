@@ -9,6 +9,7 @@ from mostly.errors import MostlyError
 from mostly.exports.contents import Export, cannot_express, instance_of, relation_texts, unresolved_targets, wholly_open
 from mostly.exports.mln_rules import RuleWriter
 from mostly.formats.atom_text import as_lines, cell_texts
+from mostly.formats.mln.dialects import header
 from mostly.formats.mln.printer import exact_constant, format_declaration, format_domain, is_name
 from mostly.formats.mln.queries import QUERY_SUFFIX
 from mostly.formats.trees import plain_name
@@ -36,6 +37,7 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
     writer = RuleWriter(instance, types)
     formulas = [line for rule in rules_of(schema, evidence) for line in writer.lines(rule)]
     blocks = [
+        [header("alchemy", [name for name in schema.predicates if name in evidence.open])],
         list(_domain_lines(instance, types, domains)),
         list(map(format_declaration, writer.declarations.values())),
     ]

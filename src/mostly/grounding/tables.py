@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mostly.data.buffers import number_column
+from mostly.formats.atom_text import matching_rows
 from mostly.grounding.grounder import Grounding
 from mostly.program.arrays import Floats
 
@@ -23,6 +24,21 @@ def target_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDA
         [*arguments, *(number_column(column[atoms]) for column in columns.values())],
         [*(f"arg{position + 1}" for position in range(len(arguments))), *columns],
     )
+
+
+def asked_predicates(grounding: Grounding) -> list[str]:
+    """Those that a result holds."""
+    evidence = grounding.evidence
+    asked = {atom.predicate for atom in grounding.instance.conventions.asked} or evidence.open
+    return [name for name in evidence.relations if name in evidence.open and name in asked]
+
+
+def asked_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDArray[Any]]) -> pa.Table:
+    """`target_table`, without the targets that were only summed out."""
+    table = target_table(grounding, predicate, columns)
+    if asked := grounding.instance.conventions.asked:
+        return table.filter(matching_rows(asked, predicate, table.columns[: -len(columns)], len(table)))
+    return table
 
 
 def with_text_arguments(table: pa.Table) -> pa.Table:

@@ -1,16 +1,27 @@
 """Which dialect a model is written in."""
 
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from mostly.errors import MostlyError, Span, did_you_mean, warn
+from mostly.errors import MostlyError, Span, collected_warnings, did_you_mean, warn
+from mostly.formats.mln.files import read_source
 from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
 from mostly.formats.mln.program import DIALECTS, Dialect, OtherDialect, Program, Sentence
 from mostly.formats.mln.statements import ProgramReader
+from mostly.language.slips import warn_of_lone_variables
 
 _T = TypeVar("_T")
 _GUESSES: tuple[Dialect, ...] = ("alchemy", "pracmln", "tuffy")
+_PRAC_SIGNS = re.compile(r"[(,]\s*\+?\?\w|=/=")
+_HEADER = re.compile(rf"// mostly: --dialect ({'|'.join(DIALECTS)})(?: --target (\S+))?[ \t]*$", re.MULTILINE)
+
+
+def header(dialect: Dialect, targets: Sequence[str]) -> str:
+    """The first line of a file that is written here. It spares a later reader the guessing."""
+    return f"// mostly: --dialect {dialect}" + (f" --target {','.join(targets)}" if targets else "")
 
 
 def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
@@ -18,39 +29,86 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
     if dialect is not None and dialect not in DIALECTS:
         message = f"no dialect is called {dialect}{did_you_mean(dialect, DIALECTS)}"
         raise MostlyError(message, remedy=f"The dialects are {', '.join(DIALECTS)}.")
+    stated = _HEADER.match(read_source(paths[0]).text)
+    if stated and dialect is None:
+        dialect = stated[1]
     waiting = [each for each in DIALECTS if each == dialect] or list(_GUESSES)
     programs, failures = [], []
     for each in waiting:
-        reader = ProgramReader(Program(each))
+        reader = ProgramReader(Program(each, targets=tuple(stated[2].split(",")) if stated and stated[2] else ()))
         try:
-            for path in paths:
-                reader.read(path)
-            programs.append(reader.program)
+            programs.append(reader.read_all(paths))
         except MostlyError as error:
             failures.append((not isinstance(error, OtherDialect), reader.progress, error))
             # PRAC would read any text, with every variable as a constant, so it is tried only on its own signs.
-            if dialect is None and "prac" not in waiting and getattr(error, "dialects", ()) == ("prac",):
+            undecided = not (dialect or programs or "prac" in waiting)
+            if undecided and error.span and _PRAC_SIGNS.search(error.span.source.text):
                 waiting.append("prac")
         if programs and any(not each.hard and each.weight is None for each in programs[0].sentences):
             break  # Only Alchemy has formulas without a weight.
     if not programs:
-        raise max(failures, key=lambda failure: failure[:2])[2]
-    for declared in programs[0].predicates.values():
+        raise _with_advice(_chosen_failure(failures, waiting), paths, lambda _: None)
+    _warn_of_slips(programs[0])
+    return programs
+
+
+def _chosen_failure(failures: list[tuple[bool, int, MostlyError]], tried: list[Dialect]) -> MostlyError:
+    """PRAC's if the text has its signs; else a plain fault before one of dialect, and the latest in the text."""
+    if tried[-1] == "prac" and failures[-1][1] >= max(progress for _, progress, _ in failures):
+        return failures[-1][2]
+    return max(failures, key=lambda failure: failure[:2])[2]
+
+
+def _with_advice(error: MostlyError, paths: Sequence[Path], read: Callable[[Program], object]) -> MostlyError:
+    """Advises another dialect only if it reads the whole model, and passes `read`."""
+    if not isinstance(error, OtherDialect):
+        return error
+    working, obstacle = [], ""
+    for dialect in error.dialects:
+        try:
+            with collected_warnings():
+                read(ProgramReader(Program(dialect)).read_all(paths))
+            working.append(dialect)
+        except MostlyError as other:
+            place = f"{other.span.place}: " if other.span else ""
+            obstacle = obstacle or f"The {dialect} dialect has it, but cannot read the rest ({place}{other.message})."
+    if working:
+        remedy = f"{error.rewrite}, or give --dialect {' or '.join(working)} if that is what the file was written for."
+    else:
+        remedy = f"{error.rewrite}. {obstacle}"
+    return MostlyError(error.message, error.span, remedy)
+
+
+def _warn_of_slips(program: Program) -> None:
+    for declared in program.predicates.values():
         if declared.implicit:
             written = f"{declared.name}({', '.join(declared.types)})"
             warn(f"{declared.name} is not declared; reading it as {written}", declared.span, "Add that declaration.")
-    return programs
+    for variable in program.unused_variables:
+        message = f"the quantified variable {variable.name} does not occur in its formula"
+        warn(message, variable.span, "Correct it, or remove it.")
+    auxiliary = {each.name for each in program.predicates.values() if each.built_in or each.is_function}
+    for sentence in program.sentences:
+        warn_of_lone_variables(sentence.formula, sentence.per_constant, auxiliary)
 
 
 def read_more(program: Program, paths: Sequence[Path]) -> Program:
     """A copy of the program that has read further model files, such as those that only list constants."""
-    domains = {name: list(parts) for name, parts in program.domains.items()}
-    reader = ProgramReader(
-        Program(program.dialect, dict(program.predicates), domains, [*program.sentences], [*program.paths])
+    copy = replace(
+        program,
+        predicates=dict(program.predicates),
+        domains={name: list(parts) for name, parts in program.domains.items()},
+        sentences=list(program.sentences),
+        files=list(program.files),
+        paths=list(program.paths),
+        unused_variables=[],
     )
-    for path in paths:
-        reader.read(path)
-    return reader.program
+    try:
+        ProgramReader(copy).read_all(paths)
+    except OtherDialect as error:
+        raise _with_advice(error, [*program.files, *paths], lambda _: None) from None
+    _warn_of_slips(replace(copy, sentences=copy.sentences[len(program.sentences) :]))
+    return copy
 
 
 def first_accepting(programs: Sequence[Program], read: Callable[[Program], _T]) -> tuple[list[Program], _T]:
@@ -61,7 +119,7 @@ def first_accepting(programs: Sequence[Program], read: Callable[[Program], _T]) 
             return list(programs[index:]), read(program)
         except OtherDialect as error:
             complaints.append(error)
-    raise complaints[0]
+    raise _with_advice(complaints[0], programs[0].files, read)
 
 
 def warn_if_formulas_differ(programs: Sequence[Program]) -> bool:

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from mostly.data.buffers import text_column
-from mostly.data.decoding import read_text
 from mostly.data.table import Role, Rows
 from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
+from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import is_variable
 from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Program, require_dialect
-from mostly.formats.mln.statements import included_file, read_domain
+from mostly.formats.mln.statements import read_domain
 from mostly.formats.mln.tokens import QUOTED, statements, unquote
 from mostly.formats.trees import NUMBER, Text
 
@@ -106,8 +106,8 @@ class _Reader:
         self._domains: dict[str, list[tuple[str, ...] | range]] = {}
 
     def read(self, open_files: list[Path]) -> None:
-        source = Source(str(open_files[-1]), read_text(open_files[-1]))
-        self.paths.append(source.name)
+        source = read_source(open_files[-1])
+        self.paths.append(file_on_disk(open_files[-1]))
         text = source.text
         if "//" in text or "/*" in text:
             text = _COMMENT.sub(lambda found: self._without_comment(found, source), text)

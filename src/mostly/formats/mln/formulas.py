@@ -1,5 +1,6 @@
 """Parse trees to formulas: types are gathered, and functions become predicates."""
 
+import re
 from dataclasses import dataclass
 from functools import reduce
 
@@ -42,7 +43,11 @@ class FormulaReader:
         self.per_constant: dict[str, None] = {}
         self.names: dict[str, str] = {}
         """Each variable as written, and as the rule language spells it."""
-        self._text, self._program, self._dialect = text, program, program.dialect
+        self.unused: list[s.Variable] = []
+        """Those that a quantifier names, and its formula lacks."""
+        self._text = text
+        self._program = program
+        self._dialect = program.dialect
         self._definitions: dict[tuple[str, tuple[s.Term, ...]], s.Atom] = {}
 
     def read(self, tree: Piece) -> s.Formula:
@@ -133,6 +138,7 @@ class FormulaReader:
         exists = str(binder).upper() == "EXIST"
         formula = self._defining(self._formula(body), {each.name for each in variables}, exists=exists)
         used = tuple(dict.fromkeys(each for each in variables if each.name in s.free_variables(formula)))
+        self.unused += [each for each in variables if each not in used]
         span = self._text.span(piece)
         return s.Quantified("exists" if exists else "forall", used, formula, span=span) if used else formula
 
@@ -216,6 +222,8 @@ class FormulaReader:
                 return s.Constant(str(piece), span=span)
             case "minus" if kind_of(inner[1]) == "NUMBER":
                 return s.Constant(f"-{inner[1]}", span=span)
+            case "sum" | "product" if self._dialect == "prac" and re.fullmatch(r"[-0-9./]+", span.text):
+                return s.Constant(span.text, span=span)
             case "call":
                 return self._call(piece, type_name)
             case "sum" | "product" if len(inner) % 2 and all(sign in ARITHMETIC for sign in inner[1::2]):
@@ -232,7 +240,7 @@ class FormulaReader:
 
     def _name(self, token: Token) -> s.Term:
         written, span = token.removeprefix("+"), self._text.span(token)
-        if written.startswith("$"):
+        if written.startswith("$") and self._dialect != "prac":
             raise self._text.unsupported("$ variables", token, "Write the value in its place.")
         if written.startswith("?"):
             self._only(("prac",), "variables that begin with ?", token)

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mostly import progress
 from mostly.data.sources import bind, table_name
 from mostly.errors import MostlyError, warn
 from mostly.formats.mln.dialects import (
@@ -20,8 +21,10 @@ from mostly.formats.mln.dialects import (
 )
 from mostly.formats.mln.domains import Domains
 from mostly.formats.mln.evidence import Database, Table, read_databases
+from mostly.formats.mln.files import PROJECT_SUFFIX, project_of, resolve_member
 from mostly.formats.mln.meaning import MarkovLogic, assemble
 from mostly.formats.mln.program import Program
+from mostly.formats.mln.projects import Task, read_task
 from mostly.formats.mln.queries import (
     QUERY_SUFFIX,
     find_predicate,
@@ -54,8 +57,40 @@ class _Question:
 
 def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
     """A model without evidence. Its `with_data` gives the model to run."""
+    path = resolve_member(path)
+    if path.suffix.lower() == PROJECT_SUFFIX:
+        task = read_task(path, learning=False)
+        programs = read_programs(task.models, dialect or task.dialect)
+        return replace(_bare(programs, True), with_data=partial(_with_project_data, task, programs, dialect))
+    if dialect is None and (project := project_of(path)):
+        dialect = read_task(project, learning=False).dialect
     programs = read_programs([path], dialect)
     return _bare(programs, warn_if_formulas_differ(programs))
+
+
+def _with_project_data(
+    task: Task,
+    programs: list[Program],
+    dialect: str | None,
+    data: Any,
+    *,
+    targets: Sequence[str] = (),
+    closed: Sequence[str] = (),
+    learning: bool = False,
+    separate: bool | None = None,
+) -> MarkovLogic:
+    """What the caller leaves out is taken from the project's configuration."""
+    if learning and not (targets and list(_flattened(data))):
+        task = read_task(task.project, learning=True)
+        programs = read_programs(task.models, dialect or task.dialect)
+    task.warn_of_unused()
+    parts = list(_flattened(data))
+    progress.notice(f"note: reading {', '.join(map(str, task.models if parts else task.models + task.evidence))}")
+    parts = parts or task.evidence
+    targets = targets or task.targets(programs[0])
+    if not closed:
+        closed = task.closed(programs[0], [atom.predicate for atom in read_queries(programs[0], targets)])
+    return _with_data(programs, True, parts, targets=targets, closed=closed, learning=learning, separate=separate)
 
 
 def with_weights(model: MarkovLogic, weights: Sequence[float]) -> MarkovLogic:
@@ -114,7 +149,7 @@ def _with_data(
     separate: bool | None = None,
 ) -> MarkovLogic:
     parts = list(_flattened(data))
-    files = [Path(os.path.expanduser(part)) for part in parts if _is_peer_file(part, programs[0])]
+    files = [resolve_member(Path(os.path.expanduser(part))) for part in parts if _is_peer_file(part, programs[0])]
     models = [path for path in files if path.suffix.lower() == ".mln"]
     queries = [path for path in files if f".{path.name.lower()}".endswith(QUERY_SUFFIX)]
     if models:
@@ -190,11 +225,8 @@ def _answer(programs: Sequence[Program], databases: list[Database], question: _Q
         program = replace(program, sentences=[*program.sentences, *unit_sentences(program)])
     if not learning:
         require_weights(program)
-    model = Path(program.paths[0])
-    siblings = (model.with_name(model.stem + QUERY_SUFFIX), model.with_name(QUERY_SUFFIX[1:]))
-    if not (question.query or question.query_paths) and (sibling := next(filter(os.path.isfile, siblings), None)):
-        warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
-        question = replace(question, query_paths=[sibling])
+    if not (question.query or question.query_paths):
+        question = _with_stated_query(program, question)
     queries = read_queries(program, question.query, question.query_paths)
     domain = Domains(program, databases, queries)
     rules = rules_of(program, domain, learning=learning, fixed_domain=len(databases) == 1)
@@ -205,6 +237,19 @@ def _answer(programs: Sequence[Program], databases: list[Database], question: _Q
     return [
         assemble(program, rules, each, queries, opened, learning=learning, latent=question.latent) for each in databases
     ]
+
+
+def _with_stated_query(program: Program, question: _Question) -> _Question:
+    """The query of a file named after the model, or else of the model's first line, or else of a `query.db`."""
+    model = program.files[0]
+    own_file = model.with_name(model.stem + QUERY_SUFFIX)
+    closed = {name.lower() for text in question.closed for name in _names_in(text)}
+    if stated := [name for name in program.targets if program.find(name) and name.lower() not in closed]:
+        return replace(question, query_paths=[own_file]) if own_file.is_file() else replace(question, query=stated)
+    for sibling in filter(os.path.isfile, (own_file, model.with_name(QUERY_SUFFIX[1:]))):
+        warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
+        return replace(question, query_paths=[sibling])
+    return question
 
 
 def _settle(

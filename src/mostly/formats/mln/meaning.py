@@ -62,13 +62,22 @@ def assemble(
     return MarkovLogic(
         theory,
         tuple(map(_binding, tables)),
-        Conventions(forgive_evidence=program.dialect not in PRACMLN),
+        Conventions(
+            forgive_evidence=program.dialect not in PRACMLN,
+            target_lines=False,
+            dialect=program.dialect,
+            asked=() if learning or all(map(_is_general, queries)) else tuple(queries),
+        ),
         paths=(*program.paths, *database.paths),
         frozen_rules=frozenset(number for number, is_frozen in enumerate(frozen) if is_frozen),
         program=program,
         origins=tuple(origin for _, origin in rules),
         queries=tuple(queries),
     )
+
+
+def _is_general(atom: s.Atom) -> bool:
+    return len(s.free_variables(atom)) == len(atom.arguments)
 
 
 def _declarations(

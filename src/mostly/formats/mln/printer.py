@@ -51,7 +51,7 @@ def format_domain(name: str, constants: Iterable[str] | range, dialect: Dialect)
 
 
 def format_declaration(declared: Declaration) -> str:
-    if declared.closed and declared.name.startswith(FUNCTION_PREFIX):
+    if declared.is_function:
         return f"{declared.types[0]} {declared.name.removeprefix(FUNCTION_PREFIX)}({','.join(declared.types[1:])})"
     mark = "?" if declared.optional else "!"
     types = ",".join(name + mark * (place in declared.exclusive) for place, name in enumerate(declared.types))

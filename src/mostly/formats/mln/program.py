@@ -1,10 +1,11 @@
 """What Markov logic files say, before evidence and a query give it a meaning."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, get_args
 
 from mostly.errors import MostlyError, Span
-from mostly.language.syntax import Formula
+from mostly.language.syntax import Formula, Variable
 
 Dialect = Literal["alchemy", "tuffy", "pracmln", "prac"]
 DIALECTS: tuple[Dialect, ...] = get_args(Dialect)
@@ -17,17 +18,35 @@ COMPUTED = "_computed"
 """Begins the name of a type that holds whatever one operation yields."""
 
 
+_REWRITES = {
+    "* before a declaration": "Remove the *, and name the predicate with --closed",
+    "sign <=>": "Write one formula with => for each direction",
+    "sign ^": "Join the literals before => with commas",
+    "comma between literals": "Join the literals with ^",
+    "sign !=": "Write !(x = y)",
+    "sign =/=": "Write !(x = y)",
+    "EXIST without parentheses": "Put parentheses around what it covers",
+    "chain of => without parentheses": "Add parentheses",
+    "lists of constants": "Remove the list, and name its constants in the evidence",
+    "expressions as weights": "Write its value",
+    "--- between databases": "Put each database in a file of its own",
+}
+
+
 class OtherDialect(MostlyError):
     """Text that only other dialects accept."""
 
     dialects: tuple[Dialect, ...] = ()
+    rewrite = "Rewrite it"
+    """How to stay within the dialect."""
 
 
 def require_dialect(dialect: Dialect, allowed: tuple[Dialect, ...], what: str, span: Span | None) -> None:
     if dialect not in allowed:
-        remedy = f"Rewrite it, or give --dialect {' or '.join(allowed)} if that is what the file was written for."
-        error = OtherDialect(f"the {dialect} dialect has no {what}", span, remedy)
+        error = OtherDialect(f"the {dialect} dialect has no {what}", span)
         error.dialects = allowed
+        error.rewrite = _REWRITES.get(what, error.rewrite)
+        error.remedy = f"{error.rewrite}."
         raise error
 
 
@@ -49,16 +68,13 @@ class Declaration:
     """The operator that computes its rows, and the operands: a constant, or None for the next argument."""
 
     @property
+    def is_function(self) -> bool:
+        return self.closed and self.name.startswith(FUNCTION_PREFIX)
+
+    @property
     def computes(self) -> str | None:
         """The type that holds whatever this operation yields, where its value is no predicate's argument."""
-        return (
-            self.types[0]
-            if self.built_in
-            and self.types
-            and self.types[0].startswith(COMPUTED)
-            and self.name.startswith(FUNCTION_PREFIX)
-            else None
-        )
+        return self.types[0] if self.built_in and self.is_function and self.types[0].startswith(COMPUTED) else None
 
 
 @dataclass(frozen=True)
@@ -89,7 +105,14 @@ class Program:
     domains: dict[str, list[tuple[str, ...] | range]] = field(default_factory=dict)
     """The constants that are listed for a type, or that formulas put in its places."""
     sentences: list[Sentence] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    """The model files that were named."""
     paths: list[str] = field(default_factory=list)
+    """Every file on disk that was read."""
+    unused_variables: list[Variable] = field(default_factory=list)
+    """Those that a quantifier names, and its formula lacks."""
+    targets: tuple[str, ...] = ()
+    """What the file's first line says to infer."""
 
     def find(self, name: str) -> Declaration | None:
         return self.predicates.get(name.lower())

@@ -3,19 +3,24 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from mostly.data.decoding import read_text
 from mostly.errors import MostlyError, Source, did_you_mean
 from mostly.formats.mln.evidence import Table
-from mostly.formats.mln.formulas import is_variable
-from mostly.formats.mln.program import Declaration, Program, Sentence
+from mostly.formats.mln.formulas import FormulaReader, Starred, is_variable
+from mostly.formats.mln.operators import arrange
+from mostly.formats.mln.program import Declaration, Dialect, Program, Sentence
 from mostly.formats.mln.rules import literals_of
 from mostly.formats.mln.statements import shape_of
 from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.trees import Text, plain_name
 from mostly.language import syntax as s
+from mostly.language.nodes import all_nodes
+from mostly.language.parser import Query, checked_bounds
+from mostly.language.schema import Schema
 
 QUERY_SUFFIX = ".query.db"
 _QUERY = re.compile(r"[!?]?(n)(?:\(((?:[n0s](?:,[n0s])*)?)\))?(?:,|\Z)")
@@ -75,6 +80,31 @@ def _atoms(program: Program, source: Source) -> Iterable[s.Atom]:
             if terms and len(terms) != len(declared.types):
                 raise text.error(f"{declared.name} has {len(declared.types)} argument(s)", name)
             yield s.Atom(declared.name, tuple(terms), span=text.span(name)) if terms else general_atom(declared)
+
+
+def read_formula_query(text: str, schema: Schema, dialect: str) -> Query:
+    """A closed formula in the syntax of a Markov logic file, with or without bounds."""
+    declared = {name.lower(): Declaration(name, each.types or ()) for name, each in schema.predicates.items()}
+    program = Program(cast(Dialect, dialect), dict(declared))
+    source = Text(Source("<query>", text), "Write a formula as in the model, such as Smokes(Anna) ^ !Smokes(Bob).")
+    tokens = [token for statement in statements(source, program.dialect) for token in statement]
+    low = high = None
+    if re.fullmatch("0<=.+<=0", shape_of(tokens)):
+        low, high = checked_bounds(float(tokens[0]), float(tokens[-1]), source.span(tokens[0]))
+        tokens = tokens[2:-2]
+    if not tokens:
+        raise MostlyError("expected a formula", source.locate(0, 0), source.usage)
+    formula = FormulaReader(source, program).read(source.tree(arrange(tokens, source, program.dialect)))
+    for node in all_nodes(formula):
+        if isinstance(node, Starred) or (isinstance(node, s.Atom) and node.predicate.lower() not in declared):
+            remedy = "Use the model's predicates, its constants, and = between them."
+            raise MostlyError("this cannot be part of a query", node.span, remedy)
+        if isinstance(node, s.Variable) and node.name in s.free_variables(formula):
+            remedy = "Write a constant in its place, or begin with EXIST and the variable."
+            raise MostlyError(
+                f"a query has no free variables, but {node.name} is one", node.span or formula.span, remedy
+            )
+    return Query(formula, low, high)
 
 
 def may_be_open(program: Program) -> list[str]:

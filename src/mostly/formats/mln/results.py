@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data.buffers import floats
-from mostly.formats.atom_text import Texts, as_lines, atom_texts, cell_texts, number_texts
+from mostly.formats.atom_text import as_lines, atom_texts, matching_rows, number_texts
+from mostly.formats.mln.dialects import header
 from mostly.formats.mln.domains import Domains
 from mostly.formats.mln.meaning import MarkovLogic
 from mostly.formats.mln.printer import FormulaPrinter, format_constant, format_declaration, format_domain, format_weight
@@ -29,27 +30,13 @@ def format_results(
     for name in dict.fromkeys(atom.predicate for atom in model.queries if atom.predicate in tables):
         table, arity = tables[name], len(model.program.predicates[name.lower()].types)
         columns, values = table.columns[:arity], floats(table.column(arity))
-        asked = _asked([atom for atom in model.queries if atom.predicate == name], columns, len(table))
+        asked = matching_rows(model.queries, name, columns, len(table))
         atoms = atom_texts(name, columns, len(table), lambda text: format_constant(text, model.program.dialect), ",")
         if listing == "true":
             lines.extend(atoms[asked & (values > 0.5)])
         else:
             lines.extend(atoms[asked] + " " + number_texts(values[asked], "{:.6g}".format))
     return as_lines(lines)
-
-
-def _asked(queries: Sequence[s.Atom], columns: Sequence[pa.ChunkedArray], size: int) -> np.ndarray:
-    cells: list[Texts] = [cell_texts(column) for column in columns]
-    ground = {tuple(t.text for t in each.arguments if isinstance(t, s.Constant)) for each in queries}
-    asked = (
-        np.fromiter(map(ground.__contains__, zip(*cells, strict=True)), bool, size) if cells else np.ones(size, bool)
-    )
-    for query in filter(s.free_variables, queries):
-        matches = np.ones(size, bool)
-        for term, column in zip(query.arguments, cells, strict=True):
-            matches &= column == (term.text if isinstance(term, s.Constant) else cells[query.arguments.index(term)])
-        asked |= matches
-    return asked
 
 
 def format_learned(model: MarkovLogic, weights: Sequence[float]) -> str:
@@ -60,8 +47,10 @@ def format_learned(model: MarkovLogic, weights: Sequence[float]) -> str:
     program = model.program
     domain = Domains(program, [])
     listed = {name: domain.listed(name) for name in program.domains if program.dialect != "tuffy"}
-    lines = [format_domain(name, constants, program.dialect) for name, constants in listed.items() if constants]
-    lines += [""] * bool(lines) + ["//predicate declarations"]
+    lines = [header(program.dialect, list(dict.fromkeys(atom.predicate for atom in model.queries)))]
+    if domains := [format_domain(name, constants, program.dialect) for name, constants in listed.items() if constants]:
+        lines += [*domains, ""]
+    lines += ["//predicate declarations"]
     lines += [format_declaration(each) for each in program.predicates.values() if not each.built_in]
     for _, group in itertools.groupby(zip(model.origins, weights, strict=False), lambda pair: id(pair[0].copy)):
         lines += ["", *_formula_lines(program, list(group))]

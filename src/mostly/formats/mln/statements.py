@@ -7,8 +7,8 @@ from pathlib import Path
 
 from lark import Token
 
-from mostly.data.decoding import read_text
-from mostly.errors import MostlyError, Source, Span
+from mostly.errors import MostlyError
+from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import FormulaReader, is_variable
 from mostly.formats.mln.operators import arrange
 from mostly.formats.mln.program import (
@@ -23,7 +23,7 @@ from mostly.formats.mln.program import (
 )
 from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.mln.weights import split_weight
-from mostly.formats.trees import Text, closing
+from mostly.formats.trees import Text, closing, recast
 from mostly.language.declaration_checks import RANGE_LIMIT
 
 USAGE = "A declaration reads Friends(person, person), and a formula 1.5 Smokes(x) => Cancer(x)."
@@ -47,21 +47,6 @@ def _one_line(tokens: Sequence[Token]) -> str:
     written = [token for token in tokens if token.type != "COLON"]
     gaps = (" " * (before.end_pos != token.start_pos) for before, token in itertools.pairwise(written))
     return "".join(gap + token for gap, token in zip(["", *gaps], written, strict=True))
-
-
-def included_file(directive: Span, name: str, open_files: Sequence[Path]) -> Path:
-    """Where an `#include` in the last of `open_files` leads."""
-    if name.lower().endswith((".cpp", ".cc", ".c", ".h")):
-        remedy = "Declare each function, and list its values as evidence, as in: Ann = bossOf(Bob)"
-        raise MostlyError("C++ functions are not supported", directive, remedy)
-    path = open_files[-1].parent / name
-    if not name.isprintable() or not path.is_file():
-        raise MostlyError(
-            f"{path} does not exist", directive, "Name a file, by its path from the one that includes it."
-        )
-    if len(open_files) > 20 or path.resolve() in [each.resolve() for each in open_files]:
-        raise MostlyError(f"{path} includes itself, or lies too many includes deep", directive, "Remove the line.")
-    return path
 
 
 def read_domain(tokens: list[Token], text: Text, dialect: Dialect) -> list[tuple[str, ...] | range]:
@@ -89,6 +74,13 @@ def read_domain(tokens: list[Token], text: Text, dialect: Dialect) -> list[tuple
     return [*listed, tuple(item for index, (_, item) in enumerate(items) if index not in in_ranges)]
 
 
+def _type_and_mark(token: Token) -> list[Token]:
+    """In PRAC a constant may end in `!`, which in a declaration is a mark."""
+    if token.type == "NAME" and token.endswith("!"):
+        return [recast(token, "NAME", token[:-1]), recast(token, "NOT", "!")]
+    return [token]
+
+
 class ProgramReader:
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -97,10 +89,16 @@ class ProgramReader:
         self._open_files: list[Path] = []
         self._pending: dict[str, list[Token]] = {}
 
-    def read(self, path: Path) -> None:
-        self.program.paths.append(str(path))
+    def read_all(self, paths: Sequence[Path]) -> Program:
+        for path in paths:
+            self.program.files.append(path)
+            self._read(path)
+        return self.program
+
+    def _read(self, path: Path) -> None:
+        self.program.paths.append(file_on_disk(path))
         self._open_files.append(path)
-        text = Text(Source(str(path), read_text(path)), USAGE)
+        text = Text(read_source(path), USAGE)
         for tokens in statements(text, self.program.dialect):
             self._statement(tokens, text)
             self.progress += 1
@@ -111,6 +109,8 @@ class ProgramReader:
 
     def _statement(self, tokens: list[Token], text: Text) -> None:
         shape, first = shape_of(tokens), tokens[0]
+        if self.program.dialect == "prac" and _DECLARATION.fullmatch(shape):
+            tokens = [part for token in tokens for part in _type_and_mark(token)]
         if first.type == "DIRECTIVE":
             self._directive(tokens, text)
         elif shape.startswith("n={"):
@@ -141,7 +141,7 @@ class ProgramReader:
             if len(self.program.paths) > _INCLUDE_LIMIT:
                 raise text.error(f"more than {_INCLUDE_LIMIT:,} files are included", first, "Include each file once.")
             name = member[:-1] if bracket else tokens[1][1:-1]
-            self.read(included_file(text.span(first, tokens[-1]), name, self._open_files))
+            self._read(included_file(text.span(first, tokens[-1]), name, self._open_files))
         elif word in ("fixweight", "fuzzy", "unique"):
             self._only(PRACMLN, f"#{word}", first, text)
             if not re.fullmatch(r"\{n(,n)+\}" if word == "unique" else "", shape_of(tokens[1:])):
@@ -167,7 +167,7 @@ class ProgramReader:
             elif token.type == "NAME":
                 self._only(("tuffy",), "names for arguments", token, text)
         for token in (name, *inner):
-            if token.type == "NAME" and token[0] in "?+$":
+            if token.type == "NAME" and (token[0] in "?+" or re.search(r"[:;$~\\!/]", token)):
                 raise text.error(f"no predicate is called {name}", name, f"Declare it first, as in {name}(person).")
         optional = "?" in marks.values()
         if optional:
@@ -222,3 +222,4 @@ class ProgramReader:
         self.program.sentences.append(
             Sentence(formula, _one_line(rest), span, reader.types, weight, hard, frozen, marked, tuple(unordered))
         )
+        self.program.unused_variables += reader.unused

@@ -40,6 +40,9 @@ _KINDS = {
     "CLOSE_CURLY": r"\}",
 }
 _PATTERN = token_pattern(_KINDS)
+_PRAC_ARGUMENT = r"(?!'|[-0-9./][-+0-9./eE]*+[ \t]*[,)}])[-\w'.:;$~\\!/]++(?=[ \t]*[,)}])"
+"""A PRAC constant may hold these signs. Without a letter it could be part of a weight, and is read as numbers."""
+_PRAC_PATTERN = token_pattern({"NAME0": _PRAC_ARGUMENT, **_KINDS})
 _ARGUMENT_END = re.compile(r"\s*[,)}]")
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "STRING", "CLOSE"})
 _LINE_ENDS = OPERAND_ENDS | {"CLOSE_CURLY", "DIRECTIVE", "PERIOD"}
@@ -57,7 +60,7 @@ def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
     """A statement ends with its line, unless an operator stands on either side of the break."""
     tokens: list[Token] = []
     line_ended, depth, binding = False, 0, False
-    for token in text.tokens(_PATTERN):
+    for token in text.tokens(_PRAC_PATTERN if dialect == "prac" else _PATTERN):
         if token.type == "NEWLINE":
             line_ended = True
             continue
