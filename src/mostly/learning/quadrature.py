@@ -16,7 +16,7 @@ from mostly.settings import TOLERANCE, Settings
 PANELS = 8
 """Of each line at first. A panel has a point at either end and one in the middle."""
 
-_ERROR = 2e-3  # a panel is halved if the trapezoid rule would be off there by this share of the line's integral
+_ERROR = 1e-3  # a panel is halved if the trapezoid rule would be off there by this share of the line's integral
 _NARROWEST = 1e-10
 _TINY = 1e-300
 
