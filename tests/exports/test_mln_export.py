@@ -107,8 +107,9 @@ def test_translated_statistical_quantifiers_keep_the_costs_of_worlds(sentence, t
 
 def test_a_model_without_data_is_one_file_of_plain_clauses():
     export = to_mln(parse("logic boolean\n1.5: Smokes(X) -> Cancer(X)\n10: !Smokes(X)"))
-    assert (
-        export.text == "Smokes(cancer_0)\nCancer(cancer_0)\n\n1.5 Smokes(a1) => Cancer(a1)\n10.000000001 !Smokes(a1)\n"
+    assert export.text == (
+        "// mostly: --dialect alchemy\n\n"
+        "Smokes(cancer_0)\nCancer(cancer_0)\n\n1.5 Smokes(a1) => Cancer(a1)\n10.000000001 !Smokes(a1)\n"
     )
     assert not export.companions
 
