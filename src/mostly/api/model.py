@@ -9,8 +9,7 @@ from mostly import progress
 from mostly.api.bound import BoundModel
 from mostly.data.writing import write_text
 from mostly.errors import MostlyError, grouped_warnings
-from mostly.formats.loaded import Loaded
-from mostly.language.parser import parse
+from mostly.formats.reading import read_model_text
 from mostly.learning.options import REGULARISATION, Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
@@ -35,7 +34,7 @@ class Model:
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise MostlyError(f"a model is made from text, not {type(text).__name__}", remedy="Use load() for a file.")
-        self._bound = BoundModel.of(Loaded(parse(text), text=text))
+        self._bound = BoundModel.of(read_model_text(text))
 
     @property
     def logic(self) -> str:
