@@ -1,8 +1,8 @@
 """Infer unknown facts in relational data from weighted rules that can say "most" and "a few"."""
 
 import importlib
-from typing import TYPE_CHECKING
 
+TYPE_CHECKING = False  # importing it from `typing` would take longer than the rest of this file
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
     from mostly.api.model import Model, load

@@ -1,22 +1,19 @@
 """The options of one run, validated once."""
 
 import math
-import os
 import time
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 
 from mostly.errors import MostlyError
+from mostly.runtime.clock import seconds_since
+from mostly.runtime.resources import available_cores
 
 TOLERANCE = 1e-4
 STANDARD_ERROR = 0.005  # what `tolerance` means, and its default, for marginals
 SEED = 0
 TOP = 5  # ground rules shown for each direction of an explanation
 SMALLEST_TOLERANCE = 1e-10  # below this, sums in double precision cannot certify a gap
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def require_whole(name: str, value: object, least: int) -> None:
@@ -60,4 +57,4 @@ class Settings:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.started + self.time_limit - time.monotonic()
+        return math.inf if self.time_limit is None else self.time_limit - seconds_since(self.started)

@@ -11,8 +11,7 @@ from mostly.language.parser import parse_formula
 @pytest.fixture
 def start(tmp_path, monkeypatch):
     """Parses as a new process would, and tells whether the tables came from the cache."""
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path))
+    monkeypatch.setenv("MOSTLY_CACHE", str(tmp_path / "mostly"))
     loaded, load = [], lark.Lark.load
     monkeypatch.setattr(lark.Lark, "load", lambda file: loaded.append(load(file)) or loaded[-1])
 
@@ -27,7 +26,7 @@ def start(tmp_path, monkeypatch):
 
 def test_tables_are_kept_and_a_damaged_file_is_replaced(start, tmp_path):
     assert [start(), start()] == [False, True]
-    (file,) = (tmp_path / "mostly" / "parser").iterdir()
+    (file,) = (tmp_path / "mostly").iterdir()
     file.write_bytes(file.read_bytes()[:100])
     assert [start(), start()] == [False, True]
 
@@ -35,7 +34,7 @@ def test_tables_are_kept_and_a_damaged_file_is_replaced(start, tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions")
 def test_what_others_can_write_is_never_loaded(start, tmp_path):
     start()
-    (file,) = (tmp_path / "mostly" / "parser").iterdir()
+    (file,) = (tmp_path / "mostly").iterdir()
     file.chmod(0o666)
     assert [start(), start()] == [False, True]
     file.parent.chmod(0o777)

@@ -3,13 +3,17 @@
 import os
 import subprocess
 import sys
+import time
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from mostly import progress
-from mostly.solvers.native import build, cache, machine, native
+from mostly.errors import MostlyWarning
+from mostly.runtime import cache, clock
+from mostly.settings import Settings
+from mostly.solvers.native import build, calls, machine, native
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs file modes")
 FACTOR = 2.0
@@ -49,7 +53,7 @@ class Notices(progress.Display):
 
 @pytest.fixture
 def said():
-    cache.announce_compilation.cache_clear()
+    calls._said.clear()
     with progress.showing(display := Notices()):
         yield display.said
 
@@ -63,8 +67,8 @@ def folder(tmp_path, monkeypatch):
 def test_a_kernel_compiles_once_for_each_layout_and_says_so_once(folder, said):
     run()
     run(np.int32)
-    assert (len(said), len(list(folder.iterdir()))) == (1, 2)
-    cache.announce_compilation.cache_clear()
+    assert (len(said), len(list(folder.glob("*.o")))) == (1, 2)
+    calls._said.clear()
     run()
     assert len(said) == 1
 
@@ -94,15 +98,56 @@ def test_nothing_that_anyone_may_write_is_read(folder, opened):
     assert cache.read("a") is None
 
 
-def test_a_kernel_runs_without_any_cache(folder):
-    folder.write_text("a file where the folder should be")
-    run()
+@posix
+@pytest.mark.parametrize("obstacle", ["not a folder", "other users"])
+def test_a_kernel_runs_without_any_cache_and_says_so_once(folder, said, obstacle):
+    if obstacle == "not a folder":
+        folder.write_text("a file where the folder should be")
+    else:
+        folder.mkdir()
+        folder.chmod(0o777)
+    with pytest.warns(MostlyWarning, match=f"cannot be kept in .*{obstacle}") as caught:
+        run()
+        run()
+    assert len(caught) == 1
+    assert "later runs" not in said[0]
 
 
-def test_a_kernel_falls_back_on_numba(folder, monkeypatch):
+@posix
+def test_new_folders_are_closed_to_others_whatever_the_umask(folder, monkeypatch):
+    monkeypatch.setenv("MOSTLY_CACHE", str(folder / "inner"))
+    before = os.umask(0)
+    try:
+        assert cache.write("a", b"code") is None
+    finally:
+        os.umask(before)
+    assert [path.stat().st_mode & 0o777 for path in (folder, folder / "inner")] == [0o755, 0o755]
+
+
+def test_a_kernel_falls_back_on_numba_and_says_so_once(folder, said, monkeypatch):
     monkeypatch.delattr(build, "object_code")
+    with pytest.warns(MostlyWarning, match="anew in every run") as caught:
+        run()
+        run()
+    assert len(caught) == 1
+    assert not list(folder.glob("*.o"))
+
+
+def test_compiling_is_not_charged_to_the_time_limit(folder, monkeypatch):
+    now = [time.monotonic()]
+    compile_kernel = build.object_code
+
+    def taking_an_hour(*arguments):
+        now[0] += 3600
+        return compile_kernel(*arguments)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(clock, "_pauses", [])
+    monkeypatch.setattr(build, "object_code", taking_an_hour)
+    settings = Settings(time_limit=5, started=now[0] - 1)
     run()
-    assert not folder.exists()
+    now[0] += 1
+    assert settings.seconds_left == pytest.approx(3)
 
 
 def test_strided_arrays_are_refused():

@@ -13,7 +13,7 @@ from mostly.exports.psl import to_psl
 from mostly.grounding.evidence import unknown_predicates
 from mostly.language.printer import format_theory
 from mostly.language.syntax import Fact, Logic
-from mostly.settings import available_cores
+from mostly.runtime.resources import available_cores
 from mostly.translation import Translation, extent_of, to_markov_logic, translate
 
 if TYPE_CHECKING:

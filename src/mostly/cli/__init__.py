@@ -3,8 +3,9 @@
 import atexit
 import gc
 import os
-import sys
-from contextlib import suppress
+import signal
+
+INTERRUPTED = 130
 
 
 def run() -> None:
@@ -12,13 +13,18 @@ def run() -> None:
 
     Its imports make few cycles, so it seldom looks for them; and at the end it does not take its modules apart.
     """
+    # Until a command starts there is nothing to clean up, and an import that is cut short may fail in any way.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
     gc.set_threshold(200_000)
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after every other handler
     from mostly.cli.app import main
+    from mostly.runtime.signals import orderly_interruption, orderly_termination
 
     try:
-        main()
+        with orderly_termination(), orderly_interruption(INTERRUPTED):
+            main()
     except SystemExit as stop:
         if isinstance(stop.code, int):
             codes.append(stop.code)
@@ -26,8 +32,6 @@ def run() -> None:
 
 
 def _leave(codes: list[int]) -> None:
-    with suppress(OSError):  # the usual exit then reports what could not be written
-        sys.stdout.flush()
-        sys.stderr.flush()
-        if codes:
-            os._exit(codes[0])
+    """`main` has flushed the output, or said that it could not."""
+    if codes:
+        os._exit(codes[0])

@@ -12,6 +12,16 @@ from mostly.cli import alchemy, check, convert, evaluate, example, explain, grou
 from mostly.cli.options import with_groups
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
+from mostly.runtime.resources import available_cores
+
+_SIGNS_OF_NO_MEMORY = (
+    "out of memory",
+    "cannot allocate memory",
+    "bad_alloc",
+    "can't start new thread",
+    "failed to launch worker thread",
+    "failed to map segment",
+)
 
 app = typer.Typer(
     add_completion=False,
@@ -51,14 +61,33 @@ def _root(
 def main(arguments: list[str] | None = None) -> None:
     # The solvers run their own threads; idle BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", str(available_cores()))  # Arrow overlooks a container's quota
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="mostly")
+        try:
+            app(arguments, prog_name="mostly")
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
     except MostlyError as error:
         complain(f"error: {error}")
         sys.exit(BAD_INPUT)
-    except MemoryError:
-        complain("error: the model does not fit in memory\nTie its rules' variables together, or use fewer targets.")
+    except Exception as error:
+        if _is_out_of_memory(error):
+            complain(
+                "error: the model does not fit in memory\nTie its rules' variables together, or use fewer targets."
+            )
+        elif isinstance(error, BrokenPipeError):  # the reader has all that it wants, as with `| head`
+            sys.exit(1)
+        elif isinstance(error, OSError) and error.strerror:
+            complain(f"error: cannot {f'use {error.filename}' if error.filename else 'write'}: {error.strerror}")
+        else:
+            raise
         sys.exit(BAD_INPUT)
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """Where the address space is limited, any library may be the first to fail, each in words of its own."""
+    return isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in _SIGNS_OF_NO_MEMORY)

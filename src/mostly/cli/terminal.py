@@ -4,7 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
@@ -18,7 +18,9 @@ HARD_RULES_BROKEN = 3
 
 
 def complain(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    if sys.stderr:
+        with suppress(OSError):  # there is nowhere left to say so
+            print(message, file=sys.stderr, flush=True)
 
 
 class _Notices(progress.Display):
@@ -63,7 +65,7 @@ def reporting(quiet: bool) -> Iterator[list[str]]:
             if not quiet:
                 complain(f"warning: {message}")
 
-    display = progress.Display() if quiet else _Bars() if sys.stderr.isatty() else _Notices()
+    display = progress.Display() if quiet else _Bars() if sys.stderr and sys.stderr.isatty() else _Notices()
     with warnings.catch_warnings(), progress.showing(display):
         warnings.simplefilter("always", MostlyWarning)
         warnings.showwarning = show

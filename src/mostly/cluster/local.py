@@ -9,7 +9,7 @@ from typing import Self
 
 from mostly.cluster.worker import ADDRESS_FILE
 from mostly.errors import MostlyError
-from mostly.settings import available_cores
+from mostly.runtime.resources import available_cores
 
 # Left to themselves, Arrow's allocator and the GNU C library's keep much of what is freed, and for each thread apart.
 _ENVIRONMENT = {

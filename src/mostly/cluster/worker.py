@@ -1,32 +1,16 @@
 """A worker of a local cluster. It finds its scheduler's address in the cluster's folder, and ends with its parent."""
 
 import asyncio
-import os
-import shutil
 import sys
-import threading
-import time
 from pathlib import Path
+
+from mostly.runtime.signals import end_with_parent
 
 HOST = "127.0.0.1"
 ADDRESS_FILE = "scheduler"
 
 _QUIET = {"distributed.worker.profile.enabled": False, "logging": {"distributed": "critical"}}
 """Dask's settings for a cluster whose logs and profiles nobody reads."""
-
-
-def _end_with_parent(parent_id: int, folder: str) -> None:
-    """This polls, since on Windows a thread that blocks on a pipe can hang the loading of libraries in the others."""
-    import psutil
-
-    try:
-        parent = psutil.Process(parent_id)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.1)
-    except psutil.NoSuchProcess:
-        pass
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(0)
 
 
 async def _serve(threads: int, folder: str) -> None:
@@ -51,7 +35,6 @@ async def _serve(threads: int, folder: str) -> None:
 
 
 if __name__ == "__main__":
-    watcher = threading.Thread(target=_end_with_parent, args=(int(sys.argv[3]), sys.argv[2]), daemon=True)
-    watcher.start()
+    watcher = end_with_parent(int(sys.argv[3]), sys.argv[2])
     asyncio.run(_serve(int(sys.argv[1]), sys.argv[2]))
     watcher.join()  # a worker that has lost its scheduler may get here before it has seen its parent end

@@ -1,6 +1,9 @@
 """Running independent jobs side by side."""
 
-import signal
+import multiprocessing
+import os
+import tempfile
+import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -8,7 +11,9 @@ from functools import partial
 from typing import TypeVar
 
 from mostly import progress
-from mostly.errors import Diagnostic, collected_warnings, reissue
+from mostly.errors import Diagnostic, MostlyError, collected_warnings, reissue
+from mostly.runtime.clock import seconds_since
+from mostly.runtime.signals import end_with_parent
 from mostly.settings import Settings
 from mostly.solvers import elsewhere
 from mostly.threads import ThreadPool
@@ -25,9 +30,16 @@ def map_folds(
     Learning spends half its time in the interpreter, which threads cannot share. So `long` jobs get processes, which
     take a second to start. The results are the same either way.
     """
-    at_once, cluster = min(settings.workers, len(folds)), elsewhere.installed()
-    work, results = partial(_with, job, replace(settings, threads=settings.workers // at_once)), []
-    side_by_side = _in_processes if long and at_once > 1 else _in_threads
+    at_once = min(settings.workers, len(folds))
+    cluster = elsewhere.installed()
+    share = replace(settings, threads=settings.workers // at_once)
+    side_by_side = _in_threads
+    if long and at_once > 1 and not multiprocessing.current_process().daemon:  # a daemon may have no children
+        side_by_side = _in_processes
+        # Other processes do not know how long this one has spent compiling.
+        share = replace(share, started=time.monotonic() - seconds_since(settings.started))
+    work = partial(_with, job, share)
+    results = []
     with (
         progress.task("Evaluating") as update,
         progress.showing(progress.Display()),
@@ -53,19 +65,23 @@ def _in_threads(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> 
 
 def _in_processes(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:
     from loky import ProcessPoolExecutor  # unlike the standard pool, it does not run the user's script again
+    from loky.process_executor import TerminatedWorkerError
 
-    pool = ProcessPoolExecutor(at_once, initializer=_leave_interrupts_to_the_parent, env={"OPENBLAS_NUM_THREADS": "1"})
-    try:
-        for future in [pool.submit(_recording_warnings, work, fold) for fold in folds]:
-            result, caught = future.result()
-            reissue(caught)
-            yield result
-    finally:
-        pool.shutdown(kill_workers=True)
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with tempfile.TemporaryDirectory(prefix="mostly-", ignore_cleanup_errors=True) as folder:
+        environment = {"OPENBLAS_NUM_THREADS": "1", "TMPDIR": folder}
+        pool = ProcessPoolExecutor(
+            at_once, initializer=end_with_parent, initargs=(os.getpid(), folder), env=environment
+        )
+        try:
+            for future in [pool.submit(_recording_warnings, work, fold) for fold in folds]:
+                result, caught = future.result()
+                reissue(caught)
+                yield result
+        except TerminatedWorkerError:
+            message = "a process that was evaluating a fold was killed, perhaps for want of memory"
+            raise MostlyError(message, remedy="With --threads 1, one fold is in memory at a time.") from None
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
 def _recording_warnings(work: Callable[[_T], _R], fold: _T) -> tuple[_R, list[Diagnostic]]:

@@ -1,22 +1,21 @@
 """DuckDB, running queries side by side and handing back NumPy arrays."""
 
 import itertools
+import math
 import os
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TypeVar
-from uuid import uuid4
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mostly.runtime.resources import available_memory, scratch_folder
 from mostly.threads import ThreadPool
 
 Columns = dict[str, NDArray[Any]]
@@ -24,6 +23,7 @@ _T = TypeVar("_T")
 _R = TypeVar("_R")
 
 BATCH_ROWS = 1 << 18
+_MEMORY_SHARE = 0.8  # beyond it DuckDB spills to disk; its own default, but it overlooks a parent control group's limit
 
 _table_numbers = itertools.count()
 
@@ -31,15 +31,16 @@ _table_numbers = itertools.count()
 @cache
 def _database(process: int) -> duckdb.DuckDBPyConnection:
     """Opening a database takes as long as a small query, so a process keeps one. A forked one opens its own."""
-    return duckdb.connect(
-        config={
-            "threads": 1,
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-            "temp_directory": str(Path(tempfile.gettempdir(), f"mostly-{uuid4().hex}")),
-        }
-    )
+    config: dict[str, Any] = {
+        "threads": 1,
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+        "python_enable_replacements": False,
+        "temp_directory": str(scratch_folder()),
+    }
+    if math.isfinite(memory := available_memory()):
+        config["memory_limit"] = f"{int(memory * _MEMORY_SHARE)}B"
+    return duckdb.connect(config=config)
 
 
 class Engine:
@@ -130,10 +131,13 @@ class Engine:
             yield cursor
             for name in tables:
                 cursor.unregister(name)
-        except BaseException:
+        except BaseException as error:
             with self._lock:
                 self._running.remove(cursor)
             cursor.close()
+            # Through an Arrow reader, DuckDB's error arrives as an OSError with the same text.
+            if isinstance(error, duckdb.Error | OSError) and "Out of Memory" in str(error):
+                raise MemoryError(str(error)) from None
             raise
         with self._lock:
             self._running.remove(cursor)

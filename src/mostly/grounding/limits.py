@@ -9,6 +9,7 @@ from typing import Any
 
 from mostly.errors import MostlyError, Span
 from mostly.grounding.engine import Columns, Engine, join_batches
+from mostly.runtime.resources import available_memory
 
 MOST_ROWS = 200_000_000
 BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solver's state
@@ -23,10 +24,8 @@ def row_limit(logic: str) -> int:
         if not text.isdecimal():
             raise MostlyError(f"{VARIABLE} is {text!r}", remedy="Set it to a whole number, or unset it.")
         return int(text)
-    if not hasattr(os, "sysconf"):
-        return MOST_ROWS
     size = BYTES_A_BOOLEAN_ROW if logic == "boolean" else BYTES_A_ROW
-    return min(MOST_ROWS, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // size)
+    return int(min(MOST_ROWS, available_memory() / size))
 
 
 class Allowance:

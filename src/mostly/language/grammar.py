@@ -6,13 +6,13 @@ a rule. The readers in `formulas` and `arithmetic` refuse what does not fit.
 
 import contextlib
 import functools
-import os
+import io
 import sys
-import tempfile
 import zlib
-from pathlib import Path
 
 import lark
+
+from mostly.runtime import cache
 
 # Shift wins every conflict, which is what lets `exists` reach as far right as it can.
 GRAMMAR = """
@@ -56,42 +56,12 @@ function: FUNCTION (OPEN | OPEN_SQUARE) formula (COMMA formula)* (CLOSE | CLOSE_
 @functools.cache
 def tables() -> lark.Lark:
     """The parser. Building it takes far longer than loading it, so it is kept on disk where that is safe."""
-    path = _cache_path()
-    if path:
-        # A damaged pickle may raise anything, and is simply replaced.
-        with contextlib.suppress(Exception), path.open("rb") as file:
-            if _is_private(os.fstat(file.fileno())):
-                return lark.Lark.load(file)
+    name = f"parser-{lark.__version__}-{sys.implementation.cache_tag}-{zlib.crc32(GRAMMAR.encode()):08x}"
+    if stored := cache.read(name):
+        with contextlib.suppress(Exception):  # a pickle that no longer fits may raise anything, and is simply replaced
+            return lark.Lark.load(io.BytesIO(stored))
     parser = lark.Lark(GRAMMAR, parser="lalr", lexer="basic", start=["statement", "formula"])
-    if path:
-        with contextlib.suppress(OSError):
-            _save(parser, path)
+    saved = io.BytesIO()
+    parser.save(saved)
+    cache.write(name, saved.getvalue())
     return parser
-
-
-def _cache_path() -> Path | None:
-    """None when the user has no folder of their own to keep it in."""
-    base = Path(os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME", ""))
-    try:
-        folder = (base if base.is_absolute() else Path.home() / ".cache") / "mostly" / "parser"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        private = _is_private(folder.stat())
-    except (OSError, RuntimeError):  # RuntimeError: there is no home folder.
-        return None
-    version = f"{lark.__version__}-{sys.implementation.cache_tag}-{zlib.crc32(GRAMMAR.encode()):08x}"
-    return folder / f"tables-{version}" if private else None
-
-
-def _is_private(status: os.stat_result) -> bool:
-    """Lark saves a pickle, so whoever can write it can run code."""
-    return os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
-
-
-def _save(parser: lark.Lark, path: Path) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent)
-    try:
-        with open(descriptor, "wb") as file:
-            parser.save(file)
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Compiling a kernel with Numba. Only a run that misses the cache imports this."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import count
 from types import FunctionType
@@ -11,13 +12,17 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from mostly.runtime import clock
 from mostly.solvers.native import hints, machine
 
 # Without Numba's runtime there is no reference counting. None of the fast-math flags touches infinities or sums' order.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"nsz", "contract"}, "no_cfunc_wrapper": True}
+
+_compiled: set[tuple[FunctionType, tuple[Any, ...]]] = set()
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -49,9 +54,30 @@ def _inlined(function: FunctionType) -> Any:
 
 
 @cache
-def ordinary(function: FunctionType) -> Any:
-    """The kernel as a Numba dispatcher."""
+def _dispatcher(function: FunctionType) -> Any:
     return numba.njit(nogil=True, error_model="numpy")(_with_compiled_helpers(function))
+
+
+def ordinary(function: FunctionType, arguments: tuple[Any, ...]) -> Any:
+    """The kernel as a Numba dispatcher, compiled for these arguments."""
+    signature = tuple(map(numba.typeof, arguments))
+    if (function, signature) not in _compiled:
+        with clock.paused(), _jit_enabled():
+            _dispatcher(function).compile(signature)
+        _compiled.add((function, signature))
+    return _dispatcher(function)
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging the user's own code. In plain Python the kernels would take hours."""
+    with global_compiler_lock:
+        disabled = numba.config.DISABLE_JIT
+        numba.config.DISABLE_JIT = False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
 
 
 def _numba_type(layout: Any) -> Any:
@@ -80,6 +106,7 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     return array._getvalue()
 
 
+@_jit_enabled()
 def object_code(function: FunctionType, layouts: tuple[Any, ...], results: int) -> bytes:
     """Code that needs nothing from Numba or Python when it runs."""
     arguments, body = types.Tuple([_numba_type(layout) for layout in layouts]), _inlined(function)

@@ -12,12 +12,16 @@ from typing import Any, cast, get_args
 
 import numpy as np
 
-from mostly.solvers.native import cache, machine
+from mostly import progress
+from mostly.errors import warn
+from mostly.runtime import cache, clock
+from mostly.solvers.native import machine
 
 Bound = Callable[..., Any]
 """A kernel that has its arrays, and still takes its trailing integers and floats."""
 
 _loading = threading.Lock()
+_said: set[str] = set()
 
 
 def _renew_lock() -> None:
@@ -64,9 +68,7 @@ class Native:
         scalars = self._parameters[len(arrays) :]
         entry = self._entry((*[_pack(value, words) for value in arrays], *scalars))
         if entry is None:
-            from mostly.solvers.native.build import ordinary
-
-            return partial(ordinary(self._function), *arrays)
+            return partial(self._through_numba, *arrays)
         head = struct.pack(f"{len(words)}Q", *words)
         tail = struct.Struct("".join("d" if kind is float else "q" for kind in scalars))
         results, room = self._results, ctypes.c_double * (self._results + 1)
@@ -79,6 +81,11 @@ class Native:
 
         return call
 
+    def _through_numba(self, *arguments: Any) -> Any:
+        from mostly.solvers.native.build import ordinary
+
+        return ordinary(self._function, arguments)(*arguments)
+
     def _entry(self, layouts: tuple[Any, ...]) -> machine.Entry | None:
         if layouts not in self._entries:
             with _loading:
@@ -89,18 +96,42 @@ class Native:
     def _load(self, layouts: tuple[Any, ...]) -> machine.Entry | None:
         try:
             name = machine.file_name(self._function, _describe(layouts))
-            code = cache.read(name)
-            if code is None:
-                cache.announce_compilation()
-                from mostly.solvers.native.build import object_code
-
-                code = object_code(self._function, layouts, self._results)
-                cache.write(name, code)
-            return machine.load(code)
-        except Exception:  # this leans on the insides of Numba and llvmlite, which may change in any way
+            return machine.load(cache.read(name) or self._compile(name, layouts))
+        except MemoryError:
+            raise
+        except Exception as error:  # this leans on the insides of Numba and llvmlite, which may change in any way
             logging.getLogger("mostly").debug("%s runs through Numba", self._function.__name__, exc_info=True)
-            cache.announce_compilation()
+            if _is_first("fallback"):
+                reason = str(error).strip().partition("\n")[0]
+                warn(
+                    f"kernels cannot be kept as object code, so Numba compiles them anew in every run: {reason}",
+                    remedy="Install a version of Numba that this release of mostly lists among its requirements.",
+                )
             return None
+
+    def _compile(self, name: str, layouts: tuple[Any, ...]) -> bytes:
+        if _is_first("compiling"):
+            later = "; later runs reuse them" if cache.writable_folder() else ""
+            progress.notice(f"Compiling kernels for this machine. That takes some seconds{later}.")
+        with clock.paused(), cache.claim(name):
+            if code := cache.read(name):  # another process has just made it
+                return code
+            from mostly.solvers.native.build import object_code
+
+            code = object_code(self._function, layouts, self._results)
+            if (reasons := cache.write(name, code)) and _is_first("not kept"):
+                warn(
+                    f"compiled kernels cannot be kept in {reasons}, so every run compiles them again",
+                    remedy="Set MOSTLY_CACHE to a folder that you own and that others cannot write to.",
+                )
+            return code
+
+
+def _is_first(topic: str) -> bool:
+    """Each topic is raised with the user once in a process."""
+    first = topic not in _said
+    _said.add(topic)
+    return first
 
 
 def native(function: Callable[..., Any]) -> Native:

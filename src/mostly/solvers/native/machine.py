@@ -23,7 +23,7 @@ FORMAT = 1
 Entry = Callable[[Any, Any, bytes], int]
 """Numba's own convention: room for the result, room for an exception, then the packed arguments; gives 0 if well."""
 
-_NUMBA_OPTIONS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_DISABLE_JIT", "NUMBA_LOOP_VECTORIZE", "NUMBA_OPT")
+_NUMBA_OPTIONS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_LOOP_VECTORIZE", "NUMBA_OPT")
 
 _engines: list[Any] = []  # an engine owns the memory of its code
 

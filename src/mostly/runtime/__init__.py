@@ -1,0 +1,1 @@
+"""The process and its machine: resources, the disk cache, signals, and stopping work."""
