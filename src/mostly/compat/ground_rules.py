@@ -7,17 +7,17 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.grounding.arithmetic import LinearRule, summed_atoms
-from mostly.grounding.assignments import Assignments, Search
+from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
-from mostly.grounding.limits import Allowance
+from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.review import broken_by_evidence
-from mostly.grounding.rows import Request
+from mostly.grounding.rows import RuleOptions
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
@@ -84,8 +84,8 @@ def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRul
         terms = list(_literals(formula, context, grounding.evidence))
         return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
     sorts = grounding.instance.sorts.of_variables(s.atoms_in(formula))
-    search = Search(database, Allowance(database.engine, "soft", None), sorts, rule.span)
-    terms, constant = _Summands(formula, search).spelled_out(context)
+    joiner = Joiner(database, RowBudget(database.engine, "soft", None), sorts, rule.span)
+    terms, constant = _Summands(formula, joiner).spelled_out(context)
     sides = {str(formula.relation): every} if rule.hard or formula.relation != "=" else _breakable_sides(rows)
     return GroundRules(number, rule, terms, constant, sides, rows)
 
@@ -116,9 +116,9 @@ def _atoms(atom: s.Atom, context: Assignments, evidence: Evidence) -> Relation:
 class _Summands(LinearRule):
     """The grounder's own reading of sums, filters and counts."""
 
-    def __init__(self, rule: s.Arithmetic, search: Search) -> None:
+    def __init__(self, rule: s.Arithmetic, joiner: Joiner) -> None:
         plain = dict.fromkeys(("hard", "squared", "complete", "assignments", "drop_unlisted"), False)
-        super().__init__(rule, search, Request(number=0, expressions={}, **plain))  # type: ignore[arg-type]
+        super().__init__(rule, joiner, RuleOptions(number=0, expressions={}, **plain))  # type: ignore[arg-type]
 
     def spelled_out(self, context: Assignments) -> tuple[list[Terms], Floats]:
         """With the atoms on the left and the constant on the right."""
@@ -129,7 +129,7 @@ class _Summands(LinearRule):
             if summand.atom is None:
                 constant -= factor
                 continue
-            plain, found, passes = summed_atoms(self._rule, summand.atom, self._search, context)
+            plain, found, passes = summed_atoms(self._rule, summand.atom, self._joiner, context)
             atoms, owner = _atoms(plain, found, self._evidence).take(passes), found.owner[passes]
             order = group_rows([owner, *atoms.arguments], len(atoms))[0]  # A join promises no order.
             terms.append(Terms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))

@@ -7,14 +7,14 @@ import numpy as np
 
 from mostly.explanation.records import AtomValue, GroundRule, Member, Quantifier
 from mostly.grounding.arithmetic import summed_atoms
-from mostly.grounding.assignments import Assignments, Search, leaves_of
+from mostly.grounding.assignments import Assignments, Joiner, leaves_of
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.grounder import Grounding
-from mostly.grounding.guards import ALWAYS, may_lean
-from mostly.grounding.limits import Allowance
+from mostly.grounding.guards import ALWAYS, guard_of
+from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import expressions_in
 from mostly.language.clauses import rename_apart, substitute
 from mostly.language.printer import format_constant, format_formula, format_rule
@@ -84,13 +84,13 @@ class _Parts:
 
     def atoms(self) -> list[list[AtomValue]]:
         formula, found = self.written, [list[AtomValue]() for _ in range(self.context.size)]
-        search = self._search(self.given, formula)
+        joiner = self._joiner(self.given, formula)
         if isinstance(formula, Arithmetic):
             written = dict.fromkeys(each.atom for each in formula.left + formula.right if each.atom)
-            listings = [summed_atoms(formula, atom, search, self.context) for atom in written]
+            listings = [summed_atoms(formula, atom, joiner, self.context) for atom in written]
         else:
             leaves = [leaf for leaf in leaves_of([formula]) if isinstance(leaf, Atom)]
-            every = search.find(ALWAYS, (), leaves, self.context)
+            every = joiner.find(ALWAYS, (), leaves, self.context)
             listings = [(atom, every, np.ones(every.size, bool)) for atom in leaves]
         for atom, members, counted in listings:
             truths = members.leaves[atom]
@@ -116,10 +116,10 @@ class _Parts:
         condition, claim = children(formula) if declared else (Number(1.0), *children(formula))
         # What counts most for `forall` are the members that fail.
         sign = -1.0 if isinstance(formula, Quantified) and formula.kind == "forall" else 1.0
-        guard = may_lean(condition if declared else claim if sign > 0 else Not(claim), True, schema)
+        guard = guard_of(condition if declared else claim if sign > 0 else Not(claim), True, schema)
         expressions = expressions_in(whole, schema)
-        before, after = (FormulaGrounder(self._search(db, whole), expressions) for db in (self.given, self.solved))
-        found = self._search(self.given, whole).find(guard, variables, [condition, claim], self.context)
+        before, after = (FormulaGrounder(self._joiner(db, whole), expressions) for db in (self.given, self.solved))
+        found = self._joiner(self.given, whole).find(guard, variables, [condition, claim], self.context)
         known = before.truth(condition, found).known & before.truth(claim, found).known
         answer = np.append(self.values, 0.0)
         settled = {leaf: t.constant(t.shift + answer[t.index]) for leaf, t in found.leaves.items()}
@@ -158,9 +158,9 @@ class _Parts:
         return {name: Constant(text(codes[row])) for name, codes in assignments.columns.items()}
 
     @staticmethod
-    def _search(database: Database, formula: Formula | Arithmetic) -> Search:
-        allowance = Allowance(database.engine, database.schema.theory.logic)
-        return Search(database, allowance, database.sorts.of_variables(atoms_in(formula)), formula.span)
+    def _joiner(database: Database, formula: Formula | Arithmetic) -> Joiner:
+        budget = RowBudget(database.engine, database.schema.theory.logic)
+        return Joiner(database, budget, database.sorts.of_variables(atoms_in(formula)), formula.span)
 
 
 def _outermost_quantifiers(formula: Formula) -> list[Quantified | SoftQuantified]:

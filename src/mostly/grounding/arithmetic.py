@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Assignments, Search
+from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import Demand, Guard, Listed, Test, all_of, may_lean
-from mostly.grounding.rows import Match, Request, RuleRows, rows_that_matter
+from mostly.grounding.guards import Condition, Guard, Listed, Test, all_of, guard_of
+from mostly.grounding.rows import Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
 from mostly.language.syntax import (
     And,
@@ -32,10 +32,10 @@ _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, 
 class LinearRule:
     """There is a grounding wherever each plain atom is listed and each summed atom has a listed row."""
 
-    def __init__(self, rule: Arithmetic, search: Search, request: Request) -> None:
-        self._rule, self._search, self._request = rule, search, request
-        self._evidence = search.database.evidence
-        self._grounder = FormulaGrounder(search, {})
+    def __init__(self, rule: Arithmetic, joiner: Joiner, options: RuleOptions) -> None:
+        self._rule, self._joiner, self._options = rule, joiner, options
+        self._evidence = joiner.database.evidence
+        self._grounder = FormulaGrounder(joiner, {})
         self._summands = [(1.0, each) for each in rule.left] + [(-1.0, each) for each in rule.right]
         self._atoms = list(dict.fromkeys(each.atom for _, each in self._summands if each.atom))
         for atom in (atom for each in rule.filters for atom in atoms_in(each.condition)):
@@ -47,11 +47,11 @@ class LinearRule:
                 )
 
     def ground(self) -> RuleRows:
-        demands: list[Demand] = [Listed(_unsummed(atom)) for atom in self._atoms]
-        demands += [Test(comparison, True) for comparison in self._rule.comparisons]
+        conditions: list[Condition] = [Listed(_unsummed(atom)) for atom in self._atoms]
+        conditions += [Test(comparison, True) for comparison in self._rule.comparisons]
         plain = [atom for atom in self._atoms if not _summed_over(atom)]
-        context = self._search.find(
-            all_of([(tuple(demands),), self._request.within]), free_variables(self._rule), plain, typed=False
+        context = self._joiner.find(
+            all_of([(tuple(conditions),), self._options.within]), free_variables(self._rule), plain, typed=False
         )
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
@@ -68,15 +68,15 @@ class LinearRule:
             parts.append(replace(terms, truths=replace(terms.truths, scale=terms.truths.scale * factor[terms.owner])))
         entries = Members.join(parts)
         two_sided = self._rule.relation == "="
-        rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._request, two_sided=two_sided)
-        columns = {name: column[kept] for name, column in context.columns.items() if self._request.assignments}
-        applies = (present if self._request.hard else entries.mentions).any()
+        rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._options, two_sided=two_sided)
+        columns = {name: column[kept] for name, column in context.columns.items() if self._options.assignments}
+        applies = (present if self._options.hard else entries.mentions).any()
         return RuleRows([rows], columns, Match.SOME if applies else Match.NONE)
 
     def _members(self, atom: Atom, context: Assignments) -> Members:
         if not _summed_over(atom):
             return Members.side_by_side([context.leaves[atom]])
-        plain, found, passes = summed_atoms(self._rule, atom, self._search, context)
+        plain, found, passes = summed_atoms(self._rule, atom, self._joiner, context)
         return Members(context.size, found.owner, found.leaves[plain]).where(passes)
 
     def _cardinality(self, variable: str, members: dict[Atom, Members], context: Assignments) -> Floats:
@@ -88,7 +88,7 @@ class LinearRule:
         seen = tuple(Listed(_only(atom, name)) for name in summed)
         given = [name for name in free_variables(And(tuple(_filters(self._rule, atom)))) if name not in summed]
         narrow, place = context.distinct(given)
-        found, passes = _filtered(self._rule, atom, self._search, (seen,), narrow, [])
+        found, passes = _filtered(self._rule, atom, self._joiner, (seen,), narrow, [])
         return np.bincount(found.owner[passes], minlength=narrow.size).astype(np.float64)[place]
 
     def _coefficient(
@@ -105,16 +105,16 @@ class LinearRule:
             divides = coefficient.operator == "/"
             raise MostlyError(
                 "this coefficient divides by zero in some grounding" if divides else "this coefficient overflows",
-                coefficient.span or self._search.span,
+                coefficient.span or self._joiner.span,
                 "Guard a count that can be 0 with @Max[1, |X|]." if divides else "Use smaller numbers.",
             )
         return np.where(present, result, 0.0)
 
 
-def summed_atoms(rule: Arithmetic, atom: Atom, search: Search, context: Assignments) -> tuple[Atom, Assignments, Mask]:
+def summed_atoms(rule: Arithmetic, atom: Atom, joiner: Joiner, context: Assignments) -> tuple[Atom, Assignments, Mask]:
     """The atom without its plus signs, its listed rows in each grounding, and whether each passes the filters."""
     plain = _unsummed(atom)
-    return plain, *_filtered(rule, atom, search, ((Listed(plain),),), context, [plain])
+    return plain, *_filtered(rule, atom, joiner, ((Listed(plain),),), context, [plain])
 
 
 def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
@@ -124,15 +124,15 @@ def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
 
 
 def _filtered(
-    rule: Arithmetic, atom: Atom, search: Search, guard: Guard, context: Assignments, wanted: list[Atom]
+    rule: Arithmetic, atom: Atom, joiner: Joiner, guard: Guard, context: Assignments, wanted: list[Atom]
 ) -> tuple[Assignments, Mask]:
     filters = _filters(rule, atom)
-    guard = all_of([guard, may_lean(And(tuple(filters)), True, search.database.schema)])
-    found = search.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
+    guard = all_of([guard, guard_of(And(tuple(filters)), True, joiner.database.schema)])
+    found = joiner.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
     crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
     passes = np.ones(found.size, bool)
     for condition in filters:
-        passes &= FormulaGrounder(search, {}).truth(condition, crisp).shift > 0
+        passes &= FormulaGrounder(joiner, {}).truth(condition, crisp).shift > 0
     return found, passes
 
 

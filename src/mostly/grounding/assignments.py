@@ -10,7 +10,7 @@ from mostly.grounding.database import Database
 from mostly.grounding.engine import Columns
 from mostly.grounding.guards import Guard
 from mostly.grounding.joins import Join, VariableSorts, plan_join
-from mostly.grounding.limits import Allowance
+from mostly.grounding.limits import RowBudget
 from mostly.grounding.relation import group_rows
 from mostly.grounding.truths import Truths
 from mostly.language.syntax import Atom, Compare, Formula, Quantified, SoftQuantified, children
@@ -46,11 +46,11 @@ def leaves_of(formulas: Sequence[Formula]) -> list[Leaf]:
 
 
 @dataclass(frozen=True)
-class Search:
+class Joiner:
     """Runs the joins of one rule or target line."""
 
     database: Database
-    allowance: Allowance
+    budget: RowBudget
     sorts: VariableSorts
     span: Span | None
 
@@ -72,11 +72,11 @@ class Search:
         join = plan_join(self.database, self.sorts, guard, variables, context=start, typed=typed)
         names, leaves = [*given, *variables], leaves_of(formulas)
         query = join.select({"owner": join.owner} | assignment_columns(join, names, leaves))
-        found = self.allowance.fetch(query, self.span, table)
+        found = self.budget.fetch(query, self.span, table)
         return read_assignments(found, names, leaves)
 
     def stream(self, join: Join, columns: Mapping[str, str]) -> Iterator[Columns]:
-        return self.allowance.stream(join.select(columns), self.span)
+        return self.budget.stream(join.select(columns), self.span)
 
     def domain_size(self, variables: Sequence[str]) -> float:
         return float(

@@ -91,9 +91,9 @@ class Database:
         stale = [key for key in self._tables if not (isinstance(key, tuple) and same.issuperset(key))]
         self.engine.drop([self._tables.pop(key) for key in stale])
 
-    def relation(self, predicate: str, riders: Sequence[str] = ()) -> str:
-        """Each rider's atom with the same arguments is in `value1` and `id1`, and so on, which saves it a join."""
-        return self._table((predicate, *riders), lambda: self._relation_columns(predicate, riders))
+    def relation(self, predicate: str, aligned: Sequence[str] = ()) -> str:
+        """The `aligned` predicates' atoms with the same arguments are in `value1` and `id1`, and so on: no join."""
+        return self._table((predicate, *aligned), lambda: self._relation_columns(predicate, aligned))
 
     def domain(self, sorts: frozenset[str]) -> str:
         return self._table(sorts, lambda: {"code": self.domains.shared_by(sorts)})
@@ -128,15 +128,15 @@ class Database:
         self.atoms = sum(int(np.count_nonzero(relation.target)) for relation in evidence.relations.values())
         self._first_atoms = first_atoms(evidence)
 
-    def _relation_columns(self, predicate: str, riders: Sequence[str]) -> Columns:
-        host = self.evidence.relations[predicate]
-        columns = {f"a{position}": column for position, column in enumerate(host.arguments)}
-        for slot, name in enumerate([predicate, *riders]):
+    def _relation_columns(self, predicate: str, aligned: Sequence[str]) -> Columns:
+        first = self.evidence.relations[predicate]
+        columns = {f"a{position}": column for position, column in enumerate(first.arguments)}
+        for slot, name in enumerate([predicate, *aligned]):
             relation = self.evidence.relations[name]
             number = np.cumsum(relation.target, dtype=np.int32) + np.int32(self._first_atoms[name] - 1)
             value, number = np.where(relation.target, 0.0, relation.value), np.where(relation.target, number, -1)
             if slot:
-                rows = relation.find(host)
+                rows = relation.find(first)
                 value, number = np.append(value, 0.0)[rows], np.append(number, np.int32(UNLISTED))[rows]
             columns |= {f"value{slot}": value, f"id{slot}": number}
         return columns

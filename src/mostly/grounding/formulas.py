@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.grounding.assignments import Assignments, Search
-from mostly.grounding.guards import is_sparse, may_lean
+from mostly.grounding.assignments import Assignments, Joiner
+from mostly.grounding.guards import guard_of, is_sparse
 from mostly.grounding.nodes import Expression, Nodes
 from mostly.grounding.truths import Members, Truths
 from mostly.language.syntax import (
@@ -34,10 +34,10 @@ from mostly.program.graph import SLACK, Kind
 class FormulaGrounder:
     """Formulas must have been renamed apart. `expressions` is keyed by the variable that each one quantifies."""
 
-    def __init__(self, search: Search, expressions: Mapping[str, Expression]) -> None:
-        self._search, self._expressions = search, expressions
-        self._schema = search.database.schema
-        self.nodes = Nodes(search.database.atoms)
+    def __init__(self, joiner: Joiner, expressions: Mapping[str, Expression]) -> None:
+        self._joiner, self._expressions = joiner, expressions
+        self._schema = joiner.database.schema
+        self.nodes = Nodes(joiner.database.atoms)
 
     def truth(self, formula: Formula, assignments: Assignments) -> Truths:
         def inner(child: Formula) -> Truths:
@@ -72,7 +72,7 @@ class FormulaGrounder:
         if isinstance(formula, Not):
             return 1 - self.constant(formula.operand)
         if isinstance(formula, Mean):
-            return self._search.database.evidence.mean(formula.predicate, formula.span)
+            return self._joiner.database.evidence.mean(formula.predicate, formula.span)
         assert isinstance(formula, Number)
         return formula.value
 
@@ -86,11 +86,11 @@ class FormulaGrounder:
 
         Also gives, for each row of the context, how many of the members left out are 1. The others are 0.
         """
-        above_zero, below_one = (may_lean(body, lean, self._schema) for lean in (True, False))
+        above_zero, below_one = (guard_of(body, true, self._schema) for true in (True, False))
         rest_is_one = not is_sparse(above_zero, variables) and is_sparse(below_one, variables)
-        found = self._search.find(below_one if rest_is_one else above_zero, variables, [body], context)
+        found = self._joiner.find(below_one if rest_is_one else above_zero, variables, [body], context)
         members = Members(context.size, found.owner, self.truth(body, found))
-        left_out = self._search.domain_size(variables) - members.count().astype(np.float64)
+        left_out = self._joiner.domain_size(variables) - members.count().astype(np.float64)
         return members, left_out * rest_is_one
 
     def _all(self, operands: list[Truths], family: Family = "lukasiewicz") -> Truths:
@@ -114,7 +114,7 @@ class FormulaGrounder:
             return self.nodes.clipped_sum(members, ones)
         if formula.kind == "exists":
             return self.nodes.extreme(Kind.MAXIMUM, members.with_constants(np.ones(context.size), ones > 0))
-        size = self._search.domain_size(variables)
+        size = self._joiner.domain_size(variables)
         if formula.kind == "forall":
             some_zero = members.count() + ones < size
             return self.nodes.extreme(Kind.MINIMUM, members.with_constants(np.zeros(context.size), some_zero))
@@ -136,8 +136,8 @@ class FormulaGrounder:
 
     def _pairs(self, formula: SoftQuantified, needed: Formula, context: Assignments) -> tuple[Members, Truths]:
         """The condition and the claim for each member where `needed` can be above 0."""
-        guard = may_lean(needed, True, self._schema)
-        found = self._search.find(guard, [formula.variable.name], [formula.condition, formula.claim], context)
+        guard = guard_of(needed, True, self._schema)
+        found = self._joiner.find(guard, [formula.variable.name], [formula.condition, formula.claim], context)
         return Members(context.size, found.owner, self.truth(formula.condition, found)), self.truth(
             formula.claim, found
         )

@@ -9,17 +9,17 @@ import numpy as np
 
 from mostly import progress
 from mostly.grounding.arithmetic import LinearRule
-from mostly.grounding.assignments import Search
+from mostly.grounding.assignments import Joiner
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import ALWAYS, Among
 from mostly.grounding.instance import Instance
-from mostly.grounding.limits import Allowance
+from mostly.grounding.limits import RowBudget
 from mostly.grounding.logical import Clause
 from mostly.grounding.memory import release_memory
 from mostly.grounding.nodes import expressions_in, join_graphs
-from mostly.grounding.rows import Match, Request, RuleRows
+from mostly.grounding.rows import Match, RuleOptions, RuleRows
 from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
 from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
@@ -42,7 +42,7 @@ class Grounding:
     first_row: Offsets
     """(rules + 1,) Rows come rule by rule."""
     assignments: tuple[dict[str, Ints], ...]
-    """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on request."""
+    """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on options."""
     matches: tuple[Match, ...]
     seconds: tuple[float, ...]
 
@@ -129,7 +129,7 @@ def ground(
         formula = _formula_to_ground(rule)
         expressions = expressions_in(formula, schema, len(thresholds), tunable=tunable)
         thresholds += [(each.low, each.high) for each in expressions.values()]
-        request = Request(
+        options = RuleOptions(
             number=number,
             hard=rule.hard,
             squared=rule.squared,
@@ -140,23 +140,23 @@ def ground(
             target_lines=instance.conventions.target_lines,
             within=tuple((among,) for among in within[number]) if within and number in within else ALWAYS,
         )
-        jobs.append((formula, request))
+        jobs.append((formula, options))
 
     seconds: dict[int, float] = {}
     with Engine(workers) as engine, progress.task("Grounding") as update:
         tables = database or Database(engine, schema, sorts, evidence)
-        allowance = Allowance(tables.engine, schema.theory.logic, most_rows)
+        budget = RowBudget(tables.engine, schema.theory.logic, most_rows)
 
-        def ground_rule(job: tuple[Formula | Arithmetic, Request]) -> RuleRows:
-            started, (formula, request) = time.perf_counter(), job
-            search = Search(tables, allowance, sorts.of_variables(atoms_in(formula)), rules[request.number].span)
-            if not request.within:
+        def ground_rule(job: tuple[Formula | Arithmetic, RuleOptions]) -> RuleRows:
+            started, (formula, options) = time.perf_counter(), job
+            joiner = Joiner(tables, budget, sorts.of_variables(atoms_in(formula)), rules[options.number].span)
+            if not options.within:
                 rows = RuleRows([], {}, Match.NONE)
             elif isinstance(formula, Arithmetic):
-                rows = LinearRule(formula, search, request).ground()
+                rows = LinearRule(formula, joiner, options).ground()
             else:
-                rows = Clause(formula, search, request).ground()
-            seconds[request.number] = time.perf_counter() - started
+                rows = Clause(formula, joiner, options).ground()
+            seconds[options.number] = time.perf_counter() - started
             update(len(seconds) / len(jobs), f"{len(seconds)} of {len(jobs)} rules")
             return rows
 

@@ -52,9 +52,9 @@ class Among:
     size: int
 
 
-Demand = Listed | Possible | Test | Among
-Guard = tuple[tuple[Demand, ...], ...]
-"""Alternatives, each a conjunction of demands."""
+Condition = Listed | Possible | Test | Among
+Guard = tuple[tuple[Condition, ...], ...]
+"""Alternatives, each a conjunction of conditions."""
 
 ALWAYS: Guard = ((),)
 NEVER: Guard = ()
@@ -62,7 +62,7 @@ NEVER: Guard = ()
 
 def any_of(guards: Iterable[Guard]) -> Guard:
     """The union, without the alternatives that a weaker one covers."""
-    kept: list[tuple[Demand, ...]] = []
+    kept: list[tuple[Condition, ...]] = []
     for alternative in sorted((each for guard in guards for each in guard), key=len):
         if not any(set(weaker) <= set(alternative) for weaker in kept):
             kept.append(alternative)
@@ -84,11 +84,11 @@ def _loosely_all(guards: Iterable[Guard]) -> Guard:
     return whole
 
 
-def may_lean(formula: Formula, true: bool, schema: Schema) -> Guard:
+def guard_of(formula: Formula, true: bool, schema: Schema) -> Guard:
     """A guard that holds wherever `formula` can be above 0 (`true`), or below 1 (not `true`)."""
 
-    def inner(child: Formula, lean: bool = true) -> Guard:
-        return may_lean(child, lean, schema)
+    def inner(child: Formula, polarity: bool = true) -> Guard:
+        return guard_of(child, polarity, schema)
 
     both, either = (_loosely_all, any_of) if true else (any_of, _loosely_all)
     match formula:
@@ -125,13 +125,13 @@ def with_zeros(guard: Guard) -> Guard:
 def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
     """Whether the guard finds values for all of `variables` without going through their whole domains."""
     wanted = set(variables)
-    return all(wanted <= {name for demand in each for name in _narrows(demand)} for each in guard)
+    return all(wanted <= {name for condition in each for name in _narrows(condition)} for each in guard)
 
 
-def _narrows(demand: Demand) -> tuple[str, ...]:
-    if isinstance(demand, Among):
+def _narrows(condition: Condition) -> tuple[str, ...]:
+    if isinstance(condition, Among):
         return ()
-    if not isinstance(demand, Test):
-        return free_variables(demand.atom)
-    is_equality = demand.comparison.operator == ("==" if demand.holds else "!=")
-    return free_variables(demand.comparison) if is_equality else ()
+    if not isinstance(condition, Test):
+        return free_variables(condition.atom)
+    is_equality = condition.comparison.operator == ("==" if condition.holds else "!=")
+    return free_variables(condition.comparison) if is_equality else ()

@@ -8,7 +8,7 @@ import numpy as np
 
 from mostly.grounding.database import UNLISTED, Database
 from mostly.grounding.engine import Columns
-from mostly.grounding.guards import Among, Demand, Guard, Listed, Possible, Test
+from mostly.grounding.guards import Among, Condition, Guard, Listed, Possible, Test
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
 
 VariableSorts = Mapping[str, frozenset[str]]
@@ -32,38 +32,38 @@ class Join:
     def __init__(self, database: Database, sorts: VariableSorts, tables: Mapping[str, object]) -> None:
         self._database, self._sorts, self._given_tables = database, sorts, tables
         self._tables: dict[str, str | list[str]] = {}
-        """By alias: SQL, or a predicate and its riders."""
+        """By alias: SQL, or a predicate and those aligned with it."""
         self._lookups: list[str] = []
         self._conditions: list[str] = []
         self._slots: dict[Atom, _Slot] = {}
-        self._hosts: dict[tuple[Term, ...], tuple[str, list[str]]] = {}
+        self._by_arguments: dict[tuple[Term, ...], tuple[str, list[str]]] = {}
         self._numbers = itertools.count()
         self.column: dict[str, str] = {}
         self.owner = "0"
-        self.takes_riders = True
+        self.aligns_atoms = True
 
     def start_from(self, table: str, variables: Sequence[str]) -> None:
         """Begin with a table that has the columns `owner, c0, c1, ...`."""
         alias = self._add(table)
         self.owner, self.column = f"{alias}.owner", {name: f"{alias}.c{n}" for n, name in enumerate(variables)}
 
-    def require(self, demand: Listed | Possible, wanted: Collection[str]) -> None:
-        atom, terms = demand.atom, dict(enumerate(demand.atom.arguments))
+    def require(self, condition: Listed | Possible, wanted: Collection[str]) -> None:
+        atom, terms = condition.atom, dict(enumerate(condition.atom.arguments))
         kept = {n: term for n, term in terms.items() if isinstance(term, Constant) or term.name in wanted}
-        if isinstance(demand, Listed) and len(kept) < len(terms):
+        if isinstance(condition, Listed) and len(kept) < len(terms):
             columns = ", ".join(["1", *(f"a{n}" for n in kept)])
             alias = self._add(f"(SELECT DISTINCT {columns} FROM {self._database.relation(atom.predicate)})")
             self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in kept.items()]
             return
-        if atom.arguments not in self._hosts:
+        if atom.arguments not in self._by_arguments:
             predicates = [atom.predicate]
             alias = self._add(predicates)
             self._slots[atom] = _Slot(alias)
-            if self.takes_riders:
-                self._hosts[atom.arguments] = alias, predicates
+            if self.aligns_atoms:
+                self._by_arguments[atom.arguments] = alias, predicates
             self._conditions += [self._bind(term, f"{alias}.a{n}") for n, term in terms.items()]
         possible = f"({self.id(atom)} >= 0 OR {self.value(atom)} > 0)"
-        self.where(possible if isinstance(demand, Possible) else f"NOT {self.unlisted(atom)}")
+        self.where(possible if isinstance(condition, Possible) else f"NOT {self.unlisted(atom)}")
 
     def restrict(self, among: Among) -> None:
         if not (among.variables and among.size):
@@ -149,8 +149,8 @@ class Join:
         database, keys = self._database, {f"a{n}": self._term(term) for n, term in enumerate(atom.arguments)}
         if atom.predicate in database.evidence.functions:
             table = database.function_values(atom, self.select({"owner": "0"} | keys), **self._given_tables)
-        elif atom.arguments in self._hosts:
-            alias, predicates = self._hosts[atom.arguments]
+        elif atom.arguments in self._by_arguments:
+            alias, predicates = self._by_arguments[atom.arguments]
             predicates.append(atom.predicate)
             return _Slot(alias, len(predicates) - 1)
         else:
@@ -178,31 +178,31 @@ def plan_join(
     given, tables = (context[0], {"context": context[1]}) if context else ((), {})
     wanted, functions = [*given, *variables], database.evidence.functions
 
-    def meet(demands: Sequence[Demand]) -> Join:
+    def meet(conditions: Sequence[Condition]) -> Join:
         join = Join(database, sorts, tables)
-        join.takes_riders = all(each.size > _FEW for each in demands if isinstance(each, Among))
+        join.aligns_atoms = all(each.size > _FEW for each in conditions if isinstance(each, Among))
         if context:
             join.start_from("context", given)
-        for demand in demands:
-            if isinstance(demand, Listed | Possible):
-                join.require(demand, wanted)
+        for condition in conditions:
+            if isinstance(condition, Listed | Possible):
+                join.require(condition, wanted)
         for name in variables:
             if name not in join.column or (typed and len(sorts[name]) > 1):
                 join.range_over_type(name)
-        for demand in demands:
-            if isinstance(demand, Test) and set(free_variables(demand.comparison)) <= set(join.column):
-                join.where(join.test(demand.comparison, demand.holds))
-            elif isinstance(demand, Among):
-                join.restrict(demand)
+        for condition in conditions:
+            if isinstance(condition, Test) and set(free_variables(condition.comparison)) <= set(join.column):
+                join.where(join.test(condition.comparison, condition.holds))
+            elif isinstance(condition, Among):
+                join.restrict(condition)
         if not guard:
             join.where("false")
         return join
 
-    def is_stored(demand: Demand) -> bool:
-        return not (isinstance(demand, Listed | Possible) and demand.atom.predicate in functions)
+    def is_stored(condition: Condition) -> bool:
+        return not (isinstance(condition, Listed | Possible) and condition.atom.predicate in functions)
 
-    alternatives = [_without_idle_demands(list(filter(is_stored, each)), wanted, given) for each in guard or [()]]
-    if len(alternatives) == 1 and not any(_repeats_rows(demand, wanted) for demand in alternatives[0]):
+    alternatives = [_without_idle_conditions(list(filter(is_stored, each)), wanted, given) for each in guard or [()]]
+    if len(alternatives) == 1 and not any(_repeats_rows(condition, wanted) for condition in alternatives[0]):
         return meet(alternatives[0])
     queries = [
         part.select({"owner": part.owner} | {f"c{n}": part.column[name] for n, name in enumerate(wanted)})
@@ -213,16 +213,23 @@ def plan_join(
     return union
 
 
-def _repeats_rows(demand: Demand, wanted: Collection[str]) -> bool:
-    """Whether the demand comes from inside a quantifier, so that one assignment can meet it in several ways."""
-    return isinstance(demand, Possible) and any(name not in wanted for name in free_variables(demand.atom))
+def _repeats_rows(condition: Condition, wanted: Collection[str]) -> bool:
+    """Whether the condition comes from inside a quantifier, so that one assignment can meet it in several ways."""
+    return isinstance(condition, Possible) and any(name not in wanted for name in free_variables(condition.atom))
 
 
-def _without_idle_demands(demands: Sequence[Demand], wanted: Collection[str], given: Sequence[str]) -> Sequence[Demand]:
-    """Leave out the demands from inside quantifiers when the others bind every variable: they would only cost time."""
-    plain = [demand for demand in demands if not _repeats_rows(demand, wanted)]
+def _without_idle_conditions(
+    conditions: Sequence[Condition], wanted: Collection[str], given: Sequence[str]
+) -> Sequence[Condition]:
+    """Leave out the conditions from inside quantifiers when the others bind every variable: they would only cost time."""
+    plain = [condition for condition in conditions if not _repeats_rows(condition, wanted)]
     bound = {
         *given,
-        *(name for demand in plain if isinstance(demand, Listed | Possible) for name in free_variables(demand.atom)),
+        *(
+            name
+            for condition in plain
+            if isinstance(condition, Listed | Possible)
+            for name in free_variables(condition.atom)
+        ),
     }
-    return plain if bound >= set(wanted) else demands
+    return plain if bound >= set(wanted) else conditions

@@ -28,7 +28,7 @@ def row_limit(logic: str) -> int:
     return int(min(MOST_ROWS, available_memory() / size))
 
 
-class Allowance:
+class RowBudget:
     """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets."""
 
     def __init__(self, engine: Engine, logic: str = "soft", most_rows: int | None = None) -> None:

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Assignments, Search, assignment_columns, leaves_of, read_assignments
-from mostly.grounding.counting import count_outside, seldom_true
+from mostly.grounding.assignments import Assignments, Joiner, assignment_columns, leaves_of, read_assignments
+from mostly.grounding.counting import count_outside, sparse_support
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, all_of, any_of, may_lean, with_zeros
+from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, all_of, any_of, guard_of, with_zeros
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
-from mostly.grounding.rows import MANY, NEGLIGIBLE, Match, Request, RuleRows, rows_that_matter
+from mostly.grounding.rows import MANY, NEGLIGIBLE, Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
 from mostly.language.clauses import Literal, as_clause, as_written
 from mostly.language.printer import format_atom, format_formula
@@ -37,11 +37,11 @@ from mostly.program.hinges import Hinges
 class Clause:
     """A rule's literals, sorted by how they are grounded: SQL takes all but the compound ones."""
 
-    def __init__(self, formula: Formula, search: Search, request: Request) -> None:
-        self._formula, self._search, self._request = formula, search, request
-        self._evidence = search.database.evidence
-        self._soft = search.database.schema.theory.logic == "soft"
-        self._grounder = FormulaGrounder(search, request.expressions)
+    def __init__(self, formula: Formula, joiner: Joiner, options: RuleOptions) -> None:
+        self._formula, self._joiner, self._options = formula, joiner, options
+        self._evidence = joiner.database.evidence
+        self._soft = joiner.database.schema.theory.logic == "soft"
+        self._grounder = FormulaGrounder(joiner, options.expressions)
         self._literals = as_clause(formula)
         if self._soft:  # a literal repeated verbatim counts once
             self._literals = tuple({as_written(each): each for each in reversed(self._literals)}.values())[::-1]
@@ -59,17 +59,17 @@ class Clause:
             a for a, positive in self._atoms if self._soft and positive and a.predicate in self._evidence.open
         ]
         stored = not any(atom.predicate in self._evidence.functions for atom in atoms_in(formula))
-        self._seldom = seldom_true(formula, search) if stored and not (self._soft or request.hard) else None
+        self._support = sparse_support(formula, joiner) if stored and not (self._soft or options.hard) else None
 
     def ground(self) -> RuleRows:
-        rows, request = self._listed_rows(), self._request
-        if self._seldom is None:
+        rows, options = self._listed_rows(), self._options
+        if self._support is None:
             return rows
-        count = count_outside(self._formula, self._seldom, self._search, complete=request.complete)
+        count = count_outside(self._formula, self._support, self._joiner, complete=options.complete)
         if not count:
             return rows
         # The groundings that the join left out are false in every world, so one empty row carries their cost.
-        level, rule = np.full(1, count ** (0.5 if request.squared else 1.0)), np.full(1, request.number, np.int32)
+        level, rule = np.full(1, count ** (0.5 if options.squared else 1.0)), np.full(1, options.number, np.int32)
         false = Hinges(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), level, rule)
         columns = {name: np.append(codes, np.int32(MANY)) for name, codes in rows.columns.items()}
         return replace(rows, parts=[*rows.parts, false], columns=columns, match=Match.SOME)
@@ -77,9 +77,9 @@ class Clause:
     def _listed_rows(self) -> RuleRows:
         join = self._plan(self._guard())
         columns = self._narrow(join)
-        shown = self._variables if self._compound or self._request.assignments else ()
+        shown = self._variables if self._compound or self._options.assignments else ()
         leaves = leaves_of([literal.formula for literal in self._compound])
-        batches = self._search.stream(join, columns | assignment_columns(join, shown, leaves))
+        batches = self._joiner.stream(join, columns | assignment_columns(join, shown, leaves))
         if self._compound:
             found = join_batches(list(batches))
             return self._compound_rows(found, read_assignments(found, shown, leaves))
@@ -87,7 +87,7 @@ class Clause:
         for batch in batches:
             if (batch["unlisted"] >= 0).any():
                 if shown != self._variables:
-                    return Clause(self._formula, self._search, replace(self._request, assignments=True)).ground()
+                    return Clause(self._formula, self._joiner, replace(self._options, assignments=True)).ground()
                 self._refuse_unlisted(batch["unlisted"], read_assignments(batch, shown, leaves))
             parts.append(self._plain_rows(batch))
             assigned.append({name: batch[f"variable{n}"].copy() for n, name in enumerate(shown)})
@@ -95,7 +95,7 @@ class Clause:
 
     def _match(self) -> Match:
         """Of a rule that has no row."""
-        if self._request.within != ALWAYS:
+        if self._options.within != ALWAYS:
             return Match.NONE  # a part of the groundings cannot tell
         guard = self._guard()
         if self._has_grounding(guard):
@@ -106,20 +106,20 @@ class Clause:
 
     def _has_grounding(self, guard: Guard) -> bool:
         join = self._plan(guard)
-        if not self._request.hard:
+        if not self._options.hard:
             join.where(self._has_target(join))
-        return bool(self._search.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
+        return bool(self._joiner.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
 
     def _has_target(self, join: Join) -> str:
         return f"({' OR '.join([*(f'{join.id(atom)} >= 0' for atom, _ in self._atoms), 'false'])})"
 
     def _guard(self) -> Guard:
         """Passes every grounding that the evidence does not plainly satisfy."""
-        guard = self._soft_guard() if self._soft else may_lean(self._formula, False, self._search.database.schema)
-        return all_of([guard if self._seldom is None else self._seldom, self._request.within])
+        guard = self._soft_guard() if self._soft else guard_of(self._formula, False, self._joiner.database.schema)
+        return all_of([guard if self._support is None else self._support, self._options.within])
 
     def _plan(self, guard: Guard) -> Join:
-        join = plan_join(self._search.database, self._search.sorts, guard, self._variables, typed=not self._soft)
+        join = plan_join(self._joiner.database, self._joiner.sorts, guard, self._variables, typed=not self._soft)
         for literal in self._literals:
             if isinstance(literal.formula, Compare):
                 join.where(join.test(literal.formula, not literal.positive))
@@ -142,7 +142,7 @@ class Clause:
 
     def _narrow(self, join: Join) -> dict[str, str]:
         """Make SQL drop the groundings that cannot matter, and give the columns that describe the rest."""
-        request = self._request
+        options = self._options
         ids = [join.id(atom) for atom, _ in self._atoms]
         constant = 1 - sum(self._constants) - sum(not positive for _, positive in self._atoms)
         values = [f" {'-' if positive else '+'} {join.value(atom)}" for atom, positive in self._atoms]
@@ -150,9 +150,9 @@ class Clause:
         rises = [f" + ({join.id(atom)} >= 0)::INTEGER" for atom, positive in self._atoms if not positive]
         has_target = self._has_target(join)
         matters = f"{level}{''.join(rises)} > {ROUNDING}"
-        if request.hard and not self._compound:
+        if options.hard and not self._compound:
             matters += f" AND ({has_target} OR {level} > {NEGLIGIBLE})"
-        elif not (request.hard or request.complete or any(self._may_mention(e.formula) for e in self._compound)):
+        elif not (options.hard or options.complete or any(self._may_mention(e.formula) for e in self._compound)):
             matters += f" AND {has_target}"
 
         unlisted = "-1"
@@ -164,7 +164,7 @@ class Clause:
                 if positive or atom.predicate in self._evidence.functions
             )
             unlisted = f"CASE {cases} ELSE -1 END"
-            if request.drop_unlisted:
+            if options.drop_unlisted:
                 matters, unlisted = f"{matters} AND {unlisted} < 0", "-1"
             else:
                 matters = f"{matters} OR ({unlisted} >= 0 AND {unsatisfied})"
@@ -175,7 +175,7 @@ class Clause:
         """Whether a target can occur in the formula. An `observed` quantifier leaves them all out."""
         if isinstance(formula, Atom):
             return bool(self._evidence.relations[formula.predicate].target.any())
-        quantifiers = self._search.database.schema.quantifiers
+        quantifiers = self._joiner.database.schema.quantifiers
         blind = isinstance(formula, SoftQuantified) and quantifiers[formula.quantifier].observed
         return not blind and any(map(self._may_mention, children(formula)))
 
@@ -193,7 +193,7 @@ class Clause:
         if start[-1] < len(index):
             live = np.flatnonzero(index >= 0)
             index, signs = index[live], signs[live]
-        return Hinges(start, index, signs, batch["level"].copy(), np.full(size, self._request.number, np.int32))
+        return Hinges(start, index, signs, batch["level"].copy(), np.full(size, self._options.number, np.int32))
 
     def _compound_rows(self, found: Columns, assignments: Assignments) -> RuleRows:
         plain = self._plain_rows(found)
@@ -208,10 +208,10 @@ class Clause:
         self._refuse_unlisted(np.where(satisfied, -1, found["unlisted"]), assignments)
         entries = Members.join(parts)
         offset = plain.offset + entries.total(entries.truths.shift)
-        rows, kept = rows_that_matter(offset, entries, entries.mentions, self._request)
+        rows, kept = rows_that_matter(offset, entries, entries.mentions, self._options)
         graph, index = self._grounder.nodes.finish(rows.index)
-        columns = {name: column[kept] for name, column in assignments.columns.items() if self._request.assignments}
-        applies = size > 0 if self._request.hard else entries.mentions.any()
+        columns = {name: column[kept] for name, column in assignments.columns.items() if self._options.assignments}
+        applies = size > 0 if self._options.hard else entries.mentions.any()
         return RuleRows([replace(rows, index=index)], columns, Match.SOME if applies else self._match(), graph)
 
     def _summands(self, literal: Literal, assignments: Assignments) -> Members:
@@ -223,7 +223,7 @@ class Clause:
         context, place = assignments.distinct(free_variables(formula))
         members, ones = self._grounder.members(formula.body, bound_variables(formula), context)
         members = members.with_constants(ones, ones > 0)
-        self._search.allowance.spend(int(members.count()[place].sum()), self._search.span)
+        self._joiner.budget.spend(int(members.count()[place].sum()), self._joiner.span)
         start, entries = take_segments(offsets_from(members.count()), place)
         chosen = np.argsort(members.owner, kind="stable")[entries]
         return Members(assignments.size, owners_from(start), members.truths.take(chosen))
@@ -243,10 +243,10 @@ class Clause:
         closed = [a for a, positive in self._atoms if not positive and a.predicate not in self._evidence.open]
         where = f" where {' & '.join(map(format_formula, closed))}" if closed else ""
         remedy = f"Give it a value, or add its row to the targets table of {atom.predicate}."
-        if self._request.target_lines:
+        if self._options.target_lines:
             remedy = (
                 f"Give it a value, or infer it with the line `target {ground}`,"
                 f" or all such atoms with `target {format_formula(atom)}{where}`."
             )
         message = f"this rule needs {ground}, which is neither observed nor a target"
-        raise MostlyError(message, atom.span or self._search.span, remedy)
+        raise MostlyError(message, atom.span or self._joiner.span, remedy)

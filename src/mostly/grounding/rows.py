@@ -30,7 +30,7 @@ class Match(IntEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class RuleOptions:
     """What to make of one rule."""
 
     number: int
@@ -59,17 +59,17 @@ class RuleRows:
 
 
 def rows_that_matter(
-    offset: Floats, entries: Members, mentions: Mask, request: Request, *, two_sided: bool = False
+    offset: Floats, entries: Members, mentions: Mask, options: RuleOptions, *, two_sided: bool = False
 ) -> tuple[Hinges, Mask]:
     """The rows that can have a distance above 0 and belong in the program, and which ones those are."""
     entries = entries.where(entries.truths.scale != 0)
     reach = offset + entries.total(np.maximum(entries.truths.scale, 0))
     if two_sided:
         reach = np.maximum(reach, -offset - entries.total(np.minimum(entries.truths.scale, 0)))
-    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if request.hard else ROUNDING)
-    if not (request.hard or request.complete):
+    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if options.hard else ROUNDING)
+    if not (options.hard or options.complete):
         kept &= mentions
     entries = entries.where(kept[entries.owner])
     row = (np.cumsum(kept, dtype=np.int32) - np.int32(1))[entries.owner]
-    rule = np.full(int(kept.sum()), request.number, np.int32)
+    rule = np.full(int(kept.sum()), options.number, np.int32)
     return Hinges.from_entries(row, entries.truths.index, entries.truths.scale, offset[kept], rule), kept

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError, warn
-from mostly.grounding.assignments import Search
+from mostly.grounding.assignments import Joiner
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, is_written_out
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import may_lean
-from mostly.grounding.limits import Allowance
+from mostly.grounding.guards import guard_of
+from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import expressions_in
 from mostly.grounding.relation import Relation
 from mostly.language.clauses import rename_apart
@@ -28,8 +28,8 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
     if lines:
         relations = dict(evidence.relations)
         with Engine(workers) as engine:
-            database, allowance = Database(engine, schema, sorts, evidence, observed_only=True), Allowance(engine)
-            found = engine.map(lambda line: _expand(database, allowance, line[1], line[0].condition), lines)
+            database, budget = Database(engine, schema, sorts, evidence, observed_only=True), RowBudget(engine)
+            found = engine.map(lambda line: _expand(database, budget, line[1], line[0].condition), lines)
         for (_, atom), rows in zip(lines, found, strict=True):
             relations[atom.predicate] = relations[atom.predicate].with_rows(rows)
             if not len(rows):
@@ -40,12 +40,12 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
     return _mirror(schema, evidence, [name for name in symmetric if name in evidence.open])
 
 
-def _expand(database: Database, allowance: Allowance, atom: Atom, condition: Formula | None) -> Relation:
+def _expand(database: Database, budget: RowBudget, atom: Atom, condition: Formula | None) -> Relation:
     condition = rename_apart(condition) if condition else Number(1.0)
     whole = And((atom, condition))
-    search = Search(database, allowance, database.sorts.of_variables(atoms_in(whole)), atom.span)
-    found = search.find(may_lean(condition, True, database.schema), free_variables(whole), [condition], typed=False)
-    grounder = FormulaGrounder(search, expressions_in(condition, database.schema))
+    joiner = Joiner(database, budget, database.sorts.of_variables(atoms_in(whole)), atom.span)
+    found = joiner.find(guard_of(condition, True, database.schema), free_variables(whole), [condition], typed=False)
+    grounder = FormulaGrounder(joiner, expressions_in(condition, database.schema))
     holds = grounder.truth(condition, found).shift > 0
     size, codes = int(holds.sum()), database.evidence.codes
     arguments = (

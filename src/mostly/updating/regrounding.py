@@ -13,7 +13,7 @@ from mostly.program.arrays import Floats, Ints, Mask, offsets_from
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
-from mostly.updating.reach import Reach, rows_among
+from mostly.updating.affected import AffectedGroundings, rows_among
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class Regrounding:
 
 def reground(old: Grounding, instance: Instance, database: Database, workers: int) -> Regrounding:
     """`old` must have kept its assignments, and the same predicates must be open."""
-    reach = Reach(old.instance, instance)
-    within = dict(enumerate(map(reach.of, old.rules)))
+    affected = AffectedGroundings(old.instance, instance)
+    within = dict(enumerate(map(affected.of, old.rules)))
     database.change_to(instance.evidence)
     new = ground(instance, workers, rules=old.rules, assignments=True, within=within, database=database)
     numbers = _new_numbers(old, new)

@@ -46,7 +46,7 @@ def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
     return found
 
 
-class Reach:
+class AffectedGroundings:
     def __init__(self, before: Instance, after: Instance) -> None:
         self._after = after
         self._changes = differences(before.evidence, after.evidence)
