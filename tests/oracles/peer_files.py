@@ -7,15 +7,14 @@ import numpy as np
 
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import read_instance
-from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.review import drop_broken_constraints
 from mostly.language.schema import analyse
 from mostly.solvers.graph import score
 
 
 def grounded(loaded, **options):
     instance = read_instance(analyse(loaded.theory), loaded.bindings, loaded.conventions, loaded.paths, 1)
-    grounding = ground(instance, 1, **options)
-    return grounding.without_rows(broken_by_evidence(grounding)) if loaded.conventions.forgive_evidence else grounding
+    return drop_broken_constraints(ground(instance, 1, **options))
 
 
 def atom_names(grounding):

@@ -65,7 +65,7 @@ class GroundModel:
         if changeable:
             from mostly.updating.session import Session
 
-            self._session = Session(self.grounding, listed, workers)
+            self._session = Session(instance, listed, workers)
         self.seconds = {"load": read - started, "ground": time.perf_counter() - read}
 
     def infer(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
@@ -75,7 +75,7 @@ class GroundModel:
         if checkpoint:
             solution = checkpoint.solve(grounding, settings)
         elif self._session:
-            solution = self._session.solve(settings)
+            solution = self._session.solve(grounding, settings)
         else:
             solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
         self._report_broken_rules(solution, settings.tolerance)
@@ -91,8 +91,7 @@ class GroundModel:
     def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
         assert self._session
         started = time.perf_counter()
-        self._session.update(weights, facts, remove, targets)
-        self.grounding = self._session.grounding
+        self.grounding = self._session.update(self.grounding, weights, facts, remove, targets)
         self.seconds = {"ground": time.perf_counter() - started}
 
     def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:

@@ -13,10 +13,9 @@ from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
-from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.relation import Relation, group_rows
-from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.rows import RuleOptions
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause
@@ -69,8 +68,7 @@ def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
     require_java_forms(instance.schema.theory.rules)
     with Engine(workers) as engine:
         database = Database(engine, instance.schema, instance.sorts, instance.evidence)
-        grounding = ground(instance, workers, assignments=True, database=database)
-        grounding = grounding.without_rows(broken_by_evidence(grounding))
+        grounding = drop_broken_constraints(ground(instance, workers, assignments=True, database=database))
         return [
             _of_rule(grounding, number, database) for number in np.flatnonzero(np.diff(grounding.first_row)).tolist()
         ]
@@ -83,8 +81,7 @@ def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRul
     if not isinstance(formula, s.Arithmetic):
         terms = list(_literals(formula, context, grounding.evidence))
         return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
-    sorts = grounding.instance.sorts.of_variables(s.atoms_in(formula))
-    joiner = Joiner(database, RowBudget(database.engine, "soft", None), sorts, rule.span)
+    joiner = Joiner(database, formula, rule.span)
     terms, constant = _Summands(formula, joiner).spelled_out(context)
     sides = {str(formula.relation): every} if rule.hard or formula.relation != "=" else _breakable_sides(rows)
     return GroundRules(number, rule, terms, constant, sides, rows)

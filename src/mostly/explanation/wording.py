@@ -1,33 +1,30 @@
 """Ground rules in the user's own words, with the values of their atoms and quantifiers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mostly.explanation.records import AtomValue, GroundRule, Member, Quantifier
 from mostly.grounding.arithmetic import summed_atoms
-from mostly.grounding.assignments import Assignments, Joiner, leaves_of
+from mostly.grounding.assignments import Assignments, Joiner, constants_at, leaves_of
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.guards import ALWAYS, guard_of
-from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import expressions_in
 from mostly.language.clauses import rename_apart, substitute
 from mostly.language.printer import format_constant, format_formula, format_rule
 from mostly.language.syntax import (
     Arithmetic,
     Atom,
-    Constant,
     Formula,
     Not,
     Number,
     Quantified,
     SoftQuantified,
-    atoms_in,
     bound_variables,
     children,
 )
@@ -84,7 +81,7 @@ class _Parts:
 
     def atoms(self) -> list[list[AtomValue]]:
         formula, found = self.written, [list[AtomValue]() for _ in range(self.context.size)]
-        joiner = self._joiner(self.given, formula)
+        joiner = Joiner(self.given, formula, formula.span)
         if isinstance(formula, Arithmetic):
             written = dict.fromkeys(each.atom for each in formula.left + formula.right if each.atom)
             listings = [summed_atoms(formula, atom, joiner, self.context) for atom in written]
@@ -96,7 +93,10 @@ class _Parts:
             truths = members.leaves[atom]
             value = truths.shift + np.append(self.values, 0.0)[truths.index]
             for row, places in enumerate(self._leading(members.owner, np.where(counted, value, np.nan), MOST_SUMMED)):
-                texts = (format_formula(substitute(atom, self._terms(members, place))) for place in places)
+                texts = (
+                    format_formula(substitute(atom, constants_at(self.given.evidence, members.columns, place)))
+                    for place in places
+                )
                 found[row] += map(AtomValue, texts, value[places].tolist(), truths.known[places].tolist())
         return found
 
@@ -118,8 +118,10 @@ class _Parts:
         sign = -1.0 if isinstance(formula, Quantified) and formula.kind == "forall" else 1.0
         guard = guard_of(condition if declared else claim if sign > 0 else Not(claim), True, schema)
         expressions = expressions_in(whole, schema)
-        before, after = (FormulaGrounder(self._joiner(db, whole), expressions) for db in (self.given, self.solved))
-        found = self._joiner(self.given, whole).find(guard, variables, [condition, claim], self.context)
+        before, after = (
+            FormulaGrounder(Joiner(db, whole, whole.span), expressions) for db in (self.given, self.solved)
+        )
+        found = Joiner(self.given, whole, whole.span).find(guard, variables, [condition, claim], self.context)
         known = before.truth(condition, found).known & before.truth(claim, found).known
         answer = np.append(self.values, 0.0)
         settled = {leaf: t.constant(t.shift + answer[t.index]) for leaf, t in found.leaves.items()}
@@ -135,9 +137,10 @@ class _Parts:
         members = np.bincount(found.owner[weights > 0], minlength=size)
         rank = np.where(weights > 0, sign * counts + weights / 1000, np.nan)
         for row, places in enumerate(self._leading(found.owner, rank, MOST_MEMBERS)):
-            names = (", ".join(format_constant(self._terms(found, p)[v].text) for v in variables) for p in places)
+            terms = (constants_at(self.given.evidence, found.columns, place) for place in places)
+            names = (", ".join(format_constant(each[name].text) for name in variables) for each in terms)
             yield Quantifier(
-                format_formula(substitute(written, self._terms(self.context, row))),
+                format_formula(substitute(written, constants_at(self.given.evidence, self.context.columns, row))),
                 float(value[row]),
                 float(ratio[row]) if declared and declared.semantics == "ramp" else None,
                 declared.low if declared else None,
@@ -152,15 +155,6 @@ class _Parts:
         order = ranked[np.lexsort((-rank[ranked], owner[ranked]))]
         start = offsets_from(np.bincount(owner[ranked], minlength=self.context.size))
         return (order[low:high][:most] for low, high in zip(start[:-1], start[1:], strict=True))
-
-    def _terms(self, assignments: Assignments, row: int) -> Mapping[str, Constant]:
-        text = self.given.evidence.constants.text
-        return {name: Constant(text(codes[row])) for name, codes in assignments.columns.items()}
-
-    @staticmethod
-    def _joiner(database: Database, formula: Formula | Arithmetic) -> Joiner:
-        budget = RowBudget(database.engine, database.schema.theory.logic)
-        return Joiner(database, budget, database.sorts.of_variables(atoms_in(formula)), formula.span)
 
 
 def _outermost_quantifiers(formula: Formula) -> list[Quantified | SoftQuantified]:

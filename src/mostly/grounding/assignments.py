@@ -1,5 +1,6 @@
 """Assignments of constants to variables, found by joins."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -8,12 +9,23 @@ import numpy as np
 from mostly.errors import Span
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Columns
+from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Guard
-from mostly.grounding.joins import Join, VariableSorts, plan_join
+from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.relation import group_rows
 from mostly.grounding.truths import Truths
-from mostly.language.syntax import Atom, Compare, Formula, Quantified, SoftQuantified, children
+from mostly.language.syntax import (
+    Arithmetic,
+    Atom,
+    Compare,
+    Constant,
+    Formula,
+    Quantified,
+    SoftQuantified,
+    atoms_in,
+    children,
+)
 from mostly.program.arrays import Ints, Offsets
 
 Leaf = Atom | Compare
@@ -34,6 +46,10 @@ class Assignments:
         return Assignments(len(first), {name: self.columns[name][first] for name in variables}), group
 
 
+def constants_at(evidence: Evidence, columns: Mapping[str, Ints], row: int) -> dict[str, Constant]:
+    return {name: Constant(evidence.constants.text(codes[row])) for name, codes in columns.items()}
+
+
 def leaves_of(formulas: Sequence[Formula]) -> list[Leaf]:
     """The atoms and comparisons that stand outside every quantifier."""
     found: list[Leaf] = []
@@ -45,14 +61,16 @@ def leaves_of(formulas: Sequence[Formula]) -> list[Leaf]:
     return list(dict.fromkeys(found))
 
 
-@dataclass(frozen=True)
 class Joiner:
-    """Runs the joins of one rule or target line."""
+    """Runs the joins of one formula. Those of one grounding share a `budget`."""
 
-    database: Database
-    budget: RowBudget
-    sorts: VariableSorts
-    span: Span | None
+    def __init__(
+        self, database: Database, formula: Formula | Arithmetic, span: Span | None, budget: RowBudget | None = None
+    ) -> None:
+        self.database = database
+        self.sorts = database.sorts.of_variables(atoms_in(formula))
+        self.span = span
+        self.budget = budget or RowBudget(database.engine, database.schema.theory.logic)
 
     def find(
         self,
@@ -64,7 +82,8 @@ class Joiner:
         typed: bool = True,
     ) -> Assignments:
         """The assignments that pass `guard`, with the truth of the formulas' leaves in each."""
-        given, table = list(context.columns) if context else [], None
+        given = list(context.columns) if context else []
+        table = None
         if context:
             columns = {f"c{n}": np.ascontiguousarray(column) for n, column in enumerate(context.columns.values())}
             table = {"owner": np.arange(context.size, dtype=np.int32)} | columns
@@ -79,9 +98,7 @@ class Joiner:
         return self.budget.stream(join.select(columns), self.span)
 
     def domain_size(self, variables: Sequence[str]) -> float:
-        return float(
-            np.prod([len(self.database.domains.shared_by(self.sorts[name])) for name in variables], dtype=float)
-        )
+        return math.prod((len(self.database.domains.shared_by(self.sorts[name])) for name in variables), start=1.0)
 
 
 def assignment_columns(join: Join, variables: Sequence[str], leaves: Sequence[Leaf]) -> dict[str, str]:

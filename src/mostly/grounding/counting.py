@@ -29,7 +29,7 @@ def count_outside(formula: Formula, guard: Guard, joiner: Joiner, *, complete: b
     inside = plan_join(joiner.database, joiner.sorts, guard, variables)
     if complete:
         return _with_targets((), variables, joiner) - _count(inside, joiner)
-    inside.where(f"({' OR '.join([*(f'{inside.id(atom)} >= 0' for atom in atoms), 'false'])})")
+    inside.where(inside.any_target(atoms))
     subsets = (subset for size in range(len(atoms)) for subset in itertools.combinations(atoms, size + 1))
     mentioning = sum((1 if len(some) % 2 else -1) * _with_targets(some, variables, joiner) for some in subsets)
     return mentioning - _count(inside, joiner)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mostly import progress
 from mostly.grounding.arithmetic import LinearRule
-from mostly.grounding.assignments import Joiner
+from mostly.grounding.assignments import Joiner, constants_at
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
@@ -23,7 +23,7 @@ from mostly.grounding.rows import Match, RuleOptions, RuleRows
 from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
 from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
-from mostly.language.syntax import Arithmetic, Constant, Formula, Not, PredicateDeclaration, Rule, atoms_in
+from mostly.language.syntax import Arithmetic, Formula, Not, PredicateDeclaration, Rule
 from mostly.program.arrays import Ints, Mask, Offsets, offsets_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
@@ -70,15 +70,11 @@ class Grounding:
             names |= {number: self.evidence.name(predicate, relation, rows[number - atoms.start]) for number in wanted}
         return [names[number] for number in numbers]
 
-    def assignment(self, row: int) -> dict[str, str]:
-        rule = self.program.rows.rule[row]
-        text = self.evidence.constants.text
-        return {name: text(column[row - self.first_row[rule]]) for name, column in self.assignments[rule].items()}
-
     def ground_formula(self, row: int) -> Formula | Arithmetic:
         """The row's rule, with constants for its variables as far as the assignments were kept."""
-        formula = self.rules[self.program.rows.rule[row]].formula
-        terms = {name: Constant(text) for name, text in self.assignment(row).items()}
+        number = self.program.penalties.rule_of(self.program.rows.rule[row])
+        formula = self.rules[number].formula
+        terms = constants_at(self.evidence, self.assignments[number], row - self.first_row[number])
         return substitute_in_sums(formula, terms) if isinstance(formula, Arithmetic) else substitute(formula, terms)
 
     def without_rows(self, dropped: Mask) -> "Grounding":
@@ -148,8 +144,9 @@ def ground(
         budget = RowBudget(tables.engine, schema.theory.logic, most_rows)
 
         def ground_rule(job: tuple[Formula | Arithmetic, RuleOptions]) -> RuleRows:
-            started, (formula, options) = time.perf_counter(), job
-            joiner = Joiner(tables, budget, sorts.of_variables(atoms_in(formula)), rules[options.number].span)
+            started = time.perf_counter()
+            formula, options = job
+            joiner = Joiner(tables, formula, rules[options.number].span, budget)
             if not options.within:
                 rows = RuleRows([], {}, Match.NONE)
             elif isinstance(formula, Arithmetic):

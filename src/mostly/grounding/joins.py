@@ -1,7 +1,7 @@
 """Guards as SQL."""
 
 import itertools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -96,6 +96,9 @@ class Join:
         if slot.looked_up:
             return f"coalesce({slot.alias}.id0, -1)"
         return f"greatest({slot.alias}.id{slot.number}, -1)" if slot.number else f"{slot.alias}.id0"
+
+    def any_target(self, atoms: Iterable[Atom]) -> str:
+        return f"({' OR '.join([*(f'{self.id(atom)} >= 0' for atom in atoms), 'false'])})"
 
     def unlisted(self, atom: Atom) -> str:
         slot = self._slot(atom)
@@ -221,7 +224,7 @@ def _repeats_rows(condition: Condition, wanted: Collection[str]) -> bool:
 def _without_idle_conditions(
     conditions: Sequence[Condition], wanted: Collection[str], given: Sequence[str]
 ) -> Sequence[Condition]:
-    """Leave out the conditions from inside quantifiers when the others bind every variable: they would only cost time."""
+    """Conditions from inside quantifiers only cost time when the others bind every variable."""
     plain = [condition for condition in conditions if not _repeats_rows(condition, wanted)]
     bound = {
         *given,

@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Assignments, Joiner, assignment_columns, leaves_of, read_assignments
+from mostly.grounding.assignments import (
+    Assignments,
+    Joiner,
+    assignment_columns,
+    constants_at,
+    leaves_of,
+    read_assignments,
+)
 from mostly.grounding.counting import count_outside, sparse_support
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
@@ -14,12 +21,11 @@ from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.rows import MANY, NEGLIGIBLE, Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
-from mostly.language.clauses import Literal, as_clause, as_written
-from mostly.language.printer import format_atom, format_formula
+from mostly.language.clauses import Literal, as_clause, as_written, substitute
+from mostly.language.printer import format_formula
 from mostly.language.syntax import (
     Atom,
     Compare,
-    Constant,
     Formula,
     Mean,
     Number,
@@ -107,11 +113,8 @@ class Clause:
     def _has_grounding(self, guard: Guard) -> bool:
         join = self._plan(guard)
         if not self._options.hard:
-            join.where(self._has_target(join))
+            join.where(join.any_target(atom for atom, _ in self._atoms))
         return bool(self._joiner.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
-
-    def _has_target(self, join: Join) -> str:
-        return f"({' OR '.join([*(f'{join.id(atom)} >= 0' for atom, _ in self._atoms), 'false'])})"
 
     def _guard(self) -> Guard:
         """Passes every grounding that the evidence does not plainly satisfy."""
@@ -148,7 +151,7 @@ class Clause:
         values = [f" {'-' if positive else '+'} {join.value(atom)}" for atom, positive in self._atoms]
         level = f"({constant!r}::DOUBLE{''.join(values)})"
         rises = [f" + ({join.id(atom)} >= 0)::INTEGER" for atom, positive in self._atoms if not positive]
-        has_target = self._has_target(join)
+        has_target = join.any_target(atom for atom, _ in self._atoms)
         matters = f"{level}{''.join(rises)} > {ROUNDING}"
         if options.hard and not self._compound:
             matters += f" AND ({has_target} OR {level} > {NEGLIGIBLE})"
@@ -233,13 +236,7 @@ class Clause:
             return
         row = int((unlisted >= 0).argmax())
         atom = self._required[unlisted[row]]
-        texts = [
-            term.text
-            if isinstance(term, Constant)
-            else self._evidence.constants.text(assignments.columns[term.name][row])
-            for term in atom.arguments
-        ]
-        ground = format_atom(atom.predicate, texts)
+        ground = format_formula(substitute(atom, constants_at(self._evidence, assignments.columns, row)))
         closed = [a for a, positive in self._atoms if not positive and a.predicate not in self._evidence.open]
         where = f" where {' & '.join(map(format_formula, closed))}" if closed else ""
         remedy = f"Give it a value, or add its row to the targets table of {atom.predicate}."

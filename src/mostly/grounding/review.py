@@ -21,7 +21,7 @@ _CORRECT = (
 
 
 def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask | None = None) -> Grounding:
-    """Warn of rules and targets that have no effect, and forgive the evidence where the model's format does.
+    """Warn of rules and targets that have no effect, and drop the constraints that the evidence breaks.
 
     `untouched` marks the targets that no rule reads, where the grounding does not hold all the rows.
     """
@@ -33,21 +33,21 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
     if most_probable:
         _warn_of_zero_weights(grounding)
         _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
-    return forgive_evidence(grounding)
+    return drop_broken_constraints(grounding, quiet=False)
 
 
-def forgive_evidence(grounding: Grounding) -> Grounding:
-    """Where the model's format does so, drop the hard rows that the evidence alone breaks, with a warning."""
+def drop_broken_constraints(grounding: Grounding, *, quiet: bool = True, keep: Sequence[int] = ()) -> Grounding:
+    """Where the model's format does so, drop the hard rows that the evidence alone breaks, but for `keep`'s."""
     if not grounding.instance.conventions.forgive_evidence or not (broken := broken_by_evidence(grounding)).any():
         return grounding
-    rows = np.flatnonzero(broken)
-    for rule, first, count in zip(*np.unique(grounding.program.rows.rule[rows], True, False, True), strict=True):
-        example = format_formula(grounding.ground_formula(rows[first]))
-        warn(
-            f"the observations alone break this hard rule in {count:,} of its groundings, such as {example}",
-            grounding.rules[rule].span,
-            "Those groundings are ignored.",
-        )
+    for number, rule in enumerate(grounding.rules):
+        low, high = grounding.first_row[number : number + 2]
+        if number in keep:
+            broken[low:high] = False
+        elif not quiet and len(rows := low + np.flatnonzero(broken[low:high])):
+            example = format_formula(grounding.ground_formula(rows[0]))
+            which = f"{len(rows):,} of its groundings, such as {example}"
+            warn(f"the observations alone break this hard rule in {which}", rule.span, "Those groundings are ignored.")
     return grounding.without_rows(broken)
 
 

@@ -17,7 +17,7 @@ from mostly.grounding.relation import Relation
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts
-from mostly.language.syntax import And, Atom, Constant, Formula, Number, Target, atoms_in, free_variables
+from mostly.language.syntax import And, Atom, Constant, Formula, Number, Target, free_variables
 
 
 def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: int) -> Evidence:
@@ -43,7 +43,7 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
 def _expand(database: Database, budget: RowBudget, atom: Atom, condition: Formula | None) -> Relation:
     condition = rename_apart(condition) if condition else Number(1.0)
     whole = And((atom, condition))
-    joiner = Joiner(database, budget, database.sorts.of_variables(atoms_in(whole)), atom.span)
+    joiner = Joiner(database, whole, atom.span, budget)
     found = joiner.find(guard_of(condition, True, database.schema), free_variables(whole), [condition], typed=False)
     grounder = FormulaGrounder(joiner, expressions_in(condition, database.schema))
     holds = grounder.truth(condition, found).shift > 0

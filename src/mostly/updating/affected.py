@@ -95,9 +95,9 @@ def rows_among(assignments: dict[str, Ints], size: int, tables: list[Among]) -> 
     """Which of a rule's rows have an assignment that one of the tables covers."""
     covered = np.zeros(size, bool)
     for among in tables:
-        rows = np.flatnonzero(np.isin(assignments[among.variables[0]], among.columns[0])) if among.variables else None
-        if rows is None:
+        if not among.variables:
             return np.ones(size, bool)
+        rows = np.flatnonzero(np.isin(assignments[among.variables[0]], among.columns[0]))
         table = Relation(among.columns, np.zeros(among.size), np.zeros(among.size, bool))
         candidates = Relation(
             tuple(assignments[name][rows] for name in among.variables), np.zeros(len(rows)), covered[rows]

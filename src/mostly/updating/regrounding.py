@@ -36,10 +36,10 @@ class Regrounding:
         carried[self.atom_numbers] = values
         return carried[:-1]
 
-    def carry_multipliers(self, multipliers: Floats) -> Floats:
+    def carry_duals(self, duals: Floats) -> Floats:
         carried = np.zeros(len(self.grounding.program.rows))
         for rule, kept in enumerate(self.kept):
-            part = multipliers[self.old_first_row[rule] : self.old_first_row[rule + 1]]
+            part = duals[self.old_first_row[rule] : self.old_first_row[rule + 1]]
             part = part if kept is None else part[kept]
             carried[self.grounding.first_row[rule] :][: len(part)] = part
         return carried

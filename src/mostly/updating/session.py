@@ -4,7 +4,6 @@ import math
 import weakref
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,7 +14,8 @@ from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground, penalties_of
-from mostly.grounding.review import forgive_evidence
+from mostly.grounding.instance import Instance
+from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.program.arrays import Ints
@@ -28,18 +28,22 @@ from mostly.updating.regrounding import reground
 
 
 class Session:
-    """A change that is refused leaves everything as it was."""
+    """What updates keep between one grounding and the next. A change that is refused leaves everything as it was."""
 
-    def __init__(self, grounding: Grounding, listed: Evidence, workers: int) -> None:
-        self.grounding, self._listed, self._workers = grounding, listed, workers
+    def __init__(self, instance: Instance, listed: Evidence, workers: int) -> None:
+        self._listed = listed
+        self._workers = workers
+        engine = Engine(workers)
+        weakref.finalize(self, engine.close).atexit = False
+        self._database = Database(engine, instance.schema, instance.sorts, instance.evidence)
         self._last: Solution | None = None
         self._changed = False
         self._touched: Ints | None = None
         """The atoms around which the last answer no longer fits; None when that may be anywhere."""
 
-    def solve(self, settings: Settings) -> Solution:
+    def solve(self, grounding: Grounding, settings: Settings) -> Solution:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
-        program, logic = self.grounding.program, self.grounding.instance.schema.theory.logic
+        program, logic = grounding.program, grounding.instance.schema.theory.logic
         start, convex = self._last if self._changed else None, logic == "soft" and not len(program.graph)
         if (
             start
@@ -55,16 +59,17 @@ class Session:
         self._changed, self._touched = False, np.zeros(0, np.int32)
         return solution
 
-    def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
-        rules = _reweighted(self.grounding, weights)
-        if not (facts is None and remove is None and targets is None):
-            self._change_evidence(facts, remove, targets)
+    def update(self, old: Grounding, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> Grounding:
+        rules = _reweighted(old, weights)
+        unchanged = facts is None and remove is None and targets is None
+        grounding = old if unchanged else self._change_evidence(old, facts, remove, targets)
         if weights:
-            self.grounding, self._touched = _with_weights_of(rules, self.grounding), None
+            self._touched = None
         self._changed = True
+        return _with_weights_of(rules, grounding) if weights else grounding
 
-    def _change_evidence(self, facts: Any, remove: Any, targets: Any) -> None:
-        old, last, touched = self.grounding, self._last, self._touched
+    def _change_evidence(self, old: Grounding, facts: Any, remove: Any, targets: Any) -> Grounding:
+        last, touched = self._last, self._touched
         schema, sorts = old.instance.schema, old.instance.sorts
         listed = changed(schema, self._listed, self._database.engine, facts=facts, remove=remove, targets=targets)
         instance = replace(old.instance, evidence=resolve_targets(schema, sorts, listed, self._workers))
@@ -77,18 +82,14 @@ class Session:
                 earlier = touched if step.atom_numbers is None else step.atom_numbers[touched]
                 touched = np.union1d(earlier[earlier >= 0], step.touched)
             if last:
-                forces = None if last.duals is None else step.carry_multipliers(last.duals)
-                last = replace(last, values=step.carry_values(last.values), duals=forces)
-        forgiven = forgive_evidence(grounding)
-        if last and forgiven is not grounding:
+                duals = None if last.duals is None else step.carry_duals(last.duals)
+                last = replace(last, values=step.carry_values(last.values), duals=duals)
+        kept = drop_broken_constraints(grounding, quiet=False)
+        if last and kept is not grounding:
             last, touched = replace(last, duals=None), None
-        self.grounding, self._listed, self._last, self._touched = forgiven, listed, last, touched
-
-    @cached_property
-    def _database(self) -> Database:
-        instance, engine = self.grounding.instance, Engine(self._workers)
-        weakref.finalize(self, engine.close).atexit = False
-        return Database(engine, instance.schema, instance.sorts, instance.evidence)
+        self._listed = listed
+        self._last, self._touched = last, touched
+        return kept
 
 
 def _reweighted(grounding: Grounding, weights: Mapping[int, float]) -> tuple[Rule, ...]:
@@ -104,7 +105,7 @@ def _reweighted(grounding: Grounding, weights: Mapping[int, float]) -> tuple[Rul
         if rule.hard:
             raise MostlyError(f"rule {number} is hard, so it has no weight", rule.span, "Give it one in the model.")
         if not isinstance(weight, Real) or not math.isfinite(weight) or (theory.logic == "soft" and weight < 0):
-            remedy = f"Use a finite number{' of at least 0' * (theory.logic == 'soft')}."
+            remedy = "Use a finite number of at least 0." if theory.logic == "soft" else "Use a finite number."
             raise MostlyError(f"rule {number} cannot have the weight {weight!r}", rule.span, remedy)
         rules[number - 1] = replace(rule, weight=float(weight))
     return tuple(rules)
