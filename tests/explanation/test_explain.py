@@ -183,3 +183,22 @@ def test_the_rules_diagnostics_match_the_ground_rules(random):
         assert not len(own) or rule.satisfied == pytest.approx(np.mean(own <= 1e-3))
     assert rules.cost.sum() == pytest.approx(result.objective)
     assert (rules.share * result.objective).tolist() == pytest.approx(rules.cost.tolist())
+
+
+@pytest.mark.parametrize("logic", ["boolean", "soft", "fuzzy"])
+@pytest.mark.parametrize(("heavy", "light"), [(1e6, 1), (1e-6, 1e-12), (1e12, 1e6)])
+def test_a_light_rule_that_decides_is_listed_and_wins(logic, heavy, light):
+    why = Model(f"logic {logic}\ntarget A\n{heavy}: A\n{heavy}: !A\n{light}: A").infer(tolerance=1e-9).explain("A")
+    assert [rule.force for rule in why.up] == pytest.approx([heavy, light], rel=1e-3, abs=0)
+    assert why.unique
+    if logic == "boolean":  # a continuous heavy rule is at its kink, where it may pull just less than its weight
+        assert why.net == light
+        assert "The push up wins" in str(why)
+
+
+@pytest.mark.parametrize("logic", ["boolean", "soft"])
+@pytest.mark.parametrize(("weight", "other"), [(1e-12, 1e-12), (1e12, 1e12), (1e-3, 1e6)])
+def test_ties_do_not_depend_on_the_scale(logic, weight, other):
+    text = f"logic {logic}\ntarget A, B\n{other}: A -> B\n{other}: B -> A\n{weight}: A\n{{}}: !B"
+    assert Model(text.format(weight)).infer().explain("A").range == pytest.approx((0, 1), abs=1e-6)
+    assert Model(text.format(weight / 2)).infer().explain("A").unique

@@ -48,6 +48,16 @@ def test_cancelling_terms_give_way_to_the_sum_over_degrees():
     assert answer.values[0] == pytest.approx(chance / -math.expm1(100 * math.log1p(-chance)), rel=1e-8)
 
 
+@pytest.mark.parametrize("heavy", ["1e12: R(X, Y) -> P(X)", "-1e12: R(X, Y) & !P(X)"])
+def test_a_rule_that_outweighs_everything_counts_as_hard(heavy):
+    light = "\n1e-12: P(X)\n-3: R(X, Y)\n-1: P(X)"
+    answer, hard = lifted(network(50, heavy + light))[0], lifted(network(50, "R(X, Y) -> P(X) ." + light))[0]
+    odds = math.exp(-1) * (1 + math.exp(-3)) ** 50
+    assert answer.values[-1] == pytest.approx(odds / (1 + odds), abs=1e-9)
+    assert answer.values == pytest.approx(hard.values, abs=1e-9)
+    assert answer.log_partition == pytest.approx(hard.log_partition + (2500e12 if heavy[0] != "-" else 0))
+
+
 def test_broken_hard_rules_are_infeasible():
     answer, _ = lifted(network(50, "fact P(1)\nfact P(2) = 0\nP(X) -> P(Y) ."), "P(3)")
     assert not answer.feasible and answer.log_partition == -math.inf
@@ -68,7 +78,7 @@ def test_broken_hard_rules_are_infeasible():
         (network(5, "1: Most(X, P(X), R(X, X)) -> P(Y)"), None, "beneath a variable"),
         (network(5, "quantifier Q = ramp(0, 1) observed\n1: Q(Y, R(X, Y), P(Y))"), None, "observed"),
         (network(5, "1: P(X) & X != 6"), None, "belongs to no type"),
-        (network(5, "1e15: P(X)\n1: R(X, Y)"), None, "too large for an accurate sum"),
+        (network(5, "1e15: P(X)\n1e15: !P(X)\n1: R(X, Y)"), None, "too large for an accurate sum"),
         (network(100, "exists Y: R(X, Y) .\n-12: R(X, Y)", "symmetric"), None, "cancel too far"),
         (network(400, "1: Most(Y, R(X, Y), P(Y)) -> P(X)\n1: Few(Y, R(X, Y), P(Y))"), None, "would be too large"),
     ],

@@ -44,6 +44,30 @@ def test_chains_that_are_stuck_apart_are_disputed_and_a_constant_still_has_an_er
         return (np.array([chain % 2, 0.0]) * sweeps,) * 2
 
     found = estimate(advance, Settings(samples=samples), 10**6)
-    assert (found.disputed > 0).tolist() == [True, False]
+    assert ((found.disputed > 0).tolist(), found.finished) == ([True, False], False)
     assert found.errors[0] > 0.15
     assert found.errors[1] == pytest.approx(1 / (CHAINS * samples))
+
+
+def draws(of_chain):
+    randoms = np.random.default_rng(0).spawn(CHAINS)
+
+    def advance(chain, sweeps):
+        values = of_chain(chain, randoms[chain].random((sweeps, 1)))
+        return values.sum(axis=0), (values**2).sum(axis=0)
+
+    return advance
+
+
+@pytest.mark.parametrize("options", [{"tolerance": 0.05}, {"samples": 20_000}])
+def test_one_chain_in_a_nearby_mode_is_not_averaged_away(options):
+    found = estimate(draws(lambda chain, u: 1.0 * (u < (0.5 if chain else 0.62))), Settings(**options), 50_000)
+    assert not found.finished or found.sweeps < 20_000
+    assert abs(found.values[0] - 0.62) < 4 * found.errors[0]
+
+
+def test_modes_with_one_mean_and_different_spreads_are_disputed():
+    advance = draws(lambda chain, u: u if chain else 0.5 + (u - 0.5) / 1000)
+    assert estimate(advance, Settings(tolerance=0.005), 20_000).finished
+    found = estimate(advance, Settings(tolerance=0.005), 20_000, spreads=1)
+    assert found.disputed.all() and not found.finished

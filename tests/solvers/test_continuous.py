@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from oracles.programs import random_program, random_soft_program, slow_scores
+from oracles.programs import Draft, random_program, random_soft_program, slow_scores
 
 import mostly
 from mostly.program.arrays import offsets_from, owners_from
 from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
+from mostly.solvers.chains import CHAINS, estimate
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.continuous.directions import null_space
 from mostly.solvers.continuous.marginals import sample_marginals
-from mostly.solvers.continuous.region import Unsampleable
+from mostly.solvers.continuous.region import Unsampleable, region_of
+from mostly.solvers.continuous.sampler import Sampler
 from mostly.solvers.graph import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
@@ -172,3 +174,16 @@ def test_conditional_losses_change_as_the_rules_do(random):
         moved = np.where(np.arange(3) == atom, points[atom, point], world)
         whole[atom, point] = program.penalties.losses(program.rows, evaluate(program, moved))  # each row is a rule
     assert losses - losses[:, :1] == pytest.approx(whole - whole[:, :1], abs=1e-9)
+
+
+def test_the_tallies_hold_just_the_draws_that_the_mean_counts():
+    draft = Draft(2)
+    draft.rule(2, [], [draft.atoms[0]])
+    settings = Settings(tolerance=0.001)
+    sampler = Sampler(region_of(draft.program(), settings), [], settings, None)
+    found = estimate(sampler.advance, settings, sampler.most_sweeps)
+    tallies = [tally for chain in sampler.tallies for tally in chain.after(found.skipped)]
+    draws = CHAINS * (found.sweeps - found.skipped)
+    assert found.skipped > 0
+    assert sum(tally.counts.sum(axis=1) for tally in tallies).tolist() == [draws] * 2
+    assert sum(tally.moments[0] for tally in tallies) / draws == pytest.approx(found.values, abs=1e-6)

@@ -123,8 +123,14 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
         other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(
             f"the chains disagree on {count:,} value{'s' * (count != 1)}, most on {name(worst)}"
-            f" (split R-hat {found.disputed[worst]:.2f}), so the errors may be too small",
+            f" (split R-hat {found.disputed[worst]:.2f}), so the values cannot be trusted",
             remedy=f"Take more samples{other}.",
+        )
+    elif found.swamped.any():
+        worst = int(np.where(found.swamped, found.errors[: len(found.swamped)], 0.0).argmax())
+        warn(
+            f"the weights are so large that rounding may move {name(worst)} by {found.errors[worst]:.2g}",
+            remedy="Make the heaviest rules hard, or give them smaller weights.",
         )
     elif found.frozen.any():
         warn(

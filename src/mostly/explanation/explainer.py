@@ -1,5 +1,6 @@
 """Explanations for the atoms of one answer."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -21,13 +22,17 @@ from mostly.language.printer import format_formula
 from mostly.language.schema import check_formula
 from mostly.language.syntax import Atom, Constant
 from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK
 from mostly.settings import Settings
 from mostly.solvers.graph import extract
 from mostly.solvers.solution import ROUNDING, Solution
 from mostly.solvers.violation import with_hard_weight
 
 FAINT = 1e-6
-"""A force below this share of the strongest on its atom is rounding."""
+"""A force below this share both of the strongest on its atom and of its own rule's weight is rounding."""
+
+BALANCED = 0.01
+"""Continuous forces count as balanced when they differ by no more than this share."""
 
 
 class Explainer:
@@ -67,7 +72,9 @@ class Explainer:
             axis = neighbours.around(place, values)
             forces = flip_forces(axis) if boolean else continuous_forces(axis, multipliers)
             strength = np.abs(forces)
-            felt = np.flatnonzero(strength > FAINT * strength[strength < np.inf].max(initial=0))
+            felt = np.flatnonzero(
+                strength > FAINT * np.minimum(strength[strength < np.inf].max(initial=0), np.abs(axis.weights))
+            )
             order = felt[np.argsort(-strength[felt], kind="stable")]
             pushes.append((near.rows[axis.part.rows[order]], forces[order], range_alone(axis, boolean)))
 
@@ -84,6 +91,7 @@ class Explainer:
                 down=tuple(replace(worded[rows[n]], force=float(forces[n])) for n in down[:top]),
                 total_up=float(finite[up].sum()),
                 total_down=float(finite[down].sum()),
+                net=_net_force(forces[np.isfinite(forces)], float(self._values[atom]), boolean),
                 more_up=len(up[top:]),
                 more_down=len(down[top:]),
             )
@@ -119,6 +127,20 @@ class Explainer:
     @cached_property
     def _multipliers(self) -> Floats | None:
         return multipliers_of(self._logic, self._grounding.program, self._solution, self._settings)
+
+
+def _net_force(forces: Floats, value: float, boolean: bool) -> float:
+    """The sum of the forces, or 0 if they balance as well as the answer's accuracy allows."""
+    net, sizes = math.fsum(forces), np.abs(forces)
+    if not len(forces):
+        return 0.0
+    if boolean:
+        noise = SLACK * sizes.min()
+    elif value > 1 - 1e-3 if net > 0 else value < 1e-3:
+        noise = BALANCED * sizes.min()
+    else:
+        noise = BALANCED * (sizes.sum() + abs(net)) / 2
+    return net if abs(net) > noise else 0.0
 
 
 def read_atom(instance: Instance, text: str) -> Atom:

@@ -14,6 +14,7 @@ from mostly.solvers.solution import Solution
 from mostly.solvers.worlds import most_probable_world
 
 _STEPS = (1e-6, 1e-4, 1e-3)  # an answer may lie this far from the kink that holds it
+_ROUNDING = 1e-12
 _FINE, _FINE_UP_TO = 1e-7, 100_000  # so many rows are cheap to solve again to this tolerance
 
 
@@ -41,10 +42,8 @@ def multipliers_of(logic: str, program: Program, solution: Solution, settings: S
 
 def flip_forces(axis: Axis) -> Floats:
     """What each row saves when a Boolean atom is true and not false."""
-    (cost_false, broken_false), (cost_true, broken_true) = axis.costs(0.0), axis.costs(1.0)
-    return np.select(
-        [broken_false > broken_true, broken_true > broken_false], [np.inf, -np.inf], cost_false - cost_true
-    )
+    saved = axis.losses(0.0) - axis.losses(1.0)
+    return np.multiply(axis.weights, saved, out=np.zeros(len(saved)), where=np.abs(saved) > _ROUNDING)
 
 
 def continuous_forces(axis: Axis, multipliers: Floats | None) -> Floats:

@@ -58,8 +58,14 @@ class Axis:
     def levels(self, value: float) -> Floats:
         return self.part.program.rows.levels(self._world(value))
 
+    @property
+    def weights(self) -> Floats:
+        return self.part.program.penalties.weight[self.part.program.rows.rule]
+
+    def losses(self, value: float) -> Floats:
+        return self.part.program.penalties.losses(self.part.program.rows, self._world(value))
+
     def costs(self, value: float) -> tuple[Floats, Floats]:
         """Each row's cost if it is weighted, and its distance if it is hard."""
-        rows, penalties = self.part.program.rows, self.part.program.penalties
-        losses, hard = penalties.losses(rows, self._world(value)), penalties.hard[rows.rule]
-        return losses * np.where(hard, 0.0, penalties.weight[rows.rule]), losses * hard
+        losses, hard = self.losses(value), np.isinf(self.weights)
+        return losses * np.where(hard, 0.0, self.weights), np.where(hard, losses, 0.0)

@@ -1,5 +1,6 @@
 """Whether other worlds, just as probable, give an atom another value."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from mostly.program.arrays import Floats, Offsets, owners_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.graph import extract, find_components, score
+from mostly.solvers.graph import evaluate, extract, find_components
 
 NARROW = 2e-3
 """A range no wider than this is the solver's tolerance, not a choice."""
@@ -20,6 +21,8 @@ MOST_ROWS = 20_000
 
 MOST_BOOLEAN_ROWS = 2_000
 _TIE = 1e-9
+_ROUNDING = 2.0**-48
+_WIDEST_RANGE = 1e12  # of the costs of a linear program
 
 
 class Range(NamedTuple):
@@ -29,13 +32,25 @@ class Range(NamedTuple):
     """Whether no value outside it can be as good."""
 
 
+def _cost_change(weight: Floats, before: Floats, after: Floats) -> float:
+    """The change in cost from one set of rows' losses to another: 0 for a tie, and infinite if a hard row suffers."""
+    hard = np.isinf(weight)
+    if after[hard].sum() > before[hard].sum() + _TIE:
+        return math.inf
+    moved = ~hard & (weight != 0) & (after != before)
+    weight, before, after = weight[moved], before[moved], after[moved]
+    change = math.fsum(weight * (after - before))
+    rounded = (before != np.rint(before)) | (after != np.rint(after))
+    noise = _TIE * np.abs(weight).min(initial=np.inf) + _ROUNDING * np.abs(weight) @ np.where(rounded, 1 + after, 0.0)
+    return change if abs(change) > noise else 0.0
+
+
 def range_alone(axis: Axis, boolean: bool) -> Range:
     """How far the atom can move at no cost while every other atom stays."""
-    cost, broken = (part.sum() for part in axis.costs(axis.value))
+    here = axis.losses(axis.value)
 
     def ties(value: float) -> bool:
-        other_cost, other_broken = (part.sum() for part in axis.costs(value))
-        return abs(other_cost - cost) <= _TIE * (1 + abs(cost)) and other_broken <= broken + _TIE
+        return _cost_change(axis.weights, here, axis.losses(value)) == 0
 
     def reach(end: float) -> float:
         good = axis.value
@@ -69,7 +84,7 @@ def range_with_others(neighbours: Neighbours, atom: int, values: Floats, boolean
 def _convex_range(
     rows: Hinges, penalties: Penalties, free: Offsets, atom: int, values: Floats
 ) -> tuple[float, float] | None:
-    """Optima agree on every squared distance and on the sum of the linear costs, so they form a polytope."""
+    """Optima agree on every squared distance and minimise the linear costs, so they form a face of a polytope."""
     import scipy.sparse as sp
     from scipy.optimize import linprog
 
@@ -83,38 +98,39 @@ def _convex_range(
     slack = -sp.eye_array(len(rows), format="csr")[:, linear]
     lhs = sp.block_array([[matrix, slack], [-matrix[both], slack[both]]])
     rhs = np.concatenate([room - offset, (room + offset)[both]])
-    bounds = [(0, 1)] * len(free) + [(0, None)] * int(linear.sum())
+    bounds = np.array([(0, 1)] * len(free) + [(0, np.inf)] * int(linear.sum()))
     cost = np.concatenate([np.zeros(len(free)), weight[linear]])
-    best = linprog(cost, lhs, rhs, bounds=bounds)
-    if not best.success:
+    cost /= cost[cost > 0].min(initial=np.inf)
+    if cost.max() > _WIDEST_RANGE or not (best := linprog(cost, lhs, rhs, bounds=bounds)).success:
         return None
-    scale = cost.max() or 1.0
-    lhs, rhs = sp.vstack([lhs, cost[None] / scale]), np.append(rhs, best.fun / scale * (1 + _TIE) + _TIE)
+    # By complementary slackness, every optimum is tight wherever this one has a dual variable.
+    tight = np.flatnonzero(best.ineqlin.marginals < -_TIE)
+    pinned = np.abs(best.lower.marginals + best.upper.marginals) > _TIE
+    bounds[pinned] = best.x[pinned, None]
     along = np.concatenate([free == atom, np.zeros(linear.sum())])
-    low, high = (linprog(way * along, lhs, rhs, bounds=bounds) for way in (1, -1))
+    low, high = (linprog(way * along, lhs, rhs, lhs.tocsr()[tight], rhs[tight], bounds) for way in (1, -1))
     return (max(low.fun, 0.0) + 0.0, min(-high.fun, 1.0)) if low.success and high.success else None
 
 
 def _boolean_range(program: Program, atom: int, values: Floats, settings: Settings) -> Range:
     """Solve the atom's component again with the atom held at its other value."""
-    from mostly.solvers.mip import solve_mip
+    from mostly.solvers.boolean.search import solve_boolean
 
     components, value = find_components(program), float(values[atom])
     rows = np.flatnonzero(components.of_row == components.of_atom[atom])
     if not 0 < len(rows) <= MOST_BOOLEAN_ROWS:
         return Range(value, value, False)
     part = extract(program, rows)
-    cost, penalties = score(part.program, values[part.atoms])[0], program.penalties
+    near, penalties = part.program, program.penalties
     place, rule = np.flatnonzero(part.atoms == atom).astype(np.int32), np.array([len(penalties)], np.int32)
     flipped = Hinges(np.array([0, 1]), place, np.ones(1), np.array([value - 1]), rule)
-    held = penalties.with_rule(np.inf, two_sided=True)
-    other = solve_mip(
-        replace(part.program, rows=Hinges.join([part.program.rows, flipped]), penalties=held),
-        Settings(tolerance=1e-9, seed=settings.seed),
-        boolean=True,
-        node_limit=2000,
-    )
-    tie = 1e-7 * (1 + abs(cost))
-    if other.status != "infeasible" and other.violation <= _TIE and other.objective <= cost + tie:
+    held = replace(near, rows=Hinges.join([near.rows, flipped]), penalties=penalties.with_rule(np.inf, two_sided=True))
+    other = solve_boolean(held, Settings(tolerance=_TIE, threads=1, seed=settings.seed))
+    if other.status == "infeasible" or other.violation > _TIE:
+        return Range(value, value, other.status == "infeasible")
+    before, after = (penalties.losses(near.rows, evaluate(near, world)) for world in (values[part.atoms], other.values))
+    change = _cost_change(penalties.weight[near.rows.rule], before, after)
+    if change <= 0:
         return Range(0.0, 1.0, True)
-    return Range(value, value, other.status == "infeasible" or (other.bound is not None and other.bound > cost + tie))
+    gap = math.inf if other.bound is None else other.objective - other.bound + _TIE * abs(other.objective)
+    return Range(value, value, other.method == "elimination" or gap < change)

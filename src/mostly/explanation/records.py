@@ -65,6 +65,8 @@ class Explanation:
     total_up: float = 0.0
     total_down: float = 0.0
     """The sums of all finite forces, also of those not listed. They cancel at a continuous optimum inside (0, 1)."""
+    net: float = 0.0
+    """Their sum, without the rounding of the two totals; 0 where they balance."""
     more_up: int = 0
     more_down: int = 0
     """How many weaker ground rules are not listed."""

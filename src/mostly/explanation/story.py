@@ -5,9 +5,6 @@ from collections.abc import Iterator
 
 from mostly.explanation.records import Explanation, GroundRule, Quantifier
 
-BALANCED = 0.01
-"""Forces count as balanced when they differ by no more than this share."""
-
 
 def tell(explanation: Explanation) -> str:
     return "\n".join(_conflict(explanation) if explanation.atom is None else _atom(explanation))
@@ -44,12 +41,12 @@ def _atom(explanation: Explanation) -> Iterator[str]:
 
 def verdict(explanation: Explanation) -> str:
     """What the forces add up to."""
-    e, net = explanation, explanation.total_up + explanation.total_down
+    e, net = explanation, explanation.net
     if not (e.up or e.down):
         return "No ground rule pushes it either way."
     if any(rule.force is not None and math.isinf(rule.force) for rule in e.up + e.down):
         return "A hard rule holds it at this value."
-    if abs(net) <= BALANCED * max(e.total_up, -e.total_down):
+    if not net:
         return "The forces balance."
     if e.value is not None and (e.value > 1 - 1e-3 if net > 0 else e.value < 1e-3):
         return f"The push {'up' if net > 0 else 'down'} wins by {abs(net):.4g}, and the atom can go no further."

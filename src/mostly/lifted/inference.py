@@ -3,19 +3,20 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mostly.grounding.instance import Instance
 from mostly.grounding.queries import with_constants_of
+from mostly.language import syntax as s
 from mostly.language.parser import Query
 from mostly.lifted.cells import Cells, Setting, values_of
 from mostly.lifted.logs import NOTHING, Summary
 from mostly.lifted.pairs import PairSum
 from mostly.lifted.population import Population
 from mostly.lifted.rows import RowSum, require_plain_rows
-from mostly.lifted.sentences import NotLiftable, Piece, Sentences
+from mostly.lifted.sentences import Factor, NotLiftable, Piece, Sentences
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 
@@ -26,6 +27,7 @@ MOST_HELD = 3e7
 MOST_CONTEXTS = 64
 ACCURACY = 1e-6
 """The most that rounding may move a probability."""
+_NEGLIGIBLE = 50.0  # nats
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,25 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     population = Population(instance, sentences)
     symmetric = {name for name, predicate in schema.predicates.items() if "symmetric" in predicate.properties}
     crisp = all(row.kind in ("exists", "forall") for row in sentences.rows.values())
+    hardened = _harden(sentences, population) if _noise(sentences, population) > ACCURACY else None
     reasons = []
     for skolem in [True] * crisp + [False] * bool(sentences.rows):
         setting = Setting(sentences, population, frozenset(symmetric & instance.evidence.open), skolem)
         try:
             with np.errstate(divide="ignore", under="ignore"):
-                return _read(_sum(setting, settings), instance, setting)
+                lifted = _read(_sum(setting, settings), instance, setting)
+            if hardened is None:
+                return lifted
+            if lifted.feasible:
+                return replace(lifted, log_partition=lifted.log_partition + hardened)
+            raise NotLiftable("the weights are too large for an accurate sum")
         except NotLiftable as refusal:
             reasons.append(str(refusal))
     raise NotLiftable(", and ".join(dict.fromkeys(reasons)))
 
 
 def _sum(setting: Setting, settings: Settings) -> Summary:
-    noise = _noise(setting)
+    noise = _noise(setting.sentences, setting.population)
     accuracy = min(ACCURACY, settings.tolerance)
     if noise > accuracy:
         raise NotLiftable("the weights are too large for an accurate sum")
@@ -76,16 +84,49 @@ def _sum(setting: Setting, settings: Settings) -> Summary:
     return total
 
 
-def _noise(setting: Setting) -> float:
+def _noise(sentences: Sentences, population: Population) -> float:
     """The relative error of one term: a few roundings of the largest logarithm that can arise."""
-    population = setting.population
+    return 4 * math.ulp(1.0) * _largest_log(sentences.factors, population)
+
+
+def _largest_log(factors: list[Factor], population: Population) -> float:
     people = float(population.sizes.sum())
-    largest = people**2 * len(population.links) + people * (len(population.own) + math.log(people)) + 1
-    for factor in setting.sentences.factors:
-        if math.isfinite(factor.weight):
-            groundings = math.prod(map(population.size, factor.piece.domains))
-            largest += abs(factor.weight) * groundings / math.prod(map(population.size, factor.averaged))
-    return 4 * math.ulp(1.0) * largest
+    worlds = people**2 * len(population.links) + people * (len(population.own) + math.log(people))
+    weights = sum(abs(each.weight) * _groundings(each, population) for each in factors if math.isfinite(each.weight))
+    return worlds + len(population.alone) + 1 + weights
+
+
+def _groundings(factor: Factor, population: Population) -> float:
+    """How many times the factor's whole weight counts."""
+    return math.prod(map(population.size, factor.piece.domains)) / math.prod(map(population.size, factor.averaged))
+
+
+def _harden(sentences: Sentences, population: Population) -> float | None:
+    """Make hard the crisp factors of which one broken grounding outweighs all other factors and all worlds.
+
+    Unless that leaves no world, it changes no probability. Gives the log weight that those factors then always add.
+    """
+    quantifiers = sentences.rows | sentences.closed
+    graded = {name for name, each in quantifiers.items() if each.kind not in ("exists", "forall")}
+    if any(part.names & graded for each in quantifiers.values() for part in each.parts):
+        graded = set(quantifiers)
+
+    def step(factor: Factor) -> float:
+        """The least that breaking the factor costs."""
+        if factor.piece.names & graded or any(isinstance(node, s.Number) for node in s.walk(factor.piece.formula)):
+            return 0.0
+        return abs(factor.weight) / math.prod(map(population.size, factor.averaged))
+
+    factors = sorted(sentences.factors, key=step)
+    for count, factor in enumerate(factors):
+        if _NEGLIGIBLE + _largest_log(factors[:count], population) < step(factor) < math.inf:
+            heavy = [each for each in factors[count:] if math.isfinite(each.weight)]
+            sentences.factors = [each for each in factors if each not in heavy] + [
+                Factor(each.piece if each.weight > 0 else replace(each.piece, formula=s.Not(each.piece.formula)))
+                for each in heavy
+            ]
+            return sum(max(each.weight, 0.0) * _groundings(each, population) for each in heavy)
+    return None
 
 
 def _plan(setting: Setting, settings: Settings) -> list[PairSum | RowSum]:

@@ -7,7 +7,8 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
-from mostly.solvers.solution import Status
+from mostly.settings import Settings
+from mostly.solvers.solution import Reason, Status
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class GroundQuery:
 @dataclass(frozen=True, kw_only=True)
 class Marginals:
     status: Status
+    reason: Reason | None = None
     method: str
     values: Floats
     """The expected value of each atom, and then of each query."""
@@ -41,5 +43,14 @@ class Marginals:
     """After sampling: the split R-hat of each value that the chains disagree on, and 0 for the others."""
     frozen: Mask = field(default_factory=lambda: np.zeros(0, bool))
     """After sampling: the atoms that hard rows never let move, in a method that cannot get around hard rows."""
+    swamped: Mask = field(default_factory=lambda: np.zeros(0, bool))
+    """The atoms whose error is the rounding of huge weights."""
     conflict: tuple[int, ...] = ()
     """When infeasible: hard rows that cannot hold together."""
+
+
+def why_unfinished(disagree: bool, settings: Settings) -> Reason:
+    """The reason of a sampler's status `limit`."""
+    if disagree:
+        return "chains"
+    return "time" if settings.seconds_left <= 0 else "iterations"

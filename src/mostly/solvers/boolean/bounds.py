@@ -11,6 +11,7 @@ from mostly.solvers.boolean.tables import Tabulator
 from mostly.solvers.graph import Components, evaluate, value_bounds
 
 _LARGEST_CAPACITY = 1 << 29  # SciPy's flows are 32-bit integers
+_ROUNDING = 2.0**-46
 
 
 def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Floats, Floats]:
@@ -24,16 +25,20 @@ def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Fl
     least, most = rows.span(*value_bounds(program))
     ends = np.array([penalties.losses_at(rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])
     at_zero = penalties.losses(rows, evaluate(program, np.zeros(program.atoms)))
-    by_row = np.where(narrow, weight[rows.rule] * at_zero, (weight[rows.rule] * ends).min(axis=0))
+    alone = (weight[rows.rule] * ends).min(axis=0)
+    by_row = np.where(narrow, weight[rows.rule] * at_zero, alone)
 
     bias = form.bias + sum_by(form.left, np.minimum(form.coupling, 0), program.atoms)
     by_atom, world = np.minimum(bias, 0), (bias < 0).astype(np.float64)
     if form.coupling.any():
-        paired, ends = np.unique([form.left, form.right], return_inverse=True)
-        left, right = ends.reshape(2, -1).astype(np.int32)
+        paired, places = np.unique([form.left, form.right], return_inverse=True)
+        left, right = places.reshape(2, -1).astype(np.int32)
         flow, world[paired] = _cut(bias[paired], left, right, form.coupling)
         by_atom[paired] += flow
-    return parts.total(by_row) + sum_by(parts.of_atom, by_atom, parts.count), world
+    bound = parts.total(by_row) + sum_by(parts.of_atom, by_atom, parts.count)
+    # The terms of the quadratic form cancel, so the bound is only as accurate as their sizes allow.
+    rounding = _ROUNDING * parts.total(np.where(narrow, np.abs(weight[rows.rule]) * ends.max(axis=0), 0.0))
+    return np.maximum(bound - rounding, parts.total(alone)), world
 
 
 def _cut(bias: Floats, left: Ints, right: Ints, coupling: Floats) -> tuple[Floats, Floats]:

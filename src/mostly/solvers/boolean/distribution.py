@@ -26,7 +26,7 @@ class Distribution:
     """Raises `Infeasible`. Everything here is numbered as in the presolved `program`."""
 
     def __init__(self, original: Program, settings: Settings, patience: float = 1.0) -> None:
-        """`patience` scales the effort that goes into exact inference."""
+        """`patience` scales the effort that goes into exact inference, and into the search for the chains' start."""
         self.program, self.substitution = presolve(original)
         self.exact = Elimination(self.program, patience * EFFORTS[settings.method])
         self.log_mass = -self.exact.weigh(original.penalties.weight)
@@ -39,7 +39,8 @@ class Distribution:
                 f"{self.rest.program.atoms:,} targets are too closely linked for exact inference",
                 remedy="Use the method auto, which samples just those.",
             )
-        self.sampler = Sampler(self.rest.program, settings, settings.method) if self.rest.program.atoms else None
+        rest = self.rest.program
+        self.sampler = Sampler(rest, settings, settings.method, patience) if rest.atoms else None
         self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
 
     def weigh(self, weight: Floats) -> None:

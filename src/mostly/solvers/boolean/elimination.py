@@ -1,5 +1,6 @@
 """Exact inference by variable elimination, on each component that allows it. On a dense one that is enumeration."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ EFFORT = 1e9
 """Visits to table entries that a default run may spend: a few seconds."""
 _ENTRY = 32  # what holding a table entry counts as, which keeps a default run within about a gigabyte
 _CHEAP = 400  # a component that takes no more than this for each atom and row is not charged
+_WIDEST_RANGE = 1e8  # costs up to this multiple of the smallest that matters are summed in one double
+_EPSILON = math.ulp(1.0)
 
 
 class Elimination:
@@ -45,6 +48,7 @@ class Elimination:
 
         self.atoms: Mask = chosen[parts.of_atom]
         self.rows: Mask = chosen[parts.of_row]
+        self._component = parts.of_row[self.rows]
         self.work = float(work[chosen].sum())
         self.row_start, self.losses = tabulator.losses(np.flatnonzero(self.rows))
         """The tables of the rows taken on, at weight 1."""
@@ -64,16 +68,49 @@ class Elimination:
             np.zeros(table_start[-1]),
         )
 
-    def weigh(self, weight: Floats, *, maximise: bool = False) -> float:
+    def weigh(self, weight: Floats, *, maximise: bool = False, perturb: bool = False) -> float:
         """Minus the log of the mass of the components taken on, or their least cost; infinite if they are infeasible.
 
         The other methods describe the distribution at the weights last given. With `maximise` that is one best world.
+        `perturb` moves each loss by as much as rounding may have.
         """
-        weights = np.repeat(weight[self._program.rows.rule[self.rows]], np.diff(self.row_start))
-        cost = np.zeros(len(self._tree.chance))
-        np.multiply(weights, self.losses, out=cost[: len(weights)], where=np.isfinite(weights) | (self.losses > SLACK))
-        messages.send_up(self._tree, cost, *self._room(np.float64), int(maximise))
-        return float(cost[self._roots].sum())
+        cost = self._cost_tables(weight[self._program.rows.rule[self.rows]], maximise, perturb)
+        clique, place = np.empty((len(cost), self._largest)), np.empty(self._largest, np.int32)
+        messages.send_up(self._tree, cost, clique, place, int(maximise))
+        return math.fsum(cost[:, self._roots].sum(axis=1))
+
+    def rounding_errors(self, weight: Floats) -> Floats:
+        """How far each probability may be off because a huge weight multiplies a rounded loss, such as 1/3."""
+        by_row = weight[self._program.rows.rule[self.rows]]
+        if self._cost_range(np.where(np.isinf(by_row), 0.0, by_row)) <= _WIDEST_RANGE:
+            return np.zeros(self._program.atoms)
+        self.weigh(weight, perturb=True)
+        perturbed = self.expectations()[0]
+        self.weigh(weight)
+        return np.abs(perturbed - self.expectations()[0])
+
+    def _cost_range(self, weight: Floats) -> float:
+        """A bound on the size of any component's cost, for finite weights by row."""
+        largest_loss = np.maximum.reduceat(self.losses, self.row_start[:-1])
+        return float(np.bincount(self._component, np.abs(weight) * largest_loss).max(initial=0.0))
+
+    def _cost_tables(self, weight: Floats, maximise: bool, perturb: bool) -> Floats:
+        """(parts, entries) Weight times loss. It takes several parts where heavy rules would swamp light ones."""
+        hard, sizes = np.isinf(weight), np.diff(self.row_start)
+        weight = np.where(hard, 0.0, weight)
+        smallest = np.abs(weight[weight != 0]).min(initial=np.inf) if maximise else 1.0
+        reach = self._cost_range(weight)
+        if reach <= _WIDEST_RANGE * smallest:
+            parts = [np.repeat(weight, sizes) * self.losses]
+        else:
+            terms = _exact_products(np.repeat(weight, sizes), self.losses, perturb)
+            parts = _summable_parts(terms, reach, _WIDEST_RANGE * smallest, len(weight))
+        cost = np.zeros((len(parts), len(self._tree.chance)))
+        for table, part in zip(cost, parts, strict=True):
+            table[: len(part)] = part
+        if hard.any():
+            cost[-1, : len(self.losses)][np.repeat(hard, sizes) & (self.losses > SLACK)] = np.inf
+        return cost
 
     def expectations(self) -> tuple[Floats, Floats]:
         """Each atom's probability and each row's expected loss; 0 for those not taken on."""
@@ -103,6 +140,34 @@ class Elimination:
 
     def _room(self, dtype: type[np.generic]) -> tuple[NDArray[Any], NDArray[np.int32]]:
         return np.empty(self._largest, dtype), np.empty(self._largest, np.int32)
+
+
+def _exact_products(weights: Floats, losses: Floats, perturb: bool) -> Floats:
+    """(3, entries) Terms that add up to weight times loss, without rounding where the loss has at most 24 bits."""
+    mantissa, exponent = np.frexp(weights)
+    head = np.ldexp(mantissa.astype(np.float32).astype(np.float64), exponent)
+    noise = np.zeros(len(losses))
+    if perturb:  # as a function of the product, because equal products are rounded alike
+        products = weights * losses
+        distinct, which = np.unique(products, return_inverse=True)
+        scatter = np.random.default_rng(0).uniform(-4, 4, len(distinct))[which]
+        noise = np.where(losses == losses.astype(np.float32), 0.0, _EPSILON * scatter * products)
+    return np.array([head * losses, (weights - head) * losses, noise])
+
+
+def _summable_parts(terms: Floats, reach: float, enough: float, rows: int) -> list[Floats]:
+    """Each part but the last is a multiple of a power of two so large that its sums over `rows` tables are exact.
+
+    This is the extraction of Rump, Ogita and Oishi. `reach` bounds those sums, and is `enough` for the last part.
+    """
+    parts = []
+    while reach > enough:
+        unit = math.ulp(4 * reach)
+        coarse = np.rint(terms / unit) * unit
+        parts.append(coarse.sum(axis=0))
+        terms = terms - coarse
+        reach = len(terms) * rows * float(np.abs(terms).max())
+    return [*parts, terms.sum(axis=0)]
 
 
 def _cheapest(work: Floats, effort: float) -> Mask:

@@ -15,10 +15,12 @@ from mostly.solvers.boolean.queries import exact_answer
 from mostly.solvers.boolean.sampler import WORK
 from mostly.solvers.boolean.tables import losses_by_rule
 from mostly.solvers.chains import Estimate, estimate
-from mostly.solvers.marginals import GroundQuery, Marginals
+from mostly.solvers.marginals import GroundQuery, Marginals, why_unfinished
+from mostly.solvers.solution import Reason
 
 METHODS = tuple(EFFORTS)
 _UNKNOWN = 0.5  # the error of an atom about which the chains have shown nothing
+_EXACT = 1e-6  # the most that rounding may move a probability that is called exact
 _PATIENCE = 700  # sweeps after which chains that disagree go over to tempering
 
 
@@ -30,6 +32,8 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
         return Marginals(status="infeasible", method=settings.method, values=nothing, errors=nothing, conflict=conflict)
     substitution, atoms = distribution.substitution, distribution.program.atoms
     queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
+    rounding = distribution.exact.rounding_errors(program.penalties.weight)
+    swamped = rounding > _EXACT
     chances = distribution.exact.expectations()[0]
     answers = [exact_answer(distribution, chances, query, EFFORTS[settings.method]) for query in queries]
     values = np.append(chances, [np.nan if answer is None else answer for answer in answers])
@@ -48,9 +52,17 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
     if sampler:
         frozen[distribution.rest.atoms] = sampler.frozen(values[distribution.rest.atoms])
         errors[:atoms][frozen > 0] = _UNKNOWN
+        rounding[distribution.rest.atoms] = sampler.rounding_errors(values[distribution.rest.atoms])
+        swamped[distribution.rest.atoms] = rounding[distribution.rest.atoms] > settings.tolerance
+    if swamped.any():
+        errors = np.maximum(errors, np.append(np.where(swamped, rounding, 0.0), np.full(len(queries), rounding.max())))
+    reason: Reason | None = "stall" if swamped.any() or frozen.any() else None
+    if found and not found.finished and (disputed.any() or not reason):
+        reason = why_unfinished(bool(disputed.any()), settings)
     eliminated = not sampler or (settings.method == "auto" and bool(distribution.exact.atoms.any()))
     return Marginals(
-        status="exact" if found is None else "sampled" if found.finished and not frozen.any() else "limit",
+        status="limit" if reason else "sampled" if found else "exact",
+        reason=reason,
         method="+".join(["elimination"] * eliminated + ([sampler.method] if sampler else [])),
         values=np.append(substitution.restore(values[:atoms]), values[atoms:]),
         errors=np.append(substitution.spread(errors[:atoms]), errors[atoms:]),
@@ -58,6 +70,7 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
         sweeps=found.sweeps if found else 0,
         disputed=np.append(substitution.spread(disputed[:atoms]), disputed[atoms:]),
         frozen=substitution.spread(frozen) > 0,
+        swamped=substitution.spread(swamped.astype(np.float64)) > 0,
     )
 
 

@@ -48,24 +48,36 @@ def _project(tree: Tree, atom: int, factor: int, place: Ints) -> None:
 
 @native
 def send_up(tree: Tree, cost: Floats, clique: Floats, place: Ints, maximise: int) -> None:
-    """Fill in the messages of `cost`: minus the log of the summed mass, or with `maximise` the least cost."""
+    """Fill in the messages of `cost`: minus the log of the summed mass, or with `maximise` the least cost.
+
+    A cost is the sum of a column of `cost`. All its parts but the last add up exactly, and infinities are in the last.
+    """
+    last = len(cost) - 1
     for atom in tree.order:
         message = _message(tree, atom)
-        size, first = 1 << tree.width[message], tree.table_start[message]
-        for entry in range(2 * size):
-            clique[entry] = 0.0
+        size = 1 << tree.width[message]
+        first = tree.table_start[message]
+        for part in range(len(cost)):
+            for entry in range(2 * size):
+                clique[part, entry] = 0.0
         for k in range(tree.member_start[atom], tree.member_start[atom + 1]):
             _project(tree, atom, tree.member[k], place)
             table = tree.table_start[tree.member[k]]
-            for entry in range(2 * size):
-                clique[entry] += cost[table + place[entry]]
+            for part in range(len(cost)):
+                for entry in range(2 * size):
+                    clique[part, entry] += cost[part, table + place[entry]]
         for entry in range(size):
-            off, on = clique[2 * entry], clique[2 * entry + 1]
-            least, odds = min(off, on), 0.0
-            if not maximise and least < math.inf:
-                odds = math.exp(-abs(on - off))
-                least -= math.log(1.0 + odds)
-            cost[first + entry], tree.chance[first + entry] = least, (1.0 if on < off else odds) / (1.0 + odds)
+            difference = 0.0  # true less false; NaN if both are infinite
+            for part in range(len(cost)):
+                difference += clique[part, 2 * entry + 1] - clique[part, 2 * entry]
+            cheaper = 2 * entry + 1 if difference < 0.0 else 2 * entry
+            for part in range(len(cost)):
+                cost[part, first + entry] = clique[part, cheaper]
+            odds = 0.0
+            if not maximise and abs(difference) < math.inf:
+                odds = math.exp(-abs(difference))
+                cost[last, first + entry] -= math.log(1.0 + odds)
+            tree.chance[first + entry] = (1.0 if difference < 0.0 else odds) / (1.0 + odds)
 
 
 @native

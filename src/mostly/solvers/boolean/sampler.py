@@ -9,6 +9,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import broken_rows, repair
 from mostly.solvers.boolean.presolve import hard_rows
+from mostly.solvers.boolean.search import search_briefly
 from mostly.solvers.boolean.sweeps import UNBREAKABLE, Ladder, Tally
 from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
 from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
@@ -22,16 +23,18 @@ _FEW, _AMPLE = 500, 30_000  # tempered sweeps that are worth trying as a last re
 _WARM_UP_BATCHES = 2
 _LEAST_COOLING = 12
 _MOLTEN = 0.01
+_SEARCH_EFFORT = 0.05  # of a full search for the most probable world
 
 
 class Sampler:
     """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules can trap a chain and it is cheap."""
 
-    def __init__(self, program: Program, settings: Settings, method: str) -> None:
+    def __init__(self, program: Program, settings: Settings, method: str, effort: float = 1.0) -> None:
         self._landscape, self._settings = Landscape(program), settings
         self._tempered = method == "tempering" or (method == "auto" and self._has_traps() and self._affords(_AMPLE))
         self._streams = [new_stream(settings.seed, 0, chain) for chain in range(CHAINS)]
-        self._start(for_each_chain(self._first_world, settings))
+        worlds = for_each_chain(self._first_world, settings, CHAINS - 1)
+        self._start([*worlds, search_briefly(program, worlds[1], settings, effort * _SEARCH_EFFORT)])
         self._landscape.pairs.mobile[:] = False  # the search for a start went through broken worlds
         self._warm_up()
 
@@ -53,6 +56,14 @@ class Sampler:
         still &= self._landscape.constrained and not self._tempered
         return still & self._landscape.constrained_atoms() if still.any() else still
 
+    def rounding_errors(self, chances: Floats) -> Floats:
+        """A flip's cost is summed in one double, so it is uncertain by the last digit of the heaviest weight."""
+        program, parts = self._landscape.program, self._landscape.parts
+        weight = np.where(hard_rows(program), 0.0, np.abs(program.penalties.weight[program.rows.rule]))
+        heaviest = np.zeros(parts.count)
+        np.maximum.at(heaviest, parts.of_row, weight)
+        return np.minimum(4 * np.spacing(heaviest)[parts.of_atom], 2.0) * chances * (1 - chances)
+
     def temper(self) -> None:
         self._tempered = True
         self._start([walker.world for walker in self._walkers])
@@ -67,9 +78,9 @@ class Sampler:
         return self._walkers[chain].advance(self._ladder, sweeps, worlds=worlds)
 
     def _first_world(self, chain: int) -> Floats:
-        """Chains start far apart, from all false to all true, so that their disagreement shows a failure to mix."""
+        """All false, random or all true, so that disagreement shows a failure to mix. The last chain starts at MAP."""
         landscape, settings = self._landscape, self._settings
-        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 1))
+        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 2))
         contested = np.isin(landscape.network.rest.graph.kind, (Kind.MINIMUM, Kind.MAXIMUM)).any()
         if not (landscape.constrained or contested):
             return world
@@ -108,9 +119,13 @@ class Sampler:
 
     def _rungs(self) -> int:
         """Neighbouring rungs must overlap, and the spread of a component's cost grows with the root of its size."""
-        return int(np.clip(2 * np.sqrt(np.diff(self._landscape.blocks.first).max()), *_RUNGS))
+        by_size = 2 * np.sqrt(np.diff(self._landscape.blocks.first).max())
+        return int(np.clip(max(by_size, np.log(self._hottest())), *_RUNGS))
+
+    def _hottest(self) -> float:
+        return max(self._landscape.firmness(), self._landscape.network.pulls().max(), 2.0)
 
     def _hot_ladder(self) -> Ladder:
         firmness = self._landscape.firmness()
-        coldness = np.geomspace(1.0, 1 / max(firmness, self._landscape.network.pulls().max(), 2.0), self._rungs())
+        coldness = np.geomspace(1.0, 1 / self._hottest(), self._rungs())
         return Ladder(coldness, np.append(UNBREAKABLE, coldness[1:] * max(firmness, 1.0)))

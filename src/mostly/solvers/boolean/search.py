@@ -1,25 +1,27 @@
 """The most probable world. Each step takes the components that the steps before it have not settled."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mostly import progress
 from mostly.errors import MostlyError
-from mostly.program.arrays import Floats, Mask, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
-from mostly.settings import Settings
+from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
-from mostly.solvers.boolean.feasibility import Infeasible, find_conflict, repair, within
+from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict, repair, within
 from mostly.solvers.boolean.leaps import leap
 from mostly.solvers.boolean.presolve import Substitution, hard_rows, presolve, with_rows
+from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
 from mostly.solvers.boolean.walkers import Landscape, Walker
+from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.graph import evaluate, extract, find_components, score
-from mostly.solvers.graph.gap import allowed_gap
-from mostly.solvers.solution import Solution, Status
+from mostly.solvers.solution import Solution
 from mostly.solvers.streams import new_stream
 
 METHODS = ("auto", "exact", "local")
@@ -43,38 +45,46 @@ def solve_boolean(program: Program, settings: Settings, *, start: Solution | Non
     if settings.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     try:
-        values, bound, methods = _solve(program, settings, start)
+        values, bound, methods = _solve(program, settings, None if start is None else start.values)
     except Infeasible:
         values, bound, methods = np.zeros(program.atoms), np.inf, [settings.method]
     objective, violation = score(program, values)
-    status: Status = "limit" if violation > SLACK or settings.seconds_left <= 0 else "local"
-    if bound == np.inf:
-        status = "infeasible"
-    elif violation <= SLACK and objective - bound <= allowed_gap(objective, program.penalties, settings.tolerance):
-        status = "optimal"
-    return Solution(
-        status=status,
+    found = Solution(
+        status="infeasible" if bound == np.inf else "local",
         method="+".join(methods),
         values=values,
         objective=objective,
-        bound=None if status == "infeasible" else min(bound, objective),
+        bound=bound,
         violation=violation,
-        conflict=find_conflict(program, settings) if status == "infeasible" else (),
+        conflict=find_conflict(program, settings) if bound == np.inf else (),
     )
+    # Elimination is exact, so its world closes the gap even where the two sums round differently.
+    gap = 0.0 if methods == ["elimination"] else None
+    return certify(found, program.penalties, settings, feasibility=SLACK, gap=gap)
 
 
-def _solve(program: Program, settings: Settings, start: Solution | None) -> tuple[Floats, float, list[str]]:
+def search_briefly(program: Program, feasible: Floats, settings: Settings, effort: float) -> Floats:
+    """The best world that a share of the usual effort finds, on any number of threads; at worst `feasible`."""
+    brief = replace(within(settings, settings.seconds_left / 4), tolerance=TOLERANCE)
+    with progress.showing(progress.Display()):
+        world = _solve(program, brief, feasible, effort)[0]
+    return feasible if broken_rows(program, world).any() else world
+
+
+def _solve(
+    program: Program, settings: Settings, start: Floats | None, effort: float = 1.0
+) -> tuple[Floats, float, list[str]]:
     program, substitution = presolve(program)
-    exact = Elimination(program, 0.0 if settings.method == "local" else EFFORT / 4)
+    exact = Elimination(program, 0.0 if settings.method == "local" else effort * EFFORT / 4)
     world, bound = exact.best_world()
     if bound == np.inf:
         raise Infeasible
     if exact.rows.all():
         return substitution.restore(world), bound, ["elimination"]
     rest = extract(program, np.flatnonzero(~exact.rows))
-    search = _Search(rest.program, settings)
+    search = _Search(rest.program, settings, effort)
     if start is not None:
-        search.offer(substitution.reduce(start.values)[rest.atoms])
+        search.offer(substitution.reduce(start)[rest.atoms])
     steps = {"cut": search.cut, "annealing": search.anneal} | (
         {} if settings.method == "local" else {"mip": search.branch}
     )
@@ -91,34 +101,45 @@ def _solve(program: Program, settings: Settings, start: Solution | None) -> tupl
 class _Search:
     """The best world so far, with each component's cost, breach of hard rows and lower bound."""
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        self._program, self._settings, self._parts = program, settings, find_components(program)
+    def __init__(self, program: Program, settings: Settings, effort: float = 1.0) -> None:
+        self._program, self._settings, self._effort = program, settings, effort
+        self._parts = find_components(program)
+        self._lightest = weight_range(program.penalties)[0]
         self.world, self.bound = np.zeros(program.atoms), np.full(self._parts.count, -np.inf)
         self._cost, self._breach = self._score(self.world)
 
     @property
     def unsettled(self) -> Mask:
         weights = np.abs(self._program.penalties.weight[~self._program.penalties.hard])
-        return (self._breach > 0) | (self._cost - self.bound > _SETTLED * (np.abs(self._cost) + weights.sum()))
+        rounding = _SETTLED * (np.abs(self._cost) + weights.sum())
+        allowed = allowed_gap(self._cost, self._program.penalties, self._settings.tolerance)
+        return (self._breach > 0) | (self._cost - self.bound > np.minimum(rounding, allowed))
 
     def offer(self, world: Floats) -> None:
         cost, breach = self._score(world)
-        better = (breach < self._breach) | ((breach == self._breach) & (cost < self._cost - SLACK))
+        better = (breach < self._breach) | ((breach == self._breach) & (cost < self._cost - SLACK * self._lightest))
         self.world = np.where(better[self._parts.of_atom], world, self.world)
         self._cost, self._breach = np.where(better, cost, self._cost), np.where(better, breach, self._breach)
 
     def cut(self) -> bool:
-        program = self._program
-        weights = np.where(hard_rows(program), 0.0, np.abs(program.penalties.weight[program.rows.rule]))
-        around = sum_by(program.rows.index, weights[owners_from(program.rows.start)], 1)
-        self.bound, world = roof_bound(program, self._parts, 4 * around.max() + 1)
-        self.offer(world)
+        self._cut(self._program)
+        # A cut has 29 bits of precision. Lowering positive weights keeps the bound valid, and the light rules visible.
+        if self.unsettled.any() and (lighter := compressed(self._program)) is not self._program:
+            weight = np.minimum(lighter.penalties.weight, self._program.penalties.weight)
+            self._cut(replace(lighter, penalties=replace(lighter.penalties, weight=weight)))
         return True
+
+    def _cut(self, program: Program) -> None:
+        firmness = 4 * weight_around(program, ~hard_rows(program)) + self._lightest
+        bound, world = roof_bound(program, self._parts, firmness)
+        self.bound = np.maximum(self.bound, bound)
+        self.offer(world)
 
     def anneal(self) -> bool:
         part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
-        settings, landscape = self._settings, Landscape(part.program)
-        affordable = int(_WORK / landscape.sweep_work)
+        settings, landscape = self._settings, Landscape(normalised(compressed(part.program)))
+        work = self._effort * _WORK
+        affordable = int(work / landscape.sweep_work)
         sweeps = int(np.clip(affordable, *_SWEEPS))
         run = _annealer(landscape, sweeps, settings)
 
@@ -127,11 +148,12 @@ class _Search:
             world[part.atoms] = values
             self.offer(world)
 
-        runs = max(2, settings.workers) * int(np.clip(affordable // sweeps, 1, _MOST_RESTARTS))
+        threads = max(2, settings.workers) if self._effort == 1 else 2
+        runs = threads * int(np.clip(affordable // sweeps, 1, _MOST_RESTARTS))
         for values in for_each_chain(run, settings, runs):
             adopt(_fuse(part.program, self.world[part.atoms], values, settings))
         if settings.seconds_left > 0 and landscape.respects_blocks(self.world[part.atoms]):
-            adopt(leap(landscape, self.world[part.atoms], _WORK))
+            adopt(leap(landscape, self.world[part.atoms], work))
         self.offer(repair(self._program, self.world, settings))
         return True
 
@@ -140,14 +162,16 @@ class _Search:
         size = parts.total(np.diff(program.rows.start).astype(np.float64))
         size += sum_by(parts.of_node, np.diff(program.graph.start).astype(np.float64), parts.count)
         small = size <= np.where(parts.total(hard_rows(program).astype(np.float64)) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
+        allowance = self._effort * _BRANCHING
+        small &= np.maximum(size, _LEAST_SIZE) <= allowance
         chosen = np.flatnonzero(self.unsettled & (small | unlimited))
         if not len(chosen):
             return False
         from mostly.solvers.mip import solve_mip
 
-        settings = self._settings if unlimited else within(self._settings, _BRANCHING_SECONDS)
+        settings = self._settings if unlimited else within(self._settings, self._effort * _BRANCHING_SECONDS)
         pool = extract(program, np.flatnonzero(np.isin(parts.of_row, chosen)))
-        world, allowance = self.world.copy(), float(_BRANCHING)
+        world = self.world.copy()
         for number in chosen[np.argsort(size[chosen], kind="stable")]:
             node_price = max(size[number], _LEAST_SIZE)
             if settings.seconds_left <= 0 or (allowance < node_price and not unlimited):

@@ -10,7 +10,7 @@ from mostly.settings import Settings
 from mostly.solvers.continuous.constraints import linear_hard_rows
 from mostly.solvers.continuous.region import Region, Unsampleable
 from mostly.solvers.continuous.tally import Questions, Scorer, Tally
-from mostly.solvers.graph import evaluate
+from mostly.solvers.graph import evaluate, score
 from mostly.solvers.marginals import GroundQuery
 
 ENOUGH_DRAWS = 200
@@ -52,19 +52,23 @@ class _Sums:
         self.plain = shrink * self.plain + weights @ seen
         self.squared = shrink**2 * self.squared + [weights**2 @ seen**power for power in range(3)]
 
-    def summary(self, settings: Settings) -> Weighted:
+    def summary(self, settings: Settings, peak_cost: float) -> Weighted:
         total, (ones, firsts, seconds) = self.plain[0], self.squared
         mean, effective = self.plain / total, total**2 / ones[0]
         # The delta method, and a term for what a few heavy draws cannot show.
         variance = np.maximum(seconds - 2 * mean * firsts + mean**2 * ones, 0.0) / total**2 + 0.25 / effective**2
         errors = np.sqrt(variance[1:])
+        # A region that no draw has met is about as large as one draw's share, and may be as dense as the peak.
+        unseen = min(0.5, float(np.expm1(np.clip(self.least - peak_cost, 0, 100)) / total))
+        missed = unseen > max(settings.tolerance, errors.max(initial=0.0))
+        errors = np.maximum(errors, unseen)
         reached = effective >= ENOUGH_DRAWS and bool((errors <= settings.tolerance).all())
-        finished = reached if settings.samples is None else self.draws == settings.samples
+        finished = reached if settings.samples is None else self.draws == settings.samples and not missed
         log_mass = float(np.log(total / self.draws) - self.least)
         return Weighted(np.clip(mean[1:], 0, 1), errors, self.tally, self.draws, effective, log_mass, finished)
 
 
-def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings) -> Weighted:
+def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Weighted:
     _refuse_equalities(region)
     # Hard rows without an atom hold to the tolerance, or there would be no region.
     program, rows = region.program, region.program.rows
@@ -74,13 +78,14 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings) 
     work += len(program.graph.child)
     most = settings.samples or (_WORK // work + 1 if settings.time_limit is None else np.iinfo(np.int64).max)
     sums, random = _Sums(program.atoms, len(queries)), np.random.default_rng(settings.seed)
+    peak_cost = np.inf if mode is None else score(program, mode)[0]
     with progress.task("Sampling") as update:
         while True:
             worlds = random.random((min(_BATCH // work + 1, _LARGEST_BATCH, most - sums.draws), program.atoms))
             sums.add(worlds, questions.answers(worlds), costs(worlds))
             spent = sums.draws == most or settings.seconds_left <= 0
             if sums.least < np.inf:
-                found = sums.summary(settings)
+                found = sums.summary(settings, peak_cost)
                 if spent or found.finished:
                     return found
                 update(sums.draws / most, f"{found.effective:,.0f} effective draws")

@@ -1,9 +1,11 @@
 """The distribution of each atom, and the expected answer to each query."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.chains import estimate
@@ -11,7 +13,8 @@ from mostly.solvers.continuous.importance import weigh_draws
 from mostly.solvers.continuous.region import Infeasible, Region, region_of
 from mostly.solvers.continuous.sampler import Sampler
 from mostly.solvers.continuous.tally import Spread, spread_of
-from mostly.solvers.marginals import GroundQuery, Marginals
+from mostly.solvers.graph.structure import reads_nodes
+from mostly.solvers.marginals import GroundQuery, Marginals, why_unfinished
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,13 +27,20 @@ class Distributions(Marginals):
     violation: float | None = None
 
 
-def sample_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Distributions:
-    """Raises `Unsampleable` for a hard row that the method cannot honour."""
+def sample_marginals(
+    program: Program, queries: list[GroundQuery], settings: Settings, find_mode: Callable[[], Floats] | None = None
+) -> Distributions:
+    """Raises `Unsampleable` for a hard row that the method cannot honour.
+
+    `find_mode` gives the most probable world. A convex cost has no other peak to miss, and does without it.
+    """
     try:
         region = region_of(program, settings)
     except Infeasible as proof:
         return infeasible(program.atoms + len(queries), settings.method, proof.conflict)
-    return (_by_importance if settings.method == "importance" else _by_slices)(region, queries, settings)
+    convex = not reads_nodes(region.program).any() and not (program.penalties.weight < 0).any()
+    mode = None if convex or find_mode is None else find_mode()
+    return (_by_importance if settings.method == "importance" else _by_slices)(region, queries, settings, mode)
 
 
 def infeasible(quantities: int, method: str, conflict: tuple[int, ...]) -> Distributions:
@@ -38,25 +48,31 @@ def infeasible(quantities: int, method: str, conflict: tuple[int, ...]) -> Distr
     return Distributions(status="infeasible", method=method, values=nothing, errors=nothing, conflict=conflict)
 
 
-def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings) -> Distributions:
-    sampler = Sampler(region, queries, settings)
-    found = estimate(sampler.advance, settings, sampler.most_sweeps, records=sampler.tallies)
+def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Distributions:
+    sampler = Sampler(region, queries, settings, mode)
+    found = estimate(
+        sampler.advance, settings, sampler.most_sweeps, records=sampler.tallies, spreads=region.program.atoms
+    )
     return Distributions(
         status="sampled" if found.finished else "limit",
+        reason=None if found.finished else why_unfinished(bool(found.disputed.any()), settings),
         method="slice",
         values=found.values,
         errors=found.errors,
         sweeps=found.sweeps,
         disputed=found.disputed,
-        spread=spread_of(sampler.tallies),
+        spread=spread_of([tally for chain in sampler.tallies for tally in chain.after(found.skipped)]),
         violation=region.violation or None,
     )
 
 
-def _by_importance(region: Region, queries: list[GroundQuery], settings: Settings) -> Distributions:
-    found = weigh_draws(region, queries, settings)
+def _by_importance(
+    region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None
+) -> Distributions:
+    found = weigh_draws(region, queries, settings, mode)
     return Distributions(
         status="sampled" if found.finished else "limit",
+        reason=None if found.finished else why_unfinished(False, settings),
         method="importance",
         values=found.values,
         errors=found.errors,

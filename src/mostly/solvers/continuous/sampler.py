@@ -3,16 +3,17 @@
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.graph import SLACK
 from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
-from mostly.solvers.chains import CHAINS, for_each_chain
-from mostly.solvers.continuous.constraints import distinct_constraints
+from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
+from mostly.solvers.continuous.constraints import constraints_of, distinct_constraints
 from mostly.solvers.continuous.directions import ALWAYS, TURNS, Lines, lines_within, null_space
 from mostly.solvers.continuous.landscape import HOLDS, Landscape, work_along
 from mostly.solvers.continuous.region import Region, Unsampleable
-from mostly.solvers.continuous.slices import FORBIDDING, anneal, sweep
-from mostly.solvers.continuous.tally import Questions, Tally
+from mostly.solvers.continuous.slices import FORBIDDING, anneal, nudge, sweep
+from mostly.solvers.continuous.tally import ChainTally, Questions
 from mostly.solvers.graph import evaluate, find_components
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.marginals import GroundQuery
@@ -28,31 +29,31 @@ _PRESSURES = (1.0, 1e5)  # any higher, and the 1e-9 of slack at a jump would pas
 _SNAPSHOTS = 4
 _THIN = (0.05, 2e-3, 2e-5)
 _THIN_EFFORT = 3_000_000
+_INWARDS = 0.02  # from a corner of the linear hard rows to their interior point: at the corner lines have no length
 _TRAIL = 500_000  # values held between two countings
 
 
 class Sampler:
-    def __init__(self, region: Region, queries: list[GroundQuery], settings: Settings) -> None:
+    def __init__(self, region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> None:
+        """`mode` is the most probable world, where the density may have several peaks."""
         self._region, self._settings, self._atoms = region, settings, region.program.atoms
         self._random = np.random.default_rng(settings.seed)
         self._streams = [new_stream(settings.seed, chain) for chain in range(CHAINS)]
         self._questions = [Questions(queries) for _ in range(CHAINS)]
         self._asking = sum(query.program.atoms // 8 + len(query.program.graph.child) // 4 for query in queries)
         self._swept = [0] * CHAINS
-        self.tallies = [Tally(self._atoms) for _ in range(CHAINS)]
         lines = lines_within(region.interior.equalities, np.ones(self._atoms), self._random)
         self._lay(lines, np.tile(region.interior.point, (CHAINS, 1)))
-        self._warm_up()
+        self._warm_up(mode)
+        self.tallies = [ChainTally(self._atoms, first_batch(self.most_sweeps)) for _ in range(CHAINS)]
 
     def advance(self, chain: int, sweeps: int) -> tuple[Floats, Floats]:
         """The sums and the sums of squares of the atoms, and then of the answers."""
         sums, most = np.zeros(()), max(1, _TRAIL // max(self._atoms, 1))
         for done in range(0, sweeps, most):
             trail = self._run(chain, min(most, sweeps - done))
-            moments, answers = (
-                self.tallies[chain].add(trail, np.ones(len(trail))),
-                self._questions[chain].answers(trail),
-            )
+            moments = self.tallies[chain].add(trail)
+            answers = self._questions[chain].answers(trail)
             sums = sums + np.hstack([moments, [answers.sum(axis=0), (answers * answers).sum(axis=0)]])
         return sums[0], sums[1]
 
@@ -86,13 +87,15 @@ class Sampler:
         settings = settings or self._settings
         for_each_chain(lambda chain: anneal(tape, self._walkers[chain], cold, firm, settings), settings)
 
-    def _warm_up(self) -> None:
+    def _warm_up(self, mode: Floats | None) -> None:
         """Scatter the chains over the feasible worlds, cool them, and fit the lines to where they settle."""
         penalties = self._region.program.penalties
         largest = np.abs(penalties.weight[~penalties.hard]).max(initial=1.0)
         self._anneal(np.zeros(self._stage // 2), 0.0)
         self._enter()
         self._anneal(np.geomspace(0.3 / largest, 1.0, self._stage), FORBIDDING)
+        if mode is not None:
+            self._start_apart(mode)
         snapshots = []
         for _ in range(_SNAPSHOTS):
             self._anneal(np.ones(self._stage // _SNAPSHOTS), FORBIDDING)
@@ -100,20 +103,42 @@ class Sampler:
         if self._adapt(np.concatenate(snapshots)):
             self._anneal(np.ones(self._stage), FORBIDDING)
 
+    def _start_apart(self, mode: Floats) -> None:
+        """Move three chains to the mode, to all 0 and to all 1, in the components where the hard rows allow that."""
+        program, interior = self._region.program, self._region.interior.point
+        constraints, components = constraints_of(program), find_components(program)
+        points = self._points()
+        inwards = np.where(np.bincount(constraints.levels.index, minlength=self._atoms) > 0, _INWARDS, 0.0)
+        hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+        for chain, start in enumerate([mode, np.zeros(self._atoms), np.ones(self._atoms)]):
+            start = constraints.project(start)
+            if chain:
+                start += inwards * (interior - start)
+            broken = self._broken(hard, start, np.where(reads_nodes(program)[hard], HOLDS, SLACK))
+            holds = np.bincount(components.of_row[hard], broken, components.count) == 0
+            points[chain] = np.where(holds[components.of_atom], start, points[chain])
+        self._place(points)
+        for walker in self._walkers:
+            nudge(self._landscape.tape, walker)
+
+    def _broken(self, rows: Offsets, point: Floats, slack: Floats | float = HOLDS) -> Mask:
+        program = self._region.program
+        return program.penalties.distances(program.rows.take(rows), evaluate(program, point)) > slack
+
     def _enter(self) -> None:
         """Press the chains into the hard rows with nodes. Random moves end inside a set only if it has volume."""
         program = self._region.program
         curved = np.flatnonzero(program.penalties.hard[program.rows.rule] & reads_nodes(program))
         if not len(curved):
             return
-        components, rows = find_components(program), program.rows.take(curved)
+        components = find_components(program)
         points, inside = self._points(), np.zeros((CHAINS, components.count), bool)
         for attempt in range(1, _ENTRIES + 1):
             self._anneal(
                 0.0, np.geomspace(*_PRESSURES, attempt * self._stage), Settings(threads=self._settings.threads)
             )
             reached = self._points()
-            broken = np.array([program.penalties.distances(rows, evaluate(program, each)) > HOLDS for each in reached])
+            broken = np.array([self._broken(curved, each) for each in reached])
             holds = np.array([np.bincount(components.of_row[curved], each, components.count) == 0 for each in broken])
             points, inside = np.where((holds & ~inside)[:, components.of_atom], reached, points), inside | holds
             if inside.all():

@@ -14,6 +14,7 @@ from mostly.solvers.streams import uniform
 FORBIDDING = 1e100
 """The pressure under which a hard row that holds is never broken."""
 _MOST_TRIALS = 100  # the stretch has then shrunk below the precision of a double
+_NUDGE = 1e-7  # well above the slack of a jump
 
 
 @native
@@ -42,6 +43,24 @@ def sweep(tape: Tape, walker: Walker, trail: Floats, number: int, coldness: floa
             close_line(tape, walker, line, at)
         for atom in range(trail.shape[1]):
             trail[done, atom] = walker.values[atom]
+
+
+@native
+def nudge(tape: Tape, walker: Walker) -> None:
+    """A tiny step along each line, to its cheaper side. It leaves a peak without volume, and enters any other."""
+    refresh(tape, walker)
+    for line in range(len(tape.turn)):
+        low, high = open_line(tape, walker, line)
+        flat = gather_flat(tape, walker, line, low, high)
+        step = _NUDGE * (1.0 + uniform(walker.stream))
+        best, least = 0.0, math.inf
+        for trial in range(3):  # forwards, backwards, and then the better of them
+            at = best if trial == 2 else step * (1 - 2 * trial)
+            if low <= at <= high:
+                cost, excess = cost_at(tape, walker, line, at, flat)
+                if excess == 0.0 and cost < least:
+                    best, least = at, cost
+        close_line(tape, walker, line, best)
 
 
 def anneal(tape: Tape, walker: Walker, coldness: Floats, pressure: Floats, settings: Settings) -> None:

@@ -8,6 +8,7 @@ from mostly.program.arrays import Floats
 from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
+from mostly.solvers.chains import MOST_BATCHES
 from mostly.solvers.continuous.landscape import HOLDS
 from mostly.solvers.graph import Wiring, node_value, wiring_of
 from mostly.solvers.marginals import GroundQuery
@@ -50,8 +51,33 @@ class Tally:
         self.moments *= factor
 
 
+class ChainTally:
+    """One chain's worlds, in stretches of doubling length, so that the first can still be left out as warm-up."""
+
+    def __init__(self, atoms: int, first_batch: int) -> None:
+        self._open = Tally(atoms)
+        self._closed: dict[int, Tally] = {}  # by the sweep at which each ends
+        self._sweeps = 0
+        self._next_end = 2 * first_batch
+
+    def add(self, worlds: Floats) -> Floats:
+        """Where the run leaves batches out, the worlds never straddle the end of one."""
+        moments = self._open.add(worlds, np.ones(len(worlds)))
+        self._sweeps += len(worlds)
+        if self._sweeps == self._next_end:
+            self._open.counts = self._open.counts.astype(np.min_scalar_type(self._sweeps))
+            self._closed[self._sweeps] = self._open
+            self._closed.pop(self._sweeps // (2 * MOST_BATCHES), None)  # it lies within the first batch
+            self._open = Tally(worlds.shape[1])
+            self._next_end *= 2
+        return moments
+
+    def after(self, skipped: int) -> list[Tally]:
+        return [self._open, *(tally for end, tally in self._closed.items() if end > skipped)]
+
+
 def spread_of(tallies: list[Tally]) -> Spread:
-    below = np.cumsum(sum(tally.counts for tally in tallies), axis=1)
+    below = np.cumsum(sum((tally.counts for tally in tallies), np.zeros(1)), axis=1)
     total = below[:, -1].copy()
     below /= total[:, None]
     mean, square = sum(tally.moments for tally in tallies) / total
