@@ -308,3 +308,12 @@ def test_a_result_file_lists_each_query_atom_once(load):
         'Smokes("b c") 1',
     ]
     assert format_results(model, tables, "true") == 'Smokes("b c")\n'
+
+
+def test_evidence_about_undeclared_predicates_is_left_out_unless_it_looks_like_a_slip(load):
+    with pytest.warns(MostlyWarning, match="e.db:2:1: the model has no predicate HasWord and 1 more"):
+        loaded = load(SMOKING, "Smokes(K)\nHasWord(L)\nTall(M)", query=["Cancer"], closed=["Friends"])
+    assert atom_names(grounded(loaded)) == ["Cancer(K)"]
+    for evidence in ("Cancer(K)\nSmoke(K)", "HasWord(L)"):
+        with pytest.raises(MostlyError, match="the model has no predicate"):
+            load(SMOKING, evidence)

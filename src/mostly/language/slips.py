@@ -70,7 +70,7 @@ def _resembles(first: str, second: str) -> bool:
         return True
     stem, index = _stem_and_index(first)
     other_stem, other_index = _stem_and_index(second)
-    return index == other_index and max(len(stem), len(other_stem)) >= _SHORTEST_WORD and _one_edit(stem, other_stem)
+    return index == other_index and max(len(stem), len(other_stem)) >= _SHORTEST_WORD and is_one_edit(stem, other_stem)
 
 
 def _stem_and_index(name: str) -> tuple[str, str]:
@@ -79,7 +79,7 @@ def _stem_and_index(name: str) -> tuple[str, str]:
     return found[1].lower(), found[2]
 
 
-def _one_edit(first: str, second: str) -> bool:
+def is_one_edit(first: str, second: str) -> bool:
     """Whether one letter was added, dropped or replaced, or two neighbours were swapped."""
     at = next((n for n, (a, b) in enumerate(zip(first, second, strict=False)) if a != b), min(len(first), len(second)))
     first = first[at:]

@@ -19,6 +19,7 @@ from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Pr
 from mostly.formats.mln.statements import read_domain
 from mostly.formats.mln.tokens import QUOTED, statements, unquote
 from mostly.formats.trees import NUMBER, Text
+from mostly.language.slips import is_one_edit
 
 _USAGE = "Write one atom a line, as in Friends(Anna, Bob) or !Smokes(Bob)."
 _ = r"[^\S\n]*+"
@@ -78,6 +79,7 @@ def read_databases(paths: Sequence[Path], program: Program, *, separate: bool = 
         if separate:
             reader.finish()
     reader.finish()
+    reader.report_left_out()
     return reader.databases or [Database(paths=reader.paths)]
 
 
@@ -103,6 +105,7 @@ class _Reader:
         self.paths: list[str] = []
         self._program, self._dialect = program, program.dialect
         self._entries: dict[str, _Entries] = {}
+        self._left_out: dict[str, Span] = {}
         self._domains: dict[str, list[tuple[str, ...] | range]] = {}
 
     def read(self, open_files: list[Path]) -> None:
@@ -167,14 +170,31 @@ class _Reader:
         function = bool(cells[0, _VALUE])
         declared = self._program.find(FUNCTION_PREFIX + name if function else name)
         if declared is None:
-            message = f"the model has no {'function' if function else 'predicate'} {name}"
-            message += did_you_mean(name, self._program.names)
-            raise MostlyError(message, first([True]), "Declare it in the model, or remove its lines.")
+            if function or any(is_one_edit(name.lower(), known) for known in self._program.predicates):
+                raise self._undeclared("function" if function else "predicate", name, first([True]))
+            if name not in self._left_out:
+                self._left_out[name] = first([True])
+            return
         written = cells[:, _VALUE] + "," + cells[:, _ARGUMENTS] if function else cells[:, _ARGUMENTS]
         entries = self._entries.setdefault(declared.name, _Entries())
         entries.atoms += self._atoms(declared, written.tolist(), first)
         entries.values.append(self._values(declared, cells, first))
         entries.places.append((source, lines))
+
+    def _undeclared(self, what: str, name: str, span: Span) -> MostlyError:
+        message = f"the model has no {what} {name}{did_you_mean(name, self._program.names)}"
+        return MostlyError(message, span, "Declare it in the model, or remove its lines.")
+
+    def report_left_out(self) -> None:
+        """Published databases serve several models. One that shares no predicate with this model is a mistake."""
+        if not self._left_out:
+            return
+        name, span = next(iter(self._left_out.items()))
+        if not any(database.tables for database in self.databases):
+            raise self._undeclared("predicate", name, span)
+        others = f" and {len(self._left_out) - 1:,} more" if len(self._left_out) > 1 else ""
+        message = f"the model has no predicate {name}{others}{did_you_mean(name, self._program.names)}"
+        warn(message, span, "Such lines are left out. Declare a predicate in the model to use it.")
 
     def _atoms(self, declared: Declaration, written: list[str], first: _First) -> list[tuple[str, ...]]:
         name, types = declared.name.removeprefix(FUNCTION_PREFIX), declared.types
