@@ -139,3 +139,17 @@ def test_what_a_format_cannot_hold_is_refused_and_nothing_is_written(write, text
     with pytest.raises(MostlyError, match=message):
         write(grounded(Model(text)._bound.loaded), tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("size", ["1e-11", "1e15", "1e25"])
+@pytest.mark.parametrize(("rule", "least"), [("{0} * A + {0} * B >= {0} .", 1), ("{1}: {0} * A + {0} * B >= {0}", 0.5)])
+def test_mps_keeps_rows_of_any_size(rule, least, size, tmp_path):
+    text = "target A, B\n1: !A\n1: !B\n" + rule.format(size, 0.5 / float(size))
+    ((_, grounding),) = written(write_mps, [text], tmp_path / "m.mps")
+    assert solve_mps(tmp_path / "m.mps", grounding)[0] == pytest.approx(least)
+
+
+@pytest.mark.parametrize("rule", ["1e20: A", "1e15: A ^2", "1e-14: A ^2", "1: 1e25 * A >= 1e25"])
+def test_mps_refuses_costs_that_would_be_read_as_infinite_or_zero(rule, tmp_path):
+    assert not list(written(write_mps, [f"target A\n1: !A\n{rule}"], tmp_path / "m.mps"))
+    assert not list(tmp_path.iterdir())

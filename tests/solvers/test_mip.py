@@ -11,7 +11,8 @@ from oracles.programs import Draft, constant, grid_minimum, negated, random_prog
 
 from mostly.program.graph import Kind
 from mostly.settings import Settings
-from mostly.solvers.mip import builder, solve_mip
+from mostly.solvers import highs
+from mostly.solvers.mip import solve_mip
 
 seeds = st.integers(0, 2**32)
 PIECEWISE_LINEAR = (Kind.SUM, Kind.MINIMUM, Kind.MAXIMUM, Kind.GODEL_IMPLIES, Kind.RATIO)
@@ -85,6 +86,6 @@ def test_an_interrupt_cancels_the_solve(monkeypatch):
     def interrupt(futures, seconds):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(builder, "wait", interrupt)
+    monkeypatch.setattr(highs, "wait", interrupt)
     with pytest.raises(KeyboardInterrupt):  # left to run, this search would take hours
         solve_mip(frustrated(300), Settings(), boolean=True)

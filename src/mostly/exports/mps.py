@@ -9,47 +9,47 @@ from mostly.data.writing import write_file
 from mostly.exports.ground_text import legend, refuse_rules
 from mostly.grounding.grounder import Grounding
 from mostly.language import syntax as s
-from mostly.program.arrays import Floats, Ints, Mask, owners_from
+from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.graph import Kind
+from mostly.program.linear import MARGIN, LinearModel
 from mostly.program.program import Program
-from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.structure import unknown_denominators
-from mostly.solvers.mip.builder import MARGIN, Builder
+from mostly.solvers.highs import load, require
 from mostly.solvers.mip.nodes import add_values
+from mostly.solvers.mip.rows import add_distances, add_hard_rows, can_cost, weighted_rows
 
-
-class _Model(Builder):
-    def write(self, path: Path, costs: SparseRows, squared: Ints, weights: Floats) -> None:
-        """The objective is the sum of `costs`, and of the squares of the columns `squared` times their `weights`."""
-        import highspy
-
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("small_matrix_value", 1e-12)
-        self._load(highs, costs)
-        if len(squared):
-            start = np.searchsorted(squared, np.arange(highs.getNumCol() + 1)).astype(np.int32)
-            highs.passHessian(
-                highs.getNumCol(), len(squared), highspy.HessianFormat.kTriangular, start, squared, 2 * weights
-            )
-        if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
-            raise OSError("HiGHS could not write the model")
+_COSTS = (1e-12, 1e15)  # the sizes that HiGHS can write; readers take 1e20 for infinity
 
 
 def write_mps(grounding: Grounding, path: Path) -> None:
     """Its minimum is the model's objective. Comments name the atom of each of the first columns."""
+    import highspy
+
     program, boolean = grounding.program, grounding.instance.schema.theory.logic == "boolean"
     _refuse_curved(grounding, boolean)
-    model = _Model()
+    model, weighted = LinearModel(), weighted_rows(program)
     add_values(model, program, boolean=boolean)
-    distance, weight, squared = _add_distances(model, program, boolean)
+    add_hard_rows(model, program)
+    distance, weight = add_distances(model, weighted), weighted.penalties.weight
+    squared = weighted.penalties.squared
+    if boolean:
+        squared = squared & ~_is_crisp(weighted, model.span(distance)[1])
+    _refuse_extreme_costs(grounding, weight, squared)
+    highs = load(model, (distance * weight)[~squared])
+    if squared.any():
+        columns, count = distance.index[squared], len(model.lower)
+        start = np.searchsorted(columns, np.arange(count + 1)).astype(np.int32)
+        shape = count, len(columns), highspy.HessianFormat.kTriangular
+        require(highs.passHessian(*shape, start, columns, 2 * weight[squared]), "take the squares")
     header = "* Minimise. The objective is the model's own, with no constant left out.\n"
-    header += f"* A strict inequality at a step holds by at least {MARGIN:g}.\n" * model.has_jumps
+    if model.has_jumps:
+        header += f"* A strict inequality at a step holds by at least {MARGIN:g}.\n"
 
     def write(target: Path) -> None:
         body = target.with_name(f"{target.name}.mps")  # HiGHS picks the format by the ending.
         try:
-            model.write(body, (distance * weight)[~squared], distance.index[squared], weight[squared])
+            if highs.writeModel(str(body)) == highspy.HighsStatus.kError:
+                raise OSError("HiGHS could not write the model")
             with target.open("wb") as file, body.open("rb") as source:
                 file.write(header.encode() + legend(grounding, "* c", 0))
                 shutil.copyfileobj(source, file)
@@ -57,6 +57,16 @@ def write_mps(grounding: Grounding, path: Path) -> None:
             body.unlink(missing_ok=True)
 
     write_file(path, write, inputs=grounding.instance.inputs)
+
+
+def _refuse_extreme_costs(grounding: Grounding, weight: Floats, squared: Mask) -> None:
+    """`weight` and `squared` are those of the rows that can cost."""
+    size = np.where(squared, 2, 1) * np.abs(weight)
+    extreme = np.zeros(len(grounding.program.rows), bool)
+    extreme[can_cost(grounding.program)] = (size >= _COSTS[1]) | (squared & (size <= _COSTS[0]))
+    message = "MPS cannot hold this rule's costs: solvers read numbers of this size as 0 or as infinite"
+    remedy = "Multiply all weights by one factor that brings them near 1, or export the model as Parquet."
+    refuse_rules(grounding, np.zeros(len(grounding.program.graph), bool), extreme, message, remedy)
 
 
 def _refuse_curved(grounding: Grounding, boolean: bool) -> None:
@@ -77,24 +87,9 @@ def _counts_fractions(rule: s.Rule) -> bool:
     return any(isinstance(node, s.SoftQuantified) or getattr(node, "kind", "") == "forall*" for node in inner)
 
 
-def _add_distances(model: Builder, program: Program, boolean: bool) -> tuple[SparseRows, Floats, Mask]:
-    """The hard rows as constraints, and a column for the distance of each weighted row, with its weight and power."""
-    penalties, rule = program.penalties, program.rows.rule
-    level: SparseRows = program.rows
-    hard, two_sided = penalties.hard[rule], penalties.two_sided[rule]
-    model.at_most(level[hard], 0.0)
-    model.at_most(-level[hard & two_sided], 0.0)
-    kept = ~hard & (penalties.weight[rule] != 0)
-    level, two_sided, weight = level[kept], two_sided[kept], penalties.weight[rule[kept]]
-    mirror = level * -two_sided.astype(float)
-    farthest = np.maximum(model.span(level)[1], model.span(mirror)[1]).clip(min=0.0)
-    distance = model.columns(np.zeros(len(level)), farthest)
-    model.at_most(level, distance)
-    model.at_most(mirror[two_sided], distance[two_sided])
-    rewarded = np.flatnonzero(weight < 0)
-    options = SparseRows.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(level)]).ravel()]
-    model.at_most_largest(distance[rewarded], options, np.arange(0, len(options) + 1, 2))
-    # A distance that can only be 0 or 1 is its own square.
-    crisp = boolean & (farthest <= 1) & (level.offset % 1 == 0)
-    crisp[owners_from(level.start)[(level.index >= program.atoms) | (level.coefficient % 1 != 0)]] = False
-    return distance, weight, penalties.squared[rule[kept]] & ~crisp
+def _is_crisp(weighted: Program, farthest: Floats) -> Mask:
+    """The rows whose distance in a Boolean world is 0 or 1, and so is its own square."""
+    rows = weighted.rows
+    crisp: Mask = (farthest <= 1) & (rows.offset % 1 == 0)
+    crisp[owners_from(rows.start)[(rows.index >= weighted.atoms) | (rows.coefficient % 1 != 0)]] = False
+    return crisp

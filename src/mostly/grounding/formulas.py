@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
 
 from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.guards import guard_of, is_sparse
-from mostly.grounding.nodes import Expression, Nodes
+from mostly.grounding.nodes import ROUNDING, Expression, Nodes
 from mostly.grounding.truths import Members, Truths
 from mostly.language.syntax import (
     And,
@@ -28,7 +29,7 @@ from mostly.language.syntax import (
     free_variables,
 )
 from mostly.program.arrays import Floats
-from mostly.program.graph import SLACK, Kind
+from mostly.program.graph import Kind
 
 
 class FormulaGrounder:
@@ -61,11 +62,14 @@ class FormulaGrounder:
             case Iff():
                 left, right = inner(formula.left), inner(formula.right)
                 return self._all([self._implies(left, right), self._implies(right, left)], "godel")
-        # Assignments that agree on a quantifier's free variables share its nodes.
-        context, place = assignments.distinct(free_variables(formula))
-        if isinstance(formula, Quantified):
-            return self._quantified(formula, context).take(place)
-        return self._soft_quantified(formula, context).take(place)
+            case Quantified():  # Assignments that agree on a quantifier's free variables share its nodes.
+                context, place = assignments.distinct(free_variables(formula))
+                return self._quantified(formula, context).take(place)
+            case SoftQuantified():
+                context, place = assignments.distinct(free_variables(formula))
+                return self._soft_quantified(formula, context).take(place)
+            case _:
+                assert_never(formula)
 
     def constant(self, formula: Formula) -> float:
         """The value of a number or a mean, or of their negation."""
@@ -95,38 +99,61 @@ class FormulaGrounder:
 
     def _all(self, operands: list[Truths], family: Family = "lukasiewicz") -> Truths:
         members = Members.side_by_side(operands)
-        if family == "godel":
-            return self.nodes.extreme(Kind.MINIMUM, members)
-        if family == "product":
-            return self.nodes.product(members)
-        return self.nodes.clipped_sum(members, 1.0 - len(operands))
+        match family:
+            case "lukasiewicz":
+                return self.nodes.clipped_sum(members, 1.0 - len(operands))
+            case "godel" | "kleene":
+                return self.nodes.extreme(Kind.MINIMUM, members)
+            case "product":
+                return self.nodes.product(members)
+            case _:
+                assert_never(family)
 
     def _implies(self, body: Truths, head: Truths, family: Family = "lukasiewicz") -> Truths:
-        if family in ("godel", "product"):
-            return self.nodes.residuum(Kind.GODEL_IMPLIES if family == "godel" else Kind.PRODUCT_IMPLIES, body, head)
-        either = Members.side_by_side([body.negated(), head])
-        return self.nodes.extreme(Kind.MAXIMUM, either) if family == "kleene" else self.nodes.clipped_sum(either)
+        match family:
+            case "lukasiewicz":
+                return self.nodes.clipped_sum(Members.side_by_side([body.negated(), head]))
+            case "kleene":
+                return self.nodes.extreme(Kind.MAXIMUM, Members.side_by_side([body.negated(), head]))
+            case "godel":
+                return self.nodes.residuum(Kind.GODEL_IMPLIES, body, head)
+            case "product":
+                return self.nodes.residuum(Kind.PRODUCT_IMPLIES, body, head)
+            case _:
+                assert_never(family)
 
     def _quantified(self, formula: Quantified, context: Assignments) -> Truths:
         variables = bound_variables(formula)
         members, ones = self.members(formula.body, variables, context)
-        if formula.kind == "exists" and self._schema.theory.logic == "soft":
-            return self.nodes.clipped_sum(members, ones)
-        if formula.kind == "exists":
-            return self.nodes.extreme(Kind.MAXIMUM, members.with_constants(np.ones(context.size), ones > 0))
         size = self._joiner.domain_size(variables)
-        if formula.kind == "forall":
-            some_zero = members.count() + ones < size
-            return self.nodes.extreme(Kind.MINIMUM, members.with_constants(np.zeros(context.size), some_zero))
-        share, truths = 1 / max(size, 1), members.truths
-        shares = replace(truths, shift=truths.shift * share, scale=truths.scale * share)
-        return self.nodes.clipped_sum(replace(members, truths=shares), ones * share)
+        match formula.kind:
+            case "exists" if self._schema.theory.logic == "soft":
+                return self.nodes.clipped_sum(members, ones)
+            case "exists":
+                return self.nodes.extreme(Kind.MAXIMUM, members.with_constants(np.ones(context.size), ones > 0))
+            case "forall":
+                some_zero = members.count() + ones < size
+                return self.nodes.extreme(Kind.MINIMUM, members.with_constants(np.zeros(context.size), some_zero))
+            case "forall*":
+                size = max(size, 1)
+                return self.nodes.clipped_sum(replace(members, truths=members.truths.over(size)), ones / size)
+            case _:
+                assert_never(formula.kind)
 
     def _soft_quantified(self, formula: SoftQuantified, context: Assignments) -> Truths:
         quantifier = self._schema.quantifiers[formula.quantifier]
         expression = self._expressions[formula.variable.name]
-        if quantifier.semantics == "ramp":
-            return self._ratio(formula, quantifier, expression, context)
+        match quantifier.semantics:
+            case "ramp":
+                return self._ratio(formula, quantifier, expression, context)
+            case "owa":
+                return self._ordered_average(formula, quantifier, expression, context)
+            case _:
+                assert_never(quantifier.semantics)
+
+    def _ordered_average(
+        self, formula: SoftQuantified, quantifier: QuantifierDeclaration, expression: Expression, context: Assignments
+    ) -> Truths:
         importances, values = self._pairs(formula, formula.condition, context)
         if quantifier.observed:
             known = importances.truths.known & values.known
@@ -142,6 +169,13 @@ class FormulaGrounder:
             formula.claim, found
         )
 
+    def _both(self, conditions: Truths, claims: Truths) -> Truths:
+        """Their conjunction. A true claim leaves the condition as it is, where `condition + 1 - 1` would round it."""
+        both = self._all([conditions, claims])
+        return replace(
+            both, shift=np.where(conditions.known & claims.known & (claims.shift == 1), conditions.shift, both.shift)
+        )
+
     def _ratio(
         self, formula: SoftQuantified, quantifier: QuantifierDeclaration, expression: Expression, context: Assignments
     ) -> Truths:
@@ -150,15 +184,16 @@ class FormulaGrounder:
         narrow, place = context.distinct([name for name in free_variables(formula.condition) if name != variable])
         scope, ones = self.members(formula.condition, [variable], narrow)
         conditions, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
-        both = replace(conditions, truths=self._all([conditions.truths, claims]))
+        both = replace(conditions, truths=self._both(conditions.truths, claims))
         pull, strength = self.smoothing(quantifier)
 
         has_condition = conditions.truths.known
         known_numerator = both.total(both.truths.shift * (has_condition & claims.known)) + pull
-        known_denominator = (scope.total(scope.truths.shift * scope.truths.known) + ones + strength)[place]
-        known_denominator -= conditions.total(conditions.truths.shift * (has_condition & ~claims.known))
-        known_ratio = np.where(
-            known_denominator > SLACK, known_numerator / np.maximum(known_denominator, SLACK), np.nan
+        known_scope = (scope.total(scope.truths.shift * scope.truths.known) + ones + strength)[place]
+        known_denominator = known_scope - conditions.total(conditions.truths.shift * (has_condition & ~claims.known))
+        known_denominator[known_denominator <= ROUNDING * known_scope] = 0.0
+        known_ratio = np.divide(
+            known_numerator, known_denominator, np.full(context.size, np.nan), where=known_denominator > 0
         )
         if quantifier.observed:
             numerator, denominator = Truths.constant(known_numerator), Truths.constant(known_denominator)

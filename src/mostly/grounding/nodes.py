@@ -14,6 +14,8 @@ from mostly.program.graph import SLACK, Graph, Kind, ramp
 ROUNDING = 1e-12
 """Sums of observed values that miss 0 or 1 by no more than this are taken to reach it."""
 
+_TINY = 1e-6  # observed conditions with a smaller sum are scaled up, since a node takes a sum near 0 for 0
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -94,28 +96,34 @@ class Nodes:
     def residuum(self, kind: Kind, body: Truths, head: Truths) -> Truths:
         """GODEL_IMPLIES or PRODUCT_IMPLIES."""
         both = Members.side_by_side([body, head])
-        holds = body.shift + np.maximum(body.scale, 0) <= head.shift + np.minimum(head.scale, 0) + SLACK
-        otherwise = head.shift if kind == Kind.GODEL_IMPLIES else head.shift / np.maximum(body.shift, SLACK)
+        known = body.known & head.known
+        slack = np.where(known, SLACK * body.shift, SLACK)  # observations are exact, however small
+        holds = body.shift + np.maximum(body.scale, 0) <= head.shift + np.minimum(head.scale, 0) + slack
+        otherwise = head.shift if kind == Kind.GODEL_IMPLIES else head.shift / np.where(body.shift > 0, body.shift, 1.0)
         decided = Truths.constant(np.where(holds, 1.0, otherwise), both.mentions)
-        return self._add(kind, both, ~holds & ~(body.known & head.known), decided)
+        return self._add(kind, both, ~holds & ~known, decided)
 
     def ratio(self, numerator: Truths, denominator: Truths, known_ratio: Floats, expression: Expression) -> Truths:
+        unit = _unit(denominator.shift, denominator.known)
+        numerator, denominator = numerator.over(unit), denominator.over(unit)
         empty = denominator.known & (denominator.shift <= SLACK)
         nothing = numerator.known & (numerator.shift <= 0) & (expression.high > 0)
         known = numerator.known & denominator.known & (not expression.tunable)
         value = ramp(numerator.shift / np.maximum(denominator.shift, SLACK), expression.low, expression.high)
         both = Members.side_by_side([numerator, denominator])
-        decided = Truths.constant(np.where(empty | nothing, 0.0, value), both.mentions)
+        decided = Truths.constant(np.where(empty | nothing, 0.0, _snapped(value)), both.mentions)
         return self._add(Kind.RATIO, both, ~(empty | nothing | known), decided, expression.number, known_ratio)
 
     def ordered_average(self, importances: Members, values: Truths, expression: Expression) -> Truths:
         """`values` lines up with `importances.truths`."""
+        unit = _unit(importances.total(importances.truths.shift), importances.count(~importances.truths.known) == 0)
+        importances = replace(importances, truths=importances.truths.over(unit[importances.owner]))
         in_turn = np.arange(2 * len(values)).reshape(2, -1).T.ravel()
         pairs = Members(
             importances.size, importances.owner.repeat(2), Truths.join([importances.truths, values]).take(in_turn)
         )
         needed = (pairs.count() if expression.tunable else pairs.count(~pairs.truths.known)) > 0
-        decided = Truths.constant(_ordered_average(importances, values.shift, expression), pairs.mentions)
+        decided = Truths.constant(_snapped(_ordered_average(importances, values.shift, expression)), pairs.mentions)
         return self._add(Kind.OWA, pairs, needed, decided, expression.number)
 
     def finish(self, used: Ints) -> tuple[Graph, Ints]:
@@ -174,6 +182,15 @@ def join_graphs(graphs: Sequence[Graph]) -> Graph:
     graphs = [Graph(), *graphs]
     fields = {n: np.concatenate([getattr(g, n) for g in graphs]) for n in Graph.__dataclass_fields__ if n != "start"}
     return Graph(start=offsets_from(np.concatenate([np.diff(graph.start) for graph in graphs])), **fields)
+
+
+def _snapped(truths: Floats) -> Floats:
+    return np.where(truths <= ROUNDING, 0.0, np.where(truths >= 1 - ROUNDING, 1.0, truths))
+
+
+def _unit(denominator: Floats, known: Mask) -> Floats:
+    """What to divide both parts of a ratio by."""
+    return np.where(known & (denominator > 0) & (denominator < _TINY), denominator, 1.0)
 
 
 def _without_shifts(members: Members) -> Members:

@@ -8,10 +8,11 @@ from mostly.grounding.constants import FIRST_WORD
 from mostly.grounding.database import Domains
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
+from mostly.language.clauses import as_clause
 from mostly.language.parser import Query, parse_query
 from mostly.language.schema import Schema, check_formula
 from mostly.language.sorts import Sorts, infer_sorts
-from mostly.language.syntax import ANY_TYPE, Atom, Compare, Constant, Rule, terms_of, walk
+from mostly.language.syntax import ANY_TYPE, And, Atom, Compare, Constant, Number, Rule, terms_of, walk
 from mostly.program.program import Program
 
 _MOST_SUGGESTED_FROM = 20_000
@@ -62,5 +63,9 @@ def sorts_with(instance: Instance, query: Query) -> Sorts:
 
 def ground_query(instance: Instance, query: Query, workers: int) -> Program:
     """At most one row, of weight 1, whose distance is 1 less the formula's truth."""
-    rule = Rule(query.formula, 1.0, span=query.formula.span)
-    return ground(replace(instance, sorts=sorts_with(instance, query)), workers, rules=[rule], complete=True).program
+    formula, literals = query.formula, as_clause(query.formula)
+    if len(set(literals)) < len(literals):  # only in a rule of soft logic does a repeated literal count once
+        formula = And((formula, Number(1.0)))
+    conventions = replace(instance.conventions, drop_unlisted=False)  # a query without a row would count as true
+    asked = replace(instance, sorts=sorts_with(instance, query), conventions=conventions)
+    return ground(asked, workers, rules=[Rule(formula, 1.0, span=query.formula.span)], complete=True).program

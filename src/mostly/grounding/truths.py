@@ -29,6 +29,9 @@ class Truths:
     def negated(self) -> "Truths":
         return Truths(1 - self.shift, -self.scale, self.index, self.mentions)
 
+    def over(self, divisor: Floats | float) -> "Truths":
+        return Truths(self.shift / divisor, self.scale / divisor, self.index, self.mentions)
+
     def take(self, rows: NDArray[Any]) -> "Truths":
         return Truths(self.shift[rows], self.scale[rows], self.index[rows], self.mentions[rows])
 

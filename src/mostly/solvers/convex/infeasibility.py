@@ -4,13 +4,12 @@ A proof is a weighted sum of hard rows that is positive all over the atoms' box 
 conflicting rows grow without limit, and so become such weights.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
 import numpy as np
 
 from mostly.program.arrays import Floats, Numbers, Offsets, owners_from, sum_by, take_segments
 from mostly.program.hinges import KernelPenalties
+from mostly.program.linear import LinearModel
+from mostly.program.sparse import SparseRows
 from mostly.solvers.convex.presolve import Presolved
 from mostly.solvers.peers import Peers
 
@@ -85,35 +84,18 @@ def shortfall_conflict(problem: Presolved, tolerance: float, peers: Peers) -> Co
     )
 
 
-def _run_interruptibly(highs: Any) -> None:
-    """Only a thread that waits in Python sees Ctrl-C. HiGHS must have stopped before the process may end."""
-    highs.HandleUserInterrupt = True
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            pool.submit(highs.run).result()
-        finally:
-            highs.cancelSolve()
-
-
 def simplex_weights(problem: Presolved, rules: KernelPenalties, candidates: Numbers, seconds: float) -> Floats:
     """Have HiGHS minimise the total violation of this peer's rows. Its duals are checked like any other weights."""
-    import highspy
-    from scipy.sparse import csr_array, hstack, identity
+    from mostly.solvers.highs import minimise
 
-    rows, box, count = problem.rows, problem.box, len(candidates)
-    start, entries = take_segments(rows.start, candidates.astype(np.int64))
-    matrix = csr_array((rows.coefficient[entries], rows.column[entries].astype(np.int64), start), (count, len(box.low)))
-    matrix = hstack([matrix, identity(count), -identity(count)], format="csr")
-    matrix.sum_duplicates()
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("time_limit", max(seconds, 0.0))
-    highs.addVars(matrix.shape[1], np.r_[box.low, np.zeros(2 * count)], np.r_[box.high, np.full(2 * count, np.inf)])
-    highs.changeColsCost(2 * count, len(box.low) + np.arange(2 * count, dtype=np.int32), np.ones(2 * count))
-    upper, both = -rows.offset[candidates], rules.two_sided[rows.rule[candidates]]
-    highs.addRows(
-        count, np.where(both, upper, -np.inf), upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    )
-    _run_interruptibly(highs)
-    weights = -np.asarray(highs.getSolution().row_dual)
-    return np.where(both, weights, np.maximum(weights, 0)) if len(weights) == count else np.zeros(count)
+    rows, count, model = problem.rows, len(candidates), LinearModel()
+    levels = SparseRows(rows.start, rows.column.view(np.int32), rows.coefficient, rows.offset)[candidates]
+    both = rules.two_sided[rows.rule[candidates]]
+    model.columns(problem.box.low, problem.box.high)
+    violation = model.distances(levels, both, room=2.0)
+    duals = minimise(model, violation, expected=1.0, gap=1e-4, seconds=seconds).duals
+    if duals is None:
+        return np.zeros(count)
+    weights = duals[:count]
+    weights[both] -= duals[count:]
+    return weights

@@ -7,8 +7,8 @@ import numpy as np
 from mostly.errors import MostlyError
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.certify import certify
 from mostly.solvers.graph import extract, find_components, score
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.mip import solve_mip
@@ -38,15 +38,14 @@ def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> 
         values[part.atoms], nodes = found.values, nodes + found.iterations
         bound += -np.inf if found.bound is None else found.bound
     objective, violation = score(program, values)
-    bound = min(objective, max(bound, -np.inf if start.bound is None else start.bound))
-    proven = objective - bound <= allowed_gap(objective, program.penalties, settings.tolerance)
-    unfinished = violation > settings.tolerance or (settings.seconds_left <= 0 and not proven)
-    return Solution(
-        status="limit" if unfinished else "optimal" if proven else "local",
+    bound = max(bound, -np.inf if start.bound is None else start.bound)
+    joined = Solution(
+        status="local",
         method="mip",
         values=values,
         objective=objective,
-        bound=bound if np.isfinite(bound) else None,
+        bound=bound,
         violation=violation,
         iterations=nodes,
     )
+    return certify(joined, program.penalties, settings)

@@ -9,16 +9,17 @@ from mostly.errors import MostlyError
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers.certify import allowed_gap, certify
 from mostly.solvers.continuous.constraints import constraints_of, linear_hard_rows
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.fuzzy.rewards import reward_forces, without_rewards
 from mostly.solvers.graph import evaluate, score
-from mostly.solvers.graph.gap import allowed_gap
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.solution import Solution
 
 METHODS = ("auto", "exact", "local")
 _MOST_TIGHTENINGS = 3
+_ROUNDING = 1e-15  # of the constant that rewards add, which may cancel most of the bound
 
 
 def solve_fuzzy(
@@ -74,15 +75,10 @@ def _as_given(program: Program, simple: Program, found: Solution, constant: floa
     if violation > tolerance and found.status in ("optimal", "local"):
         values = _mended(simple, program, values, settings)
         objective, violation = score(program, values)
-    bound = None if found.bound is None else min(found.bound + constant, objective)
-    status = found.status
-    if status in ("optimal", "local"):
-        proven = bound is not None and objective - bound <= allowed_gap(objective, program.penalties, tolerance)
-        status = "limit" if violation > tolerance else "optimal" if proven else "local"
+    bound = None if found.bound is None else found.bound + constant - _ROUNDING * abs(constant)
     history = tuple((step, cost + constant, low + constant, miss) for step, cost, low, miss in found.history)
-    return replace(
-        found, status=status, values=values, objective=objective, bound=bound, violation=violation, history=history
-    )
+    given = replace(found, values=values, objective=objective, bound=bound, violation=violation, history=history)
+    return certify(replace(given, status="local") if found.status == "optimal" else given, program.penalties, settings)
 
 
 def _mended(simple: Program, program: Program, values: Floats, settings: Settings) -> Floats:

@@ -12,11 +12,11 @@ import numpy as np
 
 from mostly.program.arrays import Mask, Offsets, owners_from, take_segments
 from mostly.program.graph import SLACK, Kind
+from mostly.program.linear import LinearModel
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph import polarities, value_bounds
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
-from mostly.solvers.mip.builder import Builder
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Group:
         return self.inputs[inputs], start
 
 
-def add_values(model: Builder, program: Program, *, boolean: bool) -> None:
+def add_values(model: LinearModel, program: Program, *, boolean: bool) -> None:
     """Give an empty model one column for each atom and node, in the program's numbering."""
     graph = program.graph
     lower, upper = value_bounds(program)
@@ -57,7 +57,7 @@ def add_values(model: Builder, program: Program, *, boolean: bool) -> None:
             _ADD[Kind(kind)](model, group)
 
 
-def _above_clip(model: Builder, value: SparseRows, argument: SparseRows) -> None:
+def _above_clip(model: LinearModel, value: SparseRows, argument: SparseRows) -> None:
     """`value >= min(1, argument)`"""
     capped = model.span(argument)[1] > 1 + SLACK
     model.at_most(argument[~capped], value[~capped])
@@ -66,44 +66,44 @@ def _above_clip(model: Builder, value: SparseRows, argument: SparseRows) -> None
     model.at_most_if(-full + 1.0, argument[capped], value[capped])
 
 
-def _clip(model: Builder, value: SparseRows, argument: SparseRows, above: Mask, below: Mask) -> None:
+def _clip(model: LinearModel, value: SparseRows, argument: SparseRows, above: Mask, below: Mask) -> None:
     _above_clip(model, value[above], argument[above])
     _above_clip(model, -value[below] + 1.0, -argument[below] + 1.0)
 
 
-def _hold(model: Builder, value: SparseRows, target: SparseRows) -> None:
+def _hold(model: LinearModel, value: SparseRows, target: SparseRows) -> None:
     model.at_most(value, target)
     model.at_most(target, value)
 
 
-def _add_sums(model: Builder, group: _Group) -> None:
+def _add_sums(model: LinearModel, group: _Group) -> None:
     _clip(model, group.value, group.inputs.totals(group.start), group.above, group.below)
 
 
-def _add_totals(model: Builder, group: _Group) -> None:
+def _add_totals(model: LinearModel, group: _Group) -> None:
     _hold(model, group.value, group.inputs.totals(group.start))
 
 
-def _add_maxima(model: Builder, group: _Group) -> None:
+def _add_maxima(model: LinearModel, group: _Group) -> None:
     model.at_most(group.inputs, group.value[owners_from(group.start)])
     model.at_most_largest(group.value[group.below], *group.inputs_of(group.below))
 
 
-def _add_minima(model: Builder, group: _Group) -> None:
+def _add_minima(model: LinearModel, group: _Group) -> None:
     _add_maxima(model, _Group(group.nodes, -group.value, -group.inputs, group.start, group.below, group.above))
 
 
-def _between_conjunctions(model: Builder, value: SparseRows, factors: SparseRows, start: Offsets) -> None:
+def _between_conjunctions(model: LinearModel, value: SparseRows, factors: SparseRows, start: Offsets) -> None:
     """A product lies between Łukasiewicz's conjunction and the minimum, which meet if all but one factor is 0 or 1."""
     model.at_most(value[owners_from(start)], factors)
     model.at_most((factors - 1.0).totals(start) + 1.0, value)
 
 
-def _add_products(model: Builder, group: _Group) -> None:
+def _add_products(model: LinearModel, group: _Group) -> None:
     _between_conjunctions(model, group.value, group.inputs, group.start)
 
 
-def _above_godel(model: Builder, group: _Group) -> SparseRows:
+def _above_godel(model: LinearModel, group: _Group) -> SparseRows:
     """Hold each node above Gödel's implication, and return the binaries of `x <= y`."""
     x, y = group.pair
     holds = model.is_reached(y - x)
@@ -112,16 +112,16 @@ def _above_godel(model: Builder, group: _Group) -> SparseRows:
     return holds
 
 
-def _add_godel_implications(model: Builder, group: _Group) -> None:
+def _add_godel_implications(model: LinearModel, group: _Group) -> None:
     model.at_most(group.value, group.pair[1] + _above_godel(model, group))
 
 
-def _add_product_implications(model: Builder, group: _Group) -> None:
+def _add_product_implications(model: LinearModel, group: _Group) -> None:
     x, y = group.pair
     model.at_most(group.value, y - x + 1.0 + _above_godel(model, group))
 
 
-def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
+def _add_ratios(model: LinearModel, program: Program, group: _Group) -> None:
     numerator, denominator = group.pair
     unknown = unknown_denominators(program.graph)[group.nodes]
     ratio = SparseRows.stack(
@@ -135,7 +135,7 @@ def _add_ratios(model: Builder, program: Program, group: _Group) -> None:
     _clip(model, group.value[sloped], argument, group.above[sloped], group.below[sloped])
 
 
-def _quotients(model: Builder, program: Program, numerator: SparseRows, denominator: SparseRows) -> SparseRows:
+def _quotients(model: LinearModel, program: Program, numerator: SparseRows, denominator: SparseRows) -> SparseRows:
     """Each ratio, or -1 where the denominator is 0. The ratio times each term of the denominator gets a column."""
     if not len(numerator):
         return numerator

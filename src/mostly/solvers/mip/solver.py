@@ -5,17 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask
+from mostly.program.linear import MARGIN, LinearModel
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
-from mostly.solvers.graph import evaluate, value_bounds
-from mostly.solvers.graph.gap import allowed_gap
-from mostly.solvers.mip.builder import MARGIN, Builder, Outcome
+from mostly.solvers.certify import FLOOR, allowed_gap, certify, weight_range
+from mostly.solvers.graph import evaluate, score
+from mostly.solvers.highs import Outcome, minimise
 from mostly.solvers.mip.nodes import add_values
-from mostly.solvers.solution import Solution, Status
+from mostly.solvers.mip.rows import add_distances, add_hard_rows, weighted_rows
+from mostly.solvers.solution import Solution
 
 _MOST_REFINEMENTS = 30
 _FIRST_KNOTS = 5
+_SAME_SCALE = 4.0  # a run is repeated in another unit of cost if the objective has changed by more than this factor
+_SNAP = 1e-9  # an atom this near to 0 or 1 is put there: under a heavy weight the difference could outweigh all else
 
 
 def solve_mip(
@@ -32,94 +36,93 @@ def solve_mip(
     branch and bound, which are reported as `iterations`. The status is `local` when the search ended with a gap, which
     takes a node that `nodes.py` only relaxes. An infeasible program's conflict is all its hard rows.
     """
-    rows, penalties = program.rows, program.penalties
-    knots = _farthest(program)[:, None] * np.linspace(0, 1, _FIRST_KNOTS)
-    best = np.zeros(program.atoms) if start is None else start
-    values = evaluate(program, best)
-    objective, violation = penalties.score(rows, values)
-    if start is not None:
-        knots = np.column_stack([knots, penalties.distances(rows, values)])
-    bound, nodes = -np.inf, 0
-    status: Status = "limit"
+    weighted, tolerance = weighted_rows(program), settings.tolerance
+    best = _at_point(program, np.zeros(program.atoms) if start is None else start)
+    knots = [] if start is None else [weighted.penalties.distances(weighted.rows, evaluate(program, start))]
+    bound, nodes, ended = -np.inf, 0, False
     for _ in range(_MOST_REFINEMENTS):
-        outcome = _solve_once(program, settings, boolean, knots, None if node_limit is None else node_limit - nodes)
+        expected = _expected_cost(program, best, tolerance)
+        left = None if node_limit is None else node_limit - nodes
+        outcome, all_knots = _solve_once(program, weighted, settings, boolean, knots, expected, left)
         bound, nodes = max(bound, outcome.bound), nodes + outcome.nodes
         if outcome.values is None:
-            status = "infeasible" if bound == np.inf and violation > settings.tolerance else "limit"
             break
-        found = np.clip(outcome.values[: program.atoms], 0, 1)
-        found = (np.round(found) if boolean else found) + 0.0  # without -0.0
-        cost, broken = penalties.score(rows, evaluate(program, found))
-        allowed = float(allowed_gap(cost, penalties, settings.tolerance))
+        found = _at_point(program, _snapped(outcome.values[: program.atoms], boolean))
+        allowed = float(allowed_gap(found.objective, program.penalties, tolerance))
         # A point below the bound leans on the tolerance for hard rows, and may sit on the wrong side of a jump.
-        if violation > settings.tolerance or objective < bound - allowed:
-            improves = broken <= max(violation, settings.tolerance)
-        else:
-            improves = broken <= settings.tolerance and cost < objective
-        if improves:
-            best, objective, violation = found, cost, broken
-        if violation <= settings.tolerance and objective - bound <= allowed_gap(
-            objective, penalties, settings.tolerance
-        ):
-            status = "optimal"
+        if best.violation > tolerance or best.objective < bound - allowed:
+            best = found if found.violation <= max(best.violation, tolerance) else best
+        elif found.violation <= tolerance and found.objective < best.objective:
+            best = found
+        if certify(replace(best, bound=bound), program.penalties, settings).status == "optimal":
             break
         if not outcome.finished or (node_limit is not None and nodes >= node_limit):
             break
-        distances = penalties.distances(rows, outcome.values)
-        if _approximation_error(program, knots, distances) <= allowed / 4:
-            status = "local" if violation <= settings.tolerance else "limit"
+        knots.append(weighted.penalties.distances(weighted.rows, outcome.values))
+        same_scale = 1 / _SAME_SCALE <= abs(_expected_cost(program, best, tolerance) / expected) <= _SAME_SCALE
+        if ended := same_scale and _approximation_error(weighted, all_knots, knots[-1]) <= allowed / 4:
             break
-        knots = np.column_stack([knots, distances])
-    hard = np.flatnonzero(penalties.hard[rows.rule])
-    blame = hard[np.argsort(-penalties.distances(rows, evaluate(program, best))[hard], kind="stable")]
-    return Solution(
-        status=status,
-        method="mip",
-        values=best,
-        objective=objective,
-        bound=min(bound, objective) if np.isfinite(bound) else None,
-        violation=violation,
-        iterations=nodes,
-        conflict=tuple(blame.tolist()) if status == "infeasible" else (),
-    )
+    if bound == np.inf and best.violation > tolerance:
+        return replace(
+            best, status="infeasible", iterations=nodes, conflict=_hard_rows_by_distance(program, best.values)
+        )
+    best = replace(best, bound=bound if bound < np.inf else None, iterations=nodes)
+    return certify(best if ended else replace(best, status="limit", reason="iterations"), program.penalties, settings)
 
 
-def _solve_once(program: Program, settings: Settings, boolean: bool, knots: Floats, node_limit: int | None) -> Outcome:
-    model = Builder()
+def _at_point(program: Program, values: Floats) -> Solution:
+    objective, violation = score(program, values)
+    return Solution(status="local", method="mip", values=values, objective=objective, bound=None, violation=violation)
+
+
+def _snapped(values: Floats, boolean: bool) -> Floats:
+    ends = np.round(values)
+    return np.where(boolean or np.abs(values - ends) <= _SNAP, ends, values).clip(0, 1) + 0.0  # without -0.0
+
+
+def _expected_cost(program: Program, best: Solution, tolerance: float) -> float:
+    """A guess at the optimum, which the gap is measured against. The cost of an infeasible point tells nothing."""
+    lightest, heaviest = weight_range(program.penalties)
+    if best.violation > tolerance:
+        return heaviest
+    return best.objective if abs(best.objective) > FLOOR * lightest else FLOOR * lightest
+
+
+def _hard_rows_by_distance(program: Program, values: Floats) -> tuple[int, ...]:
+    hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+    distances = program.penalties.distances(program.rows.take(hard), evaluate(program, values))
+    return tuple(hard[np.argsort(-distances, kind="stable")].tolist())
+
+
+def _solve_once(
+    program: Program,
+    weighted: Program,
+    settings: Settings,
+    boolean: bool,
+    further_knots: list[Floats],
+    expected: float,
+    node_limit: int | None,
+) -> tuple[Outcome, Floats]:
+    """Also gives the (rows, knots) distances at which the squares were exact."""
+    model, weight, squared = LinearModel(), weighted.penalties.weight, weighted.penalties.squared
     add_values(model, program, boolean=boolean)
-    costs = _add_costs(model, program, np.sort(knots, axis=1))
-    model.fractions(1)  # HiGHS does not look at the rows of a model without columns
-    outcome = model.minimise(costs, gap=settings.tolerance / 4, seconds=settings.seconds_left, node_limit=node_limit)
-    if boolean or not model.has_jumps:
-        return outcome
-    # Allow for the cost of staying a margin away from each jump, which a true optimum need not pay.
-    penalties = program.penalties
-    slope = np.where(penalties.hard, 0.0, np.abs(penalties.weight) * (1 + penalties.squared))[program.rows.rule]
-    return replace(outcome, bound=outcome.bound - MARGIN * float(slope.sum()))
-
-
-def _farthest(program: Program) -> Floats:
-    """The largest distance that each row can have."""
-    least, most = program.rows.span(*value_bounds(program))
-    return np.maximum(most, np.where(program.penalties.two_sided[program.rows.rule], -least, 0.0)).clip(min=0.0)
-
-
-def _add_costs(model: Builder, program: Program, knots: Floats) -> SparseRows:
-    penalties, rule = program.penalties, program.rows.rule
-    hard, level = penalties.hard[rule], program.rows
-    weight, squared = np.where(hard, 0.0, penalties.weight[rule]), penalties.squared[rule] & ~hard
-    mirror = level * -penalties.two_sided[rule].astype(float)  # the distance is the larger of the level and this
-    distance = model.columns(np.zeros(len(rule)), np.where(hard, 0.0, knots[:, -1]))
-    model.at_most(level, distance)
-    model.at_most(mirror, distance)
-    rewarded = np.flatnonzero(weight < 0)
-    options = SparseRows.stack(level, mirror)[np.column_stack([rewarded, rewarded + len(rule)]).ravel()]
-    model.at_most_largest(distance[rewarded], options, np.arange(0, len(options) + 1, 2))
+    add_hard_rows(model, program)
+    distance = add_distances(model, weighted)
+    farthest = model.span(distance)[1][:, None]
+    knots = np.sort(np.column_stack([farthest * np.linspace(0, 1, _FIRST_KNOTS), *further_knots]).clip(0, farthest))
     squares = _add_squares(model, distance[squared], knots[squared], weight[squared] < 0)
-    return SparseRows.stack((distance * weight)[~squared], squares * weight[squared])
+    costs = SparseRows.stack((distance * weight)[~squared], squares * weight[squared])
+    model.fractions(1)  # HiGHS does not look at the rows of a model without columns
+    gap = settings.tolerance / 4
+    outcome = minimise(model, costs, expected=expected, gap=gap, seconds=settings.seconds_left, node_limit=node_limit)
+    if boolean or not model.has_jumps:
+        return outcome, knots
+    # Allow for the cost of staying a margin away from each jump, which a true optimum need not pay.
+    slope = np.abs(weight) * np.where(squared, 2.0, 1.0)
+    return replace(outcome, bound=outcome.bound - MARGIN * float(slope.sum())), knots
 
 
-def _add_squares(model: Builder, distance: SparseRows, knots: Floats, rewarded: Mask) -> SparseRows:
+def _add_squares(model: LinearModel, distance: SparseRows, knots: Floats, rewarded: Mask) -> SparseRows:
     """Tangents at the knots lie below a square that costs, and chords between them above one that is rewarded."""
     square = model.columns(np.zeros(len(knots)), knots[:, -1] ** 2)
 
@@ -133,10 +136,10 @@ def _add_squares(model: Builder, distance: SparseRows, knots: Floats, rewarded: 
     return square
 
 
-def _approximation_error(program: Program, knots: Floats, distances: Floats) -> float:
+def _approximation_error(weighted: Program, knots: Floats, distances: Floats) -> float:
     """By how much the lines through the knots understate the objective at these distances."""
-    penalties, away = program.penalties, knots - distances[:, None]
-    weight = np.where(penalties.squared & ~penalties.hard, penalties.weight, 0.0)[program.rows.rule]
+    away = knots - distances[:, None]
+    weight = np.where(weighted.penalties.squared, weighted.penalties.weight, 0.0)
     ahead, behind = np.where(away >= 0, away, np.inf).min(axis=1), np.where(away <= 0, -away, np.inf).min(axis=1)
     ahead = np.where(np.isfinite(ahead), ahead, 0.0)
     return float(np.abs(weight) @ np.where(weight < 0, ahead * behind, np.minimum(ahead, behind) ** 2))
