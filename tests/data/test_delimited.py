@@ -85,11 +85,10 @@ def test_small_tables(read, text, arity, rows):
 @pytest.mark.parametrize(
     ("content", "said", "size"),
     [
-        ("Boss,Minion\nanna,bob\ncarl,dora\n", "for data.*(?s:.*)Knows.header=yes", 3),
+        ("Wizard,Minion\nanna,bob\ncarl,dora\n", "for data.*(?s:.*)Knows.header=yes", 3),
         ("boss,minion\nu1,u2\nu3,u4\n", "for a header", 2),
         ("anna,bob,high\ncarl,dora,1\n", "for a header", 1),
         ("anna,0.5\nbob,1\n", "looks like truth values", 2),
-        ("anna,bob,\ncarl,dora,\n", "marks each as a target", 2),
         ("1.0,2.0\n3.0,4.0\n", "constants are text", 2),
         ("to,from\nanna,bob\n", "by position", 1),
         ("Friends\n\nanna,bob\ncarl,dora\n", "as a title", 2),
@@ -122,7 +121,7 @@ def test_options_settle_what_is_ambiguous(read):
         ("a,b,1\nc,d\ne,f,1\n", 2, "c,d", "Give every row a value"),
         ("anna bob\nc\td\ne\tf\n", 1, "anna bob", "1 cell"),
         ('a,b\n"c,d\ne,f\n', 2, '"c', "never closed"),
-        ("p,q,r,s\n1,2,3,4\n", 1, "p,q,r,s", "Knows.columns=p,q,r"),
+        ("p,q,r,s\n1,2,3,4\n", 1, "p,q,r,s", "Knows.columns=p,q "),
         ("a,b\nИван,Анна\n".encode("cp1251"), 2, "\ufffd", "Knows.encoding="),
         ("a,b,1,\n" * 200 + "c,d,1,x\n", 201, "c,d,1,x", "4 cells"),
     ],

@@ -79,7 +79,7 @@ def test_undirected_edges_go_both_ways(read):
         (pd.DataFrame({"a": [1, 2], "b": [1, np.nan]}), "<Knows>:2:4: argument 2"),
         ([("a", "b", 1), ("a", "c", -1)], r"(?s)<Knows>:2:7.*values=\{-1: 0\}"),
         ([("a", "b"), ("a",)], "1 cell, but the first has 2"),
-        (pd.DataFrame([[1, 2, 3, 4]], columns=list("pqrs")), "columns=.'p', 'q', 'r'"),
+        (pd.DataFrame([[1, 2, 3, 4]], columns=list("pqrs")), "columns=.'p', 'q'."),
         (pa.table({"a": [[1]], "b": [1]}), "a column holds list"),
         (3.5, "cannot be of type float"),
     ],

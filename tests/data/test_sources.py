@@ -130,3 +130,26 @@ assert "pandas" not in sys.modules
 def test_files_need_no_slow_imports(tmp_path):
     done = subprocess.run([sys.executable, "-c", IMPORTS], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "name", ["tempadvisedby.csv", "unadvisedby.csv", "advisedby_test.csv", "advisedby.truht.csv", "Knows (1).csv"]
+)
+def test_other_files_draw_no_advice(tmp_path, name):
+    for each in (name, "advisedby.truth.csv", "Knows.csv"):
+        (tmp_path / each).touch()
+    assert len(bind(tmp_path, {"advisedby": 2, "Knows": 2})) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "role"), [("advised_by.csv", "observed"), ("advisdeby.csv", "observed"), ("advisedby-labels.csv", "truth")]
+)
+def test_advice_on_a_misnamed_file_binds_it(tmp_path, name, role):
+    for each in (name, "Knows.csv"):
+        (tmp_path / each).touch()
+    predicates = {"advisedby": 2, "Knows": 2}
+    with pytest.warns(MostlyWarning) as caught:
+        bind(tmp_path, predicates)
+    option = str(caught[0].message).rpartition("--data ")[2].removesuffix(".")
+    added = bind(parse_data_options([str(tmp_path), option]), predicates)[-1]
+    assert (added.predicate, added.role, added.path) == ("advisedby", role, str(tmp_path / name))

@@ -45,7 +45,11 @@ def _cell(value: object) -> str:
         return f"{value:.4f}"
     if isinstance(value, int):
         return f"{value:,}"
-    return "" if value is None else "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    return "" if value is None else printable(str(value))
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def common_fields(result: "Result") -> dict[str, Any]:

@@ -8,6 +8,7 @@ import typer
 
 from mostly.cli.output import print_result
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain
+from mostly.errors import collected_warnings
 
 if TYPE_CHECKING:
     from mostly.api.result import Result
@@ -27,7 +28,8 @@ def deliver(
 ) -> None:
     """Write and print a result. `unshown` are the warnings that --quiet held back."""
     if out and result.status != "infeasible":
-        result.save(out)
+        with collected_warnings():  # `check_out` gave them before the solve.
+            result.save(out)
     print_result(result, as_json=as_json, out=out, histograms=histograms)
     exit_if_broken(result, tolerance, unshown)
 

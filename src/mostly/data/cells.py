@@ -6,6 +6,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -22,13 +23,27 @@ from mostly.errors import MostlyError, Span
 Locate = Callable[[int, int | None], Span]
 """The place of a row's cell, or of the whole row for None. Cells are counted among the chosen columns."""
 
+ROUNDING_ERROR = 1e-6
+"""A value this far outside [0, 1] is taken for 0 or 1. A sum of single-precision numbers can be off by that much."""
+
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(%?)")
 _WORDS = {
     **dict.fromkeys(["true", "yes", "wahr", "ja", "vrai", "oui", "verdadero", "sí"], 1.0),
     **dict.fromkeys(["false", "no", "falsch", "nein", "faux", "non", "falso"], 0.0),
     **dict.fromkeys(["", "?", "na", "n/a", "#n/a", "nan", "null"], math.nan),
 }
+_LETTERS = {"y": 1, "t": 1, "x": 1, "+": 1, "n": 0, "f": 0}
 _EXACT_INTEGERS = 2.0**53
+_FEW_WORDS = 6
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Another way to read a table whose value column is refused."""
+
+    remedy: str = ""
+    is_likely: bool = False
+    """Whether it is so likely that no other remedy should be offered."""
 
 
 def parse_number(text: str) -> float | None:
@@ -52,8 +67,12 @@ def parse_value(text: str, request: Request) -> float | None:
 
 
 def _meaning(text: str) -> float | str:
+    """A number, or a word in lower case. All spellings of a missing value give the empty string."""
     number = parse_number(text)
-    return text.strip().casefold() if number is None else number
+    if number is not None:
+        return number
+    word = text.strip().casefold()
+    return "" if word != "?" and math.isnan(_WORDS.get(word, 0)) else word
 
 
 def constant_text(cell: Any) -> str:
@@ -70,17 +89,29 @@ def constant_text(cell: Any) -> str:
     return "" if cell is None or type(cell).__name__ in ("NAType", "NaTType") else str(cell).removesuffix(" 00:00:00")
 
 
-def checked_rows(columns: Sequence[pa.ChunkedArray], size: int, request: Request, locate: Locate) -> Rows:
+def checked_rows(
+    columns: Sequence[pa.ChunkedArray],
+    size: int,
+    request: Request,
+    locate: Locate,
+    advise: Callable[[], Advice] = Advice,
+) -> Rows:
     """Rows from the argument columns (strings or integers) and, if there is one more, the value column."""
     arguments = tuple(columns[: request.arity])
     for position, column in enumerate(arguments):
         if (missing := buffers.empty(column)).any():
             message = f"argument {position + 1} of {request.predicate} is empty"
             raise MostlyError(message, locate(int(missing.argmax()), position), "Fill it in, or remove the row.")
-    values = None
-    if len(columns) > request.arity:
-        values = _values(columns[-1], request, lambda row: locate(row, request.arity))
-    return Rows(size, arguments, values, partial(_locate_row, locate))
+    if len(columns) == request.arity:
+        return Rows(size, arguments, None, partial(_locate_row, locate))
+    values, blank = _values(columns[-1], request, lambda row: locate(row, request.arity), advise)
+    if any(_meaning(constant_text(old)) == "" for old in request.table.values or ()):
+        blank[:] = False  # The option has said what a missing value means.
+    return Rows(size, arguments, values, partial(_locate_row, locate), blank if blank.any() else None)
+
+
+def empty_rows(arity: int) -> Rows:
+    return Rows(0, (buffers.text_column([]),) * arity, None, lambda _: None)
 
 
 def _locate_row(locate: Locate, row: int) -> Span:
@@ -102,47 +133,66 @@ def constants(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return buffers.map_distinct(column, constant_text)
 
 
-def _values(column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span]) -> NDArray[np.float64]:
+def within_rounding(values: NDArray[np.float64]) -> buffers.Mask:
+    """Clips to [0, 1] the values that are a rounding error outside it. Tells which are further out."""
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        outside = (values < -ROUNDING_ERROR) | (values > 1 + ROUNDING_ERROR)
+        np.clip(values, 0, 1, out=values, where=~outside)
+    return outside
+
+
+def _values(
+    column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span], advise: Callable[[], Advice]
+) -> tuple[NDArray[np.float64], buffers.Mask]:
+    """The truth values, and which of them are missing."""
     if column.type == pa.string():
         with contextlib.suppress(pa.ArrowInvalid):
             column = column.cast(pa.float64())
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         given = buffers.floats(column)
+        blank = np.isnan(given)
         values = given.copy() if request.table.values else given
         for old, new in (request.table.values or {}).items():
-            if (number := parse_number(constant_text(old))) is not None:
-                values[given == number] = math.nan if new is None else new
+            meaning = _meaning(constant_text(old))
+            if isinstance(meaning, float) or not meaning:
+                values[given == meaning if meaning != "" else blank] = math.nan if new is None else new
     else:
-        values = _parse_values(column, request, locate)
-    if (outside := (values < 0) | (values > 1)).any():
+        cells, positions = buffers.distinct(column)
+        texts = [constant_text(cell) for cell in cells]
+        parsed = [parse_value(text, request) for text in texts]
+        if None in parsed:
+            wrong = parsed.index(None)
+            words = [text for text, value in zip(texts, parsed, strict=True) if value is None]
+            span = locate(int((positions == wrong).argmax()))
+            raise MostlyError(f"{texts[wrong]!r} is not a truth value", span, _word_remedy(words, request, advise()))
+        values = np.array(parsed, np.float64)[positions]
+        blank = np.array([_meaning(text) == "" for text in texts], bool)[positions]
+    if (outside := within_rounding(values)).any():
         row = int(outside.argmax())
         message = f"the value {constant_text(values[row])} of {request.predicate} is outside [0, 1]"
-        raise MostlyError(message, locate(row), _range_remedy(values, request))
-    return values
+        raise MostlyError(message, locate(row), _range_remedy(values, request, advise()))
+    return values, blank
 
 
-def _parse_values(column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span]) -> NDArray[np.float64]:
-    cells, positions = buffers.distinct(column)
-    parsed = [parse_value(constant_text(cell), request) for cell in cells]
-    if None in parsed:
-        wrong = parsed.index(None)
-        text = constant_text(cells[wrong])
-        remedy = f"{request.expected}: a number in [0, 1], a percentage, true or false, or ? for a target."
-        if request.adjustable:
-            remedy += f" Map other words with {request.option('values', f'{text}:1', {text: 1})}."
-            remedy += f" {_without_values(request)}"
-        raise MostlyError(f"{text!r} is not a truth value", locate(int((positions == wrong).argmax())), remedy)
-    return np.array(parsed, np.float64)[positions]
+def _word_remedy(words: list[str], request: Request, advice: Advice) -> str:
+    if advice.is_likely:
+        return advice.remedy
+    remedy = f"{request.expected}: a number in [0, 1], a percentage, true or false, or ? for a target."
+    if not request.adjustable:
+        return remedy
+    if len(words) <= _FEW_WORDS:
+        mapping = {word: _LETTERS.get(word.lower(), "NUMBER") for word in words}
+        typed = ",".join(f"{word}:{value}" for word, value in mapping.items())
+        remedy += f" Give other words a value with {request.option('values', typed, mapping)}."
+    return f"{remedy} {advice.remedy}".rstrip()
 
 
-def _range_remedy(values: NDArray[np.float64], request: Request) -> str:
+def _range_remedy(values: NDArray[np.float64], request: Request, advice: Advice) -> str:
     if not request.adjustable:
         return "Scale the values to [0, 1]; for signs, write 0 in place of -1."
     if np.isin(values[~np.isnan(values)], [-1, 0, 1]).all():
         return f"For -1/1 signs, read -1 as 0 with {request.option('values', '-1:0', {-1: 0})}."
-    return f"Scale the values to [0, 1], or write percentages with %. {_without_values(request)}"
-
-
-def _without_values(request: Request) -> str:
-    positions = list(request.table.columns or range(request.arity))[: request.arity]
-    return f"If the column holds no truth values, drop it with {request.columns_option(positions)}."
+    if advice.is_likely:
+        return advice.remedy
+    return f"Scale the values to [0, 1], or write percentages with %. {advice.remedy}".rstrip()

@@ -1,71 +1,220 @@
-"""Which columns of a table are the arguments, and which is the value."""
+"""Which columns of a table are the arguments, and which hold the values."""
 
 import operator
+import re
 from collections.abc import Sequence
 
-from mostly.data.options import Request, counted
-from mostly.data.sources import fold
-from mostly.errors import MostlyError, Span, did_you_mean, warn
+from mostly.data.names import fold
+from mostly.data.options import counted
+from mostly.data.preview import Preview
+from mostly.data.table import ROW_LABELS, Selection
+from mostly.data.vocabulary import NOTE_WORDS, VALUE_NAMES, VALUE_WORDS, is_among, is_generated
+from mostly.errors import MostlyError, did_you_mean, warn
 
-_VALUE_NAMES = ("value", "truth", "probability")
 _REVERSED = (["to", "from"], ["target", "source"], ["dst", "src"])
+_INDEX_NAME = re.compile(r"|unnamed: 0(\.\d+)?|\.\.\.1|level_0|index|row_nr|rowid|__\w*index\w*__")
 
 
-def choose_columns(
-    names: Sequence[str] | None, usable: Sequence[int], request: Request, span: Span | None
-) -> list[int]:
-    """The positions of the arguments and then of the value, if any. `columns` may pick one that is not `usable`."""
+def is_result(names: Sequence[str] | None, arity: int) -> bool:
+    """Whether a header is the one that results are written with, so that nothing in the table is in doubt."""
+    return list(names or ())[: arity + 1] == [*(f"arg{position + 1}" for position in range(arity)), "value"]
+
+
+def choose_columns(preview: Preview, usable: Sequence[int]) -> Selection:
+    """The option `columns` may also pick a column that is not `usable`."""
+    request = preview.request
     arity = request.arity
     if request.table.columns is not None:
-        width = len(names) if names else max(usable, default=-1) + 1
-        chosen = [_position(column, names, width, request, span) for column in request.table.columns]
-        if len(chosen) not in (arity, arity + 1):
-            message = f"columns lists {counted(len(chosen), 'column')}, but {request.expected}"
-            raise MostlyError(message, span, "List the arguments in order, and then the value if there is one.")
-        return chosen
-    folded = [fold(names[position]).strip() if names else "" for position in usable]
-    if folded[:2] in _REVERSED:
-        remedy = f"Confirm or change the order with {request.columns_option(usable)}."
-        warn(f"arguments go by position, so {folded[0]} is the first and {folded[1]} the second", span, remedy)
-    named_values = [position for position, name in zip(usable, folded, strict=True) if name in _VALUE_NAMES]
-    if len(usable) == arity + 1 and len(named_values) == 1 and folded[0] in _VALUE_NAMES:
-        return [*usable[1:], usable[0]]
-    if len(usable) in (arity, arity + 1):
-        return list(usable)
-    if folded[arity : arity + 1] == ["value"]:  # A result of ours, with further columns such as an error.
-        return list(usable[: arity + 1])
-    raise _wrong_width(names, usable, request, span)
+        return _listed_columns(preview, [_position(preview, column) for column in request.table.columns])
+    if is_result(preview.names, arity) and not request.table.wide:
+        return Selection.of(range(arity + 1), arity)
+    usable = _without_index(preview, _without_notes(preview, list(usable)))
+    if request.table.wide:
+        return _wide_columns(preview, usable)
+    if request.table.wide is None and _looks_wide(preview, usable):
+        selection = _wide_columns(preview, usable)
+        labels = ", ".join(selection.labels[:3]) + (", ..." if len(selection.labels) > 3 else "")
+        message = f"reading this as a wide table, with a column for each last argument of {request.predicate}: {labels}"
+        warn(message, preview.span, request.settle("wide"))
+        return selection
+    return Selection.of(_long_columns(preview, usable), arity)
 
 
-def warn_of_missing_argument(span: Span, chosen: Sequence[int], request: Request) -> None:
-    message = f"reading the last column as an argument, though it looks like truth values: {request.expected}"
-    warn(message, span, f"Add the missing column, or confirm with {request.columns_option(chosen)}.")
+def _listed_columns(preview: Preview, chosen: list[int]) -> Selection:
+    request = preview.request
+    if request.table.wide:
+        return _wide_columns(preview, chosen)
+    if len(chosen) not in (request.arity, request.arity + 1):
+        message = f"columns lists {counted(len(chosen), 'column')}, but {request.expected}"
+        raise MostlyError(message, preview.span, "List the arguments in order, and then the value if there is one.")
+    return Selection.of(chosen, request.arity)
 
 
-def _position(column: str | int, names: Sequence[str] | None, width: int, request: Request, span: Span | None) -> int:
+def _position(preview: Preview, column: str | int) -> int:
+    names, width, table = preview.names or (), len(preview.columns), preview.request.name
     if isinstance(column, str):
-        matches = [index for index, name in enumerate(names or ()) if name == column]
-        matches = matches or [index for index, name in enumerate(names or ()) if fold(name).strip() == fold(column)]
+        matches = [index for index, name in enumerate(names) if name == column]
+        matches = matches or [index for index in range(len(names)) if preview.name(index) == fold(column)]
         if len(matches) == 1:
             return matches[0]
         if matches:
-            raise MostlyError(f"several columns are called {column}", span, "Choose by position, from 0.")
-        if not column.isdecimal():
+            raise MostlyError(f"several columns are called {column}", preview.span, "Choose by position, from 0.")
+        if not column.removeprefix("-").isdecimal():
             remedy = f"The columns are {', '.join(names)}." if names else "There is no header: use positions, from 0."
-            message = f"the table of {request.name} has no column called {column}{did_you_mean(column, names or ())}"
-            raise MostlyError(message, span, remedy)
+            message = f"the table of {table} has no column called {column}{did_you_mean(column, names)}"
+            raise MostlyError(message, preview.span, remedy)
     position = int(column) if isinstance(column, str) else operator.index(column)
     if not -width <= position < width:
-        message = f"the table of {request.name} has no column {position}"
-        raise MostlyError(message, span, f"It has {counted(width, 'column')}, counted from 0.")
+        remedy = f"It has {counted(width, 'column')}, counted from 0."
+        raise MostlyError(f"the table of {table} has no column {position}", preview.span, remedy)
     return position % width
 
 
-def _wrong_width(
-    names: Sequence[str] | None, usable: Sequence[int], request: Request, span: Span | None
-) -> MostlyError:
+def _without_notes(preview: Preview, usable: list[int]) -> list[int]:
+    """Last columns that are named as notes and hold no truth values. An empty one would make every row a target."""
+    while len(usable) > max(1, preview.request.arity) and preview.is_named(usable[-1], NOTE_WORDS):
+        last = usable[-1]
+        if any(preview.columns[last]):
+            if preview.holds_truth_values(last) or preview.request.table.values or preview.counts_rows(usable[0]):
+                break
+            remedy = f"Confirm it with {preview.columns_option(preview.likely_columns(usable[:-1]))}."
+            warn(f"ignoring the column {preview.label(last)}", preview.span, remedy)
+        usable = usable[:-1]
+    return usable
+
+
+def _without_index(preview: Preview, usable: list[int]) -> list[int]:
+    """Leaves out the row numbers that pandas, Dask, Polars and R write, unless the table needs them as an argument."""
+    arity = preview.request.arity
+    stored = [position for position in usable if re.fullmatch(r"__\w*index\w*__", preview.name(position))]
+    usable = stored + [position for position in usable if position not in stored]
+    while preview.names and len(usable) > arity and _INDEX_NAME.fullmatch(name := preview.name(usable[0])):
+        first, *rest = usable
+        is_certain = not name or is_generated(name)
+        if (name and not preview.holds_integers(first)) or _is_key_of_wide(preview, usable):
+            break
+        if len(rest) == arity and (not rest or preview.holds_truth_values(rest[-1])):
+            if arity <= 1 or not preview.holds_bits(rest[-1]) or preview.is_named(rest[-1], VALUE_WORDS):
+                break
+            if not is_certain or not preview.holds_integers(first):
+                break
+            is_certain = first in stored
+        if not is_certain:
+            remedy = f"Confirm it with {preview.columns_option(preview.likely_columns(rest))}."
+            if len(rest) == arity and preview.holds_truth_values(rest[-1]):
+                remedy += f" {preview.advice(usable)}"
+            warn("ignoring the first column, which seems to number the rows", preview.span, remedy)
+        usable = rest
+    return usable
+
+
+def _is_key_of_wide(preview: Preview, usable: Sequence[int]) -> bool:
+    wide = preview.request.table.wide
+    if wide is None:
+        return _looks_wide(preview, usable)
+    return wide and all(map(preview.holds_truth_values, usable[preview.request.arity - 1 :]))
+
+
+def _looks_wide(preview: Preview, usable: Sequence[int]) -> bool:
+    """Whether the place of the last argument holds truth values, like all the columns after it."""
+    if preview.request.arity < 2:
+        return False
+    tail = usable[_count_keys(preview, usable) :]
+    if len(tail) < 2 or not all(map(preview.holds_truth_values, tail)):
+        return False
+    if any(is_among(preview.name(position), VALUE_WORDS) for position in tail):
+        return False
+    if sum(map(preview.holds_fractions, tail)) > 1:
+        return True
+    rows = list(zip(*map(preview.values, tail), strict=False))
+    has_labels = bool(preview.names) and not any(is_among(preview.name(position)) for position in tail)
+    return has_labels and len(rows) > 1 and all(sorted(row, key=bool) == [0] * (len(row) - 1) + [1] for row in rows)
+
+
+def _count_keys(preview: Preview, usable: Sequence[int]) -> int:
+    """How many columns of a wide table hold arguments. It is one fewer if the rows' labels are the first."""
+    keys = preview.request.arity - 1
+    if not 0 < keys <= len(usable):
+        return keys
+    cells = preview.columns[usable[keys - 1]]
+    repeats = keys == 1 and len(set(cells)) < len(cells) and preview.holds_truth_values(usable[0])
+    return keys - 1 if repeats or preview.holds_fractions(usable[keys - 1]) else keys
+
+
+def _wide_columns(preview: Preview, usable: Sequence[int]) -> Selection:
+    request = preview.request
+    keys = _count_keys(preview, usable)
+    if not request.arity or len(usable) <= keys:
+        message = f"a wide table has a column for each last argument, but this has none: {request.expected}"
+        raise MostlyError(message, preview.span, "Add those columns, or leave out the option wide.")
+    arguments = [ROW_LABELS, *usable[:keys]] if keys < request.arity - 1 else usable[:keys]
+    labels = [preview.names[at] if preview.names else str(number) for number, at in enumerate(usable[keys:])]
+    if not all(labels):
+        raise MostlyError("a column of this wide table has no name", preview.span, "Name it after its constant.")
+    return Selection(tuple(arguments), tuple(usable[keys:]), tuple(labels))
+
+
+def _long_columns(preview: Preview, usable: list[int]) -> list[int]:
+    request = preview.request
+    arity = request.arity
+    folded = [preview.name(position) for position in usable]
+    if folded[:2] in _REVERSED:
+        remedy = f"Confirm or change the order with {preview.columns_option(usable[: arity + 1])}."
+        warn(f"arguments go by position, so {folded[0]} is the first and {folded[1]} the second", preview.span, remedy)
+    if len(usable) == arity + 1:
+        return _with_value_last(preview, usable)
+    if len(usable) == arity:
+        _warn_of_missing_argument(preview, usable)
+        return usable
+    if folded[arity : arity + 1] == ["value"] and preview.likely_columns(usable)[:arity] == usable[:arity]:
+        return usable[: arity + 1]  # A result, with further columns such as an error.
     message = f"the table has {counted(len(usable), 'column')}, but {request.expected}"
-    if len(usable) > request.arity:
-        example = [names[position] if names else position for position in usable[: request.arity + 1]]
-        return MostlyError(message, span, f"Choose the columns, as in {request.columns_option(example)}.")
-    return MostlyError(message, span, "Give each argument a column of its own, or check how the model uses it.")
+    if len(usable) < arity:
+        raise MostlyError(message, preview.span, "Give each argument a column, or check how the model uses it.")
+    remedy = preview.advice(preview.likely_columns(usable))
+    if arity > 1 and all(map(preview.holds_truth_values, usable[arity - 1 :])):
+        remedy = f"If there is a column for each last argument, add {request.option('wide', 'yes', True)}. {remedy}"
+    raise MostlyError(message, preview.span, remedy)
+
+
+def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
+    """The value is the last column, unless another has the better claim by its name or by its cells."""
+    *leading, last = usable
+    if not preview.names and not any(map(preview.holds_fractions, leading)):
+        return usable
+    if preview.name(last) in VALUE_NAMES:
+        return usable
+    named = [at for at in leading if preview.name(at) in VALUE_NAMES and preview.holds_truth_values(at)]
+    claims = named or [
+        at
+        for at in leading
+        if preview.holds_fractions(at) or (preview.is_named(at, VALUE_WORDS) and preview.holds_truth_values(at))
+    ]
+    if not named and preview.is_named(last, VALUE_WORDS):
+        return usable
+    if not claims or (not named and preview.holds_fractions(last)):
+        if len(leading) > 1 and preview.counts_rows(usable[0]) and preview.holds_bits(last) and preview.columns[last]:
+            remedy = f"Confirm it with {preview.columns_option(usable)}. {preview.advice(usable[1:])}"
+            warn(
+                f"reading {preview.label(usable[0])} as an argument, and the last column as the value",
+                preview.span,
+                remedy,
+            )
+        return usable
+    chosen = [*(position for position in usable if position != claims[0]), claims[0]]
+    if not named or (claims[0] != usable[0] and preview.holds_truth_values(last)):
+        remedy = f"Confirm it with {preview.columns_option(chosen)}."
+        if preview.holds_truth_values(last):
+            remedy += f" {preview.advice(usable)}"
+        warn(f"reading {preview.label(claims[0])} as the value, though it is not last", preview.span, remedy)
+    return chosen
+
+
+def _warn_of_missing_argument(preview: Preview, chosen: Sequence[int]) -> None:
+    for position in chosen:
+        is_named = preview.name(position) in VALUE_NAMES and any(preview.columns[position])
+        if preview.holds_fractions(position) or (is_named and preview.holds_truth_values(position)):
+            message = f"reading {preview.label(position)} as an argument, though it looks like truth values"
+            remedy = f"Add the missing column, or confirm with {preview.columns_option(chosen)}."
+            warn(f"{message}: {preview.request.expected}", preview.span, remedy)
+            return

@@ -31,13 +31,12 @@ def decode_text(data: bytes, name: str) -> str:
     return unify_line_ends(_decode(data, name, None, _SAVE_AS_UTF8))
 
 
-def read_utf8(path: Path, encoding: str | None = None, remedy: str = _SAVE_AS_UTF8) -> bytes:
+def as_utf8(data: bytes, name: str, encoding: str | None = None, remedy: str = _SAVE_AS_UTF8) -> bytes:
     """The text of a file as UTF-8 in form NFC, with its line ends as they are."""
-    data = read_bytes(path)
     if encoding is None and data.isascii() and b"\x1a" not in data[-3:] and b"\0" not in data:
-        _refuse_binary(data[:_SNIFFED].decode(), str(path))
+        _refuse_binary(data[:_SNIFFED].decode(), name)
         return data
-    return _decode(data, str(path), encoding, remedy).encode()
+    return _decode(data, name, encoding, remedy).encode()
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,10 +50,14 @@ def read_bytes(path: Path) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise MostlyError(f"cannot read {path}: {reason}", remedy="Check the path and its permissions.") from None
+    return unpacked(data, str(path))
+
+
+def unpacked(data: bytes, name: str) -> bytes:
     try:
         return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
-        raise MostlyError(f"{path} is a damaged gzip file: {error}", remedy="Copy or pack it again.") from None
+        raise MostlyError(f"{name} is a damaged gzip file: {error}", remedy="Copy or pack it again.") from None
 
 
 def missing_file(path: Path) -> MostlyError:

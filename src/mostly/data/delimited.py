@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from mostly.data import buffers
-from mostly.data.cells import checked_rows
+from mostly.data.assembly import assemble
+from mostly.data.cells import empty_rows
+from mostly.data.comments import Comments, blank_comments
 from mostly.data.layout import Layout, detect_layout
 from mostly.data.options import SPACES, Request, counted
 from mostly.data.records import BLANKS, Record, record_span, split_records
-from mostly.data.table import Rows
-from mostly.errors import MostlyError, Span
+from mostly.data.table import ROW_LABELS, Rows
+from mostly.errors import MostlyError, Span, warn
 
 FORMULA_START = r"'*[=+\-@\t\r]"
 """A spreadsheet runs such a cell. It is written behind one more apostrophe, and read without it."""
@@ -25,22 +27,27 @@ _BLOCK_BYTES = 1 << 22
 
 def read_delimited(name: str, data: bytes, request: Request) -> Rows:
     """The rows of `data`, which is UTF-8."""
-    data = _without_fence(data)
+    data, comments = blank_comments(name, data, request.table.comments)
     head = _head(data)
     layout = detect_layout(name, head, request)
     if layout is None:
-        return checked_rows([buffers.text_column([])] * request.arity, 0, request, _nowhere)
+        return empty_rows(request.arity)
 
-    def locate(row: int, cell: int | None) -> Span:
+    def locate(row: int, position: int | None) -> Span:
         text = data.decode()
-        record = _find_record(text, layout, row)
-        return record_span(name, text, record, None if cell is None else layout.chosen[cell])
+        return record_span(name, text, _find_record(text, layout, row), None if position == ROW_LABELS else position)
 
     body = data[len(head[: layout.start].encode()) :]
-    columns = _parse_with_arrow(body, head, layout, request) or _parse_in_python(name, data.decode(), layout, request)
-    chosen = [columns[position] for position in layout.chosen]
-    chosen[: request.arity] = map(_unguard, chosen[: request.arity])
-    return checked_rows(chosen, len(columns[0]), request, locate)
+    columns = _parse_with_arrow(body, head, layout) or _parse_in_python(name, data.decode(), layout, request)
+    _warn_of_comments(comments, layout, len(columns[0]), request)
+    selection = layout.reading.selection
+    chosen = {position: columns[position] for position in selection.values}
+    for position in selection.arguments:
+        is_labels = position == ROW_LABELS
+        chosen[position] = (
+            buffers.number_column(np.arange(len(columns[0]))) if is_labels else _unguard(columns[position])
+        )
+    return assemble(chosen or {0: columns[0]}, layout.reading, layout.preview, locate)
 
 
 def parse_columns(
@@ -59,14 +66,23 @@ def _read_csv(
     return pyarrow.csv.read_csv(pa.BufferReader(body), read, parse, options).columns
 
 
-def _nowhere(row: int, cell: int | None) -> Span:
-    raise IndexError(row)
-
-
-def _without_fence(data: bytes) -> bytes:
-    """A table pasted with its Markdown fence. The first line is emptied, not removed, to keep line numbers."""
-    fence = re.match(rb"```\w*(?=[\r\n])", data)
-    return data[fence.end() :].rstrip().removesuffix(b"```") if fence else data
+def _warn_of_comments(comments: Comments, layout: Layout, rows: int, request: Request) -> None:
+    """Only a line with the cells of a row can be read two ways. Where many rows start with #, constants do."""
+    for lines, is_skipped in (
+        (comments.skipped, True),
+        (comments.kept if 2 * len(comments.kept) <= rows else [], False),
+    ):
+        doubtful = [
+            line
+            for line in lines
+            if any(len(record.cells) == layout.width for record in split_records(line.text, layout.separator))
+            and not (layout.header and line.line == layout.preview.span.line)
+        ]
+        if doubtful:
+            which = "this line" if len(doubtful) == 1 else f"this line and {len(doubtful) - 1:,} more"
+            message = f"skipping {which} as a comment or a ruled line" if is_skipped else f"reading {which} as data"
+            doubt = "a row" if is_skipped else "a comment"
+            warn(f"{message}, though it could be {doubt}", doubtful[0], request.settle("comments", is_skipped))
 
 
 def _head(data: bytes) -> str:
@@ -74,7 +90,7 @@ def _head(data: bytes) -> str:
     size = _HEAD_BYTES
     while size < len(data):
         end = max(data.rfind(b"\n", 0, size), data.rfind(b"\r", 0, size))
-        if len(re.findall(rb"(?m)^[ \t,;]*+[^#%\s]", data[: end + 1].replace(b"\r", b"\n"))) > 20:
+        if len(re.findall(rb"(?m)^[ \t,;]*+\S", data[: end + 1].replace(b"\r", b"\n"))) > 20:
             return data[: end + 1].decode()
         size *= 8
     return data.decode()
@@ -83,7 +99,8 @@ def _head(data: bytes) -> str:
 def _data_records(text: str, layout: Layout) -> Iterator[Record]:
     """The rows under the header. Files that were joined end to end repeat it."""
     header = layout.header and layout.header.cells
-    return (record for record in split_records(text, layout.separator, layout.start) if record.cells != header)
+    records = split_records(text, layout.separator, layout.start, layout.quotes)
+    return (record for record in records if record.cells != header)
 
 
 def _find_record(text: str, layout: Layout, row: int) -> Record:
@@ -96,11 +113,11 @@ def _find_record(text: str, layout: Layout, row: int) -> Record:
     return next(split_records(text, layout.separator, next(islice(lines, row, None)).start()))
 
 
-def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) -> list[pa.ChunkedArray] | None:
+def _parse_with_arrow(body: bytes, head: str, layout: Layout) -> list[pa.ChunkedArray] | None:
     """All the columns, trimmed and without blank rows; None if only `split_records` can be trusted with the text."""
     if layout.header and _repeats(head[layout.header.start : layout.header.end].encode(), body):
         return None
-    quoted = b'"' in body
+    quoted = layout.quotes is not False and b'"' in body
     if quoted and not _quotes_are_regular(body, layout.separator):
         return None
     if layout.separator == SPACES:
@@ -108,9 +125,12 @@ def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) 
         if quoted and tidy != body:
             return None
         body = tidy
-    columns = _typed_columns(body, layout, request, quoted)
+    columns = _typed_columns(body, layout, quoted)
     if columns is None:
         return None
+    texts = [column for column in columns if column.type == pa.string()]
+    if quoted and layout.quotes is None and any(buffers.has_any(column, b"\r\n") for column in texts):
+        return None  # A pair of stray quotes may have joined rows.
     padding = BLANKS.encode()
     for position, column in enumerate(columns):
         if column.type == pa.string() and buffers.has_edge(column, padding[:3], padding[:2] + padding[3:]):
@@ -125,10 +145,12 @@ def _parse_with_arrow(body: bytes, head: str, layout: Layout, request: Request) 
     return [buffers.keep(column, ~blank) for column in columns] if blank.any() else columns
 
 
-def _typed_columns(body: bytes, layout: Layout, request: Request, quoted: bool) -> list[pa.ChunkedArray] | None:
+def _typed_columns(body: bytes, layout: Layout, quoted: bool) -> list[pa.ChunkedArray] | None:
     """The value column is tried as numbers with a decimal point, then with a comma, and is else left as text."""
-    parse = pyarrow.csv.ParseOptions(delimiter=layout.separator, newlines_in_values=quoted)
-    value = set(layout.chosen[request.arity :]) - set(layout.chosen[: request.arity])
+    parse = pyarrow.csv.ParseOptions(
+        delimiter=layout.separator, quote_char='"' if quoted else False, newlines_in_values=quoted
+    )
+    value = set(layout.reading.selection.values) - set(layout.reading.selection.arguments)
     texts = [pa.string()] * layout.width
     numbers = [pa.float64() if position in value else pa.string() for position in range(layout.width)]
     for types, point in [(numbers, "."), (numbers, ","), (texts, ".")] if value else [(texts, ".")]:
@@ -161,12 +183,17 @@ def _single_spaces(body: bytes) -> bytes:
 
 
 def _parse_in_python(name: str, text: str, layout: Layout, request: Request) -> list[pa.ChunkedArray]:
-    needed = max(layout.chosen, default=0) + 1
+    needed = max((0, *layout.reading.selection.positions)) + 1
+    has_warned = False
     cells: list[list[str]] = [[] for _ in range(needed)]
     for record in _data_records(text, layout):
         if record.unclosed is not None:
-            remedy = 'Close it. To keep a quote in a constant, quote the cell and double the quote: """like this".'
+            remedy = f"Close it. If quotes are part of the constants, add {request.option('quotes', 'no', False)}."
             raise MostlyError("this quote is never closed", record_span(name, text, record, record.unclosed), remedy)
+        if record.stray_quote and not has_warned:
+            message = "reading this quote as an ordinary character, since it would join the next lines into one cell"
+            warn(message, record_span(name, text, record), request.settle("quotes", assumed=False))
+            has_warned = True
         stray = [*record.cells[layout.width :], *(record.cells[at] for at in layout.spare if at < len(record.cells))]
         if len(record.cells) < needed or any(stray):
             raise _ragged(record, record_span(name, text, record), layout, request)
@@ -179,7 +206,9 @@ def _ragged(record: Record, span: Span, layout: Layout, request: Request) -> Mos
     width = layout.width - len(layout.spare)
     count = len(record.cells) if len(record.cells) < width else max(record.filled, width + 1)
     remedy = f"Separate the cells of every row with {layout.separator!r}, and quote a cell that contains it."
-    if {count, width} == {request.arity, request.arity + 1}:
+    if record.cells[0].startswith(("#", "//")):
+        remedy = f"If it is a comment, add {request.option('comments', 'yes', True)}."
+    elif {count, width} == {request.arity, request.arity + 1}:
         remedy = f"Give every row a value (1 for true, ? for a target) or none. {remedy}"
     return MostlyError(
         f"this row has {counted(count, 'cell')}, but the table has {counted(width, 'column')}", span, remedy

@@ -7,69 +7,71 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from mostly.data.cells import constant_text
-from mostly.data.decoding import read_bytes, read_utf8
+from mostly.data.decoding import as_utf8, read_bytes, unpacked
 from mostly.data.delimited import read_delimited
-from mostly.data.frames import Frame, read_frame
-from mostly.data.options import Request
-from mostly.data.sources import fold
+from mostly.data.frames import Frame, arrow_frame, read_frame
+from mostly.data.names import fold
+from mostly.data.options import OpenFile, Request
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, did_you_mean
 
+_PARQUET = (".parquet", ".pq")
+_FOOTER_BYTES = 1 << 16
 
-def read_file(path: Path, request: Request) -> Rows:
+
+def read_file(source: Path | OpenFile, request: Request) -> Rows:
+    if isinstance(source, OpenFile):
+        path, content = Path(source.name), unpacked(source.content, source.name)
+    elif source.suffix.lower() in _PARQUET and source.is_dir():
+        return read_frame(_parquet_frame(source, _parts(source)), str(source), request)
+    else:
+        path, content = source, read_bytes(source)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in (".parquet", ".pq"):
-        return read_frame(_parquet_frame(path), str(path), request)
-    if suffix in (".xlsx", ".xlsm"):
-        name, text = _sheet_as_csv(path, request)
-        return read_delimited(name, text.encode(), replace(request, table=replace(request.table, separator=",")))
+    if suffix in _PARQUET or (content.startswith(b"PAR1") and content.endswith(b"\0PAR1")):
+        return read_frame(_parquet_frame(path, [content]), str(path), request)
+    if suffix in (".xlsx", ".xlsm") or (not suffix and content.startswith(b"PK\3\4")):
+        name, text = _sheet_as_csv(path, content, request)
+        table = replace(request.table, separator=",", quotes=True)
+        return read_delimited(name, text.encode(), replace(request, table=table))
     remedy = f"Save it as UTF-8, or name its encoding, as in {request.option('encoding', 'cp1250', 'cp1250')}."
-    return read_delimited(str(path), read_utf8(path, request.table.encoding, remedy), request)
+    encoding = None if isinstance(source, OpenFile) and source.is_text else request.table.encoding
+    return read_delimited(str(path), as_utf8(content, str(path), encoding, remedy), request)
 
 
-def _parquet_frame(path: Path) -> Frame:
+def _parts(folder: Path) -> list[bytes]:
+    """Spark and Dask write a table as a folder of parts."""
+    parts = sorted(folder.rglob("*.parquet"))
+    if any(part.parent != folder for part in parts):
+        remedy = "Read it with pyarrow.parquet.read_table, and pass or save the table."
+        raise MostlyError(f"{folder} is a partitioned data set", remedy=remedy)
+    return [read_bytes(part) for part in parts or [folder]]
+
+
+def _parquet_frame(path: Path, parts: list[bytes]) -> Frame:
     import pyarrow.parquet
 
-    parts = sorted(path.rglob("*.parquet")) if path.is_dir() else []  # Spark and Dask write a folder of parts.
-    if any(part.parent != path for part in parts):
-        remedy = "Read it with pyarrow.parquet.read_table, and pass or save the table."
-        raise MostlyError(f"{path} is a partitioned data set", remedy=remedy)
+    if any(b"period[" in part[-_FOOTER_BYTES:] or b"interval[" in part[-_FOOTER_BYTES:] for part in parts):
+        import pandas as pd
+
+        pa.array(pd.period_range("2000", periods=1))  # This makes pandas register its types with Arrow.
     try:
-        files = [pyarrow.parquet.ParquetFile(pa.BufferReader(read_bytes(part))) for part in parts or [path]]
-        table = pa.concat_tables(file.read() for file in files)
-    except (pa.ArrowException, OSError) as error:
+        table = pa.concat_tables(pyarrow.parquet.ParquetFile(pa.BufferReader(part)).read() for part in parts)
+        table.validate(full=True)
+        return arrow_frame(table)
+    except (pa.ArrowException, OSError, ValueError, KeyError) as error:  # The last two come from damaged metadata.
         raise MostlyError(f"cannot read {path} as Parquet: {error}", remedy="Check that the file is whole.") from None
-    return _with_index_first(table)
 
 
-def _with_index_first(table: pa.Table) -> Frame:
-    """pandas stores its index last, or as a range in the metadata. It counts as it does in a frame."""
-    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    index = []
-    for level in stored:
-        if isinstance(level, dict):
-            numbers = np.arange(level["start"], level["stop"], level["step"])
-            if level["name"] is not None and len(numbers) == len(table):
-                index.append((str(level["name"]), numbers))
-        elif level in table.column_names:
-            only_numbers_rows = stored == ["__index_level_0__"] and pa.types.is_integer(table[level].type)
-            index += [] if only_numbers_rows else [(level, table[level])]
-    named = index + [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in stored]
-    return Frame([name for name, _ in named], [column for _, column in named])
-
-
-def _sheet_as_csv(path: Path, request: Request) -> tuple[str, str]:
+def _sheet_as_csv(path: Path, content: bytes, request: Request) -> tuple[str, str]:
     """A sheet's name for messages, and its cells with one line a row. Titles and headers are then found as in text."""
     try:
         import openpyxl
     except ImportError:
         remedy = "Install it with: pip install openpyxl. Or save the sheet as CSV."
         raise MostlyError(f"reading {path} needs openpyxl", remedy=remedy) from None
-    content = read_bytes(path)
     # Its warnings are about styles. `catch_warnings` would also hide those of other threads.
     warnings.filterwarnings("ignore", module="openpyxl")
     try:

@@ -10,13 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.cells import checked_rows, constant_text, constants, parse_number
-from mostly.data.columns import choose_columns, warn_of_missing_argument
+from mostly.data.assembly import assemble
+from mostly.data.cells import constant_text, constants, empty_rows
+from mostly.data.columns import choose_columns
+from mostly.data.headers import Verdict, judge
 from mostly.data.options import Request, counted
-from mostly.data.table import Rows
-from mostly.errors import MostlyError, Source, Span
-
-_SAMPLE_ROWS = 100
+from mostly.data.preview import SAMPLE_ROWS, Preview
+from mostly.data.table import ROW_LABELS, Reading, Rows, Selection
+from mostly.data.vocabulary import STRUCTURE_WORDS, is_among
+from mostly.errors import MostlyError, Source, Span, warn
 
 
 @dataclass(frozen=True)
@@ -25,43 +27,86 @@ class Frame:
 
     names: Sequence[str] | None
     columns: Sequence[Any]
+    row_labels: Any = None
+    """A pandas index that is not among the columns."""
+    is_ordered: bool = False
+    """Whether the source itself says which columns are the arguments and which is the value."""
 
 
 def read_object(source: Any, request: Request) -> Rows:
-    for option in ("header", "separator", "encoding", "sheet"):
+    frame = _frame(source, request)
+    for option in ("separator", "encoding", "sheet", "quotes", "comments", *(["header"] if frame.names else [])):
         if getattr(request.table, option) is not None:
             raise MostlyError(f"{option} applies to files, and {request.name} is not one", remedy="Leave it out.")
-    return read_frame(_frame(source, request), _place(request), request)
+    return read_frame(_with_header(frame, request), _place(request), request)
 
 
 def read_frame(frame: Frame, place: str, request: Request) -> Rows:
-    size = len(frame.columns[0]) if frame.columns else 0
     if not frame.columns:
-        columns = [buffers.text_column([])] * request.arity
+        return empty_rows(request.arity)
+    sample = [_first_cells(column) for column in frame.columns]
+    heading = _row_span(place, 0, frame.names) if frame.names else _row_span(place, 1, [c[0] for c in sample if c])
+    preview = Preview(request, frame.names, sample, heading)
+    everything = range(len(frame.columns))
+    is_plain = len(everything) - request.arity in (0, 1) and not request.table.columns and not request.table.wide
+    if is_plain and (frame.is_ordered or not request.adjustable):
+        selection = Selection.of(everything, request.arity)
     else:
-        heading = _row_span(place, 0, frame.names) if frame.names else _row_span(place, 1, _first_row(frame))
-        chosen = choose_columns(frame.names, range(len(frame.columns)), request, heading)
-        columns = [_arrow_column(frame.columns[position], place) for position in chosen]
-        if len(chosen) == request.arity and request.table.columns is None and _holds_fractions(frame.columns[-1]):
-            warn_of_missing_argument(heading, chosen, request)
+        selection = choose_columns(preview, everything)
+    labels = np.arange(len(frame.columns[0])) if frame.row_labels is None else frame.row_labels
+    given = {at: _arrow_column(labels if at == ROW_LABELS else frame.columns[at], place) for at in selection.positions}
 
-    def locate(row: int, cell: int | None) -> Span:
-        return _row_span(place, row + 1, [constant_text(column[row].as_py()) for column in columns], cell)
+    def locate(row: int, position: int | None) -> Span:
+        cells = [constant_text(column[row].as_py()) for column in given.values()]
+        return _row_span(place, row + 1, cells, None if position is None else list(given).index(position))
 
-    return checked_rows([*map(constants, columns[: request.arity]), *columns[request.arity :]], size, request, locate)
+    columns = given | {position: constants(given[position]) for position in selection.arguments}
+    reading = Reading(place, tuple(frame.names) if frame.names else None, len(everything), selection)
+    return assemble(columns or {0: _arrow_column(labels, place)}, reading, preview, locate)
 
 
-def _holds_fractions(column: Any) -> bool:
-    head = [parse_number(constant_text(cell)) for cell in islice(column, _SAMPLE_ROWS)]
-    return all(cell is not None and 0 <= cell <= 1 for cell in head) and not set(head) <= {0, 1}
+def arrow_frame(table: pa.Table) -> Frame:
+    """pandas stores its index last, or as a range in the metadata. It counts as it does in a frame."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    index, row_labels = [], None
+    for level in stored:
+        if isinstance(level, dict):
+            name, column = level["name"], np.arange(level["start"], level["stop"], level["step"])
+        elif level in table.column_names:
+            column = table[level]
+            name = None if len(stored) == 1 and level.startswith("__") and pa.types.is_integer(column.type) else level
+        else:
+            continue
+        if len(column) == len(table) and name is None:
+            row_labels = column
+        elif len(column) == len(table):
+            index.append((str(name), column))
+    named = index + [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in stored]
+    return Frame([name for name, _ in named], [column for _, column in named], row_labels)
+
+
+def _with_header(frame: Frame, request: Request) -> Frame:
+    """Rows from `csv.reader` still begin with the file's header."""
+    if frame.names or frame.is_ordered or not frame.columns or request.table.header is False:
+        return frame
+    first = [next(iter(column), None) for column in frame.columns]
+    if request.table.header:
+        return Frame([constant_text(cell) for cell in first], [column[1:] for column in frame.columns])
+    if all(isinstance(cell, str) for cell in first) and any(is_among(str(c).lower(), STRUCTURE_WORDS) for c in first):
+        names, *rows = zip(*map(_first_cells, frame.columns), strict=True)
+        if rows and request.adjustable and judge(names, rows, request) is Verdict.HEADER:
+            span = _row_span(_place(request), 1, names)
+            warn("taking this row for data, though it looks like a header", span, request.settle("header", False))
+    return frame
+
+
+def _first_cells(column: Any) -> list[str]:
+    head = column[:SAMPLE_ROWS].to_pylist() if isinstance(column, pa.Array | pa.ChunkedArray) else column
+    return [constant_text(cell) for cell in islice(head, SAMPLE_ROWS)]
 
 
 def _place(request: Request) -> str:
     return f"<{request.name}>"
-
-
-def _first_row(frame: Frame) -> list[str]:
-    return [constant_text(next(iter(column), None)) for column in frame.columns]
 
 
 def _row_span(place: str, line: int, cells: Sequence[str], cell: int | None = None) -> Span:
@@ -78,11 +123,15 @@ def _arrow_column(column: Any, place: str) -> pa.ChunkedArray:
     if _is(column, "pandas", "Series", "Index"):
         try:
             column = pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError, UnicodeError):  # Mixed types, or integers beyond 64 bits.
+        except (pa.ArrowException, OverflowError, UnicodeError, TypeError):  # Mixed types, sparse, or beyond 64 bits.
             column = column.tolist()
     if not isinstance(column, pa.Array | pa.ChunkedArray):
         return buffers.text_column([constant_text(cell) for cell in column])
     column = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
+    if isinstance(column.type, pa.BaseExtensionType):
+        return _extension_column(column, place)
+    if pa.types.is_run_end_encoded(column.type):
+        return _arrow_column(column.to_pylist(), place)
     if pa.types.is_nested(column.type):
         raise MostlyError(f"{place}: a column holds {column.type}", remedy="Give each argument a column of its own.")
     if pa.types.is_dictionary(column.type):
@@ -91,6 +140,15 @@ def _arrow_column(column: Any, place: str) -> pa.ChunkedArray:
         )
     is_text = column.type in (pa.large_string(), pa.string_view(), pa.null())
     return column.cast(pa.string()) if is_text else column
+
+
+def _extension_column(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
+    """UUIDs, periods and intervals are the constants that they print as; other types, what they are stored as."""
+    if column.type.extension_name.startswith("pandas."):
+        return _arrow_column(column.to_pandas().tolist(), place)
+    if column.type.extension_name in ("arrow.uuid", "arrow.bool8"):
+        return _arrow_column(column.to_pylist(), place)
+    return _arrow_column(pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type), place)
 
 
 def _decoded(chunk: pa.DictionaryArray, place: str) -> pa.Array:
@@ -107,13 +165,14 @@ def _frame(source: Any, request: Request) -> Frame:
         return _pandas_frame(source, request)
     if _is(source, "polars", "LazyFrame"):
         source = source.collect()
-    if _is(source, "polars", "DataFrame", "Series"):
-        source = source.to_arrow()
+    if _is(source, "polars", "DataFrame"):
+        return Frame(source.columns, [_polars_column(column) for column in source])
+    if _is(source, "polars", "Series"):
+        return Frame(None, [_polars_column(source)])
     if isinstance(source, pa.Array | pa.ChunkedArray):
         return Frame(None, [source])
     if hasattr(source, "__arrow_c_stream__"):
-        table = pa.RecordBatchReader.from_stream(source).read_all()
-        return Frame(table.column_names, table.columns)
+        return arrow_frame(pa.RecordBatchReader.from_stream(source).read_all())
     if _is(source, "networkx", "Graph"):
         return _graph_frame(source, request)
     if _is(source, "scipy.sparse", "sparray", "spmatrix"):
@@ -122,7 +181,7 @@ def _frame(source: Any, request: Request) -> Frame:
         if entries.ndim != request.arity:
             message = f"the sparse matrix has {counted(entries.ndim, 'dimension')}, but {request.expected}"
             raise MostlyError(message, remedy="Pass rows or a frame.")
-        return Frame(None, [*entries.coords, entries.data])
+        return Frame(None, [*entries.coords, entries.data], is_ordered=True)
     if isinstance(source, np.ndarray) and source.ndim in (1, 2):
         return _array_frame(np.asarray(source), request)
     if isinstance(source, Mapping):
@@ -133,6 +192,11 @@ def _frame(source: Any, request: Request) -> Frame:
         return _rows_frame(sorted(source, key=repr) if isinstance(source, set | frozenset) else list(source), request)
     remedy = "Pass a path, a frame, an Arrow table, rows, a graph or a sparse matrix."
     raise MostlyError(f"the data of {request.name} cannot be of type {type(source).__name__}", remedy=remedy)
+
+
+def _polars_column(column: Any) -> Any:
+    """Arrow would be given the addresses of Python objects."""
+    return column.to_list() if column.dtype == sys.modules["polars"].Object else column.to_arrow()
 
 
 def _pandas_frame(source: Any, request: Request) -> Frame:
@@ -151,7 +215,7 @@ def _pandas_frame(source: Any, request: Request) -> Frame:
     levels = [index.get_level_values(level) for level in range(index.nlevels)] if has_index else []
     named = [(str(level.name or "index"), level) for level in levels]
     named += [(str(name), column) for name, column in source.items()]
-    return Frame([name for name, _ in named], [column for _, column in named])
+    return Frame([name for name, _ in named], [column for _, column in named], None if has_index else index)
 
 
 def _array_frame(array: Any, request: Request) -> Frame:
@@ -179,7 +243,7 @@ def _graph_frame(graph: Any, request: Request) -> Frame:
         raise MostlyError(f"an edge has two ends, but {request.expected}", remedy=remedy)
     ends = [[nodes[position] for nodes, _ in items] for position in range(len(names))]
     extras = [[attributes.get(key, 1 if key == "weight" else None) for _, attributes in items] for key in keys]
-    return Frame([*names, *map(str, keys)], [*ends, *extras])
+    return Frame([*names, *map(str, keys)], [*ends, *extras], is_ordered=True)
 
 
 def _is_row(item: Any) -> bool:
@@ -189,7 +253,8 @@ def _is_row(item: Any) -> bool:
 def _mapping_frame(source: Mapping[Any, Any], request: Request) -> Frame:
     """Arguments mapped to their value, or names mapped to columns."""
     if not source or not all(map(_is_row, source.values())):
-        return _rows_frame([(*(key if _is_row(key) else [key]), value) for key, value in source.items()], request)
+        rows = [(*(key if _is_row(key) else [key]), value) for key, value in source.items()]
+        return replace(_rows_frame(rows, request), is_ordered=len(rows) > 0 and len(rows[0]) > request.arity)
     columns = [list(column) for column in source.values()]
     if len({len(column) for column in columns}) > 1 or any(isinstance(column, Mapping) for column in source.values()):
         remedy = "Map each name to a column of the same length, or each tuple of arguments to its value."

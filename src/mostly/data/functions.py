@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from mostly.data.cells import within_rounding
 from mostly.errors import MostlyError, Span
 from mostly.language.printer import format_atom
 
@@ -40,7 +41,7 @@ def call_function(
                     "It must take an array of strings for each argument and return an array of numbers,"
                     " or take strings and return a number.",
                 ) from error
-        if (outside := ~((part >= 0) & (part <= 1))).any():
+        if (outside := within_rounding(part) | np.isnan(part)).any():
             row = int(outside.argmax())
             atom = format_atom(predicate, [column[row] for column in columns])
             raise MostlyError(f"the function gives {atom} the value {part[row]:g}", span, "Return values in [0, 1].")

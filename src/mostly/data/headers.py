@@ -7,21 +7,10 @@ from enum import Enum
 
 from mostly.data.cells import parse_number, parse_value
 from mostly.data.options import Request
+from mostly.data.vocabulary import STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
 
-_WORDS = """
-    account actor address affiliation alter answer arg argument article attribute author buyer candidate category
-    child citation cited citing city class club cluster code col column company constant country course customer date
-    day department dest destination director doc document dst edge ego employee employer end entity event feature
-    field film first followed followee follower friend from gender genre group head id identifier index individual
-    item joke key label language left link location manager member movie name neighbor neighbour node number object
-    obj organisation organization origin owner page paper parent party patient people person place player predicate
-    product professor profile question rater receiver recipient region relation right role school second seller sender
-    sink site smoker source src start state student subject subj tag tail target teacher team term tgt time title to
-    token topic trustee truster trustor type uid unnamed url user userid username var variable venue vertex voter who
-    whom word year value truth probability prob score weight sign rating strength confidence similarity degree trust
-    von nach nom nombre persona personne quelle ziel wert valeur valor
-"""
-_VOCABULARY = frozenset(_WORDS.split())
+_LAST_WORDS = frozenset(["id", "name", "code", "type", "number", "label"])  # As in `gene_id` and `FamilyName`.
+_ROLE_ENDING = re.compile(r"[a-z]{3,}(er|or|ee|ant|ent|ist|ian|tion|sion|ity|ship|ness|ance|ence|ed|ing|name)s?")
 _ENOUGH_ROWS = 8  # Fewer rows than this show no pattern that a first row could be said to break.
 
 
@@ -41,9 +30,11 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
     below = [row for row in below if list(row) != list(first)]
     cells = {index: cell for index, cell in enumerate(first) if cell}
     columns = {index: [row[index] for row in below if index < len(row) and row[index]] for index in cells}
+    if all(map(is_generated, cells.values())) or _is_numbered(first, columns):
+        return Verdict.HEADER
     if any(parse_number(cell) is not None for cell in cells.values()):
-        return Verdict.HEADER if list(first) == ["", "0"] else Verdict.DATA  # How pandas saves a nameless Series.
-    known = _VOCABULARY.union(*(_words(name) for name in (request.predicate, *request.types)))
+        return _judge_numbers(first, columns, request)
+    known = frozenset().union(*(words_of(name) for name in (request.predicate, *request.types)))
     named = [_is_name(cell, columns[index], known) for index, cell in cells.items()]
     seen = Counter(cell for column in columns.values() for cell in column)
     recurs = any(cell in seen for cell in cells.values())
@@ -53,22 +44,70 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
         if _is_name(value, [], known):
             return Verdict.HEADER
         if len(first) == request.arity + 1:  # Unless it is a header, this row is an error.
-            return Verdict.DATA if recurs else Verdict.HEADER if any(named) else Verdict.PROBABLY_HEADER
+            if recurs:
+                return Verdict.DATA
+            is_sure = any(named) or request.table.wide or _count_over_numbers(columns) > 1
+            return Verdict.HEADER if is_sure else Verdict.PROBABLY_HEADER
     if all(named):
-        is_weak = len(cells) == 1 and all(len(word) == 1 for cell in first for word in _words(cell))
-        return Verdict.PROBABLY_DATA if recurs else Verdict.PROBABLY_HEADER if is_weak else Verdict.HEADER
+        return Verdict.PROBABLY_DATA if recurs else _judge_names(cells, columns, known)
     if list(first) in (["x", "y"], ["x", "y", "z"]) and below and not recurs:
         return Verdict.PROBABLY_HEADER
-    return Verdict.DATA if recurs else _judge_by_shape(cells, columns, seen, any(named))
+    # In `anna,student` above `bob,teacher`, the second column lists kinds of things.
+    lists_kinds = [any(is_among(other.lower()) for other in column) for column in columns.values()]
+    partly_named = any(is_name and not is_list for is_name, is_list in zip(named, lists_kinds, strict=True))
+    return Verdict.DATA if recurs else _judge_by_shape(cells, columns, seen, partly_named)
+
+
+def _is_numbered(first: Sequence[str], columns: dict[int, list[str]]) -> bool:
+    """R's `V1,V2` and `X1,X2`, above cells that look different."""
+    cells = [cell for cell in first if cell]
+    is_series = any(cells == [f"{letter}{number + 1}" for number in range(len(cells))] for letter in "VX")
+    return is_series and not any(re.fullmatch(r"[A-Z]\d+", cell) for column in columns.values() for cell in column)
+
+
+def _judge_numbers(first: Sequence[str], columns: dict[int, list[str]], request: Request) -> Verdict:
+    """A row with a number is data, but for the `0,1,2` that pandas writes over nameless columns, and wide tables."""
+    cells = list(first[1:] if first[0] == "" else first)
+    if cells == [str(number) for number in range(len(cells))]:
+        over_text = [
+            bool(column) and all(parse_value(c, request) is None for c in column) for column in columns.values()
+        ]
+        if first[0] == "" or (len(cells) > max(2, request.arity) and not request.table.columns) or sum(over_text) > 1:
+            return Verdict.HEADER
+        return Verdict.PROBABLY_HEADER if any(over_text) else Verdict.DATA
+    keys, labels = first[: request.arity - 1], first[request.arity - 1 :]
+    if request.arity > 1 and len(labels) > 1 and all(label.lstrip("-").isdecimal() for label in labels):  # `node,0,1`
+        below = columns.get(request.arity - 1, [])
+        has_fractions = any(0 < (parse_number(cell) or 0) < 1 for cell in below)
+        if (has_fractions or request.table.wide) and all(not key or _is_name(key, [], frozenset()) for key in keys):
+            return Verdict.HEADER
+    return Verdict.DATA
+
+
+def _judge_names(cells: dict[int, str], columns: dict[int, list[str]], known: frozenset[str]) -> Verdict:
+    """Every cell could name a column. But `Page` may be a person, and `student` one role among others."""
+    words = [word for cell in cells.values() for word in words_of(cell)]
+    if all(len(word) == 1 for word in words):
+        return Verdict.PROBABLY_HEADER if len(cells) == 1 else Verdict.HEADER
+    if any(is_among(word, STRUCTURE_WORDS) or is_among(word, known) for word in words):
+        return Verdict.HEADER
+    pairs = [(cell, other) for index, cell in cells.items() for other in columns[index]]
+    if not pairs:
+        return Verdict.DATA if any(map(_has_digit, cells.values())) else Verdict.PROBABLY_HEADER
+    if not any(_case(cell) == _case(other) and not _has_digit(other) for cell, other in pairs):
+        return Verdict.HEADER
+    are_surnames = all(cell.istitle() and cell.lower() in SURNAMES for cell in cells.values())
+    if are_surnames or 2 * sum(is_among(other.lower()) for _, other in pairs) >= len(pairs):
+        return Verdict.PROBABLY_DATA
+    return Verdict.PROBABLY_HEADER if len(cells) == 1 else Verdict.HEADER
 
 
 def _judge_by_shape(
     cells: dict[int, str], columns: dict[int, list[str]], seen: Counter[str], partly_named: bool
 ) -> Verdict:
     pairs = [(cell, columns[index]) for index, cell in cells.items() if columns[index]]
-    over_numbers = [all(parse_number(other) is not None for other in column) for _, column in pairs]
-    if any(over_numbers):
-        return Verdict.HEADER if partly_named or sum(over_numbers) > 1 else Verdict.PROBABLY_HEADER
+    if over_numbers := _count_over_numbers(columns):
+        return Verdict.HEADER if partly_named or over_numbers > 1 else Verdict.PROBABLY_HEADER
     if pairs and all(not _has_digit(cell) and all(map(_has_digit, column)) for cell, column in pairs):
         return Verdict.PROBABLY_HEADER
     others_recur = bool(pairs) and all(
@@ -80,21 +119,30 @@ def _judge_by_shape(
     )
     if partly_named and (others_recur or other_case):
         return Verdict.PROBABLY_HEADER
-    return Verdict.PROBABLY_DATA if partly_named or others_recur or other_case else Verdict.DATA
+    name_roles = len(cells) > 1 and all(
+        _ROLE_ENDING.fullmatch(cell.lower()) and not any(_ROLE_ENDING.fullmatch(other.lower()) for other in column)
+        for cell, column in pairs
+    )
+    is_doubtful = partly_named or others_recur or other_case or (bool(pairs) and name_roles)
+    return Verdict.PROBABLY_DATA if is_doubtful else Verdict.DATA
+
+
+def _count_over_numbers(columns: dict[int, list[str]]) -> int:
+    return sum(all(parse_number(cell) is not None for cell in column) for column in columns.values() if column)
 
 
 def _is_name(cell: str, column: Sequence[str], known: frozenset[str]) -> bool:
     """Whether a cell reads as a column's name. `user1` above `user2`, and `a` above `b`, are constants."""
-    words = _words(cell)
-    if not words or not all(len(word) == 1 or word in known or word.removesuffix("s") in known for word in words):
+    words = words_of(cell)
+    if is_generated(cell):
+        return True
+    if len(words) > 1 and words[-1] in _LAST_WORDS:
+        return not any(words_of(other)[-1:] == words[-1:] for other in column)
+    if not words or not all(len(word) == 1 or is_among(word) or is_among(word, known) for word in words):
         return False
     if all(len(word) == 1 for word in words) and not column:
         return cell.isupper() and len(cell) == 1
     return not any(_pattern(other) == _pattern(cell) for other in column)
-
-
-def _words(cell: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
 
 
 def _pattern(cell: str) -> str:

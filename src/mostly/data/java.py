@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from mostly.data import buffers
 from mostly.data.cells import Locate, checked_rows, constant_text
-from mostly.data.decoding import read_utf8, unify_line_ends
+from mostly.data.decoding import as_utf8, read_bytes, unify_line_ends
 from mostly.data.delimited import parse_columns
 from mostly.data.options import Request, Table, counted
 from mostly.data.table import Rows
@@ -23,7 +23,7 @@ _SPACED_VALUE = re.compile(r".* (?:0?\.\d+|[01]\.0*)")
 
 def read_java_file(path: Path, predicate: str, arity: int, integers: Sequence[bool]) -> Rows:
     """The rows of a data file. The arguments marked in `integers` must be integers, and are returned as such."""
-    data = read_utf8(path)
+    data = as_utf8(read_bytes(path), str(path))
     request = Request(Table(path), predicate, arity, adjustable=False)
 
     def locate(row: int, cell: int | None) -> Span:

@@ -3,33 +3,38 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
 from mostly.data.cells import parse_number, parse_value
-from mostly.data.columns import choose_columns, warn_of_missing_argument
+from mostly.data.columns import choose_columns, is_result
 from mostly.data.headers import Verdict, judge
 from mostly.data.options import SPACES, Request
+from mostly.data.preview import SAMPLE_ROWS, Preview
 from mostly.data.records import Record, record_span, split_records
+from mostly.data.table import ROW_LABELS, Reading
 from mostly.errors import MostlyError, Span, warn
 
-_SAMPLE_ROWS = 100
 _TITLE_ROWS = 8
 _SEPARATORS = "\t;,|"  # On a tie the earlier wins: commas also occur in names and decimals.
-_PREAMBLE = re.compile(r'(?:\s*(?:"?sep=(.)"?|[#%]+(?:[ \t][^\r\n]*)?)(?:[\r\n]+|\Z))*')
+_PREAMBLE = re.compile(r'(?:\s*"?sep=(.)"?(?:[\r\n]+|\Z))*')
 
 
 @dataclass(frozen=True)
 class Layout:
     separator: str
+    quotes: bool | None
     start: int
     """The character at which the data rows begin."""
-    width: int
-    chosen: list[int]
-    """The positions of the arguments and then of the value, if any."""
+    preview: Preview
+    reading: Reading
     spare: list[int]
     """Columns left out because they were empty in the first rows. They must be empty in the rest."""
     header: Record | None
+
+    @property
+    def width(self) -> int:
+        return self.reading.width
 
 
 @dataclass(frozen=True)
@@ -37,12 +42,16 @@ class _Head:
     name: str
     text: str
     request: Request
+    samples: dict[str, list[Record]] = field(default_factory=dict)
 
     def span(self, record: Record) -> Span:
         return record_span(self.name, self.text, record)
 
     def sample(self, separator: str, start: int) -> list[Record]:
-        return list(islice(split_records(self.text, separator, start), _SAMPLE_ROWS))
+        if separator not in self.samples:
+            records = split_records(self.text, separator, start, self.request.table.quotes)
+            self.samples[separator] = list(islice(records, SAMPLE_ROWS))
+        return self.samples[separator]
 
 
 def detect_layout(name: str, text: str, request: Request) -> Layout | None:
@@ -50,23 +59,34 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     head = _Head(name, text, request)
     preamble = _PREAMBLE.match(text)
     assert preamble  # It matches the empty string.
+    first = next(split_records(text, ",", preamble.end()), None)
+    if first and is_result(first.cells, request.arity) and request.table.quotes is None:
+        head = _Head(name, text, replace(request, table=replace(request.table, quotes=True)))
     separator = request.table.separator or preamble[1] or _detect_separator(head, preamble.end())
     records = head.sample(separator, preamble.end())
     if not records:
         return None
     records = records[_count_titles(head, records) :]
-    header = records[0] if _has_header(head, records) else None
+    lacks_corner = _lacks_corner(records, request)
+    verdict = Verdict.HEADER if lacks_corner else _judge_first_row(head, records)
+    header = records[0] if verdict.is_header else None
     rows = records[1:] if header else records
-    width = len(records[0].cells) if header else Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    names = header and (("", *header.cells) if lacks_corner else tuple(header.cells))
+    width = len(names) if names else Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     _refuse_unsplit(head, records[0], width)
-    usable = _usable_columns(header, rows, width, request)
-    chosen = choose_columns(header.cells if header else None, usable, request, head.span(records[0]))
-    spare = [index for index in range(width) if index not in chosen and _is_blank(records, index)]
-    if rows and request.table.columns is None:
-        _warn_about_last_column(head, header, rows, chosen)
-        _warn_about_floats(head, rows, chosen[: request.arity])
+    columns = [[row.cells[index] for row in rows if index < len(row.cells)] for index in range(width)]
+    preview = Preview(request, names, columns, head.span(records[0]))
+    blank = [index for index in range(width) if not preview.name(index) and not any(columns[index])]
+    selection = choose_columns(preview, _without_margins(blank, width, request.arity, has_header=bool(header)))
+    spare = []
+    if request.table.columns is None:
+        spare = [index for index in blank if index not in selection.positions]
+        if not is_result(names, request.arity):
+            _warn_about_floats(preview, selection.arguments)
+    is_guess = verdict is Verdict.DATA and request.table.header is None
+    reading = Reading(name, names, width, selection, separator, is_guess)
     start = header.end if header else rows[0].start
-    return Layout(separator, start, width, chosen, [] if request.table.columns else spare, header)
+    return Layout(separator, head.request.table.quotes, start, preview, reading, spare, header)
 
 
 def _detect_separator(head: _Head, start: int) -> str:
@@ -112,11 +132,20 @@ def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
     if against_comma:  # `anna bob 0,5`
         commas = [cell for record in records[1:] or records for cell in record.cells if "," in cell]
         return bool(commas) and all(re.fullmatch(r"0,\d+|1,0+", cell) for cell in commas)
-    if any(cell.isdecimal() and cell not in ("0", "1") for cell in values) and all(map(str.isdecimal, values)):
-        return False  # `Room 1`, `Room 2`
+    outside = sum(abs(parse_value(cell, request) or 0) > 1 for cell in values)
+    repeats = len({tuple(record.cells[:-1]) for record in records}) < len({tuple(record.cells) for record in records})
+    if (outside and all(map(str.isdecimal, values))) or (repeats and request.arity == 1):
+        return False  # `Room 1`, `Room 2`; `Python 3.11`, `Python 3.12`
+    span = head.span(records[-1])
+    if request.arity == 1 and 2 * outside >= len(values):
+        remedy = f"Confirm it with {request.option('separator', 'tab', 'tab')}"
+        remedy += f", or else add {request.option('separator', 'space', 'space')}."
+        warn("reading the number after the space as part of the constant", span, remedy)
+        return False
     if all(map(str.isdecimal, values)):
-        remedy = f"If each line is one constant, add {request.option('separator', 'tab', 'tab')}."
-        warn("reading the number after the space as a truth value", head.span(records[-1]), remedy)
+        remedy = f"Confirm it with {request.option('separator', 'space', 'space')}."
+        remedy += f" If each line is one constant, add {request.option('separator', 'tab', 'tab')}."
+        warn("reading the number after the space as a truth value", span, remedy)
     return True
 
 
@@ -147,21 +176,28 @@ def _is_prose(record: Record, request: Request) -> bool:
 
 
 def _names_columns(request: Request) -> bool:
-    return any(isinstance(name, str) and not name.isdecimal() for name in request.table.columns or ())
+    return any(isinstance(name, str) and not name.removeprefix("-").isdecimal() for name in request.table.columns or ())
 
 
-def _has_header(head: _Head, records: Sequence[Record]) -> bool:
+def _lacks_corner(records: Sequence[Record], request: Request) -> bool:
+    """R's `write.table` numbers the rows, and gives those numbers no cell in the header."""
+    first, *rows = records
+    if request.table.header is False or not rows or len(first.cells) < request.arity:
+        return False
+    return all(len(row.cells) == len(first.cells) + 1 and row.cells[0] == str(n) for n, row in enumerate(rows, 1))
+
+
+def _judge_first_row(head: _Head, records: Sequence[Record]) -> Verdict:
     request = head.request
-    if request.table.header is not None:
-        return request.table.header
-    if _names_columns(request):
-        return True
+    if request.table.header is False:
+        return Verdict.DATA
+    if request.table.header or _names_columns(request) or is_result(records[0].cells, request.arity):
+        return Verdict.HEADER
     verdict = judge(records[0].cells, [record.cells for record in records[1:]], request)
     if verdict in (Verdict.PROBABLY_HEADER, Verdict.PROBABLY_DATA):
-        yes, no = request.option("header", "yes", True), request.option("header", "no", False)
         message = f"taking this row for {'a header' if verdict.is_header else 'data'}, though it could be either"
-        warn(message, head.span(records[0]), f"Settle it with {yes} or {no}.")
-    return verdict.is_header
+        warn(message, head.span(records[0]), request.settle("header", verdict.is_header))
+    return verdict
 
 
 def _refuse_unsplit(head: _Head, record: Record, width: int) -> None:
@@ -172,52 +208,21 @@ def _refuse_unsplit(head: _Head, record: Record, width: int) -> None:
         raise MostlyError(f"the table has 1 column, but {head.request.expected}", head.span(record), remedy)
 
 
-def _is_blank(records: Sequence[Record], index: int) -> bool:
-    return not any(index < len(record.cells) and record.cells[index] for record in records)
-
-
-def _usable_columns(header: Record | None, rows: Sequence[Record], width: int, request: Request) -> list[int]:
-    """All columns but empty margins, and the nameless row numbers that pandas and R write."""
+def _without_margins(blank: Sequence[int], width: int, arity: int, *, has_header: bool) -> list[int]:
     usable = list(range(width))
-    if request.table.columns is not None:
-        return usable
-    records = [header, *rows] if header else rows
-    while len(usable) > request.arity and _is_blank(records, usable[0]):
+    while len(usable) > arity and usable[0] in blank:
         usable.pop(0)
     # Without a header, an empty last column is the value column of a list of targets.
-    while len(usable) > request.arity + (header is None) and _is_blank(records, usable[-1]):
+    needed = arity if has_header else arity + 1
+    while len(usable) > needed and usable[-1] in blank:
         usable.pop()
-    if header and len(usable) > request.arity and usable[0] == 0 and not header.cells[0]:
-        last = [row.cells[usable[-1]] for row in rows if len(row.cells) > usable[-1]]
-        ends_in_values = all(0 <= value <= 1 or value != value for value in (_value(cell, request) for cell in last))
-        if len(usable) > request.arity + 1 or not ends_in_values:
-            usable.pop(0)
     return usable
 
 
-def _value(cell: str, request: Request) -> float:
-    value = parse_value(cell, request)
-    return -1.0 if value is None else value
-
-
-def _warn_about_last_column(head: _Head, header: Record | None, rows: Sequence[Record], chosen: list[int]) -> None:
-    request = head.request
-    last = [row.cells[chosen[-1]] for row in rows if chosen and len(row.cells) > chosen[-1]]
-    if len(chosen) > request.arity:
-        if not header and not any(last) and request.name == request.predicate:
-            remedy = f"Write ? to confirm it, or drop the column with {request.columns_option(chosen[:-1])}."
-            warn("the rows end in an empty value, which marks each as a target", head.span(rows[0]), remedy)
-    elif any(re.fullmatch(r"0[.,]\d+", cell) for cell in last) and all(
-        0 <= _value(cell, request) <= 1 for cell in last
-    ):
-        warn_of_missing_argument(head.span(rows[0]), chosen, request)
-
-
-def _warn_about_floats(head: _Head, rows: Sequence[Record], arguments: Sequence[int]) -> None:
+def _warn_about_floats(preview: Preview, arguments: Sequence[int]) -> None:
     """pandas and spreadsheets turn the identifier 7 into 7.0 or 7E+00, which then joins nothing."""
-    for position in arguments:
-        cells = [row.cells[position] for row in rows if position < len(row.cells)]
+    for cells in (preview.columns[position] for position in arguments if position != ROW_LABELS):
         if cells and all(re.fullmatch(r"-?\d+[.,]0+|\d[.,]\d+[eE]\+\d+", cell) for cell in cells):
             message = f"constants are text, so {cells[0]} is not the same as the integer that it equals"
-            warn(message, head.span(rows[0]), "If these are identifiers, save them as integers or as text.")
+            warn(message, preview.span, "If these are identifiers, save them as integers or as text.")
             return

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ SPACES = " "
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": SPACES}
 _ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
 _ROLES = ("observed", "targets", "truth")
+_SWITCHES = ("header", "wide", "quotes", "comments")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,13 @@ class Table:
     sheet: str | int | None = None
     """The Excel sheet, by name or by position from 0."""
     values: Mapping[Any, float | None] | None = None
-    """Replacements in the value column. None marks a target."""
+    """Replacements in the value column. None marks a target; as a key, it stands for the missing values."""
+    wide: bool | None = None
+    """Whether there is a column for each value of the last argument, as `predict_proba` gives."""
+    quotes: bool | None = None
+    """Whether `"` quotes a cell, even across lines, or is an ordinary character."""
+    comments: bool | None = None
+    """Whether comments and ruled lines are skipped, or read as rows."""
 
     def __post_init__(self) -> None:
         if self.columns is not None:
@@ -43,8 +50,9 @@ class Table:
             object.__setattr__(self, "separator", _checked_separator(self.separator))
         if self.values is not None:
             object.__setattr__(self, "values", _checked_values(self.values))
-        if self.header is not None and not isinstance(self.header, bool):
-            raise MostlyError(f"header cannot be {self.header!r}", remedy="Use True or False (--data: yes or no).")
+        for switch in _SWITCHES:
+            if not isinstance(given := getattr(self, switch), bool | None):
+                raise MostlyError(f"{switch} cannot be {given!r}", remedy="Use True or False (--data: yes or no).")
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, TypeError, ValueError):
@@ -79,6 +87,16 @@ def _checked_values(values: Any) -> dict[Any, float | None]:
 
 
 @dataclass(frozen=True)
+class OpenFile:
+    """What was read from a file object."""
+
+    name: str
+    content: bytes = field(repr=False)
+    is_text: bool
+    """Whether the file object decoded it, so that it is now UTF-8."""
+
+
+@dataclass(frozen=True)
 class Request:
     """One table to read, and what is known about it beforehand."""
 
@@ -102,11 +120,26 @@ class Request:
         """An option in both its spellings, for a remedy."""
         python = f"mostly.Table(..., {option}={value!r})"
         is_file = isinstance(self.table.source, str | os.PathLike)
-        return f"--data {self.name}.{option}={typed} (in Python, {python})" if is_file else python
+        return f"--data {self.name}.{option}={shell_word(typed)} (in Python, {python})" if is_file else python
 
     def columns_option(self, columns: Sequence[str | int]) -> str:
-        typed = ",".join(map(str, columns))
-        return self.option("columns", f'"{typed}"' if " " in typed else typed, list(columns))
+        return self.option("columns", ",".join(map(str, columns)), list(columns))
+
+    def missing_option(self, value: float | str) -> str:
+        """The option `values` as it stands, extended to say what a missing value means."""
+        values = {**(self.table.values or {}), None: value}
+        pairs = (f"{'NA' if old is None else old}:{'?' if new is None else new}" for old, new in values.items())
+        return self.option("values", ",".join(pairs), values)
+
+    def settle(self, switch: str, assumed: bool = True) -> str:
+        """The remedy for an assumption that a yes-or-no option settles."""
+        confirm, change = (self.option(switch, "yes" if each else "no", each) for each in (assumed, not assumed))
+        return f"Confirm it with {confirm}, or else add {change}."
+
+
+def shell_word(text: str) -> str:
+    """`text` as it is typed in a shell. Double quotes work on Windows too."""
+    return text if re.fullmatch(r"[\w,.:/+=@%-]+", text) else f'"{text}"'
 
 
 def counted(count: int, noun: str) -> str:
@@ -136,7 +169,7 @@ def _parse_data_option(text: str) -> Any:
     table, dot, option = name.rpartition(".")
     if not dot or option.lower() in _ROLES:
         return {name: Path(value)}
-    options = [field.name for field in fields(Table)[1:]]
+    options = [each.name for each in fields(Table)[1:]]
     if option not in options:
         message = f"--data {text}: no role or option is called {option}{did_you_mean(option, [*options, *_ROLES])}"
         raise MostlyError(message, remedy=f"The roles are targets and truth; the options are {', '.join(options)}.")
@@ -148,4 +181,4 @@ def _parse_value(option: str, text: str) -> Any:
         return [column.strip() for column in text.split(",")]
     if option == "values":
         return dict(pair.rpartition(":")[::2] for pair in text.split(",")) if ":" in text else text
-    return _ANSWERS.get(text.lower(), text) if option == "header" else text
+    return _ANSWERS.get(text.lower(), text) if option in _SWITCHES else text

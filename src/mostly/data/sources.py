@@ -1,8 +1,6 @@
 """Ties folders, files and frames to a model's predicates. Nothing is read, or imported, until a table is needed."""
 
-import difflib
 import os
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,15 +8,14 @@ from pathlib import Path
 from typing import Any, get_args
 
 from mostly.data.decoding import missing_file
-from mostly.data.options import Amendment, Request, Table, parse_data_options
+from mostly.data.names import fold, probably_meant, table_name
+from mostly.data.options import Amendment, OpenFile, Request, Table, parse_data_options, shell_word
 from mostly.data.table import Binding, Role, Rows
 from mostly.errors import MostlyError, did_you_mean, warn
 
 __all__ = ["Table", "bind", "fold", "parse_data_options", "table_name"]
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx")
 _UNREAD_SUFFIXES = (".xls", ".ods", ".numbers", ".feather", ".zip", ".bz2", ".xz", ".zst")
-_CLOSE = 0.78  # One wrong letter in five, or two swapped.
 _Key = tuple[str, Role]
 
 
@@ -26,7 +23,8 @@ _Key = tuple[str, Role]
 class _Entry:
     key: _Key
     table: Table
-    from_folder: bool = False
+    folder: Path | None = None
+    """The data folder that it was found in."""
 
 
 def bind(
@@ -42,30 +40,18 @@ def bind(
     """
     names = _Names({fold(predicate): predicate for predicate in predicates}, role)
     entries: list[_Entry] = []
+    ignored: list[Path] = []
     for part in _parts(data):
         if isinstance(part, Amendment):
             _amend(entries, part, names)
             continue
-        added = _entries(part, names)
+        added = _entries(part, names, ignored)
         keys = {entry.key for entry in added}
-        entries = [entry for entry in entries if not (entry.from_folder and entry.key in keys)]
+        entries = [entry for entry in entries if not (entry.folder and entry.key in keys)]
         explicit = {entry.key for entry in entries}
-        entries += [entry for entry in added if not (entry.from_folder and entry.key in explicit)]
+        entries += [entry for entry in added if not (entry.folder and entry.key in explicit)]
+    _warn_of_ignored(ignored, entries, names)
     return [_binding(entry, (types or {}).get(entry.key[0], ())) for entry in entries]
-
-
-def fold(name: str) -> str:
-    """The form in which names are compared: neither case nor Unicode form counts."""
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def table_name(path: Path) -> str | None:
-    """`Trusts.truth` for `Trusts.truth.csv.gz`; None for a file that is not a table."""
-    name = path.name
-    for suffix in (".gz", *reversed(_TABLE_SUFFIXES)):  # Windows editors save Knows.csv as Knows.csv.txt.
-        if name.lower().endswith(suffix):
-            name = name[: -len(suffix)]
-    return None if path.name.lower().removesuffix(".gz") == name.lower() else name
 
 
 @dataclass(frozen=True)
@@ -88,14 +74,6 @@ class _Names:
         message = f"data {name}: no predicate is called {predicate}{did_you_mean(predicate, self.spellings.values())}"
         raise MostlyError(message, remedy=f"The model's predicates are {self.listing()}.")
 
-    def nearest(self, name: str) -> str | None:
-        """The table name that `name` is probably a slip for."""
-        stem, *rest = fold(name).replace("_", ".").replace("-", ".").replace(" ", ".").split(".")
-        close = difflib.get_close_matches(fold(name).partition(".")[0], self.spellings, n=1, cutoff=_CLOSE)
-        predicate = self.spellings.get(close[0] if close else stem)
-        role = difflib.get_close_matches(rest[-1], ["targets", "truth"], n=1) if rest else []
-        return predicate and ".".join([predicate, *role])
-
     def listing(self) -> str:
         return ", ".join(self.spellings.values()) or "none"
 
@@ -106,35 +84,59 @@ def _parts(data: Any) -> list[Any]:
     return [] if data is None else [data]
 
 
-def _entries(part: Any, names: _Names) -> list[_Entry]:
+def _entries(part: Any, names: _Names, ignored: list[Path]) -> list[_Entry]:
     if isinstance(part, Mapping):
-        return [_Entry(names.require(name), _as_table(source)) for name, source in part.items()]
+        return [_Entry(names.require(name), _as_table(source, name)) for name, source in part.items()]
     if not isinstance(part, str | os.PathLike):
         remedy = 'Give a folder, or name the predicate of each table, as in {"Knows": table}.'
         raise MostlyError(f"data cannot be of type {type(part).__name__}", remedy=remedy)
     path = _path(part)
     if os.path.isdir(path):
-        return _folder_entries(path, names)
+        return _folder_entries(path, names, ignored)
     if not os.path.exists(path):
         raise missing_file(path)
     if key := names.find(table_name(path) or ""):
         return [_Entry(key, Table(path))]
-    remedy = f"Say which predicate it holds, as in --data NAME={path}. The predicates are {names.listing()}."
+    remedy = f"Say which predicate it holds, as in --data NAME={shell_word(str(path))}."
+    remedy += f" The predicates are {names.listing()}."
     raise MostlyError(f"{path} is neither a folder nor named after a predicate", remedy=remedy)
 
 
-def _as_table(source: Any) -> Table:
+def _as_table(source: Any, name: str) -> Table:
     table = source if isinstance(source, Table) else Table(source)
+    if callable(getattr(table.source, "read", None)):
+        return replace(table, source=_read_open_file(table.source, name))
     if isinstance(table.source, Iterator):  # It can be consumed only once, and a binding may be read again.
         return replace(table, source=list(table.source))
     return replace(table, source=_path(table.source)) if isinstance(table.source, str | os.PathLike) else table
+
+
+def _read_open_file(file: Any, table: str) -> OpenFile:
+    """Reads on from the file's position and goes back to it. A file that was just written is read from its start."""
+    name = file.name if isinstance(getattr(file, "name", None), str) else f"<{table}>"
+    try:
+        try:
+            position = file.tell() if file.seekable() else None
+        except (OSError, AttributeError):  # A text file does not tell its position after `next`.
+            position = None
+        content = file.read()
+        if position is not None:
+            if not content:
+                file.seek(0)
+                content = file.read()
+            file.seek(position)
+    except (OSError, ValueError) as error:
+        raise MostlyError(f"cannot read {name}: {error}", remedy="Pass its path, or open it with mode 'rb'.") from None
+    if isinstance(content, str):
+        return OpenFile(name, content.encode(errors="backslashreplace"), is_text=True)
+    return OpenFile(name, bytes(content), is_text=False)
 
 
 def _path(source: "str | os.PathLike[str]") -> Path:
     return Path(os.path.expanduser(source))  # A shell leaves the ~ of NAME=~/file alone.
 
 
-def _folder_entries(folder: Path, names: _Names) -> list[_Entry]:
+def _folder_entries(folder: Path, names: _Names, ignored: list[Path]) -> list[_Entry]:
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
     except OSError as error:
@@ -147,23 +149,31 @@ def _folder_entries(folder: Path, names: _Names) -> list[_Entry]:
             continue  # Beside Trusts.truth.csv, Trusts.csv holds the observations.
         key = names.find(name) if name else None
         if key is None:
-            _warn_if_meant(path, names)
+            ignored.append(path)
         elif found.setdefault(key, path) != path:
             remedy = "Remove one, or bind each by name (--data NAME=FILE) in place of the folder."
             raise MostlyError(f"{found[key]} and {path} both hold {_label(key)}", remedy=remedy)
     if not found:
+        _warn_of_ignored(ignored, [], names)
         remedy = f"Name each file after its predicate, as in NAME.csv. The predicates are {names.listing()}."
         raise MostlyError(f"{folder} holds no table of this model", remedy=remedy)
-    return [_Entry(key, Table(path), from_folder=True) for key, path in found.items()]
+    return [_Entry(key, Table(path), folder) for key, path in found.items()]
 
 
-def _warn_if_meant(path: Path, names: _Names) -> None:
-    name = table_name(path)
-    if name and (nearest := names.nearest(name)):
-        remedy = f"Rename it, or add --data {nearest}={path}."
-        warn(f"ignoring {path}, which is named after no predicate; did you mean {nearest}?", remedy=remedy)
-    elif path.suffix.lower() in _UNREAD_SUFFIXES and names.find(path.name.partition(".")[0]):
-        warn(f"ignoring {path}: {path.suffix} files are not read", remedy="Save it as CSV, Parquet or .xlsx.")
+def _warn_of_ignored(paths: Sequence[Path], entries: Sequence[_Entry], names: _Names) -> None:
+    """Of the files in a folder that are not read, those that were probably meant for a table that is missing."""
+    bound = {entry.key for entry in entries}
+    used = {os.path.realpath(entry.table.source) for entry in entries if paths and isinstance(entry.table.source, Path)}
+    without_table = set(names.spellings.values()) - {predicate for predicate, _ in bound}
+    for path in (path for path in paths if os.path.realpath(path) not in used):
+        name = table_name(path)
+        if name and (meant := probably_meant(name, names.spellings.values(), without_table)):
+            key = (meant[0], meant[1] or names.role)
+            if key not in bound:
+                remedy = f"Rename it, or add --data {_label(key)}={shell_word(str(path))}."
+                warn(f"ignoring {path}, which is named after no predicate; did you mean {_label(key)}?", remedy=remedy)
+        elif path.suffix.lower() in _UNREAD_SUFFIXES and names.find(path.name.partition(".")[0]):
+            warn(f"ignoring {path}: {path.suffix} files are not read", remedy="Save it as CSV, Parquet or .xlsx.")
 
 
 def _amend(entries: list[_Entry], amendment: Amendment, names: _Names) -> None:
@@ -182,15 +192,17 @@ def _label(key: _Key) -> str:
 
 def _binding(entry: _Entry, types: Sequence[str]) -> Binding:
     path = str(entry.table.source) if isinstance(entry.table.source, Path) else None
+    if isinstance(entry.table.source, OpenFile) and os.path.isfile(entry.table.source.name):
+        path = entry.table.source.name
     function = entry.table.source if callable(entry.table.source) else None
     if function and entry.key[1] != "observed":
         raise MostlyError(f"data {_label(entry.key)} cannot be a function", remedy="List its rows.")
-    return Binding(*entry.key, partial(_read, entry, types), path, function)
+    return Binding(*entry.key, partial(_read, entry, types), path, function, entry.folder and str(entry.folder))
 
 
 def _read(entry: _Entry, types: Sequence[str], arity: int) -> Rows:
     request = Request(entry.table, _label(entry.key), arity, types)
-    if isinstance(entry.table.source, Path):
+    if isinstance(entry.table.source, Path | OpenFile):
         from mostly.data.files import read_file
 
         return read_file(entry.table.source, request)

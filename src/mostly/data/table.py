@@ -1,7 +1,7 @@
 """What every data reader produces, and how a table is tied to a predicate."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -9,9 +9,47 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from numpy.typing import NDArray
 
+from mostly.data.options import Request
 from mostly.errors import Span
 
 Role = Literal["observed", "targets", "truth"]
+
+ROW_LABELS = -1
+"""As the position of a column: the rows' numbers, or the index of a pandas frame."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The columns that are read, by position."""
+
+    arguments: tuple[int, ...]
+    values: tuple[int, ...]
+    """At most one, unless the table is wide."""
+    labels: tuple[str, ...] = ()
+    """In a wide table: the last argument that each value column stands for."""
+
+    @staticmethod
+    def of(positions: Sequence[int], arity: int) -> "Selection":
+        return Selection(tuple(positions[:arity]), tuple(positions[arity:]))
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        return (*self.arguments, *self.values)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a file or frame was read."""
+
+    source: str
+    names: tuple[str, ...] | None
+    """Its header."""
+    width: int
+    selection: Selection
+    separator: str | None = None
+    """None for what is not delimited text."""
+    assumed_headerless: bool = False
+    """Whether the first row was taken for data by its own text, without a warning."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +63,36 @@ class Rows:
     """NaN where the value is empty or `?`. None when the table has no value column."""
     locate: Callable[[int], Span | None]
     """Where a row (counted from 0) stands in its file or frame. Called for messages only, so it may be slow."""
+    blank: "NDArray[np.bool_] | None" = None
+    """The rows whose value is missing, as opposed to marked unknown with `?`."""
+    sparse: bool = False
+    """Whether a blank row lists no atom, unless the predicate is open for another reason."""
+    reading: Reading | None = None
+    request: Request | None = None
+
+    def truth_values(self) -> "NDArray[np.float64]":
+        import numpy as np
+
+        return np.ones(self.size) if self.values is None else self.values
+
+    def blank_rows(self) -> "NDArray[np.bool_]":
+        import numpy as np
+
+        return np.zeros(self.size, bool) if self.blank is None else self.blank
+
+    def without_blanks(self) -> "Rows":
+        from mostly.data.buffers import keep
+
+        kept = ~self.blank_rows()
+        rows = kept.nonzero()[0]
+        return replace(
+            self,
+            size=len(rows),
+            arguments=tuple(keep(column, kept) for column in self.arguments),
+            values=self.truth_values()[kept],
+            locate=lambda row: self.locate(int(rows[row])),
+            blank=None,
+        )
 
 
 @dataclass(frozen=True)
@@ -38,3 +106,5 @@ class Binding:
     """The file behind it, which no output may overwrite."""
     function: Callable[..., object] | None = None
     """Computes the predicate's atoms from their arguments. There are then no rows to read."""
+    folder: str | None = None
+    """The data folder in which the file was found."""

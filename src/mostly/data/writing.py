@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mostly.data.sources import fold, table_name
-from mostly.errors import MostlyError
+from mostly.data.names import fold, table_name
+from mostly.errors import MostlyError, warn
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -42,6 +42,9 @@ def check_output(folder: Path, names: Iterable[str], *, java: bool, inputs: Coll
             if fold(table_name(source) or "").partition(".")[0] == fold(name):
                 message = f"{path} would be read as data beside {source} on the next run"
                 raise MostlyError(message, remedy="Write the results to another folder.")
+        if not java and any(_same(Path(source), folder) for source in inputs):
+            message = f"{path} is written into the data folder, so the next run will read its values as evidence"
+            warn(message, remedy="Write the results to another folder, or remove the file before the next run.")
 
 
 def write_file(path: Path, write: _Writer, *, inputs: Collection[str]) -> None:

@@ -60,7 +60,7 @@ class Constants:
 
     def code(self, text: str) -> int:
         """-1 for a word that has no code."""
-        if (number := _code_of_number(text)) >= 0:
+        if (number := code_of_number(text)) >= 0:
             return number
         place = self.words["text"].index(text_column([text])[0]).as_py()
         return -1 if place < 0 else FIRST_WORD + place
@@ -86,12 +86,12 @@ class Constants:
         return codes
 
 
-def _code_of_number(text: str) -> int:
+def code_of_number(text: str) -> int:
     return int(text) if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD else -1
 
 
 def _code_numbers(engine: Engine, table: pa.Table) -> Ints:
     if len(table) <= _FEW:
-        return np.array([_code_of_number(str(text)) for text in table["text"].to_pylist()], np.int32)
+        return np.array([code_of_number(str(text)) for text in table["text"].to_pylist()], np.int32)
     plain = "true" if pa.types.is_integer(table.schema[0].type) else "number::VARCHAR = text"
     return engine.fetch(_CODE_OF_NUMBER.format(plain=plain), texts=table)["code"]

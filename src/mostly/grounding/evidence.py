@@ -1,22 +1,45 @@
 """A model's facts and tables, coded, merged and checked against each other."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mostly.data.buffers import number_column, text_column
-from mostly.data.table import Binding, Role, Rows
+from mostly.data.cells import ROUNDING_ERROR
+from mostly.data.table import Binding, Reading, Role, Rows
 from mostly.errors import MostlyError, Span, did_you_mean, warn
 from mostly.grounding.constants import Constants
 from mostly.grounding.engine import Engine
 from mostly.grounding.relation import Relation, group_rows
+from mostly.grounding.table_checks import (
+    CodedTable,
+    warn_of_missing_values,
+    warn_of_near_misses,
+    warn_of_unseen_headers,
+)
 from mostly.language.printer import format_atom
 from mostly.language.schema import Predicate, Schema
-from mostly.language.sorts import formulas_in
+from mostly.language.sorts import Sorts, formulas_in
 from mostly.language.syntax import Atom, Compare, Constant, Fact, Target, terms_of, walk
 from mostly.program.arrays import Ints
+
+_SAMPLE_ROWS = 3
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    """What is remembered of a table after its rows are merged."""
+
+    predicate: str
+    role: Role
+    source: str | None
+    reading: Reading | None
+    size: int
+    targets: int
+    sample: list[tuple[list[str], float]]
+    """The arguments and the value of its first atoms."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,7 @@ class Evidence:
     open: frozenset[str]
     functions: dict[str, Callable[..., object]] = field(default_factory=dict)
     """The predicates that are computed. Their relations are empty."""
+    tables: tuple[TableSummary, ...] = ()
 
     def name(self, predicate: str, relation: Relation, row: int) -> str:
         return format_atom(predicate, [self.constants.text(column[row]) for column in relation.arguments])
@@ -54,7 +78,9 @@ class _Table:
     rows: Rows
 
 
-def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]) -> Evidence:
+def gather(
+    schema: Schema, sorts: Sorts, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]
+) -> Evidence:
     """Read every table. Target lines with variables are left to `targets.resolve_targets`."""
     require_known_predicates(schema, bindings)
     functions = {binding.predicate: binding.function for binding in bindings if binding.function}
@@ -63,6 +89,9 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
     constants = Constants()
     with Engine(workers) as engine:
         tables = _inline_tables(schema) + engine.map(lambda binding: _read(schema, binding), bindings)
+        opened = _opened(schema, tables, force_open)
+        to_infer = opened | {table.predicate for table in tables if table.role == "truth"}
+        tables = [_listed(table, to_infer) for table in tables]
         columns = [text_column(named)]
         for listed in (declaration.constants for declaration in schema.types.values()):
             columns.append(
@@ -72,11 +101,16 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
             )
         coded = iter(constants.encode(engine, columns + [c for table in tables for c in table.rows.arguments]))
     codes = dict(zip(named, next(coded).tolist(), strict=True))
-    evidence = Evidence(constants, codes, {name: next(coded) for name in schema.types}, {}, {}, frozenset())
+    declared = {name: next(coded) for name in schema.types}
+    summaries = tuple(map(_summary, bindings, tables[len(tables) - len(bindings) :]))
+    evidence = Evidence(constants, codes, declared, {}, {}, frozenset(), functions, summaries)
 
-    parts = _by_predicate(tables, coded)
-    opened = {table.predicate for table in tables if table.role == "targets"}
-    del tables, coded  # so that each table is freed once it is merged
+    coded_tables = _with_codes(tables, coded)
+    warn_of_missing_values(coded_tables, to_infer)
+    warn_of_unseen_headers(coded_tables)
+    warn_of_near_misses(schema, sorts, constants, declared, coded_tables)
+    parts = _by_predicate(coded_tables)
+    del tables, coded, coded_tables  # so that each table is freed once it is merged
     for name, predicate in schema.predicates.items():
         evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []))
         if parts[name, True]:
@@ -84,33 +118,64 @@ def gather(schema: Schema, bindings: Sequence[Binding], workers: int, force_open
             evidence.truth[name] = labels.take(~labels.target)
 
     opened |= {name for name, relation in evidence.relations.items() if relation.target.any()}
-    opened |= {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
-    opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
     for name, predicate in schema.predicates.items():
         if name in functions and (name in opened or len(evidence.relations[name])):
             message = f"{name} is computed by a function, so it can have no facts, tables or targets"
             raise MostlyError(message, predicate.span, "Give it either the function or the data.")
         if name not in opened and name not in functions and not len(evidence.relations[name]):
             warn(f"{name} has no rows, so all of its atoms are 0", predicate.span)
-    return replace(evidence, open=frozenset(opened), functions=functions)
+    return replace(evidence, open=frozenset(opened))
+
+
+def _opened(schema: Schema, tables: Sequence[_Table], force_open: frozenset[str]) -> set[str]:
+    """The predicates that are to be inferred by more than a missing value."""
+    opened = {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
+    opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
+    for table in tables:
+        values = table.rows.values if table.role == "observed" else None
+        if table.role == "targets" or (values is not None and (np.isnan(values) & ~table.rows.blank_rows()).any()):
+            opened.add(table.predicate)
+    return opened
+
+
+def _listed(table: _Table, to_infer: Collection[str]) -> _Table:
+    """An empty cell of a wide table or an entity table is a target of a predicate to infer, and else no atom."""
+    if table.rows.sparse and table.role == "observed" and table.predicate not in to_infer:
+        return replace(table, rows=table.rows.without_blanks())
+    return table
+
+
+def _summary(binding: Binding, table: _Table) -> TableSummary:
+    rows = table.rows
+    values = np.full(rows.size, np.nan) if table.role == "targets" else rows.truth_values()
+    cells = [column[:_SAMPLE_ROWS].to_pylist() for column in rows.arguments]
+    sample = [([str(each[row]) for each in cells], value) for row, value in enumerate(values[:_SAMPLE_ROWS].tolist())]
+    source = rows.reading.source if rows.reading else binding.path
+    return TableSummary(
+        table.predicate, table.role, source, rows.reading, rows.size, int(np.isnan(values).sum()), sample
+    )
 
 
 def read_relations(
     schema: Schema, bindings: Sequence[Binding], evidence: Evidence, engine: Engine
 ) -> dict[str, Relation]:
     """Further tables, in the codes of `evidence` and merged by predicate."""
-    tables = [_read(schema, binding) for binding in bindings]
+    tables = [_listed(_read(schema, binding), evidence.open) for binding in bindings]
     coded = evidence.constants.encode(engine, [column for table in tables for column in table.rows.arguments])
-    parts = _by_predicate(tables, iter(coded))
+    parts = _by_predicate(_with_codes(tables, iter(coded)))
     return {name: _merge(evidence, schema.predicates[name], each) for (name, _), each in parts.items()}
 
 
-def _by_predicate(tables: list[_Table], coded: Iterator[Ints]) -> dict[tuple[str, bool], list[tuple[Relation, Rows]]]:
-    """By name, and by whether they are labels. `coded` gives the tables' columns in turn."""
+def _with_codes(tables: Sequence[_Table], coded: Iterator[Ints]) -> list[CodedTable]:
+    """`coded` gives the tables' columns in turn."""
+    return [CodedTable(t.predicate, t.role, t.rows, tuple(next(coded) for _ in t.rows.arguments)) for t in tables]
+
+
+def _by_predicate(tables: Sequence[CodedTable]) -> dict[tuple[str, bool], list[tuple[Relation, Rows]]]:
+    """By name, and by whether they are labels."""
     parts = defaultdict(list)
     for table in tables:
-        relation = _as_relation(table, tuple(next(coded) for _ in table.rows.arguments))
-        parts[table.predicate, table.role == "truth"].append((relation, table.rows))
+        parts[table.predicate, table.role == "truth"].append((_as_relation(table), table.rows))
     return parts
 
 
@@ -142,7 +207,7 @@ def _read(schema: Schema, binding: Binding) -> _Table:
         )
     rows = binding.read(predicate.arity)
     if schema.theory.logic == "boolean" and binding.role == "observed" and rows.values is not None:
-        partial = np.flatnonzero((rows.values > 0) & (rows.values < 1))
+        partial = np.flatnonzero((rows.values > ROUNDING_ERROR) & (rows.values < 1 - ROUNDING_ERROR))
         if len(partial):
             raise MostlyError(
                 f"{predicate.name} has the value {rows.values[partial[0]]:.10g} in row {partial[0] + 1:,} of its data,"
@@ -150,6 +215,7 @@ def _read(schema: Schema, binding: Binding) -> _Table:
                 rows.locate(int(partial[0])),
                 "Round the values, mark uncertain atoms with ? to infer them, or choose `logic soft` or `logic fuzzy`.",
             )
+        rows = replace(rows, values=rows.values.round())
     return _Table(predicate.name, binding.role, rows)
 
 
@@ -180,12 +246,12 @@ def _inline_rows(entries: list[tuple[Atom, float]]) -> Rows:
     return Rows(len(entries), columns, np.array([value for _, value in entries]), lambda row: entries[row][0].span)
 
 
-def _as_relation(table: _Table, arguments: tuple[Ints, ...]) -> Relation:
+def _as_relation(table: CodedTable) -> Relation:
     size, value = table.rows.size, table.rows.values
     if table.role == "targets":
-        return Relation(arguments, np.full(size, np.nan) if value is None else value, np.ones(size, bool))
-    value = np.ones(size) if value is None else value
-    return Relation(arguments, value, np.isnan(value))
+        return Relation(table.arguments, np.full(size, np.nan) if value is None else value, np.ones(size, bool))
+    value = table.rows.truth_values()
+    return Relation(table.arguments, value, np.isnan(value))
 
 
 def _merge(evidence: Evidence, predicate: Predicate, parts: list[tuple[Relation, Rows]]) -> Relation:

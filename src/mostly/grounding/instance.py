@@ -20,7 +20,7 @@ class Instance:
     """With every target listed."""
     conventions: Conventions
     inputs: tuple[str, ...]
-    """The files that were read, which no output may overwrite."""
+    """The files that were read, which no output may overwrite, and the data folders."""
 
 
 def read_instance(
@@ -35,7 +35,8 @@ def read_listed(
     """Also gives the evidence as listed, before the target lines were applied, for those who will change it."""
     sorts = infer_sorts(schema)
     with progress.task("Reading data"):
-        listed = gather(schema, bindings, workers, conventions.open_predicates)
+        listed = gather(schema, sorts, bindings, workers, conventions.open_predicates)
         evidence = resolve_targets(schema, sorts, listed, workers)
-    paths = (*model_paths, *(binding.path for binding in bindings if binding.path))
+    folders = dict.fromkeys(binding.folder for binding in bindings if binding.folder)
+    paths = (*model_paths, *(binding.path for binding in bindings if binding.path), *folders)
     return Instance(schema, sorts, evidence, conventions, paths), listed

@@ -1,0 +1,172 @@
+"""Doubts about a table that show only beside the model and the other tables."""
+
+import itertools
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from mostly.data.options import counted
+from mostly.data.table import Role, Rows
+from mostly.errors import Span, warn
+from mostly.grounding.constants import FIRST_WORD, Constants, code_of_number
+from mostly.language.schema import Schema
+from mostly.language.sorts import Sorts, formulas_in
+from mostly.language.syntax import Constant, atoms_in
+from mostly.program.arrays import Ints
+
+_SHOWN = 5
+_ENOUGH_CELLS = 4  # Fewer cells than this show no pattern that a first row could be said to break.
+_UNSEEN = dict.fromkeys(map(ord, " \t\r\n\u200b\u200c\u200d\u2060\ufeff\u00ad"))
+_QUOTES = re.compile("(?<![^\0])[\"'\u201c\u201e\u2018]|[\"'\u201d\u201c\u2019](?![^\0])")
+_ODD_NUMBER = re.compile(
+    r"(?<![^\0])(?!-?[1-9]\d*(?![^\0]))[+-]?(?:\d{1,3}(?:,\d{3})+|\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?(?![^\0])", re.ASCII
+)
+
+
+@dataclass(frozen=True)
+class CodedTable:
+    predicate: str
+    role: Role
+    rows: Rows
+    arguments: tuple[Ints, ...]
+
+
+def warn_of_missing_values(tables: Sequence[CodedTable], to_infer: Collection[str]) -> None:
+    """A missing value marks a target. That surprises where nothing else says that the predicate is inferred."""
+    for table in tables:
+        blank, request, reading = table.rows.blank, table.rows.request, table.rows.reading
+        if table.role != "observed" or blank is None or request is None or reading is None:
+            continue
+        ends_in_separator = reading.separator is not None and reading.names is None and bool(blank.all())
+        if table.predicate in to_infer and not ends_in_separator:
+            continue
+        if blank.all():
+            message = f"the rows end in an empty value, which marks each as a target of {table.predicate}"
+            other = f"If the rows are true, add {request.missing_option(1)}."
+        else:
+            message = f"{table.predicate} is inferred where its value is missing ({counted(int(blank.sum()), 'row')}),"
+            message += " though no target line names it"
+            other = f"To read missing values as 0, add {request.missing_option(0)}."
+        warn(message, table.rows.locate(int(blank.argmax())), f"Confirm it with {request.missing_option('?')}. {other}")
+
+
+def warn_of_unseen_headers(tables: Sequence[CodedTable]) -> None:
+    """A first row whose constants occur nowhere else, above rows whose constants all do, is probably a header."""
+    suspects = [table for table in tables if _may_start_with_header(table)]
+    if not suspects:
+        return
+    words = [column[column >= FIRST_WORD] - FIRST_WORD for table in tables for column in table.arguments]
+    recurs = np.bincount(np.concatenate(words)) > 1
+    for table in suspects:
+        if any(recurs[column[0] - FIRST_WORD] for column in table.arguments):
+            continue
+        below = np.concatenate([column[1:] for column in table.arguments])
+        if table.rows.request and below.min() >= FIRST_WORD and recurs[below - FIRST_WORD].mean() >= 0.95:
+            message = "taking this row for data, though unlike the other rows it has no constant that occurs elsewhere"
+            warn(message, table.rows.locate(0), table.rows.request.settle("header", assumed=False))
+
+
+def _may_start_with_header(table: CodedTable) -> bool:
+    rows = table.rows
+    if not (rows.reading and rows.reading.assumed_headerless and rows.values is None):
+        return False
+    has_enough = (rows.size - 1) * len(rows.arguments) >= _ENOUGH_CELLS
+    return has_enough and not any(re.search(r"\d", str(column[0].as_py())) for column in rows.arguments)
+
+
+@dataclass(frozen=True)
+class _Occurrence:
+    """A constant in one column of a table, in a type's declaration, or in the rules."""
+
+    column: tuple[object, ...]
+    where: str
+    rows: Rows | None = None
+    row: int = 0
+    span: Span | None = None
+
+
+def warn_of_near_misses(
+    schema: Schema, sorts: Sorts, constants: Constants, declared: dict[str, Ints], tables: Sequence[CodedTable]
+) -> None:
+    """Constants of one type that differ only in spelling, and so fail to join.
+
+    Two that stand together in a type's declaration, or in two columns, are taken to be meant as different.
+    """
+    groups = _spelled_alike(constants.words["text"].to_pylist())
+    if not groups:
+        return
+    codes = np.array([code for group in groups for code in group], np.int32)
+    found: dict[int, dict[str, list[_Occurrence]]] = defaultdict(lambda: defaultdict(list))
+    for code, sort, occurrence in _occurrences(schema, sorts, constants, declared, tables, codes):
+        found[code][sort].append(occurrence)
+    misses = []
+    for one, other in (pair for group in groups for pair in itertools.combinations(group[:_SHOWN], 2)):
+        for sort in sorted(found[one].keys() & found[other].keys()):
+            ours, theirs = ({each.column: each for each in found[code][sort]} for code in (one, other))
+            shared = ours.keys() & theirs.keys()
+            if ours.keys() != theirs.keys() and len(shared) < 2 and ("type",) not in shared:
+                here, there = (each[min(each, key=shared.__contains__)] for each in (ours, theirs))
+                pair = f"{constants.text(one)!r} in {here.where} and {constants.text(other)!r} in {there.where}"
+                misses.append((here, pair))
+                break
+    if misses:
+        first = misses[0][0]
+        pairs = "; ".join(pair for _, pair in misses[:_SHOWN])
+        more = f"; and {len(misses) - _SHOWN:,} more" if len(misses) > _SHOWN else ""
+        warn(
+            f"constants that differ only in case, spacing, quotes or number spelling do not join: {pairs}{more}",
+            first.rows.locate(first.row) if first.rows else first.span,
+            "Spell each constant the same way everywhere. If they are meant to differ, list both in a `type` line.",
+        )
+
+
+def _spelled_alike(words: list[str]) -> list[list[int]]:
+    """The groups of codes whose texts have one normal form. All words are normalised at once, as one string."""
+    joined = "\0".join(words)
+    normal = _QUOTES.sub("", unicodedata.normalize("NFKC", joined).casefold().translate(_UNSEEN))
+    normal = _ODD_NUMBER.sub(lambda match: f"{Decimal(match[0].replace(',', '')).normalize() + 0:f}", normal)
+    forms = normal.split("\0")
+    if normal == joined or len(forms) != len(words):
+        return []
+    if len(set(forms)) == len(forms) and not any(map(str.isdecimal, forms)):
+        return []
+    groups = defaultdict(list)
+    for place, form in enumerate(forms):
+        groups[form].append(FIRST_WORD + place)
+    for form, group in groups.items():
+        if form.isdecimal() and (number := code_of_number(form)) >= 0:
+            group.append(number)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _occurrences(
+    schema: Schema,
+    sorts: Sorts,
+    constants: Constants,
+    declared: dict[str, Ints],
+    tables: Sequence[CodedTable],
+    codes: Ints,
+) -> Iterator[tuple[int, str, _Occurrence]]:
+    """Where each of `codes` occurs, and the type of that place."""
+    for number, table in enumerate(tables):
+        where = table.predicate if table.role == "observed" else f"{table.predicate}.{table.role}"
+        for position, column in enumerate(table.arguments):
+            rows = np.flatnonzero(np.isin(column, codes))
+            present, first = np.unique(column[rows], return_index=True)
+            for code, row in zip(present.tolist(), rows[first].tolist(), strict=True):
+                occurrence = _Occurrence((number, position), where, table.rows, row)
+                yield code, sorts.of_place[table.predicate, position], occurrence
+    for sort, members in declared.items():
+        for code in np.intersect1d(members, codes).tolist():
+            yield code, sort, _Occurrence(("type",), f"the type {sort}", span=schema.types[sort].span)
+    by_text = {constants.text(code): code for code in codes.tolist()}
+    for atom in (atom for formula in formulas_in(schema.theory) for atom in atoms_in(formula)):
+        for position, term in enumerate(atom.arguments):
+            if isinstance(term, Constant) and term.text in by_text:
+                occurrence = _Occurrence(("model",), "the model", span=term.span)
+                yield by_text[term.text], sorts.of_place[atom.predicate, position], occurrence
