@@ -14,13 +14,13 @@ from mostly.explanation.neighbours import Neighbours
 from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
 from mostly.explanation.records import Explanation
 from mostly.explanation.wording import word_rows
+from mostly.formats.reading import read_query
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import broken_by_evidence
-from mostly.language.parser import parse_formula
+from mostly.language.parser import Query, parse_formula
 from mostly.language.printer import format_formula
-from mostly.language.schema import check_formula
-from mostly.language.syntax import Atom, Constant
+from mostly.language.syntax import Atom, Constant, Formula
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK
 from mostly.settings import Settings
@@ -144,14 +144,20 @@ def _net_force(forces: Floats, value: float, boolean: bool) -> float:
 
 
 def read_atom(instance: Instance, text: str) -> Atom:
-    """A ground atom. With no variables to tell them from, constants may go without quotes."""
-    atom = parse_formula(str(text), "<atom>")
-    if not isinstance(atom, Atom):
-        raise MostlyError("only one atom can be explained", atom.span, 'Write it like Trusts("a", "b").')
+    return _only_atom(read_query(str(text), instance.schema, instance.conventions, _parse_atom).formula)
+
+
+def _only_atom(formula: Formula) -> Atom:
+    if not isinstance(formula, Atom):
+        raise MostlyError("only one atom can be explained", formula.span, 'Write it like Trusts("a", "b").')
+    return formula
+
+
+def _parse_atom(text: str) -> Query:
+    """With no variables to tell them from, an atom's constants may go without quotes."""
+    atom = _only_atom(parse_formula(text, "<atom>"))
     constants = tuple(t if isinstance(t, Constant) else Constant(t.name, span=t.span) for t in atom.arguments)
-    checked = check_formula(instance.schema, replace(atom, arguments=constants))
-    assert isinstance(checked, Atom)
-    return checked
+    return Query(replace(atom, arguments=constants))
 
 
 def _row_of(instance: Instance, atom: Atom) -> int | None:
