@@ -23,10 +23,11 @@ from mostly.grounding.grounder import Grounding, ground, rules_of
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import (
     broken_by_evidence,
+    drop_broken_constraints,
     review,
     untouched_atoms,
-    warn_of_broken_evidence,
-    warn_of_conflict,
+    warn_of_infeasibility,
+    warn_of_violation,
 )
 from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
@@ -137,10 +138,9 @@ class SharedProblem:
     def _report_broken_rules(self, solution: Solution, excerpts: Sequence[Excerpt], tolerance: float) -> None:
         blamed, rows = with_excerpts(self.outline, excerpts)
         if solution.status == "infeasible":
-            if not warn_of_broken_evidence(self.outline):
-                warn_of_conflict(blamed, rows, "the model is infeasible: these hard rules cannot all hold")
+            warn_of_infeasibility(blamed, rows, self.outline)
         elif solution.violation > tolerance:
-            warn_of_conflict(blamed, rows, f"hard rules are left broken, by up to {solution.violation:.3g}")
+            warn_of_violation(blamed, rows, solution.violation)
 
 
 def require_same_data(digests: list[Digests]) -> None:
@@ -174,8 +174,7 @@ def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _Held:
     grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
     outline, broken = outline_of(grounding) if mesh.rank == 0 else None, broken_by_evidence(grounding)
     excerpt = excerpt_of(grounding, np.flatnonzero(broken))
-    if instance.conventions.forgive_evidence and broken.any():
-        grounding = grounding.without_rows(broken)
+    grounding = drop_broken_constraints(grounding)
     untouched = np.packbits(untouched_atoms(grounding))
     share = share_of(grounding, parts, mesh.rank, mesh.count)
     sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.matches, grounding.seconds

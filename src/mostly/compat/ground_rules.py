@@ -97,25 +97,14 @@ def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> I
     for literal in dict.fromkeys(as_clause(formula)):
         if isinstance(atom := literal.formula, s.Atom):
             signs = np.full(context.size, 1.0 if literal.positive else -1.0)
-            yield Terms(atom.predicate, _atoms(atom, context, evidence), np.arange(context.size), signs)
-
-
-def _atoms(atom: s.Atom, context: Assignments, evidence: Evidence) -> Relation:
-    arguments = (
-        np.full(context.size, evidence.codes[t.text], np.int32)
-        if isinstance(t, s.Constant)
-        else context.columns[t.name]
-        for t in atom.arguments
-    )
-    return Relation(tuple(arguments), np.zeros(context.size), np.zeros(context.size, bool))
+            yield Terms(atom.predicate, context.atoms(atom, evidence), np.arange(context.size), signs)
 
 
 class _Summands(LinearRule):
     """The grounder's own reading of sums, filters and counts."""
 
     def __init__(self, rule: s.Arithmetic, joiner: Joiner) -> None:
-        plain = dict.fromkeys(("hard", "squared", "complete", "assignments", "drop_unlisted"), False)
-        super().__init__(rule, joiner, RuleOptions(number=0, expressions={}, **plain))  # type: ignore[arg-type]
+        super().__init__(rule, joiner, RuleOptions(s.Rule(rule)))
 
     def spelled_out(self, context: Assignments) -> tuple[list[Terms], Floats]:
         """With the atoms on the left and the constant on the right."""
@@ -127,7 +116,7 @@ class _Summands(LinearRule):
                 constant -= factor
                 continue
             plain, found, passes = summed_atoms(self._rule, summand.atom, self._joiner, context)
-            atoms, owner = _atoms(plain, found, self._evidence).take(passes), found.owner[passes]
+            atoms, owner = found.atoms(plain, self._evidence).take(passes), found.owner[passes]
             order = group_rows([owner, *atoms.arguments], len(atoms))[0]  # A join promises no order.
             terms.append(Terms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))
         return terms, constant

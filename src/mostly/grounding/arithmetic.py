@@ -70,7 +70,7 @@ class LinearRule:
         two_sided = self._rule.relation == "="
         rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._options, two_sided=two_sided)
         columns = {name: column[kept] for name, column in context.columns.items() if self._options.assignments}
-        applies = (present if self._options.hard else entries.mentions).any()
+        applies = (present if self._options.rule.hard else entries.mentions).any()
         return RuleRows([rows], columns, Match.SOME if applies else Match.NONE)
 
     def _members(self, atom: Atom, context: Assignments) -> Members:

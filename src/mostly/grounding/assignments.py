@@ -13,7 +13,7 @@ from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Guard
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.limits import RowBudget
-from mostly.grounding.relation import group_rows
+from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.truths import Truths
 from mostly.language.syntax import (
     Arithmetic,
@@ -39,6 +39,14 @@ class Assignments:
     leaves: dict[Leaf, Truths] = field(default_factory=dict)
     owner: Ints = field(default_factory=lambda: np.zeros(0, np.int32))
     """The row of the context that each assignment extends."""
+
+    def atoms(self, atom: Atom, evidence: Evidence, *, target: bool = False) -> Relation:
+        """The ground atom in each assignment, as a target or with the value 0."""
+        arguments = (
+            np.full(self.size, evidence.codes[t.text], np.int32) if isinstance(t, Constant) else self.columns[t.name]
+            for t in atom.arguments
+        )
+        return Relation(tuple(arguments), np.full(self.size, np.nan if target else 0.0), np.full(self.size, target))
 
     def distinct(self, variables: Sequence[str]) -> tuple["Assignments", Offsets]:
         """The different values of some of the variables, and each assignment's place among them."""

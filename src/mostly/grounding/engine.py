@@ -7,7 +7,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from types import TracebackType
 from typing import Any, Self, TypeVar
 
 import duckdb
@@ -24,6 +23,7 @@ _R = TypeVar("_R")
 
 BATCH_ROWS = 1 << 18
 _MEMORY_SHARE = 0.8  # beyond it DuckDB spills to disk; its own default, but it overlooks a parent control group's limit
+_NO_PROGRESS_BAR = "SET enable_progress_bar = false"
 
 _table_numbers = itertools.count()
 
@@ -61,7 +61,7 @@ class Engine:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *exception: object) -> None:
         self.close()
 
     def close(self) -> None:
@@ -123,7 +123,7 @@ class Engine:
         with self._lock:
             if self._stopped:
                 raise InterruptedError
-            cursor = self._idle.pop() if self._idle else self._new_cursor()
+            cursor = self._idle.pop() if self._idle else self._database.cursor().execute(_NO_PROGRESS_BAR)
             self._running.add(cursor)
         try:
             for name, table in tables.items():
@@ -142,9 +142,6 @@ class Engine:
         with self._lock:
             self._running.remove(cursor)
             self._idle.append(cursor)
-
-    def _new_cursor(self) -> duckdb.DuckDBPyConnection:
-        return self._database.cursor().execute("SET enable_progress_bar = false")
 
 
 def join_batches(batches: list[Columns]) -> Columns:

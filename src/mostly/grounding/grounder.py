@@ -42,7 +42,7 @@ class Grounding:
     first_row: Offsets
     """(rules + 1,) Rows come rule by rule."""
     assignments: tuple[dict[str, Ints], ...]
-    """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on options."""
+    """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on request."""
     matches: tuple[Match, ...]
     seconds: tuple[float, ...]
 
@@ -125,18 +125,9 @@ def ground(
         formula = _formula_to_ground(rule)
         expressions = expressions_in(formula, schema, len(thresholds), tunable=tunable)
         thresholds += [(each.low, each.high) for each in expressions.values()]
-        options = RuleOptions(
-            number=number,
-            hard=rule.hard,
-            squared=rule.squared,
-            expressions=expressions,
-            complete=complete,
-            assignments=assignments or rule.hard,
-            drop_unlisted=instance.conventions.drop_unlisted,
-            target_lines=instance.conventions.target_lines,
-            within=tuple((among,) for among in within[number]) if within and number in within else ALWAYS,
-        )
-        jobs.append((formula, options))
+        guard = tuple((among,) for among in within[number]) if within and number in within else ALWAYS
+        shown = assignments or rule.hard
+        jobs.append((formula, RuleOptions(rule, number, expressions, complete, shown, instance.conventions, guard)))
 
     seconds: dict[int, float] = {}
     with Engine(workers) as engine, progress.task("Grounding") as update:
@@ -146,7 +137,7 @@ def ground(
         def ground_rule(job: tuple[Formula | Arithmetic, RuleOptions]) -> RuleRows:
             started = time.perf_counter()
             formula, options = job
-            joiner = Joiner(tables, formula, rules[options.number].span, budget)
+            joiner = Joiner(tables, formula, options.rule.span, budget)
             if not options.within:
                 rows = RuleRows([], {}, Match.NONE)
             elif isinstance(formula, Arithmetic):

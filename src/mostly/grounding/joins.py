@@ -226,13 +226,5 @@ def _without_idle_conditions(
 ) -> Sequence[Condition]:
     """Conditions from inside quantifiers only cost time when the others bind every variable."""
     plain = [condition for condition in conditions if not _repeats_rows(condition, wanted)]
-    bound = {
-        *given,
-        *(
-            name
-            for condition in plain
-            if isinstance(condition, Listed | Possible)
-            for name in free_variables(condition.atom)
-        ),
-    }
+    bound = set(given).union(*(free_variables(each.atom) for each in plain if isinstance(each, Listed | Possible)))
     return plain if bound >= set(wanted) else conditions

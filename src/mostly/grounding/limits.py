@@ -53,12 +53,11 @@ class RowBudget:
     def fetch(self, query: str, span: Span | None, context: Columns | None) -> Columns:
         """The whole result, which nobody may change: rules often share a quantifier, so small results are kept."""
         tables = {"context": context} if context else {}
-        if context and len(context["owner"]) > _KEPT_UP_TO:
-            return join_batches(list(self.stream(query, span, **tables)))
-        key = (query, *(column.tobytes() for column in (context or {}).values()))
+        small = not context or len(context["owner"]) <= _KEPT_UP_TO
+        key = (query, *(column.tobytes() for column in (context or {}).values())) if small else ()
         if (found := self._kept.get(key)) is None:
             found = join_batches(list(self.stream(query, span, **tables)))
-            if len(found["owner"]) <= _KEPT_UP_TO:
+            if small and len(found["owner"]) <= _KEPT_UP_TO:
                 self._kept[key] = found
         return found
 

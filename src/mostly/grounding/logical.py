@@ -28,6 +28,7 @@ from mostly.language.syntax import (
     Compare,
     Formula,
     Mean,
+    Not,
     Number,
     Quantified,
     SoftQuantified,
@@ -54,18 +55,14 @@ class Clause:
         self._variables = free_variables(formula)
         self._atoms = [(each.formula, each.positive) for each in self._literals if isinstance(each.formula, Atom)]
         self._compound = [e for e in self._literals if not isinstance(e.formula, Atom | Compare | Number | Mean)]
-        self._constants = [
-            value if each.positive else 1 - value
-            for each in self._literals
-            if isinstance(each.formula, Number | Mean)
-            for value in [self._grounder.constant(each.formula)]
-        ]
+        numbers = (each for each in self._literals if isinstance(each.formula, Number | Mean))
+        self._constants = [self._grounder.constant(e.formula if e.positive else Not(e.formula)) for e in numbers]
         # In soft logic an unlisted atom of an open predicate is neither observed nor a target, so it has no value.
         self._required = [
             a for a, positive in self._atoms if self._soft and positive and a.predicate in self._evidence.open
         ]
         stored = not any(atom.predicate in self._evidence.functions for atom in atoms_in(formula))
-        self._support = sparse_support(formula, joiner) if stored and not (self._soft or options.hard) else None
+        self._support = sparse_support(formula, joiner) if stored and not (self._soft or options.rule.hard) else None
 
     def ground(self) -> RuleRows:
         rows, options = self._listed_rows(), self._options
@@ -75,7 +72,7 @@ class Clause:
         if not count:
             return rows
         # The groundings that the join left out are false in every world, so one empty row carries their cost.
-        level, rule = np.full(1, count ** (0.5 if options.squared else 1.0)), np.full(1, options.number, np.int32)
+        level, rule = np.full(1, count ** (0.5 if options.rule.squared else 1.0)), np.full(1, options.number, np.int32)
         false = Hinges(np.zeros(2, np.int64), np.zeros(0, np.int32), np.zeros(0), level, rule)
         columns = {name: np.append(codes, np.int32(MANY)) for name, codes in rows.columns.items()}
         return replace(rows, parts=[*rows.parts, false], columns=columns, match=Match.SOME)
@@ -112,7 +109,7 @@ class Clause:
 
     def _has_grounding(self, guard: Guard) -> bool:
         join = self._plan(guard)
-        if not self._options.hard:
+        if not self._options.rule.hard:
             join.where(join.any_target(atom for atom, _ in self._atoms))
         return bool(self._joiner.database.engine.execute(f"{join.select({'found': '1'})} LIMIT 1"))
 
@@ -153,9 +150,9 @@ class Clause:
         rises = [f" + ({join.id(atom)} >= 0)::INTEGER" for atom, positive in self._atoms if not positive]
         has_target = join.any_target(atom for atom, _ in self._atoms)
         matters = f"{level}{''.join(rises)} > {ROUNDING}"
-        if options.hard and not self._compound:
+        if options.rule.hard and not self._compound:
             matters += f" AND ({has_target} OR {level} > {NEGLIGIBLE})"
-        elif not (options.hard or options.complete or any(self._may_mention(e.formula) for e in self._compound)):
+        elif not (options.rule.hard or options.complete or any(self._may_mention(e.formula) for e in self._compound)):
             matters += f" AND {has_target}"
 
         unlisted = "-1"
@@ -167,7 +164,7 @@ class Clause:
                 if positive or atom.predicate in self._evidence.functions
             )
             unlisted = f"CASE {cases} ELSE -1 END"
-            if options.drop_unlisted:
+            if options.conventions.drop_unlisted:
                 matters, unlisted = f"{matters} AND {unlisted} < 0", "-1"
             else:
                 matters = f"{matters} OR ({unlisted} >= 0 AND {unsatisfied})"
@@ -214,7 +211,7 @@ class Clause:
         rows, kept = rows_that_matter(offset, entries, entries.mentions, self._options)
         graph, index = self._grounder.nodes.finish(rows.index)
         columns = {name: column[kept] for name, column in assignments.columns.items() if self._options.assignments}
-        applies = size > 0 if self._options.hard else entries.mentions.any()
+        applies = size > 0 if self._options.rule.hard else entries.mentions.any()
         return RuleRows([replace(rows, index=index)], columns, Match.SOME if applies else self._match(), graph)
 
     def _summands(self, literal: Literal, assignments: Assignments) -> Members:
@@ -240,7 +237,7 @@ class Clause:
         closed = [a for a, positive in self._atoms if not positive and a.predicate not in self._evidence.open]
         where = f" where {' & '.join(map(format_formula, closed))}" if closed else ""
         remedy = f"Give it a value, or add its row to the targets table of {atom.predicate}."
-        if self._options.target_lines:
+        if self._options.conventions.target_lines:
             remedy = (
                 f"Give it a value, or infer it with the line `target {ground}`,"
                 f" or all such atoms with `target {format_formula(atom)}{where}`."

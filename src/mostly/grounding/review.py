@@ -67,8 +67,9 @@ def warn_of_broken_evidence(grounding: Grounding) -> bool:
     return bool(rows)
 
 
-def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int]) -> None:
-    if not warn_of_broken_evidence(grounding):
+def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int], whole: Grounding | None = None) -> None:
+    """`whole` has the rows that the evidence breaks, where `grounding` holds only the conflict."""
+    if not warn_of_broken_evidence(whole or grounding):
         warn_of_conflict(grounding, conflict, "the model is infeasible: these hard rules cannot all hold")
 
 

@@ -5,9 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
+from mostly.formats.loaded import Conventions
 from mostly.grounding.guards import ALWAYS, Guard
 from mostly.grounding.nodes import ROUNDING, Expression
 from mostly.grounding.truths import Members
+from mostly.language.syntax import Rule
 from mostly.program.arrays import Floats, Ints, Mask
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
@@ -29,21 +31,18 @@ class Match(IntEnum):
     """It has groundings, though perhaps none that can be broken."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class RuleOptions:
     """What to make of one rule."""
 
-    number: int
-    hard: bool
-    squared: bool
-    expressions: dict[str, Expression]
-    complete: bool
+    rule: Rule
+    number: int = 0
+    expressions: dict[str, Expression] = field(default_factory=dict)
+    complete: bool = False
     """Also keep the ground rules that the evidence alone breaks, as empty rows."""
-    assignments: bool
+    assignments: bool = False
     """Also keep each row's variables."""
-    drop_unlisted: bool
-    target_lines: bool = True
-    """Whether a remedy may advise a `target` line."""
+    conventions: Conventions = field(default_factory=Conventions)
     within: Guard = ALWAYS
     """Which groundings are wanted."""
 
@@ -66,8 +65,8 @@ def rows_that_matter(
     reach = offset + entries.total(np.maximum(entries.truths.scale, 0))
     if two_sided:
         reach = np.maximum(reach, -offset - entries.total(np.minimum(entries.truths.scale, 0)))
-    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if options.hard else ROUNDING)
-    if not (options.hard or options.complete):
+    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if options.rule.hard else ROUNDING)
+    if not (options.rule.hard or options.complete):
         kept &= mentions
     entries = entries.where(kept[entries.owner])
     row = (np.cumsum(kept, dtype=np.int32) - np.int32(1))[entries.owner]

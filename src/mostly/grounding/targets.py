@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mostly.errors import MostlyError, warn
 from mostly.grounding.assignments import Joiner
 from mostly.grounding.database import Database
@@ -17,7 +15,7 @@ from mostly.grounding.relation import Relation
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts
-from mostly.language.syntax import And, Atom, Constant, Formula, Number, Target, free_variables
+from mostly.language.syntax import And, Atom, Formula, Number, Target, free_variables
 
 
 def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: int) -> Evidence:
@@ -46,13 +44,7 @@ def _expand(database: Database, budget: RowBudget, atom: Atom, condition: Formul
     joiner = Joiner(database, whole, atom.span, budget)
     found = joiner.find(guard_of(condition, True, database.schema), free_variables(whole), [condition], typed=False)
     grounder = FormulaGrounder(joiner, expressions_in(condition, database.schema))
-    holds = grounder.truth(condition, found).shift > 0
-    size, codes = int(holds.sum()), database.evidence.codes
-    arguments = (
-        np.full(size, codes[term.text], np.int32) if isinstance(term, Constant) else found.columns[term.name][holds]
-        for term in atom.arguments
-    )
-    return Relation(tuple(arguments), np.full(size, np.nan), np.ones(size, bool))
+    return found.atoms(atom, database.evidence, target=True).take(grounder.truth(condition, found).shift > 0)
 
 
 def _mirror(schema: Schema, evidence: Evidence, predicates: list[str]) -> Evidence:

@@ -13,7 +13,7 @@ from mostly.grounding.grounder import Grounding, ground, rules_of
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.relation import Relation
-from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
@@ -73,10 +73,7 @@ class Dataset:
         return rules_of(self.instance.schema, replace(self.evidence, open=self.inferred))
 
     def ground(self, workers: int, *, tunable: bool = False, within: dict[int, list[Among]] | None = None) -> Grounding:
-        grounding = ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within)
-        if self.instance.conventions.forgive_evidence:
-            return grounding.without_rows(broken_by_evidence(grounding))
-        return grounding
+        return drop_broken_constraints(ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within))
 
 
 def read_dataset(schema: Schema, bindings: Sequence[Binding], loaded: Loaded, workers: int) -> Dataset:

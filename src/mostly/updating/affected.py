@@ -23,6 +23,7 @@ from mostly.language.syntax import (
     free_variables,
 )
 from mostly.program.arrays import Ints, Mask
+from mostly.updating.changes import without
 
 EVERY = Among((), (), 1)
 
@@ -38,10 +39,7 @@ def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
                 (old.target[places[kept]] == new.target[kept])
                 & (new.target[kept] | (old.value[places[kept]] == new.value[kept]))
             ]
-            rows = Relation.join(
-                [old.take(_except(places[same], len(old))), new.take(_except(same, len(new)))], len(new.arguments)
-            )
-            if len(rows):
+            if len(rows := Relation.join([without(old, places[same]), without(new, same)], len(new.arguments))):
                 found[name] = rows
     return found
 
@@ -104,9 +102,3 @@ def rows_among(assignments: dict[str, Ints], size: int, tables: list[Among]) -> 
         )
         covered[rows[table.find(candidates) >= 0]] = True
     return covered
-
-
-def _except(places: np.ndarray, size: int) -> Mask:
-    chosen = np.ones(size, bool)
-    chosen[places] = False
-    return chosen

@@ -12,6 +12,7 @@ from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, read_relations
 from mostly.grounding.relation import Relation
 from mostly.language.schema import Schema
+from mostly.program.arrays import Offsets
 
 
 def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, remove: Any, targets: Any) -> Evidence:
@@ -22,10 +23,8 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
         bindings = [binding for data, role in given for binding in bind(data, arities, role=role)]
         for binding in bindings:
             if binding.function or binding.role == "truth" or binding.predicate in listed.functions:
-                message = (
-                    f"the {'labels' if binding.role == 'truth' else 'function'} of {binding.predicate} cannot change"
-                )
-                raise MostlyError(message, remedy="Ground the model again.")
+                what = "labels" if binding.role == "truth" else "function"
+                raise MostlyError(f"the {what} of {binding.predicate} cannot change", remedy="Ground the model again.")
         return read_relations(schema, bindings, listed, engine)
 
     def ways(name: str, rows: Relation) -> list[Relation]:
@@ -35,11 +34,12 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
 
     relations = dict(listed.relations)
     for name, rows in read((remove, "targets")).items():
-        missing = np.all([relations[name].find(way) < 0 for way in ways(name, rows)], axis=0)
+        places = [relations[name].find(way) for way in ways(name, rows)]
+        missing = np.max(places, axis=0) < 0
         if missing.any():
             atom = listed.name(name, rows, int(missing.argmax()))
             raise MostlyError(f"{atom} cannot be removed: no fact or table lists it", remedy="Check its constants.")
-        relations[name] = _without(relations[name], ways(name, rows))
+        relations[name] = without(relations[name], *places)
     for name, rows in read((facts, "observed"), (targets, "targets")).items():
         relations[name] = _with(relations[name], rows, ways(name, rows))
     opened = {name for name, new in relations.items() if new is not listed.relations[name] and new.target.any()}
@@ -49,14 +49,13 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
 def _with(relation: Relation, rows: Relation, ways: list[Relation]) -> Relation:
     places = relation.find(rows)
     if len(ways) > 1 or (places < 0).any():
-        return rows.with_rows(_without(relation, ways))
+        return rows.with_rows(without(relation, *map(relation.find, ways)))
     value, target = relation.value.copy(), relation.target.copy()
     value[places], target[places] = rows.value, rows.target
     return Relation(relation.arguments, value, target)
 
 
-def _without(relation: Relation, unwanted: list[Relation]) -> Relation:
+def without(relation: Relation, *places: Offsets) -> Relation:
     kept = np.ones(len(relation) + 1, bool)  # the spare last place takes the -1 of rows that are not found
-    for rows in unwanted:
-        kept[relation.find(rows)] = False
+    kept[np.concatenate(places)] = False
     return relation.take(kept[:-1])

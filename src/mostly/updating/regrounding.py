@@ -9,10 +9,11 @@ from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.nodes import join_graphs
 from mostly.grounding.rows import MANY
-from mostly.program.arrays import Floats, Ints, Mask, offsets_from
+from mostly.program.arrays import Ints, Mask, offsets_from
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
+from mostly.solvers.solution import Solution
 from mostly.updating.affected import AffectedGroundings, rows_among
 
 
@@ -29,20 +30,19 @@ class Regrounding:
     touched: Ints
     """The atoms of the rows that went or came."""
 
-    def carry_values(self, values: Floats) -> Floats:
-        if self.atom_numbers is None:
-            return values
-        carried = np.zeros(self.grounding.program.atoms + 1)
-        carried[self.atom_numbers] = values
-        return carried[:-1]
-
-    def carry_duals(self, duals: Floats) -> Floats:
-        carried = np.zeros(len(self.grounding.program.rows))
-        for rule, kept in enumerate(self.kept):
-            part = duals[self.old_first_row[rule] : self.old_first_row[rule + 1]]
-            part = part if kept is None else part[kept]
-            carried[self.grounding.first_row[rule] :][: len(part)] = part
-        return carried
+    def carry(self, last: Solution) -> Solution:
+        """The old answer as a point of the new program. New atoms and rows start at 0."""
+        values, duals = last.values, last.duals
+        if self.atom_numbers is not None:
+            values = np.zeros(self.grounding.program.atoms)
+            values[self.atom_numbers[self.atom_numbers >= 0]] = last.values[self.atom_numbers >= 0]
+        if duals is not None:
+            carried = np.zeros(len(self.grounding.program.rows))
+            for rule, part in enumerate(np.split(duals, self.old_first_row[1:-1])[: len(self.kept)]):
+                part = part if self.kept[rule] is None else part[self.kept[rule]]
+                carried[self.grounding.first_row[rule] :][: len(part)] = part
+            duals = carried
+        return replace(last, values=values, duals=duals)
 
 
 def reground(old: Grounding, instance: Instance, database: Database, workers: int) -> Regrounding:

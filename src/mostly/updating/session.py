@@ -44,14 +44,10 @@ class Session:
     def solve(self, grounding: Grounding, settings: Settings) -> Solution:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
         program, logic = grounding.program, grounding.instance.schema.theory.logic
-        start, convex = self._last if self._changed else None, logic == "soft" and not len(program.graph)
-        if (
-            start
-            and convex
-            and self._touched is not None
-            and settings.method == "auto"
-            and not settings.least_violation
-        ):
+        start = self._last if self._changed else None
+        convex = logic == "soft" and not len(program.graph)
+        plain = convex and settings.method == "auto" and not settings.least_violation
+        if start and plain and self._touched is not None:
             solution = solve_after_change(program, start, self._touched, settings)
         else:
             solution = most_probable_world(logic, program, settings, start=start, duals=convex)
@@ -81,9 +77,7 @@ class Session:
             if last and touched is not None:
                 earlier = touched if step.atom_numbers is None else step.atom_numbers[touched]
                 touched = np.union1d(earlier[earlier >= 0], step.touched)
-            if last:
-                duals = None if last.duals is None else step.carry_duals(last.duals)
-                last = replace(last, values=step.carry_values(last.values), duals=duals)
+            last = last and step.carry(last)
         kept = drop_broken_constraints(grounding, quiet=False)
         if last and kept is not grounding:
             last, touched = replace(last, duals=None), None

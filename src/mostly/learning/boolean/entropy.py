@@ -12,7 +12,7 @@ from mostly.errors import MostlyError, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.partition import total_weight
-from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.review import drop_broken_constraints
 from mostly.language.schema import analyse
 from mostly.language.syntax import Arithmetic
 from mostly.learning.boolean.clamped import Given, conflicting_rules
@@ -44,9 +44,7 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
     if not grounding.program.atoms:
         raise MostlyError("the model has no targets, so its statistics are fixed", remedy="Add a `target` line.")
     counts = _groundings(grounding, instance, asked)
-    if instance.conventions.forgive_evidence:
-        rule = grounding.program.penalties.rule_of(grounding.program.rows.rule)
-        grounding = grounding.without_rows(broken_by_evidence(grounding) & ~np.isin(rule, [*certain]))
+    grounding = drop_broken_constraints(grounding, keep=[*certain])
     program = grounding.program
     model = _expectations(program, certain, asked, settings)
     found = written = Parameters.of(program)
