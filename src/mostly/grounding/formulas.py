@@ -73,7 +73,7 @@ class FormulaGrounder:
 
     def constant(self, formula: Formula) -> float:
         """The value of a number or a mean, or of their negation."""
-        if isinstance(formula, Not):
+        if isinstance(formula, Not) and formula.family == "lukasiewicz":
             return 1 - self.constant(formula.operand)
         if isinstance(formula, Mean):
             return self._joiner.database.evidence.mean(formula.predicate, formula.span)

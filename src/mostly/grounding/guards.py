@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import assert_never
 
 from mostly.language.schema import Schema
 from mostly.language.syntax import (
@@ -11,6 +12,7 @@ from mostly.language.syntax import (
     Formula,
     Iff,
     Implies,
+    Mean,
     Not,
     Number,
     Or,
@@ -114,6 +116,10 @@ def guard_of(formula: Formula, true: bool, schema: Schema) -> Guard:
             quantifier = schema.quantifiers[formula.quantifier]
             if quantifier.smoothing is None:
                 return inner(And((formula.condition, formula.claim)) if quantifier.high > 0 else formula.condition)
+        case Atom() | Number() | Mean() | Iff() | Quantified() | SoftQuantified():
+            pass
+        case _:
+            assert_never(formula)
     return ALWAYS
 
 

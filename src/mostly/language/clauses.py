@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import TypeVar, assert_never, cast
 
 from mostly.language.nodes import rewrite
 from mostly.language.syntax import (
@@ -14,8 +14,10 @@ from mostly.language.syntax import (
     Formula,
     Iff,
     Implies,
+    Mean,
     Node,
     Not,
+    Number,
     Or,
     Quantified,
     SoftQuantified,
@@ -63,7 +65,10 @@ def map_children(formula: Formula, change: Callable[[Formula], Formula]) -> Form
             return replace(formula, body=change(formula.body))
         case SoftQuantified():
             return replace(formula, condition=change(formula.condition), claim=change(formula.claim))
-    return formula
+        case Atom() | Compare() | Number() | Mean():
+            return formula
+        case _:
+            assert_never(formula)
 
 
 def substitute(formula: Formula, terms: Mapping[str, Term]) -> Formula:

@@ -1,6 +1,7 @@
 """Checks of facts, and of the declarations of types, predicates and quantifiers."""
 
 import math
+from typing import assert_never
 
 from mostly.errors import MostlyError, Span
 from mostly.language import syntax as s
@@ -20,6 +21,8 @@ def check_declaration(statement: s.Fact | s.TypeDeclaration | s.PredicateDeclara
             _check_properties(statement)
         case s.QuantifierDeclaration():
             _check_quantifier(statement)
+        case _:
+            assert_never(statement)
 
 
 def check_truth_value(value: float, span: Span | None) -> None:

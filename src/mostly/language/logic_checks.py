@@ -1,7 +1,7 @@
 """Which statements each logic accepts. `fuzzy` accepts them all."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, assert_never
 
 from mostly.errors import MostlyError, Span
 from mostly.language import syntax as s
@@ -99,6 +99,10 @@ def _clause_objections(node: s.Formula, positive: bool, side: Literal["body", "h
             yield _Objection("a soft quantifier outside a rule's body", node.span, "Move it before the ->")
         case s.Quantified(kind):
             yield _Objection(kind, node.span, "Leave the variable free, for one grounding each")
+        case s.Atom() | s.Compare() | s.Number() | s.Mean():
+            pass
+        case _:
+            assert_never(node)
 
 
 def _inner_objections(outer: s.Formula, same: type, name: str) -> Iterator[_Objection]:

@@ -1,6 +1,7 @@
 """Syntax trees to text that parses back to the same trees."""
 
 from collections.abc import Collection, Sequence
+from typing import assert_never
 
 from mostly.language import syntax as s
 from mostly.language.spelling import ESCAPES, KEYWORDS
@@ -64,8 +65,9 @@ def format_statement(statement: s.Statement) -> str:
             return f"type {name}" + (f" = {{{', '.join(map(format_constant, constants))}}}" if constants else "")
         case s.PredicateDeclaration(name, types, properties):
             return " ".join(["predicate", _call(name, types), *properties])
-    assert isinstance(statement, s.QuantifierDeclaration)
-    return _quantifier(statement)
+        case s.QuantifierDeclaration():
+            return _quantifier(statement)
+    raise TypeError(f"cannot print {statement!r}")
 
 
 def _quantifier(declared: s.QuantifierDeclaration) -> str:
@@ -129,6 +131,8 @@ def _formula(formula: s.Formula, place: int, last: bool = True) -> str:
             )
             members = _bracketed(_formula(condition, _QUANTIFIED), bare)
             return _call(name, [variable.name, members, _formula(claim, _QUANTIFIED)])
+        case _:
+            assert_never(formula)
 
 
 def _relation(rule: s.Arithmetic) -> str:

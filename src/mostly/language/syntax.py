@@ -6,7 +6,7 @@ Nodes are immutable. Equality ignores positions, so a printed and reparsed model
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal, TypeVar, assert_never
 
 from mostly.errors import Span
 
@@ -289,7 +289,10 @@ def children(node: Formula | Arithmetic) -> tuple[Formula, ...]:
         case Arithmetic():
             atoms = (summand.atom for summand in node.left + node.right if summand.atom)
             return *atoms, *node.comparisons, *(each.condition for each in node.filters)
-    return ()
+        case Atom() | Compare() | Number() | Mean():
+            return ()
+        case _:
+            assert_never(node)
 
 
 def walk(node: Formula | Arithmetic) -> Iterator[Formula | Arithmetic]:
@@ -316,7 +319,10 @@ def bound_variables(node: Formula | Arithmetic) -> tuple[str, ...]:
             return (node.variable.name,)
         case Arithmetic():
             return tuple(t.name for atom in atoms_in(node) for t in atom.arguments if isinstance(t, SumVariable))
-    return ()
+        case Atom() | Compare() | Number() | Mean() | Not() | And() | Or() | Implies() | Iff():
+            return ()
+        case _:
+            assert_never(node)
 
 
 def free_variables(node: Formula | Arithmetic) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -16,22 +16,23 @@ Leaf = Callable[[s.Atom | s.Compare], Any]
 
 
 def truth(formula: s.Formula, leaf: Leaf) -> Floats:
-    if isinstance(formula, s.Atom | s.Compare):
-        return np.asarray(leaf(formula), np.float64)
-    if isinstance(formula, s.Number):
-        return np.asarray(formula.value, np.float64)
     inner = [truth(child, leaf) for child in s.children(formula)]
     match formula:
-        case s.Not():
+        case s.Atom() | s.Compare():
+            return np.asarray(leaf(formula), np.float64)
+        case s.Number():
+            return np.asarray(formula.value, np.float64)
+        case s.Not(family="lukasiewicz"):
             return 1 - inner[0]
-        case s.And():
+        case s.And(family="lukasiewicz"):
             return reduce(lambda a, b: np.maximum(a - (1 - b), 0.0), inner)
-        case s.Or():
+        case s.Or(family="lukasiewicz"):
             return reduce(lambda a, b: np.minimum(a + b, 1.0), inner)
-        case s.Implies():
+        case s.Implies(family="lukasiewicz"):
             return np.minimum(1 - inner[0] + inner[1], 1.0)
-    assert isinstance(formula, s.Iff)
-    return 1 - np.abs(inner[0] - inner[1])
+        case s.Iff():
+            return 1 - np.abs(inner[0] - inner[1])
+    raise TypeError(f"a piece cannot hold {formula!r}")
 
 
 def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
@@ -44,9 +45,14 @@ def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
         return ((total >= low) & (total <= high)).astype(np.float64)
     if smoothing := kind.smoothing:
         total, both = total + smoothing.strength, both + smoothing.strength * truth(smoothing.prior, lambda _: None)
-    # On crisp parts an ordered average is the ramp of the ratio too, except that it is 0 where no claim holds.
-    applies = (both if kind.semantics == "owa" else total) > SLACK
-    return np.where(applies, ramp(both / np.maximum(total, SLACK), kind.low, kind.high), 0.0)
+    share = ramp(both / np.where(total > 0, total, 1.0), kind.low, kind.high)
+    match kind.semantics:
+        case "ramp":
+            return np.where(total > 0, share, 0.0)
+        case "owa":  # On crisp parts it is the ramp of the ratio too, except that it is 0 where no claim holds.
+            return np.where(both > 0, share, 0.0)
+        case _:
+            assert_never(kind.semantics)
 
 
 def log_weight(factor: Factor, truths: Floats, groundings: float) -> Floats:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import assert_never
 
 from mostly.errors import MostlyError, Span
 from mostly.formats.mln.program import FUNCTION_PREFIX
@@ -73,6 +74,8 @@ class NormalForm:
                 return self._clauses(s.Or((s.Not(body), head)), positive)
             case s.Iff(left, right):
                 return self._clauses(s.And((s.Or((s.Not(left), right)), s.Or((left, s.Not(right))))), positive)
+            case s.Quantified("forall*") | s.SoftQuantified() | s.Mean():
+                raise TypeError(f"{formula!r} has no clauses")
             case s.Quantified(kind, variables, body) if (kind == "forall") == positive:
                 return self._clauses(
                     substitute(body, {each.name: self._freed(each.name) for each in variables}), positive
@@ -81,7 +84,10 @@ class NormalForm:
                 return self._existential(formula, positive)
             case s.Compare("!="):
                 return [(Literal(replace(formula, operator="=="), not positive),)]
-        return [(Literal(formula, positive),)]
+            case s.Atom() | s.Compare() | s.Number():
+                return [(Literal(formula, positive),)]
+            case _:
+                assert_never(formula)
 
     def _freed(self, name: str) -> s.Variable:
         fresh = plain_name(name, {each: each for each in self.types}) if name in self._free else name

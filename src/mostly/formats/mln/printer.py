@@ -79,9 +79,10 @@ class FormulaPrinter:
                 return (" ^ " if isinstance(formula, s.And) else " v ").join(map(self._operand, operands))
             case s.Implies(first, second) | s.Iff(first, second):
                 return f"{self._operand(first)} {'<=>' if isinstance(formula, s.Iff) else '=>'} {self._operand(second)}"
-        assert isinstance(formula, s.Quantified)
-        variables = ",".join(map(self._term, formula.variables))
-        return f"{'EXIST' if formula.kind == 'exists' else 'FORALL'} {variables} ({self.text(formula.body)})"
+            case s.Quantified("exists" | "forall" as kind, variables, body):
+                names = ",".join(map(self._term, variables))
+                return f"{'EXIST' if kind == 'exists' else 'FORALL'} {names} ({self.text(body)})"
+        raise TypeError(f"a Markov logic file cannot hold {formula!r}")
 
     def _operand(self, formula: s.Formula) -> str:
         return self.text(formula) if isinstance(formula, s.Atom | s.Compare | s.Not) else f"({self.text(formula)})"
