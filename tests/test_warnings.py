@@ -9,7 +9,7 @@ from oracles.command import mostly as run
 import mostly
 from mostly import examples
 from mostly.errors import MostlyWarning, Source, Span, collected_warnings, flush_warnings, grouped_warnings, warn
-from mostly.threads import ThreadPool
+from mostly.runtime.stopping import ThreadPool
 
 IDLE_RULES = "fact Has(1, 0)\ntarget Sport(1)\n" + "".join(f"1: Has(P, {n}) -> Sport(P) ^2\n" for n in range(30))
 

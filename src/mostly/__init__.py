@@ -11,8 +11,20 @@ if TYPE_CHECKING:
     from mostly.data.options import Table
     from mostly.errors import MostlyError, MostlyWarning
     from mostly.explanation.records import Explanation
+    from mostly.progress import show_progress
 
-__all__ = ["Evaluation", "Explanation", "Model", "MostlyError", "MostlyWarning", "Problem", "Result", "Table", "load"]
+__all__ = [
+    "Evaluation",
+    "Explanation",
+    "Model",
+    "MostlyError",
+    "MostlyWarning",
+    "Problem",
+    "Result",
+    "Table",
+    "load",
+    "show_progress",
+]
 
 # Each name is imported on first use, so that `import mostly` and `mostly --help` stay quick.
 _HOMES = {
@@ -25,6 +37,7 @@ _HOMES = {
     "Result": "api.result",
     "Table": "data.options",
     "load": "api.model",
+    "show_progress": "progress",
 }
 
 

@@ -73,6 +73,10 @@ class MostlyError(Exception):
         return _render(self.message, self.span, self.remedy)
 
 
+class OutOfTime(MostlyError):
+    """The time limit passed during work that has no partial answer, such as grounding."""
+
+
 class MostlyWarning(UserWarning):
     """Input that is legal but probably not what was meant."""
 

@@ -2,12 +2,14 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
 from mostly.errors import MostlyError
 from mostly.runtime.clock import seconds_since
 from mostly.runtime.resources import available_cores
+from mostly.runtime.stopping import time_limited
 
 TOLERANCE = 1e-4
 STANDARD_ERROR = 0.005  # what `tolerance` means, and its default, for marginals
@@ -54,6 +56,16 @@ class Settings:
     def workers(self) -> int:
         """How many threads to run."""
         return self.threads or available_cores()
+
+    def with_share_of_time(self, share: float) -> "Settings":
+        """For a step that should leave the rest of the remaining time to later ones."""
+        if self.time_limit is None or (left := self.seconds_left) <= 0:
+            return self
+        return replace(self, time_limit=left * share, started=time.monotonic())
+
+    def enforced(self) -> AbstractContextManager[None]:
+        """Within this block, reading and grounding raise `OutOfTime` soon after the time limit."""
+        return time_limited(self.time_limit, lambda: self.seconds_left)
 
     @property
     def seconds_left(self) -> float:

@@ -13,6 +13,7 @@ from mostly.formats.loaded import Loaded
 from mostly.formats.reading import read_model
 from mostly.language.printer import format_theory
 from mostly.language.schema import Schema, analyse
+from mostly.runtime.stopping import stoppable
 
 if TYPE_CHECKING:
     from mostly.grounding.instance import Instance
@@ -32,6 +33,7 @@ class BoundModel:
         return cls(loaded, analyse(loaded.theory), data)
 
     @classmethod
+    @stoppable("reading the model")
     def from_file(cls, path: Path, dialect: str | None, targets: Sequence[str], closed: Sequence[str]) -> "BoundModel":
         loaded = read_model(path, dialect)
         if targets or closed:
@@ -55,7 +57,7 @@ class BoundModel:
     def resolved(self) -> "BoundModel":
         """Some formats take their rules and targets from the data. This is the model as it reads with its own."""
         with_data = self.loaded.with_data
-        return self if with_data is None else self.of(with_data(self.data))
+        return self if with_data is None else self.of(stoppable("reading the data")(with_data)(self.data))
 
     @property
     def logic(self) -> str:

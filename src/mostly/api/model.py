@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from mostly import progress
 from mostly.api.bound import BoundModel
+from mostly.api.operation import operation
 from mostly.data.writing import write_text
-from mostly.errors import MostlyError, grouped_warnings
+from mostly.errors import MostlyError
 from mostly.formats.reading import read_model_text
 from mostly.learning.options import REGULARISATION, Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
@@ -30,7 +31,7 @@ class Model:
 
     __slots__ = ("_bound",)
 
-    @grouped_warnings()
+    @operation()
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise MostlyError(f"a model is made from text, not {type(text).__name__}", remedy="Use load() for a file.")
@@ -68,7 +69,7 @@ class Model:
         """Write `text` to a file, whole or not at all."""
         write_text(Path(path), self.text, inputs=())
 
-    @grouped_warnings()
+    @operation()
     def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
         """Join the rules with the data once, to solve and update as often as needed."""
         from mostly.api.grounded import GroundModel
@@ -76,7 +77,7 @@ class Model:
 
         return Problem(GroundModel(self._bound.given(data), Settings(threads=threads).workers, changeable=True))
 
-    @grouped_warnings()
+    @operation()
     def infer(
         self,
         data: Any = None,
@@ -107,9 +108,10 @@ class Model:
             rounds=rounds,
             least_violation=least_violation,
         )
-        return infer(self._bound.given(data), settings, cluster, checkpoint)
+        with settings.enforced():
+            return infer(self._bound.given(data), settings, cluster, checkpoint)
 
-    @grouped_warnings()
+    @operation()
     def marginals(
         self,
         data: Any = None,
@@ -133,10 +135,10 @@ class Model:
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
-        with spreading(cluster):
+        with settings.enforced(), spreading(cluster):
             return marginals(self._bound.given(data).read(settings.workers), queries, settings)
 
-    @grouped_warnings()
+    @operation()
     def learn(
         self,
         data: Any = None,
@@ -180,9 +182,10 @@ class Model:
             generative=generative,
             statistics=statistics_of(statistics),
         )
-        return model_of(fit(self._bound.given(data), truth, options, settings, None, cluster, databases).after)
+        with settings.enforced():
+            return model_of(fit(self._bound.given(data), truth, options, settings, None, cluster, databases).after)
 
-    @grouped_warnings()
+    @operation()
     def evaluate(
         self,
         data: Any = None,
@@ -227,10 +230,10 @@ class Model:
             predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
         )
         other = compare._bound.given(data) if compare else None
-        with spreading(cluster):
+        with settings.enforced(), spreading(cluster):
             return evaluate(self._bound.given(data), other, truth, protocol, settings)
 
-    @grouped_warnings()
+    @operation()
     def convert(self, to: str, data: Any = None) -> "Model":
         """This model in the logic `to`. The first lines of the new text say what it preserves.
 
@@ -240,7 +243,7 @@ class Model:
 
         return model_of(in_logic(self._bound.given(data), to)[0])
 
-    @grouped_warnings()
+    @operation()
     def export(self, path: str | os.PathLike[str], data: Any = None, *, task: str = "marginals") -> list[Path]:
         """Write the model and `data` for the system that the ending names: `.mostly`, `.psl` or `.mln`.
 
@@ -256,7 +259,7 @@ class Model:
         return export.write(file, inputs=inputs)
 
 
-@grouped_warnings()
+@operation()
 def load(
     path: str | os.PathLike[str], *, dialect: str | None = None, targets: Sequence[str] = (), closed: Sequence[str] = ()
 ) -> Model:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mostly import progress
 from mostly.errors import grouped_warnings
 from mostly.runtime.signals import orderly_termination
 
 
 @contextmanager
 def operation() -> Iterator[None]:
-    """Its warnings are grouped, and SIGTERM leaves no worker or temporary file behind. Use it as a decorator."""
-    with orderly_termination(), grouped_warnings():
+    """A decorator: the call shows progress, groups its warnings, and leaves nothing behind on SIGTERM."""
+    with orderly_termination(), grouped_warnings(), progress.live():
         yield

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mostly.api.grounded import GroundModel
+from mostly.api.operation import operation
 from mostly.api.result import Result
-from mostly.errors import grouped_warnings
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 
@@ -33,7 +33,7 @@ class Problem:
 
         return show_problem(self._ground.grounding)
 
-    @grouped_warnings()
+    @operation()
     def infer(
         self,
         *,
@@ -63,7 +63,7 @@ class Problem:
             )
         )
 
-    @grouped_warnings()
+    @operation()
     def marginals(
         self,
         *,
@@ -81,7 +81,7 @@ class Problem:
         )
         return self._ground.marginals(queries, settings)
 
-    @grouped_warnings()
+    @operation()
     def update(
         self, *, weights: Mapping[int, float] | None = None, facts: Any = None, remove: Any = None, targets: Any = None
     ) -> None:

@@ -20,7 +20,9 @@ def run() -> None:
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after every other handler
     from mostly.cli.app import main
+    from mostly.runtime.resources import remove_scratch
     from mostly.runtime.signals import orderly_interruption, orderly_termination
+    from mostly.runtime.stopping import has_abandoned_work
 
     try:
         with orderly_termination(), orderly_interruption(INTERRUPTED):
@@ -28,6 +30,9 @@ def run() -> None:
     except SystemExit as stop:
         if isinstance(stop.code, int):
             codes.append(stop.code)
+        if has_abandoned_work():
+            remove_scratch()
+            _leave(codes)
         raise
 
 

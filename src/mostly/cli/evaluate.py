@@ -54,7 +54,7 @@ def evaluate(
     settings = run.settings()
     chosen = fitting.chosen()
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
-    with learning.refusing_broken_rules(), reporting(quiet) as warnings, spreading(cluster):
+    with learning.refusing_broken_rules(), reporting(quiet, settings) as warnings, spreading(cluster):
         model = source.open()
         other = replace(source, model=compare).open() if compare else None
         found = score(model, other, learning.labels(truth), protocol, settings, out)

@@ -28,8 +28,8 @@ def explain(
 
     settings = run.settings()
     with reporting(quiet):
-        # The atom is read first, so that a slip does not cost a solve.
-        result = infer(source.open(), settings, check=lambda instance: atom is None or read_atom(instance, atom))
+        with settings.enforced():  # the atom is read first, so that a slip does not cost a solve
+            result = infer(source.open(), settings, check=lambda instance: atom is None or read_atom(instance, atom))
         explanation = result.explain(atom, top=top)
     if as_json:
         print_json(**common_fields(result), explanation=asdict(explanation))

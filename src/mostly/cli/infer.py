@@ -32,7 +32,7 @@ def infer(
     if rounded and cluster is not None:
         raise MostlyError("--round needs all ground rules in one process", remedy="Leave out --round or --cluster.")
     settings = run.settings()
-    with reporting(quiet) as warnings:
+    with reporting(quiet, settings) as warnings:
         result = solve(source.open(), settings, cluster, checkpoint, partial(check_out, out))
         result = result.round(seed=settings.seed) if rounded else result
     deliver(result, tolerance=settings.tolerance, as_json=as_json, out=out, unshown=warnings if quiet else [])

@@ -84,7 +84,7 @@ def learn(
         method=method, predicates=tuple(predicate or ()), generative=generative, statistics=statistics
     )
     markov_out = out is not None and out.suffix.lower() == ".mln"
-    with refusing_broken_rules(), reporting(quiet):
+    with refusing_broken_rules(), reporting(quiet, settings):
         model = source.open()
         if markov_out and not model.is_markov_file:
             remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."

@@ -30,7 +30,7 @@ def marginals(
     from mostly.api.marginals import marginals as find_marginals
 
     settings = run.settings()
-    with reporting(quiet) as warnings:
+    with reporting(quiet, settings) as warnings:
         model = source.open()
         if histograms and (not as_json or model.logic == "boolean"):
             raise MostlyError(

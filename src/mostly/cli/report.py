@@ -33,9 +33,13 @@ def report(
         raise MostlyError("--rounds is for the most probable world", remedy="Leave out --rounds or --marginals.")
     settings = run.settings(tolerance=STANDARD_ERROR if marginals else TOLERANCE)
     with reporting(quiet):
-        model = source.open()
-        check_report(out, model.loaded.paths)  # a slip should not cost a solve
-        result = find_marginals(model.read(settings.workers), (), settings) if marginals else infer(model, settings)
+        with settings.enforced():
+            model = source.open()
+            check_report(out, model.loaded.paths)  # a slip should not cost a solve
+            if marginals:
+                result = find_marginals(model.read(settings.workers), (), settings)
+            else:
+                result = infer(model, settings)
         result.report(out)
     if as_json:
         print_json(**common_fields(result))

@@ -1,5 +1,6 @@
 """Running independent jobs side by side."""
 
+import math
 import multiprocessing
 import os
 import tempfile
@@ -14,9 +15,9 @@ from mostly import progress
 from mostly.errors import Diagnostic, MostlyError, collected_warnings, reissue
 from mostly.runtime.clock import seconds_since
 from mostly.runtime.signals import end_with_parent
+from mostly.runtime.stopping import ThreadPool
 from mostly.settings import Settings
 from mostly.solvers import elsewhere
-from mostly.threads import ThreadPool
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -25,7 +26,7 @@ _R = TypeVar("_R")
 def map_folds(
     job: Callable[[_T, Settings], _R], folds: Sequence[_T], settings: Settings, *, long: bool = False
 ) -> list[_R]:
-    """`job(fold, settings)` for each fold, in order. Each gets an equal share of the threads.
+    """`job(fold, settings)` for each fold, in order. Each gets an equal share of the threads and of the time.
 
     Learning spends half its time in the interpreter, which threads cannot share. So `long` jobs get processes, which
     take a second to start. The results are the same either way.
@@ -38,12 +39,14 @@ def map_folds(
         side_by_side = _in_processes
         # Other processes do not know how long this one has spent compiling.
         share = replace(share, started=time.monotonic() - seconds_since(settings.started))
+    # Folds run in waves, and each may use an equal part of the time that is left when it starts.
+    waves = [math.ceil((len(folds) - number) / at_once) for number in range(len(folds))]
     work = partial(_with, job, share)
     results = []
     with (
         progress.task("Evaluating") as update,
         progress.showing(progress.Display()),
-        closing(side_by_side(work, folds, at_once)) as here,
+        closing(side_by_side(work, list(zip(folds, waves, strict=True)), at_once)) as here,
     ):
         for result in cluster.map(job, folds, settings) if cluster else here:
             results.append(result)
@@ -51,16 +54,15 @@ def map_folds(
     return results
 
 
-def _with(job: Callable[[_T, Settings], _R], settings: Settings, fold: _T) -> _R:
-    return job(fold, settings)
+def _with(job: Callable[[_T, Settings], _R], settings: Settings, turn: tuple[_T, int]) -> _R:
+    fold, waves_left = turn
+    with settings.enforced():
+        return job(fold, settings.with_share_of_time(1 / waves_left))
 
 
 def _in_threads(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:
-    pool = ThreadPool(at_once)
-    try:
+    with ThreadPool(at_once) as pool:
         yield from pool.map(work, folds)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _in_processes(work: Callable[[_T], _R], folds: Sequence[_T], at_once: int) -> Generator[_R, None, None]:

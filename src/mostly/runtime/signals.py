@@ -69,6 +69,8 @@ def orderly_interruption(code: int) -> Iterator[None]:
         yield
     finally:
         if came:
+            with suppress(OSError):
+                os.write(2, b"Interrupted.\n")
             leave()
         signal.signal(signal.SIGINT, before)
 

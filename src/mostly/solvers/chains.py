@@ -5,7 +5,6 @@ length keeps pace with the run and the memory stays fixed.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ import numpy as np
 
 from mostly import progress
 from mostly.program.arrays import Floats
+from mostly.runtime.stopping import ThreadPool
 from mostly.settings import Settings
 from mostly.solvers import elsewhere
 
@@ -53,7 +53,7 @@ class Estimate:
 
 
 def for_each_chain(work: Callable[[int], _R], settings: Settings, chains: int = CHAINS) -> list[_R]:
-    with ThreadPoolExecutor(min(settings.workers, chains)) as pool:
+    with ThreadPool(min(settings.workers, chains)) as pool:
         return list(pool.map(work, range(chains)))
 
 

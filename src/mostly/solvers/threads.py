@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
-from mostly.threads import ThreadPool
+from mostly.runtime.stopping import ThreadPool
 
 _R = TypeVar("_R")
 
@@ -18,9 +18,9 @@ class Team:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, *error: Any) -> None:
         if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+            self._pool.__exit__(*error)
             self._pool = None
 
     def run(self, work: Callable[..., _R], parts: int, *arguments: Any) -> list[_R]:
@@ -28,6 +28,6 @@ class Team:
         if parts == 1 or self.workers == 1:
             return [work(part, parts, *arguments) for part in range(parts)]
         if self._pool is None:
-            self._pool = ThreadPool(self.workers - 1, "mostly")
+            self._pool = ThreadPool(self.workers - 1)
         others = [self._pool.submit(work, part, parts, *arguments) for part in range(1, parts)]
         return [work(0, parts, *arguments), *(other.result() for other in others)]

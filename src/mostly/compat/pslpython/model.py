@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from mostly.api.operation import operation
 from mostly.api.result import Result
 from mostly.compat import phases
 from mostly.compat.flags import parser, with_flags
@@ -16,7 +17,7 @@ from mostly.compat.outputs import RESULTS
 from mostly.compat.pslpython import runtime
 from mostly.compat.pslpython.predicate import Predicate, PredicateError, with_numbers
 from mostly.compat.pslpython.rule import Rule
-from mostly.errors import MostlyError, grouped_warnings
+from mostly.errors import MostlyError
 from mostly.formats.javapsl.config import SWITCHES, config_from_dict
 
 _Transform = Callable[[dict[str, Any]], dict[str, Any]]
@@ -70,7 +71,7 @@ class Model:
     def get_predicate(self, name: str) -> Predicate:
         return self._predicates[Predicate.normalize_name(name)]
 
-    @grouped_warnings()
+    @operation()
     def infer(self, method: str = "", *arguments: Any, **named: Any) -> dict[Predicate, pd.DataFrame]:
         """`infer(method, psl_options, jvm_options, transform_config)` gives a frame for each predicate with targets.
 
@@ -80,7 +81,7 @@ class Model:
         result = self._run(phase, arguments, named).result
         return {} if result is None else self._frames(result)
 
-    @grouped_warnings()
+    @operation()
     def learn(self, method: str = "", *arguments: Any, **named: Any) -> Self:
         """Takes the arguments of `infer`, and changes the weights of the rules in place."""
         phase = {SWITCHES["learn"]: True, SWITCHES["infer"]: False, LEARNER: method or None}
@@ -93,7 +94,7 @@ class Model:
                 rule.set_weight(found.weight)
         return self
 
-    @grouped_warnings()
+    @operation()
     def ground(
         self,
         psl_options: Mapping[str, Any] | None = None,

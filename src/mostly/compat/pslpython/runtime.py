@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mostly.api.bound import BoundModel
+from mostly.api.operation import operation
 from mostly.api.result import answer_of
 from mostly.compat import phases
 from mostly.compat.evaluators import solved
 from mostly.compat.ground_rules import GroundRules, ground_rules
 from mostly.compat.methods import settings_of
-from mostly.errors import grouped_warnings
 from mostly.formats.atom_text import cell_texts
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
@@ -27,7 +27,7 @@ from mostly.program.arrays import Floats, offsets_from
 _HARD_WEIGHT = -1.0
 
 
-@grouped_warnings()
+@operation()
 def run(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def run(
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 
 
-@grouped_warnings()
+@operation()
 def ground(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import numpy as np
 from mostly import progress
 from mostly.errors import warn
 from mostly.runtime import cache, clock
+from mostly.runtime.stopping import check_cancelled, stoppable
 from mostly.solvers.native import machine
 
 Bound = Callable[..., Any]
@@ -74,6 +75,7 @@ class Native:
         results, room = self._results, ctypes.c_double * (self._results + 1)
 
         def call(*numbers: float, keep_alive: object = arrays) -> Any:
+            check_cancelled()
             result = room()
             if entry(result, room(), head + tail.pack(*numbers)):
                 raise RuntimeError(f"the kernel {self._function.__name__} failed")
@@ -109,11 +111,12 @@ class Native:
                 )
             return None
 
+    @stoppable(None)
     def _compile(self, name: str, layouts: tuple[Any, ...]) -> bytes:
         if _is_first("compiling"):
             later = "; later runs reuse them" if cache.writable_folder() else ""
             progress.notice(f"Compiling kernels for this machine. That takes some seconds{later}.")
-        with clock.paused(), cache.claim(name):
+        with clock.paused(), progress.task("Compiling", hidable=False), cache.claim(name):
             if code := cache.read(name):  # another process has just made it
                 return code
             from mostly.solvers.native.build import object_code
