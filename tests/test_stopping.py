@@ -6,6 +6,7 @@ import threading
 import time
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import mostly
@@ -13,6 +14,7 @@ from mostly import progress
 from mostly.api.operation import operation
 from mostly.errors import OutOfTime
 from mostly.evaluation.running import map_folds
+from mostly.grounding.engine import Engine
 from mostly.runtime import stopping
 from mostly.runtime.stopping import Cancelled, ThreadPool, check_cancelled, on_cancel, stoppable
 from mostly.settings import Settings
@@ -57,6 +59,40 @@ def test_ctrl_c_does_not_wait_for_work_that_cannot_stop():
     with pytest.raises(KeyboardInterrupt):
         work()
     assert stopping.has_abandoned_work()
+    released.set()
+
+
+def test_the_time_limit_interrupts_a_query_and_its_tables_are_dropped(no_grace):
+    made, ended = [], threading.Event()
+
+    @stoppable("grounding")
+    def work():
+        try:
+            with Engine(1) as engine:
+                made.append(engine.create({"a": np.arange(3)}))
+                engine.map(engine.execute, ["SELECT sum(hash(range)) FROM range(1000000000000)"])
+        finally:
+            ended.set()
+
+    with pytest.raises(OutOfTime), Settings(time_limit=0.5).enforced():
+        work()
+    assert ended.wait(FOR_EVER)
+    with Engine(1) as engine:
+        assert not {*made} & {name for (name,) in engine.execute("SHOW TABLES")}
+
+
+@pytest.mark.parametrize("task", ["infer", "marginals", "learn", "evaluate"])
+def test_every_task_gives_up_on_slow_data_and_names_the_phase(no_grace, task):
+    released = threading.Event()
+
+    def slow(people):
+        released.wait(FOR_EVER)
+        return np.ones(len(people))
+
+    model = mostly.Model("target Y(A) where X(A)\n1: X(A) & Slow(A) -> Y(A) ^2\n1: !Y(A) ^2")
+    data = {"X": [(n,) for n in range(40)], "Y": [(n, n % 2) for n in range(32)], "Slow": slow}
+    with pytest.raises(mostly.MostlyError, match="time limit of 0.3 s ran out while (grounding|reading)"):
+        getattr(model, task)(data, time_limit=0.3)
     released.set()
 
 

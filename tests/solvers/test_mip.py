@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from oracles.programs import Draft, constant, grid_minimum, negated, random_program, slow_scores
 
 from mostly.program.graph import Kind
+from mostly.runtime import stopping
 from mostly.settings import Settings
-from mostly.solvers import highs
 from mostly.solvers.mip import solve_mip
 
 seeds = st.integers(0, 2**32)
@@ -86,6 +86,6 @@ def test_an_interrupt_cancels_the_solve(monkeypatch):
     def interrupt(futures, seconds):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(highs, "wait", interrupt)
+    monkeypatch.setattr(stopping, "wait", interrupt)
     with pytest.raises(KeyboardInterrupt):  # left to run, this search would take hours
         solve_mip(frustrated(300), Settings(), boolean=True)

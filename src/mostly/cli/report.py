@@ -25,7 +25,7 @@ def report(
 ) -> None:
     """Solve, and write a web page with plots and explanations."""
     from mostly.api.grounded import infer
-    from mostly.api.marginals import marginals as find_marginals
+    from mostly.api.marginals import marginals as sample
     from mostly.report.findings import MEANINGS
     from mostly.report.page import check_report
 
@@ -36,10 +36,7 @@ def report(
         with settings.enforced():
             model = source.open()
             check_report(out, model.loaded.paths)  # a slip should not cost a solve
-            if marginals:
-                result = find_marginals(model.read(settings.workers), (), settings)
-            else:
-                result = infer(model, settings)
+            result = sample(model.read(settings.workers), (), settings) if marginals else infer(model, settings)
         result.report(out)
     if as_json:
         print_json(**common_fields(result))

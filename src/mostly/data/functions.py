@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mostly.data.cells import within_rounding
 from mostly.errors import MostlyError, Span
 from mostly.language.printer import format_atom
+from mostly.runtime.stopping import check_cancelled
 
 BATCH_ROWS = 65_536
 
@@ -23,6 +24,7 @@ def call_function(
     """
     values, batched = np.empty(size), bool(arguments)
     for start in range(0, size, BATCH_ROWS):
+        check_cancelled()
         part = values[start : start + BATCH_ROWS]
         columns = [
             np.array(each[start : start + len(part)].cast(pa.string()).to_pylist(), object) for each in arguments
@@ -30,6 +32,7 @@ def call_function(
         refusal = _call_for_batch(function, columns, part) if batched else None
         batched = batched and refusal is None
         for row in range(0 if batched else len(part)):
+            check_cancelled()
             texts = [column[row] for column in columns]
             try:
                 part[row] = float(function(*texts))

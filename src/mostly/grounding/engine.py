@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import Context
 from functools import cache
 from typing import Any, Self, TypeVar
 
@@ -15,7 +16,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mostly.runtime.resources import available_memory, scratch_folder
-from mostly.threads import ThreadPool
+from mostly.runtime.stopping import ThreadPool, check_cancelled, on_cancel
 
 Columns = dict[str, NDArray[Any]]
 _T = TypeVar("_T")
@@ -53,10 +54,8 @@ class Engine:
         self._workers = workers
         self._database = _database(os.getpid())
         self._tables: set[str] = set()
-        self._running: set[duckdb.DuckDBPyConnection] = set()
         self._idle: list[duckdb.DuckDBPyConnection] = []
         self._lock = threading.Lock()
-        self._stopped = False
 
     def __enter__(self) -> Self:
         return self
@@ -78,22 +77,14 @@ class Engine:
 
     def drop(self, tables: Sequence[str]) -> None:
         if tables:
-            self.execute("; ".join(f"DROP TABLE IF EXISTS {name}" for name in tables))
+            # In a context of its own, since cancelled work must drop its tables too.
+            Context().run(self.execute, "; ".join(f"DROP TABLE IF EXISTS {name}" for name in tables))
             self._tables.difference_update(tables)
 
     def map(self, job: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
         """`job` for every item, in order. The first failure in that order, or Ctrl-C, stops the other queries."""
         with ThreadPool(self._workers) as pool:
-            try:
-                return list(pool.map(job, items))
-            except BaseException:
-                with self._lock:
-                    self._stopped = True
-                    for cursor in self._running:
-                        cursor.interrupt()
-                pool.shutdown(cancel_futures=True)
-                self._stopped = False
-                raise
+            return list(pool.map(job, items))
 
     def execute(self, query: str, **tables: object) -> list[tuple[Any, ...]]:
         """Run a query with a small result. `tables` are Arrow tables or dicts of arrays that it may name."""
@@ -110,6 +101,7 @@ class Engine:
             reader = cursor.sql(query).to_arrow_reader(BATCH_ROWS)
             empty = True
             for batch in reader:
+                check_cancelled()
                 empty = False
                 yield {name: _view(batch.column(name)) for name in batch.schema.names}
             if empty:
@@ -121,26 +113,21 @@ class Engine:
     @contextmanager
     def _cursor(self, tables: Mapping[str, object]) -> Iterator[duckdb.DuckDBPyConnection]:
         with self._lock:
-            if self._stopped:
-                raise InterruptedError
             cursor = self._idle.pop() if self._idle else self._database.cursor().execute(_NO_PROGRESS_BAR)
-            self._running.add(cursor)
         try:
             for name, table in tables.items():
                 cursor.register(name, table)
-            yield cursor
+            with on_cancel(cursor.interrupt):
+                yield cursor
             for name in tables:
                 cursor.unregister(name)
         except BaseException as error:
-            with self._lock:
-                self._running.remove(cursor)
             cursor.close()
             # Through an Arrow reader, DuckDB's error arrives as an OSError with the same text.
             if isinstance(error, duckdb.Error | OSError) and "Out of Memory" in str(error):
                 raise MemoryError(str(error)) from None
             raise
         with self._lock:
-            self._running.remove(cursor)
             self._idle.append(cursor)
 
 

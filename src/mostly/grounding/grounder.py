@@ -27,6 +27,7 @@ from mostly.language.syntax import Arithmetic, Formula, Not, PredicateDeclaratio
 from mostly.program.arrays import Ints, Mask, Offsets, offsets_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
+from mostly.runtime.stopping import stoppable
 
 _RELEASE_FROM = 2_000_000  # rows; below this, what the allocators hold back is not worth the time
 
@@ -98,6 +99,7 @@ def rules_of(schema: Schema, evidence: Evidence) -> tuple[Rule, ...]:
     )
 
 
+@stoppable("grounding")
 def ground(
     instance: Instance,
     workers: int,

@@ -10,6 +10,7 @@ from mostly.grounding.evidence import Evidence, gather
 from mostly.grounding.targets import resolve_targets
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, infer_sorts
+from mostly.runtime.stopping import stoppable
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ def read_instance(
     return read_listed(schema, bindings, conventions, model_paths, workers)[0]
 
 
+@stoppable("reading the data")
 def read_listed(
     schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
 ) -> tuple[Instance, Evidence]:

@@ -68,7 +68,7 @@ class ThreadPool(ThreadPoolExecutor):
     def submit(self, job: Callable[..., _R], /, *arguments: Any, **options: Any) -> Future[_R]:
         context = copy_context()
         context.run(_scopes.set, (*_scopes.get(), self._scope))
-        return super().submit(context.run, job, *arguments, **options)
+        return super().submit(context.run, _unless_cancelled, job, *arguments, **options)
 
     def cancel(self) -> None:
         self._scope.cancel()
@@ -78,6 +78,11 @@ class ThreadPool(ThreadPoolExecutor):
         if error is not None:
             self.cancel()
         self.shutdown()
+
+
+def _unless_cancelled(job: Callable[..., _R], /, *arguments: Any, **options: Any) -> _R:
+    check_cancelled()
+    return job(*arguments, **options)
 
 
 def check_cancelled() -> None:

@@ -4,16 +4,16 @@ HiGHS's tolerances are absolute: it takes a cost below 1e-7 for 0, drops tiny co
 rows and costs are scaled into the range in which it is reliable, and its bound is lowered by what it may still miss.
 """
 
-from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mostly.errors import OutOfTime
 from mostly.program.arrays import Floats
 from mostly.program.linear import LinearModel
 from mostly.program.sparse import SparseRows
-from mostly.threads import ThreadPool
+from mostly.runtime.stopping import on_cancel, stoppable
 
 _FEASIBILITY = 1e-9  # well below the margin of a strict inequality, or HiGHS could take either side of a jump
 _ROW_SIZES = (1e-2, 1e4)  # a row whose largest coefficient lies outside is scaled
@@ -21,7 +21,6 @@ _SMALLEST_COEFFICIENT = 1e-12  # HiGHS keeps none that is smaller, whatever its 
 _LARGEST_OFFSET = 1e15  # beyond any level that a scaled row can reach, and below HiGHS's infinity
 _LARGEST_COST = 1e7  # in HiGHS's units
 _ROUNDING = 1e-15
-_POLL_SECONDS = 0.1
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")  # dearer than a small model's proof
 _CUT_SHORT = ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kInterrupt")
 _INFEASIBLE = ("kInfeasible", "kUnboundedOrInfeasible")  # no model is unbounded, since no column is
@@ -132,20 +131,21 @@ def _loaded(model: LinearModel, rows: SparseRows, cost: Floats, offset: float) -
     return highs
 
 
+@stoppable("solving")
+def _solve(highs: Any) -> Any:
+    highs.HandleUserInterrupt = True
+    with on_cancel(highs.cancelSolve):
+        return highs.run()
+
+
 def _run(highs: Any, mixed: bool) -> Outcome:
-    """In HiGHS's units. Python sees Ctrl-C only between its own instructions, so HiGHS runs on another thread."""
+    """In HiGHS's units."""
     import highspy
 
-    highs.HandleUserInterrupt = True
-    with ThreadPool(1) as pool:
-        running = pool.submit(highs.run)
-        try:
-            while not wait([running], _POLL_SECONDS).done:
-                pass
-        except BaseException:
-            highs.cancelSolve()
-            raise
-    status = "kSolveError" if running.result().name == "kError" else highs.getModelStatus().name
+    try:
+        status = "kSolveError" if _solve(highs).name == "kError" else highs.getModelStatus().name
+    except OutOfTime:  # in some of its phases HiGHS does not look at the clock
+        return Outcome(None, -np.inf, False, 1)
     info, solution = highs.getInfo(), highs.getSolution()
     nodes = max(int(info.mip_node_count), 1)
     if status in _INFEASIBLE:
