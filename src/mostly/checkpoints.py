@@ -20,12 +20,11 @@ from mostly.language.printer import format_theory
 from mostly.language.syntax import Theory
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
-from mostly.solvers.convex import ALONE
+from mostly.solvers import snapshots
+from mostly.solvers.context import Snapshot, SolveContext
+from mostly.solvers.methods import solve_map
+from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.solution import Solution
-from mostly.solvers.staged import snapshots
-from mostly.solvers.staged.joint import Joint
-from mostly.solvers.staged.snapshots import Diary, Snapshot
-from mostly.solvers.staged.stages import Stages
 
 FORMAT, VERSION = "mostly checkpoint", 1
 FILE_NAME = "checkpoint.npz"
@@ -84,13 +83,11 @@ class Checkpoint:
 
     def solve(self, grounding: Grounding, settings: Settings) -> Solution:
         """Go on from the checkpoint on this machine, and keep it up to date."""
-        program, names = grounding.program, lasting_numbers(grounding.evidence)
-        start = self.resume(digests_of(grounding.evidence), program.atoms)
-        diary = Diary(lambda snapshot: self.save(Snapshot.join([snapshot], [names])), ALONE, snapshots.PAUSE)
-        stages = Stages(Joint(program, ALONE, names), settings, diary, start and start.at(names))
-        solution = stages.solve()
-        stages.record(solution)
-        return solution
+        names = lasting_numbers(grounding.evidence)
+        start = self.resume(digests_of(grounding.evidence), grounding.program.atoms)
+        context = SolveContext(settings, start=start and start.at(names), names=names)
+        writer = SnapshotWriter(context, lambda part: self.save(join_snapshots([part], [names])), snapshots.PAUSE)
+        return writer.finish(solve_map("soft", grounding.program, writer.context), save=True)
 
     def resume(self, digests: Digests, atoms: int) -> Snapshot | None:
         """The state to go on from, if there is one. Later saves are for this data."""
@@ -112,7 +109,7 @@ class Checkpoint:
 
         def write(path: Path) -> None:
             with path.open("wb") as file:
-                np.savez(file, manifest=text, points=snapshot.points, keys=snapshot.keys, forces=snapshot.forces)
+                np.savez(file, manifest=text, points=snapshot.points, keys=snapshot.keys, forces=snapshot.duals)
                 file.flush()
                 os.fsync(file.fileno())  # or a crash of the machine could leave the new name on an empty file
 
@@ -128,7 +125,7 @@ class Checkpoint:
                     rounds=int(manifest["rounds_done"]),
                     iterations=int(manifest["iterations"]),
                     keys=arrays["keys"].astype(np.uint64, casting="equiv"),
-                    forces=arrays["forces"].astype(np.float64, casting="equiv"),
+                    duals=arrays["forces"].astype(np.float64, casting="equiv"),
                 )
                 digests = dict(manifest["data"])
         except OSError as error:
@@ -166,7 +163,7 @@ def _same_model(stored: str, text: str) -> bool:
 
 
 def _is_sound(snapshot: Snapshot) -> bool:
-    points, forces = snapshot.points, snapshot.forces
-    shaped = points.ndim == 2 and len(points) > 0 and forces.ndim == 1 and forces.shape == snapshot.keys.shape
-    in_range = bool(((points >= 0) & (points <= 1)).all() and np.isfinite(forces).all())
+    points, duals = snapshot.points, snapshot.duals
+    shaped = points.ndim == 2 and len(points) > 0 and duals.ndim == 1 and duals.shape == snapshot.keys.shape
+    in_range = bool(((points >= 0) & (points <= 1)).all() and np.isfinite(duals).all())
     return shaped and in_range and min(snapshot.rounds, snapshot.iterations) >= 0

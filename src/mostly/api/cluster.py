@@ -30,10 +30,8 @@ def infer_on(
 ) -> "Result":
     from mostly.api.result import answer_of, result_of
     from mostly.cluster.connection import connect
-    from mostly.solvers.soft import require_method
 
     _require_soft(model.logic, "the search for the most probable world")
-    require_method(settings)
     started = time.perf_counter()
     read = model.reader()
     with connect(cluster) as client:

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.cluster.shares import Share
-from mostly.solvers.convex import Peers
-from mostly.solvers.staged.joint import Joint
+from mostly.solvers.peers import Peers
 
 _T = TypeVar("_T")
 
@@ -21,10 +20,6 @@ class Post(Protocol):
     def send(self, peer: int, item: object) -> None: ...
 
     def receive(self, peer: int) -> Any: ...
-
-
-def joined(share: Share, post: Post) -> Joint:
-    return Joint(share.program, Boundary(post, share), share.names)
 
 
 class Boundary(Peers):

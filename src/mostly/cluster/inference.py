@@ -11,7 +11,7 @@ from distributed import Client
 from numpy.typing import NDArray
 
 from mostly.checkpoints import Checkpoint, Digests, difference, digests_of, lasting_numbers
-from mostly.cluster.boundary import joined
+from mostly.cluster.boundary import Boundary
 from mostly.cluster.crew import Crew
 from mostly.cluster.members import Member
 from mostly.cluster.mesh import Mesh
@@ -34,10 +34,11 @@ from mostly.grounding.tables import loaded_values
 from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.settings import Settings
 from mostly.solvers.solution import Solution
-from mostly.solvers.staged import snapshots
-from mostly.solvers.staged.joint import Joint
-from mostly.solvers.staged.snapshots import Diary, Snapshot
-from mostly.solvers.staged.stages import Stages
+from mostly.solvers import snapshots
+from mostly.solvers.context import Snapshot, SolveContext
+from mostly.solvers.incumbent import broken_rows
+from mostly.solvers.methods import solve_map
+from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.tally import tally_rules
 
 Read = Callable[[int], Instance]
@@ -73,7 +74,7 @@ class _Held:
     summary: Summary
     numbers: Ints
     """Those that the share's atoms have in a snapshot."""
-    joint: Joint = field(init=False)
+    peers: Boundary = field(init=False)
     """Made anew for each mesh."""
 
 
@@ -117,7 +118,7 @@ class SharedProblem:
         self._latest = checkpoint.resume(self.shares[0].digests, len(numbers)) if checkpoint else None
 
         def keep(parts: list[Snapshot]) -> None:
-            self._latest = Snapshot.join(parts, [numbers[share.own] for share in self.shares])
+            self._latest = join_snapshots(parts, [numbers[share.own] for share in self.shares])
             if checkpoint:
                 checkpoint.save(self._latest)
 
@@ -158,7 +159,7 @@ def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> Summa
             member.kept = _build(read, member.own(settings).workers, member, mesh)
         member.release_memory()
     held: _Held = member.kept
-    held.joint = replace(joined(held.share, mesh), names=held.numbers)
+    held.peers = Boundary(mesh, held.share)
     return held.summary
 
 
@@ -186,17 +187,15 @@ def _solve(
     settings: Settings, start: Snapshot | None, pause: float, record: bool, member: Member, mesh: Mesh
 ) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
     held: _Held = member.kept
-    share, joint, held.summary = held.share, held.joint, replace(held.summary, outline=None)
+    share = held.share
+    held.summary = replace(held.summary, outline=None)
     member.release_memory()
-    sent, diary = mesh.sent, Diary(member.write, joint.peers, pause)
-    stages = Stages(joint, member.own(settings), diary, start and start.at(joint.names))
-    solution = stages.solve()
-    if record:
-        stages.record(solution)
-    del stages
+    sent = mesh.sent
+    context = SolveContext(member.own(settings), held.peers, start and start.at(held.numbers), names=held.numbers)
+    writer = SnapshotWriter(context, member.write, pause)
+    solution = writer.finish(solve_map("soft", share.program, writer.context), save=record)
     blamed = np.array(solution.conflict, np.int64)
     if solution.status != "infeasible" and solution.violation > settings.tolerance:
-        distances = joint.distances(solution.values) * share.program.penalties.hard[share.program.rows.rule]
-        blamed = np.argsort(-distances, kind="stable")[: np.count_nonzero(distances > settings.tolerance)]
+        blamed = broken_rows(share.program, solution.values, settings.tolerance)
     own = replace(solution, values=solution.values[: len(share.own)], duals=None, conflict=())
     return own, excerpt_of(share, blamed), tally_rules(share.program, solution.values, SATISFIED), mesh.sent - sent

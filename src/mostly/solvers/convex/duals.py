@@ -9,8 +9,11 @@ from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.peers import Peers
 
 
-def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, peers: Peers) -> tuple[Floats, Floats]:
-    """The Lagrangian bound that these dual variables prove, less its rounding: a term for each row and each value."""
+def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, peers: Peers, extra: int = 0) -> tuple[Floats, Floats]:
+    """The Lagrangian bound that these dual variables prove, less its rounding: a term for each row and each value.
+
+    The last `extra` values come after the ghosts.
+    """
     weight, owner = penalties.weight[rows.rule], owners_from(rows.start)
     squared = penalties.squared[rows.rule] & (weight > 0)
     largest = np.where(squared, np.inf, weight)
@@ -18,7 +21,7 @@ def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, pee
     rounding = ROUNDING * (np.abs(rows.offset) + sum_by(owner, np.abs(rows.coefficient), len(rows)))
     by_row = duals * (rows.offset - duals / np.where(squared, 4 * weight, np.inf)) - rounding * np.abs(duals)
     gradient = sum_by(rows.index, rows.coefficient * duals[owner], size)
-    peers.collect(gradient)
+    peers.collect(gradient[: size - extra])
     return by_row, np.minimum(gradient, 0.0)
 
 

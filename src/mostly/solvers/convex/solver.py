@@ -29,6 +29,9 @@ METHOD = "primal-dual"
 UNIT_BITS = 20
 """The kernels see weights in a unit that is a power of 2 ** UNIT_BITS, which brings them near 1 and rounds nothing."""
 
+Start = Solution | Floats | tuple[Floats, Floats]
+"""An earlier solution, the values, or the values and the duals."""
+
 
 class ConvexSolver:
     """Prepares once, then solves for many weight vectors, each time starting from its last answer.
@@ -55,7 +58,7 @@ class ConvexSolver:
         settings: Settings,
         *,
         weight: Floats | None = None,
-        start: Solution | Floats | None = None,
+        start: Start | None = None,
         duals: bool = False,
         watch: Watch | None = None,
     ) -> Solution:
@@ -107,14 +110,18 @@ class ConvexSolver:
         old[:] = weight
         team.run(self._fill_pieces, search.certifier.parts)
 
-    def _set_start(self, start: Solution | Floats) -> None:
-        """A solution's duals are taken too, if there is one for each row."""
+    def _set_start(self, start: Start) -> None:
+        """Duals are taken if there is one for each row."""
+        known = None
+        if isinstance(start, Solution):
+            known = None if start.status == "infeasible" else start.duals
+            start = start.values
+        elif isinstance(start, tuple):
+            start, known = start
         values, duals, _ = self._point
-        given = start.values if isinstance(start, Solution) else np.asarray(start, np.float64)
-        if given.shape != values.shape or not np.isfinite(given).all():
+        if np.shape(start) != values.shape or not np.isfinite(start).all():
             raise ValueError("the start must hold one number for each value")
-        np.clip(np.where(self._read_atoms(), given, 0.0), self._problem.box.low, self._problem.box.high, out=values)
-        known = start.duals if isinstance(start, Solution) and start.status != "infeasible" else None
+        np.clip(np.where(self._read_atoms(), start, 0.0), self._problem.box.low, self._problem.box.high, out=values)
         if known is not None and known.shape == duals.shape:
             np.divide(known, self._unit, out=duals)
 
@@ -161,7 +168,7 @@ def solve_convex(
     penalties: Penalties,
     settings: Settings,
     *,
-    start: Solution | Floats | None = None,
+    start: Start | None = None,
     duals: bool = False,
     watch: Watch | None = None,
     peers: Peers = ALONE,

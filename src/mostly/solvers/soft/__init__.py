@@ -4,27 +4,22 @@ Importing this package loads nothing that a program without quantifiers does not
 `rounds.freeze_quantifiers`, `model.Convexifier` and `search.solve_nearby`.
 """
 
-from mostly.errors import MostlyError
 from mostly.program.program import Program
-from mostly.settings import Settings
-from mostly.solvers.convex import solve_convex
+from mostly.solvers.context import SolveContext
+from mostly.solvers.convex.rows import solve_rows
 from mostly.solvers.solution import Solution
 
-__all__ = ["METHODS", "require_method", "solve_soft"]
-
-METHODS = ("auto", "local")
+__all__ = ["solve_soft"]
 
 
-def require_method(settings: Settings) -> None:
-    if settings.method not in METHODS:
-        raise MostlyError(f"soft logic has no method called {settings.method!r}", remedy=f"Use {' or '.join(METHODS)}.")
+def solve_soft(program: Program, context: SolveContext) -> Solution:
+    """Minimise a program whose weights are at least 0."""
+    if context.peers.any(len(program.graph)):
+        from mostly.solvers.soft.rounds import solve_quantified
 
+        return solve_quantified(program, context)
+    if context.changed is not None and isinstance(context.start, Solution) and context.settings.method == "auto":
+        from mostly.solvers.incremental import solve_after_change
 
-def solve_soft(program: Program, settings: Settings, *, start: Solution | None = None, duals: bool = False) -> Solution:
-    """Minimise a program whose weights are at least 0. With `duals`, give each row's dual variable too."""
-    require_method(settings)
-    if not len(program.graph):
-        return solve_convex(program.rows, program.atoms, program.penalties, settings, start=start, duals=duals)
-    from mostly.solvers.soft.rounds import solve_quantified
-
-    return solve_quantified(program, settings, start, duals)
+        return solve_after_change(program, context.start, context.changed, context.settings)
+    return solve_rows(program.rows, program.atoms, program.penalties, context)

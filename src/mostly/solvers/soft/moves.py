@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Offsets
+from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
+from mostly.solvers.context import SolveContext
+from mostly.solvers.incumbent import Incumbent, broken_rows
+from mostly.solvers.graph import extract
 from mostly.solvers.graph import Wiring, evaluate, node_value, wiring_of
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.native import native
@@ -17,6 +20,8 @@ _NUDGES = (-0.1, -0.02, 0.02, 0.1)
 _WORK_PER_ENTRY = 100  # a sweep may read each entry of the program this often, for each value that it tries
 _LEAST_WORK = 5_000_000
 _ROUNDING = 1e-12
+_GAUSS_SEIDEL, _JACOBI = (4, 1e-3), (12, 3e-4)  # the most sweeps, and the relative gain of one that earns another
+_MOVING_SHARES = (1.0, 0.5, 0.25, 0.1)
 
 
 class _Costs(NamedTuple):
@@ -25,26 +30,51 @@ class _Costs(NamedTuple):
 
 
 class AtomSearch:
-    def __init__(self, program: Program, tolerance: float) -> None:
-        self._program, self._tolerance, self._wiring = program, tolerance, wiring_of(program)
+    def __init__(self, program: Program, context: SolveContext) -> None:
+        self._program, self._peers, self._tolerance = program, context.peers, context.settings.tolerance
+        self._random = np.random.default_rng([context.settings.seed, self._peers.rank])
         atoms = affordable_atoms(program)
-        self._nodes, self._rows = find_reach(program, atoms, atoms, program.atoms)
-        self._costs = _Costs(
-            program.rows.for_kernel(program.atoms + len(program.graph)), program.penalties.for_kernel()
-        )
+        costs = _Costs(program.rows.for_kernel(program.atoms + len(program.graph)), program.penalties.for_kernel())
+        self._arrays = wiring_of(program), costs, *find_reach(program, atoms, atoms, program.atoms)
 
-    def sweep(self, atom_values: Floats, hint: Floats) -> Floats:
-        """Move each atom in turn to the best of its hint, a grid and some nearby values, minding hard rows first."""
-        values, trials = evaluate(self._program, atom_values), _trials(atom_values, hint)
-        _sweep(self._wiring, self._costs, self._nodes, self._rows, values, trials, self._tolerance)
-        return values[: self._program.atoms]
+    def improve(self, best: Incumbent, hint: Floats) -> None:
+        """Move atoms to the best of their hint, a grid and some nearby values, minding hard rows first."""
+        sweep, (most, worth) = (self._jacobi, _JACOBI) if best.shared.any() else (self._gauss_seidel, _GAUSS_SEIDEL)
+        for _ in range(most):
+            before = best.point
+            sweep(best, evaluate(self._program, best.values), _trials(best.values, hint))
+            if best.total(before.cost - best.point.cost) <= worth * best.total(best.point.cost):
+                break
 
-    def price(self, atom_values: Floats, hint: Floats) -> tuple[Floats, Floats]:
-        """The trials of `sweep` (atoms, trials), and what `_price` makes of each on its own (3, trials, atoms)."""
-        values, trials = evaluate(self._program, atom_values), _trials(atom_values, hint)
+    def _gauss_seidel(self, best: Incumbent, values: Floats, trials: Floats) -> None:
+        """Each atom in turn."""
+        _sweep(*self._arrays, values, trials, self._tolerance)
+        best.offer(values[: self._program.atoms])
+
+    def _jacobi(self, best: Incumbent, values: Floats, trials: Floats) -> None:
+        """Atoms cannot wait their turn across peers. Each is priced with the others fixed, and random subsets move."""
         prices = np.empty((3, *trials.T.shape))
-        _price_trials(self._wiring, self._costs, self._nodes, self._rows, values, trials, prices, self._tolerance)
-        return trials, prices
+        _price_trials(*self._arrays, values, trials, prices, self._tolerance)
+        for by_atom in prices.reshape(3 * trials.shape[1], len(trials)):
+            self._peers.collect(by_atom)
+        cost, excess, miss = prices
+        cheaper = (miss <= miss[0] + _ROUNDING) & (cost < cost[0] * (1 - _ROUNDING))
+        repairs = excess.min(axis=0) < excess[0] - self._tolerance
+        choice = np.where(repairs, excess.argmin(axis=0), np.where(cheaper, cost, np.inf).argmin(axis=0))
+        moved, draws = trials[np.arange(len(trials)), choice], self._random.random(len(trials))
+        self._peers.spread(moved)
+        self._peers.spread(draws)
+        before = best.point
+        keep_feasible = self._peers.any(self._program.penalties.hard.any()) and not best.total(before.excess)
+        for share in _MOVING_SHARES:
+            trial = np.where(draws < share, moved, before.values)
+            best.offer(np.where(self._in_broken_rows(trial), before.values, trial) if keep_feasible else trial)
+
+    def _in_broken_rows(self, values: Floats) -> Mask:
+        program = self._program
+        marked = np.zeros(program.atoms, bool)
+        marked[extract(program, broken_rows(program, values, self._tolerance)).atoms] = True
+        return self._peers.marked_anywhere(marked)
 
 
 def _trials(values: Floats, hint: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Algorithm 1 of Farnadi et al., which freezes quantifiers with unknown denominators, and the search after it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from mostly.program.arrays import Floats, offsets_from, owners_from
 from mostly.program.graph import Graph, Kind, ramp
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.convex import solve_convex
+from mostly.solvers.convex.rows import solve_rows
+from mostly.solvers.certify import certify
+from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.graph import evaluate, freeze, score
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
-from mostly.solvers.soft.search import Search, with_duals
+from mostly.solvers.soft.search import ComponentSearch, with_duals
 from mostly.solvers.solution import Solution
 
 STARTING_ROUNDS = 5
@@ -21,16 +24,19 @@ STARTING_ROUNDS = 5
 ROUND_EFFORT = 0.1  # of a full search, so that the starting rounds together take less than the search after them
 
 
-def solve_quantified(program: Program, settings: Settings, start: Solution | None, duals: bool) -> Solution:
-    freezes = unknown_denominators(program.graph).any()
+def solve_quantified(program: Program, context: SolveContext) -> Solution:
     with progress.task("Solving") as update, progress.showing(progress.Display()):
-        if freezes and settings.rounds is not None:
-            return _solve_by_rounds(program, settings, settings.rounds, duals, update)
-        starts = [] if start is None else [start.values]
-        if freezes:
-            starts += [found.values for _, found in each_round(program, settings, STARTING_ROUNDS)]
-        solution = Search(program, settings, starts).run(update)
-        return with_duals(program, settings, solution) if duals and solution.status != "infeasible" else solution
+        if context.peers.any(unknown_denominators(program.graph).any()):
+            rounds = Rounds(program, context, context.settings.rounds or STARTING_ROUNDS)
+            if context.settings.rounds:
+                return rounds.solve(update)
+            for _ in rounds:
+                pass
+            found = ComponentSearch(program, rounds.context_after()).run(update)
+            found = replace(found, iterations=rounds.iterations + found.iterations)
+        else:
+            found = ComponentSearch(program, context).run(update)
+        return with_duals(program, context.settings, found) if context.duals and found.status != "infeasible" else found
 
 
 def freeze_quantifiers(program: Program, atom_values: Floats) -> Program:
@@ -57,50 +63,85 @@ def known_values(program: Program) -> Floats:
     return np.where(graph.kind == Kind.OWA, evaluate(replace(program, atoms=0, graph=averages), np.zeros(0)), ratios)
 
 
-def each_round(program: Program, settings: Settings, count: int) -> Iterator[tuple[Program, Solution]]:
-    """Each round's frozen program and its answer, until a round would only repeat the one before."""
-    unknown, node_values = unknown_denominators(program.graph), known_values(program)
-    found = None
-    for _ in range(count):
-        frozen = freeze(program, unknown, node_values)
-        if len(frozen.graph):
-            search = Search(frozen, settings, [] if found is None else [found.values])
-            found = search.run(lambda share, note: None, effort=ROUND_EFFORT)
-        else:
-            start = None if found is None or found.status == "infeasible" else found
-            found = solve_convex(frozen.rows, frozen.atoms, frozen.penalties, settings, start=start, duals=True)
-        yield frozen, found
-        before, node_values = node_values, evaluate(program, found.values)[program.atoms :]
-        if settings.seconds_left <= 0 or np.array_equal(before[unknown], node_values[unknown]):
-            return
+class Rounds:
+    """Iterating runs those of `count` rounds that the context's start has not done."""
 
+    def __init__(self, program: Program, context: SolveContext, count: int) -> None:
+        self._program, self._context, self._count = program, context, count
+        self._done = context.start.rounds if isinstance(context.start, Snapshot) else 0
+        self._answers = context.points
+        self._on_snapshot = context.on_snapshot
+        self.iterations = 0
 
-def _solve_by_rounds(
-    program: Program, settings: Settings, count: int, duals: bool, update: progress.Update
-) -> Solution:
-    """The last round's answer, under the true objective. Its duals are those of the frozen program."""
-    history, iterations = [], 0
-    for number, last in enumerate(each_round(program, settings, count), 1):
-        objective, violation = score(program, last[1].values)
-        history.append((number, objective, 0.0, violation))
-        iterations += last[1].iterations
-        update(number / count, f"round {number}")
-    frozen, found = last
-    if found.status == "infeasible":  # which may be the fault of the frozen values alone
-        unfrozen = Search(program, settings, [found.values]).run(update)
-        if unfrozen.status == "infeasible":
-            return unfrozen
-    elif duals and found.duals is None:
-        found = with_duals(frozen, settings, found)
-    finished = found.status in ("optimal", "local") and settings.seconds_left > 0
-    return Solution(
-        status="local" if finished and violation <= settings.tolerance else "limit",
-        method="rounds",
-        values=found.values,
-        objective=objective,
-        bound=None,
-        violation=violation,
-        duals=found.duals if duals else None,
-        iterations=iterations,
-        history=tuple(history),
-    )
+    def __iter__(self) -> Iterator[tuple[Program, Solution]]:
+        """Each round's frozen program and its answer, until a round would only repeat the one before."""
+        program, context = self._program, self._context
+        unknown = unknown_denominators(program.graph)
+        node_values = self._node_values() if self._done else known_values(program)
+        start: Solution | Snapshot | None = Snapshot(points=self._answers[-1][None]) if self._done else None
+        while self._done < self._count:
+            frozen = freeze(program, unknown, node_values)
+            if context.peers.any(len(frozen.graph)):
+                found = ComponentSearch(frozen, context.inner(start)).run(lambda share, note: None, ROUND_EFFORT)
+            else:
+                found = solve_rows(frozen.rows, frozen.atoms, frozen.penalties, context.inner(start, duals=True))
+            self._answers = [found.values] if context.settings.rounds else [*self._answers, found.values]
+            self.iterations += found.iterations
+            yield frozen, found
+            if not context.in_time():
+                self._on_snapshot = None  # a round that was cut short must be run again, so nothing after it counts
+                return
+            start = None if found.status == "infeasible" and not len(frozen.graph) else found
+            before, node_values = node_values, self._node_values()
+            moved = context.peers.any((before != node_values)[unknown].any())
+            self._done = self._done + 1 if moved else self._count
+            self._offer(partial(Snapshot, points=np.array(self._answers)))
+
+    def context_after(self) -> SolveContext:
+        """For the search that starts from the rounds' answers."""
+        start = Snapshot(points=np.array(self._answers))
+        return replace(self._context, start=start, on_snapshot=self._on_snapshot and self._offer)
+
+    def solve(self, update: progress.Update) -> Solution:
+        """The last round's answer, under the true objective. Its duals are those of the frozen program."""
+        program, context = self._program, self._context
+        history: list[tuple[int, float, float, float]] = []
+        last = None
+        for last in self:
+            objective, violation = context.peers.overall(*score(program, last[1].values))
+            history.append((self._done + 1, objective, 0.0, violation))
+            update((self._done + 1) / self._count, f"round {self._done + 1}")
+        frozen, found = last or (program, None)  # a checkpoint may have done them all
+        if found and found.status == "infeasible":  # which may be the fault of the frozen values alone
+            unfrozen = ComponentSearch(program, context.inner(found)).run(update)
+            if unfrozen.status == "infeasible":
+                return unfrozen
+        elif found and context.duals and found.duals is None:
+            found = with_duals(frozen, context.settings, found)
+        objective, violation = context.peers.overall(*score(program, self._answers[-1]))
+        answer = Solution(
+            status="limit" if found and found.status in ("limit", "infeasible") else "local",
+            reason=found.reason if found else None,
+            method="rounds",
+            values=self._answers[-1],
+            objective=objective,
+            bound=None,
+            violation=violation,
+            duals=found.duals if found and context.duals else None,
+            iterations=self.iterations,
+            history=tuple(history),
+        )
+        return certify(answer, program.penalties, context.settings, peers=context.peers)
+
+    def _node_values(self) -> Floats:
+        return evaluate(self._program, self._answers[-1])[self._program.atoms :]
+
+    def _offer(self, take: Callable[[], Snapshot]) -> None:
+        done, earlier = self._done, self.iterations
+
+        def counted() -> Snapshot:
+            snapshot = take()
+            return replace(snapshot, rounds=done, iterations=earlier + snapshot.iterations)
+
+        if self._on_snapshot:
+            self._on_snapshot(counted)

@@ -1,22 +1,26 @@
 """The search for the best point of each component: convex solves, descents from several starts, branch and bound."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.arrays import Floats, Mask, sum_by
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import SMALLEST_TOLERANCE, Settings
-from mostly.solvers.certify import allowed_gap
+from mostly.solvers import reductions
+from mostly.solvers.certify import allowed_gap, certify
+from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.graph import Part, evaluate, extract, find_components, fold_constants, score, value_bounds
+from mostly.solvers.graph import Part, evaluate, extract, find_components, score
+from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.soft.bounds import relax
-from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Watch
+from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.soft.model import Convexifier
-from mostly.solvers.solution import Solution, Status
+from mostly.solvers.solution import Reason, Solution
 
 # Effort is counted in entries and nodes, never in seconds, so that the answer does not depend on the machine.
 _START_BUDGET = 70_000  # entries, summed over the further starts: a large program gets none
@@ -29,35 +33,35 @@ _MIP_OVERHEAD = (20, 40)  # the nodes and the rows that setting a component up i
 _UNPROVABLE_SHARE = 0.2  # of the budget, when a large component leaves a gap anyway
 
 
-class Search:
-    """Holds the best point and the best bound of each component. Each step improves one or the other."""
+class ComponentSearch:
+    """Holds the best point and the best bound of each component. Each step improves one or the other.
 
-    def __init__(
-        self, program: Program, settings: Settings, starts: Sequence[Floats], watch: Watch | None = None
-    ) -> None:
-        self._whole, self._settings, self._watch = program, settings, watch
-        folded = fold_constants(program)
-        self._live = extract(folded, _rows_that_can_cost(folded))
-        self._program = self._live.program
-        self._judge = Judge(self._program, settings.tolerance)
-        self._components = self._judge.components
-        self._bent = np.zeros(self._components.count, bool)
-        self._bent[self._components.of_node[Convexifier(self._program).bent]] = True
-        self._started = bool(starts)
-        self._point = self._judge.point(starts[0][self._live.atoms] if starts else np.zeros(self._program.atoms))
-        for values in starts[1:]:
-            self._point = self._judge.best(self._point, values[self._live.atoms])
+    Peers take every step together, except that each branches on its own components alone.
+    """
+
+    def __init__(self, program: Program, context: SolveContext) -> None:
+        self._whole, self._context, self._settings, self._peers = program, context, context.settings, context.peers
+        self._program, self._restore = reductions.reduce(program, reductions.NON_CONVEX, self._peers)
+        first, *others = [self._restore.start(values) for values in context.points or [np.zeros(program.atoms)]]
+        self._best = Incumbent(self._program, first, self._settings.tolerance, self._peers)
+        for values in others:
+            self._best.offer(values)
+        self._components = self._best.components
+        nodes = sum_by(self._components.of_node, 1.0 * Convexifier(self._program).bent, self._components.count)
+        self._non_convex = self._best.pooled(nodes) > 0
         self._bounds = np.zeros(self._components.count)
         self._conflict: tuple[int, ...] | None = None
+        self._reason: Reason | None = None
+        self._take_duals: Callable[[], Snapshot] | None = None
         self._iterations = 0
         self._history: list[tuple[int, float, float, float]] = []
 
     def run(self, update: Update, effort: float = 1.0) -> Solution:
         """`effort` scales the budgets for further starts and for branching."""
         thorough = self._settings.method != "local"
-        self._relax(~self._bent)
+        self._solve_convex_components()
         update(0.1, "relaxing")
-        relaxed = [self._relax(self._bent)] if thorough else []
+        relaxed = [self._relax(self._non_convex)] if thorough else []
         update(0.3, "descending")
         self._descend_from_starts(relaxed, effort * _START_BUDGET)
         if thorough:
@@ -66,68 +70,104 @@ class Search:
         return self._solution()
 
     def run_once(self, steps: int) -> Solution:
-        self._relax(~self._bent)
-        if (part := self._part(self._bent)) is not None:
-            self._descend(Descent(part.program, self._settings), part, self._point.values[part.atoms], steps)
+        self._solve_convex_components()
+        if part := self._part(self._non_convex):
+            self._descend(Descent(part.program, self._context), part, self._best.values[part.atoms], steps)
         return self._solution()
 
     def _part(self, components: Mask) -> Part | None:
         """None if there is nothing to solve."""
-        rows = self._judge.rows_of(components)
-        return extract(self._program, rows) if len(rows) and self._conflict is None else None
+        rows = self._best.rows_of(components)
+        if self._conflict is not None or not self._peers.any(len(rows)):
+            return None
+        return reductions.part_of(self._program, rows, self._peers)
 
     def _open(self) -> Mask:
         """The components that may hold a better point."""
-        point = self._point
-        return self._bent & ((point.excess > 0) | (point.cost - self._bounds > self._allowed(point.cost)))
+        point = self._best.point
+        return self._non_convex & ((point.excess > 0) | (point.cost - self._bounds > self._allowed(point.cost)))
 
     def _allowed(self, objective: Floats | float) -> Floats:
-        return allowed_gap(objective, self._program.penalties, self._settings.tolerance)
+        return allowed_gap(objective, self._program.penalties, self._settings.tolerance, self._peers)
 
-    def _offer(self, part: Part, part_values: Floats) -> Floats:
-        values = self._point.values.copy()
-        values[part.atoms] = part_values
-        self._point = self._judge.best(self._point, values)
-        cost, violation = score(self._program, self._point.values)
-        self._history.append((self._iterations, cost, min(float(self._bounds.sum()), cost), violation))
-        if self._watch:
-            self._watch(self._values())
-        return values
+    def _offer(self, part: Part, part_values: Floats) -> None:
+        self._best.offer(self._best.replaced(part.atoms, part_values))
+        self._record()
 
-    def _values(self) -> Floats:
-        values = np.zeros(self._whole.atoms)
-        values[self._live.atoms] = self._point.values
-        return values
+    def _record(self) -> None:
+        cost, violation = self._peers.overall(*score(self._program, self._best.values))
+        self._history.append((self._iterations, cost, min(self._best.total(self._bounds), cost), violation))
+        if self._context.on_snapshot:
+            self._context.on_snapshot(self._snapshot)
+
+    def _snapshot(self, solving: Part | None = None) -> Snapshot:
+        """The best values, with the duals of the convex components, and while `solving` those their iterate too."""
+        state = self._take_duals() if self._take_duals else Snapshot(points=self._best.values[None])
+        values, iterations = self._best.values, self._iterations
+        if solving:
+            iterate = self._best.replaced(solving.atoms, state.points[0])
+            values = np.where(self._non_convex[self._components.of_atom], values, iterate)
+            iterations += state.iterations
+        return replace(state, points=self._restore.values(values)[None], iterations=iterations)
+
+    def _solve_convex_components(self) -> None:
+        """These alone have dual variables that are worth a place in a snapshot."""
+        context = self._context
+        if not (part := self._part(~self._non_convex)):
+            return
+
+        def on_snapshot(take: Callable[[], Snapshot]) -> None:
+            assert context.on_snapshot
+            self._take_duals = take
+            context.on_snapshot(partial(self._snapshot, part))
+
+        inner = self._context_for(part)
+        if context.names is not None:
+            names = self._restore.start(context.names.astype(np.float64))[part.atoms].astype(np.int32)
+            inner = replace(inner, names=names, on_snapshot=context.on_snapshot and on_snapshot)
+        self._relax_part(part, inner)
+
+    def _context_for(self, part: Part) -> SolveContext:
+        start, points = self._context.start, self._best.values[None, part.atoms]
+        if isinstance(start, Snapshot):
+            return self._context.inner(replace(start, points=points))
+        return self._context.inner(start and Snapshot(points=points))
 
     def _relax(self, chosen: Mask) -> Floats:
-        if (part := self._part(chosen)) is None:
-            return self._point.values
-        components = find_components(part.program)
-        start = self._point.values[part.atoms] if self._started else None
-        relaxed = relax(part.program, components, self._settings, start)
-        self._iterations += relaxed.iterations
-        self._bounds[self._components.of_row[part.rows]] = relaxed.bounds[components.of_row]
-        self._blame(part, relaxed.conflict)
-        return self._offer(part, relaxed.values)
+        part = self._part(chosen)
+        return self._relax_part(part, self._context_for(part)) if part else self._best.values
 
-    def _blame(self, part: Part, conflict: tuple[int, ...] | None) -> None:
-        if conflict is not None:
-            self._conflict = tuple(self._live.rows[part.rows[list(conflict)]].tolist())
+    def _relax_part(self, part: Part, context: SolveContext) -> Floats:
+        components = find_components(part.program)
+        relaxed, terms = relax(part.program, components, context)
+        self._iterations += relaxed.iterations
+        self._reason = self._reason or relaxed.reason
+        if relaxed.status == "infeasible":
+            self._conflict = self._restore.conflict(part.rows[list(relaxed.conflict)].tolist())
+        number = np.zeros(components.count, np.int32)
+        number[components.of_atom] = self._components.of_atom[part.atoms]
+        number[components.of_row] = self._components.of_row[part.rows]
+        self._bounds = np.maximum(self._bounds, self._best.pooled(sum_by(number, terms, self._components.count)))
+        values = self._best.replaced(part.atoms, relaxed.values)
+        self._offer(part, relaxed.values)
+        return values
 
     def _descend(self, descent: Descent, part: Part, start: Floats, steps: int = MOST_STEPS) -> None:
-        values, iterations = descent.run(start, steps, self._watch and partial(self._offer, part))
+        values, iterations = descent.run(start, steps, self._context.on_snapshot and partial(self._offer, part))
         self._iterations += iterations
         self._offer(part, values)
 
     def _descend_from_starts(self, relaxed: list[Floats], budget: float) -> None:
-        if (part := self._part(self._open())) is None:
+        if not (part := self._part(self._open())):
             return
-        descent = Descent(part.program, self._settings)
-        self._descend(descent, part, self._point.values[part.atoms])
-        size = len(part.program.rows.index) + len(part.program.graph.child)
-        count = min(_MOST_STARTS, max(int(budget / size), _REPAIR_STARTS * bool(self._point.excess.any())))
-        for _, start in zip(range(count), self._further_starts(descent, part, relaxed), strict=False):
-            if not self._open().any() or self._settings.seconds_left <= 0:
+        descent = Descent(part.program, self._context)
+        self._descend(descent, part, self._best.values[part.atoms])
+        size = self._peers.total(len(part.program.rows.index) + len(part.program.graph.child))
+        count = 0 if self._best.shared.any() else int(budget / size)  # messages would outweigh so little work
+        if self._peers.any(self._best.point.excess.any()):
+            count = max(count, _REPAIR_STARTS)
+        for start in islice(self._further_starts(descent, part, relaxed), min(count, _MOST_STARTS)):
+            if not self._peers.any(self._open().any()) or not self._context.in_time():
                 return
             self._descend(descent, part, start)
 
@@ -135,76 +175,74 @@ class Search:
         atoms, random = part.program.atoms, np.random.default_rng(self._settings.seed)
         yield from (values[part.atoms] for values in relaxed)
         yield np.ones(atoms)
-        unsaturated = descent.solve_model(self._point.values[part.atoms], saturate=False)
+        unsaturated = descent.solve_model(self._best.values[part.atoms], saturate=False)
         if unsaturated.status != "infeasible":
             yield unsaturated.values[:atoms]
         yield from (np.full(atoms, level) for level in (0.0, 0.5))
         while True:
-            yield random.random(atoms)
+            values = random.random(atoms)
+            self._peers.spread(values)
+            yield values
 
     def _branch(self, budget: float, among: Mask | bool = True) -> None:
         """Take the small open components in turn: those with broken hard rows, then the widest gaps for their size."""
-        components, point = self._components, self._point
+        components, best, point = self._components, self._best, self._best.point
         size = np.bincount(np.append(components.of_atom, components.of_node), minlength=components.count)
         rows = np.bincount(components.of_row, minlength=components.count)
-        chosen = self._open() & among & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
-        gap, allowed = point.cost - self._bounds, self._allowed(point.cost.sum())
-        if gap[~chosen].sum() > allowed:
+        chosen = self._open() & among & ~best.shared & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
+        gap, allowed = point.cost - self._bounds, self._allowed(best.total(point.cost))
+        if best.total(np.where(chosen, 0.0, gap)) > allowed:
             chosen &= (gap > allowed) | (point.excess > 0)
             budget *= 1.0 if point.excess[chosen].any() else _UNPROVABLE_SHARE
-        setup, weight = _MIP_OVERHEAD[0], rows + _MIP_OVERHEAD[1]
-        order = np.lexsort((-gap / weight, -point.excess))
-        for number in order[chosen[order]]:
-            part, node_limit = self._part(np.arange(components.count) == number), int(budget / weight[number]) - setup
-            if part is None or node_limit <= 0 or self._settings.seconds_left <= 0:
-                return
-            budget -= (setup + self._branch_on(number, part, node_limit)) * weight[number]
-
-    def _branch_on(self, number: int, part: Part, node_limit: int) -> int:
+        if self._conflict is not None or not self._peers.any(chosen.any()):
+            return
         from mostly.solvers.mip import solve_mip
 
-        found = solve_mip(part.program, self._settings, start=self._point.values[part.atoms], node_limit=node_limit)
-        self._blame(part, found.conflict if found.status == "infeasible" else None)
-        self._bounds[number] = max(self._bounds[number], found.bound or 0.0)
-        values = self._offer(part, found.values)
-        if found.status == "optimal":  # even over a cheaper point, which can only be leaning on the tolerance
-            self._point = self._judge.point(values)
-        return found.iterations
+        setup, weight = _MIP_OVERHEAD[0], rows + _MIP_OVERHEAD[1]
+        order = np.lexsort((-gap / weight, -point.excess))
+        values, proven = best.values.copy(), np.zeros(components.count, bool)
+        for number in order[chosen[order]]:
+            node_limit = int(budget / weight[number]) - setup
+            if node_limit <= 0 or self._settings.seconds_left <= 0:
+                break
+            part = extract(self._program, np.flatnonzero(components.of_row == number))
+            found = solve_mip(part.program, self._settings, start=values[part.atoms], node_limit=node_limit)
+            if found.status == "infeasible":
+                self._conflict = self._restore.conflict(part.rows[list(found.conflict)].tolist())
+                break
+            self._bounds[number] = max(self._bounds[number], found.bound or 0.0)
+            values[part.atoms] = found.values
+            proven[number] = found.status == "optimal"
+            budget -= (setup + found.iterations) * weight[number]
+        if self._peers.any(self._conflict is not None):
+            self._conflict = self._conflict or ()
+        best.offer(values)
+        # A proven point is taken even over a cheaper one, which can only be leaning on the tolerance.
+        best.move_to(np.where(proven[components.of_atom], values, best.values))
+        self._record()
 
     def _solution(self) -> Solution:
-        values = self._values()
-        objective, violation = score(self._whole, values)
-        bound = min(float(self._bounds.sum()), objective)
-        return Solution(
-            status=self._status(objective, bound, violation),
-            method="descent" if self._bent.any() else "convex",
+        values = self._restore.values(self._best.values)
+        objective, violation = self._peers.overall(*score(self._whole, values))
+        non_convex = self._peers.any(self._non_convex.any())
+        found = Solution(
+            status="infeasible" if self._conflict is not None else "local" if non_convex else "limit",
+            reason=self._reason,
+            method="descent" if non_convex else "convex",
             values=values,
             objective=objective,
-            bound=bound if self._conflict is None else None,
+            bound=self._best.total(self._bounds),
             violation=violation,
             iterations=self._iterations,
             history=tuple(self._history),
             conflict=self._conflict or (),
         )
-
-    def _status(self, objective: float, bound: float, violation: float) -> Status:
-        tolerance = self._settings.tolerance
-        if self._conflict is not None:
-            return "infeasible"
-        if violation <= tolerance and objective - bound <= self._allowed(objective):
-            return "optimal"
-        return "local" if violation <= tolerance and self._bent.any() and self._settings.seconds_left > 0 else "limit"
+        return certify(found, self._program.penalties, self._settings, peers=self._peers)
 
 
-def _rows_that_can_cost(program: Program) -> Offsets:
-    rows, penalties = program.rows, program.penalties
-    reachable = rows.span(*value_bounds(program))[1] > 0
-    return np.flatnonzero((reachable | penalties.two_sided[rows.rule]) & (penalties.weight[rows.rule] > 0))
-
-
-def solve_nearby(program: Program, settings: Settings, start: Floats, *, steps: int = MOST_STEPS) -> Solution:
-    """One descent from `start`, of at most `steps` convex solves: the cheap way to follow an optimum that has moved."""
-    return Search(program, settings, [start]).run_once(steps)
+def solve_nearby(program: Program, context: SolveContext, *, steps: int = MOST_STEPS) -> Solution:
+    """One descent from the start, of at most `steps` convex solves: the cheap way to follow an optimum that moved."""
+    return ComponentSearch(program, context).run_once(steps)
 
 
 def with_duals(program: Program, settings: Settings, solution: Solution) -> Solution:
@@ -213,8 +251,7 @@ def with_duals(program: Program, settings: Settings, solution: Solution) -> Solu
     model = convexifier.model_at(solution.values, settings.tolerance)
     fine = replace(settings, tolerance=max(settings.tolerance / 10, SMALLEST_TOLERANCE))
     found = solve_convex(model.rows, model.size, model.penalties, fine, start=model.values, duals=True)
-    if found.duals is None:
-        return solution
+    assert found.duals is not None
     duals = convexifier.row_forces(found.duals)
     smooth = np.flatnonzero((penalties.squared & ~penalties.hard)[rows.rule])
     levels, rule = rows.levels(evaluate(program, solution.values))[smooth], rows.rule[smooth]

@@ -1,0 +1,114 @@
+"""The table of inference methods, and the ways into a solve. A solver is imported only when it is needed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from mostly.errors import MostlyError, warn
+from mostly.program.program import Program
+from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
+from mostly.solvers.marginals import GroundQuery, Marginals
+from mostly.solvers.solution import Solution
+
+Task = Literal["map", "marginals"]
+"""The most probable world (maximum a posteriori), or each atom's expected value."""
+
+OPTIONS = {"rounds": "the most probable world in soft logic", "samples": "methods that sample"}
+"""The settings that only some methods read, and what each is for."""
+
+
+@dataclass(frozen=True)
+class Method:
+    names: tuple[str, ...]
+    """The values of `Settings.method` that lead here. The solver tells them apart."""
+    task: Task
+    logics: tuple[str, ...]
+    solve: Callable[..., Any]
+    accepts: tuple[str, ...] = ()
+    refuses: tuple[str, ...] = ()
+    """Of OPTIONS. Any other draws a warning."""
+
+
+def _soft_map(program: Program, context: SolveContext) -> Solution:
+    from mostly.solvers.soft import solve_soft
+
+    return solve_soft(program, context)
+
+
+def _fuzzy_map(program: Program, context: SolveContext) -> Solution:
+    from mostly.solvers.fuzzy import solve_fuzzy
+
+    return solve_fuzzy(program, context)
+
+
+def _boolean_map(program: Program, context: SolveContext) -> Solution:
+    from mostly.solvers.boolean.search import solve_boolean
+
+    return solve_boolean(program, context)
+
+
+def _boolean_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
+    from mostly.solvers.boolean.marginals import boolean_marginals
+
+    return boolean_marginals(program, queries, settings)
+
+
+def _after_lifting(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
+    """Lifted inference needs no program. It leaves only an infeasible model to this, which can name the conflict."""
+    return _boolean_marginals(program, queries, replace(settings, method="auto"))
+
+
+def _continuous_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
+    from mostly.solvers.continuous.marginals import sample_marginals
+
+    return sample_marginals(program, queries, settings)
+
+
+METHODS = (
+    Method(("auto", "local"), "map", ("soft",), _soft_map, accepts=("rounds",)),
+    Method(("auto", "exact", "local"), "map", ("fuzzy",), _fuzzy_map),
+    Method(("auto", "exact", "local"), "map", ("boolean",), _boolean_map, refuses=("rounds",)),
+    Method(("auto", "gibbs", "tempering"), "marginals", ("boolean",), _boolean_marginals, accepts=("samples",)),
+    Method(("exact",), "marginals", ("boolean",), _boolean_marginals),
+    Method(("lifted",), "marginals", ("boolean",), _after_lifting),
+    Method(("auto", "slice", "importance"), "marginals", ("soft", "fuzzy"), _continuous_marginals, ("samples",)),
+)
+
+
+def choose_method(task: Task, logic: str, name: str) -> Method:
+    methods = {name: each for each in METHODS if each.task == task and logic in each.logics for name in each.names}
+    if name not in methods:
+        subject = f"{logic} logic has" if task == "map" else f"marginals in {logic} logic have"
+        *first, last = methods
+        raise MostlyError(f"{subject} no method called {name!r}", remedy=f"Use {', '.join(first)} or {last}.")
+    return methods[name]
+
+
+def check_method(task: Task, logic: str, settings: Settings) -> None:
+    """Once a run, before it grounds: refuse an unknown method, and warn of the options that the method ignores."""
+    method = choose_method(task, logic, settings.method)
+    for option, purpose in OPTIONS.items():
+        if getattr(settings, option) is None or option in method.accepts:
+            continue
+        if option in method.refuses:
+            raise MostlyError(f"the option {option} is for {purpose}", remedy="Leave it out.")
+        message = f"the method {settings.method} of {logic} logic ignores the option {option}, which is for {purpose}"
+        warn(message, remedy="Leave it out.")
+
+
+def solve_map(logic: str, program: Program, context: SolveContext) -> Solution:
+    """Every search for the most probable world starts here."""
+    method = choose_method("map", logic, context.settings.method)
+    if not context.settings.least_violation:
+        return method.solve(program, context)
+    from mostly.solvers.violation import solve_least_violation
+
+    def solve(inner: Program, settings: Settings, start: Solution | None) -> Solution:
+        return method.solve(inner, SolveContext(settings, start=start))
+
+    return solve_least_violation(program, context.settings, solve)
+
+
+def solve_marginals(logic: str, program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
+    return choose_method("marginals", logic, settings.method).solve(program, list(queries), settings)
