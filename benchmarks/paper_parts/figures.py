@@ -14,7 +14,8 @@ from mostly.evaluation.running import map_folds
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.soft import solve_soft
-from mostly.solvers.soft.rounds import each_round
+from mostly.solvers.soft.rounds import Rounds
+from mostly.solvers.context import SolveContext
 from paper_parts import tasks
 from paper_parts.tables import CURVES
 from paper_parts.trials import Trial, trials
@@ -51,14 +52,14 @@ def _padded(values: list, count: int) -> Floats:
 
 def _by_round(ramp: tuple[float, float], trial: Trial, settings: Settings) -> Floats:
     program = trial.with_ramp(ramp).learned(METHOD, settings)
-    answers = (found.values[trial.atoms].round(6) for _, found in each_round(program, settings, ROUNDS))
+    answers = (found.values[trial.atoms].round(6) for _, found in Rounds(program, SolveContext(settings), ROUNDS))
     scores = (ranking_metrics(trial.labels.value, values) for values in answers)
     return _padded([[each[name] for name in CURVES] for each in scores], ROUNDS)
 
 
 def _long_run(trial: Trial, settings: Settings) -> tuple[Floats, Floats]:
     program = trial.learned(METHOD, settings)
-    history = solve_soft(program, Settings(rounds=LONG_RUN, threads=settings.threads)).history
+    history = solve_soft(program, SolveContext(Settings(rounds=LONG_RUN, threads=settings.threads))).history
     return program.penalties.weight, _padded([objective for _, objective, _, _ in history], LONG_RUN)
 
 

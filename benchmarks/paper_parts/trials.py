@@ -19,6 +19,7 @@ from mostly.learning.ties import category_positions
 from mostly.program.arrays import Floats, Offsets
 from mostly.program.program import Program
 from mostly.settings import SEED, Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.soft import solve_soft
 from paper_parts.tasks import Tables
 
@@ -67,6 +68,6 @@ def scores(folds: list[Trial], method: str, rounds: tuple[int | None, ...] = (No
 
     def run(trial: Trial, settings: Settings) -> list[Metrics]:
         program = trial.learned(method, settings)
-        return [trial.score(solve_soft(program, replace(settings, rounds=count)).values) for count in rounds]
+        return [trial.score(solve_soft(program, SolveContext(replace(settings, rounds=count))).values) for count in rounds]
 
     return [list(each) for each in zip(*map_folds(run, folds, Settings(rounds=rounds[0])), strict=True)]

@@ -12,8 +12,9 @@ from mostly import Model, MostlyError, load
 from mostly.checkpoints import FILE_NAME, Checkpoint
 from mostly.program.hinges import Hinges, Penalties
 from mostly.solvers.convex import stopping
-from mostly.solvers.staged import snapshots
-from mostly.solvers.staged.snapshots import Snapshot, keyed_forces, restored_forces
+from mostly.solvers import snapshots
+from mostly.solvers.context import Snapshot
+from mostly.solvers.snapshots import keyed_duals, restored_duals
 
 VERSION_1 = Path(__file__).parent / "version-1"
 
@@ -77,11 +78,11 @@ def test_forces_find_their_rows_in_any_order_and_numbering():
     penalties = Penalties(np.array([1.0, np.inf, 2.0]), np.array([False, False, True]), np.zeros(3, bool))
     index, scale = np.array([0, 1, 1, 0, 1, 2, 0, 2], np.int32), np.tile([1.0, -1.0], 4)
     rows = Hinges(np.arange(0, 9, 2), index, scale, np.zeros(4), np.array([0, 0, 1, 2], np.int32))
-    keys, forces = keyed_forces(rows, penalties, np.arange(3, dtype=np.int32), np.array([0.1, 0.2, 0.3, 9.0]))
+    keys, forces = keyed_duals(rows, penalties, np.arange(3, dtype=np.int32), np.array([0.1, 0.2, 0.3, 9.0]))
     other = rows.take(np.arange(4)[::-1])
     other.index[:] = 2 - other.index
-    values, snapshot = np.array([0.25, 0.5, 1.0]), Snapshot(points=np.zeros((1, 3)), keys=keys, forces=forces)
-    found = restored_forces(other, penalties, np.array([2, 1, 0], np.int32), values, snapshot)
+    values, snapshot = np.array([0.25, 0.5, 1.0]), Snapshot(points=np.zeros((1, 3)), keys=keys, duals=forces)
+    found = restored_duals(other, penalties, np.array([2, 1, 0], np.int32), values, snapshot)
     assert found.tolist() == [2 * 2.0 * (1.0 - 0.25), 0.3, 0.2, 0.1]
 
 

@@ -18,8 +18,8 @@ from mostly.checkpoints import FILE_NAME
 from mostly.cluster import crew
 from mostly.cluster.connection import connect
 from mostly.cluster.jobs import Jobs
-from mostly.solvers.staged import snapshots
-from mostly.solvers.staged.snapshots import Snapshot
+from mostly.solvers import snapshots
+from mostly.solvers.context import Snapshot
 
 # Information moves one link an iteration, so a long chain of linear rules keeps the solver busy for many checks.
 CHAIN = 'target On(A) where Node(A)\n1: On(A) & Next(A, B) -> On(B)\n9: On("0")\n0.002: !On(A)\nOn(A) <= 0.9 .'
@@ -66,7 +66,7 @@ def start_until_checkpoint(folder, *options):
     words += ["--checkpoint", folder / "saved", "--json", "--out", folder / "out"]
     (folder / "scratch").mkdir()
     script = (
-        "from mostly.solvers.staged import snapshots; snapshots.PAUSE = 0.01; from mostly.cli.app import main; main()"
+        "from mostly.solvers import snapshots; snapshots.PAUSE = 0.01; from mostly.cli.app import main; main()"
     )
     command, scratch = [sys.executable, "-c", script, *words, *options, "--quiet"], {"TMPDIR": str(folder / "scratch")}
     process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | scratch)

@@ -14,8 +14,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.convex import ConvexSolver, problem, search, stopping, working_set
 from mostly.solvers.graph import score
-from mostly.solvers.soft import solve_soft
-from mostly.solvers.staged.stages import Stages
+from oracles.solving import solve_soft
 
 seeds, counts = st.integers(0, 2**32), st.integers(2, 4)
 ORACLE = 1e-7  # Clarabel's own error
@@ -27,9 +26,8 @@ def without_polishing(monkeypatch):
 
 
 def solve_rows(rows, size, penalties, count, rng, **options):
-    def solve(joint):
-        share = joint.program
-        return ConvexSolver(share.rows, share.atoms, penalties, joint.peers).solve(Settings(**options), duals=True)
+    def solve(share, peers):
+        return ConvexSolver(share.rows, share.atoms, penalties, peers).solve(Settings(**options), duals=True)
 
     return solve_shared(Program(size, rows, penalties), count, rng, solve)
 
@@ -82,7 +80,7 @@ def test_a_conflict_across_peers_names_rows_that_conflict_by_themselves(seed, co
 def test_quantifiers_get_a_true_objective_and_a_true_bound(seed, count):
     program = random_soft_program(random.Random(seed))
     options, rng = Settings(), np.random.default_rng(seed)
-    found = solve_shared(program, count, rng, lambda joint: Stages(joint, options, None, None).solve())
+    found = solve_shared(program, count, rng, lambda share, peers: solve_soft(share, options, peers=peers))
     least = grid_minimum(program, 10)
     if found.status == "infeasible":
         assert least == np.inf

@@ -6,7 +6,7 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from mostly.cluster.boundary import joined
+from mostly.cluster.boundary import Boundary
 from mostly.cluster.shares import Share
 from mostly.program.arrays import offsets_from
 from mostly.solvers.graph import freeze
@@ -72,7 +72,7 @@ def _share(program, rows, owner, rank, count):
 
 
 def solve_shared(program, count, rng, solve):
-    """Deal out atoms and rows at random, run `solve(joint)` on each peer, and put the solutions together."""
+    """Deal out atoms and rows at random, run `solve(share, peers)` on each peer, and put the solutions together."""
     owner, holder = rng.integers(0, count, program.atoms), rng.integers(0, count, len(program.rows))
     rows = [np.flatnonzero(holder == rank) for rank in range(count)]
     queues = [[SimpleQueue() for _ in range(count)] for _ in range(count)]
@@ -80,8 +80,8 @@ def solve_shared(program, count, rng, solve):
     def run(rank):
         post = Queues(rank, queues)
         try:
-            joint = joined(_share(program, rows[rank], owner, rank, count), post)
-            return joint.names, solve(joint)
+            share = _share(program, rows[rank], owner, rank, count)
+            return share.names, solve(share.program, Boundary(post, share))
         except BaseException as error:
             for peer in range(count):
                 post.send(peer, error)

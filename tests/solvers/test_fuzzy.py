@@ -22,7 +22,7 @@ from mostly.solvers.fuzzy.rewards import without_rewards
 from mostly.solvers.graph import score
 from mostly.solvers.graph.narrowing import narrow
 from mostly.solvers.graph.unfolding import unfold
-from mostly.solvers.soft import solve_soft
+from oracles.solving import solve_soft
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 seeds = st.integers(0, 2**32).map(Random)

@@ -15,8 +15,9 @@ from oracles.programs import Draft, constant, grid_minimum, negated, random_soft
 from mostly.errors import MostlyError
 from mostly.program.graph import Kind
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import evaluate, pull_back, value_forces
-from mostly.solvers.soft import solve_soft
+from oracles.solving import solve_soft
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.soft.rounds import STARTING_ROUNDS, freeze_quantifiers, known_values
 from mostly.solvers.soft.search import solve_nearby
@@ -219,11 +220,11 @@ def test_forces_balance_on_the_atoms_away_from_kinks(squared, unknown_ties):
 
 def test_one_descent_follows_a_change_of_weights():
     program = network(60, (0.2, 0.7), unknown_ties=True)
-    start = solve_soft(program, Settings(method="local")).values
+    start = solve_soft(program, Settings(method="local"))
     weight = np.where(program.penalties.two_sided, 1.0, 1.5)
     changed = replace(program, penalties=replace(program.penalties, weight=weight))
-    followed = solve_nearby(changed, Settings(), start)
-    assert followed.objective < slow_scores(changed, [start])[0][0]
+    followed = solve_nearby(changed, SolveContext(Settings(), start=start))
+    assert followed.objective < slow_scores(changed, [start.values])[0][0]
     assert followed.objective == pytest.approx(solve_soft(changed, Settings()).objective, rel=0.02)
 
 

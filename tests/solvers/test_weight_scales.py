@@ -17,7 +17,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers import incremental
 from mostly.solvers.convex import ConvexSolver, solve_convex
-from mostly.solvers.soft import solve_soft
+from oracles.solving import solve_soft
 
 seeds = st.integers(0, 2**32)
 SCALES = [1e-30, 1e-12, 1e-7, 1e7, 1e12, 1e30]
@@ -67,9 +67,8 @@ def test_light_rules_are_solved_beside_the_cost_of_heavy_ones(seed, peers):
     rng = np.random.default_rng(seed)
     problems = [random_problem(rng) for _ in range(3)]
 
-    def solve(joint):
-        share = joint.program
-        return solve_convex(share.rows, share.atoms, share.penalties, Settings(), peers=joint.peers)
+    def solve(share, peers):
+        return solve_convex(share.rows, share.atoms, share.penalties, Settings(), peers=peers)
 
     found = solve_shared(side_by_side(problems, [1e12, 1, 1e-12]), peers, rng, solve)
     assert found.status == "optimal"

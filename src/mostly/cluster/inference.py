@@ -46,7 +46,7 @@ Read = Callable[[int], Instance]
 
 
 @dataclass(frozen=True)
-class Summary:
+class ShareSummary:
     """What the client learns of a share."""
 
     digests: Digests
@@ -67,11 +67,11 @@ class Summary:
 
 
 @dataclass
-class _Held:
+class _HeldShare:
     """What a member keeps."""
 
     share: Share
-    summary: Summary
+    summary: ShareSummary
     numbers: Ints
     """Those that the share's atoms have in a snapshot."""
     peers: Boundary = field(init=False)
@@ -83,7 +83,7 @@ class SharedProblem:
 
     def __init__(self, client: Client, read: Read, settings: Settings) -> None:
         self._crew = Crew(client, partial(_set_up, read, settings), self._accept)
-        self.shares: list[Summary] = []
+        self.shares: list[ShareSummary] = []
         self.rules: list[dict[str, Any]] = []
         """How each rule fared in the last solve."""
         self.sent = 0
@@ -101,7 +101,7 @@ class SharedProblem:
     def __exit__(self, *error: object) -> None:
         self._crew.__exit__()
 
-    def _accept(self, shares: list[Summary]) -> None:
+    def _accept(self, shares: list[ShareSummary]) -> None:
         require_same_data([share.digests for share in self.shares[:1] + shares])
         if not self.shares:
             assert shares[0].outline is not None
@@ -153,17 +153,17 @@ def require_same_data(digests: list[Digests]) -> None:
             )
 
 
-def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> Summary:
+def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> ShareSummary:
     if member.kept is None:
         with member.alone():
             member.kept = _build(read, member.own(settings).workers, member, mesh)
         member.release_memory()
-    held: _Held = member.kept
+    held: _HeldShare = member.kept
     held.peers = Boundary(mesh, held.share)
     return held.summary
 
 
-def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _Held:
+def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _HeldShare:
     started = time.perf_counter()
     instance = read(threads)
     digests, reading = digests_of(instance.evidence), time.perf_counter() - started
@@ -179,14 +179,14 @@ def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _Held:
     untouched = np.packbits(untouched_atoms(grounding))
     share = share_of(grounding, parts, mesh.rank, mesh.count)
     sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.matches, grounding.seconds
-    summary = Summary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
-    return _Held(share, summary, lasting_numbers(instance.evidence)[share.names])
+    summary = ShareSummary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
+    return _HeldShare(share, summary, lasting_numbers(instance.evidence)[share.names])
 
 
 def _solve(
     settings: Settings, start: Snapshot | None, pause: float, record: bool, member: Member, mesh: Mesh
 ) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
-    held: _Held = member.kept
+    held: _HeldShare = member.kept
     share = held.share
     held.summary = replace(held.summary, outline=None)
     member.release_memory()

@@ -10,14 +10,13 @@ from distributed import Client
 
 from mostly import progress
 from mostly.checkpoints import Digests, digests_of
-from mostly.cluster.boundary import joined
+from mostly.cluster.boundary import Boundary
 from mostly.cluster.crew import Crew
 from mostly.cluster.inference import require_same_data
 from mostly.cluster.members import Member
 from mostly.cluster.mesh import Mesh
 from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
-from mostly.cluster.tracking import JointTracker, near_labels
 from mostly.grounding.grounder import Grounding
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
@@ -31,13 +30,16 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.graph import extract
-from mostly.solvers.staged.joint import Joint
+from mostly.solvers.peers import Peers
+from mostly.solvers.graph import find_components
+from mostly.solvers.graph.parts import with_rows
+from mostly.learning.tracking import PerceptronGradient
 
 Read = Callable[[int], Dataset]
 
 
 @dataclass(frozen=True)
-class Summary:
+class ExampleSummary:
     digests: Digests
     labels: int
     """On this share's own atoms, over all examples."""
@@ -49,9 +51,9 @@ class Summary:
 
 def learn(client: Client, read: Read, rules: int, options: Options, settings: Settings) -> tuple[Learned, float]:
     """Also gives the `perf_counter` time at which the examples were ready. `rules` counts those of the model's text."""
-    shares: list[Summary] = []
+    shares: list[ExampleSummary] = []
 
-    def accept(found: list[Summary]) -> None:
+    def accept(found: list[ExampleSummary]) -> None:
         require_same_data([share.digests for share in shares + found])
         shares[:] = found
 
@@ -85,46 +87,43 @@ class _SharedDataset(Dataset):
         return grounding
 
 
-class _Lesson:
-    """One example's share, with the solvers that follow its two optima."""
-
-    def __init__(self, joint: Joint, labels: Floats, settings: Settings) -> None:
-        example = as_inferred(TrainingExample(joint.program, labels), settings)
-        joint = near_labels(joint.over(example.program), example.labelled)
-        self.example = example = TrainingExample(joint.program, labels)
-        self._predict = JointTracker(joint, settings)
-        latent = joint.peers.any(not example.labelled.all())
-        self._complete = JointTracker(joint.over(clamp(example)), settings) if latent else None
-
-    def excess(self, weights: Floats) -> Floats:
-        program, labels = self.example.program, self.example.labels
-        if self._complete:
-            labels = np.where(self.example.labelled, labels, self._complete.solve(weights))
-        return rule_losses(program, self._predict.solve(weights)) - rule_losses(program, labels)
+def _near_labels(example: TrainingExample, peers: Peers) -> TrainingExample:
+    """Without the components that hold no label. Knowledge of a label crosses one boundary a pass."""
+    components = find_components(example.program)
+    reached = example.labelled
+    while True:
+        wanted = np.bincount(components.of_atom[reached], minlength=components.count) > 0
+        before, reached = reached, peers.marked_anywhere(wanted[components.of_atom])
+        if not peers.any((before != reached).any()):
+            return replace(example, program=with_rows(example.program, np.flatnonzero(wanted[components.of_row])))
 
 
 @dataclass
-class _Held:
+class _HeldExamples:
     """What a member keeps."""
 
     digests: Digests
     examples: list[tuple[Share, Floats]]
-    lessons: list[_Lesson] = field(init=False)
+    gradients: list[PerceptronGradient] = field(init=False)
     """Made anew for each mesh."""
 
 
-def _set_up(read: Read, options: Options, settings: Settings, member: Member, mesh: Mesh) -> Summary:
+def _set_up(read: Read, options: Options, settings: Settings, member: Member, mesh: Mesh) -> ExampleSummary:
     settings = member.own(settings)
     if member.kept is None:
         with member.alone():
             member.kept = _build(read(settings.workers), options, settings, mesh)
         member.release_memory()
-    held: _Held = member.kept
+    held: _HeldExamples = member.kept
     # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
-    del held.examples[min(joined(held.examples[0][0], mesh).peers.gather(len(held.examples))) :]
-    held.lessons = [_Lesson(joined(share, mesh), labels, settings) for share, labels in held.examples]
-    programs = [lesson.example.program for lesson in held.lessons]
-    return Summary(
+    del held.examples[min(Boundary(mesh, held.examples[0][0]).gather(len(held.examples))) :]
+    held.gradients = []
+    for share, labels in held.examples:
+        peers = Boundary(mesh, share)
+        example = _near_labels(as_inferred(TrainingExample(share.program, labels), settings), peers)
+        held.gradients.append(PerceptronGradient(example, settings, peers))
+    programs = [gradient.program for gradient in held.gradients]
+    return ExampleSummary(
         held.digests,
         sum(int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in held.examples),
         [ground_rule_counts(program) for program in programs],
@@ -132,12 +131,12 @@ def _set_up(read: Read, options: Options, settings: Settings, member: Member, me
     )
 
 
-def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _Held:
+def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _HeldExamples:
     shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
     examples = all_examples([shared], options, replace(settings, time_limit=None))  # a rebuilt share must make as many
     pairs = zip([make() for make in shared.made], examples, strict=True)
-    return _Held(digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs])
+    return _HeldExamples(digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs])
 
 
 def _excess(example: int, weights: Floats, member: Member, mesh: Mesh) -> Floats:
-    return member.kept.lessons[example].excess(weights)
+    return member.kept.gradients[example].at(weights)

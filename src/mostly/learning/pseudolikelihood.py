@@ -17,7 +17,7 @@ from mostly.learning.programs import stack, without_unlabelled_components
 from mostly.learning.quadrature import LabelLines, Quadrature
 from mostly.learning.runaway import unbounded
 from mostly.learning.sensitivity import matrix_of
-from mostly.learning.tracking import Completer, as_inferred
+from mostly.learning.tracking import LatentCompletion, as_inferred
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from, take_segments
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -41,7 +41,7 @@ def learn(
     examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     example = without_unlabelled_components(stack([as_inferred(each, settings) for each in examples]))
-    complete = Completer(example, settings)
+    complete = LatentCompletion(example, settings)
 
     def lines_at(weights: Floats) -> LabelLines:
         values = complete.solve(weights)

@@ -17,7 +17,7 @@ from mostly.learning.prediction import LOSSES, PredictionLoss
 from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
 from mostly.learning.runaway import outgrown
 from mostly.learning.space import SearchSpace
-from mostly.learning.tracking import Tracker, as_inferred, first_guess
+from mostly.learning.tracking import WarmStartedMap, as_inferred, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -96,7 +96,7 @@ class _SupervisedFit:
 
     def _try(self, point: Floats) -> _Trial:
         example, found = self._examples[0], self.space.parameters(point)
-        values = Tracker(found.applied_to(example.program), self._settings).solve(found.weights)
+        values = WarmStartedMap(found.applied_to(example.program), self._settings).solve(found.weights)
         return _Trial(point, values, self._score(example.labels[example.labelled], values[example.labelled])[0])
 
 

@@ -12,55 +12,68 @@ from mostly.settings import Settings
 from mostly.solvers.convex import ConvexSolver
 from mostly.solvers.graph import evaluate, fold_constants, freeze
 from mostly.solvers.graph.structure import unknown_denominators
-from mostly.solvers.soft import solve_soft
+from mostly.solvers.context import SolveContext
+from mostly.solvers.methods import solve_map
+from mostly.solvers.peers import ALONE, Peers
 from mostly.solvers.soft.rounds import known_values
 from mostly.solvers.soft.search import solve_nearby
 from mostly.solvers.solution import Solution
 
 
-class Tracker:
+class WarmStartedMap:
     """Each solve starts from the last. Quantifiers get one step of descent a solve, or the rounds asked for."""
 
-    def __init__(self, program: Program, settings: Settings) -> None:
-        self._program, self._settings = fold_constants(program), replace(settings, method="local")
-        rows, convex = self._program.rows, not len(self._program.graph)
-        self._convex = ConvexSolver(rows, program.atoms, program.penalties) if convex else None
-        self._values: Floats | None = None
+    def __init__(self, program: Program, settings: Settings, peers: Peers = ALONE) -> None:
+        self._program = program = fold_constants(program)
+        self._context = SolveContext(replace(settings, method="local"), peers)
+        convex = not peers.any(len(program.graph))
+        self._convex = ConvexSolver(program.rows, program.atoms, program.penalties, peers) if convex else None
+        self._by_rounds = settings.rounds is not None and peers.any(unknown_denominators(program.graph).any())
+        self._last: Solution | None = None
 
     def solve(self, weights: Floats) -> Floats:
-        found = self._solve(replace(self._program, penalties=replace(self._program.penalties, weight=weights)))
+        program, context = replace(self._program, penalties=self._program.penalties.reweighed(weights)), self._context
+        if self._convex:
+            found = self._convex.solve(context.settings, weight=program.penalties.weight)
+        elif self._by_rounds:
+            found = solve_map("soft", program, context)
+        else:
+            start = self._last or first_guess(program, context.settings, context.peers)
+            found = self._last = solve_nearby(program, context.inner(start), steps=1)
         if found.status == "infeasible":
             raise infeasible()
-        self._values = found.values
         return found.values
 
-    def _solve(self, program: Program) -> Solution:
-        if self._convex:
-            return self._convex.solve(self._settings, weight=program.penalties.weight)
-        if self._settings.rounds is not None and unknown_denominators(program.graph).any():
-            return solve_soft(program, self._settings)
-        if self._values is None:
-            self._values = first_guess(program, self._settings)
-        return solve_nearby(program, self._settings, self._values, steps=1)
 
-
-def first_guess(program: Program, settings: Settings) -> Floats:
+def first_guess(program: Program, settings: Settings, peers: Peers = ALONE) -> Solution:
     """The optimum when every quantifier sees only its observed members."""
     frozen = freeze(program, program.graph.expression >= 0, known_values(program))
-    return solve_soft(frozen, replace(settings, method="local")).values
+    return solve_map("soft", frozen, SolveContext(replace(settings, method="local"), peers))
 
 
-class Completer:
+class LatentCompletion:
     """The labels, with the latent atoms at their most probable values given them."""
 
-    def __init__(self, example: TrainingExample, settings: Settings) -> None:
+    def __init__(self, example: TrainingExample, settings: Settings, peers: Peers = ALONE) -> None:
         self._example = example
-        self._tracker = None if example.labelled.all() else Tracker(clamp(example), settings)
+        self._map = WarmStartedMap(clamp(example), settings, peers) if peers.any(not example.labelled.all()) else None
 
     def solve(self, weights: Floats) -> Floats:
-        if self._tracker is None:
+        if self._map is None:
             return self._example.labels
-        return np.where(self._example.labelled, self._example.labels, self._tracker.solve(weights))
+        return np.where(self._example.labelled, self._example.labels, self._map.solve(weights))
+
+
+class PerceptronGradient:
+    def __init__(self, example: TrainingExample, settings: Settings, peers: Peers = ALONE) -> None:
+        self.program = example.program
+        self._predict = WarmStartedMap(example.program, settings, peers)
+        self._complete = LatentCompletion(example, settings, peers)
+
+    def at(self, weights: Floats) -> Floats:
+        """Each rule's loss at the most probable world less that at the labels, over this peer's rows."""
+        predicted, completed = self._predict.solve(weights), self._complete.solve(weights)
+        return rule_losses(self.program, predicted) - rule_losses(self.program, completed)
 
 
 def as_inferred(example: TrainingExample, settings: Settings) -> TrainingExample:
@@ -74,4 +87,4 @@ def as_inferred(example: TrainingExample, settings: Settings) -> TrainingExample
 def rule_losses(program: Program, atom_values: Floats) -> Floats:
     """(rules,) Each rule's cost at weight 1."""
     rows, penalties = program.rows, program.penalties
-    return sum_by(rows.rule, penalties.losses(rows, evaluate(program, atom_values)), len(penalties))
+    return penalties.rule_totals(rows.rule, penalties.losses(rows, evaluate(program, atom_values)))

@@ -52,10 +52,10 @@ class Incumbent:
         repairs = new.excess < old.excess - self._tolerance
         return repairs | ((new.excess <= old.excess) & (new.cost < old.cost - by))
 
-    def offer(self, values: Floats) -> None:
-        """Take the values in the components where they are better."""
+    def offer(self, values: Floats, by: float = 0.0) -> None:
+        """Take the values in the components where they are better, `by` so much."""
         old, new = self.point, self.scored(values)
-        wins = self.beats(new, old)
+        wins = self.beats(new, old, by)
         self.point = ScoredPoint(
             np.where(wins[self.components.of_atom], values, old.values),
             np.where(wins, new.cost, old.cost),

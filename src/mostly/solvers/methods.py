@@ -39,13 +39,13 @@ def _soft_map(program: Program, context: SolveContext) -> Solution:
 def _fuzzy_map(program: Program, context: SolveContext) -> Solution:
     from mostly.solvers.fuzzy import solve_fuzzy
 
-    return solve_fuzzy(program, context)
+    return solve_fuzzy(program, context.settings, start=context.start, duals=context.duals)
 
 
 def _boolean_map(program: Program, context: SolveContext) -> Solution:
     from mostly.solvers.boolean.search import solve_boolean
 
-    return solve_boolean(program, context)
+    return solve_boolean(program, context.settings, start=context.start)
 
 
 def _boolean_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:

@@ -6,12 +6,15 @@ convex models of `soft.model`) are steps of a search, and the convex solver's ow
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.program.program import Program
 from mostly.solvers.graph import Part, extract, fold_constants, freeze, value_bounds
+from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.peers import ALONE, Peers
 
 
@@ -23,7 +26,7 @@ class Restore:
     """(reduced rows,) The given row behind each; None where rows cannot be traced."""
     values: Callable[[Floats], Floats] = np.asarray
     """From the reduced program's atoms to the given one's."""
-    start: Callable[[Floats], Floats] = np.asarray
+    start: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
     """The other way."""
     constant: float = 0.0
     """What to add to the reduced program's objective."""
@@ -51,12 +54,6 @@ def reduce(program: Program, chain: Sequence[Reduction], peers: Peers = ALONE) -
         program, step = reduction(program, peers)
         restore = restore.then(step)
     return program, restore
-
-
-def with_rows(program: Program, rows: Offsets) -> Program:
-    """Just these rows and the nodes that they read, over the same atoms."""
-    nodes = len(program.graph)
-    return freeze(replace(program, rows=program.rows.take(rows)), np.zeros(nodes, bool), np.zeros(nodes))
 
 
 def part_of(program: Program, rows: Offsets, peers: Peers) -> Part:

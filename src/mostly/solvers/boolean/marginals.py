@@ -18,7 +18,6 @@ from mostly.solvers.chains import Estimate, estimate
 from mostly.solvers.marginals import GroundQuery, Marginals, why_unfinished
 from mostly.solvers.solution import Reason
 
-METHODS = tuple(EFFORTS)
 _UNKNOWN = 0.5  # the error of an atom about which the chains have shown nothing
 _EXACT = 1e-6  # the most that rounding may move a probability that is called exact
 _PATIENCE = 700  # sweeps after which chains that disagree go over to tempering

@@ -14,6 +14,7 @@ from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph import find_components, fold_constants, freeze, value_bounds
+from mostly.solvers.graph.parts import with_rows
 
 _MOST_ROUNDS = 20  # each passes over the whole program; what is left stays as hard rows
 
@@ -79,12 +80,6 @@ def presolve(program: Program) -> tuple[Program, Substitution]:
 
 def hard_rows(program: Program) -> Mask:
     return program.penalties.hard[program.rows.rule]
-
-
-def with_rows(program: Program, rows: NDArray[np.integer]) -> Program:
-    """Just these rows and the nodes that they read, over the same atoms."""
-    nodes = len(program.graph)
-    return freeze(replace(program, rows=program.rows.take(rows)), np.zeros(nodes, bool), np.zeros(nodes))
 
 
 def _open_nodes(program: Program) -> Program:

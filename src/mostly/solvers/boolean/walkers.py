@@ -8,7 +8,8 @@ from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_fr
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
-from mostly.solvers.boolean.presolve import hard_rows, with_rows
+from mostly.solvers.boolean.presolve import hard_rows
+from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Pairs, Replicas, Tally, sweep
 from mostly.solvers.graph import find_components
 from mostly.solvers.streams import Stream

@@ -15,9 +15,10 @@ from mostly.solvers.fuzzy.starts import LocalSearch
 from mostly.solvers.graph import Part, evaluate, freeze, polarities
 from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
-from mostly.solvers.soft.descent import MOST_STEPS, Descent, Judge, Point
+from mostly.solvers.soft.descent import MOST_STEPS, Descent
+from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.soft.model import with_rule
-from mostly.solvers.soft.search import Search
+from mostly.solvers.soft.search import ComponentSearch
 from mostly.solvers.solution import Solution
 
 # In entries, like the other budgets.
@@ -31,58 +32,61 @@ _CURVED_BUDGET = 10_000  # the same, where branching can prove infeasibility or 
 _FEW_CURVED = 3
 
 
-class FuzzySearch(Search):
+class FuzzySearch(ComponentSearch):
     """Takes weights of at least 0."""
 
     def run(self, update: Update, effort: float = 1.0) -> Solution:
         thorough = self._settings.method != "local"
-        self._relax(~self._bent)
+        self._solve_convex_components()
         update(0.1, "relaxing")
-        part = self._part(self._bent)
-        relaxed = [self._relax(self._bent)] if thorough and part and _size(part.program) <= _RELAXED_SIZE else []
+        part = self._part(self._non_convex)
+        relaxed = [self._relax(self._non_convex)] if thorough and part and _size(part.program) <= _RELAXED_SIZE else []
         update(0.2, "searching")
         if (part := self._part(self._open())) is not None:
             self._search_locally(part, update)
-        if (part := self._part(self._open())) and (_size(part.program) <= _RESTART_BUDGET or self._point.excess.any()):
+        if (part := self._part(self._open())) and (_size(part.program) <= _RESTART_BUDGET or self._best.point.excess.any()):
             self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20)
         if thorough:
             update(0.9, "branching")
             curved = np.zeros(self._components.count, bool)
             curved[self._components.of_node[curved_nodes(self._program.graph)]] = True
             self._branch(effort * _BRANCH_BUDGET, ~curved)
-            self._branch(effort * _CURVED_BUDGET, curved & ((self._point.excess > 0) | (curved.sum() <= _FEW_CURVED)))
+            self._branch(effort * _CURVED_BUDGET, curved & ((self._best.point.excess > 0) | (curved.sum() <= _FEW_CURVED)))
         return self._solution()
 
     def _search_locally(self, part: Part, update: Update) -> None:
         program = part.program
-        local, judge = LocalSearch(program, self._settings), Judge(program, self._settings.tolerance)
-        ends = local.from_starts(self._point.values[part.atoms])
-        best = judge.point(ends[0])
+        local = LocalSearch(program, self._settings)
+        ends = local.from_starts(self._best.values[part.atoms])
+        best = Incumbent(program, ends[0], self._settings.tolerance)
         for values in ends[1:]:
-            best = judge.best(best, values)
+            best.offer(values)
         self._offer(part, best.values)
         update(0.6, "polishing")
-        others = ends[: min(_MOST_POLISHED, _POLISH_BUDGET // _size(program))]
-        for point in (best, *map(judge.point, others)):
+        for values in (best.values, *ends[: min(_MOST_POLISHED, _POLISH_BUDGET // _size(program))]):
             if self._open().any():
-                self._offer(part, self._polish(local, judge, point).values)
+                best.move_to(values)
+                self._polish(local, best)
+                self._offer(part, best.values)
 
-    def _polish(self, local: LocalSearch, judge: Judge, point: Point) -> Point:
+    def _polish(self, local: LocalSearch, best: Incumbent) -> None:
         """Moves of single atoms stall on ridges and at jumps. Convex steps move along them."""
-        program, helpful = judge.program, _helpful_implications(judge.program)
-        # Implications that must be mended together are out of a descent's reach, so first they are all made to hold.
-        if (helpful & (evaluate(program, point.values)[program.atoms :] < 1)).any():
-            point = judge.best(point, self._step_with(program, helpful, point.values))
-        holds = evaluate(program, point.values)[program.atoms :] == 1
-        values = self._step_with(program, holds & helpful, point.values)
-        return judge.best(judge.best(point, values), local.descend(values))
+        program = best.program
+        helpful = _helpful_implications(program)
+        # Implications that must be repaired together are out of a descent's reach, so first all are made to hold.
+        if (helpful & (evaluate(program, best.values)[program.atoms :] < 1)).any():
+            best.offer(self._step_with(program, helpful, best.values))
+        holds = evaluate(program, best.values)[program.atoms :] == 1
+        values = self._step_with(program, holds & helpful, best.values)
+        best.offer(values)
+        best.offer(local.descend(values))
 
     def _step_with(self, program: Program, implications: Mask, values: Floats) -> Floats:
         """Convex steps during which the marked implications must hold."""
         if not (steps := min(MOST_STEPS, _STEP_BUDGET // _size(program))):
             return values
         held = _holding(program, implications)
-        values, iterations = Descent(held, self._settings).run(values, steps)
+        values, iterations = Descent(held, self._context).run(values, steps)
         self._iterations += iterations
         # The convex solver holds `x <= y` only to the tolerance, and an implication jumps well within that.
         return constraints_of(held).project(values)

@@ -90,6 +90,12 @@ def freeze(program: Program, nodes: Mask, node_values: Floats) -> Program:
     return _keep_values(frozen, read)
 
 
+def with_rows(program: Program, rows: NDArray[np.integer]) -> Program:
+    """Just these rows and the nodes that they read, over the same atoms."""
+    nodes = len(program.graph)
+    return freeze(replace(program, rows=program.rows.take(rows)), np.zeros(nodes, bool), np.zeros(nodes))
+
+
 def fold_constants(program: Program) -> Program:
     """Freeze the nodes that their bounds pin down, such as a quantifier that the evidence already saturates."""
     lower, upper = (bound[program.atoms :] for bound in value_bounds(program))

@@ -123,7 +123,7 @@ class ComponentSearch:
 
         inner = self._context_for(part)
         if context.names is not None:
-            names = self._restore.start(context.names.astype(np.float64))[part.atoms].astype(np.int32)
+            names = self._restore.start(context.names)[part.atoms]
             inner = replace(inner, names=names, on_snapshot=context.on_snapshot and on_snapshot)
         self._relax_part(part, inner)
 
