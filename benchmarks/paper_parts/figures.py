@@ -13,9 +13,9 @@ from mostly.evaluation.metrics import ranking_metrics
 from mostly.evaluation.running import map_folds
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.soft import solve_soft
 from mostly.solvers.soft.rounds import Rounds
-from mostly.solvers.context import SolveContext
 from paper_parts import tasks
 from paper_parts.tables import CURVES
 from paper_parts.trials import Trial, trials

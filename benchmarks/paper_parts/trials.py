@@ -68,6 +68,8 @@ def scores(folds: list[Trial], method: str, rounds: tuple[int | None, ...] = (No
 
     def run(trial: Trial, settings: Settings) -> list[Metrics]:
         program = trial.learned(method, settings)
-        return [trial.score(solve_soft(program, SolveContext(replace(settings, rounds=count))).values) for count in rounds]
+        return [
+            trial.score(solve_soft(program, SolveContext(replace(settings, rounds=count))).values) for count in rounds
+        ]
 
     return [list(each) for each in zip(*map_folds(run, folds, Settings(rounds=rounds[0])), strict=True)]

@@ -11,9 +11,9 @@ from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters
 from mostly import Model, MostlyError, load
 from mostly.checkpoints import FILE_NAME, Checkpoint
 from mostly.program.hinges import Hinges, Penalties
-from mostly.solvers.convex import stopping
 from mostly.solvers import snapshots
 from mostly.solvers.context import Snapshot
+from mostly.solvers.convex import stopping
 from mostly.solvers.snapshots import keyed_duals, restored_duals
 
 VERSION_1 = Path(__file__).parent / "version-1"

@@ -15,11 +15,10 @@ from oracles.sharing import VOTERS, voters, write_tables
 
 from mostly import Model
 from mostly.checkpoints import FILE_NAME
-from mostly.cluster import crew
+from mostly.cluster import crew, inference
 from mostly.cluster.connection import connect
 from mostly.cluster.jobs import Jobs
 from mostly.solvers import snapshots
-from mostly.solvers.context import Snapshot
 
 # Information moves one link an iteration, so a long chain of linear rules keeps the solver busy for many checks.
 CHAIN = 'target On(A) where Node(A)\n1: On(A) & Next(A, B) -> On(B)\n9: On("0")\n0.002: !On(A)\nOn(A) <= 0.9 .'
@@ -39,13 +38,13 @@ def test_lost_workers_lose_neither_the_solve_nor_the_chains(monkeypatch, caplog)
     monkeypatch.setattr(crew, "GRACE", 0.5)
     with connect("local:3") as client, caplog.at_level("INFO", "mostly"):
 
-        def join_and_kill(*parts, join=Snapshot.join):
+        def join_and_kill(*parts, join=snapshots.join_snapshots):
             seen.append(join(*parts))
             if len(seen) == 1:
                 kill_last_worker(client)
             return seen[-1]
 
-        monkeypatch.setattr(Snapshot, "join", join_and_kill)
+        monkeypatch.setattr(inference, "join_snapshots", join_and_kill)
         found = model.infer(data, cluster=client)
         assert found.status == "optimal" and found.objective == pytest.approx(model.infer(data).objective, rel=1e-4)
         assert caplog.text.count("is being rebuilt") == 1 and len(client.nthreads()) == 2
@@ -65,9 +64,7 @@ def start_until_checkpoint(folder, *options):
     words = ["infer", folder / "chain.mostly", "--data", write_tables(folder / "data", chain(1500))]
     words += ["--checkpoint", folder / "saved", "--json", "--out", folder / "out"]
     (folder / "scratch").mkdir()
-    script = (
-        "from mostly.solvers import snapshots; snapshots.PAUSE = 0.01; from mostly.cli.app import main; main()"
-    )
+    script = "from mostly.solvers import snapshots; snapshots.PAUSE = 0.01; from mostly.cli.app import main; main()"
     command, scratch = [sys.executable, "-c", script, *words, *options, "--quiet"], {"TMPDIR": str(folder / "scratch")}
     process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | scratch)
     while not (folder / "saved" / FILE_NAME).exists():

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from oracles.clarabel_oracle import clarabel_optimum, exact_bound, random_problem
 from oracles.programs import grid_minimum, random_soft_program
 from oracles.sharing import solve_shared
+from oracles.solving import solve_soft
 
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.convex import ConvexSolver, problem, search, stopping, working_set
 from mostly.solvers.graph import score
-from oracles.solving import solve_soft
 
 seeds, counts = st.integers(0, 2**32), st.integers(2, 4)
 ORACLE = 1e-7  # Clarabel's own error

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from oracles.models import random_model
 from oracles.programs import Draft, grid_minimum, random_program, slow_scores
 from oracles.semantics import Semantics
+from oracles.solving import solve_soft
 
 import mostly
 from mostly.errors import MostlyError
@@ -22,7 +23,6 @@ from mostly.solvers.fuzzy.rewards import without_rewards
 from mostly.solvers.graph import score
 from mostly.solvers.graph.narrowing import narrow
 from mostly.solvers.graph.unfolding import unfold
-from oracles.solving import solve_soft
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 seeds = st.integers(0, 2**32).map(Random)

@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.programs import Draft, constant, grid_minimum, negated, random_soft_program, slow_scores, slow_values
+from oracles.solving import solve_soft
 
 from mostly.errors import MostlyError
 from mostly.program.graph import Kind
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import evaluate, pull_back, value_forces
-from oracles.solving import solve_soft
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.soft.rounds import STARTING_ROUNDS, freeze_quantifiers, known_values
 from mostly.solvers.soft.search import solve_nearby

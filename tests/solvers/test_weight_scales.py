@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oracles.clarabel_oracle import clarabel_optimum, exact_bound, random_problem
 from oracles.programs import random_soft_program
 from oracles.sharing import VOTERS, solve_shared, voters
+from oracles.solving import solve_soft
 
 from mostly import Model
 from mostly.program.hinges import Hinges, Penalties
@@ -17,7 +18,6 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers import incremental
 from mostly.solvers.convex import ConvexSolver, solve_convex
-from oracles.solving import solve_soft
 
 seeds = st.integers(0, 2**32)
 SCALES = [1e-30, 1e-12, 1e-7, 1e7, 1e12, 1e30]

@@ -25,6 +25,7 @@ from mostly.learning.methods import choose_method
 from mostly.learning.options import Options
 from mostly.learning.ties import category_positions
 from mostly.settings import Settings, require_whole
+from mostly.solvers.methods import check_method
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -165,12 +166,9 @@ def _evaluate(
 
 def _prepared(model: BoundModel, truth: Any, protocol: Protocol, settings: Settings) -> tuple[BoundModel, bool]:
     """A Markov logic file's evidence is its labels. Also tells whether folds are to be dealt from those."""
-    if model.logic == "boolean":
-        from mostly.solvers.boolean.marginals import METHODS
-
-        if settings.method not in METHODS:
-            message = f"logic boolean is scored by marginals, which have no method called {settings.method!r} here"
-            raise MostlyError(message, remedy=f"Use one of {', '.join(METHODS)}.")
+    check_method("marginals" if model.logic == "boolean" else "map", model.logic, settings)
+    if settings.method == "lifted":
+        raise MostlyError("the method lifted cannot score a model", remedy="Use auto, exact, gibbs or tempering.")
     if not model.is_markov_file or truth is not None:
         return model.resolved(), False
     from mostly.api.markov_files import for_scoring

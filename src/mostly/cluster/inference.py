@@ -33,12 +33,12 @@ from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
 from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.settings import Settings
-from mostly.solvers.solution import Solution
 from mostly.solvers import snapshots
 from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.methods import solve_map
 from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
+from mostly.solvers.solution import Solution
 from mostly.solvers.tally import tally_rules
 
 Read = Callable[[int], Instance]

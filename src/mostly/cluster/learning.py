@@ -24,16 +24,13 @@ from mostly.learning.methods import Learned
 from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
 from mostly.learning.perceptron import ground_rule_counts, vote
-from mostly.learning.programs import clamp
-from mostly.learning.tracking import as_inferred, rule_losses
+from mostly.learning.tracking import PerceptronGradient, as_inferred
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.graph import extract
-from mostly.solvers.peers import Peers
-from mostly.solvers.graph import find_components
+from mostly.solvers.graph import extract, find_components
 from mostly.solvers.graph.parts import with_rows
-from mostly.learning.tracking import PerceptronGradient
+from mostly.solvers.peers import Peers
 
 Read = Callable[[int], Dataset]
 
@@ -135,7 +132,9 @@ def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -
     shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
     examples = all_examples([shared], options, replace(settings, time_limit=None))  # a rebuilt share must make as many
     pairs = zip([make() for make in shared.made], examples, strict=True)
-    return _HeldExamples(digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs])
+    return _HeldExamples(
+        digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs]
+    )
 
 
 def _excess(example: int, weights: Floats, member: Member, mesh: Mesh) -> Floats:

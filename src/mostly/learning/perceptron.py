@@ -9,7 +9,7 @@ from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import without_unlabelled_components
 from mostly.learning.runaway import outgrown
-from mostly.learning.tracking import LatentCompletion, WarmStartedMap, as_inferred, rule_losses
+from mostly.learning.tracking import PerceptronGradient, as_inferred
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.progress import Update
@@ -24,14 +24,9 @@ def learn(
     examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
 ) -> Parameters:
     examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
-    solvers = [(WarmStartedMap(example.program, settings), LatentCompletion(example, settings)) for example in examples]
-
-    def excess(number: int, weights: Floats) -> Floats:
-        program, (predict, complete) = examples[number].program, solvers[number]
-        return rule_losses(program, predict.solve(weights)) - rule_losses(program, complete.solve(weights))
-
+    gradients = [PerceptronGradient(example, settings) for example in examples]
     counts = [ground_rule_counts(example.program) for example in examples]
-    return vote(excess, counts, prior, options, settings, update)
+    return vote(lambda number, weights: gradients[number].at(weights), counts, prior, options, settings, update)
 
 
 def ground_rule_counts(program: Program) -> Floats:

@@ -82,7 +82,7 @@ class _SupervisedFit:
             if self._settings.seconds_left > 0 and (tried := self._try(trial)).loss < best.loss:
                 best, high[place] = tried, trial[place]
         programs = [self.space.parameters(best.point).applied_to(each.program) for each in self._examples]
-        around = [best.values, *(first_guess(program, self._settings) for program in programs[1:])]
+        around = [best.values, *(first_guess(program, self._settings).values for program in programs[1:])]
         refitted = self._fit(list(map(hold_at, programs, around)), around, [best.point], (low, high))
         return refitted if self._try(refitted).loss < best.loss else best.point
 

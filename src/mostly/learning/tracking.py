@@ -6,13 +6,13 @@ import numpy as np
 
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.programs import clamp, hold_at_evidence
-from mostly.program.arrays import Floats, sum_by
+from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.convex import ConvexSolver
 from mostly.solvers.graph import evaluate, fold_constants, freeze
 from mostly.solvers.graph.structure import unknown_denominators
-from mostly.solvers.context import SolveContext
 from mostly.solvers.methods import solve_map
 from mostly.solvers.peers import ALONE, Peers
 from mostly.solvers.soft.rounds import known_values

@@ -5,7 +5,7 @@ convex models of `soft.model`) are steps of a search, and the convex solver's ow
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.program.program import Program
-from mostly.solvers.graph import Part, extract, fold_constants, freeze, value_bounds
+from mostly.solvers.graph import Part, extract, fold_constants, value_bounds
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.peers import ALONE, Peers
 

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +12,8 @@ from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.context import Snapshot, SolveContext
-from mostly.solvers.solution import Solution
-from functools import partial
 from mostly.solvers.native import native
+from mostly.solvers.solution import Solution
 
 Keys = NDArray[np.uint64]
 

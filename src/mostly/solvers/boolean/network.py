@@ -15,9 +15,9 @@ from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.solvers.boolean.presolve import hard_rows
-from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.boolean.tables import Tabulator
 from mostly.solvers.graph import Wiring, evaluate, layers_of, wiring_of
+from mostly.solvers.graph.parts import with_rows
 
 HARD, SQUARED, TWO_SIDED = 1, 2, 4
 

@@ -6,14 +6,13 @@ Every rewrite keeps the feasible worlds and their costs, and weighted rows keep 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, offsets_from, owners_from, take_segments
 from mostly.program.graph import SLACK, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
-from mostly.solvers.graph import find_components, fold_constants, freeze, value_bounds
+from mostly.solvers.graph import find_components, fold_constants, value_bounds
 from mostly.solvers.graph.parts import with_rows
 
 _MOST_ROUNDS = 20  # each passes over the whole program; what is left stays as hard rows

@@ -9,9 +9,9 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
 from mostly.solvers.boolean.presolve import hard_rows
-from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Pairs, Replicas, Tally, sweep
 from mostly.solvers.graph import find_components
+from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.streams import Stream
 
 COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))

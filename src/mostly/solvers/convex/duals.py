@@ -9,7 +9,9 @@ from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.peers import Peers
 
 
-def dual_terms(rows: Hinges, size: int, penalties: Penalties, duals: Floats, peers: Peers, extra: int = 0) -> tuple[Floats, Floats]:
+def dual_terms(
+    rows: Hinges, size: int, penalties: Penalties, duals: Floats, peers: Peers, extra: int = 0
+) -> tuple[Floats, Floats]:
     """The Lagrangian bound that these dual variables prove, less its rounding: a term for each row and each value.
 
     The last `extra` values come after the ghosts.

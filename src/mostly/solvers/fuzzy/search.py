@@ -15,8 +15,8 @@ from mostly.solvers.fuzzy.starts import LocalSearch
 from mostly.solvers.graph import Part, evaluate, freeze, polarities
 from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
-from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.incumbent import Incumbent
+from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.soft.model import with_rule
 from mostly.solvers.soft.search import ComponentSearch
 from mostly.solvers.solution import Solution
@@ -44,14 +44,18 @@ class FuzzySearch(ComponentSearch):
         update(0.2, "searching")
         if (part := self._part(self._open())) is not None:
             self._search_locally(part, update)
-        if (part := self._part(self._open())) and (_size(part.program) <= _RESTART_BUDGET or self._best.point.excess.any()):
+        if (part := self._part(self._open())) and (
+            _size(part.program) <= _RESTART_BUDGET or self._best.point.excess.any()
+        ):
             self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20)
         if thorough:
             update(0.9, "branching")
             curved = np.zeros(self._components.count, bool)
             curved[self._components.of_node[curved_nodes(self._program.graph)]] = True
             self._branch(effort * _BRANCH_BUDGET, ~curved)
-            self._branch(effort * _CURVED_BUDGET, curved & ((self._best.point.excess > 0) | (curved.sum() <= _FEW_CURVED)))
+            self._branch(
+                effort * _CURVED_BUDGET, curved & ((self._best.point.excess > 0) | (curved.sum() <= _FEW_CURVED))
+            )
         return self._solution()
 
     def _search_locally(self, part: Part, update: Update) -> None:

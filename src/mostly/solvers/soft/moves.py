@@ -9,10 +9,9 @@ from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.context import SolveContext
-from mostly.solvers.incumbent import Incumbent, broken_rows
-from mostly.solvers.graph import extract
-from mostly.solvers.graph import Wiring, evaluate, node_value, wiring_of
+from mostly.solvers.graph import Wiring, evaluate, extract, node_value, wiring_of
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
+from mostly.solvers.incumbent import Incumbent, broken_rows
 from mostly.solvers.native import native
 
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)

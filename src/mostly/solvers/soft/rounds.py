@@ -10,10 +10,9 @@ from mostly import progress
 from mostly.program.arrays import Floats, offsets_from, owners_from
 from mostly.program.graph import Graph, Kind, ramp
 from mostly.program.program import Program
-from mostly.settings import Settings
-from mostly.solvers.convex.rows import solve_rows
 from mostly.solvers.certify import certify
 from mostly.solvers.context import Snapshot, SolveContext
+from mostly.solvers.convex.rows import solve_rows
 from mostly.solvers.graph import evaluate, freeze, score
 from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
 from mostly.solvers.soft.search import ComponentSearch, with_duals
