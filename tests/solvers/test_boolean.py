@@ -10,13 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.programs import Draft, constant, negated, random_program, slow_scores, slow_values
+from oracles.solving import solve_boolean
 
 from mostly.program.graph import Kind
 from mostly.settings import Settings
 from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.leaps import leap
 from mostly.solvers.boolean.marginals import boolean_marginals
-from mostly.solvers.boolean.search import solve_boolean
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 from mostly.solvers.boolean.walkers import Landscape
 from mostly.solvers.graph import extract, find_components, score

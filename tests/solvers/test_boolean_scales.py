@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles.programs import Draft, negated, slow_values
+from oracles.solving import solve_boolean
 
 from mostly import Model, MostlyWarning
 from mostly.settings import Settings
 from mostly.solvers.boolean.marginals import boolean_marginals
-from mostly.solvers.boolean.search import solve_boolean
 
 WEIGHTS = [1e-12, 0.7, -1.3, 1e6 + 0.1, 1e12, -1e12, 1e12 / 3, 1e30]
 

@@ -11,14 +11,13 @@ from hypothesis import strategies as st
 from oracles.models import random_model
 from oracles.programs import Draft, grid_minimum, random_program, slow_scores
 from oracles.semantics import Semantics
-from oracles.solving import solve_soft
+from oracles.solving import solve_fuzzy, solve_soft
 
 import mostly
 from mostly.errors import MostlyError
 from mostly.grounding.grounder import ground
 from mostly.program.graph import Kind
 from mostly.settings import Settings
-from mostly.solvers.fuzzy import solve_fuzzy
 from mostly.solvers.fuzzy.rewards import without_rewards
 from mostly.solvers.graph import score
 from mostly.solvers.graph.narrowing import narrow

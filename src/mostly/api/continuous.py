@@ -8,23 +8,21 @@ from mostly.api.result import Result, answer_of
 from mostly.errors import MostlyError, warn
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_formula
-from mostly.program.arrays import Floats
 from mostly.settings import TOLERANCE, Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.continuous.importance import ENOUGH_DRAWS
-from mostly.solvers.continuous.marginals import Distributions, infeasible, sample_marginals
+from mostly.solvers.continuous.marginals import Distributions, infeasible
 from mostly.solvers.continuous.region import Unsampleable
 from mostly.solvers.marginals import GroundQuery
-from mostly.solvers.worlds import most_probable_world
-
-_SMALL = 300  # entries and inputs, up to which the search for the mode may branch
-_ROUGH = 1e-2
+from mostly.solvers.methods import solve_map, solve_marginals
 
 
 def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], settings: Settings) -> Distributions:
     """Refuses a hard rule that the method cannot honour, unless the hard rules are infeasible anyway."""
     program = grounding.program
     try:
-        found = sample_marginals(program, queries, settings, lambda: _mode(grounding, settings))
+        found = solve_marginals(grounding.instance.schema.theory.logic, program, queries, settings)
+        assert isinstance(found, Distributions)
     except Unsampleable as refusal:
         if conflict := _conflict(grounding, settings):
             return infeasible(program.atoms + len(queries), settings.method, conflict)
@@ -40,28 +38,12 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
     return found
 
 
-def _mode(grounding: Grounding, settings: Settings) -> Floats:
-    """The most probable world, found in a way that does not depend on the number of threads."""
-    program = grounding.program
-    small = len(program.rows.index) + len(program.graph.child) <= _SMALL
-    searching = Settings(
-        method="auto" if small else "local",
-        tolerance=TOLERANCE if small else _ROUGH,
-        time_limit=None if settings.time_limit is None else max(settings.seconds_left / 4, 1e-9),
-        threads=1,
-        seed=settings.seed,
-    )
-    return most_probable_world(grounding.instance.schema.theory.logic, program, searching).values
-
-
 def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:
     """Hard rows that are proven unable to hold together, if any are."""
-    from mostly.solvers.fuzzy import solve_fuzzy
-
     program = grounding.program
     hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
     searching = replace(settings, method="auto", tolerance=TOLERANCE)
-    found = solve_fuzzy(replace(program, rows=program.rows.take(hard)), searching)
+    found = solve_map("fuzzy", replace(program, rows=program.rows.take(hard)), SolveContext(searching))
     return tuple(hard[list(found.conflict)].tolist())
 
 

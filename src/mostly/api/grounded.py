@@ -15,8 +15,9 @@ from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
+from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Solution
-from mostly.solvers.worlds import most_probable_world
 
 if TYPE_CHECKING:
     from mostly.checkpoints import Checkpoint
@@ -77,7 +78,7 @@ class GroundModel:
         elif self._session:
             solution = self._session.solve(grounding, settings)
         else:
-            solution = most_probable_world(grounding.instance.schema.theory.logic, grounding.program, settings)
+            solution = solve_map(grounding.instance.schema.theory.logic, grounding.program, SolveContext(settings))
         self._report_broken_rules(solution, settings.tolerance)
         values = with_loaded_values(grounding, solution.values)
         seconds = self.seconds | {"solve": time.perf_counter() - started}

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,9 +18,7 @@ from mostly.language.parser import Query
 from mostly.settings import Settings
 from mostly.solvers.graph import score
 from mostly.solvers.marginals import GroundQuery, Marginals
-
-_CONTINUOUS = ("auto", "slice", "importance")
-METHODS = {"boolean": ("auto", "lifted", "exact", "gibbs", "tempering"), "soft": _CONTINUOUS, "fuzzy": _CONTINUOUS}
+from mostly.solvers.methods import check_method, solve_marginals
 
 
 def marginals(
@@ -34,7 +31,7 @@ def marginals(
 ) -> Result:
     """`grounding` is the instance's own, if it has been made already, and `seconds` the time spent so far."""
     logic = instance.schema.theory.logic
-    _check_method(logic, settings.method)
+    check_method("marginals", logic, settings)
     seconds = dict(seconds or {"load": time.monotonic() - settings.started})
     if settings.least_violation:
         raise MostlyError("marginals have no least-violating world", remedy="Use infer, or leave the option out.")
@@ -57,20 +54,11 @@ def marginals(
         _warn_of_trouble(grounding, list(asked), drawn, settings)
         seconds["solve"] = seconds.pop("solve")
         return with_spread(_result(grounding, list(asked), drawn, drawn.log_mass, seconds), drawn)
-    method = "auto" if settings.method == "lifted" else settings.method
     with _timed(seconds, "solve"):
-        from mostly.solvers.boolean.marginals import boolean_marginals
-
-        found = boolean_marginals(grounding.program, ground_queries, replace(settings, method=method))
+        found = solve_marginals(logic, grounding.program, ground_queries, settings)
         log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
     _warn_of_trouble(grounding, list(asked), found, settings)
     return _result(grounding, list(asked), found, log_partition, seconds | {"solve": seconds.pop("solve")})
-
-
-def _check_method(logic: str, method: str) -> None:
-    if method not in METHODS[logic]:
-        remedy = f"Use one of {', '.join(METHODS[logic])}."
-        raise MostlyError(f"marginals in {logic} logic have no method called {method!r}", remedy=remedy)
 
 
 @contextmanager
@@ -153,6 +141,7 @@ def _result(
     answers = zip(queries, found.values[atoms:].tolist(), found.errors[atoms:].tolist(), strict=True)
     return Result(
         status=found.status,
+        reason=found.reason,
         method=found.method,
         log_partition=log_partition,
         seconds=seconds,

@@ -16,7 +16,8 @@ from mostly.grounding.grounder import Grounding
 from mostly.grounding.tables import asked_predicates, asked_table, with_text_arguments
 from mostly.program.arrays import Floats
 from mostly.settings import SEED, TOP, Settings, require_whole
-from mostly.solvers.solution import ROUNDING, Solution, Status
+from mostly.solvers.certify import certify
+from mostly.solvers.solution import ROUNDING, Solution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,8 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     status: str
     """`optimal`, `local`, `exact`, `sampled`, `limit` or `infeasible`."""
+    reason: str | None = None
+    """Why the status is `limit`: `time`, `iterations`, `stall`, or `chains` that disagree."""
     method: str
     objective: float | None = None
     """With the weights as written, over the groundings that mention a target."""
@@ -100,16 +103,14 @@ class Result(Mapping[str, "pd.DataFrame"]):
         require_whole("the seed", seed, 0)
         solution = self._answer.most_probable("rounded")
         program = self._answer.grounding.program
-        tolerance = self._answer.settings.tolerance
         if solution.status == "infeasible":
             return self
         values = round_world(program, solution.values, seed)
         objective, violation = score(program, values)
-        proven = solution.bound is not None and objective - solution.bound <= tolerance * abs(objective)
-        status: Status = "limit" if violation > tolerance else "optimal" if proven else "local"
         rounded = replace(
-            solution, status=status, method=ROUNDING, values=values, objective=objective, violation=violation
+            solution, status="local", method=ROUNDING, values=values, objective=objective, violation=violation
         )
+        rounded = certify(rounded, program.penalties, replace(self._answer.settings, time_limit=None))
         return result_of(self._answer.grounding, rounded, values, self.seconds, self._answer.settings)
 
     def histogram(self, predicate: str) -> "pd.DataFrame":
@@ -183,6 +184,7 @@ def result_of(
     feasible = solution.status != "infeasible"
     return Result(
         status=solution.status,
+        reason=solution.reason,
         method=solution.method,
         objective=solution.objective if feasible else None,
         bound=solution.bound if feasible else None,

@@ -6,14 +6,25 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mostly.report.findings import MEANINGS
+from mostly.report.findings import MEANINGS, REASONS
 
 if TYPE_CHECKING:
     from mostly.api.answer import Answer
     from mostly.api.result import Result
 
 LEADING_ROWS = 10
-_COMMON_KEYS = ("status", "method", "objective", "bound", "violation", "log_partition", "seconds", "metrics", "queries")
+_COMMON_KEYS = (
+    "status",
+    "reason",
+    "method",
+    "objective",
+    "bound",
+    "violation",
+    "log_partition",
+    "seconds",
+    "metrics",
+    "queries",
+)
 
 
 def print_json(**fields: Any) -> None:
@@ -74,6 +85,8 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None, histogram
         print_json(**fields, atoms=atoms)
         return
     print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})")
+    if result.reason:
+        print(f"{'reason':<14}{result.reason} ({REASONS[result.reason]})")
     print(f"{'method':<14}{result.method}")
     for key in ("objective", "bound", "violation", "log_partition"):
         if getattr(result, key) is not None:

@@ -18,9 +18,10 @@ from mostly.learning.rewriting import rewritten
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import STANDARD_ERROR, TOLERANCE, Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.marginals import Marginals
+from mostly.solvers.methods import solve_map, solve_marginals
 from mostly.solvers.solution import Solution, Status
-from mostly.solvers.worlds import most_probable_world
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,9 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
 def _infer(logic: str, program: Program, settings: Settings) -> Solution | Marginals:
     """A Boolean world ranks nothing, so there the prediction is each atom's probability."""
     if logic != "boolean":
-        return most_probable_world(logic, program, settings)
-    from mostly.solvers.boolean.marginals import boolean_marginals
-
+        return solve_map(logic, program, SolveContext(settings))
     error = STANDARD_ERROR if settings.tolerance == TOLERANCE else settings.tolerance
-    return boolean_marginals(program, (), replace(settings, tolerance=error))
+    return solve_marginals(logic, program, (), replace(settings, tolerance=error))
 
 
 def _with_thresholds(dataset: Dataset, thresholds: Floats) -> Dataset:

@@ -8,8 +8,9 @@ from mostly import progress
 from mostly.program.arrays import Offsets
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import extract
-from mostly.solvers.worlds import most_probable_world
+from mostly.solvers.methods import solve_map
 
 MOST_SOLVES = 200
 
@@ -30,7 +31,7 @@ def shrink_conflict(logic: str, program: Program, rows: Sequence[int], settings:
                 rest = np.delete(kept, slice(begin, end))
                 if (
                     len(rest)
-                    and most_probable_world(logic, extract(program, rest).program, settings).status == "infeasible"
+                    and solve_map(logic, extract(program, rest).program, SolveContext(settings)).status == "infeasible"
                 ):
                     kept = rest
                 end = begin

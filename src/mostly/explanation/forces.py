@@ -9,9 +9,10 @@ from mostly.explanation.neighbours import Axis
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.convex import solve_convex
+from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Solution
-from mostly.solvers.worlds import most_probable_world
 
 _STEPS = (1e-6, 1e-4, 1e-3)  # an answer may lie this far from the kink that holds it
 _ROUNDING = 1e-12
@@ -37,7 +38,7 @@ def multipliers_of(logic: str, program: Program, solution: Solution, settings: S
         return solve_convex(rows, program.atoms, penalties, settings, start=solution.values, duals=True).duals
     if solution.method != "primal-dual":
         return None
-    return most_probable_world(logic, program, settings, duals=True).duals
+    return solve_map(logic, program, SolveContext(settings, duals=True)).duals
 
 
 def flip_forces(axis: Axis) -> Floats:

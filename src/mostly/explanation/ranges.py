@@ -11,7 +11,9 @@ from mostly.program.arrays import Floats, Offsets, owners_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import evaluate, extract, find_components
+from mostly.solvers.methods import solve_map
 
 NARROW = 2e-3
 """A range no wider than this is the solver's tolerance, not a choice."""
@@ -114,8 +116,6 @@ def _convex_range(
 
 def _boolean_range(program: Program, atom: int, values: Floats, settings: Settings) -> Range:
     """Solve the atom's component again with the atom held at its other value."""
-    from mostly.solvers.boolean.search import solve_boolean
-
     components, value = find_components(program), float(values[atom])
     rows = np.flatnonzero(components.of_row == components.of_atom[atom])
     if not 0 < len(rows) <= MOST_BOOLEAN_ROWS:
@@ -125,7 +125,7 @@ def _boolean_range(program: Program, atom: int, values: Floats, settings: Settin
     place, rule = np.flatnonzero(part.atoms == atom).astype(np.int32), np.array([len(penalties)], np.int32)
     flipped = Hinges(np.array([0, 1]), place, np.ones(1), np.array([value - 1]), rule)
     held = replace(near, rows=Hinges.join([near.rows, flipped]), penalties=penalties.with_rule(np.inf, two_sided=True))
-    other = solve_boolean(held, Settings(tolerance=_TIE, threads=1, seed=settings.seed))
+    other = solve_map("boolean", held, SolveContext(Settings(tolerance=_TIE, threads=1, seed=settings.seed)))
     if other.status == "infeasible" or other.violation > _TIE:
         return Range(value, value, other.status == "infeasible")
     before, after = (penalties.losses(near.rows, evaluate(near, world)) for world in (values[part.atoms], other.values))

@@ -16,8 +16,9 @@ from mostly.program.arrays import Floats, Mask, Offsets, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
+from mostly.solvers.context import SolveContext
 from mostly.solvers.continuous.conditionals import Conditionals
-from mostly.solvers.worlds import most_probable_world
+from mostly.solvers.methods import solve_map
 
 
 def learn(
@@ -35,7 +36,7 @@ def learn(
 
 def _completed(example: TrainingExample, weights: Floats, settings: Settings) -> Floats:
     program = replace(clamp(example), penalties=example.program.penalties.reweighed(weights))
-    found = most_probable_world("fuzzy", program, replace(settings, method="local"))
+    found = solve_map("fuzzy", program, SolveContext(replace(settings, method="local")))
     if found.status == "infeasible":
         raise infeasible()
     return np.where(example.labelled, example.labels, found.values)

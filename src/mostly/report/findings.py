@@ -9,6 +9,12 @@ if TYPE_CHECKING:
     from mostly.grounding.grounder import Grounding
     from mostly.program.arrays import Floats
 
+REASONS = {
+    "time": "the time limit was reached",
+    "iterations": "the most iterations or samples were made",
+    "stall": "the search made no more progress",
+    "chains": "the chains disagree",
+}
 MEANINGS = {
     "optimal": "proven to be within the tolerance",
     "local": "no better answer was found, but none is ruled out",

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 from mostly.errors import MostlyError, warn
+from mostly.program.arrays import Floats
 from mostly.program.program import Program
-from mostly.settings import Settings
+from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.marginals import GroundQuery, Marginals
 from mostly.solvers.solution import Solution
@@ -17,13 +19,16 @@ Task = Literal["map", "marginals"]
 OPTIONS = {"rounds": "the most probable world in soft logic", "samples": "methods that sample"}
 """The settings that only some methods read, and what each is for."""
 
+_SMALL = 300  # entries and inputs, up to which the search for a sampler's starting mode may branch
+_ROUGH = 1e-2
+
 
 @dataclass(frozen=True)
 class Method:
     names: tuple[str, ...]
     """The values of `Settings.method` that lead here. The solver tells them apart."""
     task: Task
-    logics: tuple[str, ...]
+    logic: str
     solve: Callable[..., Any]
     accepts: tuple[str, ...] = ()
     refuses: tuple[str, ...] = ()
@@ -39,13 +44,13 @@ def _soft_map(program: Program, context: SolveContext) -> Solution:
 def _fuzzy_map(program: Program, context: SolveContext) -> Solution:
     from mostly.solvers.fuzzy import solve_fuzzy
 
-    return solve_fuzzy(program, context.settings, start=context.start, duals=context.duals)
+    return solve_fuzzy(program, context)
 
 
 def _boolean_map(program: Program, context: SolveContext) -> Solution:
     from mostly.solvers.boolean.search import solve_boolean
 
-    return solve_boolean(program, context.settings, start=context.start)
+    return solve_boolean(program, context)
 
 
 def _boolean_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
@@ -59,25 +64,40 @@ def _after_lifting(program: Program, queries: list[GroundQuery], settings: Setti
     return _boolean_marginals(program, queries, replace(settings, method="auto"))
 
 
-def _continuous_marginals(program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
+def _continuous_marginals(logic: str, program: Program, queries: list[GroundQuery], settings: Settings) -> Marginals:
     from mostly.solvers.continuous.marginals import sample_marginals
 
-    return sample_marginals(program, queries, settings)
+    def mode() -> Floats:
+        """The most probable world, found in a way that does not depend on the number of threads."""
+        small = len(program.rows.index) + len(program.graph.child) <= _SMALL
+        searching = Settings(
+            method="auto" if small else "local",
+            tolerance=TOLERANCE if small else _ROUGH,
+            time_limit=None if settings.time_limit is None else max(settings.seconds_left / 4, 1e-9),
+            threads=1,
+            seed=settings.seed,
+        )
+        return solve_map(logic, program, SolveContext(searching)).values
 
+    return sample_marginals(program, queries, settings, mode)
+
+
+_SAMPLERS = ("auto", "slice", "importance")
 
 METHODS = (
-    Method(("auto", "local"), "map", ("soft",), _soft_map, accepts=("rounds",)),
-    Method(("auto", "exact", "local"), "map", ("fuzzy",), _fuzzy_map),
-    Method(("auto", "exact", "local"), "map", ("boolean",), _boolean_map, refuses=("rounds",)),
-    Method(("auto", "gibbs", "tempering"), "marginals", ("boolean",), _boolean_marginals, accepts=("samples",)),
-    Method(("exact",), "marginals", ("boolean",), _boolean_marginals),
-    Method(("lifted",), "marginals", ("boolean",), _after_lifting),
-    Method(("auto", "slice", "importance"), "marginals", ("soft", "fuzzy"), _continuous_marginals, ("samples",)),
+    Method(("auto", "local"), "map", "soft", _soft_map, accepts=("rounds",)),
+    Method(("auto", "exact", "local"), "map", "fuzzy", _fuzzy_map),
+    Method(("auto", "exact", "local"), "map", "boolean", _boolean_map, refuses=("rounds",)),
+    Method(("auto", "gibbs", "tempering"), "marginals", "boolean", _boolean_marginals, accepts=("samples",)),
+    Method(("exact",), "marginals", "boolean", _boolean_marginals),
+    Method(("lifted",), "marginals", "boolean", _after_lifting),
+    Method(_SAMPLERS, "marginals", "soft", partial(_continuous_marginals, "soft"), accepts=("samples",)),
+    Method(_SAMPLERS, "marginals", "fuzzy", partial(_continuous_marginals, "fuzzy"), accepts=("samples",)),
 )
 
 
 def choose_method(task: Task, logic: str, name: str) -> Method:
-    methods = {name: each for each in METHODS if each.task == task and logic in each.logics for name in each.names}
+    methods = {name: each for each in METHODS if (each.task, each.logic) == (task, logic) for name in each.names}
     if name not in methods:
         subject = f"{logic} logic has" if task == "map" else f"marginals in {logic} logic have"
         *first, last = methods

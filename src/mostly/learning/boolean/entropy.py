@@ -28,7 +28,8 @@ from mostly.progress import Update
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import Infeasible
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
-from mostly.solvers.worlds import most_probable_world
+from mostly.solvers.context import SolveContext
+from mostly.solvers.methods import solve_map
 
 _RIDGE = 1e-7  # keeps the weights finite when the statistics lie on or beyond the edge of what can be reached
 _CLOSE = 1e-4
@@ -138,9 +139,8 @@ def _explain_miss(
 def _separates(program: Program, direction: Floats, involved: Mask, wanted: Floats, settings: Settings) -> bool:
     direction = np.where(involved, direction, 0.0)
     penalties = program.penalties.reweighed(np.where(np.isinf(Parameters.of(program).weights), np.inf, direction))
-    bound = most_probable_world(
-        "boolean", replace(program, penalties=penalties), replace(settings, method="auto")
-    ).bound
+    context = SolveContext(replace(settings, method="auto"))
+    bound = solve_map("boolean", replace(program, penalties=penalties), context).bound
     return bound is not None and bound > float(direction @ wanted + 1e-9 * (1 + np.abs(direction) @ wanted))
 
 

@@ -6,25 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from mostly import progress
-from mostly.errors import MostlyError
 from mostly.program.arrays import Floats, Mask, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
+from mostly.solvers import reductions
 from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict, repair, within
 from mostly.solvers.boolean.leaps import leap
-from mostly.solvers.boolean.presolve import Substitution, hard_rows, presolve, with_rows
+from mostly.solvers.boolean.presolve import Substitution, hard_rows
 from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
 from mostly.solvers.boolean.walkers import Landscape, Walker
 from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
-from mostly.solvers.graph import evaluate, extract, find_components, score
+from mostly.solvers.context import SolveContext
+from mostly.solvers.graph import extract, score
+from mostly.solvers.graph.parts import with_rows
+from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.solution import Solution
 from mostly.solvers.streams import new_stream
-
-METHODS = ("auto", "exact", "local")
 
 _WORK = 2e9  # for each thread's annealing, in the units of `Landscape.sweep_work`
 _SWEEPS = (12, 1500)
@@ -37,15 +38,11 @@ _LEAST_SIZE = 1000
 _BRANCHING_SECONDS = 30.0
 
 
-def solve_boolean(program: Program, settings: Settings, *, start: Solution | None = None) -> Solution:
-    """`start` is an answer to beat."""
-    if settings.method not in METHODS:
-        remedy = f"Use one of {', '.join(METHODS)}."
-        raise MostlyError(f"inference in boolean logic has no method called {settings.method!r}", remedy=remedy)
-    if settings.rounds is not None:
-        raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
+def solve_boolean(program: Program, context: SolveContext) -> Solution:
+    """The context's start is an answer to beat."""
+    settings = context.settings
     try:
-        values, bound, methods = _solve(program, settings, None if start is None else start.values)
+        values, bound, methods = _solve(program, settings, context.points[-1] if context.start else None)
     except Infeasible:
         values, bound, methods = np.zeros(program.atoms), np.inf, [settings.method]
     objective, violation = score(program, values)
@@ -74,17 +71,17 @@ def search_briefly(program: Program, feasible: Floats, settings: Settings, effor
 def _solve(
     program: Program, settings: Settings, start: Floats | None, effort: float = 1.0
 ) -> tuple[Floats, float, list[str]]:
-    program, substitution = presolve(program)
+    program, restore = reductions.reduce(program, reductions.BOOLEAN)
     exact = Elimination(program, 0.0 if settings.method == "local" else effort * EFFORT / 4)
     world, bound = exact.best_world()
     if bound == np.inf:
         raise Infeasible
     if exact.rows.all():
-        return substitution.restore(world), bound, ["elimination"]
+        return restore.values(world), bound, ["elimination"]
     rest = extract(program, np.flatnonzero(~exact.rows))
-    search = _Search(rest.program, settings, effort)
+    search = WorldSearch(rest.program, settings, effort)
     if start is not None:
-        search.offer(substitution.reduce(start)[rest.atoms])
+        search.offer(restore.start(start)[rest.atoms])
     steps = {"cut": search.cut, "annealing": search.anneal} | (
         {} if settings.method == "local" else {"mip": search.branch}
     )
@@ -94,32 +91,30 @@ def _solve(
             update(done / len(steps), name)
             if search.unsettled.any() and step():
                 used.append(name)
-    world[rest.atoms] = search.world
-    return substitution.restore(world), bound + float(search.bound.sum()), used
+    world[rest.atoms] = search.best.values
+    return restore.values(world), bound + float(search.bound.sum()), used
 
 
-class _Search:
-    """The best world so far, with each component's cost, breach of hard rows and lower bound."""
+class WorldSearch:
+    """The best world so far and each component's lower bound, with the steps that improve them."""
 
     def __init__(self, program: Program, settings: Settings, effort: float = 1.0) -> None:
         self._program, self._settings, self._effort = program, settings, effort
-        self._parts = find_components(program)
+        self.best = Incumbent(program, np.zeros(program.atoms), SLACK)
+        self._parts = self.best.components
         self._lightest = weight_range(program.penalties)[0]
-        self.world, self.bound = np.zeros(program.atoms), np.full(self._parts.count, -np.inf)
-        self._cost, self._breach = self._score(self.world)
+        self.bound = np.full(self._parts.count, -np.inf)
 
     @property
     def unsettled(self) -> Mask:
+        _, cost, excess = self.best.point
         weights = np.abs(self._program.penalties.weight[~self._program.penalties.hard])
-        rounding = _SETTLED * (np.abs(self._cost) + weights.sum())
-        allowed = allowed_gap(self._cost, self._program.penalties, self._settings.tolerance)
-        return (self._breach > 0) | (self._cost - self.bound > np.minimum(rounding, allowed))
+        rounding = _SETTLED * (np.abs(cost) + weights.sum())
+        allowed = allowed_gap(cost, self._program.penalties, self._settings.tolerance)
+        return (excess > 0) | (cost - self.bound > np.minimum(rounding, allowed))
 
     def offer(self, world: Floats) -> None:
-        cost, breach = self._score(world)
-        better = (breach < self._breach) | ((breach == self._breach) & (cost < self._cost - SLACK * self._lightest))
-        self.world = np.where(better[self._parts.of_atom], world, self.world)
-        self._cost, self._breach = np.where(better, cost, self._cost), np.where(better, breach, self._breach)
+        self.best.offer(world, SLACK * self._lightest)
 
     def cut(self) -> bool:
         self._cut(self._program)
@@ -144,17 +139,15 @@ class _Search:
         run = _annealer(landscape, sweeps, settings)
 
         def adopt(values: Floats) -> None:
-            world = self.world.copy()
-            world[part.atoms] = values
-            self.offer(world)
+            self.offer(self.best.replaced(part.atoms, values))
 
         threads = max(2, settings.workers) if self._effort == 1 else 2
         runs = threads * int(np.clip(affordable // sweeps, 1, _MOST_RESTARTS))
         for values in for_each_chain(run, settings, runs):
-            adopt(_fuse(part.program, self.world[part.atoms], values, settings))
-        if settings.seconds_left > 0 and landscape.respects_blocks(self.world[part.atoms]):
-            adopt(leap(landscape, self.world[part.atoms], work))
-        self.offer(repair(self._program, self.world, settings))
+            adopt(_fuse(part.program, self.best.values[part.atoms], values, settings))
+        if settings.seconds_left > 0 and landscape.respects_blocks(self.best.values[part.atoms]):
+            adopt(leap(landscape, self.best.values[part.atoms], work))
+        self.offer(repair(self._program, self.best.values, settings))
         return True
 
     def branch(self) -> bool:
@@ -171,7 +164,7 @@ class _Search:
 
         settings = self._settings if unlimited else within(self._settings, self._effort * _BRANCHING_SECONDS)
         pool = extract(program, np.flatnonzero(np.isin(parts.of_row, chosen)))
-        world = self.world.copy()
+        world = self.best.values.copy()
         for number in chosen[np.argsort(size[chosen], kind="stable")]:
             node_price = max(size[number], _LEAST_SIZE)
             if settings.seconds_left <= 0 or (allowance < node_price and not unlimited):
@@ -186,12 +179,6 @@ class _Search:
         self.offer(world)
         return True
 
-    def _score(self, world: Floats) -> tuple[Floats, Floats]:
-        program, hard = self._program, hard_rows(self._program)
-        losses = program.penalties.losses(program.rows, evaluate(program, world))
-        weight = np.where(hard, 0.0, program.penalties.weight[program.rows.rule])
-        return self._parts.total(weight * losses), self._parts.total(np.where(hard & (losses > SLACK), losses, 0.0))
-
 
 def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -> Floats:
     """Fix the atoms on which two worlds agree. The rest falls apart into pieces, which are solved or chosen from."""
@@ -201,10 +188,10 @@ def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -
     substitution = Substitution.fixing(~differ, first)
     pieces = substitution.apply(program)
     pieces = with_rows(pieces, np.flatnonzero(np.diff(pieces.rows.start)))
-    search, exact = _Search(pieces, settings), Elimination(pieces, EFFORT / 100)
+    search, exact = WorldSearch(pieces, settings), Elimination(pieces, EFFORT / 100)
     for world in (first[differ], second[differ], exact.best_world()[0]):
         search.offer(world)
-    return substitution.restore(search.world)
+    return substitution.restore(search.best.values)
 
 
 def _annealer(landscape: Landscape, sweeps: int, settings: Settings) -> Callable[[int], Floats]:

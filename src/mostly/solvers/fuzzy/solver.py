@@ -5,48 +5,45 @@ from dataclasses import replace
 import numpy as np
 
 from mostly import progress
-from mostly.errors import MostlyError
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE, Settings
+from mostly.solvers import reductions
 from mostly.solvers.certify import allowed_gap, certify
+from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.continuous.constraints import constraints_of, linear_hard_rows
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.fuzzy.rewards import reward_forces, without_rewards
 from mostly.solvers.graph import evaluate, score
-from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.solution import Solution
 
-METHODS = ("auto", "exact", "local")
 _MOST_TIGHTENINGS = 3
 _ROUNDING = 1e-15  # of the constant that rewards add, which may cancel most of the bound
 
 
-def solve_fuzzy(
-    program: Program, settings: Settings, *, start: Solution | None = None, duals: bool = False
-) -> Solution:
-    """Minimise a program with weights of either sign. With `duals`, give each row's dual variable too."""
-    if settings.method not in METHODS:
-        raise MostlyError(f"fuzzy logic has no method called {settings.method!r}", remedy=f"Use {', '.join(METHODS)}.")
-    positive, before, constant = without_rewards(program)
-    simple, after = unfold(positive)
-    origin, inner, values = before[after], settings, None if start is None else start.values
+def solve_fuzzy(program: Program, context: SolveContext) -> Solution:
+    """Minimise a program with weights of either sign."""
+    simple, restore = reductions.reduce(program, reductions.FUZZY)
+    settings = inner = context.settings
+    values = context.points[-1] if context.start else None
     for _ in range(_MOST_TIGHTENINGS + 1):
-        found = _solve_simple(simple, inner, values, duals)
-        solution = _as_given(program, simple, found, constant, settings)
+        found = _solve_simple(simple, inner, values, context.duals)
+        solution = _as_given(program, simple, found, restore.constant, settings)
         if found.status != "optimal" or solution.status == "optimal" or inner.tolerance == SMALLEST_TOLERANCE:
             break
         # The constant has made the objective smaller than the one that the gap was measured against.
         wanted = float(allowed_gap(solution.objective, program.penalties, settings.tolerance))
         tolerance = min(inner.tolerance / 10, wanted / max(2 * found.objective, wanted))
-        inner, values = replace(inner, tolerance=max(tolerance, SMALLEST_TOLERANCE)), solution.values
-    solution = replace(solution, conflict=tuple(dict.fromkeys(origin[list(found.conflict)].tolist())))
+        inner = replace(inner, tolerance=max(tolerance, SMALLEST_TOLERANCE))
+        values = solution.values
+    solution = replace(solution, conflict=restore.conflict(found.conflict))
     if settings.method == "exact" and solution.status in ("local", "limit") and len(simple.graph):
         from mostly.solvers.fuzzy.exact import branch_to_the_end
 
         solution = branch_to_the_end(program, settings, solution)
-    if duals and solution.status != "infeasible":
-        return replace(solution, duals=_forces(program, simple, origin, settings, solution, found.duals))
+    if context.duals and solution.status != "infeasible":
+        assert restore.origin is not None
+        return replace(solution, duals=_duals(program, simple, restore.origin, settings, solution, found.duals))
     return replace(solution, duals=None)
 
 
@@ -61,7 +58,8 @@ def _solve_simple(program: Program, settings: Settings, start: Floats | None, du
             if inside.status == "infeasible":
                 return replace(inside, conflict=tuple(hard[list(inside.conflict)].tolist()))
             start = inside.values if start is None else np.where(_read(program, hard), inside.values, start)
-        return FuzzySearch(program, settings, [] if start is None else [start]).run(update)
+        context = SolveContext(settings, start=None if start is None else Snapshot(points=start[None]))
+        return FuzzySearch(program, context).run(update)
 
 
 def _read(program: Program, rows: Offsets) -> np.ndarray:
@@ -73,7 +71,7 @@ def _as_given(program: Program, simple: Program, found: Solution, constant: floa
     values, tolerance = found.values, settings.tolerance
     objective, violation = score(program, values)
     if violation > tolerance and found.status in ("optimal", "local"):
-        values = _mended(simple, program, values, settings)
+        values = _repaired(simple, program, values, settings)
         objective, violation = score(program, values)
     bound = None if found.bound is None else found.bound + constant - _ROUNDING * abs(constant)
     history = tuple((step, cost + constant, low + constant, miss) for step, cost, low, miss in found.history)
@@ -81,7 +79,7 @@ def _as_given(program: Program, simple: Program, found: Solution, constant: floa
     return certify(replace(given, status="local") if found.status == "optimal" else given, program.penalties, settings)
 
 
-def _mended(simple: Program, program: Program, values: Floats, settings: Settings) -> Floats:
+def _repaired(simple: Program, program: Program, values: Floats, settings: Settings) -> Floats:
     """A hard implication was solved as `x <= y`, and jumps if that is missed by far less than the tolerance."""
     values = constraints_of(simple).project(values)
     if score(program, values)[1] <= settings.tolerance or not len(simple.graph):
@@ -91,7 +89,7 @@ def _mended(simple: Program, program: Program, values: Floats, settings: Setting
     return LocalSearch(without_rewards(program)[0], settings).descend(values)
 
 
-def _forces(
+def _duals(
     program: Program, simple: Program, origin: Offsets, settings: Settings, solution: Solution, known: Floats | None
 ) -> Floats | None:
     if known is None:
