@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.programs import Draft, grid_minimum, negated, random_program
+from oracles.solving import solve_fuzzy
 
 from mostly.program.graph import Kind
 from mostly.program.hinges import Hinges
 from mostly.settings import Settings
-from mostly.solvers.fuzzy import solve_fuzzy
 from mostly.solvers.mip import solve_mip
 
 seeds = st.integers(0, 2**32)

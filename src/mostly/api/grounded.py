@@ -6,17 +6,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from mostly.api.bound import BoundModel
 from mostly.api.result import Result, result_of
-from mostly.errors import MostlyError, flush_warnings
+from mostly.errors import MostlyError, flush_warnings, warn
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
-from mostly.solvers.methods import solve_map
+from mostly.solvers.methods import check_method, solve_map
 from mostly.solvers.solution import Solution
 
 if TYPE_CHECKING:
@@ -36,6 +34,7 @@ def infer(
             "the least-violating world cannot be found on a cluster or with a checkpoint",
             remedy="Leave out one of the options, or give the conflicting rules a large weight.",
         )
+    check_method("map", model.logic, settings)
     checkpoint = None
     if folder is not None:
         from mostly.checkpoints import Checkpoint
@@ -44,10 +43,16 @@ def infer(
     if cluster is not None:
         from mostly.api.cluster import infer_on
 
-        return infer_on(cluster, model, settings, checkpoint, check)
+        return _warn_of_unused_rounds(infer_on(cluster, model, settings, checkpoint, check), model.logic, settings)
     grounded = GroundModel(model, settings.workers)
     check(grounded.grounding.instance)
-    return grounded.infer(settings, checkpoint)
+    return grounded.solve(settings, checkpoint)
+
+
+def _warn_of_unused_rounds(result: Result, logic: str, settings: Settings) -> Result:
+    if logic == "soft" and settings.rounds is not None and result.method != "rounds" and result.status != "infeasible":
+        warn("the option rounds changes nothing, since no quantifier has an unknown condition", remedy="Leave it out.")
+    return result
 
 
 class GroundModel:
@@ -69,7 +74,16 @@ class GroundModel:
             self._session = Session(instance, listed, workers)
         self.seconds = {"load": read - started, "ground": time.perf_counter() - read}
 
-    def infer(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
+    @property
+    def logic(self) -> str:
+        return self.grounding.instance.schema.theory.logic
+
+    def infer(self, settings: Settings) -> Result:
+        check_method("map", self.logic, settings)
+        return self.solve(settings)
+
+    def solve(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
+        """`infer`, once the method has been checked."""
         flush_warnings()
         grounding = self.grounding
         started = time.perf_counter()
@@ -78,11 +92,11 @@ class GroundModel:
         elif self._session:
             solution = self._session.solve(grounding, settings)
         else:
-            solution = solve_map(grounding.instance.schema.theory.logic, grounding.program, SolveContext(settings))
+            solution = solve_map(self.logic, grounding.program, SolveContext(settings))
         self._report_broken_rules(solution, settings.tolerance)
         values = with_loaded_values(grounding, solution.values)
         seconds = self.seconds | {"solve": time.perf_counter() - started}
-        return result_of(grounding, solution, values, seconds, settings)
+        return _warn_of_unused_rounds(result_of(grounding, solution, values, seconds, settings), self.logic, settings)
 
     def marginals(self, queries: Sequence[str], settings: Settings) -> Result:
         from mostly.api.marginals import marginals
@@ -100,10 +114,7 @@ class GroundModel:
         if solution.status == "infeasible":
             warn_of_infeasibility(grounding, solution.conflict)
         elif solution.violation > tolerance:
-            from mostly.solvers.graph import evaluate
+            from mostly.solvers.incumbent import broken_rows
 
-            program = grounding.program
-            distances = program.penalties.distances(program.rows, evaluate(program, solution.values))
-            broken = np.flatnonzero(program.penalties.hard[program.rows.rule] & (distances > tolerance))
-            worst_first = broken[np.argsort(-distances[broken], kind="stable")].tolist()
+            worst_first = broken_rows(grounding.program, solution.values, tolerance).tolist()
             warn_of_violation(grounding, worst_first, solution.violation, least=solution.hard_weight is not None)

@@ -139,6 +139,7 @@ def _print_fitted(fitted: "FittedModel", *, as_json: bool, out: Path | None) -> 
     if as_json:
         print_json(
             status="local" if learned.finished else "limit",
+            reason=None if learned.finished else "time",
             method=learned.method,
             seconds=fitted.seconds,
             labels=learned.labels,
