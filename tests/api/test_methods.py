@@ -45,13 +45,13 @@ def test_what_is_refused_is_refused_before_the_data_are_read():
         Model(f"logic boolean\n{RAIN}").infer("no such folder", rounds=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*hard rules are left broken")
 @pytest.mark.parametrize("rules", ["", BENT], ids=["convex", "non-convex"])
 def test_time_is_a_reason(rules):
     result = Model(VOTERS + rules).ground(voters()).infer(time_limit=1e-9)
     assert (result.status, result.reason) == ("limit", "time")
 
 
-@pytest.mark.filterwarnings("ignore:hard rules are left broken")
 @pytest.mark.parametrize(
     ("cap", "value", "reason"), [("MOST_ITERATIONS", 10, "iterations"), ("PATIENCE", -99, "stall")]
 )
