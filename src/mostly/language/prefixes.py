@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Literal
 
 from mostly.language.clauses import map_children
-from mostly.language.syntax import Arithmetic, Formula, Not, Quantified, SoftQuantified
+from mostly.language.syntax import Arithmetic, Atom, Formula, Not, Quantified, SoftQuantified
+from mostly.language.views import is_ramp
 
 _Kind = Literal["exists", "forall", "forall*"]
 _DUAL: dict[_Kind, _Kind] = {"exists": "forall", "forall": "exists", "forall*": "forall*"}
@@ -12,6 +13,8 @@ _DUAL: dict[_Kind, _Kind] = {"exists": "forall", "forall": "exists", "forall*": 
 
 def is_graded(node: Formula | Arithmetic) -> bool:
     """Whether the node itself can make a truth value between 0 and 1 out of crisp ones."""
+    if isinstance(node, Atom):
+        return is_ramp(node.predicate)
     return isinstance(node, SoftQuantified) or (isinstance(node, Quantified) and node.kind == "forall*")
 
 

@@ -10,7 +10,9 @@ from mostly.language import syntax as s
 from mostly.language.declaration_checks import check_declaration
 from mostly.language.logic_checks import check_logic, check_query_logic
 from mostly.language.nodes import all_nodes, check_nesting, rewrite
+from mostly.language.real_checks import check_real_predicates, check_truth_values
 from mostly.language.rule_checks import check_closed, check_rule, check_target
+from mostly.language.views import base_of, view_of
 
 _N = TypeVar("_N", bound=s.Node)
 _D = TypeVar("_D", s.TypeDeclaration, s.PredicateDeclaration, s.QuantifierDeclaration)
@@ -25,6 +27,9 @@ class Predicate:
     properties: tuple[s.Property, ...] = ()
     span: Span | None = field(default=None, compare=False, repr=False)
     """Its declaration, or else its first use."""
+    names: tuple[str, ...] = ()
+    """Of its arguments, if the declaration gives them."""
+    real: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class Schema:
     theory: s.Theory
     """With each predicate spelled as first written, and each quantifier as declared."""
     predicates: dict[str, Predicate]
-    """In order of first appearance."""
+    """In order of first appearance, and then the views."""
     quantifiers: dict[str, s.QuantifierDeclaration]
     """The built-in ones included."""
     types: dict[str, s.TypeDeclaration]
@@ -41,6 +46,15 @@ class Schema:
     def find(self, name: str) -> Predicate | None:
         """The predicate of that name, whatever its case."""
         return self._folded_predicates.get(name.lower())
+
+    @cached_property
+    def base_predicates(self) -> dict[str, Predicate]:
+        """Those that can be given data: all but the views."""
+        return {name: predicate for name, predicate in self.predicates.items() if not view_of(name)}
+
+    @cached_property
+    def real_predicates(self) -> frozenset[str]:
+        return frozenset(name for name, predicate in self.predicates.items() if predicate.real)
 
     @cached_property
     def _folded_predicates(self) -> dict[str, Predicate]:
@@ -56,6 +70,11 @@ def analyse(theory: s.Theory) -> Schema:
     schema = Schema(theory, _predicates(theory), {each.name: each for each in quantifiers.values()}, _types(theory))
     statements = tuple(_resolved(schema, statement) for statement in theory.statements)
     for statement in statements:
+        if schema.real_predicates:
+            check_real_predicates(statement, schema.real_predicates)
+        if isinstance(statement, s.Fact) and statement.atom.predicate in schema.real_predicates:
+            check_declaration(replace(statement, value=1.0))
+            continue
         if isinstance(statement, s.Rule):
             check_rule(statement)
         elif isinstance(statement, s.Target):
@@ -74,6 +93,7 @@ def check_formula(schema: Schema, formula: s.Formula) -> s.Formula:
     """Checks a query against a model, and returns it with the model's spellings."""
     formula = _resolved(schema, formula)
     check_closed(formula)
+    check_truth_values(formula, schema.real_predicates)
     check_query_logic(schema.theory.logic, formula)
     return formula
 
@@ -109,19 +129,28 @@ def _predicates(theory: s.Theory) -> dict[str, Predicate]:
     declared = _unique(theory.select(s.PredicateDeclaration), "predicate")
     names: dict[str, str] = {}
     first_uses: dict[str, s.Atom] = {}
+    views: dict[str, s.Atom] = {}
     for statement in theory.statements:
         for node in (statement.atom,) if isinstance(statement, s.Fact) else _as_written(all_nodes(statement)):
             if isinstance(node, s.Atom | s.Mean | s.PredicateDeclaration):
-                name = node.name if isinstance(node, s.PredicateDeclaration) else node.predicate
+                name = node.name if isinstance(node, s.PredicateDeclaration) else base_of(node.predicate)
                 names.setdefault(name.lower(), name)
             if isinstance(node, s.Atom):
-                first_uses.setdefault(node.predicate.lower(), node)
+                first_uses.setdefault(name.lower(), node)
+                if name != node.predicate:
+                    views.setdefault(node.predicate, node)
     predicates = {}
     for key, name in names.items():
         if found := declared.get(key):
             predicates[name] = Predicate(name, len(found.types), found.types, found.properties, found.span)
         elif use := first_uses.get(key):
             predicates[name] = Predicate(name, len(use.arguments), span=use.span)
+    for written, use in views.items():
+        view = view_of(written)
+        assert view
+        base = predicates[names[view.base.lower()]]
+        name = replace(view, base=base.name).name
+        predicates.setdefault(name, Predicate(name, base.arity, base.types, span=use.span))
     return predicates
 
 
@@ -151,12 +180,16 @@ def _resolved(schema: Schema, root: _N) -> _N:
 
 def _predicate_of(schema: Schema, node: s.Atom | s.Mean) -> Predicate:
     found = schema.find(node.predicate)
+    if found is None and (view := view_of(node.predicate)) and schema.find(view.base):
+        message = f"a query can use {view.kind} only as the model's rules do"
+        raise MostlyError(message, node.span, "Give it the predicate and the numbers that it has in a rule.")
     if found is None:
-        message = f"no predicate is called {node.predicate}{did_you_mean(node.predicate, schema.predicates)}"
+        name = base_of(node.predicate)
+        message = f"no predicate is called {name}{did_you_mean(name, schema.base_predicates)}"
         raise MostlyError(message, node.span, "Name a predicate that the model declares, or uses in an atom.")
     if isinstance(node, s.Atom) and len(node.arguments) != found.arity:
         count = f"{found.arity} argument{'' if found.arity == 1 else 's'}"
-        message = f"{found.name} has {count}{_on_line(found.span)}, but {len(node.arguments)} here"
+        message = f"{base_of(found.name)} has {count}{_on_line(found.span)}, but {len(node.arguments)} here"
         raise MostlyError(message, node.span, "Give a predicate the same number of arguments everywhere.")
     return found
 

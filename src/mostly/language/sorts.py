@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.syntax import And, Arithmetic, Atom, Constant, Formula, Target, Theory, atoms_in
+from mostly.language.views import base_of
 
 Place = tuple[str, int]
 """A predicate and the position of one of its arguments."""
@@ -47,6 +48,9 @@ def infer_sorts(schema: Schema) -> Sorts:
         for position in range(predicate.arity)
         if predicate.types is None
     }
+    for name, position in group:  # A view's arguments are those of its base.
+        group[name, position] = group[base_of(name), position]
+        group[name, position].add((name, position))
     meets: dict[Place, set[str]] = defaultdict(set)
     for formula in formulas_in(schema.theory):
         for places in _places(atoms_in(formula)).values():
@@ -61,7 +65,7 @@ def infer_sorts(schema: Schema) -> Sorts:
         if len(met) == 1:
             (of_place[place],) = met
         else:
-            of_place[place] = "{}#{}".format(*min(members))
+            of_place[place] = "{}#{}".format(*min((base_of(name), position) for name, position in members))
             includes[of_place[place]] = met
     return Sorts(of_place, includes)
 
