@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles.programs import random_program, slow_scores
+from oracles.programs import random_program, slow_scores, slow_values
 
 from mostly.program.multipliers import join_rows, with_multipliers
+from mostly.solvers.boolean.statistics import flip_losses
+from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.graph import evaluate, score
+from mostly.solvers.losses import losses_by_rule
+from mostly.solvers.tally import tally_rules
 
 
 def multiplied(random, program):
@@ -51,3 +55,30 @@ def test_multipliers_of_one_leave_no_trace():
     rows, penalties = with_multipliers(program.rows, program.penalties, ones, ones)
     assert penalties.multipliers is None
     assert (rows.rule == program.rows.rule).all()
+
+
+@given(st.randoms(use_true_random=True))
+def test_the_statistics_of_rules_include_their_multipliers(random):
+    program = multiplied(random, random_program(random, atoms=4))[0]
+    rows, penalties = program.rows, program.penalties
+    soft = ~penalties.hard[: penalties.rules]
+
+    def slow_totals(world):
+        totals = np.zeros(penalties.rules)
+        for penalty, loss in zip(rows.rule, penalties.losses(rows, slow_values(program, world)), strict=True):
+            totals[penalties.rule_of(penalty)] += penalties.multiplier_of(penalty) * loss
+        return totals
+
+    world = np.array(random.choices([0.0, 1.0], k=4))
+    partners = np.array([random.choice([-1, (atom + 1) % 4]) for atom in range(4)])
+    assert losses_by_rule(program, world[None].astype(np.uint8))[0] == pytest.approx(slow_totals(world))
+    assert tally_rules(program, world, 1e-3)[1][soft] == pytest.approx(
+        penalties.weight[: penalties.rules][soft] * slow_totals(world)[soft]
+    )
+    changes = flip_losses(program, world, partners).toarray()
+    along = Conditionals(program).losses(world, np.arange(4), np.tile([0.0, 0.3], (4, 1)))
+    for atom in range(4):
+        flipped = np.where(np.isin(np.arange(4), [atom, partners[atom]]), 1 - world, world)
+        assert changes[atom, soft] == pytest.approx((slow_totals(flipped) - slow_totals(world))[soft], abs=1e-8)
+        low, high = (slow_totals(np.where(np.arange(4) == atom, value, world)) for value in (0.0, 0.3))
+        assert along[atom, 1] - along[atom, 0] == pytest.approx(high - low, abs=1e-8)

@@ -28,7 +28,8 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
             return infeasible(program.atoms + len(queries), settings.method, conflict)
         example = format_formula(grounding.ground_formula(refusal.row))
         message = f"the sampler cannot honour this hard rule, as in {example}: {refusal.reason}"
-        raise MostlyError(message, grounding.rules[program.rows.rule[refusal.row]].span, refusal.remedy) from None
+        rule = grounding.rules[program.penalties.rule_of(program.rows.rule[refusal.row])]
+        raise MostlyError(message, rule.span, refusal.remedy) from None
     if found.effective_samples is not None and found.effective_samples < ENOUGH_DRAWS:
         warn(
             f"the {found.sweeps:,} uniform draws are worth only {found.effective_samples:.3g} samples,"

@@ -6,6 +6,7 @@ from typing import Any
 from mostly.api.grounded import GroundModel
 from mostly.api.operation import operation
 from mostly.api.result import Result
+from mostly.program.multipliers import count_ground_rules
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 
@@ -23,7 +24,8 @@ class Problem:
     @property
     def ground_rules(self) -> int:
         """How many ground rules the targets can break. Those that always hold are not kept."""
-        return len(self._ground.grounding.program.rows)
+        grounding = self._ground.grounding
+        return int(count_ground_rules(grounding.program, grounding.first_row).sum())
 
     def __repr__(self) -> str:
         return f"<mostly.Problem: {self.targets:,} targets, {self.ground_rules:,} ground rules>"

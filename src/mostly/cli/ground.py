@@ -55,9 +55,9 @@ def _export(problem: "GroundModel", out: Path) -> None:
 def sizes(problem: "GroundModel") -> dict[str, Any]:
     from mostly.explanation.diagnostics import describe_rules
 
-    program = problem.grounding.program
-    counts = {"targets": program.atoms, "ground_rules": len(program.rows)}
-    return {"seconds": problem.seconds, **counts, "rules": describe_rules(problem.grounding)}
+    rules = describe_rules(problem.grounding)
+    counts = {"targets": problem.grounding.program.atoms, "ground_rules": sum(rule["ground_rules"] for rule in rules)}
+    return {"seconds": problem.seconds, **counts, "rules": rules}
 
 
 def print_sizes(problem: "GroundModel") -> None:

@@ -42,7 +42,8 @@ class Share:
 
 
 def excerpt_of(source: Grounding | Share, rows: Offsets) -> Excerpt:
-    rule, columns = source.program.rows.rule[rows], []
+    rule = source.program.penalties.rule_of(source.program.rows.rule[rows])
+    columns = []
     for number, assignments in enumerate(source.assignments):
         places = rows[rule == number] - source.first_row[number]
         columns.append({name: column[places] for name, column in assignments.items()} if len(places) else {})

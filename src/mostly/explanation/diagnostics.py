@@ -7,6 +7,7 @@ import numpy as np
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_rule
 from mostly.program.arrays import Floats
+from mostly.program.multipliers import count_ground_rules
 from mostly.solvers.tally import tally_rules
 
 SATISFIED = 1e-3
@@ -16,7 +17,7 @@ SATISFIED = 1e-3
 def describe_rules(grounding: Grounding, values: Floats | None = None) -> list[dict[str, Any]]:
     """One record a rule. The figures that depend on a world are None without `values`."""
     tally = None if values is None else tally_rules(grounding.program, values, SATISFIED)
-    return rule_records(grounding, np.diff(grounding.first_row).tolist(), tally)
+    return rule_records(grounding, count_ground_rules(grounding.program, grounding.first_row).tolist(), tally)
 
 
 def rule_records(grounding: Grounding, counts: list[int], tally: tuple[Floats, Floats] | None) -> list[dict[str, Any]]:

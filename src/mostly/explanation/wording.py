@@ -44,8 +44,9 @@ def word_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, 
     with Engine(1) as engine:
         given = Database(engine, instance.schema, instance.sorts, instance.evidence)
         solved = Database(engine, instance.schema, instance.sorts, _with_answer(grounding, values))
-        for number in np.unique(program.rows.rule[rows]).tolist():
-            chosen, rule = program.rows.rule[rows] == number, grounding.rules[number]
+        numbers = program.penalties.rule_of(program.rows.rule[rows])
+        for number in np.unique(numbers).tolist():
+            chosen, rule = numbers == number, grounding.rules[number]
             places = rows[chosen] - grounding.first_row[number]
             context = Assignments(len(places), {n: codes[places] for n, codes in grounding.assignments[number].items()})
             parts = _Parts(rule.formula, context, given, solved, values)

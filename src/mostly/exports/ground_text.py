@@ -27,4 +27,6 @@ def refuse_rules(grounding: Grounding, nodes: Mask, rows: Mask, message: str, re
         tainted[readers] = True
     found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[tainted[program.rows.index]]])
     if found.size:
-        raise MostlyError(message, grounding.rules[program.rows.rule[found.min()]].span, remedy)
+        raise MostlyError(
+            message, grounding.rules[program.penalties.rule_of(program.rows.rule[found.min()])].span, remedy
+        )

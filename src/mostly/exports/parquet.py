@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mostly.data.writing import write_files
-from mostly.grounding.grounder import Grounding
+from mostly.grounding.grounder import Grounding, penalties_of
 from mostly.grounding.tables import target_table, with_text_arguments
 from mostly.language.printer import format_rule
 from mostly.program.graph import Kind
@@ -24,7 +24,7 @@ def write_parquet(grounding: Grounding, folder: Path) -> None:
 
 
 def _rules(grounding: Grounding) -> pa.Table:
-    penalties = grounding.program.penalties
+    penalties = penalties_of(grounding.rules)
     return pa.table(
         {
             "rule": np.arange(len(penalties), dtype=np.int32),
@@ -37,10 +37,17 @@ def _rules(grounding: Grounding) -> pa.Table:
 
 
 def _ground_rules(grounding: Grounding) -> pa.Table:
-    rows = grounding.program.rows
+    rows, penalties = grounding.program.rows, grounding.program.penalties
     ragged = partial(pa.LargeListArray.from_arrays, rows.start)
     return pa.table(
-        {"rule": rows.rule, "offset": rows.offset, "ids": ragged(rows.index), "coefficients": ragged(rows.coefficient)}
+        {
+            "rule": penalties.rule_of(rows.rule),
+            "offset": rows.offset,
+            "ids": ragged(rows.index),
+            "coefficients": ragged(rows.coefficient),
+            "count": penalties.count_of(rows.rule).astype(np.int64),
+            "factor": penalties.factor_of(rows.rule),
+        }
     )
 
 

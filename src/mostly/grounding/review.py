@@ -54,7 +54,7 @@ def drop_broken_constraints(grounding: Grounding, *, quiet: bool = True, keep: S
 def broken_by_evidence(grounding: Grounding) -> Mask:
     """The hard rows without a target. The grounder keeps such a row only when it is broken."""
     broken = np.zeros(len(grounding.program.rows), bool)
-    for rule in np.flatnonzero(grounding.program.penalties.hard):
+    for rule in np.flatnonzero(grounding.program.penalties.hard[: len(grounding.rules)]):
         low, high = grounding.first_row[rule : rule + 2]
         broken[low:high] = np.diff(grounding.program.rows.start[low : high + 1]) == 0
     return broken
@@ -103,7 +103,8 @@ def with_loaded_values(grounding: Grounding, values: Floats) -> Floats:
 
 def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str, remedy: str = _CORRECT) -> None:
     """Name the hard ground rules in `rows`."""
-    rules = [grounding.rules[grounding.program.rows.rule[row]] for row in rows[:_SHOWN]]
+    program = grounding.program
+    rules = [grounding.rules[program.penalties.rule_of(program.rows.rule[row])] for row in rows[:_SHOWN]]
     lines = [
         f"  {f'{rule.span.place}: ' if rule.span else ''}{format_formula(grounding.ground_formula(row))} ."
         for rule, row in zip(rules, rows, strict=False)

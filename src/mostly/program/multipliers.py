@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints
+from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.hinges import Hinges, Multipliers, Penalties
+from mostly.program.program import Program
 
 
 def with_multipliers(rows: Hinges, penalties: Penalties, count: Floats, factor: Floats) -> tuple[Hinges, Penalties]:
@@ -30,6 +31,14 @@ def join_rows(parts: list[tuple[Hinges, Penalties]]) -> tuple[Hinges, Penalties]
     )
     penalty, penalties = _numbered(first, *columns)
     return replace(whole, rule=penalty), penalties
+
+
+def count_ground_rules(program: Program, first_row: Offsets) -> Offsets:
+    """(rules,) How many ground rules the rows stand for. They come rule by rule, from `first_row`."""
+    penalties, penalty = program.penalties, program.rows.rule
+    if penalties.multipliers is None:
+        return np.diff(first_row)
+    return np.bincount(penalties.rule_of(penalty), penalties.count_of(penalty), penalties.rules).astype(np.int64)
 
 
 def _numbered(penalties: Penalties, rule: Ints, count: Floats, factor: Floats) -> tuple[Ints, Penalties]:

@@ -33,7 +33,8 @@ def show_problem(grounding: "Grounding") -> Html:
     targets = {name: int(relation.target.sum()) for name, relation in relations.items()}
     sizes = [(name, figure(len(relations[name]) - count), figure(count)) for name, count in targets.items()]
     rows = [(tag("code", rule["rule"]), figure(rule["ground_rules"])) for rule in rules]
-    about = f"{counted(grounding.program.atoms, 'target')}, {counted(len(grounding.program.rows), 'ground rule')}"
+    total = sum(rule["ground_rules"] for rule in rules)
+    about = f"{counted(grounding.program.atoms, 'target')}, {counted(total, 'ground rule')}"
     tables = _table(("Predicate", "Observed", "Targets"), sizes), _table(("Rule", "Ground rules"), rows)
     return _display("Problem", about, *tables)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mostly.program.multipliers import count_ground_rules
 from mostly.report.findings import Findings
 from mostly.report.markup import Html, counted, figure, note, table, tag
 from mostly.report.plots import Line, histogram, line_plot, linear_axis, power_axis
@@ -14,7 +15,8 @@ _LEAST_SHOWN = 1e-12  # a logarithmic axis has no place for 0
 
 def figures(findings: Findings) -> dict[str, str]:
     grounding = findings.grounding
-    sizes = {"Targets": len(findings.columns["value"]), "Ground rules": len(grounding.program.rows)}
+    ground_rules = int(count_ground_rules(grounding.program, grounding.first_row).sum())
+    sizes = {"Targets": len(findings.columns["value"]), "Ground rules": ground_rules}
     if not grounding.rules:  # Lifted inference grounds none.
         del sizes["Ground rules"]
     shown = {label: figure(value, 6) for label, value in {**findings.figures, **sizes}.items() if value is not None}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, sum_by
 from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
@@ -10,7 +10,7 @@ from mostly.solvers.native import native
 
 
 def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats, Floats]:
-    """For each rule, how many of its rows have a distance of at most `slack`, and what its rows cost."""
+    """For each rule, how many of its ground rules have a distance of at most `slack`, and what they all cost."""
     if len(program.graph):
         from mostly.solvers.graph import evaluate
 
@@ -19,7 +19,9 @@ def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats,
     rules = penalties.for_kernel()._replace(weight=np.where(penalties.hard, 0.0, penalties.weight))
     satisfied, costs = np.zeros((2, len(penalties)))
     _tally(program.rows.for_kernel(len(values)), rules, np.array(values), satisfied, costs, slack)
-    return satisfied, costs
+    each = np.arange(len(penalties), dtype=np.int32)
+    rule = penalties.rule_of(each)
+    return sum_by(rule, satisfied * penalties.count_of(each), penalties.rules), sum_by(rule, costs, penalties.rules)
 
 
 @native

@@ -12,6 +12,7 @@ from mostly.grounding.rows import MANY
 from mostly.program.arrays import Ints, Mask, offsets_from
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
+from mostly.program.multipliers import join_rows
 from mostly.program.program import Program
 from mostly.solvers.solution import Solution
 from mostly.updating.affected import AffectedGroundings, rows_among
@@ -65,10 +66,14 @@ def reground(old: Grounding, instance: Instance, database: Database, workers: in
             columns = {
                 name: np.concatenate([codes[~gone], new.assignments[rule][name]]) for name, codes in columns.items()
             }
-        parts += [rows, new_rows.between(*new.first_row[rule : rule + 2])]
+        parts += [
+            (rows, old.program.penalties),
+            (new_rows.between(*new.first_row[rule : rule + 2]), new.program.penalties),
+        ]
         assignments.append(columns)
-    first_row = offsets_from(np.array([len(part) for part in parts], np.int64))[::2]
-    program = replace(new.program, rows=Hinges.join(parts), graph=graph)
+    first_row = offsets_from(np.array([len(part) for part, _ in parts], np.int64))[::2]
+    rows, penalties = join_rows(parts) if parts else (new_rows, new.program.penalties)
+    program = replace(new.program, rows=rows, penalties=penalties, graph=graph)
     if len(graph):
         from mostly.solvers.graph import freeze
 

@@ -114,5 +114,5 @@ def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Groundi
         grounding,
         instance=replace(grounding.instance, schema=schema),
         rules=rules,
-        program=replace(program, penalties=penalties_of(rules)),
+        program=replace(program, penalties=program.penalties.reweighed(penalties_of(rules).weight)),
     )

@@ -9,8 +9,8 @@ from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict
 from mostly.solvers.boolean.presolve import Substitution
 from mostly.solvers.boolean.statistics import Expectations, RuleLosses
-from mostly.solvers.boolean.tables import losses_by_rule
 from mostly.solvers.chains import CHAINS
+from mostly.solvers.losses import losses_by_rule
 
 _SWEEPS_A_DRAW = 30
 

@@ -44,8 +44,9 @@ class Distribution:
         self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
 
     def weigh(self, weight: Floats) -> None:
-        """Change the weights. Hard rules must stay hard, and the others finite."""
-        self.program = replace(self.program, penalties=replace(self.program.penalties, weight=weight))
+        """Change the rules' weights. Hard rules must stay hard, and the others finite."""
+        self.program = replace(self.program, penalties=self.program.penalties.reweighed(weight))
+        weight = self.program.penalties.weight
         self.log_mass = -self.exact.weigh(weight)
         if self.sampler:
             self.sampler.weigh(weight)

@@ -16,8 +16,8 @@ from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.boolean.distribution import Distribution
 from mostly.solvers.boolean.elimination import Elimination
-from mostly.solvers.boolean.tables import losses_by_rule
 from mostly.solvers.graph import extract, find_components, layers_of, score, value_bounds
+from mostly.solvers.losses import losses_by_rule
 from mostly.solvers.marginals import GroundQuery
 
 _NARROW = 12  # a formula over this many atoms is tabulated at once

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Offsets, offsets_from, sum_by
-from mostly.program.graph import SLACK
+from mostly.program.arrays import Floats, Offsets, take_segments
+from mostly.program.graph import SLACK, Graph
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.distribution import Distribution
 from mostly.solvers.boolean.flips import commit, toggle
 from mostly.solvers.boolean.network import Links, Network, State
-from mostly.solvers.boolean.tables import losses_by_rule
+from mostly.solvers.certify import weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.graph import Wiring, extract
+from mostly.solvers.losses import losses_by_rule
 from mostly.solvers.native import native
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Expectations:
             return np.concatenate(runs, axis=1)
 
         totals = np.array(for_each_chain(measure, self._settings))
-        mean = sum_by(program.rows.rule, distribution.exact.expectations()[1], len(weight))
+        mean = program.penalties.rule_totals(program.rows.rule, distribution.exact.expectations()[1])
         if self.exact:
             return RuleLosses(mean, totals.sum(axis=1), distribution.log_mass)
         return RuleLosses(mean + totals[:, 1].mean(axis=(0, 1)), totals.sum(axis=1), None)
@@ -83,22 +84,48 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
 
     For a hard rule only the sign has a meaning: above 0, the flip breaks the rule further.
     """
-    from scipy.sparse import csc_array
+    from scipy.sparse import csc_array, csr_array
 
-    penalties = replace(program.penalties, weight=np.where(program.penalties.hard, np.inf, 1.0))
-    flips = np.column_stack([np.arange(program.atoms), np.full(program.atoms, -1) if partners is None else partners])
-    atoms, changes = [np.zeros(0, np.int64)], [np.zeros(0)]
-    for rule in range(len(penalties)):
-        part = extract(replace(program, penalties=penalties), np.flatnonzero(program.rows.rule == rule))
-        number = np.full(program.atoms + 1, -1, np.int64)
-        number[part.atoms] = np.arange(len(part.atoms))
-        read = np.flatnonzero((number[flips] >= 0).any(axis=1))
-        network, change = Network(part.program), np.zeros(len(read))
-        _try_flips(network.wiring(), network.links, network.state(world[part.atoms]), number[flips[read]], change)
-        atoms.append(read[np.abs(change) > SLACK])
-        changes.append(change[np.abs(change) > SLACK])
-    start = offsets_from(np.array([len(column) for column in atoms[1:]], np.int64))
-    return csc_array((np.concatenate(changes), np.concatenate(atoms), start), shape=(program.atoms, len(penalties)))
+    rules = program.penalties.rules
+    apart, copies = _apart_by_rule(program)
+    atom, rule = np.divmod(copies, max(rules, 1))
+    # Entry (atom, rule) is the number of that copy plus 1. The spare last row is for the partner -1.
+    copy_of = csr_array((np.arange(1, len(copies) + 1), (atom, rule)), shape=(program.atoms + 1, rules))
+    own, other = copy_of[:-1], copy_of[np.full(program.atoms, -1) if partners is None else partners]
+    # Two numbers below 2^31 in one entry, so that adding the matrices lines the copies of a flip up by rule.
+    both = (own + other * (1 << 32)).tocoo()
+    flips = np.column_stack([both.data & 0xFFFF_FFFF, both.data >> 32]) - 1
+    network, change = Network(apart), np.zeros(len(flips))
+    _try_flips(network.wiring(), network.links, network.state(world[atom]), flips, change)
+    kept = np.abs(change) > SLACK * weight_range(apart.penalties)[0]
+    return csc_array((change[kept], (both.row[kept], both.col[kept])), shape=(program.atoms, rules))
+
+
+def _apart_by_rule(program: Program) -> tuple[Program, Offsets]:
+    """At weight 1, with each rule on its own copy of what it reads; and `atom * rules + rule` of each new atom."""
+    rows, graph, penalties, rules = program.rows, program.graph, program.penalties, max(program.penalties.rules, 1)
+    read = rows.index.astype(np.int64) * rules + np.repeat(penalties.rule_of(rows.rule), np.diff(rows.start))
+
+    def inputs_of(copies: Offsets) -> tuple[Offsets, Offsets, Offsets, Offsets]:
+        value, rule = np.divmod(copies[copies >= program.atoms * rules], rules)
+        start, inputs = take_segments(graph.start, value - program.atoms)
+        return value - program.atoms, start, inputs, graph.child[inputs] * np.int64(rules) + rule.repeat(np.diff(start))
+
+    copies = frontier = np.unique(read)
+    while len(children := inputs_of(frontier)[-1]):
+        frontier = np.setdiff1d(children[children >= 0], copies)
+        copies = np.union1d(copies, frontier)
+    nodes, start, inputs, children = inputs_of(copies)
+    child = np.where(children < 0, -1, np.searchsorted(copies, children)).astype(np.int32)
+    by_node = graph.expression[nodes], graph.known_ratio[nodes]
+    apart = replace(
+        program,
+        atoms=len(copies) - len(nodes),
+        rows=replace(rows, index=np.searchsorted(copies, read).astype(np.int32)),
+        penalties=penalties.reweighed(np.where(penalties.hard[: penalties.rules], np.inf, 1.0)),
+        graph=Graph(graph.kind[nodes], start, child, graph.scale[inputs], graph.shift[inputs], *by_node),
+    )
+    return apart, copies[: apart.atoms]
 
 
 @native

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, plain
-from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.graph import Wiring, node_value, wiring_of
+from mostly.solvers.losses import losses_by_rule as losses_by_rule
 from mostly.solvers.native import native
 
 _MEASURE, _LIST, _TABULATE = range(3)
@@ -121,34 +120,3 @@ class Tabulator:
         found = _Found(self.width, self.effort, start, scope, np.empty(start[-1] if stage == _TABULATE else 0))
         _visit(self._wiring, self._rows, walk, plain(rows, np.int64), found, self._widest, stage)
         return found
-
-
-@native
-def _add_losses(
-    wiring: Wiring, rows: KernelRows, rules: KernelPenalties, worlds: NDArray[np.uint8], values: Floats, totals: Floats
-) -> None:
-    atoms = worlds.shape[1]
-    for world in range(len(worlds)):
-        for atom in range(atoms):
-            values[atom] = worlds[world, atom]
-        for node in range(len(wiring.kind)):
-            values[atoms + node] = node_value(wiring, node, values)
-        for row in range(len(rows.offset)):
-            rule = rows.rule[row]
-            distance = hinge_distance(row_level(rows, row, values), rules.two_sided[rule])
-            totals[world, rule] += hinge_loss(distance, rules.squared[rule])
-
-
-def losses_by_rule(program: Program, worlds: NDArray[np.uint8]) -> Floats:
-    """(worlds, rules) Each rule's total cost at weight 1."""
-    penalties = program.penalties
-    values, totals = np.zeros(program.atoms + len(program.graph)), np.zeros((len(worlds), len(penalties)))
-    _add_losses(
-        wiring_of(program),
-        program.rows.for_kernel(len(values)),
-        penalties.for_kernel(),
-        plain(worlds, np.uint8),
-        values,
-        totals,
-    )
-    return totals

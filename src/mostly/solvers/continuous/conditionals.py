@@ -15,14 +15,15 @@ from mostly.solvers.streams import new_stream
 
 
 class Conditionals:
-    """Lays a program out once. Its weights play no part, and hard rules give their distance."""
+    """Lays a program out once. Its rules' weights play no part, and hard rules give their distance."""
 
     def __init__(self, program: Program) -> None:
-        penalties, self._rules = program.penalties, len(program.penalties)
-        unweighted = replace(penalties, weight=np.ones(self._rules), squared=penalties.squared & ~penalties.hard)
+        penalties = program.penalties
+        self._rules = penalties.rules
+        unweighted = replace(penalties.reweighed(np.ones(self._rules)), squared=penalties.squared & ~penalties.hard)
         axes = Lines(SparseRows.variables(np.arange(program.atoms)), np.full(program.atoms, ALWAYS, np.int32))
         self._landscape = Landscape(replace(program, penalties=unweighted), axes)
-        self._rule = (self._landscape.program.rows.rule % max(self._rules, 1)).astype(np.int32)
+        self._rule = penalties.rule_of(self._landscape.program.rows.rule % max(len(penalties), 1))
 
     def losses(self, world: Floats, atoms: Ints, points: Floats) -> Floats:
         """(atoms, points, rules) The loss of the rows that depend on `atoms[i]`, with it alone at `points[i, j]`."""
@@ -45,8 +46,8 @@ def _add_losses(tape: Tape, walker: Walker, rule: Ints, atoms: Ints, points: Flo
             for k in range(tape.flat.start[line], tape.flat.start[line + 1]):
                 row = tape.flat.column[k]
                 distance = max(0.0, walker.levels[row] + at * tape.flat.coefficient[k])
-                losses[place, point, rule[row]] += hinge_loss(distance, tape.squared[row])
+                losses[place, point, rule[row]] += tape.weight[row] * hinge_loss(distance, tape.squared[row])
             for k in range(tape.bent.start[line], tape.bent.start[line + 1]):
                 row = tape.bent.item[k]
                 distance = max(0.0, row_level(tape.rows, row, walker.values))
-                losses[place, point, rule[row]] += hinge_loss(distance, tape.squared[row])
+                losses[place, point, rule[row]] += tape.weight[row] * hinge_loss(distance, tape.squared[row])
