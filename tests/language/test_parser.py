@@ -49,7 +49,10 @@ def java(text):
         ("!X == Y", s.Not(s.Compare("==", X, Y))),
         ("P(7, '007', -1, x)", s.Atom("P", (*map(s.Constant, ["7", "007", "-1"]), s.Variable("x")))),
         ("Most(X, Y, X)", s.Atom("Most", (X, Y, X))),
-        ("Most(X, A, !B)", s.SoftQuantified("Most", X, A, s.Not(B))),
+        ("Most(X, A, !B)", s.SoftQuantified("Most", (X,), A, s.Not(B))),
+        ("Most([X, Y], A, B)", s.SoftQuantified("Most", (X, Y), A, B)),
+        ("Most([X], B)", s.SoftQuantified("Most", (X,), s.Number(1.0), B)),
+        ("Most(X, !B)", s.SoftQuantified("Most", (X,), s.Number(1.0), s.Not(B))),
     ],
 )
 def test_grouping(text, tree):
@@ -168,6 +171,9 @@ def test_queries():
         ("logic soft\nlogic fuzzy", "logic fuzzy", "already chosen"),
         ("predicate P(T, T) symetric", "symetric", "did you mean symmetric?"),
         ("quantifier Q = ramp(1)", "ramp(1)", "two arguments"),
+        ("1: Most([X, Y]) -> A", "Most([X, Y])", "one or two formulas"),
+        ("1: Most(X, [Y], A(Y)) -> A", "[Y]", "not a formula"),
+        ("1: Most([X, 1], A(X)) -> A", "1", "expected a name"),
         ("1: A &[kleene] B", "&[kleene]", "godel, product"),
         ("1: A(_)", "_", "not a variable"),
         ("1: A(new-york)", "new-york", "Quote constants"),

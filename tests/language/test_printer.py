@@ -30,7 +30,7 @@ formulas = st.recursive(
         st.builds(s.Implies, inner, inner, families | st.just("kleene")),
         st.builds(s.Iff, inner, inner),
         st.builds(s.Quantified, st.sampled_from(["exists", "forall", "forall*"]), tuples(variables, 1), inner),
-        st.builds(s.SoftQuantified, names, variables, inner, inner),
+        st.builds(s.SoftQuantified, names, tuples(variables, 1), inner, inner),
     ),
     max_leaves=8,
 )
@@ -53,7 +53,13 @@ statements = st.one_of(
         s.PredicateDeclaration, names, tuples(names | st.just("_")), tuples(st.sampled_from(get_args(s.Property)))
     ),
     st.builds(
-        s.QuantifierDeclaration, names, floats, floats, st.sampled_from(["ramp", "owa"]), st.booleans(), smoothings
+        s.QuantifierDeclaration,
+        names,
+        floats,
+        floats,
+        st.sampled_from(get_args(s.Semantics)),
+        st.booleans(),
+        smoothings,
     ),
     st.builds(s.Fact, atoms, floats),
     st.builds(s.Target, tuples(atoms, 1), st.none() | formulas),

@@ -33,6 +33,8 @@ class Quantifier:
     members: tuple[Member, ...]
     """Those that count most."""
     more_members: int
+    count: float | None = None
+    """The sum over the members of a `count` quantifier, which has no `ratio`."""
 
 
 @dataclass(frozen=True)

@@ -67,11 +67,13 @@ def _push(rule: GroundRule) -> Iterator[str]:
 
 def _quantifier(quantifier: Quantifier) -> Iterator[str]:
     q = quantifier
-    ratio = "" if q.ratio is None else f"ratio {q.ratio:.4g}, "
+    ratio = "".join(
+        f"{name} {size:.4g}, " for name, size in (("ratio", q.ratio), ("count", q.count)) if size is not None
+    )
     yield f"{q.text} = {q.value:.4g}" + ("" if q.low is None else f" ({ratio}thresholds {q.low:g} and {q.high:g})")
     members = [
         f"{m.constant} {m.counts:.3g}"
-        + f" of {m.condition:.3g}" * (q.low is not None)
+        + (f" of {m.condition:.3g}" if q.low is not None and q.count is None else "")
         + " (inferred)" * (not m.observed)
         for m in q.members
     ]

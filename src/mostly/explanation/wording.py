@@ -18,6 +18,7 @@ from mostly.grounding.nodes import expressions_in
 from mostly.language.clauses import rename_apart, substitute
 from mostly.language.printer import format_constant, format_formula, format_rule
 from mostly.language.syntax import (
+    And,
     Arithmetic,
     Atom,
     Formula,
@@ -27,9 +28,9 @@ from mostly.language.syntax import (
     SoftQuantified,
     bound_variables,
     children,
+    free_variables,
 )
 from mostly.program.arrays import Floats, Offsets, offsets_from
-from mostly.program.graph import SLACK
 from mostly.solvers.graph import evaluate
 
 MOST_MEMBERS = 6
@@ -117,7 +118,10 @@ class _Parts:
         condition, claim = children(formula) if declared else (Number(1.0), *children(formula))
         # What counts most for `forall` are the members that fail.
         sign = -1.0 if isinstance(formula, Quantified) and formula.kind == "forall" else 1.0
-        guard = guard_of(condition if declared else claim if sign > 0 else Not(claim), True, schema)
+        # A share lists the members that fail its claim too, if its condition tells which they are.
+        by_condition = declared and declared.semantics != "count" and {*variables} <= {*free_variables(condition)}
+        listed = condition if by_condition else And((condition, claim)) if sign > 0 else Not(claim)
+        guard = guard_of(listed, True, schema)
         expressions = expressions_in(whole, schema)
         before, after = (
             FormulaGrounder(Joiner(db, whole, whole.span), expressions) for db in (self.given, self.solved)
@@ -131,10 +135,11 @@ class _Parts:
         only_known = declared is not None and declared.observed
         weights = weights * known if only_known else weights
         counts = np.maximum(weights + claims - 1, 0)
-        value = (before if only_known else after).truth(formula, self.context).shift
-        pull, strength = after.smoothing(declared) if declared else (0.0, 0.0)
-        total = np.bincount(found.owner, weights, size) + strength
-        ratio = (np.bincount(found.owner, counts, size) + pull) / np.maximum(total, SLACK)
+        grounder = before if only_known else after
+        value = grounder.truth(formula, self.context).shift
+        quotient = grounder.quotient(formula, self.context) if isinstance(formula, SoftQuantified) else None
+        measured = [None] * size if quotient is None else np.nan_to_num(quotient.known_ratio()).tolist()
+        counted = declared is not None and declared.semantics == "count"
         members = np.bincount(found.owner[weights > 0], minlength=size)
         rank = np.where(weights > 0, sign * counts + weights / 1000, np.nan)
         for row, places in enumerate(self._leading(found.owner, rank, MOST_MEMBERS)):
@@ -143,11 +148,12 @@ class _Parts:
             yield Quantifier(
                 format_formula(substitute(written, constants_at(self.given.evidence, self.context.columns, row))),
                 float(value[row]),
-                float(ratio[row]) if declared and declared.semantics == "ramp" else None,
+                None if counted else measured[row],
                 declared.low if declared else None,
                 declared.high if declared else None,
                 tuple(map(Member, names, *(column[places].tolist() for column in (weights, counts, known)))),
                 int(members[row]) - len(places),
+                measured[row] if counted else None,
             )
 
     def _leading(self, owner: np.ndarray, rank: Floats, most: int) -> Iterator[Offsets]:

@@ -9,7 +9,7 @@ import numpy as np
 from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.guards import guard_of, is_sparse
 from mostly.grounding.nodes import ROUNDING, Expression, Nodes
-from mostly.grounding.truths import Members, Truths
+from mostly.grounding.truths import Members, Quotient, Truths
 from mostly.language.syntax import (
     And,
     Atom,
@@ -24,6 +24,7 @@ from mostly.language.syntax import (
     Or,
     Quantified,
     QuantifierDeclaration,
+    Smoothing,
     SoftQuantified,
     bound_variables,
     free_variables,
@@ -33,7 +34,7 @@ from mostly.program.graph import Kind
 
 
 class FormulaGrounder:
-    """Formulas must have been renamed apart. `expressions` is keyed by the variable that each one quantifies."""
+    """Formulas must have been renamed apart. `expressions` is keyed by the first variable that each one quantifies."""
 
     def __init__(self, joiner: Joiner, expressions: Mapping[str, Expression]) -> None:
         self._joiner, self._expressions = joiner, expressions
@@ -79,11 +80,6 @@ class FormulaGrounder:
             return self._joiner.database.evidence.mean(formula.predicate, formula.span)
         assert isinstance(formula, Number)
         return formula.value
-
-    def smoothing(self, quantifier: QuantifierDeclaration) -> tuple[float, float]:
-        """What the quantifier adds to its numerator and to its denominator."""
-        smoothing = quantifier.smoothing
-        return (smoothing.strength * self.constant(smoothing.prior), smoothing.strength) if smoothing else (0.0, 0.0)
 
     def members(self, body: Formula, variables: Sequence[str], context: Assignments) -> tuple[Members, Floats]:
         """The truths of `body` over the variables' domains, sparsely.
@@ -142,18 +138,9 @@ class FormulaGrounder:
 
     def _soft_quantified(self, formula: SoftQuantified, context: Assignments) -> Truths:
         quantifier = self._schema.quantifiers[formula.quantifier]
-        expression = self._expressions[formula.variable.name]
-        match quantifier.semantics:
-            case "ramp":
-                return self._ratio(formula, quantifier, expression, context)
-            case "owa":
-                return self._ordered_average(formula, quantifier, expression, context)
-            case _:
-                assert_never(quantifier.semantics)
-
-    def _ordered_average(
-        self, formula: SoftQuantified, quantifier: QuantifierDeclaration, expression: Expression, context: Assignments
-    ) -> Truths:
+        expression = self._expressions[formula.variables[0].name]
+        if (quotient := self.quotient(formula, context)) is not None:
+            return self.nodes.ratio(quotient.known() if quantifier.observed else quotient, expression)
         importances, values = self._pairs(formula, formula.condition, context)
         if quantifier.observed:
             known = importances.truths.known & values.known
@@ -161,42 +148,57 @@ class FormulaGrounder:
         result = self.nodes.ordered_average(importances, values, expression)
         return replace(result, mentions=result.mentions & (not quantifier.observed))
 
+    def quotient(self, formula: SoftQuantified, context: Assignments) -> Quotient | None:
+        """What the quantifier's ramp is applied to. An ordered average has no such thing."""
+        quantifier = self._schema.quantifiers[formula.quantifier]
+        match quantifier.semantics:
+            case "ramp":
+                return self._share(formula, quantifier, context)
+            case "count":
+                total, known = self._sum(And((formula.condition, formula.claim)), bound_variables(formula), context)
+                return Quotient(total, Truths.constant(np.ones(context.size)), known, np.ones(context.size))
+            case "owa":
+                return None
+            case _:
+                assert_never(quantifier.semantics)
+
+    def _sum(
+        self, body: Formula, variables: Sequence[str], context: Assignments, offset: float = 0.0
+    ) -> tuple[Truths, Floats]:
+        """`offset` plus the sum of `body` over the variables' domains; and that without the members left open."""
+        free = free_variables(body)
+        repeats = self._joiner.domain_size([name for name in variables if name not in free])
+        narrow, place = context.distinct([name for name in free if name not in variables])
+        members, ones = self.members(body, [name for name in variables if name in free], narrow)
+        members = replace(members, truths=members.truths.times(repeats))
+        constant = ones * repeats + offset
+        known = members.where(members.truths.known)
+        return self.nodes.total(members, constant).take(place), (known.total(known.truths.shift) + constant)[place]
+
     def _pairs(self, formula: SoftQuantified, needed: Formula, context: Assignments) -> tuple[Members, Truths]:
         """The condition and the claim for each member where `needed` can be above 0."""
         guard = guard_of(needed, True, self._schema)
-        found = self._joiner.find(guard, [formula.variable.name], [formula.condition, formula.claim], context)
-        return Members(context.size, found.owner, self.truth(formula.condition, found)), self.truth(
-            formula.claim, found
-        )
+        found = self._joiner.find(guard, bound_variables(formula), [formula.condition, formula.claim], context)
+        conditions = Members(context.size, found.owner, self.truth(formula.condition, found))
+        return conditions, self.truth(formula.claim, found)
 
-    def _both(self, conditions: Truths, claims: Truths) -> Truths:
-        """Their conjunction. A true claim leaves the condition as it is, where `condition + 1 - 1` would round it."""
-        both = self._all([conditions, claims])
-        return replace(
-            both, shift=np.where(conditions.known & claims.known & (claims.shift == 1), conditions.shift, both.shift)
-        )
-
-    def _ratio(
-        self, formula: SoftQuantified, quantifier: QuantifierDeclaration, expression: Expression, context: Assignments
-    ) -> Truths:
+    def _share(self, formula: SoftQuantified, quantifier: QuantifierDeclaration, context: Assignments) -> Quotient:
         """The denominator needs the condition's join alone, and the numerator only the members that both share."""
-        variable = formula.variable.name
-        narrow, place = context.distinct([name for name in free_variables(formula.condition) if name != variable])
-        scope, ones = self.members(formula.condition, [variable], narrow)
-        conditions, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
-        both = replace(conditions, truths=self._both(conditions.truths, claims))
-        pull, strength = self.smoothing(quantifier)
-
-        has_condition = conditions.truths.known
-        known_numerator = both.total(both.truths.shift * (has_condition & claims.known)) + pull
-        known_scope = (scope.total(scope.truths.shift * scope.truths.known) + ones + strength)[place]
-        known_denominator = known_scope - conditions.total(conditions.truths.shift * (has_condition & ~claims.known))
-        known_denominator[known_denominator <= ROUNDING * known_scope] = 0.0
-        known_ratio = np.divide(
-            known_numerator, known_denominator, np.full(context.size, np.nan), where=known_denominator > 0
+        smoothing = quantifier.smoothing or Smoothing(0.0, Number(0.0))
+        prior = smoothing.strength * self.constant(smoothing.prior)
+        denominator, known_conditions = self._sum(
+            formula.condition, bound_variables(formula), context, smoothing.strength
         )
-        if quantifier.observed:
-            numerator, denominator = Truths.constant(known_numerator), Truths.constant(known_denominator)
-        else:
-            numerator, denominator = self.nodes.total(both, pull), self.nodes.total(scope, ones + strength).take(place)
-        return self.nodes.ratio(numerator, denominator, known_ratio, expression)
+        members, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
+        conditions, both = members.truths, self._all([members.truths, claims])
+        # A true claim leaves the condition as it is, where `condition + 1 - 1` would round it.
+        decided = conditions.known & claims.known
+        both = replace(both, shift=np.where(decided & (claims.shift == 1), conditions.shift, both.shift))
+
+        known_numerator = members.total(np.where(decided, both.shift, 0.0)) + prior
+        known_denominator = known_conditions - members.total(
+            np.where(conditions.known & ~decided, conditions.shift, 0.0)
+        )
+        known_denominator[known_denominator <= ROUNDING * known_conditions] = 0.0
+        numerator = self.nodes.total(replace(members, truths=both), prior)
+        return Quotient(numerator, denominator, known_numerator, known_denominator)

@@ -114,8 +114,10 @@ def guard_of(formula: Formula, true: bool, schema: Schema) -> Guard:
             return inner(formula.body)
         case SoftQuantified() if true:
             quantifier = schema.quantifiers[formula.quantifier]
-            if quantifier.smoothing is None:
-                return inner(And((formula.condition, formula.claim)) if quantifier.high > 0 else formula.condition)
+            if quantifier.smoothing is None and quantifier.high > 0:
+                return inner(And((formula.condition, formula.claim)))
+            if quantifier.smoothing is None and quantifier.semantics != "count":
+                return inner(formula.condition)
         case Atom() | Number() | Mean() | Iff() | Quantified() | SoftQuantified():
             pass
         case _:

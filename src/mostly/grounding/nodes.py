@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mostly.grounding.truths import Members, Truths
+from mostly.grounding.truths import Members, Quotient, Truths
 from mostly.language.schema import Schema
 from mostly.language.syntax import Arithmetic, Formula, SoftQuantified, walk
 from mostly.program.arrays import Floats, Ints, Mask, offsets_from, owners_from, take_segments
@@ -31,13 +31,15 @@ class Expression:
 def expressions_in(
     formula: Formula | Arithmetic, schema: Schema, first: int = 0, *, tunable: bool = False
 ) -> dict[str, Expression]:
-    """The soft quantifier expressions of a formula that is renamed apart, in the order written, by their variable."""
+    """The soft quantifiers of a formula that is renamed apart, in the order written, by their first variable."""
     found = [node for node in walk(formula) if isinstance(node, SoftQuantified)]
     # An `observed` quantifier drops the members that read a node, so nothing inside one may keep a node for tuning.
     observed = [node for node in found if schema.quantifiers[node.quantifier].observed]
     fixed = {inner for node in observed for inner in walk(node) if inner is not node}
     return {
-        node.variable.name: Expression(first + place, quantifier.low, quantifier.high, tunable and node not in fixed)
+        node.variables[0].name: Expression(
+            first + place, quantifier.low, quantifier.high, tunable and node not in fixed
+        )
         for place, node in enumerate(found)
         for quantifier in [schema.quantifiers[node.quantifier]]
     }
@@ -91,7 +93,7 @@ class Nodes:
         count = np.where(factor > 0, live.count(), 0)
         rest = _pass_through(Truths.constant((count != 1).astype(np.float64), members.mentions), live, count == 1)
         rest = self._add(Kind.PRODUCT, live, count > 1, rest)
-        return replace(rest, shift=rest.shift * factor, scale=rest.scale * factor)
+        return rest.times(factor)
 
     def residuum(self, kind: Kind, body: Truths, head: Truths) -> Truths:
         """GODEL_IMPLIES or PRODUCT_IMPLIES."""
@@ -103,16 +105,18 @@ class Nodes:
         decided = Truths.constant(np.where(holds, 1.0, otherwise), both.mentions)
         return self._add(kind, both, ~holds & ~known, decided)
 
-    def ratio(self, numerator: Truths, denominator: Truths, known_ratio: Floats, expression: Expression) -> Truths:
-        unit = _unit(denominator.shift, denominator.known)
-        numerator, denominator = numerator.over(unit), denominator.over(unit)
+    def ratio(self, quotient: Quotient, expression: Expression) -> Truths:
+        unit = _unit(quotient.denominator.shift, quotient.denominator.known)
+        numerator, denominator = quotient.numerator.over(unit), quotient.denominator.over(unit)
         empty = denominator.known & (denominator.shift <= SLACK)
         nothing = numerator.known & (numerator.shift <= 0) & (expression.high > 0)
         known = numerator.known & denominator.known & (not expression.tunable)
         value = ramp(numerator.shift / np.maximum(denominator.shift, SLACK), expression.low, expression.high)
         both = Members.side_by_side([numerator, denominator])
         decided = Truths.constant(np.where(empty | nothing, 0.0, _snapped(value)), both.mentions)
-        return self._add(Kind.RATIO, both, ~(empty | nothing | known), decided, expression.number, known_ratio)
+        return self._add(
+            Kind.RATIO, both, ~(empty | nothing | known), decided, expression.number, quotient.known_ratio()
+        )
 
     def ordered_average(self, importances: Members, values: Truths, expression: Expression) -> Truths:
         """`values` lines up with `importances.truths`."""

@@ -1,6 +1,6 @@
 """A formula's truth in many groundings at once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,9 @@ class Truths:
 
     def negated(self) -> "Truths":
         return Truths(1 - self.shift, -self.scale, self.index, self.mentions)
+
+    def times(self, factor: Floats | float) -> "Truths":
+        return Truths(self.shift * factor, self.scale * factor, self.index, self.mentions)
 
     def over(self, divisor: Floats | float) -> "Truths":
         return Truths(self.shift / divisor, self.scale / divisor, self.index, self.mentions)
@@ -85,3 +88,23 @@ class Members:
     def join(parts: list["Members"]) -> "Members":
         owner = np.concatenate([part.owner for part in parts])
         return Members(parts[0].size, owner, Truths.join([part.truths for part in parts]))
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """The two sums of a soft quantifier in many groundings. The denominator of a `count` is 1."""
+
+    numerator: Truths
+    denominator: Truths
+    known_numerator: Floats
+    known_denominator: Floats
+    """Over the members that the evidence decides."""
+
+    def known(self) -> "Quotient":
+        return replace(
+            self, numerator=Truths.constant(self.known_numerator), denominator=Truths.constant(self.known_denominator)
+        )
+
+    def known_ratio(self) -> Floats:
+        """NaN where the denominator is 0."""
+        return self.known_numerator / np.where(self.known_denominator > 0, self.known_denominator, np.nan)

@@ -103,10 +103,8 @@ def rename_apart(formula: Formula) -> Formula:
     def visit(node: Formula) -> Formula:
         fresh = {name: Variable(f"{name}#{next(numbers)}") for name in bound_variables(node)}
         node = map_children(node, lambda child: visit(substitute(child, fresh) if fresh else child))
-        if isinstance(node, Quantified):
+        if isinstance(node, Quantified | SoftQuantified):
             return replace(node, variables=tuple(fresh.values()))
-        if isinstance(node, SoftQuantified):
-            return replace(node, variable=fresh[node.variable.name])
         return node
 
     return visit(formula)

@@ -10,6 +10,9 @@ from mostly.language.printer import format_number
 RANGE_LIMIT = 10_000_000
 """The most constants of one range. They are held in memory as text."""
 
+COUNT_LIMIT = 1e15
+"""The largest threshold of a `count`. Up to here, floating point tells whole numbers apart."""
+
 
 def check_declaration(statement: s.Fact | s.TypeDeclaration | s.PredicateDeclaration | s.QuantifierDeclaration) -> None:
     match statement:
@@ -64,9 +67,13 @@ def _check_properties(declared: s.PredicateDeclaration) -> None:
 
 
 def _check_quantifier(declared: s.QuantifierDeclaration) -> None:
-    if not (0 <= declared.low <= 1 and 0 <= declared.high <= 1):
-        remedy = "Thresholds are shares: write 0.25 for a quarter."
-        raise MostlyError(f"the thresholds of {declared.name} are outside [0, 1]", declared.span, remedy)
+    counts = declared.semantics == "count"
+    if not all(0 <= each <= (COUNT_LIMIT if counts else 1) for each in (declared.low, declared.high)):
+        message = f"the thresholds of {declared.name} are outside [0, {'1e15' if counts else 1}]"
+        shares = "Thresholds are shares: write 0.25 for a quarter, or count(1, 5) for numbers of members."
+        raise MostlyError(
+            message, declared.span, "They are numbers of members, as in count(1, 5)." if counts else shares
+        )
     if declared.low > declared.high:
         remedy = f"Write {declared.semantics}({format_number(declared.high)}, {format_number(declared.low)})."
         raise MostlyError(f"the thresholds of {declared.name} are out of order", declared.span, remedy)
@@ -74,7 +81,8 @@ def _check_quantifier(declared: s.QuantifierDeclaration) -> None:
     if smoothing is None:
         return
     if declared.semantics != "ramp":
-        raise MostlyError("only a ramp can be smoothed", smoothing.span, "Write ramp for owa, or remove smoothed.")
+        remedy = f"Write ramp for {declared.semantics}, or remove smoothed."
+        raise MostlyError("only a ramp can be smoothed", smoothing.span, remedy)
     if not 0 <= smoothing.strength < math.inf:
         remedy = "It counts imaginary members: write a number such as 2."
         raise MostlyError("the strength of smoothing must be at least 0", smoothing.span, remedy)

@@ -77,7 +77,7 @@ class FormulaReader:
                     "an argument must be a variable or a constant",
                     argument,
                     'Quote constants, as in "new-york". A soft quantifier reads Most(X, condition, claim), '
-                    "and stands in logical rules only.",
+                    "or Most([X, Y], condition, claim) with several variables, and stands in logical rules only.",
                 )
         return s.Atom(edge(piece).value, tuple(map(self.term, arguments)), span=self.span(piece))
 
@@ -99,11 +99,8 @@ class FormulaReader:
         match kind_of(piece), parts(piece):
             case "NUMBER", _:
                 return s.Number(self.number(piece), span=span)
-            case "call", [name, _, variable, _, condition, _, claim, _] if _is_soft(variable, condition, claim):
-                bound = self.variable(variable)
-                return s.SoftQuantified(
-                    edge(name).value, bound, self.formula(condition), self.formula(claim), span=span
-                )
+            case "call", _ if _is_soft(listed(piece)):
+                return self._soft_quantifier(piece)
             case "NAME" | "call", _:
                 return self.atom(piece)
             case "function", _:
@@ -125,6 +122,15 @@ class FormulaReader:
                 return self.comparison(left, sign, right)
         raise self._not_a_formula(piece)
 
+    def _soft_quantifier(self, piece: Piece) -> s.SoftQuantified:
+        name, (bound, *others) = edge(piece).value, listed(piece)
+        if len(others) not in (1, 2):
+            remedy = f"Write {name}([X, Y], claim) or {name}([X, Y], condition, claim)."
+            raise self.error("a soft quantifier has one or two formulas after its variables", piece, remedy)
+        variables = tuple(map(self.variable, parts(bound)[1::2] or [bound]))
+        condition, claim = [s.Number(1.0), *map(self.formula, others)][-2:]
+        return s.SoftQuantified(name, variables, condition, claim, span=self.span(piece))
+
     def _chain(self, piece: Piece) -> s.Formula:
         """One node for each run of like operators, grouped to the left."""
         connective = s.And if kind_of(piece) == "conjunction" else s.Or
@@ -145,6 +151,8 @@ class FormulaReader:
     def _not_a_formula(self, piece: Piece) -> MostlyError:
         if kind_of(piece) == "STRING":
             return self.error("a constant is not a formula", piece, 'Make it an argument, as in Smokes("anna").')
+        if kind_of(piece) == "variables":
+            return self.error("a list of variables is not a formula", piece, "Put it first: Most([X, Y], A(X), B(Y)).")
         if kind_of(piece) == "minus":
             return self.error("a formula cannot be subtracted", piece, "Write ! for 'not'.")
         if kind_of(piece) == "product" and kind_of(parts(piece)[1]) != "TIMES":
@@ -156,10 +164,11 @@ class FormulaReader:
         )
 
 
-def _is_soft(variable: Piece, condition: Piece, claim: Piece) -> bool:
+def _is_soft(arguments: list[Piece]) -> bool:
     """The form decides, not the name: a predicate may be called Most."""
-    kinds = {kind_of(condition), kind_of(claim)}
-    return kind_of(variable) == "NAME" and "summed" not in kinds and not kinds.issubset(_TERMS)
+    first, *others = [kind_of(each) for each in arguments] or [""]
+    has_formula = len(others) <= 2 and "summed" not in others and not set(others).issubset(_TERMS)
+    return first == "variables" or (first == "NAME" and has_formula)
 
 
 def _compares_terms(left: Piece, sign: Piece, right: Piece) -> bool:

@@ -44,7 +44,7 @@ quantified: BINDER NAME (COMMA NAME)* (COLON formula | quantified)
 group: OPEN formula CLOSE
 call: NAME OPEN (argument (COMMA argument)*)? CLOSE
 function: FUNCTION (OPEN | OPEN_SQUARE) formula (COMMA formula)* (CLOSE | CLOSE_SQUARE)
-?argument: formula | PLUS NAME -> summed
+?argument: formula | PLUS NAME -> summed | OPEN_SQUARE NAME (COMMA NAME)* CLOSE_SQUARE -> variables
 ?term: NAME | NUMBER | STRING
 
 %declare LOGIC TYPE PREDICATE FACT TARGET QUANTIFIER WHERE BINDER NAME NUMBER STRING CARDINALITY FUNCTION

@@ -124,13 +124,15 @@ def _formula(formula: s.Formula, place: int, last: bool = True) -> str:
             return _bracketed(f"{_formula(first, _IMPLIES, last=False)} <-> {_formula(second, _IFF)}", place > _IFF)
         case s.Quantified(kind, variables, body):
             return _bracketed(f"{kind} {', '.join(map(_term, variables))}: {_formula(body, _QUANTIFIED)}", not last)
-        case s.SoftQuantified(name, variable, condition, claim):
-            # With three bare words in its brackets, it would read as an atom.
+        case s.SoftQuantified(name, variables, condition, claim):
+            names = ", ".join(map(_term, variables))
+            first, *others = (claim,) if condition == s.Number(1.0) else (condition, claim)
+            # With only bare words in its brackets, it would read as an atom.
             bare = all(
                 isinstance(each, s.Number | s.Atom) and not s.free_variables(each) for each in (condition, claim)
             )
-            members = _bracketed(_formula(condition, _QUANTIFIED), bare)
-            return _call(name, [variable.name, members, _formula(claim, _QUANTIFIED)])
+            texts = [_bracketed(_formula(first, _QUANTIFIED), bare), *(_formula(each, _QUANTIFIED) for each in others)]
+            return _call(name, [names if len(variables) == 1 else f"[{names}]", *texts])
         case _:
             assert_never(formula)
 

@@ -78,10 +78,8 @@ def _check_parts(formula: s.Formula) -> None:
                 raise MostlyError(f"+{name} can stand only in the sums of an arithmetic rule", node.span, remedy)
             case s.Number(value):
                 check_truth_value(value, node.span)
-            case s.Quantified():
+            case s.Quantified() | s.SoftQuantified():
                 _check_bound(node.variables, node)
-            case s.SoftQuantified():
-                _check_bound((node.variable,), node)
 
 
 def _check_bound(variables: tuple[s.Variable, ...], node: s.Formula) -> None:

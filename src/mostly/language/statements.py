@@ -122,8 +122,10 @@ class StatementReader(FormulaReader):
 
     def _quantifier(self, piece: Piece) -> s.QuantifierDeclaration:
         _, name, _, shape, *modifiers = parts(piece)
-        semantics = cast(Any, self._choice(shape, "kind of quantifier", ("ramp", "owa")))
-        low, high = map(self.number, self._pair(shape, f"{semantics}(0.25, 0.75)"))
+        semantics = cast(Any, self._choice(shape, "kind of quantifier", get_args(s.Semantics)))
+        low, high = map(
+            self.number, self._pair(shape, "count(1, 5)" if semantics == "count" else f"{semantics}(0.25, 0.75)")
+        )
         given: dict[str, Piece] = {}
         for modifier in modifiers:
             word = self._choice(modifier, "modifier", ("observed", "smoothed"))

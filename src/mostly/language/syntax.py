@@ -12,6 +12,7 @@ from mostly.errors import Span
 
 Logic = Literal["soft", "boolean", "fuzzy"]
 Family = Literal["lukasiewicz", "godel", "product", "kleene"]
+Semantics = Literal["ramp", "owa", "count"]
 Property = Literal["symmetric", "functional", "partial_functional", "inverse_functional", "inverse_partial_functional"]
 
 ANY_TYPE = "_"
@@ -120,10 +121,13 @@ class Quantified(Node):
 
 @dataclass(frozen=True)
 class SoftQuantified(Node):
-    """`Most(X, condition, claim)`: how far the claim holds for most X that meet the condition."""
+    """`Most(X, condition, claim)`: how far the claim holds for most X that meet the condition.
+
+    `Most([X, Y], ...)` has several variables, and `Most(X, claim)` has the condition 1.
+    """
 
     quantifier: str
-    variable: Variable
+    variables: tuple[Variable, ...]
     condition: "Formula"
     claim: "Formula"
 
@@ -228,7 +232,7 @@ class QuantifierDeclaration(Node):
     name: str
     low: float
     high: float
-    semantics: Literal["ramp", "owa"] = "ramp"
+    semantics: Semantics = "ramp"
     observed: bool = False
     smoothing: Smoothing | None = None
 
@@ -313,10 +317,8 @@ def terms_of(node: Atom | Compare) -> tuple[Term, ...]:
 def bound_variables(node: Formula | Arithmetic) -> tuple[str, ...]:
     """The variables that `node` itself quantifies or sums over."""
     match node:
-        case Quantified():
+        case Quantified() | SoftQuantified():
             return tuple(variable.name for variable in node.variables)
-        case SoftQuantified():
-            return (node.variable.name,)
         case Arithmetic():
             return tuple(t.name for atom in atoms_in(node) for t in atom.arguments if isinstance(t, SumVariable))
         case Atom() | Compare() | Number() | Mean() | Not() | And() | Or() | Implies() | Iff():

@@ -30,6 +30,7 @@ _EXPECTATIONS = (
     ("NAME", "a name"),
     ("CLOSE", "a comma or )"),
     ("CLOSE_CURLY", "a comma or }"),
+    ("CLOSE_SQUARE", "a comma or ]"),
     ("EQUALS", "="),
     ("OPEN", "("),
     ("RANGE", ".."),
@@ -112,6 +113,8 @@ def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
         return "To continue the line before, end it with the operator, or put the rule in brackets."
     if previous.type in ("PERIOD", "EXPONENT"):
         return f"The rule ends at {previous}. Start the next one on a new line."
+    if "OPEN_SQUARE" in (token.type, previous.type):
+        return "Square brackets list the variables of a soft quantifier, as in Most([X, Y], condition, claim)."
     if token.type == "COMMA" and tokens[0].type not in _FORMS:
         return "Join atoms with & or |."
     if token == "==":

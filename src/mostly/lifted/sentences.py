@@ -49,7 +49,7 @@ class Quantifier:
 
     kind: Counting
     parts: tuple[Piece, ...]
-    """The body; or a soft quantifier's condition, and its condition and claim together."""
+    """The body; or a soft quantifier's condition, unless it counts, and its condition and claim together."""
 
     @property
     def domains(self) -> tuple[Domain, ...]:
@@ -190,6 +190,10 @@ class Sentences:
         declaration = self._schema.quantifiers[node.quantifier]
         if declaration.observed:
             raise NotLiftable(f"the quantifier {declaration.name} is `observed`", node.span)
+        if len(node.variables) > 1:
+            raise NotLiftable(f"the quantifier {declaration.name} binds several variables", node.span)
+        if declaration.semantics == "count":
+            return declaration, (s.And((node.condition, node.claim)),)
         if smoothing := declaration.smoothing:
             prior = rewrite(smoothing.prior, self._mean_as_number)
             declaration = replace(declaration, smoothing=replace(smoothing, prior=prior))

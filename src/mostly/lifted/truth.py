@@ -49,6 +49,8 @@ def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
     match kind.semantics:
         case "ramp":
             return np.where(total > 0, share, 0.0)
+        case "count":
+            return ramp(both, kind.low, kind.high)
         case "owa":  # On crisp parts it is the ramp of the ratio too, except that it is 0 where no claim holds.
             return np.where(both > 0, share, 0.0)
         case _:

@@ -34,9 +34,10 @@ function chip(name, value, observed) {
 }
 
 function quantifierView(quantifier) {
-  const { text, value, ratio, low, high, members, more_members: more } = quantifier;
+  const { text, value, ratio, count, low, high, members, more_members: more } = quantifier;
   const facts = [`Truth ${short(value)}`];
   if (ratio !== null) facts.push(`ratio ${short(ratio)}`);
+  if (count !== null) facts.push(`count ${short(count)}`);
   if (low !== null) facts.push(`thresholds ${low} and ${high}`);
   const counts = (member) => short(member.counts) + (low === null ? "" : ` of ${short(member.condition)}`);
   const chips = members.map((member) => chip(member.constant, counts(member), member.observed));

@@ -14,6 +14,11 @@ from mostly.report.markup import Html, figure, join, note, table, tag
 from mostly.report.plots import Line, line_plot, linear_axis
 
 MOST_RULES = 500
+_QUANTIFIER_AXES = {
+    "ramp": ("ratio", "truth"),
+    "count": ("count", "truth"),
+    "owa": ("share of the members", "cumulative weight"),
+}
 _DIAGNOSTICS = {
     "ground_rules": "Ground rules",
     "satisfied": "Satisfied",
@@ -61,12 +66,16 @@ def quantifier_curves(findings: Findings) -> Iterator[Html]:
     plots = []
     for name in dict.fromkeys(node.quantifier for node in nodes if isinstance(node, SoftQuantified)):
         declared = schema.quantifiers[name]
+        x, y = _QUANTIFIER_AXES[declared.semantics]
+        axis = linear_axis(x, 0.0, max(1.25 * declared.high, 1.0) if declared.semantics == "count" else 1.0)
+        end = axis.ticks[-1]
         # The point just below the lower threshold makes a step upright.
-        ratios = np.unique(np.clip([0, declared.low - 1e-4, declared.low, declared.high, 1], 0, 1))
-        curve = Line("", ratios, ramp(ratios, declared.low, declared.high))
-        x, y = ("ratio", "truth") if declared.semantics == "ramp" else ("share of the members", "cumulative weight")
+        inputs = np.unique(np.clip([0, declared.low - 1e-4 * end, declared.low, declared.high, end], 0, end))
+        curve = Line("", inputs, ramp(inputs, declared.low, declared.high))
         definition = tag("code", format_statement(declared).partition(" = ")[2])
-        plots.append(line_plot(name, definition, linear_axis(x), linear_axis(y), [curve]))
+        plots.append(line_plot(name, definition, axis, linear_axis(y), [curve]))
     if plots:
-        yield note("Each curve turns the share of the members that meet the claim into a degree of truth.")
+        yield note(
+            "Each curve turns the share, or the number, of the members that meet the claim into a degree of truth."
+        )
         yield tag("div", plots, class_="cards")
