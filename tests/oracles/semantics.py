@@ -106,7 +106,7 @@ class Semantics:
         quantifier = self.quantifiers[formula.quantifier]
         members = [
             (self.truth(formula.condition, inner, world), self.truth(formula.claim, inner, world))
-            for inner in self.extend(env, [formula.variable.name], formula)
+            for inner in self.extend(env, s.bound_variables(formula), formula)
             if not (quantifier.observed and self.mentions_target(formula, inner))
         ]
         total = sum(condition for condition, _ in members)
@@ -119,6 +119,8 @@ class Semantics:
                     result, before = result + (level - before) * value, level
             return result
         both = sum(max(0, condition + claim - 1) for condition, claim in members)
+        if quantifier.semantics == "count":
+            return ramp(both, quantifier.low, quantifier.high)
         if smoothing := quantifier.smoothing:
             both, total = both + smoothing.strength * self.truth(smoothing.prior, {}, {}), total + smoothing.strength
         return ramp(both / total, quantifier.low, quantifier.high) if total > SLACK else 0.0

@@ -144,7 +144,9 @@ class _Parts:
         rank = np.where(weights > 0, sign * counts + weights / 1000, np.nan)
         for row, places in enumerate(self._leading(found.owner, rank, MOST_MEMBERS)):
             terms = (constants_at(self.given.evidence, found.columns, place) for place in places)
-            names = (", ".join(format_constant(each[name].text) for name in variables) for each in terms)
+            names = [", ".join(format_constant(each[name].text) for name in variables) for each in terms]
+            if declared and len(variables) > 1:
+                names = [f"[{name}]" for name in names]
             yield Quantifier(
                 format_formula(substitute(written, constants_at(self.given.evidence, self.context.columns, row))),
                 float(value[row]),
