@@ -5,16 +5,14 @@ That grammar declares its tokens without spelling them, so a reader only has to 
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-
-from lark import Token
+from functools import partial
 
 from mostly.errors import MostlyError, Source, Span
-from mostly.language.spelling import NAME, NESTING_LIMIT, too_deep
-from mostly.language.tokens import extent
-from mostly.language.trees import Piece, build_tree, edge
+from mostly.language.pieces import Locator, Piece, Token, token_at
+from mostly.language.spelling import NAME
+from mostly.language.trees import build_tree
 
 NUMBER = r"(?>(?:[0-9]+\.[0-9]+|\.[0-9]+|[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 def token_pattern(kinds: Mapping[str, str]) -> re.Pattern[str]:
@@ -25,7 +23,7 @@ def token_pattern(kinds: Mapping[str, str]) -> re.Pattern[str]:
 
 def recast(token: Token, kind: str, text: str | None = None) -> Token:
     """A token at the same place, that plays another part."""
-    return Token(kind, token.value if text is None else text, token.start_pos, end_pos=token.end_pos)
+    return token_at(kind, token if text is None else text, token.start, token.end)
 
 
 def closing(tokens: Sequence[Token], opener: int) -> int:
@@ -47,17 +45,13 @@ def plain_name(name: str, taken: Mapping[str, str]) -> str:
     return plain
 
 
-class Text:
+class Text(Locator):
     """One file: its tokens, its trees, and errors that point into it. `usage` is the remedy for bad syntax."""
 
     def __init__(self, source: Source, usage: str) -> None:
-        self.source, self.usage = source, usage
-
-    def locate(self, start: int, end: int) -> Span:
-        return Span(self.source, start, end)
-
-    def span(self, first: Piece, last: Piece | None = None) -> Span:
-        return self.locate(extent(edge(first))[0], extent(edge(first if last is None else last, -1))[1])
+        super().__init__(partial(Span, source))
+        self.source = source
+        self.usage = usage
 
     def error(self, message: str, piece: Piece, remedy: str | None = None) -> MostlyError:
         return MostlyError(message, self.span(piece), remedy or self.usage)
@@ -69,34 +63,21 @@ class Text:
         """With balanced brackets, and a NEWLINE for each line end outside them."""
         brackets: list[Token] = []
         for found in pattern.finditer(self.source.text):
-            token = Token((found.lastgroup or "").rstrip("0123456789"), found[0], found.start(), end_pos=found.end())
+            token = token_at((found.lastgroup or "").rstrip("0123456789"), found[0], *found.span())
             if token.type in ("COMMENT", "NEWLINE"):
                 if "\n" in token and not brackets:
                     yield recast(token, "NEWLINE")
                 continue
             if token.type == "STRAY":
-                raise self._stray(token)
-            if token.type.startswith("OPEN"):
-                brackets.append(token)
-                if len(brackets) > NESTING_LIMIT:
-                    raise too_deep(self.span(token))
-            elif token.type.startswith("CLOSE") and (not brackets or _CLOSERS[brackets.pop()] != token):
-                raise self.error(f"this {token} has no matching bracket", token, "Check the brackets before it.")
+                raise self.stray(token, self.usage)
+            if token.type.startswith(("OPEN", "CLOSE")):
+                self.match_bracket(token, brackets)
             yield token
-        if brackets:
-            raise self.error(f"this {brackets[-1]} is never closed", brackets[-1], f"Add a {_CLOSERS[brackets[-1]]}.")
+        self.require_closed(brackets)
 
     def tree(self, tokens: list[Token]) -> Piece:
         try:
-            return build_tree(tokens, "formula", self.locate)
+            return build_tree(tokens, "formula", self)
         except MostlyError as error:
             remedy = self.usage if error.message.startswith("expected") else error.remedy
             raise MostlyError(error.message, error.span, remedy) from None
-
-    def _stray(self, token: Token) -> MostlyError:
-        if token == "/*":
-            return self.error("this comment is never closed", token, "End it with */.")
-        if token in ('"', "'"):
-            return self.error("this quote is never closed", token, f"End the constant with {token} on the same line.")
-        shown = token.value if token.isprintable() else f"the character U+{ord(token):04X}"
-        return self.error(f"{shown} has no meaning here", token)

@@ -1,14 +1,14 @@
 """Reads Lark's trees as arithmetic rules."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
-from lark import Tree
-
 from mostly.language import syntax as s
-from mostly.language.formulas import FormulaReader, is_term, listed
+from mostly.language.formulas import FormulaReader, is_term
+from mostly.language.pieces import Piece
 from mostly.language.spelling import NESTING_LIMIT, too_deep
-from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+from mostly.language.trees import edge, listed, subtrees, ungrouped
 
 _RELATIONS = {"≤": "<=", "≥": ">="}
 _EXTREMES = {"@Min": "min", "@Max": "max"}
@@ -21,12 +21,12 @@ class ArithmeticReader:
     def __init__(self, reader: FormulaReader, relation: Piece) -> None:
         self.reader, self.relation = reader, relation
         self.comparisons: list[s.Compare] = []
-        calls = (tree for tree in cast(Tree[Any], relation).iter_subtrees() if tree.data == "call")
-        self.variables = {edge(each).value for call in calls for each in listed(call) if kind_of(each) == "NAME"}
+        calls = (piece for piece in subtrees(relation) if piece.type == "call")
+        self.variables = {str(edge(each)) for call in calls for each in listed(call) if each.type == "NAME"}
 
     def read(self, filters: tuple[s.Filter, ...]) -> s.Arithmetic:
-        left, sign, right = parts(self.relation)
-        relation = cast(Any, _RELATIONS.get(edge(sign), edge(sign).value))
+        left, sign, right = self.relation.children
+        relation = cast(Any, _RELATIONS.get(edge(sign), str(edge(sign))))
         lesser, greater = self._side(left), self._side(right)
         span = self.reader.span(self.relation)
         return s.Arithmetic(lesser, relation, greater, tuple(self.comparisons), filters, span=span)
@@ -39,7 +39,7 @@ class ArithmeticReader:
         """The summands of an expression. Its term comparisons add nothing, and are set aside."""
         inner = ungrouped(piece)
         span = self.reader.span(inner)
-        match kind_of(inner), parts(inner):
+        match inner.type, inner.children:
             case "NAME" | "call", _:
                 return [s.Summand(s.Number(1.0, span=span), self.reader.atom(inner), span=span)]
             case "comparison", [left, sign, right]:
@@ -53,7 +53,7 @@ class ArithmeticReader:
                 return self._product(inner)
         return [s.Summand(self._coefficient(inner), span=span)]
 
-    def _sum(self, pieces: list[Piece]) -> list[s.Summand]:
+    def _sum(self, pieces: Sequence[Piece]) -> list[s.Summand]:
         found: list[s.Summand] = []
         index = 0
         while index < len(pieces):
@@ -62,15 +62,15 @@ class ArithmeticReader:
                 index += 4
                 continue
             summands = self._summands(pieces[index])
-            found += map(_negated, summands) if index and kind_of(pieces[index - 1]) == "MINUS" else summands
+            found += map(_negated, summands) if index and pieces[index - 1].type == "MINUS" else summands
             index += 2
         return found
 
-    def _is_difference_of_terms(self, pieces: list[Piece]) -> bool:
+    def _is_difference_of_terms(self, pieces: Sequence[Piece]) -> bool:
         """Java PSL spells `X != Y` also `X - Y`, which could as well subtract two atoms without arguments."""
-        if len(pieces) < 3 or kind_of(pieces[1]) != "MINUS":
+        if len(pieces) < 3 or pieces[1].type != "MINUS":
             return False
-        return all(is_term(each) and (kind_of(each) == "STRING" or each in self.variables) for each in pieces[::2])
+        return all(is_term(each) and (each.type == "STRING" or each in self.variables) for each in pieces[::2])
 
     def _product(self, product: Piece) -> list[s.Summand]:
         """A product in which one factor holds atoms. The other factors scale each of its summands."""
@@ -108,13 +108,13 @@ class ArithmeticReader:
     def _coefficient(self, piece: Piece) -> s.Coefficient:
         piece = ungrouped(piece)
         span = self.reader.span(piece)
-        match kind_of(piece):
+        match piece.type:
             case "NUMBER":
                 return s.Number(self.reader.number(piece), span=span)
             case "CARDINALITY":
-                return s.Cardinality(edge(piece).value, span=span)
+                return s.Cardinality(str(edge(piece)), span=span)
             case "minus":
-                return _negated(s.Summand(self._coefficient(parts(piece)[1]))).coefficient
+                return _negated(s.Summand(self._coefficient(piece.children[1]))).coefficient
             case "sum" | "product":
                 return self._folded(_factors(piece), None)
             case "function" if edge(piece) not in _EXTREMES:
@@ -131,8 +131,8 @@ class ArithmeticReader:
 def _factors(piece: Piece) -> list[tuple[str, Piece]]:
     """The operands of a sum or a product, each with the operator before it, which is empty where there is none."""
     found, operator = [], ""
-    for part in parts(piece):
-        if kind_of(part) in ("PLUS", "MINUS", "TIMES"):
+    for part in piece.children:
+        if part.type in ("PLUS", "MINUS", "TIMES"):
             operator = edge(part).replace("−", "-")
         else:
             found.append((operator, part))
@@ -142,14 +142,7 @@ def _factors(piece: Piece) -> list[tuple[str, Piece]]:
 
 def _is_coefficient(piece: Piece) -> bool:
     """Whether an expression is free of atoms and terms."""
-    waiting = [piece]
-    while waiting:
-        piece = waiting.pop()
-        if kind_of(piece) in ("NAME", "STRING", "COMPARE"):
-            return False
-        if kind_of(piece) != "function":
-            waiting += parts(piece)
-    return True
+    return not any(each.type in ("NAME", "STRING", "COMPARE") for each in subtrees(piece, opaque="function"))
 
 
 def _negated(summand: s.Summand) -> s.Summand:

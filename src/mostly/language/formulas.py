@@ -1,14 +1,15 @@
 """Reads Lark's trees as terms and formulas."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any, cast
 
-from mostly.errors import MostlyError, Span
+from mostly.errors import MostlyError
 from mostly.language import syntax as s
-from mostly.language.tokens import Locate, extent, unquote
-from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+from mostly.language.pieces import Locator, Piece
+from mostly.language.tokens import unquote
+from mostly.language.trees import edge, listed, ungrouped
 
 _TERMS = ("NAME", "NUMBER", "STRING")
 _COMPARISONS = {"==": "==", "=": "==", "%": "%", "^": "%"}
@@ -23,26 +24,12 @@ _FAMILIES: dict[str, tuple[s.Family, ...]] = {
 
 
 def is_term(piece: Piece) -> bool:
-    return kind_of(piece) in _TERMS
+    return piece.type in _TERMS
 
 
-def listed(piece: Piece) -> list[Piece]:
-    """What stands between the commas of `Name(a, b)`."""
-    return parts(piece)[2:-1:2]
-
-
-@dataclass(frozen=True)
-class FormulaReader:
-    locate: Locate
-
-    def span(self, first: Piece, last: Piece | None = None) -> Span:
-        return self.locate(extent(edge(first))[0], extent(edge(first if last is None else last, -1))[1])
-
-    def error(self, message: str, piece: Piece, remedy: str) -> MostlyError:
-        return MostlyError(message, self.span(piece), remedy)
-
+class FormulaReader(Locator):
     def number(self, piece: Piece) -> float:
-        if kind_of(piece) != "NUMBER":
+        if piece.type != "NUMBER":
             raise self.error("expected a number", piece, "Write one such as 0.25.")
         value = float(edge(piece))
         if math.isinf(value) and not edge(piece).endswith("inf"):
@@ -52,34 +39,34 @@ class FormulaReader:
     def variable(self, piece: Piece) -> s.Variable:
         if piece == "_":
             raise self.error("_ is not a variable", piece, "Give each variable a name of its own, such as X.")
-        return s.Variable(edge(piece).value, span=self.span(piece))
+        return s.Variable(str(edge(piece)), span=self.span(piece))
 
     def term(self, piece: Piece) -> s.Term:
-        kind = kind_of(piece)
+        kind = piece.type
         if kind == "NAME":
             return self.variable(piece)
         if kind == "summed":
-            return s.SumVariable(self.variable(parts(piece)[1]).name, span=self.span(piece))
+            return s.SumVariable(self.variable(piece.children[1]).name, span=self.span(piece))
         return self.constant(piece)
 
     def constant(self, piece: Piece) -> s.Constant:
         token = edge(piece)
-        span = self.locate(*extent(token))
+        span = self.span(token)
         if token.type == "NAME":
             raise MostlyError(f"the constant {token} has no quotes", span, f'Write "{token}".')
-        return s.Constant(unquote(token, span) if token.type == "STRING" else token.value, span=span)
+        return s.Constant(unquote(token, span) if token.type == "STRING" else str(token), span=span)
 
     def atom(self, piece: Piece) -> s.Atom:
         arguments = listed(piece)
         for argument in arguments:
-            if not is_term(argument) and kind_of(argument) != "summed":
+            if not is_term(argument) and argument.type != "summed":
                 raise self.error(
                     "an argument must be a variable or a constant",
                     argument,
                     'Quote constants, as in "new-york". A soft quantifier reads Most(X, condition, claim), '
                     "or Most([X, Y], condition, claim) with several variables, and stands in logical rules only.",
                 )
-        return s.Atom(edge(piece).value, tuple(map(self.term, arguments)), span=self.span(piece))
+        return s.Atom(str(edge(piece)), tuple(map(self.term, arguments)), span=self.span(piece))
 
     def comparison(self, left: Piece, sign: Piece, right: Piece) -> s.Compare:
         operator = cast(Any, _COMPARISONS.get(edge(sign), "!="))
@@ -89,14 +76,14 @@ class FormulaReader:
         if edge(piece) != "@Mean":
             remedy = "There are @Mean[Predicate] and, in arithmetic rules, @Min[a, b] and @Max[a, b]."
             raise self.error(f"{edge(piece)} cannot stand here", edge(piece), remedy)
-        if [kind_of(each) for each in listed(piece)] != ["NAME"]:
+        if [each.type for each in listed(piece)] != ["NAME"]:
             raise self.error("@Mean takes the name of one predicate", piece, "Write it as in @Mean[Trusts].")
-        return s.Mean(edge(listed(piece)[0]).value, span=self.span(piece))
+        return s.Mean(str(edge(listed(piece)[0])), span=self.span(piece))
 
     def formula(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
         span = self.span(piece)
-        match kind_of(piece), parts(piece):
+        match piece.type, piece.children:
             case "NUMBER", _:
                 return s.Number(self.number(piece), span=span)
             case "call", _ if _is_soft(listed(piece)):
@@ -116,25 +103,26 @@ class FormulaReader:
             case "iff", [left, _, right]:
                 return s.Iff(self.formula(left), self.formula(right), span=span)
             case "quantified", [binder, *names, body]:
-                kind = cast(Any, _BINDERS.get(edge(binder), edge(binder).value))
+                kind = cast(Any, _BINDERS.get(edge(binder), str(edge(binder))))
                 return s.Quantified(kind, tuple(map(self.variable, names[::2])), self.formula(body), span=span)
             case "comparison" | "sum" | "relation", [left, sign, right] if _compares_terms(left, sign, right):
                 return self.comparison(left, sign, right)
         raise self._not_a_formula(piece)
 
     def _soft_quantifier(self, piece: Piece) -> s.SoftQuantified:
-        name, (bound, *others) = edge(piece).value, listed(piece)
+        name = str(edge(piece))
+        bound, *others = listed(piece)
         if len(others) not in (1, 2):
             remedy = f"Write {name}([X, Y], claim) or {name}([X, Y], condition, claim)."
             raise self.error("a soft quantifier has one or two formulas after its variables", piece, remedy)
-        variables = tuple(map(self.variable, parts(bound)[1::2] or [bound]))
+        variables = tuple(map(self.variable, bound.children[1::2] or [bound]))
         condition, claim = [s.Number(1.0), *map(self.formula, others)][-2:]
         return s.SoftQuantified(name, variables, condition, claim, span=self.span(piece))
 
     def _chain(self, piece: Piece) -> s.Formula:
         """One node for each run of like operators, grouped to the left."""
-        connective = s.And if kind_of(piece) == "conjunction" else s.Or
-        first, *rest = parts(piece)
+        connective = s.And if piece.type == "conjunction" else s.Or
+        first, *rest = piece.children
         result = self.formula(first)
         for family, run in groupby(zip(rest[::2], rest[1::2], strict=True), lambda link: self._family(link[0])):
             operands = [operand for _, operand in run]
@@ -143,20 +131,20 @@ class FormulaReader:
 
     def _family(self, sign: Piece) -> s.Family:
         operator, bracket, name = edge(sign).removesuffix("]").partition("[")
-        known = _FAMILIES[kind_of(sign)]
+        known = _FAMILIES[sign.type]
         if bracket and name.strip() not in known:
             raise self.error(f"{operator} has no family '{name}'", sign, f"Choose from {', '.join(known)}.")
         return cast(s.Family, name.strip() or "lukasiewicz")
 
     def _not_a_formula(self, piece: Piece) -> MostlyError:
-        if kind_of(piece) == "STRING":
+        if piece.type == "STRING":
             return self.error("a constant is not a formula", piece, 'Make it an argument, as in Smokes("anna").')
-        if kind_of(piece) == "variables":
+        if piece.type == "variables":
             return self.error("a list of variables is not a formula", piece, "Put it first: Most([X, Y], A(X), B(Y)).")
-        if kind_of(piece) == "minus":
+        if piece.type == "minus":
             return self.error("a formula cannot be subtracted", piece, "Write ! for 'not'.")
-        if kind_of(piece) == "product" and kind_of(parts(piece)[1]) != "TIMES":
-            return self.error("an operator is missing before this", parts(piece)[1], "Join formulas with &, | or ->.")
+        if piece.type == "product" and piece.children[1].type != "TIMES":
+            return self.error("an operator is missing before this", piece.children[1], "Join formulas with &, | or ->.")
         return self.error(
             "arithmetic cannot stand in a formula",
             piece,
@@ -164,12 +152,12 @@ class FormulaReader:
         )
 
 
-def _is_soft(arguments: list[Piece]) -> bool:
+def _is_soft(arguments: Sequence[Piece]) -> bool:
     """The form decides, not the name: a predicate may be called Most."""
-    first, *others = [kind_of(each) for each in arguments] or [""]
+    first, *others = [each.type for each in arguments] or [""]
     has_formula = len(others) <= 2 and "summed" not in others and not set(others).issubset(_TERMS)
     return first == "variables" or (first == "NAME" and has_formula)
 
 
 def _compares_terms(left: Piece, sign: Piece, right: Piece) -> bool:
-    return kind_of(sign) in ("COMPARE", "EQUALS", "MINUS") and is_term(left) and is_term(right)
+    return sign.type in ("COMPARE", "EQUALS", "MINUS") and is_term(left) and is_term(right)

@@ -4,14 +4,13 @@ import contextlib
 from dataclasses import dataclass
 from functools import partial
 
-from lark import Token
-
 from mostly.errors import MostlyError, Source, Span
 from mostly.language.nodes import check_nesting
+from mostly.language.pieces import Locate, Token
 from mostly.language.statements import StatementReader
 from mostly.language.syntax import Atom, Formula, Logic, Rule, Statement, Theory
-from mostly.language.tokens import Locate, Scanner, inner_boundaries
-from mostly.language.trees import build_tree, kind_of, word_remedy
+from mostly.language.tokens import Scanner, inner_boundaries
+from mostly.language.trees import build_tree, word_remedy
 
 _BOUNDARIES_TRIED = 20
 """Each try parses the text again, so this keeps a long faulty rule from taking quadratic time."""
@@ -37,8 +36,8 @@ def parse(text: str, name: str = "<model>") -> Theory:
     logic: Logic | None = None
     statements: list[Statement] = []
     for tokens in Scanner(text, reader.locate).statements():
-        tree = build_tree(tokens, "statement", reader.locate)
-        if kind_of(tree) == "logic":
+        tree = build_tree(tokens, "statement", reader)
+        if tree.type == "logic":
             if logic:
                 raise reader.error("the logic is already chosen", tree, "Keep one logic line.")
             logic = reader.logic(tree)
@@ -61,7 +60,7 @@ def parse_query(text: str, name: str = "<query>") -> Query:
     relations = [token for token in tokens if token.type == "RELATION"]
     if not relations:
         return Query(_formula(tokens, reader))
-    if len(tokens) < 5 or not {tokens[1].value, tokens[-2].value} <= {"<=", "≤"}:
+    if len(tokens) < 5 or not {tokens[1], tokens[-2]} <= {"<=", "≤"}:
         raise reader.error("a query has no bounds, or one on each side", relations[0], "Write 0.5 <= F <= 1.")
     low, high = checked_bounds(reader.number(tokens[0]), reader.number(tokens[-1]), reader.span(tokens[0]))
     return Query(_formula(tokens[2:-2], reader), low, high)
@@ -84,7 +83,7 @@ def _java_rules(tokens: list[Token], text: str, reader: StatementReader) -> list
     """One rule, or two: nothing marks where a weighted rule with no exponent ends and a hard one begins."""
 
     def read(part: list[Token]) -> Rule:
-        return reader.rule(build_tree(part, "statement", reader.locate))
+        return reader.rule(build_tree(part, "statement", reader))
 
     if any(token.type == "PERIOD" for token in tokens) and tokens[1:2] == [":"]:
         for boundary in inner_boundaries(tokens, text)[:_BOUNDARIES_TRIED]:
@@ -104,6 +103,6 @@ def _single_statement(text: str, reader: StatementReader) -> list[Token]:
 
 
 def _formula(tokens: list[Token], reader: StatementReader) -> Formula:
-    formula = reader.formula(build_tree(tokens, "formula", reader.locate))
+    formula = reader.formula(build_tree(tokens, "formula", reader))
     check_nesting(formula)
     return formula

@@ -7,15 +7,16 @@ from typing import Any, cast, get_args
 from mostly.errors import did_you_mean, warn
 from mostly.language import syntax as s
 from mostly.language.arithmetic import ArithmeticReader
-from mostly.language.formulas import FormulaReader, listed
+from mostly.language.formulas import FormulaReader
 from mostly.language.nodes import check_nesting
+from mostly.language.pieces import Piece
 from mostly.language.spelling import INTEGERS
-from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+from mostly.language.trees import edge, listed, ungrouped
 
 
 class StatementReader(FormulaReader):
     def statement(self, piece: Piece) -> s.Statement:
-        match kind_of(piece):
+        match piece.type:
             case "fact":
                 return self._fact(piece)
             case "target":
@@ -29,35 +30,35 @@ class StatementReader(FormulaReader):
         return self.rule(piece)
 
     def logic(self, piece: Piece) -> s.Logic:
-        return cast(s.Logic, self._choice(parts(piece)[1], "logic", get_args(s.Logic)))
+        return cast(s.Logic, self._choice(piece.children[1], "logic", get_args(s.Logic)))
 
     def rule(self, piece: Piece) -> s.Rule:
-        pieces = parts(piece)
-        weight = pieces[0] if len(pieces) > 1 and kind_of(pieces[1]) == "COLON" else None
+        pieces = piece.children
+        weight = pieces[0] if len(pieces) > 1 and pieces[1].type == "COLON" else None
         body, *ending = pieces if weight is None else pieces[2:]
-        filters = [each for each in ending if kind_of(each) == "filter"]
+        filters = [each for each in ending if each.type == "filter"]
         formula: s.Formula | s.Arithmetic
-        if kind_of(ungrouped(body)) == "relation":
+        if ungrouped(body).type == "relation":
             formula = ArithmeticReader(self, ungrouped(body)).read(self._filters(filters))
         elif filters:
             raise self.error("only an arithmetic rule takes a filter", filters[0], "Put the condition in the body.")
         else:
             formula = self.formula(body)
         check_nesting(formula)
-        squared = self._check_ending(piece, weight is not None, [each for each in ending if kind_of(each) != "filter"])
+        squared = self._check_ending(piece, weight is not None, [each for each in ending if each.type != "filter"])
         if weight is None:
             return s.Rule(formula, span=self.span(piece))
         return s.Rule(formula, self.number(weight), squared, span=self.span(piece), weight_span=self.span(weight))
 
-    def _check_ending(self, rule: Piece, weighted: bool, marks: list[Piece]) -> bool:
+    def _check_ending(self, rule: Piece, weighted: bool, marks: Sequence[Piece]) -> bool:
         """Checks the exponent or period against the weight, and tells whether the rule is squared."""
         for mark in marks:
-            if kind_of(mark) == "PERIOD" and weighted:
+            if mark.type == "PERIOD" and weighted:
                 remedy = "Remove the period to keep the weight, or remove the weight to make the rule hard."
                 raise self.error("this rule has both a weight and a period", mark, remedy)
-            if kind_of(mark) == "EXPONENT" and mark not in ("^1", "^2"):
+            if mark.type == "EXPONENT" and mark not in ("^1", "^2"):
                 raise self.error("an exponent is ^1 or ^2", mark, "Write ^2, with no space, to square the penalty.")
-            if kind_of(mark) == "EXPONENT" and not weighted:
+            if mark.type == "EXPONENT" and not weighted:
                 remedy = "Begin the rule with a weight, as in 1:, or end it with just a period to make it hard."
                 raise self.error("a rule with an exponent needs a weight", mark, remedy)
         if len(marks) > 1:
@@ -67,10 +68,10 @@ class StatementReader(FormulaReader):
             raise self.error("this rule has neither a weight nor a period", rule, remedy)
         return marks == ["^2"]
 
-    def _filters(self, pieces: list[Piece]) -> tuple[s.Filter, ...]:
+    def _filters(self, pieces: Sequence[Piece]) -> tuple[s.Filter, ...]:
         kept: dict[str, s.Filter] = {}
         for piece in pieces:
-            _, name, _, condition, _ = parts(piece)
+            _, name, _, condition, _ = piece.children
             variable = self.variable(name)
             if earlier := kept.pop(variable.name, None):
                 message = f"this filter is ignored, because a later one is also on {variable.name}"
@@ -79,31 +80,31 @@ class StatementReader(FormulaReader):
         return tuple(kept.values())
 
     def _fact(self, piece: Piece) -> s.Fact:
-        _, atom, *value = parts(piece)
+        _, atom, *value = piece.children
         return s.Fact(self.atom(atom), self.number(value[1]) if value else 1.0, span=self.span(piece))
 
     def _target(self, piece: Piece) -> s.Target:
-        pieces = parts(piece)
-        atoms = tuple(self.atom(each) for each in pieces if kind_of(each) == "plain_atom")
-        condition = self.formula(pieces[-1]) if kind_of(pieces[-2]) == "WHERE" else None
+        pieces = piece.children
+        atoms = tuple(self.atom(each) for each in pieces if each.type == "plain_atom")
+        condition = self.formula(pieces[-1]) if pieces[-2].type == "WHERE" else None
         if condition:
             check_nesting(condition)
         return s.Target(atoms, condition, span=self.span(piece))
 
     def _type(self, piece: Piece) -> s.TypeDeclaration:
         constants: tuple[str, ...] | range
-        match parts(piece)[3:]:
+        match piece.children[3:]:
             case [word]:
                 if word != "integers":
                     raise self.error("expected the type's constants", word, 'Write {"a", "b"}, 1..30 or integers.')
                 constants = INTEGERS
-            case [first, dots, last] if kind_of(dots) == "RANGE":
+            case [first, dots, last] if dots.type == "RANGE":
                 constants = range(self._integer(first), self._integer(last) + 1)
                 if constants.start >= constants.stop:
                     raise self.error("this range is empty", dots, "Put the smaller number first.")
             case members:
                 constants = tuple(self.constant(each).text for each in members[1:-1:2])
-        return s.TypeDeclaration(edge(parts(piece)[1]).value, constants, span=self.span(piece))
+        return s.TypeDeclaration(str(edge(piece.children[1])), constants, span=self.span(piece))
 
     def _integer(self, piece: Piece) -> int:
         if not re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", edge(piece)):
@@ -112,16 +113,16 @@ class StatementReader(FormulaReader):
         return int(edge(piece))
 
     def _predicate(self, piece: Piece) -> s.PredicateDeclaration:
-        _, atom, *words = parts(piece)
+        _, atom, *words = piece.children
         for argument in listed(atom):
-            if kind_of(argument) != "NAME":
+            if argument.type != "NAME":
                 raise self.error("expected the name of a type", argument, "Name a type, or write _ for any constant.")
-        types = tuple(edge(each).value for each in listed(atom))
+        types = tuple(str(edge(each)) for each in listed(atom))
         properties = tuple(self._choice(each, "property", get_args(s.Property)) for each in words if each != ",")
-        return s.PredicateDeclaration(edge(atom).value, types, cast(Any, properties), span=self.span(piece))
+        return s.PredicateDeclaration(str(edge(atom)), types, cast(Any, properties), span=self.span(piece))
 
     def _quantifier(self, piece: Piece) -> s.QuantifierDeclaration:
-        _, name, _, shape, *modifiers = parts(piece)
+        _, name, _, shape, *modifiers = piece.children
         semantics = cast(Any, self._choice(shape, "kind of quantifier", get_args(s.Semantics)))
         low, high = map(
             self.number, self._pair(shape, "count(1, 5)" if semantics == "count" else f"{semantics}(0.25, 0.75)")
@@ -129,7 +130,7 @@ class StatementReader(FormulaReader):
         given: dict[str, Piece] = {}
         for modifier in modifiers:
             word = self._choice(modifier, "modifier", ("observed", "smoothed"))
-            if word in given or (word == "observed" and parts(modifier)):
+            if word in given or (word == "observed" and modifier.children):
                 raise self.error(
                     f"{word} is misused", modifier, "Write observed, smoothed(strength, prior) or both, once."
                 )
@@ -137,7 +138,7 @@ class StatementReader(FormulaReader):
         smoothing = self._smoothing(given["smoothed"]) if "smoothed" in given else None
         observed = "observed" in given
         return s.QuantifierDeclaration(
-            edge(name).value, low, high, semantics, observed, smoothing, span=self.span(piece)
+            str(edge(name)), low, high, semantics, observed, smoothing, span=self.span(piece)
         )
 
     def _smoothing(self, piece: Piece) -> s.Smoothing:
@@ -146,13 +147,13 @@ class StatementReader(FormulaReader):
         check_nesting(smoothing.prior)
         return smoothing
 
-    def _pair(self, call: Piece, example: str) -> list[Piece]:
+    def _pair(self, call: Piece, example: str) -> Sequence[Piece]:
         if len(listed(call)) != 2:
             raise self.error(f"{edge(call)} takes two arguments", call, f"Write it as in {example}.")
         return listed(call)
 
     def _choice(self, piece: Piece, what: str, known: Sequence[str]) -> str:
-        word: str = edge(piece).value
+        word: str = str(edge(piece))
         if word not in known:
             message = f"no {what} is called {word}{did_you_mean(word, known)}"
             raise self.error(message, edge(piece), f"Choose from {', '.join(known)}.")

@@ -1,15 +1,11 @@
 """Text to tokens, and tokens to statements. Layout and contextual keywords are settled here, not in the grammar."""
 
 import re
-from collections.abc import Callable, Iterator
-
-from lark import Token
+from collections.abc import Iterator
 
 from mostly.errors import MostlyError, Span
-from mostly.language.spelling import DECLARATIONS, ESCAPES, NAME, NESTING_LIMIT, too_deep
-
-Locate = Callable[[int, int], Span]
-"""Turns the start and end of a piece of the text being parsed into its place in a file."""
+from mostly.language.pieces import Locate, Locator, Token, token_at
+from mostly.language.spelling import DECLARATIONS, ESCAPES, NAME
 
 _FAMILY = r"(?:\[[ \t]*\w*[ \t]*\])?"
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
@@ -52,7 +48,6 @@ _TOKEN = re.compile(r"[^\S\n]*+(?:" + "|".join(f"(?P<{kind}>{pattern})" for kind
 _CARDINALITY = re.compile(rf"\|\s*{NAME}\s*\|")
 _NEGATIVE = re.compile(rf".[ \t]*({_NUMBER}|inf(?=\s*:))(\s*:)?")
 _BINDER = re.compile(rf"(?:exists\s|forall(?:\s*\*|\s))(?=[ \t]*{NAME})")
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _OPERAND_ENDS = frozenset({"NAME", "STRING", "NUMBER", "CLOSE", "CLOSE_SQUARE", "CARDINALITY"})
 _OPERAND_STARTS = frozenset({"NAME", "STRING", "NUMBER", "OPEN", "CARDINALITY", "FUNCTION", "NOT", "MINUS"})
 _RULE_ENDS = frozenset({"PERIOD", "EXPONENT", "CLOSE_CURLY"})
@@ -71,19 +66,13 @@ _SLIPS = {
 }
 
 
-def extent(token: Token) -> tuple[int, int]:
-    return token.start_pos or 0, token.end_pos or 0
-
-
-def _token(kind: str, text: str, start: int, end: int) -> Token:
-    return Token(kind, text, start, end_pos=end)
-
-
-class Scanner:
+class Scanner(Locator):
     """Reads one text. With `free_layout`, as in Java PSL's rule files, line ends mean nothing."""
 
     def __init__(self, text: str, locate: Locate, *, free_layout: bool = False) -> None:
-        self.text, self.locate, self.free_layout = text, locate, free_layout
+        super().__init__(locate)
+        self.text = text
+        self.free_layout = free_layout
 
     def statements(self) -> Iterator[list[Token]]:
         """The tokens of each statement. See `inner_boundaries` for the one boundary that free layout hides."""
@@ -101,8 +90,8 @@ class Scanner:
                 yield tokens
                 tokens = []
             line_ended = False
-            token = self._in_context(_token(kind, found[kind], start, position), tokens)
-            position = token.end_pos or 0
+            token = self._in_context(token_at(kind, found[kind], start, position), tokens)
+            position = token.end
             if self.free_layout and tokens and not brackets:
                 if token.type == "COLON" and tokens[-1].type == "NUMBER" and len(tokens) > 1:
                     yield tokens[:-1]
@@ -111,10 +100,9 @@ class Scanner:
                     yield tokens
                     tokens = []
             if kind.startswith(("OPEN", "CLOSE")):
-                self._match_bracket(token, brackets)
+                self.match_bracket(token, brackets)
             tokens.append(token)
-        if brackets:
-            raise self._error(f"this {brackets[-1]} is never closed", brackets[-1], f"Add a {_CLOSERS[brackets[-1]]}.")
+        self.require_closed(brackets)
         if tokens:
             yield tokens
 
@@ -122,53 +110,31 @@ class Scanner:
         """The token as it reads after those of its statement so far; it may grow to the right."""
         kind = token.type
         if kind in ("SLIP", "STRAY"):
-            raise self._stray(token)
+            raise self.stray(token, _SLIPS.get(token, "Remove it, or put it inside a quoted constant."))
         if kind == "NAME":
             return self._name(token, before)
         if kind == "COLON" and len(before) == 1 and before[0] == "inf":
             before[0].type = "NUMBER"
         elif kind in ("OR", "MINUS"):
-            start = token.start_pos or 0
+            start = token.start
             prefix = not before or before[-1].type not in _OPERAND_ENDS
             # Java PSL has no atoms without arguments, so there `|X|` is a count wherever it stands.
             if (prefix or self.free_layout) and (found := _CARDINALITY.match(self.text, start)):
-                return _token("CARDINALITY", found[0].strip("|").strip(), start, found.end())
+                return token_at("CARDINALITY", found[0].strip("|").strip(), start, found.end())
             if kind == "MINUS" and (found := _NEGATIVE.match(self.text, start)) and (prefix or found[2]):
-                return _token("NUMBER", f"-{found[1]}", start, found.end(1))
+                return token_at("NUMBER", f"-{found[1]}", start, found.end(1))
         return token
 
     def _name(self, token: Token, before: list[Token]) -> Token:
         """A word is a keyword only where a name could not stand."""
-        start = token.start_pos or 0
+        start = token.start
         if len(before) == 1 and before[0].type == "NAME" and before[0] in DECLARATIONS and not self.free_layout:
             before[0].type = before[0].upper()
         elif token == "where" and before and before[0].type == "TARGET" and before[-1].type in _OPERAND_ENDS:
             token.type = "WHERE"
         elif token in ("exists", "forall") and (found := _BINDER.match(self.text, start)) and "\n" not in found[0]:
-            return _token("BINDER", "".join(found[0].split()), start, start + len(found[0].rstrip()))
+            return token_at("BINDER", "".join(found[0].split()), start, start + len(found[0].rstrip()))
         return token
-
-    def _match_bracket(self, token: Token, brackets: list[Token]) -> None:
-        if token in _CLOSERS:
-            brackets.append(token)
-            if len(brackets) > NESTING_LIMIT:
-                raise too_deep(self.locate(*extent(token)))
-        elif not brackets:
-            raise self._error(f"this {token} closes nothing", token, "Remove it, or add the opening bracket.")
-        elif (closer := _CLOSERS[opener := brackets.pop()]) != token:
-            raise self._error(f"this {opener} is closed by a {token}", opener, f"Close it with a {closer}.")
-
-    def _stray(self, token: Token) -> MostlyError:
-        if token in ("'", '"'):
-            return self._error("this quote is never closed", token, f"End the constant with {token} on the same line.")
-        if token == "/*":
-            return self._error("this comment is never closed", token, "End it with */.")
-        shown = token.value if token.isprintable() else f"the character U+{ord(token):04X}"
-        remedy = _SLIPS.get(token, "Remove it, or put it inside a quoted constant.")
-        return self._error(f"{shown} has no meaning in a model", token, remedy)
-
-    def _error(self, message: str, token: Token, remedy: str) -> MostlyError:
-        return MostlyError(message, self.locate(*extent(token)), remedy)
 
 
 def inner_boundaries(tokens: list[Token], text: str) -> list[int]:
@@ -177,7 +143,7 @@ def inner_boundaries(tokens: list[Token], text: str) -> list[int]:
     for index, (previous, token) in enumerate(zip(tokens, tokens[1:], strict=False), start=1):
         depth += previous.type.startswith("OPEN") - previous.type.startswith("CLOSE")
         if depth == 0 and previous.type in _OPERAND_ENDS and token.type in _OPERAND_STARTS:
-            on_new_line = "\n" in text[previous.end_pos : token.start_pos]
+            on_new_line = "\n" in text[previous.end : token.start]
             if on_new_line or (previous.type, token.type) != ("NAME", "OPEN"):
                 found.append((on_new_line, index))
     return [index for _, index in sorted(found, reverse=True)]

@@ -1,15 +1,14 @@
-"""Tokens to Lark's trees, with syntax errors put in the user's words."""
+"""Tokens to parse trees, with syntax errors put in the user's words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 
-from lark import Token, Tree, UnexpectedToken
+import lark
 
 from mostly.errors import MostlyError, did_you_mean
 from mostly.language.grammar import tables
+from mostly.language.pieces import Locator, Piece, Token, Tree
 from mostly.language.spelling import DECLARATIONS, NESTING_LIMIT, too_deep
-from mostly.language.tokens import Locate, extent
-
-Piece = Tree[Token] | Token
 
 _FORMS = {
     "LOGIC": "logic soft",
@@ -37,60 +36,80 @@ _EXPECTATIONS = (
 )
 
 
-def kind_of(piece: Piece) -> str:
-    """A token's type, in upper case, or a grammar rule's name, in lower case."""
-    return piece.type if isinstance(piece, Token) else piece.data
-
-
-def parts(piece: Piece) -> list[Piece]:
-    return [] if isinstance(piece, Token) else piece.children
-
-
-def edge(piece: Piece, side: int = 0) -> Token:
-    """The first token of a piece, or with `side` -1 its last."""
-    while not isinstance(piece, Token):
-        piece = piece.children[side]
+def edge(piece: Piece) -> Token:
+    """The first token of a piece."""
+    while isinstance(piece, Tree):
+        piece = piece.children[0]
     return piece
 
 
 def ungrouped(piece: Piece) -> Piece:
-    while kind_of(piece) == "group":
-        piece = parts(piece)[1]
+    while piece.type == "group":
+        piece = piece.children[1]
     return piece
 
 
-def build_tree(tokens: list[Token], start: str, locate: Locate) -> Piece:
-    parser = tables().parse_interactive("", start)
-    index = 0
+def listed(piece: Piece) -> Sequence[Piece]:
+    """What stands between the commas of `Name(a, b)`."""
+    return piece.children[2:-1:2]
+
+
+def subtrees(piece: Piece, opaque: str = "") -> Iterator[Piece]:
+    """The piece and all that is in it, apart from what is inside trees of the type `opaque`."""
+    waiting = [piece]
+    while waiting:
+        piece = waiting.pop()
+        yield piece
+        if piece.type != opaque:
+            waiting += piece.children
+
+
+def build_tree(tokens: list[Token], start: str, locator: Locator) -> Piece:
     try:
-        for token in tokens:
-            parser.feed_token(token)
-            index += 1
-        tree: Piece = parser.feed_eof()
-    except UnexpectedToken as error:
-        raise _complaint(tokens, index, error.expected, locate) from None
-    if len(tokens) > NESTING_LIMIT and _is_too_deep(tree):
-        raise too_deep(locate(extent(tokens[0])[0], extent(tokens[-1])[1]))
-    return tree
+        reductions = _reductions(tables(), tuple([token.type for token in tokens]), start)
+    except lark.UnexpectedToken as error:
+        index = len(tokens) if error.token.type == "$END" else error.token.value
+        raise _complaint(tokens, index, error.expected, locator) from None
+    pieces: list[Piece] = list(tokens)
+    for kind, children in reductions:
+        pieces.append(Tree(kind, [pieces[child] for child in children]))
+    if len(tokens) > NESTING_LIMIT and _is_too_deep(pieces[-1]):
+        raise too_deep(locator.span(pieces[-1]))
+    return pieces[-1]
+
+
+@lru_cache(maxsize=1024)
+def _reductions(parser: lark.Lark, kinds: tuple[str, ...], start: str) -> list[tuple[str, list[int]]]:
+    """Each tree's type and children, innermost first. Tokens are numbered first, and then the trees.
+
+    A parse depends only on the kinds of the tokens, which most statements of a large model share.
+    """
+    state = parser.parse_interactive("", start)
+    for index, kind in enumerate(kinds):
+        state.feed_token(lark.Token(kind, index))
+    root = state.feed_eof()
+    trees = list(root.iter_subtrees()) if isinstance(root, lark.Tree) else []
+    numbers = {id(tree): number for number, tree in enumerate(trees, len(kinds))}
+    return [(str(tree.data), [numbers.get(id(each)) or each.value for each in tree.children]) for tree in trees]
 
 
 def _is_too_deep(tree: Piece) -> bool:
     """Keeps the readers' recursion short. The exact limit is applied to the formula that they return."""
     level = [tree]
     for _ in range(NESTING_LIMIT + 10):
-        level = [ungrouped(part) for piece in level for part in parts(piece)]
+        level = [ungrouped(part) for piece in level for part in piece.children]
     return bool(level)
 
 
-def _complaint(tokens: list[Token], index: int, expected: Collection[str], locate: Locate) -> MostlyError:
+def _complaint(tokens: list[Token], index: int, expected: Collection[str], locator: Locator) -> MostlyError:
     """Why `tokens[index]`, or the end of the statement, cannot come next."""
     wanted = next((words for kind, words in _EXPECTATIONS if kind in expected), "the end of the statement")
     if index == len(tokens):
         message = f"expected {wanted} after {tokens[-1][:40]}"
-        return MostlyError(message, locate(*extent(tokens[-1])), _usual_form(tokens[0]))
+        return MostlyError(message, locator.span(tokens[-1]), _usual_form(tokens[0]))
     token = tokens[index]
-    remedy = _remedy(tokens, index, locate) or _usual_form(tokens[0])
-    return MostlyError(f"expected {wanted}, not {token[:40]}", locate(*extent(token)), remedy)
+    remedy = _remedy(tokens, index, locator) or _usual_form(tokens[0])
+    return MostlyError(f"expected {wanted}, not {token[:40]}", locator.span(token), remedy)
 
 
 def _usual_form(first: Token) -> str:
@@ -99,7 +118,7 @@ def _usual_form(first: Token) -> str:
     return "A weighted rule reads 2: Knows(A, B) -> Trusts(A, B) ^2, and a hard one Votes(A, +P) <= 1 ."
 
 
-def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
+def _remedy(tokens: list[Token], index: int, locator: Locator) -> str | None:
     """Advice for the common slips."""
     token, previous = tokens[index], tokens[max(index - 1, 0)]
     around = [each.type for each in tokens[max(index - 1, 0) : index + 2]]
@@ -123,7 +142,7 @@ def _remedy(tokens: list[Token], index: int, locate: Locate) -> str | None:
         return "Write & for 'and'; ^ compares two variables, and ^2 squares a rule."
     if token.type == "NOT" and previous.type in ("PLUS", "MINUS", "TIMES", "RELATION", "EQUALS"):
         return "An atom in a sum cannot be negated: write 1 - A for !A."
-    if (first_line := locate(*extent(tokens[0])).line) < locate(*extent(token)).line:
+    if (first_line := locator.span(tokens[0]).line) < locator.span(token).line:
         return f"The statement of line {first_line} runs on to here. Check its brackets, and how each line ends."
     return None
 

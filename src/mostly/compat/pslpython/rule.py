@@ -6,11 +6,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Self
 
-from lark import Token
-
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.config import read_rule_file
 from mostly.language.parser import locator
+from mostly.language.pieces import Token
 from mostly.language.printer import format_number, format_rule
 from mostly.language.tokens import Scanner
 
@@ -110,4 +109,4 @@ def _split(text: str) -> tuple[str, str, float | None, str]:
 
 
 def _between(text: str, tokens: list[Token]) -> str:
-    return text[tokens[0].start_pos : tokens[-1].end_pos]
+    return text[tokens[0].start : tokens[-1].end]

@@ -1,6 +1,6 @@
 """A foxPSL program as a model: every atom over the declared classes that is not a fact is unknown."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -93,22 +93,8 @@ def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str
     return replace(rule, formula=s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], rule.formula))
 
 
-def _with_members(
-    model: Loaded,
-    program: Program,
-    guards: dict[str, str],
-    data: Any,
-    *,
-    targets: Sequence[str] = (),
-    closed: Sequence[str] = (),
-    **_: Any,
-) -> Loaded:
+def _with_members(model: Loaded, program: Program, guards: dict[str, str], data: Any, **_: Any) -> Loaded:
     """Lists the members of the classes that are premises. Tables may add to them."""
-    if targets or closed:
-        raise MostlyError(
-            "in a foxPSL program every atom that is not a fact is inferred",
-            remedy="Mark the exceptions ClosedWorld there.",
-        )
     signatures = {each.name: each.types for each in program.predicates}
     members = [(name, text) for name, texts in program.classes.items() for text in texts]
     for atom in _atoms(program):

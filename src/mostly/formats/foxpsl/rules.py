@@ -1,10 +1,9 @@
 """The formula of a foxPSL rule."""
 
-from lark import Token
-
 from mostly.formats.trees import Text, closing, plain_name
 from mostly.language import syntax as s
-from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+from mostly.language.pieces import Piece, Token
+from mostly.language.trees import edge, ungrouped
 
 SETS = "set-valued arguments"
 
@@ -25,7 +24,7 @@ class RuleReader:
         if not tokens:
             raise self._text.error("expected a rule", first)
         tree = ungrouped(self._text.tree(tokens))
-        body, head = (parts(tree)[0], parts(tree)[2]) if kind_of(tree) == "implies" else (None, tree)
+        body, head = (tree.children[0], tree.children[2]) if tree.type == "implies" else (None, tree)
         premises = self._literals(body, "conjunction") if body else []
         conclusions = self._literals(head, "disjunction")
         for name, token in bound.items():
@@ -62,14 +61,14 @@ class RuleReader:
 
     def _literals(self, piece: Piece, kind: str) -> list[s.Formula]:
         piece = ungrouped(piece)
-        return [self._literal(each) for each in (parts(piece)[::2] if kind_of(piece) == kind else [piece])]
+        return [self._literal(each) for each in (piece.children[::2] if piece.type == kind else [piece])]
 
     def _literal(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
-        inner, span = parts(piece), self._text.span(piece)
-        if kind_of(piece) == "negation" and kind_of(inner[1]) == "call":
+        inner, span = piece.children, self._text.span(piece)
+        if piece.type == "negation" and inner[1].type == "call":
             return s.Not(self._literal(inner[1]), span=span)
-        if kind_of(piece) != "call" or any(kind_of(each) != "NAME" for each in inner[2:-1:2]):
+        if piece.type != "call" or any(each.type != "NAME" for each in inner[2:-1:2]):
             remedy = "A rule reads a(X) && !b(X) => c(X) || d(X): && stands before the =>, and || after it."
             raise self._text.error("expected an atom, or ! and an atom", piece, remedy)
         return s.Atom(str(inner[0]), tuple(self._term(edge(each)) for each in inner[2:-1:2]), span=span)

@@ -5,12 +5,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from lark import Token
-
 from mostly.errors import MostlyError, Source, did_you_mean
 from mostly.formats.foxpsl.rules import SETS, RuleReader, is_variable
 from mostly.formats.trees import Text, closing, token_pattern
 from mostly.language import syntax as s
+from mostly.language.pieces import Token
 
 _USAGE = (
     "A statement reads class Person: anna, or predicate: likes(Person, _), or fact [0.8]: young(anna),"

@@ -12,9 +12,9 @@ from mostly.formats.javapsl.lenient_json import read_json
 from mostly.formats.javapsl.options import Options, flag, read_options
 from mostly.formats.javapsl.predicates import Phase, PredicateConfig, read_path, read_predicate
 from mostly.language.parser import locator, parse_java_rules
+from mostly.language.pieces import Locate
 from mostly.language.slips import warn_of_slips
 from mostly.language.syntax import Rule
-from mostly.language.tokens import Locate
 
 CONFIG_SUFFIXES = (".json", ".yaml", ".yml")
 SWITCHES = {"learn": "runtime.learn", "validation": "runtime.validation", "infer": "runtime.inference"}

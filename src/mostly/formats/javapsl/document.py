@@ -7,7 +7,7 @@ from typing import Any
 
 from mostly.errors import MostlyError, Source, Span, did_you_mean
 from mostly.language.parser import locator
-from mostly.language.tokens import Locate
+from mostly.language.pieces import Locate
 
 DEPTH_LIMIT = 50
 """A configuration needs seven levels."""

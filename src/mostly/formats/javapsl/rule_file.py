@@ -1,7 +1,6 @@
 """A `.psl` rule file. Its data is a `.data` file of Java PSL, or this project's own tables."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -23,15 +22,8 @@ def load_rule_file(path: Path) -> Loaded:
     return replace(rules, with_data=partial(_with_data, rules))
 
 
-def _with_data(
-    rules: Loaded, data: Any, *, targets: Sequence[str] = (), closed: Sequence[str] = (), **_: Any
-) -> Loaded:
+def _with_data(rules: Loaded, data: Any, **_: Any) -> Loaded:
     """Tables keep this project's conventions. Beside a `.data` file, they replace its own of the same name and role."""
-    if targets or closed:
-        raise MostlyError(
-            f"{rules.paths[0]} is not a Markov logic file, so its data says which predicates are inferred",
-            remedy="Leave out the targets and closed options, and use targets tables.",
-        )
     parts = list(data) if isinstance(data, list | tuple) else [data]
     files = [Path(part) for part in parts if _is_data_file(part)]
     if len(files) > 1:

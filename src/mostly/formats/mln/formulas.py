@@ -1,10 +1,9 @@
 """Parse trees to formulas: types are gathered, and functions become predicates."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-
-from lark import Token
 
 from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.mln.built_ins import ARITHMETIC, COMPARISONS, declare_built_in
@@ -22,8 +21,9 @@ from mostly.formats.mln.tokens import unquote
 from mostly.formats.trees import Text, plain_name
 from mostly.language import syntax as s
 from mostly.language.nodes import all_nodes, check_nesting
+from mostly.language.pieces import Piece, Token
 from mostly.language.spelling import NESTING_LIMIT, too_deep
-from mostly.language.trees import Piece, edge, kind_of, parts, ungrouped
+from mostly.language.trees import edge, listed, ungrouped
 
 
 @dataclass(frozen=True)
@@ -74,13 +74,13 @@ class FormulaReader:
         in_sums: dict[str, str] = {}
         while waiting:
             piece, place, direct = waiting.pop()
-            inner = parts(piece)
-            if kind_of(piece) == "NAME" and place and isinstance(term := self._name(edge(piece)), s.Variable):
+            inner = piece.children
+            if piece.type == "NAME" and place and isinstance(term := self._name(edge(piece)), s.Variable):
                 (self.types if direct else in_sums).setdefault(term.name, place)
-            elif kind_of(piece) == "call" and (types := self._argument_types(str(inner[0]))):
+            elif piece.type == "call" and (types := self._argument_types(str(inner[0]))):
                 waiting += reversed([(each, name, True) for each, name in zip(inner[2:-1:2], types, strict=False)])
             else:
-                waiting += [(each, place, False) for each in reversed(inner[kind_of(piece) == "call" :])]
+                waiting += [(each, place, False) for each in reversed(inner[piece.type == "call" :])]
         self.types = in_sums | self.types
 
     def _argument_types(self, name: str) -> tuple[str, ...]:
@@ -89,8 +89,8 @@ class FormulaReader:
 
     def _formula(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
-        inner, span = parts(piece), self._text.span(piece)
-        match kind_of(piece):
+        inner, span = piece.children, self._text.span(piece)
+        match piece.type:
             case "call" | "NAME":
                 return self._atom(piece)
             case "negation" if inner[0] == "*":
@@ -121,15 +121,15 @@ class FormulaReader:
     def _implication(self, piece: Piece) -> s.Formula:
         """A chain groups to the left."""
         chain, span = list[Piece](), self._text.span(piece)
-        while kind_of(piece) == "implies":
+        while piece.type == "implies":
             if chain:
-                self._only(("alchemy",), "chain of => without parentheses", parts(piece)[1])
-            chain.append(parts(piece)[0])
-            piece = parts(piece)[2]
+                self._only(("alchemy",), "chain of => without parentheses", piece.children[1])
+            chain.append(piece.children[0])
+            piece = piece.children[2]
         return reduce(lambda body, head: s.Implies(body, head, span=span), map(self._formula, [*chain, piece]))
 
     def _quantified(self, piece: Piece) -> s.Formula:
-        binder, *names, _, body = parts(piece)
+        binder, *names, _, body = piece.children
         variables = []
         for name in names[::2]:
             if not isinstance(variable := self._name(edge(name)), s.Variable):
@@ -158,7 +158,7 @@ class FormulaReader:
         return formula if bound is None else s.Quantified("forall", values, formula, span=formula.span)
 
     def _comparison(self, piece: Piece) -> s.Formula:
-        first, sign, second = parts(piece)
+        first, sign, second = piece.children
         if known := self._type_of(first):  # In `u = t + 1`, t may stand nowhere else.
             self.types = dict.fromkeys(self._variables_in(second), known) | self.types
         left, right = self._term(first, None), self._term(second, None)
@@ -168,23 +168,21 @@ class FormulaReader:
         return s.Compare("==" if sign in ("=", "==") else "!=", left, right, span=span)
 
     def _variables_in(self, piece: Piece) -> list[str]:
-        names = (
-            self._name(edge(each)) for each in parts(piece) if kind_of(piece) != "call" and kind_of(each) == "NAME"
-        )
+        names = (self._name(edge(each)) for each in piece.children if piece.type != "call" and each.type == "NAME")
         return [term.name for term in names if isinstance(term, s.Variable)]
 
     def _type_of(self, piece: Piece) -> str | None:
-        term = self._name(edge(piece)) if kind_of(piece) == "NAME" else None
+        term = self._name(edge(piece)) if piece.type == "NAME" else None
         return self.types.get(term.name) if isinstance(term, s.Variable) else None
 
     def _atom(self, piece: Piece) -> s.Atom:
-        name, arguments = edge(piece), parts(piece)[2:-1:2]
+        name, arguments = edge(piece), listed(piece)
         if not arguments:
             self._only(("alchemy",), "predicates without arguments", piece)
         declared = self._program.find(name) or self._undeclared(name, arguments)
         return s.Atom(declared.name, self._arguments(declared.types, arguments, piece), span=self._text.span(piece))
 
-    def _arguments(self, types: tuple[str, ...], arguments: list[Piece], call: Piece) -> tuple[s.Term, ...]:
+    def _arguments(self, types: tuple[str, ...], arguments: Sequence[Piece], call: Piece) -> tuple[s.Term, ...]:
         if len(arguments) != len(types):
             message = f"{edge(call)} is declared with {len(types)} argument(s), but has {len(arguments)} here"
             raise self._text.error(message, call, f"Write one for each of its types: {', '.join(types)}.")
@@ -194,7 +192,7 @@ class FormulaReader:
                 self._program.domains.setdefault(type_name, []).append((term.text,))
         return terms
 
-    def _undeclared(self, name: Token, arguments: list[Piece]) -> Declaration:
+    def _undeclared(self, name: Token, arguments: Sequence[Piece]) -> Declaration:
         """Its types are taken from its variables, unless it looks like a slip."""
         if name.startswith("+"):
             raise self._text.unsupported("Tuffy's + marks before a literal", name, "Remove the +.")
@@ -210,8 +208,8 @@ class FormulaReader:
 
     def _term(self, piece: Piece, type_name: str | None) -> s.Term:
         piece = ungrouped(piece)
-        inner, span = parts(piece), self._text.span(piece)
-        match kind_of(piece):
+        inner, span = piece.children, self._text.span(piece)
+        match piece.type:
             case "NAME":
                 return self._name(edge(piece))
             case "STRING":
@@ -220,7 +218,7 @@ class FormulaReader:
                     return s.Constant(unquote(str(piece), self._dialect), span=span)
             case "NUMBER":
                 return s.Constant(str(piece), span=span)
-            case "minus" if kind_of(inner[1]) == "NUMBER":
+            case "minus" if inner[1].type == "NUMBER":
                 return s.Constant(f"-{inner[1]}", span=span)
             case "sum" | "product" if self._dialect == "prac" and re.fullmatch(r"[-0-9./]+", span.text):
                 return s.Constant(span.text, span=span)
@@ -256,7 +254,7 @@ class FormulaReader:
         return s.Variable(self.names[written], span=span)
 
     def _call(self, piece: Piece, type_name: str | None) -> s.Term:
-        name, arguments = edge(piece), parts(piece)[2:-1:2]
+        name, arguments = edge(piece), listed(piece)
         self._only(("alchemy", "tuffy"), "functions", piece)
         if declared := self._program.find(FUNCTION_PREFIX + name):
             terms = self._arguments(declared.types[1:], arguments, piece)

@@ -1,10 +1,9 @@
 """Recasts a formula's tokens so that one grammar gives each dialect's grouping, and checks that they are its own."""
 
-from lark import Token
-
 from mostly.formats.mln.program import NOT_TUFFY, PRACMLN, Dialect, require_dialect
 from mostly.formats.mln.tokens import OPERAND_ENDS
 from mostly.formats.trees import Text, closing, recast
+from mostly.language.pieces import Token
 
 _OWNERS: dict[str, tuple[Dialect, ...]] = {
     "^": NOT_TUFFY,

@@ -5,8 +5,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from lark import Token
-
 from mostly.errors import MostlyError
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import FormulaReader, is_variable
@@ -25,6 +23,7 @@ from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.mln.weights import split_weight
 from mostly.formats.trees import Text, closing, recast
 from mostly.language.declaration_checks import RANGE_LIMIT
+from mostly.language.pieces import Token
 
 USAGE = "A declaration reads Friends(person, person), and a formula 1.5 Smokes(x) => Cancer(x)."
 _INCLUDE_LIMIT = 1000
@@ -39,13 +38,13 @@ _DOMAIN = re.compile(r"n=\{(?:(?:-?0|[nsr])(?:,(?:-?0|[nsr]))*,?)?\}")
 
 def shape_of(tokens: Sequence[Token]) -> str:
     """A letter for each name and literal, and each sign as it is."""
-    return "".join(_LETTERS.get(token.type, token.value) for token in tokens)
+    return "".join(_LETTERS.get(token.type, token) for token in tokens)
 
 
 def _one_line(tokens: Sequence[Token]) -> str:
     """The text without its comments and line breaks."""
     written = [token for token in tokens if token.type != "COLON"]
-    gaps = (" " * (before.end_pos != token.start_pos) for before, token in itertools.pairwise(written))
+    gaps = (" " * (before.end != token.start) for before, token in itertools.pairwise(written))
     return "".join(gap + token for gap, token in zip(["", *gaps], written, strict=True))
 
 

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from lark import Token
-
 from mostly.formats.mln.program import Dialect
 from mostly.formats.trees import NUMBER, Text, recast, token_pattern
+from mostly.language.pieces import Token, token_at
 
 WORD = r"[^\W\d](?:[\w']|-(?=\w)|\.(?=\w[\w.]*+[ \t]*[,)}]))*+"
 """A point belongs to a name only inside an argument, as in `cup.n.01`; elsewhere it ends a hard formula."""
@@ -77,7 +76,7 @@ def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
         if token.type == "NAME" and tokens and tokens[-1].lower() in ("exist", "forall") and token != "v":
             tokens[-1], binding = recast(tokens[-1], "BINDER"), True
         if token.type == "NAME" and tokens[-1:] == ["+"] and not _follows_operand(tokens):
-            token = Token("NAME", f"+{token}", tokens.pop().start_pos, end_pos=token.end_pos)
+            token = token_at("NAME", f"+{token}", tokens.pop().start, token.end)
         tokens.append(token)
     if tokens:
         yield tokens
@@ -90,7 +89,7 @@ def _follows_operand(tokens: list[Token]) -> bool:
 
 def _ends_argument(token: Token, text: Text) -> bool:
     """In Tuffy's `Edge(node u, node v)`, v is no operator."""
-    return bool(_ARGUMENT_END.match(text.source.text, token.end_pos or 0))
+    return bool(_ARGUMENT_END.match(text.source.text, token.end))
 
 
 def _starts_anew(tokens: list[Token], token: Token, line_ended: bool, dialect: Dialect) -> bool:

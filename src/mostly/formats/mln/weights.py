@@ -4,11 +4,10 @@ import math
 import operator
 from collections.abc import Callable
 
-from lark import Token
-
 from mostly.formats.mln.program import PRACMLN, Program, require_dialect
 from mostly.formats.trees import Text, closing
-from mostly.language.trees import Piece, kind_of, parts, ungrouped
+from mostly.language.pieces import Piece, Token
+from mostly.language.trees import ungrouped
 
 _LOGX_OF_ZERO = -100.0
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
@@ -37,7 +36,7 @@ def split_weight(tokens: list[Token], text: Text, program: Program) -> tuple[flo
         weight = math.nan
     if math.isnan(weight):
         raise text.error("this weight has no value", tokens[0], "Write a number, or end a hard formula with a period.")
-    if end + 1 < len(tokens) and tokens[end] == "." and tokens[end].start_pos == tokens[end - 1].end_pos:
+    if end + 1 < len(tokens) and tokens[end] == "." and tokens[end].start == tokens[end - 1].end:
         end += 1  # The point of `2. Smokes(x)`.
     return weight, tokens[end:]
 
@@ -55,8 +54,8 @@ def _operand_end(tokens: list[Token], start: int, program: Program) -> int:
 
 def _value(piece: Piece, text: Text) -> float:
     piece = ungrouped(piece)
-    inner = parts(piece)
-    match kind_of(piece):
+    inner = piece.children
+    match piece.type:
         case "NUMBER" if math.isfinite(value := float(str(piece))):
             return value
         case "STRING":
