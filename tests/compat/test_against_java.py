@@ -17,10 +17,10 @@ from random import Random
 import numpy as np
 import pytest
 
-from mostly.compat import phases
 from mostly.compat.pslpython import runtime
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.language.printer import format_rule
+from mostly.learning.options import BrokenRules
 
 pytestmark = [
     pytest.mark.skipif(not (find_spec("pslpython") and shutil.which("java")), reason="needs pslpython and Java"),
@@ -224,7 +224,7 @@ def test_the_ground_rules_match_and_our_objective_is_never_worse(java, seed):
     assert breakable(runtime.ground(config)) == breakable(program), config
     try:
         ours = values_of(runtime.run(config))
-    except phases.Infeasible:
+    except BrokenRules:
         assert not is_feasible(program)
         return
     assert ours.keys() == values_of(answer).keys()

@@ -37,7 +37,7 @@ class BoundModel:
     def from_file(cls, path: Path, dialect: str | None, targets: Sequence[str], closed: Sequence[str]) -> "BoundModel":
         loaded = read_model(path, dialect)
         if targets or closed:
-            if loaded.with_data is None:
+            if loaded.with_data is None or loaded.conventions.dialect is None:
                 raise MostlyError(
                     f"{path} is not a Markov logic file, so it says itself which predicates are inferred",
                     remedy="Leave out the targets and closed options, and use `target` lines or targets tables.",

@@ -8,7 +8,7 @@ from mostly.api.bound import BoundModel
 from mostly.errors import MostlyError
 from mostly.formats.mln import MarkovLogic, with_weights
 from mostly.formats.mln.loading import require_weights
-from mostly.formats.mln.queries import general_atom, may_be_open
+from mostly.formats.mln.queries import may_be_open
 from mostly.formats.mln.results import format_learned
 from mostly.language.schema import analyse
 from mostly.language.syntax import Target
@@ -50,7 +50,7 @@ def reweighted(model: BoundModel, weights: Sequence[float]) -> BoundModel:
     bare = with_weights(loaded, weights)
     asked = list(dict.fromkeys(atom.predicate for atom in loaded.queries))
     assert bare.with_data
-    targets = (Target((general_atom(loaded.program.predicates[name.lower()]),)) for name in asked)
+    targets = (Target((loaded.program.predicates[name.lower()].atom,)) for name in asked)
     theory = replace(bare.theory, statements=(*bare.theory.statements, *targets))
     return BoundModel.of(replace(bare, theory=theory, with_data=partial(bare.with_data, targets=asked)))
 

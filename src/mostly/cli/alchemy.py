@@ -46,7 +46,8 @@ def infer(context: typer.Context) -> None:
 
     with reporting(quiet=False):
         flags = Flags(context.args, INFER)
-        mode, out = flags.one_of(("m", "a", *_MARGINALS), "ms"), Path(flags.text("r", "the result file"))
+        mode = flags.one_of(("m", "a", *_MARGINALS), "ms")
+        out = Path(flags.text("r", "the result file"))
         settings = Settings(
             method=_MARGINALS.get(mode, "auto"),
             tolerance=STANDARD_ERROR if mode in _MARGINALS else TOLERANCE,
@@ -97,12 +98,14 @@ def learnwts(context: typer.Context) -> None:
 
     with reporting(quiet=False), refusing_broken_rules():
         flags = Flags(context.args, LEARNWTS)
-        mode, out = flags.one_of(tuple(_LEARNERS), "d"), Path(flags.text("o", "the file for the learned model"))
+        mode = flags.one_of(tuple(_LEARNERS), "d")
+        out = Path(flags.text("o", "the file for the learned model"))
         limits = (
             unit * (flags.limit(name) or 0) for name, unit in (("dMaxSec", 1), ("dMaxMin", 60), ("dMaxHour", 3600))
         )
         settings = Settings(time_limit=sum(limits) or None, seed=flags.count("seed") or SEED)
-        options, databases = _learning_options(flags, mode), _training_data(flags, mode)
+        options = _learning_options(flags, mode)
+        databases = _training_data(flags, mode)
         inputs = {path for each in databases for path in each.paths}
         check_file(out, inputs=inputs)
         learned = learn_from_databases(databases, flags.number("priorMean") or 0.0, options, settings)
@@ -140,11 +143,11 @@ def _training_data(flags: Flags, mode: str) -> list["MarkovLogic"]:
     from mostly.formats.mln.dialects import read_programs
     from mostly.formats.mln.queries import may_be_open
 
-    models, evidence = flags.items("i", "the model"), flags.items("t", "the training evidence")
+    models = flags.items("i", "the model")
     predicted = flags.items("ne", "the predicates to predict" if mode == "d" else None)
     return load_databases(
         models,
-        evidence,
+        flags.items("t", "the training evidence"),
         query=predicted or may_be_open(read_programs([Path(each) for each in models], "alchemy")[0]),
         dialect="alchemy",
         learning=True,

@@ -46,7 +46,8 @@ class Flags:
     def __init__(self, words: Sequence[str], vocabulary: Vocabulary) -> None:
         self._values: dict[str, str] = {}
         used, ignored, refused = (_names(each) for each in (vocabulary.used, vocabulary.ignored, vocabulary.refused))
-        known, left = used | ignored, list(words)
+        known = used | ignored
+        left = list(words)
         while left:
             word = left.pop(0)
             name = word[1:] if word.startswith("-") else None

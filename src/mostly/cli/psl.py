@@ -3,7 +3,8 @@
 import typer
 
 import mostly
-from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
+from mostly.cli.learn import refusing_broken_rules
+from mostly.cli.terminal import reporting
 
 PASS_THROUGH = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
 """The context settings that hand every argument on as it is."""
@@ -17,11 +18,7 @@ def psl(context: typer.Context) -> None:
     if flags.help or flags.version:
         print(parser().format_help().rstrip() if flags.help else f"mostly {mostly.__version__}")
         return
-    from mostly.compat.phases import Infeasible, run
+    from mostly.compat.phases import run
 
-    try:
-        with reporting(quiet=False):
-            run(lambda: config_of(flags))
-    except Infeasible as error:
-        complain(f"error: {error}")
-        raise typer.Exit(HARD_RULES_BROKEN) from None
+    with refusing_broken_rules(), reporting(quiet=False):
+        run(lambda: config_of(flags))

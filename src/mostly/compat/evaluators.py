@@ -9,7 +9,7 @@ import numpy as np
 from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.evaluation.metrics import THRESHOLD, Metrics, categorical_accuracy, decision_metrics, error_metrics
 from mostly.formats.javapsl.options import Options, flag, number
-from mostly.formats.javapsl.predicates import Evaluation, PredicateConfig
+from mostly.formats.javapsl.predicates import EvaluationConfig, PredicateConfig
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.learning.labels import groups_of
@@ -54,7 +54,8 @@ class Evaluator:
 
     def _answers(self, grounding: Grounding, values: Floats) -> _Answers | None:
         name = self.predicate.name
-        listed, truth = solved(grounding, name, values), grounding.evidence.truth.get(name)
+        listed = solved(grounding, name, values)
+        truth = grounding.evidence.truth.get(name)
         if truth is None:
             return None
         atoms = listed.take(listed.target | self.with_observed)
@@ -75,8 +76,9 @@ def evaluators_of(predicates: Sequence[PredicateConfig], options: Options) -> li
     return [_evaluator(each, predicate, options) for predicate in predicates for each in predicate.evaluations]
 
 
-def _evaluator(evaluation: Evaluation, predicate: PredicateConfig, common: Options) -> Evaluator:
-    name, options = evaluation.evaluator, {**common, **evaluation.options}
+def _evaluator(evaluation: EvaluationConfig, predicate: PredicateConfig, common: Options) -> Evaluator:
+    name = evaluation.evaluator
+    options = {**common, **evaluation.options}
     if name not in _SCORERS:
         message = f"no evaluator is called {name}{did_you_mean(name, _SCORERS)}"
         raise MostlyError(message, evaluation.span, f"Choose from {', '.join(_SCORERS)}.")
@@ -141,7 +143,8 @@ def _categorical(options: Options, prefix: str, arity: int) -> _Scorer:
         raise given.error("these are not positions of the predicate's arguments", remedy)
 
     def score(answers: _Answers) -> Metrics:
-        atoms, true = answers.atoms, answers.labels == 1
+        atoms = answers.atoms
+        true = answers.labels == 1
         groups = groups_of(atoms.arguments, len(atoms), [int(text) % arity for text in texts])
         hits = (categorical_accuracy(_ones(true), atoms.value, groups) or 0.0) * len(np.unique(groups[true]))
         return {"Categorical Accuracy": hits / max(int((answers.truth.value == 1).sum()), 1)}

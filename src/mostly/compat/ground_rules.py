@@ -26,7 +26,7 @@ CLAUSE = "|"
 
 
 @dataclass(frozen=True)
-class Terms:
+class GroundAtoms:
     """What one atom of a rule becomes in all of its ground rules."""
 
     predicate: str
@@ -43,7 +43,7 @@ class GroundRules:
 
     number: int
     rule: s.Rule
-    terms: list[Terms]
+    terms: list[GroundAtoms]
     constant: Floats
     sides: dict[str, Mask]
     """For each operator, the ground rules that have it. A weighted equality is two inequalities."""
@@ -75,9 +75,12 @@ def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
 
 
 def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRules:
-    rule, (first, last) = grounding.rules[number], grounding.first_row[number : number + 2]
-    rows, formula = grounding.program.rows.take(np.arange(first, last)), rule.formula
-    context, every = Assignments(len(rows), grounding.assignments[number]), np.ones(len(rows), bool)
+    rule = grounding.rules[number]
+    first, last = grounding.first_row[number : number + 2]
+    rows = grounding.program.rows.take(np.arange(first, last))
+    formula = rule.formula
+    context = Assignments(len(rows), grounding.assignments[number])
+    every = np.ones(len(rows), bool)
     if not isinstance(formula, s.Arithmetic):
         terms = list(_literals(formula, context, grounding.evidence))
         return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
@@ -93,11 +96,11 @@ def _breakable_sides(rows: Hinges) -> dict[str, Mask]:
     return {">=": low < -ROUNDING, "<=": high > ROUNDING}
 
 
-def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> Iterator[Terms]:
+def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> Iterator[GroundAtoms]:
     for literal in dict.fromkeys(as_clause(formula)):
         if isinstance(atom := literal.formula, s.Atom):
             signs = np.full(context.size, 1.0 if literal.positive else -1.0)
-            yield Terms(atom.predicate, context.atoms(atom, evidence), np.arange(context.size), signs)
+            yield GroundAtoms(atom.predicate, context.atoms(atom, evidence), np.arange(context.size), signs)
 
 
 class _Summands(LinearRule):
@@ -106,19 +109,21 @@ class _Summands(LinearRule):
     def __init__(self, rule: s.Arithmetic, joiner: Joiner) -> None:
         super().__init__(rule, joiner, RuleOptions(s.Rule(rule)))
 
-    def spelled_out(self, context: Assignments) -> tuple[list[Terms], Floats]:
+    def spelled_out(self, context: Assignments) -> tuple[list[GroundAtoms], Floats]:
         """With the atoms on the left and the constant on the right."""
         summed = {atom: self._members(atom, context) for atom in self._atoms if _is_sum(atom)}
-        terms, constant = [], np.zeros(context.size)
+        terms = []
+        constant = np.zeros(context.size)
         for side, summand in self._summands:
             factor = side * self._coefficient(summand.coefficient, summed, context, np.ones(context.size, bool))
             if summand.atom is None:
                 constant -= factor
                 continue
             plain, found, passes = summed_atoms(self._rule, summand.atom, self._joiner, context)
-            atoms, owner = found.atoms(plain, self._evidence).take(passes), found.owner[passes]
+            atoms = found.atoms(plain, self._evidence).take(passes)
+            owner = found.owner[passes]
             order = group_rows([owner, *atoms.arguments], len(atoms))[0]  # A join promises no order.
-            terms.append(Terms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))
+            terms.append(GroundAtoms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))
         return terms, constant
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mostly.compat.ground_rules import CLAUSE, GroundRules, Terms
+from mostly.compat.ground_rules import CLAUSE, GroundAtoms, GroundRules
 from mostly.exports.psl_rules import quoted
 from mostly.formats.atom_text import Texts, as_lines, atom_texts, number_texts
 from mostly.grounding.evidence import Evidence
@@ -26,7 +26,8 @@ def listing(rules: Sequence[GroundRules], evidence: Evidence, scale: float, valu
     """In blocks, with the weights divided by `scale`. With `values`, each line ends with its satisfaction."""
     yield "Weight\tSquared?\tRule" + ("\n" if values is None else "\tSatisfaction\n")
     for each in rules:
-        rule, body = each.rule, _body(each, evidence)
+        rule = each.rule
+        body = _body(each, evidence)
         weight = "." if rule.hard else _number((rule.weight or 0.0) / scale)
         for operator, chosen in each.sides.items():
             lines = f"{weight}\t{str(rule.squared).lower()}\t" + body
@@ -48,7 +49,7 @@ def _body(rules: GroundRules, evidence: Evidence) -> Texts:
     return "( " + body + " )" if clause and len(rules.terms) > 1 else body
 
 
-def _term(terms: Terms, evidence: Evidence, clause: bool) -> Texts:
+def _term(terms: GroundAtoms, evidence: Evidence, clause: bool) -> Texts:
     atoms = _atoms(evidence, terms.predicate, terms.atoms)
     if clause:
         return atoms if terms.coefficient[0] > 0 else "~( " + atoms + " )"

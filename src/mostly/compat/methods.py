@@ -9,7 +9,8 @@ from mostly.formats.javapsl.document import Value
 from mostly.learning.options import Options
 from mostly.settings import SEED, Settings
 
-LEARNER, REASONER = "runtime.learn.method", "runtime.inference.method"
+LEARNER = "runtime.learn.method"
+REASONER = "runtime.inference.method"
 _STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
 OBEYED = (LEARNER, REASONER, *_STEPS, "random.seed", "parallel.numthreads")
 

@@ -19,6 +19,7 @@ from mostly.grounding.evidence import Evidence
 from mostly.language.printer import format_rule
 from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
+from mostly.learning.options import BrokenRules
 from mostly.settings import Settings
 
 _ALL_ATOMS = "runtime.output.atoms.all"
@@ -28,12 +29,8 @@ _OBEYED = (*methods.OBEYED, *outputs.OBEYED, _ALL_ATOMS, _CLEAR_RULES)
 Log = Callable[[str], object]
 
 
-class Infeasible(MostlyError):
-    """The hard rules cannot all hold, or were left broken."""
-
-
 @dataclass(frozen=True)
-class Outcome:
+class PhaseResults:
     learned: tuple[Rule, ...] = ()
     """One for each rule of the learning phase. A repeated rule has the weight learned for the first."""
     result: Result | None = None
@@ -43,28 +40,23 @@ class Outcome:
 
 
 @grouped_warnings()
-def run(read: Callable[[], Config], log: Log = print) -> Outcome:
+def run(read: Callable[[], Config], log: Log = print) -> PhaseResults:
     """Runs the configuration that `read` gives. `log` takes the lines of the learned model and of the evaluations."""
     with collected_warnings() as held:
         config = read()
-    if not outputs.logs(config.common.options, "INFO"):
-        log = _discard
+    log = log if outputs.logs(config.common.options, "INFO") else lambda line: None
     if outputs.logs(config.common.options, "WARN"):
         reissue(held)
         return _run(config, log)
     try:
         with collected_warnings() as held:
             return _run(config, log)
-    except Infeasible:
+    except BrokenRules:
         reissue(held[-1:])  # It names the rules, and so is part of the error.
         raise
 
 
-def _discard(line: str) -> None:
-    pass
-
-
-def _run(config: Config, log: Log) -> Outcome:
+def _run(config: Config, log: Log) -> PhaseResults:
     plan = _checked(config)
     learned = _learn(config) if config.runs("learn") else ()
     if learned:
@@ -79,13 +71,13 @@ def _run(config: Config, log: Log) -> Outcome:
         if not flag(config.options("infer"), _CLEAR_RULES, False):
             config = _with_rules(config, learned)
     if not config.runs("infer"):
-        return Outcome(learned)
+        return PhaseResults(learned)
     result = _infer(config, "infer")
     _deliver(config, plan, result)
     evaluations = _evaluate(config, "infer", result)
     for line in evaluations:
         log(f"Evaluation results: {line}")
-    return Outcome(learned, result, evaluations, flag(config.options("infer"), _ALL_ATOMS, False))
+    return PhaseResults(learned, result, evaluations, flag(config.options("infer"), _ALL_ATOMS, False))
 
 
 def warn_of_options(config: Config) -> None:
@@ -113,8 +105,10 @@ def _checked(config: Config) -> outputs.Outputs:
 
 def _learn(config: Config) -> tuple[Rule, ...]:
     options = config.options("learn")
-    settings, learning = methods.settings_of(options), methods.learning_of(options)
-    model, written = BoundModel.of(phase_model(config, "learn")), phase_rules(config, "learn")
+    settings = methods.settings_of(options)
+    learning = methods.learning_of(options)
+    model = BoundModel.of(phase_model(config, "learn"))
+    written = phase_rules(config, "learn")
     dataset = read(model, None, settings.workers)
     found = learn([dataset], replace(learning, predicates=_labelled(dataset.evidence)), settings)
     progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
@@ -136,7 +130,7 @@ def _infer(config: Config, phase: Phase) -> Result:
     result = infer(BoundModel.of(phase_model(config, phase)), Settings(threads=settings.threads, seed=settings.seed))
     if breaks_hard_rules(result, settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
-        raise Infeasible("the hard rules do not all hold", remedy=remedy)
+        raise BrokenRules("the hard rules do not all hold", remedy=remedy)
     progress.notice(f"inference: {result.status}, objective {result.objective:.8g}")
     return result
 

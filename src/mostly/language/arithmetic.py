@@ -19,7 +19,8 @@ class ArithmeticReader:
     """Reads one rule, given the tree of its two sums and their relation."""
 
     def __init__(self, reader: FormulaReader, relation: Piece) -> None:
-        self.reader, self.relation = reader, relation
+        self.reader = reader
+        self.relation = relation
         self.comparisons: list[s.Compare] = []
         calls = (piece for piece in subtrees(relation) if piece.type == "call")
         self.variables = {str(edge(each)) for call in calls for each in listed(call) if each.type == "NAME"}
@@ -130,7 +131,8 @@ class ArithmeticReader:
 
 def _factors(piece: Piece) -> list[tuple[str, Piece]]:
     """The operands of a sum or a product, each with the operator before it, which is empty where there is none."""
-    found, operator = [], ""
+    found = []
+    operator = ""
     for part in piece.children:
         if part.type in ("PLUS", "MINUS", "TIMES"):
             operator = edge(part).replace("−", "-")

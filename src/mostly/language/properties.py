@@ -1,31 +1,32 @@
 """Predicate properties as the hard rules that they stand for."""
 
-from mostly.language.syntax import (
-    Arithmetic,
-    Atom,
-    Number,
-    PredicateDeclaration,
-    Property,
-    Rule,
-    Summand,
-    SumVariable,
-    Term,
-    Variable,
-)
+from collections.abc import Collection
+from dataclasses import replace
 
-_ONE = Number(1.0)
+from mostly.errors import Span
+from mostly.language import syntax as s
+
+_ONE = s.Number(1.0)
 
 
-def property_rule(declaration: PredicateDeclaration, name: Property) -> Rule:
+def general_atom(name: str, arity: int, span: Span | None) -> s.Atom:
+    """With a variable of its own for each argument."""
+    return s.Atom(name, tuple(s.Variable(f"X{place + 1}") for place in range(arity)), span=span)
+
+
+def property_rule(declaration: s.PredicateDeclaration, name: s.Property) -> s.Rule:
     """Functional properties sum over the last argument, and their inverses over the first."""
-    arguments: list[Term] = [Variable(f"X{place + 1}") for place in range(len(declaration.types))]
-
-    def side(terms: list[Term]) -> tuple[Summand, ...]:
-        return (Summand(_ONE, Atom(declaration.name, tuple(terms), span=declaration.span)),)
-
+    atom = general_atom(declaration.name, len(declaration.types), declaration.span)
     if name == "symmetric":
-        formula = Arithmetic(side(arguments), "=", side(arguments[::-1]))
-    else:
-        arguments[0 if name.startswith("inverse") else -1] = SumVariable("Y")
-        formula = Arithmetic(side(arguments), "<=" if "partial" in name else "=", (Summand(_ONE),))
-    return Rule(formula, span=declaration.span)
+        mirrored = replace(atom, arguments=atom.arguments[::-1])
+        return s.Rule(s.Arithmetic((s.Summand(_ONE, atom),), "=", (s.Summand(_ONE, mirrored),)), span=atom.span)
+    summed = 0 if name.startswith("inverse") else len(atom.arguments) - 1
+    return one_value_rule(atom, [summed], optional="partial" in name)
+
+
+def one_value_rule(atom: s.Atom, places: Collection[int], *, optional: bool) -> s.Rule:
+    """The sum of the atom over the arguments at `places` is 1, or if `optional` at most 1."""
+    summed = {place: s.SumVariable(f"Y{place + 1}" if len(places) > 1 else "Y") for place in places}
+    terms = tuple(summed.get(place, term) for place, term in enumerate(atom.arguments))
+    total = s.Summand(_ONE, replace(atom, arguments=terms))
+    return s.Rule(s.Arithmetic((total,), "<=" if optional else "=", (s.Summand(_ONE),)), span=atom.span)

@@ -31,14 +31,14 @@ def check_rule(rule: s.Rule) -> None:
             raise MostlyError("an arithmetic rule cannot have the weight -inf", rule.weight_span, "Reverse it instead.")
     else:
         _check_parts(rule.formula)
-        _check_anchored(rule.formula, _in_atoms(rule.formula))
+        _check_anchored(rule.formula, in_atoms(rule.formula))
 
 
 def check_target(target: s.Target) -> None:
     if target.condition:
         _check_parts(target.condition)
         for atom in target.atoms:
-            _check_anchored(target.condition, _in_atoms(target.condition) | _in_atoms(atom))
+            _check_anchored(target.condition, in_atoms(target.condition) | in_atoms(atom))
 
 
 def check_closed(formula: s.Formula) -> None:
@@ -58,7 +58,7 @@ def _free_occurrences(formula: s.Formula) -> Iterator[tuple[s.Variable, s.Atom |
         yield from (each for each in _free_occurrences(child) if each[0].name not in bound)
 
 
-def _in_atoms(*formulas: s.Formula) -> set[str]:
+def in_atoms(*formulas: s.Formula) -> set[str]:
     """The free variables that some atom gives a range."""
     return {term.name for each in formulas for term, holder in _free_occurrences(each) if isinstance(holder, s.Atom)}
 
@@ -83,7 +83,8 @@ def _check_parts(formula: s.Formula) -> None:
 
 
 def _check_bound(variables: tuple[s.Variable, ...], node: s.Formula) -> None:
-    anchored, seen = _in_atoms(*s.children(node)), set()
+    anchored = in_atoms(*s.children(node))
+    seen = set()
     for variable in variables:
         if variable.name in seen:
             raise MostlyError(f"{variable.name} is quantified twice", variable.span, "Keep one.")
@@ -98,7 +99,7 @@ def _check_arithmetic(rule: s.Arithmetic) -> None:
     atoms = [summand.atom for summand in summands if summand.atom]
     if not atoms:
         raise MostlyError("an arithmetic rule needs at least one atom", rule.span, "Add one, or remove the rule.")
-    ordinary = _in_atoms(*atoms)
+    ordinary = in_atoms(*atoms)
     summed = _summed_variables(atoms, ordinary)
     for summand in summands:
         _constant_value(summand.coefficient, summed)

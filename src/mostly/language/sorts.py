@@ -59,7 +59,8 @@ def infer_sorts(schema: Schema) -> Sorts:
                 group[place] = merged
                 meets[place].update(declared[other] for other in places if other in declared)
 
-    of_place, includes = dict(declared), {}
+    of_place = dict(declared)
+    includes = {}
     for place, members in group.items():
         met = frozenset(sort for member in members for sort in meets[member])
         if len(met) == 1:

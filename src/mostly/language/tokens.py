@@ -78,7 +78,8 @@ class Scanner(Locator):
         """The tokens of each statement. See `inner_boundaries` for the one boundary that free layout hides."""
         tokens: list[Token] = []
         brackets: list[Token] = []
-        position, line_ended = 0, False
+        position = 0
+        line_ended = False
         while (found := _TOKEN.match(self.text, position)) and (kind := found.lastgroup or "END") != "END":
             start, position = found.span(kind)
             if kind in ("NEWLINE", "COMMENT"):
@@ -139,7 +140,8 @@ class Scanner(Locator):
 
 def inner_boundaries(tokens: list[Token], text: str) -> list[int]:
     """Where a weighted rule with no exponent may end and a hard one begin: line starts first, then from the right."""
-    depth, found = 0, []
+    depth = 0
+    found = []
     for index, (previous, token) in enumerate(zip(tokens, tokens[1:], strict=False), start=1):
         depth += previous.type.startswith("OPEN") - previous.type.startswith("CLOSE")
         if depth == 0 and previous.type in _OPERAND_ENDS and token.type in _OPERAND_STARTS:

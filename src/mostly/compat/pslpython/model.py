@@ -19,6 +19,7 @@ from mostly.compat.pslpython.predicate import Predicate, PredicateError, with_nu
 from mostly.compat.pslpython.rule import Rule
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.config import SWITCHES, config_from_dict
+from mostly.learning.options import BrokenRules
 
 _Transform = Callable[[dict[str, Any]], dict[str, Any]]
 _OLD_ARGUMENTS = ("additional_cli_options", "psl_config", "jvm_options", "logger", "temp_dir", "cleanup_temp")
@@ -104,7 +105,7 @@ class Model:
         """The `atoms` and `groundRules` of `runtime.ground`."""
         return runtime.ground(self._config(psl_options or {}, transform_config))
 
-    def _run(self, phase: dict[str, Any], arguments: Sequence[Any], named: dict[str, Any]) -> phases.Outcome:
+    def _run(self, phase: dict[str, Any], arguments: Sequence[Any], named: dict[str, Any]) -> phases.PhaseResults:
         phase = {name: value for name, value in phase.items() if value is not None}
         if arguments and isinstance(arguments[0], list | tuple):
             return self._run_with(phase, **dict(zip(_OLD_ARGUMENTS, arguments, strict=False)), **named)
@@ -123,20 +124,20 @@ class Model:
         logger: logging.Logger | bool | None = None,
         temp_dir: str | None = None,
         cleanup_temp: bool = True,
-    ) -> phases.Outcome:
+    ) -> phases.PhaseResults:
         """There is no JVM and no temporary file, so their arguments are not needed."""
         config = self._config({**(psl_config or {}), **(psl_options or {}), **phase}, transform_config)
         flags = parser().parse_words([str(each) for each in additional_cli_options or additional_cli_optons or ()])
         log: phases.Log = print if logger is None else getattr(logger, "info", lambda line: None)
         try:
             return phases.run(lambda: with_flags(config_from_dict(config, Path()), flags), log)
-        except phases.Infeasible as error:
+        except BrokenRules as error:
             raise ModelError(error.message, error.span, error.remedy) from None
 
     def _config(self, options: Mapping[str, Any], transform: _Transform | None) -> dict[str, Any]:
         if not self._rules:
             raise ModelError("the model has no rules", remedy="Add one with add_rule.")
-        describe = Predicate.to_dict if transform else Predicate._entry
+        describe = Predicate.to_dict if transform else Predicate.to_frames
         config = {
             "options": {**self._options, **options},
             "rules": [str(rule) for rule in self._rules],

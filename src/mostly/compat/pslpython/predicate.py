@@ -74,7 +74,8 @@ class Predicate:
             raise PredicateError(f"{self._name} has the size {size}, but {len(self)} types", remedy="Pass one of them.")
         if wrong := [each for each in self._types if not isinstance(each, Predicate.ArgType)]:
             raise PredicateError(f"{wrong[0]!r} is not a type", remedy="Use the members of Predicate.ArgType.")
-        self._evaluations, self._closed = list(evaluations), closed
+        self._evaluations = list(evaluations)
+        self._closed = closed
 
     @staticmethod
     def normalize_name(name: str) -> str:
@@ -167,9 +168,9 @@ class Predicate:
     def to_dict(self) -> dict[str, Any]:
         """Its entry in a configuration."""
         rows = {part.value: frame.astype(object).to_numpy().tolist() for part, frame in self.data().items()}
-        return self._entry() | rows
+        return self.to_frames() | rows
 
-    def _entry(self) -> dict[str, Any]:
+    def to_frames(self) -> dict[str, Any]:
         """The same with frames, which take no Python object for each row."""
         frames = {partition.value: [frame] if len(frame) else [] for partition, frame in self.data().items()}
         if self._closed and frames["targets"]:

@@ -68,7 +68,7 @@ class Rule:
         weight = f"{self._weight:.{_PLACES if weight_places is None else weight_places}f}"
         if weight_places is None and float(weight) != self._weight:
             weight = format_number(self._weight)
-        return f"{weight}: {self._body}{' ^2' * self._squared}{self._filters}"
+        return f"{weight}: {self._body}{' ^2' if self._squared else ''}{self._filters}"
 
     def __str__(self) -> str:
         return self.to_string()
@@ -97,7 +97,8 @@ def _split(text: str) -> tuple[str, str, float | None, str]:
     weight = None
     if colon := next((n for n, token in enumerate(tokens[:3]) if token.type == "COLON"), 0):
         try:
-            weight, tokens = float("".join(tokens[:colon])), tokens[colon + 1 :]
+            weight = float("".join(tokens[:colon]))
+            tokens = tokens[colon + 1 :]
         except ValueError:
             raise RuleError(f"the weight of the rule {text} is not a number", remedy="Write one such as 1.0.") from None
     brace = next((n for n, token in enumerate(tokens) if token.type == "OPEN_CURLY"), len(tokens))

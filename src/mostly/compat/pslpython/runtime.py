@@ -37,8 +37,12 @@ def run(
         {"text": format_rule(rule), "weight": rule.weight, "squared": rule.squared, "ruleIndex": index}
         for index, rule in enumerate(outcome.learned)
     ]
-    result, observed = outcome.result, outcome.with_observed
-    atoms = [] if result is None else list(_inferred(answer_of(result).grounding, answer_of(result).values, observed))
+    result = outcome.result
+    atoms = (
+        []
+        if result is None
+        else list(_inferred(answer_of(result).grounding, answer_of(result).values, outcome.with_observed))
+    )
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 
 
@@ -53,7 +57,8 @@ def ground(
     instance = BoundModel.of(phase_model(parsed, "infer")).read(workers)
     rules = ground_rules(instance, workers)
     index = _AtomIndex(instance.evidence, rules)
-    written, kept = phase_rules(parsed, "infer"), dict[object, int]()
+    written = phase_rules(parsed, "infer")
+    kept = dict[object, int]()
     for position, rule in enumerate(written):
         kept.setdefault(identity(rule), position)
     positions = list(kept.values())
@@ -82,7 +87,8 @@ class _AtomIndex:
         return (atom for name, rows in self._blocks for atom in _atoms(self._evidence, name, rows))
 
     def numbers(self, predicate: str, atoms: Relation) -> Any:
-        numbers, first = np.zeros(len(atoms), np.int64), 0
+        numbers = np.zeros(len(atoms), np.int64)
+        first = 0
         for name, rows in self._blocks:
             if name == predicate:
                 found = rows.find(atoms)
@@ -93,7 +99,8 @@ class _AtomIndex:
 
 def _ground_rules(rules: GroundRules, position: int, index: _AtomIndex) -> Iterator[dict[str, Any]]:
     owner = np.concatenate([terms.owner for terms in rules.terms])
-    order, start = np.argsort(owner, kind="stable"), offsets_from(np.bincount(owner, minlength=len(rules.rows)))
+    order = np.argsort(owner, kind="stable")
+    start = offsets_from(np.bincount(owner, minlength=len(rules.rows)))
     coefficients = np.concatenate([terms.coefficient for terms in rules.terms])[order].tolist()
     atoms = np.concatenate([index.numbers(terms.predicate, terms.atoms) for terms in rules.terms])[order].tolist()
     for row, constant in enumerate(rules.constant.tolist()):

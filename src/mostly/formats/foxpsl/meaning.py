@@ -7,11 +7,12 @@ from typing import Any
 
 from mostly.data.sources import bind
 from mostly.errors import MostlyError, did_you_mean
-from mostly.formats.foxpsl.statements import Program, read_program
+from mostly.formats.foxpsl.statements import FoxProgram, read_program
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.trees import plain_name
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause
+from mostly.language.properties import general_atom
 from mostly.language.schema import analyse
 from mostly.language.slips import warn_of_slips
 
@@ -33,10 +34,9 @@ def read_foxpsl(text: str, name: str) -> Loaded:
         for name, members in program.classes.items()
     ]
     statements += program.predicates
-    statements += [
-        s.Target((_general(each),), span=each.span) for each in program.predicates if each.name not in program.closed
-    ]
-    priors = [rule for each in program.predicates for rule in _prior_rules(each, program.priors.get(each.name))]
+    atoms = {each.name: general_atom(each.name, len(each.types), each.span) for each in program.predicates}
+    statements += [s.Target((atom,), span=atom.span) for name, atom in atoms.items() if name not in program.closed]
+    priors = [rule for name, prior in program.priors.items() for rule in _prior_rules(atoms[name], prior)]
     analyse(s.Theory("soft", (*program.predicates, *program.rules, *program.facts)))  # The rest relies on the arities.
     warn_of_slips(program.rules)
     guards: dict[str, str] = {}
@@ -48,23 +48,17 @@ def read_foxpsl(text: str, name: str) -> Loaded:
     return replace(complete(None), with_data=complete) if guards else model
 
 
-def _atoms(program: Program) -> Iterable[s.Atom]:
+def _atoms(program: FoxProgram) -> Iterable[s.Atom]:
     return [*(atom for rule in program.rules for atom in s.atoms_in(rule.formula)), *(f.atom for f in program.facts)]
 
 
-def _general(declared: s.PredicateDeclaration) -> s.Atom:
-    return s.Atom(declared.name, tuple(s.Variable(f"X{n + 1}") for n in range(len(declared.types))), span=declared.span)
-
-
-def _prior_rules(declared: s.PredicateDeclaration, prior: float | None) -> Iterator[s.Rule]:
+def _prior_rules(atom: s.Atom, prior: float) -> Iterator[s.Rule]:
     """Two weak squared rules, whose joint optimum is the prior."""
-    if prior is None:
-        return
     if prior > 0:
-        yield s.Rule(_general(declared), _PRIOR_WEIGHT, True, span=declared.span)
+        yield s.Rule(atom, _PRIOR_WEIGHT, True, span=atom.span)
     if prior < 1:
         weight = _PRIOR_WEIGHT * ((1 - prior) / prior if prior else 1)
-        yield s.Rule(s.Not(_general(declared)), weight, True, span=declared.span)
+        yield s.Rule(s.Not(atom), weight, True, span=atom.span)
 
 
 def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str]) -> s.Rule:
@@ -80,7 +74,8 @@ def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str
 
     every = places(s.atoms_in(rule.formula))
     binding = places(e.formula for e in as_clause(rule.formula) if not e.positive and isinstance(e.formula, s.Atom))
-    free, premises = s.free_variables(rule.formula), []
+    free = s.free_variables(rule.formula)
+    premises = []
     for term, name in dict.fromkeys(every):
         mixed = any(other == term and kind != name for other, kind in every)
         if getattr(term, "name", None) in free and name != s.ANY_TYPE and mixed and (term, name) not in binding:
@@ -93,7 +88,7 @@ def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str
     return replace(rule, formula=s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], rule.formula))
 
 
-def _with_members(model: Loaded, program: Program, guards: dict[str, str], data: Any, **_: Any) -> Loaded:
+def _with_members(model: Loaded, program: FoxProgram, guards: dict[str, str], data: Any, **_: Any) -> Loaded:
     """Lists the members of the classes that are premises. Tables may add to them."""
     signatures = {each.name: each.types for each in program.predicates}
     members = [(name, text) for name, texts in program.classes.items() for text in texts]

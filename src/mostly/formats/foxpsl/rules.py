@@ -19,7 +19,8 @@ class RuleReader:
 
     def read(self, tokens: list[Token]) -> s.Formula:
         """`EXISTS` covers the head wherever it stands, and each literal is summed over its own variables."""
-        first, bound = tokens[0], dict[str, Token]()
+        first = tokens[0]
+        bound = dict[str, Token]()
         tokens = self._without_quantifiers(tokens[tokens[0] == "=>" :], bound)
         if not tokens:
             raise self._text.error("expected a rule", first)
@@ -41,12 +42,14 @@ class RuleReader:
         return s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], claim) if premises else claim
 
     def _without_quantifiers(self, tokens: list[Token], bound: dict[str, Token]) -> list[Token]:
-        kept, index = [], 0
+        kept = []
+        index = 0
         while index < len(tokens):
             token = tokens[index]
             if token in ("EXISTS", "FOREACH", "FORALL") and tokens[index + 1 : index + 2] == ["["]:
                 end = closing(tokens, index + 1)
-                inner, index = tokens[index + 2 : end], end
+                inner = tokens[index + 2 : end]
+                index = end
                 if token != "EXISTS" or any(each != "," for each in inner[1::2]):
                     raise self._text.unsupported(
                         "quantifiers over sets", token, "Write EXISTS [X, Y], over individuals."
@@ -65,7 +68,8 @@ class RuleReader:
 
     def _literal(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
-        inner, span = piece.children, self._text.span(piece)
+        inner = piece.children
+        span = self._text.span(piece)
         if piece.type == "negation" and inner[1].type == "call":
             return s.Not(self._literal(inner[1]), span=span)
         if piece.type != "call" or any(each.type != "NAME" for each in inner[2:-1:2]):

@@ -45,7 +45,7 @@ _Options = list[tuple[str, Token]]
 
 
 @dataclass
-class Program:
+class FoxProgram:
     classes: dict[str, list[str]] = field(default_factory=dict)
     """Individuals without a class are under `_`."""
     predicates: list[s.PredicateDeclaration] = field(default_factory=list)
@@ -63,8 +63,8 @@ def is_foxpsl(text: str) -> bool:
     return bool(_OPENING.match(text, position))
 
 
-def read_program(text: str, name: str) -> Program:
-    reader = _Reader(Text(Source(name, text), _USAGE))
+def read_program(text: str, name: str) -> FoxProgram:
+    reader = _FoxReader(Text(Source(name, text), _USAGE))
     for tokens in _statements([token for token in reader.text.tokens(_PATTERN) if token.type != "NEWLINE"]):
         reader.statement(tokens)
     return reader.program
@@ -81,9 +81,10 @@ def _statements(tokens: list[Token]) -> Iterator[list[Token]]:
     yield from [tokens[start:]] if tokens else []
 
 
-class _Reader:
+class _FoxReader:
     def __init__(self, text: Text) -> None:
-        self.text, self.program = text, Program()
+        self.text = text
+        self.program = FoxProgram()
 
     def statement(self, tokens: list[Token]) -> None:
         keyword = tokens[0]
@@ -94,7 +95,8 @@ class _Reader:
             self.program.classes.setdefault(str(tokens[1]), []).extend(map(str, self._individuals(members)))
             return
         end = closing(tokens, 1) + 1 if tokens[1] == "[" else 1
-        options, rest = self._options(tokens[2 : end - 1]), self._after_colon(tokens, end)
+        options = self._options(tokens[2 : end - 1])
+        rest = self._after_colon(tokens, end)
         if keyword == "individuals" and options:
             raise self.text.error("individuals take no options", tokens[1], "Remove the square brackets.")
         if keyword == "individuals":
@@ -134,13 +136,17 @@ class _Reader:
 
     def _options(self, tokens: list[Token]) -> _Options:
         """Each value with its name in lower case, or with the empty string."""
-        options, waiting = [], list(tokens)
-        while waiting:
-            named = waiting[1:2] == ["="]
-            item, waiting = waiting[: 2 + 2 * named], waiting[2 + 2 * named :]
-            if [each.type for each in item[2 * named :]] not in (["NAME"], ["NAME", "COMMA"]):
-                raise self.text.error("expected a value, or name = value", item[0])
-            options.append((item[0].lower() if named else "", item[2 * named]))
+        options = []
+        while tokens:
+            name = ""
+            first = tokens[0]
+            if tokens[1:2] == ["="]:
+                name = first.lower()
+                tokens = tokens[2:]
+            if [each.type for each in tokens[:2]] not in (["NAME"], ["NAME", "COMMA"]):
+                raise self.text.error("expected a value, or name = value", first)
+            options.append((name, tokens[0]))
+            tokens = tokens[2:]
         return options
 
     def _number(self, token: Token, what: str, most: float) -> float:
@@ -154,7 +160,8 @@ class _Reader:
 
     def _predicate(self, options: _Options, tokens: list[Token]) -> None:
         name, arguments = self._call(tokens)
-        types, properties = tuple(map(str, self._names(arguments))), []
+        types = tuple(map(str, self._names(arguments)))
+        properties = []
         for key, value in options:
             word = value.lower()
             if key == "prior" or not (key or word[0].isalpha()):
@@ -171,7 +178,8 @@ class _Reader:
             self.program.predicates.append(declared)
 
     def _rule(self, options: _Options, tokens: list[Token]) -> None:
-        weight, squared = None, True
+        weight = None
+        squared = True
         for key, value in options:
             if key == "weight" or not (key or value[0].isalpha()):
                 weight = self._number(value, "a weight", math.inf)
@@ -179,7 +187,8 @@ class _Reader:
                 squared = _MEASURES[value.lower()]
             else:
                 raise self._unknown(value, "weight = 2 and distanceMeasure = linear or squared")
-        formula, span = RuleReader(self.text).read(tokens), self.text.span(tokens[0], tokens[-1])
+        formula = RuleReader(self.text).read(tokens)
+        span = self.text.span(tokens[0], tokens[-1])
         self.program.rules.append(s.Rule(formula, weight, squared and weight is not None, span=span))
 
     def _fact(self, options: _Options, tokens: list[Token]) -> None:
@@ -196,7 +205,8 @@ class _Reader:
         if len(values) == 1:
             self.program.facts.append(s.Fact(atom, values[0], span=span))
             return
-        side, (low, high) = (s.Summand(s.Number(1.0), atom),), ((s.Summand(s.Number(each)),) for each in values)
+        side = (s.Summand(s.Number(1.0), atom),)
+        low, high = ((s.Summand(s.Number(each)),) for each in values)
         self.program.rules += [
             s.Rule(s.Arithmetic(side, ">=", low), span=span),
             s.Rule(s.Arithmetic(side, "<=", high), span=span),

@@ -117,7 +117,8 @@ def _config(document: Value, folder: Path) -> Config:
 
 
 def _section(entries: dict[str, Value], folder: Path) -> Section:
-    options, rules = read_options(entries.get("options")), entries.get("rules")
+    options = read_options(entries.get("options"))
+    rules = entries.get("rules")
     if rules is None:
         return Section((), options)
     if not isinstance(rules.data, str):

@@ -39,7 +39,8 @@ def read_data_file(path: Path, rules: Section) -> Config:
 
 
 def _predicate(key: str, value: Value) -> PredicateConfig:
-    words, described = set(), dict[str, Value]()
+    words = set()
+    described = dict[str, Value]()
     for item in value.items("properties") if isinstance(value.data, list) else [value]:
         if isinstance(item.data, Mapping):
             described |= item.entries(("types", "implementation"))

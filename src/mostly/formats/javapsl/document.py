@@ -101,7 +101,8 @@ class Value:
 
 def _offsets(text: str, written: str) -> list[int]:
     """Where each character of `text`, and its end, stands in the string as `written`."""
-    offsets, at = [], int(written != text)
+    offsets = []
+    at = int(written != text)
     for character in text:
         while at < len(written) and written[at] not in (character, "\\") and not character.isspace():
             at += 1

@@ -17,16 +17,18 @@ _FLAT_LIST = re.compile(r"\[[^\[\]{}]*+\]")
 
 
 def read_json(text: str, name: str) -> Value:
-    reader = _Reader(Source(name, text))
+    reader = _JsonReader(Source(name, text))
     data, place = reader.value(0)
     if reader.peek():
         raise reader.error("expected the end of the file", "Remove what follows, or check the brackets before it.")
     return Value(data, place)
 
 
-class _Reader:
+class _JsonReader:
     def __init__(self, source: Source) -> None:
-        self.source, self.text, self.at = source, source.text, 0
+        self.source = source
+        self.text = source.text
+        self.at = 0
 
     def peek(self) -> str:
         """The next character that is neither space nor comment; empty at the end."""
@@ -38,13 +40,15 @@ class _Reader:
         return MostlyError(message, Span(self.source, at, at + 1), remedy)
 
     def value(self, depth: int, in_list: bool = False) -> tuple[Any, Place]:
-        first, start = self.peek(), self.at
+        first = self.peek()
+        start = self.at
         if depth > DEPTH_LIMIT:
             raise too_deep(Span(self.source, start, start + 1))
         # Rows of data may be many, and need no place for each cell, so the standard library reads the strict ones.
         if in_list and (row := _FLAT_LIST.match(self.text, start)):
             with contextlib.suppress(ValueError):
-                cells, self.at = json.loads(row[0]), row.end()
+                cells = json.loads(row[0])
+                self.at = row.end()
                 return cells, Place(self._since(start))
         data, parts = (
             self._map(depth) if first == "{" else self._list(depth) if first == "[" else (self._scalar(), None)

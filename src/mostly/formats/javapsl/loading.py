@@ -19,7 +19,8 @@ from mostly.language import syntax as s
 from mostly.language.nodes import rewrite
 from mostly.language.spelling import INTEGERS
 
-_INTEGER_TYPE, _TEXT_TYPE = s.TypeDeclaration("Id", INTEGERS), s.TypeDeclaration("Text")
+_INTEGER_TYPE = s.TypeDeclaration("Id", INTEGERS)
+_TEXT_TYPE = s.TypeDeclaration("Text")
 _RELAXED_WEIGHT = 100.0
 
 
@@ -34,7 +35,8 @@ def load_phase(config: Config, phase: Phase = "infer") -> Loaded:
 
 def phase_model(config: Config, phase: Phase) -> Loaded:
     """The rules that are common or the phase's own, with their weights as written, and the phase's data."""
-    options, declarations = config.options(phase), _declarations(config, phase)
+    options = config.options(phase)
+    declarations = _declarations(config, phase)
     integer_ids = flag(options, "runtime.db.intids", False)
     types = [t for t in (_INTEGER_TYPE, _TEXT_TYPE) if any(t.name in each.types for each in declarations.values())]
     rules = without_repeats(phase_rules(config, phase))

@@ -22,10 +22,10 @@ def read_yaml(text: str, name: str) -> Value:
         at = mark.index if mark else getattr(error, "position", 0)
         problem = getattr(error, "problem", None) or "it holds a character that YAML does not allow"
         raise MostlyError(f"this is not valid YAML: {problem}", Span(source, at, at + 1), _QUOTE_IT) from None
-    return Value(*_Reader(source).value(root, 0)) if root else Value(None, Place(Span(source, 0, 0)))
+    return Value(*_YamlReader(source).value(root, 0)) if root else Value(None, Place(Span(source, 0, 0)))
 
 
-class _Reader:
+class _YamlReader:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.done: dict[yaml.Node, tuple[Any, Place]] = {}

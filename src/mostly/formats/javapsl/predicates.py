@@ -22,7 +22,7 @@ _PRECOMPUTE = "Compute its values beforehand, and list them as observations."
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class EvaluationConfig:
     evaluator: str
     """The last component of the class's name."""
     options: Options
@@ -54,7 +54,7 @@ class PredicateConfig:
     types: tuple[str, ...] | None
     data: tuple[DataList, ...]
     force_open: bool
-    evaluations: tuple[Evaluation, ...]
+    evaluations: tuple[EvaluationConfig, ...]
     span: Span
 
     def integers(self, by_default: bool) -> tuple[bool, ...]:
@@ -75,7 +75,8 @@ def read_predicate(key: str, value: Value, folder: Path) -> PredicateConfig:
     if not named:
         remedy = "Write Name/arity, as in Knows/2: letters, digits and underscores, beginning with a letter."
         raise MostlyError(f"{key} is not the name of a predicate", value.key_span, remedy)
-    name, entries = named[1], value.entries(_KEYS)
+    name = named[1]
+    entries = value.entries(_KEYS)
     _refuse_computed(name, entries)
     _check_options(name, read_options(entries.get("options")))
     types = tuple(map(_type, entries["types"].items("types"))) if "types" in entries else ()
@@ -141,7 +142,9 @@ def _data(role: Role, value: Value, folder: Path) -> list[DataList]:
 
 
 def _data_list(role: Role, phase: Phase | Literal["all"], value: Value, folder: Path) -> DataList:
-    files, rows, frames = [], [], []
+    files = []
+    rows = []
+    frames = []
     for index, entry in enumerate(value.sequence("files and rows")):
         if isinstance(entry, list | tuple):
             rows.append(index)
@@ -154,11 +157,11 @@ def _data_list(role: Role, phase: Phase | Literal["all"], value: Value, folder: 
     return DataList(role, phase, tuple(files), tuple(rows), value, tuple(frames))
 
 
-def read_evaluation(value: Value) -> Evaluation:
+def read_evaluation(value: Value) -> EvaluationConfig:
     entries = (
         {"evaluator": value} if isinstance(value.data, str) else value.entries(("evaluator", "options", "primary"))
     )
     if "evaluator" not in entries:
         raise value.error("this evaluation names no evaluator", 'Add one, as in "evaluator": "DiscreteEvaluator".')
     primary = "primary" in entries and entries["primary"].flag()
-    return Evaluation(class_name(entries["evaluator"]), read_options(entries.get("options")), primary, value.span)
+    return EvaluationConfig(class_name(entries["evaluator"]), read_options(entries.get("options")), primary, value.span)

@@ -9,7 +9,7 @@ import numpy as np
 from mostly.data.buffers import number_column
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, Span
-from mostly.formats.mln.program import FUNCTION_PREFIX, Declaration, Program
+from mostly.formats.mln.program import FUNCTION_PREFIX, Declaration, MlnProgram
 
 ARITHMETIC = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
 COMPARISONS = {"<": "lessThan", "<=": "lessThanEq", ">": "greaterThan", ">=": "greaterThanEq"}
@@ -20,7 +20,7 @@ _DECIMAL = re.compile(r"-?(?:0|[1-9][0-9]*)?\.[0-9]+")
 
 
 def declare_built_in(
-    program: Program, sign: str, constants: tuple[str | None, ...], types: tuple[str, ...], span: Span
+    program: MlnProgram, sign: str, constants: tuple[str | None, ...], types: tuple[str, ...], span: Span
 ) -> Declaration:
     """The predicate for an operator with these constant operands. An operation's first type is that of its value."""
     for declared in program.predicates.values():

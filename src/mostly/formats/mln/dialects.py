@@ -9,7 +9,7 @@ from typing import TypeVar
 from mostly.errors import MostlyError, Span, collected_warnings, did_you_mean, warn
 from mostly.formats.mln.files import read_source
 from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
-from mostly.formats.mln.program import DIALECTS, Dialect, OtherDialect, Program, Sentence
+from mostly.formats.mln.program import DIALECTS, Dialect, MlnProgram, OtherDialect, Sentence
 from mostly.formats.mln.statements import ProgramReader
 from mostly.language.slips import warn_of_lone_variables
 
@@ -24,7 +24,7 @@ def header(dialect: Dialect, targets: Sequence[str]) -> str:
     return f"// mostly: --dialect {dialect}" + (f" --target {','.join(targets)}" if targets else "")
 
 
-def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
+def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram]:
     """The model in each dialect that accepts it, the preferred one first."""
     if dialect is not None and dialect not in DIALECTS:
         message = f"no dialect is called {dialect}{did_you_mean(dialect, DIALECTS)}"
@@ -33,9 +33,10 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[Program]:
     if stated and dialect is None:
         dialect = stated[1]
     waiting = [each for each in DIALECTS if each == dialect] or list(_GUESSES)
-    programs, failures = [], []
+    programs = []
+    failures = []
     for each in waiting:
-        reader = ProgramReader(Program(each, targets=tuple(stated[2].split(",")) if stated and stated[2] else ()))
+        reader = ProgramReader(MlnProgram(each, targets=tuple(stated[2].split(",")) if stated and stated[2] else ()))
         try:
             programs.append(reader.read_all(paths))
         except MostlyError as error:
@@ -59,15 +60,16 @@ def _chosen_failure(failures: list[tuple[bool, int, MostlyError]], tried: list[D
     return max(failures, key=lambda failure: failure[:2])[2]
 
 
-def _with_advice(error: MostlyError, paths: Sequence[Path], read: Callable[[Program], object]) -> MostlyError:
+def _with_advice(error: MostlyError, paths: Sequence[Path], read: Callable[[MlnProgram], object]) -> MostlyError:
     """Advises another dialect only if it reads the whole model, and passes `read`."""
     if not isinstance(error, OtherDialect):
         return error
-    working, obstacle = [], ""
+    working = []
+    obstacle = ""
     for dialect in error.dialects:
         try:
             with collected_warnings():
-                read(ProgramReader(Program(dialect)).read_all(paths))
+                read(ProgramReader(MlnProgram(dialect)).read_all(paths))
             working.append(dialect)
         except MostlyError as other:
             place = f"{other.span.place}: " if other.span else ""
@@ -79,7 +81,7 @@ def _with_advice(error: MostlyError, paths: Sequence[Path], read: Callable[[Prog
     return MostlyError(error.message, error.span, remedy)
 
 
-def _warn_of_slips(program: Program) -> None:
+def _warn_of_slips(program: MlnProgram) -> None:
     for declared in program.predicates.values():
         if declared.implicit:
             written = f"{declared.name}({', '.join(declared.types)})"
@@ -92,7 +94,7 @@ def _warn_of_slips(program: Program) -> None:
         warn_of_lone_variables(sentence.formula, sentence.per_constant, auxiliary)
 
 
-def read_more(program: Program, paths: Sequence[Path]) -> Program:
+def read_more(program: MlnProgram, paths: Sequence[Path]) -> MlnProgram:
     """A copy of the program that has read further model files, such as those that only list constants."""
     copy = replace(
         program,
@@ -111,7 +113,7 @@ def read_more(program: Program, paths: Sequence[Path]) -> Program:
     return copy
 
 
-def first_accepting(programs: Sequence[Program], read: Callable[[Program], _T]) -> tuple[list[Program], _T]:
+def first_accepting(programs: Sequence[MlnProgram], read: Callable[[MlnProgram], _T]) -> tuple[list[MlnProgram], _T]:
     """The programs from the first for which `read` succeeds, and what it gives: evidence may decide the dialect."""
     complaints = []
     for index, program in enumerate(programs):
@@ -122,7 +124,7 @@ def first_accepting(programs: Sequence[Program], read: Callable[[Program], _T]) 
     raise _with_advice(complaints[0], programs[0].files, read)
 
 
-def warn_if_formulas_differ(programs: Sequence[Program]) -> bool:
+def warn_if_formulas_differ(programs: Sequence[MlnProgram]) -> bool:
     chosen = programs[0]
     for other in programs[1:]:
         for ours, theirs in zip(chosen.sentences, other.sentences, strict=False):
@@ -136,11 +138,11 @@ def warn_if_formulas_differ(programs: Sequence[Program]) -> bool:
     return False
 
 
-def warn_of_guess(programs: Sequence[Program], reason: str, span: Span | None) -> None:
+def warn_of_guess(programs: Sequence[MlnProgram], reason: str, span: Span | None) -> None:
     warn(f"reading this file as {programs[0].dialect} does: {reason}", span, dialect_advice(programs))
 
 
-def dialect_advice(programs: Sequence[Program]) -> str:
+def dialect_advice(programs: Sequence[MlnProgram]) -> str:
     return f"Say what the file was written for with --dialect {' or '.join(each.dialect for each in programs)}."
 
 

@@ -9,18 +9,19 @@ from mostly.data.buffers import distinct, number_column, text_column
 from mostly.data.table import Rows
 from mostly.errors import MostlyError
 from mostly.formats.mln.built_ins import compute_rows
-from mostly.formats.mln.evidence import Database, Table
-from mostly.formats.mln.program import Declaration, Program
+from mostly.formats.mln.evidence import EvidenceTable, MlnDatabase
+from mostly.formats.mln.program import Declaration, MlnProgram
 from mostly.language import syntax as s
 
 _LABEL_LIMIT = 100_000_000
 
 
-class Domains:
+class TypeConstants:
     """Listed constants come first, in their order. The evidence is only searched for a type that is asked for."""
 
-    def __init__(self, program: Program, databases: Sequence[Database], queries: Iterable[s.Atom] = ()) -> None:
-        self._program, self._known = program, dict[str, list[str]]()
+    def __init__(self, program: MlnProgram, databases: Sequence[MlnDatabase], queries: Iterable[s.Atom] = ()) -> None:
+        self._program = program
+        self._known = dict[str, list[str]]()
         self._tables = [table for database in databases for table in database.tables]
         self._listed: dict[str, list[tuple[str, ...] | range]] = {}
         for domains in (program.domains, *(database.domains for database in databases)):
@@ -63,7 +64,7 @@ def _is_in(text: str, numbers: range) -> bool:
     return digits.isdecimal() and len(digits) < 10 and str(int(text)) == text and int(text) in numbers
 
 
-def labels(declared: Declaration, tables: Sequence[Table], domain: Domains, unlisted: float) -> Rows:
+def labels(declared: Declaration, tables: Sequence[EvidenceTable], domain: TypeConstants, unlisted: float) -> Rows:
     """Every atom of a predicate, with the value `unlisted` for those that the tables do not list."""
     constants = [domain(name) for name in declared.types]
     shape = tuple(map(len, constants))

@@ -15,7 +15,7 @@ from mostly.data.table import Role, Rows
 from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import is_variable
-from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, Program, require_dialect
+from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, MlnProgram, require_dialect
 from mostly.formats.mln.statements import read_domain
 from mostly.formats.mln.tokens import QUOTED, statements, unquote
 from mostly.formats.trees import NUMBER, Text
@@ -38,7 +38,7 @@ _DOMAIN = re.compile(rf"^{_}[\w'-]++{_}=\s*+\{{[^{{}}]*+\}}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
-class Table:
+class EvidenceTable:
     predicate: str
     role: Role
     rows: Rows
@@ -49,8 +49,8 @@ class Table:
 
 
 @dataclass
-class Database:
-    tables: list[Table] = field(default_factory=list)
+class MlnDatabase:
+    tables: list[EvidenceTable] = field(default_factory=list)
     domains: dict[str, list[tuple[str, ...] | range]] = field(default_factory=dict)
     paths: list[str] = field(default_factory=list)
 
@@ -71,16 +71,16 @@ class _Entries:
         return None
 
 
-def read_databases(paths: Sequence[Path], program: Program, *, separate: bool = False) -> list[Database]:
+def read_databases(paths: Sequence[Path], program: MlnProgram, *, separate: bool = False) -> list[MlnDatabase]:
     """The files as one database, or with `separate` one each. In pracmln a line of `---` begins another."""
-    reader = _Reader(program)
+    reader = _EvidenceReader(program)
     for path in paths:
         reader.read([path])
         if separate:
             reader.finish()
     reader.finish()
     reader.report_left_out()
-    return reader.databases or [Database(paths=reader.paths)]
+    return reader.databases or [MlnDatabase(paths=reader.paths)]
 
 
 def _line_span(source: Source, line: int) -> Span:
@@ -99,11 +99,12 @@ def _arguments_pattern(arity: int) -> re.Pattern[str]:
     return re.compile(rf"^{constants or _}()$", re.MULTILINE)
 
 
-class _Reader:
-    def __init__(self, program: Program) -> None:
-        self.databases: list[Database] = []
+class _EvidenceReader:
+    def __init__(self, program: MlnProgram) -> None:
+        self.databases: list[MlnDatabase] = []
         self.paths: list[str] = []
-        self._program, self._dialect = program, program.dialect
+        self._program = program
+        self._dialect = program.dialect
         self._entries: dict[str, _Entries] = {}
         self._left_out: dict[str, Span] = {}
         self._domains: dict[str, list[tuple[str, ...] | range]] = {}
@@ -130,9 +131,10 @@ class _Reader:
 
     def finish(self) -> None:
         if self._entries or self._domains:
-            tables = [Table(name, "observed", _rows(entries)) for name, entries in self._entries.items()]
-            self.databases.append(Database(tables, self._domains, self.paths))
-        self._entries, self._domains = {}, {}
+            tables = [EvidenceTable(name, "observed", _rows(entries)) for name, entries in self._entries.items()]
+            self.databases.append(MlnDatabase(tables, self._domains, self.paths))
+        self._entries = {}
+        self._domains = {}
 
     def _without_comment(self, found: re.Match[str], source: Source) -> str:
         if found[2] is not None:
@@ -158,7 +160,8 @@ class _Reader:
     def _add_lines(self, cells: np.ndarray, first_line: int, source: Source) -> None:
         names = cells[:, _NAME].tolist()
         numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        codes, gives_value = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names)), cells[:, _VALUE] != ""
+        codes = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
+        gives_value = cells[:, _VALUE] != ""
         for (name, number), function in itertools.product(numbers.items(), (False, True)):
             if name and (chosen := np.flatnonzero((codes == number) & (gives_value == function))).size:
                 self._add_predicate(name, cells[chosen], chosen + first_line, source)
@@ -198,7 +201,8 @@ class _Reader:
 
     def _atoms(self, declared: Declaration, written: list[str], first: _First) -> list[tuple[str, ...]]:
         name, types = declared.name.removeprefix(FUNCTION_PREFIX), declared.types
-        pattern, joined = _arguments_pattern(len(types)), "\n".join(written)
+        pattern = _arguments_pattern(len(types))
+        joined = "\n".join(written)
         atoms = pattern.findall(joined) if types else [("",)] * len(pattern.findall(joined))
         if len(atoms) != len(written):
             remedy = f"Write one for each of its types ({', '.join(types)}), in quotes if it holds spaces."
@@ -215,7 +219,9 @@ class _Reader:
         return list(zip(*(map(plain.__getitem__, column) for column in zip(*atoms, strict=True)), strict=True))
 
     def _values(self, declared: Declaration, cells: np.ndarray, first: _First) -> np.ndarray:
-        values, given, unknown = np.ones(len(cells)), cells[:, _NUMBER] != "", cells[:, _SIGN] == "?"
+        values = np.ones(len(cells))
+        given = cells[:, _NUMBER] != ""
+        unknown = cells[:, _SIGN] == "?"
         values[given] = cells[given, _NUMBER].astype(float)
         if (outside := (values < 0) | (values > 1)).any():
             raise MostlyError("this probability is outside [0, 1]", first(outside), "Write a number such as 0.8.")

@@ -14,7 +14,7 @@ from mostly.formats.mln.program import (
     NOT_TUFFY,
     Declaration,
     Dialect,
-    Program,
+    MlnProgram,
     require_dialect,
 )
 from mostly.formats.mln.tokens import unquote
@@ -35,10 +35,10 @@ def is_variable(name: str, dialect: Dialect) -> bool:
     return name.startswith("?") or (dialect != "prac" and name[0].islower())
 
 
-class FormulaReader:
+class MlnFormulaReader:
     """Reads one formula, and adds what it reveals to the program: constants, and predicates for built-in functions."""
 
-    def __init__(self, text: Text, program: Program) -> None:
+    def __init__(self, text: Text, program: MlnProgram) -> None:
         self.types: dict[str, str] = {}
         self.per_constant: dict[str, None] = {}
         self.names: dict[str, str] = {}
@@ -89,7 +89,8 @@ class FormulaReader:
 
     def _formula(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
-        inner, span = piece.children, self._text.span(piece)
+        inner = piece.children
+        span = self._text.span(piece)
         match piece.type:
             case "call" | "NAME":
                 return self._atom(piece)
@@ -120,7 +121,8 @@ class FormulaReader:
 
     def _implication(self, piece: Piece) -> s.Formula:
         """A chain groups to the left."""
-        chain, span = list[Piece](), self._text.span(piece)
+        chain = list[Piece]()
+        span = self._text.span(piece)
         while piece.type == "implies":
             if chain:
                 self._only(("alchemy",), "chain of => without parentheses", piece.children[1])
@@ -208,7 +210,8 @@ class FormulaReader:
 
     def _term(self, piece: Piece, type_name: str | None) -> s.Term:
         piece = ungrouped(piece)
-        inner, span = piece.children, self._text.span(piece)
+        inner = piece.children
+        span = self._text.span(piece)
         match piece.type:
             case "NAME":
                 return self._name(edge(piece))
@@ -237,7 +240,8 @@ class FormulaReader:
         raise self._text.error("expected a variable or a constant", piece)
 
     def _name(self, token: Token) -> s.Term:
-        written, span = token.removeprefix("+"), self._text.span(token)
+        written = token.removeprefix("+")
+        span = self._text.span(token)
         if written.startswith("$") and self._dialect != "prac":
             raise self._text.unsupported("$ variables", token, "Write the value in its place.")
         if written.startswith("?"):
@@ -273,7 +277,8 @@ class FormulaReader:
 
     def _fresh(self, type_name: str) -> s.Variable:
         name = plain_name(f"value{len(self.names)}", self.names)
-        self.names[f"#{name}"], self.types[name] = name, type_name
+        self.names[f"#{name}"] = name
+        self.types[name] = type_name
         return s.Variable(name)
 
     def _computed(self, sign: str, result: str | None, operands: tuple[s.Term, s.Term], piece: Piece) -> s.Term:
@@ -290,5 +295,6 @@ class FormulaReader:
                 remedy = "Use it as an argument of a predicate, or list the type int, as in int = {1,...,10}."
                 raise MostlyError(f"the variable {each.name} has no type", each.span, remedy)
         constants = tuple(each.text if isinstance(each, s.Constant) else None for each in operands)
-        types, span = tuple(self.types.setdefault(each.name, "int") for each in variables), self._text.span(piece)
+        types = tuple(self.types.setdefault(each.name, "int") for each in variables)
+        span = self._text.span(piece)
         return s.Atom(declare_built_in(self._program, sign, constants, types, span).name, tuple(variables), span=span)

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,47 +12,22 @@ from mostly import progress
 from mostly.data.sources import bind, table_name
 from mostly.errors import MostlyError, warn
 from mostly.formats.mln.dialects import (
-    dialect_advice,
     first_accepting,
     read_more,
     read_programs,
     warn_if_formulas_differ,
-    warn_of_guess,
 )
-from mostly.formats.mln.domains import Domains
-from mostly.formats.mln.evidence import Database, Table, read_databases
+from mostly.formats.mln.domains import TypeConstants
+from mostly.formats.mln.evidence import EvidenceTable, MlnDatabase, read_databases
 from mostly.formats.mln.files import PROJECT_SUFFIX, project_of, resolve_member
 from mostly.formats.mln.meaning import MarkovLogic, assemble
-from mostly.formats.mln.program import Program
+from mostly.formats.mln.program import MlnProgram
 from mostly.formats.mln.projects import Task, read_task
-from mostly.formats.mln.queries import (
-    QUERY_SUFFIX,
-    find_predicate,
-    general_atom,
-    may_be_open,
-    open_predicates,
-    presumed_outputs,
-    presumed_queries,
-    read_queries,
-    unit_sentences,
-    used_predicates,
-)
+from mostly.formats.mln.queries import QUERY_SUFFIX, Question, read_queries, settle, unit_sentences, with_stated_query
 from mostly.formats.mln.rules import rules_of
-from mostly.language import syntax as s
 
 _T = TypeVar("_T")
 Paths = Sequence[str | os.PathLike[str]]
-
-
-@dataclass(frozen=True)
-class _Question:
-    query: Sequence[str] = ()
-    query_paths: Sequence[Path] = ()
-    open: Sequence[str] = ()
-    closed: Sequence[str] = ()
-    learning: bool = False
-    unit_clauses: bool = False
-    latent: bool = False
 
 
 def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
@@ -69,28 +44,19 @@ def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
 
 
 def _with_project_data(
-    task: Task,
-    programs: list[Program],
-    dialect: str | None,
-    data: Any,
-    *,
-    targets: Sequence[str] = (),
-    closed: Sequence[str] = (),
-    learning: bool = False,
-    separate: bool | None = None,
+    task: Task, programs: list[MlnProgram], dialect: str | None, data: Any, **options: Any
 ) -> MarkovLogic:
     """What the caller leaves out is taken from the project's configuration."""
-    if learning and not (targets and list(_flattened(data))):
+    parts = list(_flattened(data))
+    if options.get("learning") and not (options.get("targets") and parts):
         task = read_task(task.project, learning=True)
         programs = read_programs(task.models, dialect or task.dialect)
     task.warn_of_unused()
-    parts = list(_flattened(data))
     progress.notice(f"note: reading {', '.join(map(str, task.models if parts else task.models + task.evidence))}")
-    parts = parts or task.evidence
-    targets = targets or task.targets(programs[0])
-    if not closed:
-        closed = task.closed(programs[0], [atom.predicate for atom in read_queries(programs[0], targets)])
-    return _with_data(programs, True, parts, targets=targets, closed=closed, learning=learning, separate=separate)
+    targets = options.pop("targets", ()) or task.targets(programs[0])
+    asked = [atom.predicate for atom in read_queries(programs[0], targets)]
+    closed = options.pop("closed", ()) or task.closed(programs[0], asked)
+    return _with_data(programs, True, parts or task.evidence, targets=targets, closed=closed, **options)
 
 
 def with_weights(model: MarkovLogic, weights: Sequence[float]) -> MarkovLogic:
@@ -100,9 +66,9 @@ def with_weights(model: MarkovLogic, weights: Sequence[float]) -> MarkovLogic:
     return _bare([replace(model.program, sentences=sentences)], True)
 
 
-def _bare(programs: list[Program], warned: bool) -> MarkovLogic:
-    rules = rules_of(programs[0], Domains(programs[0], []), learning=False)
-    bare = assemble(programs[0], rules, Database(), (), (), learning=False)
+def _bare(programs: list[MlnProgram], warned: bool) -> MarkovLogic:
+    rules = rules_of(programs[0], TypeConstants(programs[0], []), learning=False)
+    bare = assemble(programs[0], rules, MlnDatabase(), (), (), Question())
     return replace(bare, with_data=partial(_with_data, programs, warned))
 
 
@@ -112,42 +78,22 @@ def load_mln(model_paths: Paths, evidence_paths: Paths = (), **options: Any) -> 
 
 
 def load_databases(
-    model_paths: Paths,
-    evidence_paths: Paths = (),
-    *,
-    query: Sequence[str] = (),
-    query_paths: Paths = (),
-    open: Sequence[str] = (),
-    closed: Sequence[str] = (),
-    dialect: str | None = None,
-    learning: bool = False,
-    unit_clauses: bool = False,
-    latent: bool = False,
-    separate: bool = False,
+    model_paths: Paths, evidence_paths: Paths = (), *, dialect: str | None = None, separate: bool = False, **asked: Any
 ) -> list[MarkovLogic]:
     """One model for each database, all with the same rules. With `separate`, each evidence file is a database.
 
-    `query` holds predicates or atoms. With `learning` those are what is predicted: their evidence becomes labels,
-    all else is closed, and a formula without a weight has 0. `unit_clauses` adds a formula for each predicate.
-    With `latent`, the unlisted atoms of what is predicted have no label, instead of 0.
+    `asked` are the fields of `Question`.
     """
     programs = read_programs([Path(path) for path in model_paths], dialect)
     read = partial(read_databases, [Path(path) for path in evidence_paths], separate=separate)
     programs, databases = first_accepting(programs, read)
-    question = _Question(query, [Path(path) for path in query_paths], open, closed, learning, unit_clauses, latent)
-    return _answer(programs[:1] if warn_if_formulas_differ(programs) else programs, databases, question)
+    return _answer(programs[:1] if warn_if_formulas_differ(programs) else programs, databases, Question(**asked))
 
 
 def _with_data(
-    programs: list[Program],
-    warned: bool,
-    data: Any,
-    *,
-    targets: Sequence[str] = (),
-    closed: Sequence[str] = (),
-    learning: bool = False,
-    separate: bool | None = None,
+    programs: list[MlnProgram], warned: bool, data: Any, *, separate: bool | None = None, **asked: Any
 ) -> MarkovLogic:
+    """A `WithData`."""
     parts = list(_flattened(data))
     files = [resolve_member(Path(os.path.expanduser(part))) for part in parts if _is_peer_file(part, programs[0])]
     models = [path for path in files if path.suffix.lower() == ".mln"]
@@ -155,22 +101,23 @@ def _with_data(
     if models:
         programs = [read_more(programs[0], models)]
     evidence = [path for path in files if path not in models and path not in queries]
-    fitting, databases = first_accepting(programs, partial(_read_evidence, evidence, separate if learning else False))
+    question = Question(asked.pop("targets", ()), queries, **asked)
+    read = partial(_read_evidence, evidence, separate if question.learning else False)
+    fitting, databases = first_accepting(programs, read)
+    if not question.learning:
+        databases = [_only(databases)]
     if warned and fitting[0] is not programs[0]:
         warn(f"the evidence is not {programs[0].dialect}'s, so the model is read as {fitting[0].dialect} does instead")
     if tables := [part for part in parts if not _is_peer_file(part, programs[0])]:
-        if len(databases) > 1 and learning:
+        if len(databases) > 1:
             remedy = "Write their rows into each database, or give --databases merged if the files make up one."
             raise MostlyError(f"tables cannot be shared out among {len(databases)} databases", remedy=remedy)
         _add_tables(databases[0], fitting[0], tables)
-    question = _Question(targets, queries, closed=closed, learning=learning)
-    first, *others = _answer(
-        fitting[:1] if warned else fitting, databases if learning else [_only(databases)], question
-    )
+    first, *others = _answer(fitting[:1] if warned else fitting, databases, question)
     return replace(first, other_databases=tuple(others))
 
 
-def _read_evidence(paths: Sequence[Path], separate: bool | None, program: Program) -> list[Database]:
+def _read_evidence(paths: Sequence[Path], separate: bool | None, program: MlnProgram) -> list[MlnDatabase]:
     """Where `separate` is None, files that list the same predicate are independent, and others make up one database."""
     if separate is None and len(paths) > 1:
         databases = read_databases(paths, program, separate=True)
@@ -189,7 +136,7 @@ def _flattened(data: Any) -> Iterator[Any]:
         yield data
 
 
-def _is_peer_file(part: Any, program: Program) -> bool:
+def _is_peer_file(part: Any, program: MlnProgram) -> bool:
     """Any file but a table. Evidence often ends in .txt, so such a table needs a predicate's name."""
     if not isinstance(part, str | os.PathLike) or os.path.isdir(os.path.expanduser(part)):
         return False
@@ -197,10 +144,12 @@ def _is_peer_file(part: Any, program: Program) -> bool:
     return name is None or (Path(part).suffix.lower() == ".txt" and not program.find(name.partition(".")[0]))
 
 
-def _add_tables(database: Database, program: Program, data: list[Any]) -> None:
+def _add_tables(database: MlnDatabase, program: MlnProgram, data: list[Any]) -> None:
     types = {each.name: each.types for each in program.predicates.values()}
     for binding in bind(data, {name: len(each) for name, each in types.items()}, types=types):
-        database.tables.append(Table(binding.predicate, binding.role, binding.read(len(types[binding.predicate]))))
+        database.tables.append(
+            EvidenceTable(binding.predicate, binding.role, binding.read(len(types[binding.predicate])))
+        )
         database.paths += [binding.path] if binding.path else []
 
 
@@ -211,79 +160,26 @@ def _only(found: list[_T]) -> _T:
     return found[0]
 
 
-def require_weights(program: Program) -> None:
+def require_weights(program: MlnProgram) -> None:
     for sentence in program.sentences:
         if sentence.weight is None and not sentence.hard:
             remedy = "Put a weight before it, end it with a period to make it hard, or learn the weights first."
             raise MostlyError("this formula has no weight", sentence.span, remedy)
 
 
-def _answer(programs: Sequence[Program], databases: list[Database], question: _Question) -> list[MarkovLogic]:
+def _answer(programs: Sequence[MlnProgram], databases: list[MlnDatabase], question: Question) -> list[MarkovLogic]:
     """`programs` holds more than one while the user has not heard that the dialect is a guess."""
-    program, learning = programs[0], question.learning
+    program = programs[0]
     if question.unit_clauses:
         program = replace(program, sentences=[*program.sentences, *unit_sentences(program)])
-    if not learning:
+    if not question.learning:
         require_weights(program)
-    if not (question.query or question.query_paths):
-        question = _with_stated_query(program, question)
+    question = with_stated_query(program, question)
     queries = read_queries(program, question.query, question.query_paths)
-    domain = Domains(program, databases, queries)
-    rules = rules_of(program, domain, learning=learning, fixed_domain=len(databases) == 1)
+    domain = TypeConstants(program, databases, queries)
+    rules = rules_of(program, domain, learning=question.learning, fixed_domain=len(databases) == 1)
     tables = [table for database in databases for table in database.tables]
-    queries, opened = _settle(programs, [rule for rule, _ in rules], tables, queries, question)
+    queries, opened = settle(programs, [rule for rule, _ in rules], tables, queries, question)
     for database in databases:
         database.paths = [*database.paths, *map(str, question.query_paths)]
-    return [
-        assemble(program, rules, each, queries, opened, learning=learning, latent=question.latent) for each in databases
-    ]
-
-
-def _with_stated_query(program: Program, question: _Question) -> _Question:
-    """The query of a file named after the model, or else of the model's first line, or else of a `query.db`."""
-    model = program.files[0]
-    own_file = model.with_name(model.stem + QUERY_SUFFIX)
-    closed = {name.lower() for text in question.closed for name in _names_in(text)}
-    if stated := [name for name in program.targets if program.find(name) and name.lower() not in closed]:
-        return replace(question, query_paths=[own_file]) if own_file.is_file() else replace(question, query=stated)
-    for sibling in filter(os.path.isfile, (own_file, model.with_name(QUERY_SUFFIX[1:]))):
-        warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
-        return replace(question, query_paths=[sibling])
-    return question
-
-
-def _settle(
-    programs: Sequence[Program], rules: list[s.Rule], tables: list[Table], queries: list[s.Atom], question: _Question
-) -> tuple[list[s.Atom], list[str]]:
-    """The query, presumed if none is given, and the open predicates."""
-    program, presumed = programs[0], not queries
-    closed = {find_predicate(program, name).name for text in question.closed for name in _names_in(text)}
-    if presumed:
-        names = presumed_outputs(program, rules) if question.learning else presumed_queries(program, rules, tables)
-        own = [table.predicate for table in tables if table.role != "observed" or table.has_unknowns]
-        queries = [general_atom(find_predicate(program, name)) for name in names if name not in closed]
-        if not queries and not own:
-            raise MostlyError("the evidence leaves nothing to infer", remedy="Name the open predicates with --target.")
-    asked = {atom.predicate for atom in queries} | {find_predicate(program, name).name for name in question.open}
-    if both := sorted(asked & closed):
-        raise MostlyError(f"{both[0]} cannot be both open and closed", remedy="Name it only once.")
-    mentioned = {table.predicate for table in tables}
-    opened = list(asked) if question.learning else open_predicates(program, mentioned, asked)
-    # Summing out a predicate that no rule uses would change no probability.
-    relevant = (asked | used_predicates(rules)) - closed
-    opened = [name for name in program.names if name in opened and name in relevant]
-    complete = [name for name in may_be_open(program) if name in relevant and name not in opened]
-    guessed = len(programs) > 1 and not question.learning
-    if presumed and complete:
-        doing = "predicting" if question.learning else "inferring"
-        message = (
-            f"{doing} {', '.join(opened) or 'the listed targets'}; unlisted atoms of {', '.join(complete)} are false"
-        )
-        warn(message, remedy=f"Choose the predicates with --target. {dialect_advice(programs) * guessed}".strip())
-    elif complete and guessed:
-        warn_of_guess(programs, f"unlisted atoms of {', '.join(complete)} are false, and not unknown", None)
-    return queries, opened
-
-
-def _names_in(text: str) -> list[str]:
-    return text.replace(",", " ").split()
+    return [assemble(program, rules, each, queries, opened, question) for each in databases]

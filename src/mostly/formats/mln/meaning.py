@@ -7,18 +7,19 @@ from dataclasses import dataclass, field
 from mostly.data.table import Binding
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.mln.built_ins import compute_rows
-from mostly.formats.mln.domains import Domains, labels
-from mostly.formats.mln.evidence import Database, Table
-from mostly.formats.mln.program import PRACMLN, Declaration, Program
-from mostly.formats.mln.queries import general_atom, used_predicates
+from mostly.formats.mln.domains import TypeConstants, labels
+from mostly.formats.mln.evidence import EvidenceTable, MlnDatabase
+from mostly.formats.mln.program import PRACMLN, Declaration, MlnProgram
+from mostly.formats.mln.queries import Question, used_predicates
 from mostly.formats.mln.rules import Origin
 from mostly.formats.mln.soft_evidence import with_priors
 from mostly.language import syntax as s
+from mostly.language.properties import one_value_rule
 
 
 @dataclass(frozen=True, kw_only=True)
 class MarkovLogic(Loaded):
-    program: Program = field(repr=False)
+    program: MlnProgram = field(repr=False)
     origins: tuple[Origin, ...] = field(repr=False)
     """Of the theory's first rules. Those after them stand for `!` marks and for soft evidence."""
     queries: tuple[s.Atom, ...] = ()
@@ -26,34 +27,34 @@ class MarkovLogic(Loaded):
 
 
 def assemble(
-    program: Program,
+    program: MlnProgram,
     rules: Sequence[tuple[s.Rule, Origin]],
-    database: Database,
+    database: MlnDatabase,
     queries: Sequence[s.Atom],
     opened: Collection[str],
-    *,
-    learning: bool,
-    latent: bool = False,
+    question: Question,
 ) -> MarkovLogic:
-    """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets.
-
-    Those that it does not list have the label 0, or with `latent` none.
-    """
-    domain, written = Domains(program, [database], queries), [rule for rule, _ in rules]
+    """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets."""
+    learning = question.learning
+    domain = TypeConstants(program, [database], queries)
+    written = [rule for rule, _ in rules]
     # Beside a query, a predicate that plays no part would only draw a warning that it has no rows.
     needed = {*opened, *used_predicates(written), *(table.predicate for table in database.tables)}
     declared = [each for each in program.predicates.values() if each.name in needed or not opened]
     statements: list[s.Statement] = [*_declarations(program, declared, domain, learning), *written]
-    statements += [_exclusion(each) for each in declared if each.exclusive and not _properties(each)]
-    tables: list[Table] = []
+    marked = [each for each in declared if each.exclusive and not _properties(each)]
+    statements += [one_value_rule(each.atom, each.exclusive, optional=each.optional) for each in marked]
+    tables: list[EvidenceTable] = []
     for each in declared:
         own = [table for table in database.tables if table.predicate == each.name]
         roles = {table.role for table in own}
         if each.name in opened and "targets" not in roles:
-            statements.append(s.Target((general_atom(each),), span=each.span))
+            statements.append(s.Target((each.atom,), span=each.span))
             if learning and "truth" not in roles:
-                own = [Table(each.name, "truth", labels(each, own, domain, math.nan if latent else 0.0))]
-        tables += [Table(each.name, "observed", compute_rows(each, domain))] if each.built_in else own
+                own = [
+                    EvidenceTable(each.name, "truth", labels(each, own, domain, math.nan if question.latent else 0.0))
+                ]
+        tables += [EvidenceTable(each.name, "observed", compute_rows(each, domain))] if each.built_in else own
     if program.dialect == "tuffy":
         priors, tables = with_priors(program, tables)
         statements += priors
@@ -81,7 +82,7 @@ def _is_general(atom: s.Atom) -> bool:
 
 
 def _declarations(
-    program: Program, declared: list[Declaration], domain: Domains, learning: bool
+    program: MlnProgram, declared: list[Declaration], domain: TypeConstants, learning: bool
 ) -> Iterator[s.Statement]:
     """Types do not gather constants from labels, so for learning all of them are listed."""
     for name in dict.fromkeys([*program.domains, *(name for each in declared for name in each.types)]):
@@ -91,7 +92,7 @@ def _declarations(
         yield s.PredicateDeclaration(each.name, each.types, _properties(each), span=each.span)
 
 
-def _binding(table: Table) -> Binding:
+def _binding(table: EvidenceTable) -> Binding:
     return Binding(table.predicate, table.role, lambda _: table.rows)
 
 
@@ -101,15 +102,3 @@ def _properties(declared: Declaration) -> tuple[s.Property, ...]:
     if declared.exclusive == (0,):
         return ("inverse_partial_functional" if declared.optional else "inverse_functional",)
     return ()
-
-
-def _exclusion(declared: Declaration) -> s.Rule:
-    """For marks that no property expresses."""
-    terms = (
-        (s.SumVariable if place in declared.exclusive else s.Variable)(f"X{place + 1}")
-        for place in range(len(declared.types))
-    )
-    total = s.Summand(s.Number(1.0), s.Atom(declared.name, tuple(terms), span=declared.span))
-    return s.Rule(
-        s.Arithmetic((total,), "<=" if declared.optional else "=", (s.Summand(s.Number(1.0)),)), span=declared.span
-    )

@@ -54,7 +54,9 @@ class NormalForm:
     """
 
     def __init__(self, types: dict[str, str], domain: Domain | None, span: Span | None) -> None:
-        self.types, self._domain, self._span = dict(types), domain, span
+        self.types = dict(types)
+        self._domain = domain
+        self._span = span
         self.written_out = False
         """Whether the clauses depend on the constants."""
         self._free: set[str] = set()

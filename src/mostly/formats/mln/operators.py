@@ -42,7 +42,8 @@ def arrange(tokens: list[Token], text: Text, dialect: Dialect) -> list[Token]:
 
 def _outer_commas(tokens: list[Token]) -> list[int]:
     """The commas outside brackets, apart from those between a quantifier's variables."""
-    found, depth = [], 0
+    found = []
+    depth = 0
     for index, token in enumerate(tokens):
         depth += (token.type in ("OPEN", "BINDER")) - (token.type in ("CLOSE", "COLON"))
         if token.type == "COMMA" and not depth:

@@ -54,15 +54,17 @@ def format_declaration(declared: Declaration) -> str:
     if declared.is_function:
         return f"{declared.types[0]} {declared.name.removeprefix(FUNCTION_PREFIX)}({','.join(declared.types[1:])})"
     mark = "?" if declared.optional else "!"
-    types = ",".join(name + mark * (place in declared.exclusive) for place, name in enumerate(declared.types))
-    return "#fuzzy\n" * declared.fuzzy + "*" * declared.closed + declared.name + (f"({types})" if types else "")
+    types = ",".join(name + mark if place in declared.exclusive else name for place, name in enumerate(declared.types))
+    prefix = ("#fuzzy\n" if declared.fuzzy else "") + ("*" if declared.closed else "")
+    return prefix + declared.name + (f"({types})" if types else "")
 
 
 class FormulaPrinter:
     """Writes one formula, with brackets wherever the dialects disagree, and its variables as a1, a2 and so on."""
 
     def __init__(self, dialect: Dialect, predicates: Mapping[str, Declaration]) -> None:
-        self._dialect, self._predicates = dialect, predicates
+        self._dialect = dialect
+        self._predicates = predicates
         self._names: dict[str, str] = {}
 
     def text(self, formula: s.Formula) -> str:
@@ -90,10 +92,11 @@ class FormulaPrinter:
     def _term(self, term: s.Term) -> str:
         if isinstance(term, s.Constant):
             return format_constant(term.text, self._dialect)
-        return self._names.setdefault(term.name, f"{'?' * (self._dialect == 'prac')}a{len(self._names) + 1}")
+        return self._names.setdefault(term.name, f"{'?' if self._dialect == 'prac' else ''}a{len(self._names) + 1}")
 
     def _atom(self, atom: s.Atom) -> str:
-        terms, declared = list(map(self._term, atom.arguments)), self._predicates.get(atom.predicate.lower())
+        terms = list(map(self._term, atom.arguments))
+        declared = self._predicates.get(atom.predicate.lower())
         if not (declared and declared.built_in):
             return f"{atom.predicate}({','.join(terms)})" if terms else atom.predicate
         sign, constants = declared.built_in

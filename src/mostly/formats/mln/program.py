@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from mostly.errors import MostlyError, Span
-from mostly.language.syntax import Formula, Variable
+from mostly.language.properties import general_atom
+from mostly.language.syntax import Atom, Formula, Variable
 
 Dialect = Literal["alchemy", "tuffy", "pracmln", "prac"]
 DIALECTS: tuple[Dialect, ...] = get_args(Dialect)
@@ -68,6 +69,10 @@ class Declaration:
     """The operator that computes its rows, and the operands: a constant, or None for the next argument."""
 
     @property
+    def atom(self) -> Atom:
+        return general_atom(self.name, len(self.types), self.span)
+
+    @property
     def is_function(self) -> bool:
         return self.closed and self.name.startswith(FUNCTION_PREFIX)
 
@@ -98,7 +103,7 @@ class Sentence:
 
 
 @dataclass
-class Program:
+class MlnProgram:
     dialect: Dialect
     predicates: dict[str, Declaration] = field(default_factory=dict)
     """By their names in lower case."""

@@ -9,7 +9,7 @@ from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.document import Value
 from mostly.formats.javapsl.lenient_json import read_json
 from mostly.formats.mln.files import members_of, read_source
-from mostly.formats.mln.program import Program
+from mostly.formats.mln.program import MlnProgram
 from mostly.formats.mln.queries import may_be_open
 
 _GRAMMARS = {"StandardGrammar": "pracmln", "PRACGrammar": "prac"}
@@ -46,7 +46,7 @@ class Task:
     def evidence(self) -> list[Path]:
         return self._member("db", "dbs")
 
-    def targets(self, program: Program) -> list[str]:
+    def targets(self, program: MlnProgram) -> list[str]:
         """Only the discriminative learners, whose names begin with D, read the lists of predicates."""
         if "queries" in self.options:
             return [self._text("queries")]
@@ -55,7 +55,7 @@ class Task:
         given = self._text("epreds").replace(",", " ").split() if self._text("method").startswith("D") else ()
         return [name for name in may_be_open(program) if name not in given] if "method" in self.options else []
 
-    def closed(self, program: Program, asked: Sequence[str]) -> list[str]:
+    def closed(self, program: MlnProgram, asked: Sequence[str]) -> list[str]:
         """`cw` closes every predicate that is neither asked for nor marked to take one value."""
         named = self._text("cw_preds").replace(",", " ").split()
         if "cw" in self.options:

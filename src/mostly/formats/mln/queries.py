@@ -1,18 +1,21 @@
 """Query atoms, and which predicates are open."""
 
+import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from mostly.data.decoding import read_text
-from mostly.errors import MostlyError, Source, did_you_mean
-from mostly.formats.mln.evidence import Table
-from mostly.formats.mln.formulas import FormulaReader, Starred, is_variable
+from mostly.errors import MostlyError, Source, did_you_mean, warn
+from mostly.formats.mln.dialects import dialect_advice, warn_of_guess
+from mostly.formats.mln.evidence import EvidenceTable
+from mostly.formats.mln.files import read_source
+from mostly.formats.mln.formulas import MlnFormulaReader, Starred, is_variable
 from mostly.formats.mln.operators import arrange
-from mostly.formats.mln.program import Declaration, Dialect, Program, Sentence
+from mostly.formats.mln.program import Declaration, Dialect, MlnProgram, Sentence
 from mostly.formats.mln.rules import literals_of
 from mostly.formats.mln.statements import shape_of
 from mostly.formats.mln.tokens import statements, unquote
@@ -26,12 +29,26 @@ QUERY_SUFFIX = ".query.db"
 _QUERY = re.compile(r"[!?]?(n)(?:\(((?:[n0s](?:,[n0s])*)?)\))?(?:,|\Z)")
 
 
-def general_atom(declared: Declaration) -> s.Atom:
-    variables = tuple(s.Variable(f"X{place + 1}") for place in range(len(declared.types)))
-    return s.Atom(declared.name, variables, span=declared.span)
+@dataclass(frozen=True)
+class Question:
+    query: Sequence[str] = ()
+    """Predicates or atoms."""
+    query_paths: Sequence[str | os.PathLike[str]] = ()
+    open: Sequence[str] = ()
+    closed: Sequence[str] = ()
+    learning: bool = False
+    """The query is predicted: its evidence becomes labels, all else is closed, and a missing weight is 0."""
+    unit_clauses: bool = False
+    """Add a formula for each predicate."""
+    latent: bool = False
+    """The unlisted atoms of what is predicted have no label, instead of 0."""
+
+    @property
+    def closed_names(self) -> list[str]:
+        return ",".join(self.closed).replace(",", " ").split()
 
 
-def unit_sentences(program: Program) -> Iterator[Sentence]:
+def unit_sentences(program: MlnProgram) -> Iterator[Sentence]:
     """A formula of one atom for each predicate that has none, as Alchemy's learner adds."""
     atoms = (
         each.formula.operand if type(each.formula) is s.Not else each.formula
@@ -46,27 +63,31 @@ def unit_sentences(program: Program) -> Iterator[Sentence]:
             yield Sentence(s.Atom(declared.name, tuple(map(s.Variable, types))), text, declared.span, types)
 
 
-def find_predicate(program: Program, name: str) -> Declaration:
+def find_predicate(program: MlnProgram, name: str) -> Declaration:
     if declared := program.find(name):
         return declared
     remedy = f"The model's predicates are {', '.join(program.names) or 'none'}."
     raise MostlyError(f"no predicate is called {name}{did_you_mean(name, program.names)}", remedy=remedy)
 
 
-def read_queries(program: Program, texts: Iterable[str], paths: Iterable[Path] = ()) -> list[s.Atom]:
+def read_queries(
+    program: MlnProgram, texts: Iterable[str], paths: Iterable[str | os.PathLike[str]] = ()
+) -> list[s.Atom]:
     """Predicates and atoms, with or without variables, separated by commas or line ends."""
-    sources = [*(Source("<query>", text) for text in texts), *(Source(str(path), read_text(path)) for path in paths)]
+    sources = [*(Source("<query>", text) for text in texts), *(read_source(Path(path)) for path in paths)]
     return [atom for source in sources for atom in _atoms(program, source)]
 
 
-def _atoms(program: Program, source: Source) -> Iterable[s.Atom]:
+def _atoms(program: MlnProgram, source: Source) -> Iterable[s.Atom]:
     text = Text(source, "Name predicates or atoms, as in Smokes,Friends(Anna,x).")
     for tokens in statements(text, program.dialect):
-        shape, position = "".join(shape_of([token])[0] for token in tokens), 0
+        shape = "".join(shape_of([token])[0] for token in tokens)
+        position = 0
         while position < len(tokens):
             if not (found := _QUERY.match(shape, position)):
                 raise text.error("expected a predicate or an atom to infer", tokens[position])
-            name, position = tokens[found.start(1)], found.end()
+            name = tokens[found.start(1)]
+            position = found.end()
             try:
                 declared = find_predicate(program, name)
             except MostlyError as error:
@@ -79,13 +100,13 @@ def _atoms(program: Program, source: Source) -> Iterable[s.Atom]:
             ]
             if terms and len(terms) != len(declared.types):
                 raise text.error(f"{declared.name} has {len(declared.types)} argument(s)", name)
-            yield s.Atom(declared.name, tuple(terms), span=text.span(name)) if terms else general_atom(declared)
+            yield s.Atom(declared.name, tuple(terms), span=text.span(name)) if terms else declared.atom
 
 
 def read_formula_query(text: str, schema: Schema, dialect: str) -> Query:
     """A closed formula in the syntax of a Markov logic file, with or without bounds."""
     declared = {name.lower(): Declaration(name, each.types or ()) for name, each in schema.predicates.items()}
-    program = Program(cast(Dialect, dialect), dict(declared))
+    program = MlnProgram(cast(Dialect, dialect), dict(declared))
     source = Text(Source("<query>", text), "Write a formula as in the model, such as Smokes(Anna) ^ !Smokes(Bob).")
     tokens = [token for statement in statements(source, program.dialect) for token in statement]
     low = high = None
@@ -94,7 +115,7 @@ def read_formula_query(text: str, schema: Schema, dialect: str) -> Query:
         tokens = tokens[2:-2]
     if not tokens:
         raise MostlyError("expected a formula", source.locate(0, 0), source.usage)
-    formula = FormulaReader(source, program).read(source.tree(arrange(tokens, source, program.dialect)))
+    formula = MlnFormulaReader(source, program).read(source.tree(arrange(tokens, source, program.dialect)))
     for node in all_nodes(formula):
         if isinstance(node, Starred) or (isinstance(node, s.Atom) and node.predicate.lower() not in declared):
             remedy = "Use the model's predicates, its constants, and = between them."
@@ -107,31 +128,32 @@ def read_formula_query(text: str, schema: Schema, dialect: str) -> Query:
     return Query(formula, low, high)
 
 
-def may_be_open(program: Program) -> list[str]:
+def may_be_open(program: MlnProgram) -> list[str]:
     return [each.name for each in program.predicates.values() if not each.closed and not each.fuzzy]
 
 
-def open_predicates(program: Program, mentioned: Collection[str], asked: Collection[str]) -> list[str]:
+def _open_predicates(program: MlnProgram, mentioned: Collection[str], asked: Collection[str]) -> list[str]:
     """Those asked for; in Alchemy also those without evidence, and elsewhere all that are not declared closed."""
     unasked = [name for name in may_be_open(program) if program.dialect != "alchemy" or name not in mentioned]
     return [name for name in program.names if name in asked or name in unasked]
 
 
-def presumed_queries(program: Program, rules: Sequence[s.Rule], tables: Sequence[Table]) -> list[str]:
+def _presumed_queries(program: MlnProgram, rules: Sequence[s.Rule], tables: Sequence[EvidenceTable]) -> list[str]:
     """What to infer when nothing is named: the open predicates, and those whose evidence looks partial.
 
     A complete table has no need to list false atoms. And a rule that concludes a predicate from itself, with nothing
     else open in it, would be idle unless that predicate is inferred.
     """
     asked = {table.predicate for table in tables if _lists_false_atoms(table)} & set(may_be_open(program))
-    found = open_predicates(program, {table.predicate for table in tables}, asked)
+    found = _open_predicates(program, {table.predicate for table in tables}, asked)
     for rule in rules:
         signed = [
             (each.formula.predicate, each.positive) for each in literals_of(rule) if isinstance(each.formula, s.Atom)
         ]
         if not rule.hard and rule.weight and not any(name in found for name, _ in signed):
             asked |= {name for name, positive in signed if (name, not positive) in signed}
-    names, used = [name for name in may_be_open(program) if name in found or name in asked], used_predicates(rules)
+    names = [name for name in may_be_open(program) if name in found or name in asked]
+    used = used_predicates(rules)
     return [name for name in names if name in used] or names
 
 
@@ -139,7 +161,7 @@ def used_predicates(rules: Sequence[s.Rule]) -> set[str]:
     return {atom.predicate for rule in rules for atom in s.atoms_in(rule.formula)}
 
 
-def presumed_outputs(program: Program, rules: Sequence[s.Rule]) -> list[str]:
+def _presumed_outputs(program: MlnProgram, rules: Sequence[s.Rule]) -> list[str]:
     """What learning predicts when nothing is named: the predicates that some rule concludes, or else all."""
     concluded = {
         each.formula.predicate
@@ -152,5 +174,57 @@ def presumed_outputs(program: Program, rules: Sequence[s.Rule]) -> list[str]:
     return [name for name in names if name in concluded] or names
 
 
-def _lists_false_atoms(table: Table) -> bool:
+def _lists_false_atoms(table: EvidenceTable) -> bool:
     return table.role == "observed" and table.rows.values is not None and bool(np.any(table.rows.values == 0))
+
+
+def with_stated_query(program: MlnProgram, question: Question) -> Question:
+    """Where none is given: that of a file named after the model, of the model's first line, or of a `query.db`."""
+    if question.query or question.query_paths:
+        return question
+    model = program.files[0]
+    own_file = model.with_name(model.stem + QUERY_SUFFIX)
+    closed = {name.lower() for name in question.closed_names}
+    if stated := [name for name in program.targets if program.find(name) and name.lower() not in closed]:
+        return replace(question, query_paths=[own_file]) if own_file.is_file() else replace(question, query=stated)
+    for sibling in filter(os.path.isfile, (own_file, model.with_name(QUERY_SUFFIX[1:]))):
+        warn(f"taking the query from {sibling}", remedy="Name other predicates with --target.")
+        return replace(question, query_paths=[sibling])
+    return question
+
+
+def settle(
+    programs: Sequence[MlnProgram],
+    rules: list[s.Rule],
+    tables: list[EvidenceTable],
+    queries: list[s.Atom],
+    question: Question,
+) -> tuple[list[s.Atom], list[str]]:
+    """The query, presumed if none is given, and the open predicates."""
+    program = programs[0]
+    presumed = not queries
+    closed = {find_predicate(program, name).name for name in question.closed_names}
+    if presumed:
+        names = _presumed_outputs(program, rules) if question.learning else _presumed_queries(program, rules, tables)
+        own = [table.predicate for table in tables if table.role != "observed" or table.has_unknowns]
+        queries = [find_predicate(program, name).atom for name in names if name not in closed]
+        if not queries and not own:
+            raise MostlyError("the evidence leaves nothing to infer", remedy="Name the open predicates with --target.")
+    asked = {atom.predicate for atom in queries} | {find_predicate(program, name).name for name in question.open}
+    if both := sorted(asked & closed):
+        raise MostlyError(f"{both[0]} cannot be both open and closed", remedy="Name it only once.")
+    mentioned = {table.predicate for table in tables}
+    opened = list(asked) if question.learning else _open_predicates(program, mentioned, asked)
+    # Summing out a predicate that no rule uses would change no probability.
+    relevant = (asked | used_predicates(rules)) - closed
+    opened = [name for name in program.names if name in opened and name in relevant]
+    complete = [name for name in may_be_open(program) if name in relevant and name not in opened]
+    guessed = len(programs) > 1 and not question.learning
+    closure = f"unlisted atoms of {', '.join(complete)} are false"
+    if presumed and complete:
+        doing = "predicting" if question.learning else "inferring"
+        remedy = "Choose the predicates with --target." + (f" {dialect_advice(programs)}" if guessed else "")
+        warn(f"{doing} {', '.join(opened) or 'the listed targets'}; {closure}", remedy=remedy)
+    elif complete and guessed:
+        warn_of_guess(programs, f"{closure}, and not unknown", None)
+    return queries, opened

@@ -10,10 +10,10 @@ import pyarrow as pa
 from mostly.data.buffers import floats
 from mostly.formats.atom_text import as_lines, atom_texts, matching_rows, number_texts
 from mostly.formats.mln.dialects import header
-from mostly.formats.mln.domains import Domains
+from mostly.formats.mln.domains import TypeConstants
 from mostly.formats.mln.meaning import MarkovLogic
 from mostly.formats.mln.printer import FormulaPrinter, format_constant, format_declaration, format_domain, format_weight
-from mostly.formats.mln.program import Program
+from mostly.formats.mln.program import MlnProgram
 from mostly.formats.mln.rules import Origin
 from mostly.language import syntax as s
 from mostly.language.printer import format_number
@@ -28,7 +28,8 @@ def format_results(
     """
     lines: list[str] = []
     for name in dict.fromkeys(atom.predicate for atom in model.queries if atom.predicate in tables):
-        table, arity = tables[name], len(model.program.predicates[name.lower()].types)
+        table = tables[name]
+        arity = len(model.program.predicates[name.lower()].types)
         columns, values = table.columns[:arity], floats(table.column(arity))
         asked = matching_rows(model.queries, name, columns, len(table))
         atoms = atom_texts(name, columns, len(table), lambda text: format_constant(text, model.program.dialect), ",")
@@ -45,7 +46,7 @@ def format_learned(model: MarkovLogic, weights: Sequence[float]) -> str:
     `weights` has an entry for each of the theory's rules. The text is in the model's dialect.
     """
     program = model.program
-    domain = Domains(program, [])
+    domain = TypeConstants(program, [])
     listed = {name: domain.listed(name) for name in program.domains if program.dialect != "tuffy"}
     lines = [header(program.dialect, list(dict.fromkeys(atom.predicate for atom in model.queries)))]
     if domains := [format_domain(name, constants, program.dialect) for name, constants in listed.items() if constants]:
@@ -57,7 +58,7 @@ def format_learned(model: MarkovLogic, weights: Sequence[float]) -> str:
     return as_lines(lines)
 
 
-def _formula_lines(program: Program, rules: list[tuple[Origin, float]]) -> Iterator[str]:
+def _formula_lines(program: MlnProgram, rules: list[tuple[Origin, float]]) -> Iterator[str]:
     def text(formula: s.Formula) -> str:
         return FormulaPrinter(program.dialect, program.predicates).text(formula)
 
@@ -68,6 +69,6 @@ def _formula_lines(program: Program, rules: list[tuple[Origin, float]]) -> Itera
     yield f"// {written}." if sentence.hard else f"// {format_number(total)}  {written}"
     for origin, weight in rules:
         clause = text(origin.part.formula) if program.dialect == "alchemy" else written
-        frozen = {"tuffy": "@", "alchemy": ""}.get(program.dialect, "#fixweight\n") * sentence.frozen
+        frozen = {"tuffy": "@", "alchemy": ""}.get(program.dialect, "#fixweight\n") if sentence.frozen else ""
         number = f"float('{weight}')" if np.isinf(weight) else format_weight(weight)
         yield f"{clause}." if sentence.hard else f"{frozen}{number}  {clause}"

@@ -17,9 +17,10 @@ from mostly.formats.mln.normal_form import (
     is_tautology,
     weight_shares,
 )
-from mostly.formats.mln.program import Program, Sentence
+from mostly.formats.mln.program import MlnProgram, Sentence
 from mostly.language import syntax as s
 from mostly.language.clauses import Literal, map_children, substitute
+from mostly.language.rule_checks import in_atoms
 
 COPY_LIMIT = 200_000
 """The most copies that the marks + and * may make of one formula."""
@@ -43,7 +44,7 @@ class Origin:
 
 
 def rules_of(
-    program: Program, domain: Domain, *, learning: bool, fixed_domain: bool = True
+    program: MlnProgram, domain: Domain, *, learning: bool, fixed_domain: bool = True
 ) -> list[tuple[s.Rule, Origin]]:
     """Without `fixed_domain` the rules serve several databases, so none may write an existential out."""
     found = []
@@ -111,19 +112,20 @@ def _signed(formula: s.Formula, signs: Iterator[bool]) -> s.Formula:
     return map_children(formula, lambda child: _signed(child, signs))
 
 
-def _anchored(formula: s.Formula, types: dict[str, str], program: Program) -> s.Formula:
+def _anchored(formula: s.Formula, types: dict[str, str], program: MlnProgram) -> s.Formula:
     """A variable gets its range from an atom. One that a clause only compares is given a disjunct that never holds."""
     if not any(isinstance(node, s.Compare) for node in s.walk(formula)):
         return formula
     formula = _anchor_bound(formula, types, program)
-    loose = [name for name in s.free_variables(formula) if not _in_atom(formula, name)]
+    ranged = in_atoms(formula)
+    loose = [name for name in s.free_variables(formula) if name not in ranged]
     return s.Or((formula, *(_never(name, types[name], program) for name in loose))) if loose else formula
 
 
-def _anchor_bound(formula: s.Formula, types: dict[str, str], program: Program) -> s.Formula:
+def _anchor_bound(formula: s.Formula, types: dict[str, str], program: MlnProgram) -> s.Formula:
     formula = map_children(formula, lambda child: _anchor_bound(child, types, program))
     if isinstance(formula, s.Quantified):
-        loose = [each.name for each in formula.variables if not _in_atom(formula.body, each.name)]
+        loose = [each.name for each in formula.variables if each.name not in in_atoms(formula.body)]
         if loose:
             return replace(formula, body=s.Or((formula.body, *(_never(name, types[name], program) for name in loose))))
     if isinstance(formula, s.Not) and isinstance(formula.operand, s.Compare) and formula.operand.operator == "==":
@@ -131,13 +133,7 @@ def _anchor_bound(formula: s.Formula, types: dict[str, str], program: Program) -
     return formula
 
 
-def _in_atom(formula: s.Formula, name: str) -> bool:
-    if isinstance(formula, s.Atom):
-        return name in s.free_variables(formula)
-    return name not in s.bound_variables(formula) and any(_in_atom(child, name) for child in s.children(formula))
-
-
-def _never(name: str, type_name: str, program: Program) -> s.Formula:
+def _never(name: str, type_name: str, program: MlnProgram) -> s.Formula:
     declared = min(
         (each for each in program.predicates.values() if type_name in each.types), key=lambda d: len(d.types)
     )

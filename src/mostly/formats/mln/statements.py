@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mostly.errors import MostlyError
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
-from mostly.formats.mln.formulas import FormulaReader, is_variable
+from mostly.formats.mln.formulas import MlnFormulaReader, is_variable
 from mostly.formats.mln.operators import arrange
 from mostly.formats.mln.program import (
     FUNCTION_PREFIX,
@@ -15,7 +15,7 @@ from mostly.formats.mln.program import (
     PRACMLN,
     Declaration,
     Dialect,
-    Program,
+    MlnProgram,
     Sentence,
     require_dialect,
 )
@@ -44,7 +44,7 @@ def shape_of(tokens: Sequence[Token]) -> str:
 def _one_line(tokens: Sequence[Token]) -> str:
     """The text without its comments and line breaks."""
     written = [token for token in tokens if token.type != "COLON"]
-    gaps = (" " * (before.end != token.start) for before, token in itertools.pairwise(written))
+    gaps = ("" if before.end == token.start else " " for before, token in itertools.pairwise(written))
     return "".join(gap + token for gap, token in zip(["", *gaps], written, strict=True))
 
 
@@ -60,7 +60,7 @@ def read_domain(tokens: list[Token], text: Text, dialect: Dialect) -> list[tuple
         if token.type == "STRING" and len(token) == 2:
             raise text.error("a constant cannot be empty", token, "Remove it.")
         if token.type in _LETTERS:
-            items.append((token, "-" * (before == "-") + unquote(token, dialect)))
+            items.append((token, ("-" if before == "-" else "") + unquote(token, dialect)))
     dots = [index for index, (token, _) in enumerate(items) if token.type == "RANGE"]
     listed: list[tuple[str, ...] | range] = []
     for index in dots:
@@ -81,14 +81,14 @@ def _type_and_mark(token: Token) -> list[Token]:
 
 
 class ProgramReader:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: MlnProgram) -> None:
         self.program = program
         self.progress = 0
         """How many statements were read. Where no dialect fits, the one that got furthest makes the complaint."""
         self._open_files: list[Path] = []
         self._pending: dict[str, list[Token]] = {}
 
-    def read_all(self, paths: Sequence[Path]) -> Program:
+    def read_all(self, paths: Sequence[Path]) -> MlnProgram:
         for path in paths:
             self.program.files.append(path)
             self._read(path)
@@ -107,7 +107,8 @@ class ProgramReader:
         require_dialect(self.program.dialect, allowed, what, text.span(token))
 
     def _statement(self, tokens: list[Token], text: Text) -> None:
-        shape, first = shape_of(tokens), tokens[0]
+        shape = shape_of(tokens)
+        first = tokens[0]
         if self.program.dialect == "prac" and _DECLARATION.fullmatch(shape):
             tokens = [part for token in tokens for part in _type_and_mark(token)]
         if first.type == "DIRECTIVE":
@@ -173,7 +174,8 @@ class ProgramReader:
             self._only(PRACMLN, "? after a type", name, text)
         if len(marks) > 1:
             self._only(("alchemy", "tuffy"), "predicates with several marked arguments", name, text)
-        fuzzy, span = self._pending.pop("fuzzy", None) is not None, text.span(name, tokens[-1])
+        fuzzy = self._pending.pop("fuzzy", None) is not None
+        span = text.span(name, tokens[-1])
         self._declare(Declaration(str(name), tuple(types), span, tuple(marks), optional, closed, fuzzy))
 
     def _declare(self, declared: Declaration) -> None:
@@ -186,7 +188,8 @@ class ProgramReader:
             raise MostlyError(f"{first.name} is already declared", declared.span, remedy)
 
     def _refuse_unsupported(self, tokens: list[Token], text: Text) -> None:
-        first, kinds = tokens[0], [token.type for token in tokens]
+        first = tokens[0]
+        kinds = [token.type for token in tokens]
         if first in ("P", "R", "SE") and tokens[1:2] == ["("] and tokens[closing(tokens, 1) + 1 :][:1] == ["="]:
             raise text.unsupported("probability constraints", first, "Give the formula a weight, or learn one.")
         if "DATALOG" in kinds:
@@ -200,7 +203,8 @@ class ProgramReader:
             raise text.unsupported("$ variables", first, "Write the value in its place.")
 
     def _sentence(self, tokens: list[Token], text: Text) -> None:
-        span, frozen = text.span(tokens[0], tokens[-1]), tokens[0] == "@"
+        span = text.span(tokens[0], tokens[-1])
+        frozen = tokens[0] == "@"
         if frozen:
             self._only(("tuffy",), "@ before a weight", tokens[0], text)
         weight, rest = split_weight(tokens[frozen:], text, self.program)
@@ -209,7 +213,7 @@ class ProgramReader:
             raise text.error("a formula has a weight or a period, not both", rest[-1], "Remove one of them.")
         if not (rest := rest[: len(rest) - hard]):
             raise text.error("expected a formula", tokens[-1])
-        reader = FormulaReader(text, self.program)
+        reader = MlnFormulaReader(text, self.program)
         formula = reader.read(text.tree(arrange(rest, text, self.program.dialect)))
         unordered = []
         for token in self._pending.pop("unique", []):

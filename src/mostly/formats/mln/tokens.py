@@ -58,7 +58,9 @@ def unquote(text: str, dialect: Dialect) -> str:
 def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
     """A statement ends with its line, unless an operator stands on either side of the break."""
     tokens: list[Token] = []
-    line_ended, depth, binding = False, 0, False
+    line_ended = False
+    depth = 0
+    binding = False
     for token in text.tokens(_PRAC_PATTERN if dialect == "prac" else _PATTERN):
         if token.type == "NEWLINE":
             line_ended = True
@@ -74,7 +76,8 @@ def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
         line_ended = False
         depth += token.type.startswith("OPEN") - token.type.startswith("CLOSE")
         if token.type == "NAME" and tokens and tokens[-1].lower() in ("exist", "forall") and token != "v":
-            tokens[-1], binding = recast(tokens[-1], "BINDER"), True
+            tokens[-1] = recast(tokens[-1], "BINDER")
+            binding = True
         if token.type == "NAME" and tokens[-1:] == ["+"] and not _follows_operand(tokens):
             token = token_at("NAME", f"+{token}", tokens.pop().start, token.end)
         tokens.append(token)

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 
-from mostly.formats.mln.program import PRACMLN, Program, require_dialect
+from mostly.formats.mln.program import PRACMLN, MlnProgram, require_dialect
 from mostly.formats.trees import Text, closing
 from mostly.language.pieces import Piece, Token
 from mostly.language.trees import ungrouped
@@ -20,7 +20,7 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "%": operator.mod}
 
 
-def split_weight(tokens: list[Token], text: Text, program: Program) -> tuple[float | None, list[Token]]:
+def split_weight(tokens: list[Token], text: Text, program: MlnProgram) -> tuple[float | None, list[Token]]:
     """The statement's weight, if it has one, and the tokens after it."""
     end = _operand_end(tokens, 0, program)
     if not end or tokens[end : end + 1] and tokens[end].type == "RELATION":
@@ -41,7 +41,7 @@ def split_weight(tokens: list[Token], text: Text, program: Program) -> tuple[flo
     return weight, tokens[end:]
 
 
-def _operand_end(tokens: list[Token], start: int, program: Program) -> int:
+def _operand_end(tokens: list[Token], start: int, program: MlnProgram) -> int:
     """Where the signed number or call that begins at `start` ends; 0 if there is none."""
     start += tokens[start : start + 1] in (["-"], ["+"])
     if start < len(tokens) and tokens[start].type == "NUMBER":
