@@ -58,7 +58,7 @@ for path in sys.argv[1:]:
 @cache
 def original(text):
     """Java PSL passes over a hard rule that the observations alone break."""
-    return grounded(Loaded(parse(text), conventions=Conventions(forgive_evidence=True)))
+    return grounded(Loaded(parse(text), conventions=Conventions(drops_broken_constraints=True)))
 
 
 def assert_same_scores(text, names, other_score):

@@ -217,8 +217,8 @@ def test_soft_evidence_is_a_prior_in_tuffy(load):
 
 def test_a_hard_formula_that_the_evidence_breaks_is_forgiven_only_outside_pracmln(load):
     text = LETTERS + "!B(x).\n1 A(x)"
-    assert load(text, "B(K)").conventions.forgive_evidence
-    assert not load(text, "B(K)", "pracmln").conventions.forgive_evidence
+    assert load(text, "B(K)").conventions.drops_broken_constraints
+    assert not load(text, "B(K)", "pracmln").conventions.drops_broken_constraints
 
 
 def test_a_formula_without_a_weight_loads_and_prints_and_can_only_be_learned(load, tmp_path):

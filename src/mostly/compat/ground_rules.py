@@ -85,7 +85,7 @@ def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRul
         terms = list(_literals(formula, context, grounding.evidence))
         return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
     joiner = Joiner(database, formula, rule.span)
-    terms, constant = _Summands(formula, joiner).spelled_out(context)
+    terms, constant = _Summands(formula, joiner, RuleOptions(s.Rule(formula))).spelled_out(context)
     sides = {str(formula.relation): every} if rule.hard or formula.relation != "=" else _breakable_sides(rows)
     return GroundRules(number, rule, terms, constant, sides, rows)
 
@@ -105,9 +105,6 @@ def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> I
 
 class _Summands(LinearRule):
     """The grounder's own reading of sums, filters and counts."""
-
-    def __init__(self, rule: s.Arithmetic, joiner: Joiner) -> None:
-        super().__init__(rule, joiner, RuleOptions(s.Rule(rule)))
 
     def spelled_out(self, context: Assignments) -> tuple[list[GroundAtoms], Floats]:
         """With the atoms on the left and the constant on the right."""

@@ -81,7 +81,7 @@ def _data_lines(name: str, rows: Rows, targets: bool) -> str:
 def _lost_conventions(loaded: Loaded, schema: Schema) -> Iterator[str]:
     conventions = loaded.conventions
     hard = any(rule.hard for rule in schema.theory.rules) or any(p.properties for p in schema.predicates.values())
-    if conventions.forgive_evidence and hard:
+    if conventions.drops_broken_constraints and hard:
         yield "a hard rule that the observations alone break drew a warning, and now makes the model infeasible"
     if conventions.keep_loaded_values:
         yield "a target that no rule touches kept its loaded value, and is now 0"

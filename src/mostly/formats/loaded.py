@@ -14,7 +14,7 @@ class Conventions:
 
     keep_loaded_values: bool = False
     """A target that no rule touches keeps the value on its row, or 1, instead of 0."""
-    forgive_evidence: bool = False
+    drops_broken_constraints: bool = False
     """A hard rule that the observations alone break draws a warning instead of making the model infeasible."""
     drop_unlisted: bool = False
     """A grounding that needs an unlisted atom of an open predicate is dropped instead of being an error."""

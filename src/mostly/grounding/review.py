@@ -38,7 +38,10 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
 
 def drop_broken_constraints(grounding: Grounding, *, quiet: bool = True, keep: Sequence[int] = ()) -> Grounding:
     """Where the model's format does so, drop the hard rows that the evidence alone breaks, but for `keep`'s."""
-    if not grounding.instance.conventions.forgive_evidence or not (broken := broken_by_evidence(grounding)).any():
+    if (
+        not grounding.instance.conventions.drops_broken_constraints
+        or not (broken := broken_by_evidence(grounding)).any()
+    ):
         return grounding
     for number, rule in enumerate(grounding.rules):
         low, high = grounding.first_row[number : number + 2]

@@ -43,7 +43,9 @@ def read_foxpsl(text: str, name: str) -> Loaded:
     rules = [_within_classes(rule, signatures, guards) for rule in program.rules]
     statements += [s.PredicateDeclaration(guard, (name,)) for name, guard in guards.items()]
     statements += [*rules, *priors, *program.facts]
-    model = Loaded(s.Theory("soft", tuple(statements)), conventions=Conventions(forgive_evidence=True), paths=(name,))
+    model = Loaded(
+        s.Theory("soft", tuple(statements)), conventions=Conventions(drops_broken_constraints=True), paths=(name,)
+    )
     complete = partial(_with_members, model, program, guards)
     return replace(complete(None), with_data=complete) if guards else model
 

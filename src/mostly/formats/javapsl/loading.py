@@ -46,7 +46,7 @@ def phase_model(config: Config, phase: Phase) -> Loaded:
     with_targets = {each.predicate for each in bindings if each.role == "targets"}
     conventions = Conventions(
         keep_loaded_values=True,
-        forgive_evidence=True,
+        drops_broken_constraints=True,
         drop_unlisted=not flag(options, "pam.throw", True),
         open_predicates=frozenset(with_targets | {each.name for each in config.predicates if each.force_open}),
         java_output=True,

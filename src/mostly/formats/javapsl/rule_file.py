@@ -18,7 +18,9 @@ from mostly.language.syntax import Theory
 
 def load_rule_file(path: Path) -> Loaded:
     theory = Theory(statements=without_repeats(read_rule_file(path)))
-    rules = Loaded(theory, conventions=Conventions(forgive_evidence=True, target_lines=False), paths=(str(path),))
+    rules = Loaded(
+        theory, conventions=Conventions(drops_broken_constraints=True, target_lines=False), paths=(str(path),)
+    )
     return replace(rules, with_data=partial(_with_data, rules))
 
 

@@ -64,7 +64,7 @@ def assemble(
         theory,
         tuple(map(_binding, tables)),
         Conventions(
-            forgive_evidence=program.dialect not in PRACMLN,
+            drops_broken_constraints=program.dialect not in PRACMLN,
             target_lines=False,
             dialect=program.dialect,
             asked=() if learning or all(map(_is_general, queries)) else tuple(queries),
