@@ -1,13 +1,17 @@
 """Errors and warnings that point at the user's text."""
 
 import difflib
+import re
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cached_property
 
 _EXCERPT_WIDTH = 110
 _SHOWN = 3  # places named for warnings of one kind
@@ -21,6 +25,16 @@ class Source:
     name: str
     text: str = field(repr=False)
     first_line: int = 1
+
+    @cached_property
+    def line_starts(self) -> Sequence[int]:
+        return array("q", [0, *(found.end() for found in re.finditer("\n", self.text))])
+
+    def line_at(self, index: int) -> str:
+        """Counted from 0, and without its end."""
+        start = self.line_starts[index]
+        end = self.text.find("\n", start)
+        return self.text[start : None if end < 0 else end]
 
 
 @dataclass(frozen=True)
@@ -37,11 +51,11 @@ class Span:
 
     @property
     def line(self) -> int:
-        return self.source.first_line + self.source.text.count("\n", 0, self.start)
+        return self.source.first_line + bisect_right(self.source.line_starts, self.start) - 1
 
     @property
     def column(self) -> int:
-        return self.start - self.source.text.rfind("\n", 0, self.start)
+        return self.start - self.source.line_starts[self.line - self.source.first_line] + 1
 
     @property
     def place(self) -> str:
@@ -50,7 +64,7 @@ class Span:
     def excerpt(self) -> str:
         """The span's first line, cut to a readable width, with carets under the span."""
         at = self.column - 1
-        line = self.source.text[self.start - at :].partition("\n")[0].rstrip("\r")
+        line = self.source.line_at(self.line - self.source.first_line).rstrip("\r")
         skip = max(0, at - _EXCERPT_WIDTH // 2) if len(line) > _EXCERPT_WIDTH else 0
         shown = "".join(c if c.isprintable() else " " for c in line[skip : skip + _EXCERPT_WIDTH])
         at -= skip

@@ -13,12 +13,13 @@ from mostly.language.spelling import NAME
 from mostly.language.trees import build_tree
 
 NUMBER = r"(?>(?:[0-9]+\.[0-9]+|\.[0-9]+|[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+_LAYOUT = frozenset({"COMMENT", "NEWLINE", "STRAY", "OPEN", "CLOSE", "OPEN_CURLY", "CLOSE_CURLY"})
 
 
 def token_pattern(kinds: Mapping[str, str]) -> re.Pattern[str]:
     """Adds comments, line ends and stray characters. A digit after a kind's name tells alternatives apart."""
-    every = {"COMMENT": r"//.*|/\*(?s:.*?)\*/", "NEWLINE": r"\n", **kinds, "STRAY": r"/\*|\S"}
-    return re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in every.items()))
+    every = {"COMMENT": r"//.*|/\*(?s:.*?)\*/", "NEWLINE": r"\n|\Z", **kinds, "STRAY": r"/\*|\S"}
+    return re.compile(rf"[^\S\n]*+(?:{'|'.join(f'(?P<{kind}>{pattern})' for kind, pattern in every.items())})")
 
 
 def recast(token: Token, kind: str, text: str | None = None) -> Token:
@@ -45,6 +46,21 @@ def plain_name(name: str, taken: Mapping[str, str]) -> str:
     return plain
 
 
+class VariableNames(dict[str, str]):
+    """Each variable of one formula as written, and as the rule language spells it. A look-up adds it."""
+
+    def __init__(self) -> None:
+        self._spelled: set[str] = set()
+
+    def __missing__(self, written: str) -> str:
+        name = written if written.isascii() and written.isidentifier() else plain_name(written.lstrip("?#"), {})
+        while name in self._spelled:
+            name += "_"
+        self._spelled.add(name)
+        self[written] = name
+        return name
+
+
 class Text(Locator):
     """One file: its tokens, its trees, and errors that point into it. `usage` is the remedy for bad syntax."""
 
@@ -62,17 +78,20 @@ class Text(Locator):
     def tokens(self, pattern: re.Pattern[str]) -> Iterator[Token]:
         """With balanced brackets, and a NEWLINE for each line end outside them."""
         brackets: list[Token] = []
+        kinds = {number: name.rstrip("0123456789") for name, number in pattern.groupindex.items()}
         for found in pattern.finditer(self.source.text):
-            token = token_at((found.lastgroup or "").rstrip("0123456789"), found[0], *found.span())
-            if token.type in ("COMMENT", "NEWLINE"):
-                if "\n" in token and not brackets:
-                    yield recast(token, "NEWLINE")
-                continue
-            if token.type == "STRAY":
+            group = found.lastindex or 0
+            kind = kinds[group]
+            token = token_at(kind, found[group], found.start(group), found.end())
+            if kind not in _LAYOUT:
+                yield token
+            elif kind == "STRAY":
                 raise self.stray(token, self.usage)
-            if token.type.startswith(("OPEN", "CLOSE")):
+            elif kind not in ("COMMENT", "NEWLINE"):
                 self.match_bracket(token, brackets)
-            yield token
+                yield token
+            elif "\n" in token and not brackets:
+                yield recast(token, "NEWLINE")
         self.require_closed(brackets)
 
     def tree(self, tokens: list[Token]) -> Piece:

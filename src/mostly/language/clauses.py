@@ -62,7 +62,8 @@ def substitute(formula: s.Formula, terms: Mapping[str, s.Term]) -> s.Formula:
         return replace(formula, arguments=tuple(map(swap, formula.arguments)))
     if isinstance(formula, s.Compare):
         return replace(formula, left=swap(formula.left), right=swap(formula.right))
-    free = {name: term for name, term in terms.items() if name not in s.bound_variables(formula)}
+    bound = s.bound_variables(formula)
+    free = {name: term for name, term in terms.items() if name not in bound} if bound else terms
     return map_children(formula, lambda child: substitute(child, free))
 
 
@@ -79,6 +80,8 @@ def substitute_in_sums(rule: s.Arithmetic, terms: Mapping[str, s.Term]) -> s.Ari
 
 def rename_apart(formula: s.Formula) -> s.Formula:
     """Give every quantified variable a name of its own, which no user can write."""
+    if not any(map(s.bound_variables, s.walk(formula))):
+        return formula
     numbers = itertools.count()
 
     def visit(node: s.Formula) -> s.Formula:

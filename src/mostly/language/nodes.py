@@ -1,11 +1,12 @@
 """Passes over every node of a syntax tree: terms, coefficients and declarations as well as formulas."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from mostly.errors import Span
 from mostly.language.spelling import NESTING_LIMIT, too_deep
-from mostly.language.syntax import Atom, Compare, Filter, Node, Summand
+from mostly.language.syntax import Atom, Compare, Constant, Filter, Node, Summand, Variable
 
 _N = TypeVar("_N", bound=Node)
 
@@ -42,6 +43,18 @@ def rewrite(node: _N, change: Callable[[Any], Node]) -> _N:
                 changes[name] = tuple(items)
     changed: Any = change(replace(node, **changes) if changes else node)
     return changed
+
+
+def shape_of(node: Any) -> Hashable:
+    """Equal for nodes that differ only in their constants, as most rules of a learned model do."""
+    kind = type(node)
+    if kind is Atom:
+        return node.predicate, *[term.name if type(term) is Variable else shape_of(term) for term in node.arguments]
+    if kind is Constant or kind is Span:
+        return None
+    if kind is tuple:
+        return tuple(map(shape_of, node))
+    return (kind, *map(shape_of, vars(node).values())) if isinstance(node, Node) else node
 
 
 def check_nesting(node: Node) -> None:

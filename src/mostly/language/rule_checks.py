@@ -53,7 +53,8 @@ def check_closed(formula: s.Formula) -> None:
 def _free_occurrences(formula: s.Formula) -> Iterator[tuple[s.Variable, s.Atom | s.Compare]]:
     if isinstance(formula, s.Atom | s.Compare):
         yield from ((term, formula) for term in s.terms_of(formula) if isinstance(term, s.Variable))
-    bound = s.bound_variables(formula)
+        return
+    bound = set(s.bound_variables(formula))
     for child in s.children(formula):
         yield from (each for each in _free_occurrences(child) if each[0].name not in bound)
 

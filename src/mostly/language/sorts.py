@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.syntax import And, Arithmetic, Atom, Constant, Formula, Target, Theory, atoms_in
-from mostly.language.views import base_of
 
 Place = tuple[str, int]
 """A predicate and the position of one of its arguments."""
@@ -24,7 +24,14 @@ class Sorts:
         return {name: frozenset(map(self.of_place.__getitem__, found)) for name, found in _places(atoms).items()}
 
     def places(self, sort: str) -> list[Place]:
-        return [place for place, other in self.of_place.items() if other == sort]
+        return self._places.get(sort, [])
+
+    @cached_property
+    def _places(self) -> dict[str, list[Place]]:
+        found = defaultdict(list)
+        for place, sort in self.of_place.items():
+            found[sort].append(place)
+        return found
 
 
 def formulas_in(theory: Theory) -> Iterator[Formula | Arithmetic]:
@@ -42,33 +49,39 @@ def infer_sorts(schema: Schema) -> Sorts:
         for predicate in schema.predicates.values()
         for position, sort in enumerate(predicate.types or ())
     }
-    group = {
-        (predicate.name, position): {(predicate.name, position)}
+    groups = {
+        (predicate.name, position): [(predicate.name, position)]
         for predicate in schema.predicates.values()
         for position in range(predicate.arity)
         if predicate.types is None
     }
-    for name, position in group:  # A view's arguments are those of its base.
-        group[name, position] = group[base_of(name), position]
-        group[name, position].add((name, position))
     meets: dict[Place, set[str]] = defaultdict(set)
-    for formula in formulas_in(schema.theory):
+    for formula in formulas_in(schema.theory) if groups else ():
         for places in _places(atoms_in(formula)).values():
-            merged = {member for place in places for member in group.get(place, ())}
-            for place in merged:
-                group[place] = merged
-                meets[place].update(declared[other] for other in places if other in declared)
+            if undeclared := [place for place in places if place in groups]:
+                _merge(groups, undeclared)
+                meets[undeclared[0]].update(declared[place] for place in places if place in declared)
 
-    of_place = dict(declared)
+    of_place = declared | dict.fromkeys(groups, "")
     includes = {}
-    for place, members in group.items():
+    for members in {id(each): each for each in groups.values()}.values():
         met = frozenset(sort for member in members for sort in meets[member])
         if len(met) == 1:
-            (of_place[place],) = met
+            (sort,) = met
         else:
-            of_place[place] = "{}#{}".format(*min((base_of(name), position) for name, position in members))
-            includes[of_place[place]] = met
+            sort = "{}#{}".format(*min(members))
+            includes[sort] = met
+        of_place.update(dict.fromkeys(members, sort))
     return Sorts(of_place, includes)
+
+
+def _merge(groups: dict[Place, list[Place]], places: list[Place]) -> None:
+    """Union by size: a place moves only into a group at least twice as large, so at most log n times."""
+    largest = max((groups[place] for place in places), key=len)
+    for place in places:
+        if (members := groups[place]) is not largest:
+            largest += members
+            groups.update(dict.fromkeys(members, largest))
 
 
 def _places(atoms: Iterable[Atom]) -> dict[str, list[Place]]:

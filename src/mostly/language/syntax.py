@@ -278,6 +278,8 @@ class Theory:
 def children(node: Formula | Arithmetic) -> tuple[Formula, ...]:
     """The formulas directly inside `node`, in the order written."""
     match node:
+        case Atom():
+            return ()
         case Not():
             return (node.operand,)
         case And() | Or():
@@ -293,7 +295,7 @@ def children(node: Formula | Arithmetic) -> tuple[Formula, ...]:
         case Arithmetic():
             atoms = (summand.atom for summand in node.left + node.right if summand.atom)
             return *atoms, *node.comparisons, *(each.condition for each in node.filters)
-        case Atom() | Compare() | Number() | Mean():
+        case Compare() | Number() | Mean():
             return ()
         case _:
             assert_never(node)
@@ -301,9 +303,12 @@ def children(node: Formula | Arithmetic) -> tuple[Formula, ...]:
 
 def walk(node: Formula | Arithmetic) -> Iterator[Formula | Arithmetic]:
     """`node` and every formula inside it, outermost first."""
-    yield node
-    for child in children(node):
-        yield from walk(child)
+    waiting = [node]
+    while waiting:
+        node = waiting.pop()
+        yield node
+        if type(node) is not Atom:
+            waiting += reversed(children(node))
 
 
 def atoms_in(node: Formula | Arithmetic) -> tuple[Atom, ...]:
@@ -331,5 +336,5 @@ def free_variables(node: Formula | Arithmetic) -> tuple[str, ...]:
     """The names of the free variables, in order of first appearance."""
     if isinstance(node, Atom | Compare):
         return tuple(dict.fromkeys(term.name for term in terms_of(node) if isinstance(term, Variable)))
-    bound = bound_variables(node)
+    bound = set(bound_variables(node))
     return tuple(dict.fromkeys(name for child in children(node) for name in free_variables(child) if name not in bound))

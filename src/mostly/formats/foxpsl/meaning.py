@@ -1,5 +1,6 @@
 """A foxPSL program as a model: every atom over the declared classes that is not a fact is unknown."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -71,16 +72,19 @@ def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str
     if isinstance(rule.formula, s.Arithmetic):
         return rule
 
-    def places(atoms: Iterable[s.Atom]) -> list[tuple[s.Term, str]]:
-        return [pair for atom in atoms for pair in zip(atom.arguments, signatures[atom.predicate], strict=True)]
+    def places(atoms: Iterable[s.Atom]) -> dict[tuple[s.Variable, str], None]:
+        pairs = (pair for atom in atoms for pair in zip(atom.arguments, signatures[atom.predicate], strict=True))
+        return {(term, name): None for term, name in pairs if isinstance(term, s.Variable)}
 
     every = places(s.atoms_in(rule.formula))
+    classes = Counter(term.name for term, _ in every)
+    if len(classes) == len(every):
+        return rule
     binding = places(e.formula for e in as_clause(rule.formula) if not e.positive and isinstance(e.formula, s.Atom))
-    free = s.free_variables(rule.formula)
+    free = set(s.free_variables(rule.formula))
     premises = []
-    for term, name in dict.fromkeys(every):
-        mixed = any(other == term and kind != name for other, kind in every)
-        if getattr(term, "name", None) in free and name != s.ANY_TYPE and mixed and (term, name) not in binding:
+    for term, name in every:
+        if term.name in free and name != s.ANY_TYPE and classes[term.name] > 1 and (term, name) not in binding:
             taken = {each: each for each in (*signatures, *guards.values())}
             premises.append(
                 s.Atom(guards.get(name) or guards.setdefault(name, plain_name(f"is{name}", taken)), (term,))

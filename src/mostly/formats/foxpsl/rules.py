@@ -1,6 +1,6 @@
 """The formula of a foxPSL rule."""
 
-from mostly.formats.trees import Text, closing, plain_name
+from mostly.formats.trees import Text, VariableNames, closing
 from mostly.language import syntax as s
 from mostly.language.pieces import Piece, Token
 from mostly.language.trees import edge, ungrouped
@@ -15,7 +15,7 @@ def is_variable(name: str) -> bool:
 class RuleReader:
     def __init__(self, text: Text) -> None:
         self._text = text
-        self._names: dict[str, str] = {}
+        self._names = VariableNames()
 
     def read(self, tokens: list[Token]) -> s.Formula:
         """`EXISTS` covers the head wherever it stands, and each literal is summed over its own variables."""
@@ -28,12 +28,13 @@ class RuleReader:
         body, head = (tree.children[0], tree.children[2]) if tree.type == "implies" else (None, tree)
         premises = self._literals(body, "conjunction") if body else []
         conclusions = self._literals(head, "disjunction")
+        in_body, in_head = (set(s.free_variables(s.Or(tuple(side)))) for side in (premises, conclusions))
         for name, token in bound.items():
-            if any(name in s.free_variables(each) for each in premises):
+            if name in in_body:
                 raise self._text.error(
                     f"{token} is quantified, but also stands in the body", token, "Rename one of them."
                 )
-            if not any(name in s.free_variables(each) for each in conclusions):
+            if name not in in_head:
                 raise self._text.error(f"{token} is no variable of the head", token, "Check its spelling.")
         for index, literal in enumerate(conclusions):
             if variables := tuple(s.Variable(name) for name in s.free_variables(literal) if name in bound):
@@ -54,7 +55,7 @@ class RuleReader:
                     raise self._text.unsupported(
                         "quantifiers over sets", token, "Write EXISTS [X, Y], over individuals."
                     )
-                bound |= {self._variable(each): each for each in inner[::2]}
+                bound |= {self._names[str(each)]: each for each in inner[::2]}
             elif token in ("{", "["):
                 raise self._text.unsupported(SETS, token, "Give each member an atom of its own.")
             else:
@@ -79,9 +80,6 @@ class RuleReader:
 
     def _term(self, token: Token) -> s.Term:
         span = self._text.span(token)
-        return s.Variable(self._variable(token), span=span) if is_variable(token) else s.Constant(str(token), span=span)
-
-    def _variable(self, name: str) -> str:
-        if name not in self._names:
-            self._names[name] = plain_name(name, self._names)
-        return self._names[name]
+        return (
+            s.Variable(self._names[str(token)], span=span) if is_variable(token) else s.Constant(str(token), span=span)
+        )

@@ -85,6 +85,7 @@ class _FoxReader:
     def __init__(self, text: Text) -> None:
         self.text = text
         self.program = FoxProgram()
+        self._declared: set[s.PredicateDeclaration] = set()
 
     def statement(self, tokens: list[Token]) -> None:
         keyword = tokens[0]
@@ -174,7 +175,8 @@ class _FoxReader:
                 raise self._unknown(value, "prior = 0.1, ClosedWorld, Symmetric, and [Inverse][Partial]Functional")
         span = self.text.span(name, tokens[-1])
         declared = s.PredicateDeclaration(str(name), types, tuple(properties), span=span)
-        if declared not in self.program.predicates:
+        if declared not in self._declared:
+            self._declared.add(declared)
             self.program.predicates.append(declared)
 
     def _rule(self, options: _Options, tokens: list[Token]) -> None:

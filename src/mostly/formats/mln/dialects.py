@@ -16,6 +16,9 @@ from mostly.language.slips import warn_of_lone_variables
 _T = TypeVar("_T")
 _GUESSES: tuple[Dialect, ...] = ("alchemy", "pracmln", "tuffy")
 _PRAC_SIGNS = re.compile(r"[(,]\s*\+?\?\w|=/=")
+_UPPER_NAME = re.compile(r"\b(?!(?i:exist|forall|and|or|not)\b)[A-Z]\w*")
+_LOWER_NAME = re.compile(r"\b(?!(?i:v|exist|forall|logx?|exp|sqrt|float)\b)[a-z]\w*")
+_DIGITS = re.compile("[0-9]+")
 _HEADER = re.compile(rf"// mostly: --dialect ({'|'.join(DIALECTS)})(?: --target (\S+))?[ \t]*$", re.MULTILINE)
 
 
@@ -35,8 +38,12 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram
     waiting = [each for each in DIALECTS if each == dialect] or list(_GUESSES)
     programs = []
     failures = []
+    targets = tuple(stated[2].split(",")) if stated and stated[2] else ()
+    skipped: list[Span] = []
     for each in waiting:
-        reader = ProgramReader(MlnProgram(each, targets=tuple(stated[2].split(",")) if stated and stated[2] else ()))
+        if programs and not skipped:
+            skipped = _repeated_forms(programs[0])
+        reader = ProgramReader(MlnProgram(each, targets=targets, abridged=bool(skipped)), skipped)
         try:
             programs.append(reader.read_all(paths))
         except MostlyError as error:
@@ -51,6 +58,20 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram
         raise _with_advice(_chosen_failure(failures, waiting), paths, lambda _: None)
     _warn_of_slips(programs[0])
     return programs
+
+
+def _repeated_forms(program: MlnProgram) -> list[Span]:
+    """The formulas that repeat an earlier one but for their names and numbers, which no dialect treats otherwise."""
+    if any(each.implicit for each in program.predicates.values()):
+        return []
+    first: dict[str, Sentence] = {}
+    spans = []
+    for sentence in program.sentences:
+        form = _DIGITS.sub("0", _LOWER_NAME.sub("a", _UPPER_NAME.sub("A", sentence.span.text)))
+        # A directive applies to the next formula, which must therefore stay.
+        if first.setdefault(form, sentence) is not sentence and not (sentence.frozen or sentence.unordered):
+            spans.append(sentence.span)
+    return spans
 
 
 def _chosen_failure(failures: list[tuple[bool, int, MostlyError]], tried: list[Dialect]) -> MostlyError:
@@ -118,7 +139,9 @@ def first_accepting(programs: Sequence[MlnProgram], read: Callable[[MlnProgram],
     complaints = []
     for index, program in enumerate(programs):
         try:
-            return list(programs[index:]), read(program)
+            if program.abridged:
+                program = ProgramReader(MlnProgram(program.dialect)).read_all(program.files)
+            return [program, *programs[index + 1 :]], read(program)
         except OtherDialect as error:
             complaints.append(error)
     raise _with_advice(complaints[0], programs[0].files, read)
@@ -126,8 +149,12 @@ def first_accepting(programs: Sequence[MlnProgram], read: Callable[[MlnProgram],
 
 def warn_if_formulas_differ(programs: Sequence[MlnProgram]) -> bool:
     chosen = programs[0]
+    at_place = {(each.span.source.name, each.span.start): each for each in chosen.sentences}
     for other in programs[1:]:
-        for ours, theirs in zip(chosen.sentences, other.sentences, strict=False):
+        for theirs in other.sentences:
+            ours = at_place.get((theirs.span.source.name, theirs.span.start))
+            if ours is None:
+                continue
             if ours.formula != theirs.formula:
                 warn_of_guess(programs, f"{other.dialect} would group this formula differently", ours.span)
                 return True

@@ -84,7 +84,7 @@ def read_databases(paths: Sequence[Path], program: MlnProgram, *, separate: bool
 
 
 def _line_span(source: Source, line: int) -> Span:
-    text = source.text.split("\n", line + 1)[line]
+    text = source.line_at(line)
     return Span(Source(source.name, text, line + 1), len(text) - len(text.lstrip()), len(text.rstrip()))
 
 
@@ -115,9 +115,8 @@ class _EvidenceReader:
         text = source.text
         if "//" in text or "/*" in text:
             text = _COMMENT.sub(lambda found: self._without_comment(found, source), text)
-        domains = (
-            {text.count("\n", 0, found.start()): found[0] for found in _DOMAIN.finditer(text)} if "{" in text else {}
-        )
+        lists = _DOMAIN.finditer(text) if "{" in text else ()
+        domains = {Span(source, *found.span()).line - 1: found[0] for found in lists}
         cells = np.array(_LINE.findall(_DOMAIN.sub(_blank, text) if domains else text), object)
         start = 0
         for line in sorted([*np.flatnonzero(cells[:, _OTHER] != "").tolist(), *domains]):
@@ -159,11 +158,12 @@ class _EvidenceReader:
 
     def _add_lines(self, cells: np.ndarray, first_line: int, source: Source) -> None:
         names = cells[:, _NAME].tolist()
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        codes = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names))
-        gives_value = cells[:, _VALUE] != ""
-        for (name, number), function in itertools.product(numbers.items(), (False, True)):
-            if name and (chosen := np.flatnonzero((codes == number) & (gives_value == function))).size:
+        numbers = {name: 2 * number for number, name in enumerate(dict.fromkeys(names))}
+        # A function and a predicate may share a name.
+        codes = np.fromiter(map(numbers.__getitem__, names), np.int32, len(names)) + (cells[:, _VALUE] != "")
+        order = np.argsort(codes, kind="stable")
+        for chosen in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
+            if chosen.size and (name := names[chosen[0]]):
                 self._add_predicate(name, cells[chosen], chosen + first_line, source)
 
     def _add_predicate(self, name: str, cells: np.ndarray, lines: np.ndarray, source: Source) -> None:

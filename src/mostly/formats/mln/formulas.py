@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, Span, did_you_mean
 from mostly.formats.mln.built_ins import ARITHMETIC, COMPARISONS, declare_built_in
 from mostly.formats.mln.operators import is_conjunction
 from mostly.formats.mln.program import (
@@ -18,9 +18,9 @@ from mostly.formats.mln.program import (
     require_dialect,
 )
 from mostly.formats.mln.tokens import unquote
-from mostly.formats.trees import Text, plain_name
+from mostly.formats.trees import Text, VariableNames
 from mostly.language import syntax as s
-from mostly.language.nodes import all_nodes, check_nesting
+from mostly.language.nodes import all_nodes
 from mostly.language.pieces import Piece, Token
 from mostly.language.spelling import NESTING_LIMIT, too_deep
 from mostly.language.trees import edge, listed, ungrouped
@@ -41,8 +41,7 @@ class MlnFormulaReader:
     def __init__(self, text: Text, program: MlnProgram) -> None:
         self.types: dict[str, str] = {}
         self.per_constant: dict[str, None] = {}
-        self.names: dict[str, str] = {}
-        """Each variable as written, and as the rule language spells it."""
+        self.names = VariableNames()
         self.unused: list[s.Variable] = []
         """Those that a quantifier names, and its formula lacks."""
         self._text = text
@@ -52,10 +51,8 @@ class MlnFormulaReader:
 
     def read(self, tree: Piece) -> s.Formula:
         self._gather_types(tree)
-        formula = self._formula(tree)
-        check_nesting(formula)
-        formula = self._defining(formula, None)
-        for node in all_nodes(formula):
+        formula = self._defining(self._formula(tree), None)
+        for node in all_nodes(formula) if not self.types.keys() >= set(self.names.values()) else ():
             if isinstance(node, s.Variable) and node.name not in self.types:
                 remedy = "Use it as an argument of a predicate, or write a constant in its place."
                 raise MostlyError(f"the variable {node.name} occurs in no atom", node.span, remedy)
@@ -74,18 +71,21 @@ class MlnFormulaReader:
         in_sums: dict[str, str] = {}
         while waiting:
             piece, place, direct = waiting.pop()
-            inner = piece.children
-            if piece.type == "NAME" and place and isinstance(term := self._name(edge(piece)), s.Variable):
-                (self.types if direct else in_sums).setdefault(term.name, place)
-            elif piece.type == "call" and (types := self._argument_types(str(inner[0]))):
-                waiting += reversed([(each, name, True) for each, name in zip(inner[2:-1:2], types, strict=False)])
+            if isinstance(piece, Token):
+                if place and piece.type == "NAME" and (name := self._variable(piece)):
+                    (self.types if direct else in_sums).setdefault(name, place)
+            elif piece.type == "call" and (types := self._argument_types(edge(piece))):
+                waiting += reversed([(each, name, True) for each, name in zip(listed(piece), types, strict=False)])
             else:
-                waiting += [(each, place, False) for each in reversed(inner[piece.type == "call" :])]
+                inner = listed(piece) if piece.type == "call" else piece.children
+                waiting += [(each, place, False) for each in reversed(inner)]
         self.types = in_sums | self.types
 
     def _argument_types(self, name: str) -> tuple[str, ...]:
-        predicate, function = self._program.find(name), self._program.find(FUNCTION_PREFIX + name)
-        return predicate.types if predicate else function.types[1:] if function else ()
+        if predicate := self._program.find(name):
+            return predicate.types
+        function = self._program.find(FUNCTION_PREFIX + name)
+        return function.types[1:] if function else ()
 
     def _formula(self, piece: Piece) -> s.Formula:
         piece = ungrouped(piece)
@@ -93,7 +93,7 @@ class MlnFormulaReader:
         span = self._text.span(piece)
         match piece.type:
             case "call" | "NAME":
-                return self._atom(piece)
+                return self._atom(piece, span)
             case "negation" if inner[0] == "*":
                 if not isinstance(operand := self._formula(inner[1]), s.Atom):
                     raise self._text.error("* can stand only before an atom", inner[0])
@@ -139,8 +139,9 @@ class MlnFormulaReader:
             variables.append(variable)
         exists = str(binder).upper() == "EXIST"
         formula = self._defining(self._formula(body), {each.name for each in variables}, exists=exists)
-        used = tuple(dict.fromkeys(each for each in variables if each.name in s.free_variables(formula)))
-        self.unused += [each for each in variables if each not in used]
+        free = set(s.free_variables(formula))
+        used = tuple(dict.fromkeys(each for each in variables if each.name in free))
+        self.unused += [each for each in variables if each.name not in free]
         span = self._text.span(piece)
         return s.Quantified("exists" if exists else "forall", used, formula, span=span) if used else formula
 
@@ -177,18 +178,18 @@ class MlnFormulaReader:
         term = self._name(edge(piece)) if piece.type == "NAME" else None
         return self.types.get(term.name) if isinstance(term, s.Variable) else None
 
-    def _atom(self, piece: Piece) -> s.Atom:
+    def _atom(self, piece: Piece, span: Span) -> s.Atom:
         name, arguments = edge(piece), listed(piece)
         if not arguments:
             self._only(("alchemy",), "predicates without arguments", piece)
         declared = self._program.find(name) or self._undeclared(name, arguments)
-        return s.Atom(declared.name, self._arguments(declared.types, arguments, piece), span=self._text.span(piece))
+        return s.Atom(declared.name, self._arguments(declared.types, arguments, piece), span=span)
 
     def _arguments(self, types: tuple[str, ...], arguments: Sequence[Piece], call: Piece) -> tuple[s.Term, ...]:
         if len(arguments) != len(types):
             message = f"{edge(call)} is declared with {len(types)} argument(s), but has {len(arguments)} here"
             raise self._text.error(message, call, f"Write one for each of its types: {', '.join(types)}.")
-        terms = tuple(self._term(each, type_name) for each, type_name in zip(arguments, types, strict=True))
+        terms = tuple(map(self._term, arguments, types))
         for term, type_name in zip(terms, types, strict=True):
             if isinstance(term, s.Constant):
                 self._program.domains.setdefault(type_name, []).append((term.text,))
@@ -210,11 +211,11 @@ class MlnFormulaReader:
 
     def _term(self, piece: Piece, type_name: str | None) -> s.Term:
         piece = ungrouped(piece)
+        if piece.type == "NAME":
+            return self._name(edge(piece))
         inner = piece.children
         span = self._text.span(piece)
         match piece.type:
-            case "NAME":
-                return self._name(edge(piece))
             case "STRING":
                 self._only(("alchemy", "tuffy", "prac"), "quoted constants", piece)
                 if len(str(piece)) > 2:
@@ -239,23 +240,28 @@ class MlnFormulaReader:
                 return value
         raise self._text.error("expected a variable or a constant", piece)
 
-    def _name(self, token: Token) -> s.Term:
+    def _variable(self, token: Token) -> str | None:
         written = token.removeprefix("+")
+        return self.names[written] if is_variable(written, self._dialect) else None
+
+    def _name(self, token: Token) -> s.Term:
+        name = self._variable(token)
+        if token[0] in "+?$":
+            self._read_marks(token, name)
         span = self._text.span(token)
+        return s.Variable(name, span=span) if name else s.Constant(str(token), span=span)
+
+    def _read_marks(self, token: Token, variable: str | None) -> None:
+        written = token.removeprefix("+")
         if written.startswith("$") and self._dialect != "prac":
             raise self._text.unsupported("$ variables", token, "Write the value in its place.")
         if written.startswith("?"):
             self._only(("prac",), "variables that begin with ?", token)
-        if not is_variable(written, self._dialect):
-            if written != token:
-                raise self._text.error(f"+ marks a variable, but {written} is a constant", token)
-            return s.Constant(written, span=span)
-        if written not in self.names:
-            self.names[written] = plain_name(written.removeprefix("?"), self.names)
         if written != token:
+            if variable is None:
+                raise self._text.error(f"+ marks a variable, but {written} is a constant", token)
             self._only(NOT_TUFFY, "+ before a variable", token)
-            self.per_constant[self.names[written]] = None
-        return s.Variable(self.names[written], span=span)
+            self.per_constant[variable] = None
 
     def _call(self, piece: Piece, type_name: str | None) -> s.Term:
         name, arguments = edge(piece), listed(piece)
@@ -276,8 +282,7 @@ class MlnFormulaReader:
         raise self._text.error(f"no function is called {name}", name, f"Declare it, as in: person {name}(person)")
 
     def _fresh(self, type_name: str) -> s.Variable:
-        name = plain_name(f"value{len(self.names)}", self.names)
-        self.names[f"#{name}"] = name
+        name = self.names[f"#value{len(self.names)}"]
         self.types[name] = type_name
         return s.Variable(name)
 

@@ -62,7 +62,7 @@ def _with_project_data(
 def with_weights(model: MarkovLogic, weights: Sequence[float]) -> MarkovLogic:
     """The model without its evidence, and with a weight for each rule. Each rule is now a formula of its own."""
     pairs = zip(model.origins, weights, strict=False)
-    sentences = [each.part if each.part.hard else replace(each.part, weight=float(weight)) for each, weight in pairs]
+    sentences = [each.as_sentence(weight) for each, weight in pairs]
     return _bare([replace(model.program, sentences=sentences)], True)
 
 

@@ -1,6 +1,7 @@
 """A program, its rules, a database and a query, put together as one model."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -36,17 +37,21 @@ def assemble(
 ) -> MarkovLogic:
     """For learning, the evidence of the `opened` predicates becomes their labels, and all their atoms are targets."""
     learning = question.learning
+    opened = set(opened)
     domain = TypeConstants(program, [database], queries)
     written = [rule for rule, _ in rules]
     # Beside a query, a predicate that plays no part would only draw a warning that it has no rows.
-    needed = {*opened, *used_predicates(written), *(table.predicate for table in database.tables)}
+    needed = {*opened, *used_predicates(written), *(table.predicate for table in database.tables)} if opened else ()
     declared = [each for each in program.predicates.values() if each.name in needed or not opened]
     statements: list[s.Statement] = [*_declarations(program, declared, domain, learning), *written]
     marked = [each for each in declared if each.exclusive and not _properties(each)]
     statements += [one_value_rule(each.atom, each.exclusive, optional=each.optional) for each in marked]
     tables: list[EvidenceTable] = []
+    listed = defaultdict(list)
+    for table in database.tables:
+        listed[table.predicate].append(table)
     for each in declared:
-        own = [table for table in database.tables if table.predicate == each.name]
+        own = listed[each.name]
         roles = {table.role for table in own}
         if each.name in opened and "targets" not in roles:
             statements.append(s.Target((each.atom,), span=each.span))

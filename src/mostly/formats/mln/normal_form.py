@@ -32,7 +32,9 @@ def disjunction(clause: Clause) -> s.Formula:
 
 
 def is_tautology(clause: Clause) -> bool:
-    return not set(clause).isdisjoint(map(opposite, clause))
+    return not {each.formula for each in clause if each.positive}.isdisjoint(
+        each.formula for each in clause if not each.positive
+    )
 
 
 def weight_shares(clauses: Sequence[Clause]) -> list[tuple[Clause, float]]:
@@ -62,7 +64,8 @@ class NormalForm:
         self._free: set[str] = set()
 
     def clauses(self, formula: s.Formula) -> list[Clause]:
-        self._free = set(s.free_variables(formula))
+        quantified = any(isinstance(node, s.Quantified) for node in s.walk(formula))
+        self._free = set(s.free_variables(formula)) if quantified else set()
         return self._clauses(formula, True)
 
     def _clauses(self, formula: s.Formula, positive: bool) -> list[Clause]:
@@ -109,7 +112,7 @@ class NormalForm:
 
     def _all(self, parts: Iterable[list[Clause]]) -> list[Clause]:
         clauses = [clause for part in parts for clause in part]
-        self._check(len(clauses))
+        self._check(sum(len(clause) > 1 for clause in clauses))  # Those of one literal stay together.
         return clauses
 
     def _any(self, parts: Iterable[list[Clause]]) -> list[Clause]:

@@ -14,6 +14,7 @@ _OWNERS: dict[str, tuple[Dialect, ...]] = {
     **dict.fromkeys(("<>", "==", "&&", "||"), ("tuffy",)),
 }
 _CONDITION_WORDS = {"AND": "AND", "OR": "OR", "NOT": "NOT"}
+_DEPTHS = {"OPEN": 1, "BINDER": 1, "CLOSE": -1, "COLON": -1}
 _SWAPPED = {"AND": "OR", "OR": "AND"}
 
 
@@ -24,7 +25,7 @@ def is_conjunction(sign: str) -> bool:
 def arrange(tokens: list[Token], text: Text, dialect: Dialect) -> list[Token]:
     arranged: list[Token] = []
     for token in tokens:
-        if token in _OWNERS:
+        if token in _OWNERS and dialect not in _OWNERS[token]:
             require_dialect(dialect, _OWNERS[token], f"sign {token}", text.span(token))
         elif token.type == "BINDER" and token != "EXIST":
             require_dialect(dialect, ("alchemy",), f"quantifier {token}", text.span(token))
@@ -45,8 +46,9 @@ def _outer_commas(tokens: list[Token]) -> list[int]:
     found = []
     depth = 0
     for index, token in enumerate(tokens):
-        depth += (token.type in ("OPEN", "BINDER")) - (token.type in ("CLOSE", "COLON"))
-        if token.type == "COMMA" and not depth:
+        if token.type in _DEPTHS:
+            depth += _DEPTHS[token.type]
+        elif token.type == "COMMA" and not depth:
             found.append(index)
     return found
 
@@ -64,6 +66,8 @@ def _with_bracketed_scopes(tokens: list[Token], text: Text, dialect: Dialect) ->
             if tokens[index + 1 : index + 2] != ["("]:
                 require_dialect(dialect, ("alchemy", "tuffy"), "EXIST without parentheses", text.span(token))
             ends.add(closing(tokens, index + 1))
+    if not ends:
+        return tokens
     scoped = []
     for index, token in enumerate(tokens):
         scoped += [recast(token, "OPEN", "("), token] if token.type == "BINDER" else [token]
@@ -77,10 +81,9 @@ def _tuffy_clause(tokens: list[Token], text: Text) -> list[Token]:
         if token.type == "BINDER":
             require_dialect("tuffy", NOT_TUFFY, "EXIST inside a formula", text.span(token))
     commas = _outer_commas(tokens)
-    tokens = [
-        recast(token, "AND" if index in commas else _CONDITION_WORDS.get(token, token.type))
-        for index, token in enumerate(tokens)
-    ]
+    tokens = [recast(token, _CONDITION_WORDS[token]) if token in _CONDITION_WORDS else token for token in tokens]
+    for index in commas:
+        tokens[index] = recast(tokens[index], "AND")
     arrow = next((index for index, token in enumerate(tokens) if token.type == "IMPLIES"), -1)
     late = [index for index in commas if index > arrow]
     if not late:

@@ -118,6 +118,8 @@ class MlnProgram:
     """Those that a quantifier names, and its formula lacks."""
     targets: tuple[str, ...] = ()
     """What the file's first line says to infer."""
+    abridged: bool = False
+    """It holds only one formula of each form: enough to tell whether the dialect accepts them, and how it groups."""
 
     def find(self, name: str) -> Declaration | None:
         return self.predicates.get(name.lower())

@@ -132,10 +132,10 @@ def may_be_open(program: MlnProgram) -> list[str]:
     return [each.name for each in program.predicates.values() if not each.closed and not each.fuzzy]
 
 
-def _open_predicates(program: MlnProgram, mentioned: Collection[str], asked: Collection[str]) -> list[str]:
+def _open_predicates(program: MlnProgram, mentioned: Collection[str], asked: Collection[str]) -> set[str]:
     """Those asked for; in Alchemy also those without evidence, and elsewhere all that are not declared closed."""
-    unasked = [name for name in may_be_open(program) if program.dialect != "alchemy" or name not in mentioned]
-    return [name for name in program.names if name in asked or name in unasked]
+    unasked = (name for name in may_be_open(program) if program.dialect != "alchemy" or name not in mentioned)
+    return {*asked, *unasked}
 
 
 def _presumed_queries(program: MlnProgram, rules: Sequence[s.Rule], tables: Sequence[EvidenceTable]) -> list[str]:
@@ -214,11 +214,11 @@ def settle(
     if both := sorted(asked & closed):
         raise MostlyError(f"{both[0]} cannot be both open and closed", remedy="Name it only once.")
     mentioned = {table.predicate for table in tables}
-    opened = list(asked) if question.learning else _open_predicates(program, mentioned, asked)
+    unknown = asked if question.learning else _open_predicates(program, mentioned, asked)
     # Summing out a predicate that no rule uses would change no probability.
     relevant = (asked | used_predicates(rules)) - closed
-    opened = [name for name in program.names if name in opened and name in relevant]
-    complete = [name for name in may_be_open(program) if name in relevant and name not in opened]
+    opened = [name for name in program.names if name in unknown and name in relevant]
+    complete = [name for name in may_be_open(program) if name in relevant and name not in unknown]
     guessed = len(programs) > 1 and not question.learning
     closure = f"unlisted atoms of {', '.join(complete)} are false"
     if presumed and complete:

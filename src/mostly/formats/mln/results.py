@@ -68,7 +68,7 @@ def _formula_lines(program: MlnProgram, rules: list[tuple[Origin, float]]) -> It
     total = sum(weight if origin.share > 0 else -weight for origin, weight in rules)
     yield f"// {written}." if sentence.hard else f"// {format_number(total)}  {written}"
     for origin, weight in rules:
-        clause = text(origin.part.formula) if program.dialect == "alchemy" else written
+        clause = text(origin.formula) if program.dialect == "alchemy" else written
         frozen = {"tuffy": "@", "alchemy": ""}.get(program.dialect, "#fixweight\n") if sentence.frozen else ""
         number = f"float('{weight}')" if np.isinf(weight) else format_weight(weight)
         yield f"{clause}." if sentence.hard else f"{frozen}{number}  {clause}"

@@ -39,8 +39,13 @@ class Origin:
     """Its number among the rules of that copy."""
     share: float
     """Its part of the copy's weight. It is negative where the rule is a conjunction's opposite."""
-    part: Sentence
-    """The rule as a sentence of its own."""
+    formula: s.Formula
+    """That of the rule, without the atoms that only give a variable its range."""
+    types: dict[str, str]
+
+    def as_sentence(self, weight: float) -> Sentence:
+        own = replace(self.sentence, formula=self.formula, types=self.types, per_constant=(), unordered=())
+        return own if own.hard else replace(own, weight=float(weight))
 
 
 def rules_of(
@@ -63,10 +68,7 @@ def rules_of(
             for number, (formula, share) in enumerate(parts):
                 weight = None if sentence.hard else (sentence.weight or 0.0) * share + 0.0
                 rule = s.Rule(_anchored(formula, form.types, program), weight, span=sentence.span)
-                part = replace(
-                    sentence, formula=formula, types=form.types, weight=weight, per_constant=(), unordered=()
-                )
-                found.append((rule, Origin(sentence, copy, constants, number, share, part)))
+                found.append((rule, Origin(sentence, copy, constants, number, share, formula, form.types)))
     return found
 
 
@@ -80,10 +82,13 @@ def _shared(formula: s.Formula, sentence: Sentence, form: NormalForm) -> list[tu
 
 def _copies(sentence: Sentence, domain: Domain, expand: bool) -> Iterator[tuple[s.Formula, dict[str, str]]]:
     """A `+` variable whose type has no constants yet stays a variable."""
+    stars = sum(isinstance(node, Starred) for node in s.walk(sentence.formula)) if "*" in sentence.text else 0
+    if not (stars or sentence.per_constant):
+        yield sentence.formula, {}
+        return
     free = s.free_variables(_unquantified(sentence.formula))
     names = [name for name in sentence.per_constant if expand and name in free and domain(sentence.types[name])]
     domains = [domain(sentence.types[name]) for name in names]
-    stars = sum(isinstance(node, Starred) for node in s.walk(sentence.formula))
     if math.prod(map(len, domains)) * 2**stars > COPY_LIMIT:
         message = f"the marks + and * would make more than {COPY_LIMIT:,} copies of this formula"
         raise MostlyError(message, sentence.span, "Mark fewer variables, or keep fewer constants.")

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, Source, Span
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import MlnFormulaReader, is_variable
 from mostly.formats.mln.operators import arrange
@@ -32,17 +32,21 @@ _INCLUDE_LIMIT = 1000
 _LETTERS = {"NAME": "n", "NUMBER": "0", "STRING": "s", "RANGE": "r"}
 _ARGUMENT = r"n(?:[!?]?n?|n[!?])"
 _DECLARATION = re.compile(rf"\*?n(?:\((?:{_ARGUMENT}(?:,{_ARGUMENT})*)?\))?")
+_LAYOUT = re.compile(r"/[/*]|  |[^\S ]")
 _FUNCTION = re.compile(r"nn\((?:n(?:,n)*)?\)")
 _DOMAIN = re.compile(r"n=\{(?:(?:-?0|[nsr])(?:,(?:-?0|[nsr]))*,?)?\}")
 
 
 def shape_of(tokens: Sequence[Token]) -> str:
     """A letter for each name and literal, and each sign as it is."""
-    return "".join(_LETTERS.get(token.type, token) for token in tokens)
+    return "".join([_LETTERS.get(token.type, token) for token in tokens])
 
 
-def _one_line(tokens: Sequence[Token]) -> str:
+def _one_line(tokens: Sequence[Token], text: Text) -> str:
     """The text without its comments and line breaks."""
+    whole = text.span(tokens[0], tokens[-1]).text
+    if not _LAYOUT.search(whole):
+        return whole
     written = [token for token in tokens if token.type != "COLON"]
     gaps = ("" if before.end == token.start else " " for before, token in itertools.pairwise(written))
     return "".join(gap + token for gap, token in zip(["", *gaps], written, strict=True))
@@ -80,9 +84,22 @@ def _type_and_mark(token: Token) -> list[Token]:
     return [token]
 
 
+def _blanked(source: Source, spans: Sequence[Span]) -> Source:
+    """With spaces for those of the spans that lie in it, so that all else keeps its place."""
+    parts = []
+    position = 0
+    for span in spans:
+        if span.source.name == source.name and span.start >= position:
+            parts += [source.text[position : span.start], " " * (span.end - span.start)]
+            position = span.end
+    return Source(source.name, "".join(parts) + source.text[position:]) if parts else source
+
+
 class ProgramReader:
-    def __init__(self, program: MlnProgram) -> None:
+    def __init__(self, program: MlnProgram, skipped: Sequence[Span] = ()) -> None:
+        """The `skipped` statements, in the order of their text, are not read."""
         self.program = program
+        self._skipped = skipped
         self.progress = 0
         """How many statements were read. Where no dialect fits, the one that got furthest makes the complaint."""
         self._open_files: list[Path] = []
@@ -97,7 +114,7 @@ class ProgramReader:
     def _read(self, path: Path) -> None:
         self.program.paths.append(file_on_disk(path))
         self._open_files.append(path)
-        text = Text(read_source(path), USAGE)
+        text = Text(_blanked(read_source(path), self._skipped), USAGE)
         for tokens in statements(text, self.program.dialect):
             self._statement(tokens, text)
             self.progress += 1
@@ -223,6 +240,6 @@ class ProgramReader:
         frozen = self._pending.pop("fixweight", None) is not None or frozen
         marked = tuple(reader.per_constant)
         self.program.sentences.append(
-            Sentence(formula, _one_line(rest), span, reader.types, weight, hard, frozen, marked, tuple(unordered))
+            Sentence(formula, _one_line(rest, text), span, reader.types, weight, hard, frozen, marked, tuple(unordered))
         )
         self.program.unused_variables += reader.unused

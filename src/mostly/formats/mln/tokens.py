@@ -13,6 +13,9 @@ WORD = r"[^\W\d](?:[\w']|-(?=\w)|\.(?=\w[\w.]*+[ \t]*[,)}]))*+"
 QUOTED = r'"(?:[^"\\\n]|\\.)*+"'
 
 _KINDS = {
+    "OPEN": r"[(\[]",
+    "CLOSE": r"[)\]]",
+    "COMMA": ",",
     "DIRECTIVE": r"#[ \t]*\w*(?:[ \t]*<[^<>\n]*>)?",
     "RANGE": r"\.\.\.",
     "NUMBER": rf"{NUMBER}(?![^\W\d])",
@@ -29,12 +32,9 @@ _KINDS = {
     "PLUS": r"\+",
     "MINUS": "-",
     "TIMES": r"[*%]|/(?!\*)",
-    "COMMA": ",",
     "COLON": ":",
     "PERIOD": r"\.",
     "MARK": "[?@]",
-    "OPEN": r"[(\[]",
-    "CLOSE": r"[)\]]",
     "OPEN_CURLY": r"\{",
     "CLOSE_CURLY": r"\}",
 }
@@ -45,6 +45,7 @@ _PRAC_PATTERN = token_pattern({"NAME0": _PRAC_ARGUMENT, **_KINDS})
 _ARGUMENT_END = re.compile(r"\s*[,)}]")
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "STRING", "CLOSE"})
 _LINE_ENDS = OPERAND_ENDS | {"CLOSE_CURLY", "DIRECTIVE", "PERIOD"}
+_DEPTHS = {"OPEN": 1, "OPEN_CURLY": 1, "CLOSE": -1, "CLOSE_CURLY": -1}
 _CONTINUATIONS = frozenset({"AND", "OR", "IMPLIES", "IFF", "COMMA", "DATALOG", "OPEN_CURLY", "PERIOD"})
 
 
@@ -62,24 +63,28 @@ def statements(text: Text, dialect: Dialect) -> Iterator[list[Token]]:
     depth = 0
     binding = False
     for token in text.tokens(_PRAC_PATTERN if dialect == "prac" else _PATTERN):
-        if token.type == "NEWLINE":
+        kind = token.type
+        if kind == "NEWLINE":
             line_ended = True
             continue
         if token == "v" and tokens and tokens[-1].type in OPERAND_ENDS and not (binding or _ends_argument(token, text)):
             token = recast(token, "OR")
-        if binding and tokens[-1].type == "NAME" and token.type != "COMMA":
+            kind = "OR"
+        if binding and tokens[-1].type == "NAME" and kind != "COMMA":
             tokens.append(recast(tokens[-1], "COLON"))
             binding = False
         if tokens and not depth and _starts_anew(tokens, token, line_ended, dialect):
             yield tokens
             tokens = []
         line_ended = False
-        depth += token.type.startswith("OPEN") - token.type.startswith("CLOSE")
-        if token.type == "NAME" and tokens and tokens[-1].lower() in ("exist", "forall") and token != "v":
-            tokens[-1] = recast(tokens[-1], "BINDER")
-            binding = True
-        if token.type == "NAME" and tokens[-1:] == ["+"] and not _follows_operand(tokens):
-            token = token_at("NAME", f"+{token}", tokens.pop().start, token.end)
+        if kind in _DEPTHS:
+            depth += _DEPTHS[kind]
+        elif kind == "NAME" and tokens:
+            if tokens[-1].type == "NAME" and tokens[-1].lower() in ("exist", "forall") and token != "v":
+                tokens[-1] = recast(tokens[-1], "BINDER")
+                binding = True
+            elif tokens[-1] == "+" and not _follows_operand(tokens):
+                token = token_at("NAME", f"+{token}", tokens.pop().start, token.end)
         tokens.append(token)
     if tokens:
         yield tokens
@@ -99,7 +104,7 @@ def _starts_anew(tokens: list[Token], token: Token, line_ended: bool, dialect: D
     last = tokens[-1]
     if token.type in _CONTINUATIONS or last.type not in _LINE_ENDS:
         return False
-    if all(each.type in ("NUMBER", "MINUS", "MARK", "PERIOD") for each in tokens[:4]) and len(tokens) < 4:
+    if len(tokens) < 4 and all(each.type in ("NUMBER", "MINUS", "MARK", "PERIOD") for each in tokens):
         return line_ended and dialect != "tuffy"
     if dialect == "tuffy" and last.type == "CLOSE":
         return line_ended or token.type in ("NUMBER", "MARK", "MINUS")
