@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mostly.errors import MostlyError, did_you_mean
+from mostly.formats.loaded import Conventions
+from mostly.formats.reading import read_query
 from mostly.grounding.constants import FIRST_WORD
 from mostly.grounding.database import Domains
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
 from mostly.language.clauses import as_clause
-from mostly.language.parser import Query, parse_query
-from mostly.language.schema import Schema, check_formula
+from mostly.language.parser import Query
+from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, infer_sorts
 from mostly.language.syntax import ANY_TYPE, And, Atom, Compare, Constant, Number, Rule, terms_of, walk
 from mostly.program.program import Program
@@ -18,12 +20,11 @@ from mostly.program.program import Program
 _MOST_SUGGESTED_FROM = 20_000
 
 
-def read_queries(schema: Schema, texts: Sequence[str]) -> dict[str, Query]:
+def read_queries(schema: Schema, texts: Sequence[str], conventions: Conventions | None = None) -> dict[str, Query]:
     """By their text."""
     if isinstance(texts, str) or not all(isinstance(text, str) for text in texts):
         raise MostlyError("the queries must be a list of strings", remedy='Write queries=["exists X: Smokes(X)"].')
-    parsed = {text: parse_query(text) for text in texts}
-    return {text: replace(query, formula=check_formula(schema, query.formula)) for text, query in parsed.items()}
+    return {text: read_query(text, schema, conventions or Conventions()) for text in texts}
 
 
 def with_constants_of(instance: Instance, queries: Sequence[Query]) -> Instance:
