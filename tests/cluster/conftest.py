@@ -2,7 +2,7 @@
 
 import pytest
 
-from mostly.cluster import crew
+from mostly.cluster import workers
 from mostly.cluster.connection import connect, wait_for_workers
 
 
@@ -15,5 +15,5 @@ def four():
 @pytest.fixture
 def two(four, monkeypatch):
     """Half of the same workers, which send a sixth of the messages."""
-    monkeypatch.setattr(crew, "wait_for_workers", lambda client: wait_for_workers(client)[:2])
+    monkeypatch.setattr(workers, "wait_for_workers", lambda client: wait_for_workers(client)[:2])
     return four

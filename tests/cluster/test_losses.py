@@ -15,7 +15,8 @@ from oracles.sharing import VOTERS, voters, write_tables
 
 from mostly import Model
 from mostly.checkpoints import FILE_NAME
-from mostly.cluster import crew, inference
+from mostly.cluster import inference
+from mostly.cluster import workers as group
 from mostly.cluster.connection import connect
 from mostly.cluster.jobs import Jobs
 from mostly.solvers import snapshots
@@ -35,7 +36,7 @@ def kill_last_worker(client):
 def test_lost_workers_lose_neither_the_solve_nor_the_chains(monkeypatch, caplog):
     model, data, seen = Model(CHAIN), chain(120), []
     monkeypatch.setattr(snapshots, "PAUSE", 1e-9)
-    monkeypatch.setattr(crew, "GRACE", 0.5)
+    monkeypatch.setattr(group, "GRACE", 0.5)
     with connect("local:3") as client, caplog.at_level("INFO", "mostly"):
 
         def join_and_kill(*parts, join=snapshots.join_snapshots):

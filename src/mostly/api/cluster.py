@@ -11,7 +11,7 @@ from mostly.api.bound import BoundModel
 from mostly.errors import MostlyError
 from mostly.learning.options import Options
 from mostly.settings import Settings
-from mostly.solvers.elsewhere import sending_work
+from mostly.solvers.remote import sending_work
 
 if TYPE_CHECKING:
     from mostly.api.result import Result

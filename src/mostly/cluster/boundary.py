@@ -11,7 +11,7 @@ from mostly.solvers.peers import Peers
 _T = TypeVar("_T")
 
 
-class Post(Protocol):
+class Transport(Protocol):
     """Messages from one peer to another arrive in order. Sending never waits, so what is sent must not change."""
 
     rank: int
@@ -25,7 +25,7 @@ class Post(Protocol):
 class Boundary(Peers):
     """Only peers with atoms in common exchange values. All peers make their boundaries together."""
 
-    def __init__(self, post: Post, share: Share) -> None:
+    def __init__(self, post: Transport, share: Share) -> None:
         self._post, self.rank, self.count, self.ghosts = post, post.rank, post.count, int(share.ghost_start[-1])
         self._others = [peer for peer in range(post.count) if peer != post.rank]
         ends = (share.ghost_start - self.ghosts).tolist()  # counted from the end, as a solver may add values ahead

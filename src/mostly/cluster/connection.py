@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mostly import progress
 from mostly.cluster.local import LocalWorkers
-from mostly.cluster.worker import HOST
+from mostly.cluster.local_worker import HOST
 from mostly.errors import MostlyError
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from mostly.checkpoints import Checkpoint, Digests, difference, digests_of, lasting_numbers
 from mostly.cluster.boundary import Boundary
-from mostly.cluster.crew import Crew
-from mostly.cluster.members import Member
+from mostly.cluster.executors import ShareExecutor
 from mostly.cluster.mesh import Mesh
 from mostly.cluster.partition import partition
 from mostly.cluster.shares import Excerpt, Share, excerpt_of, outline_of, share_of, with_excerpts
+from mostly.cluster.workers import Workers
 from mostly.errors import MostlyError
 from mostly.explanation.diagnostics import SATISFIED, rule_records
 from mostly.grounding.grounder import Grounding, ground, rules_of
@@ -32,6 +32,7 @@ from mostly.grounding.review import (
 from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
 from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.program.multipliers import count_ground_rules
 from mostly.settings import Settings
 from mostly.solvers import snapshots
 from mostly.solvers.context import Snapshot, SolveContext
@@ -68,7 +69,7 @@ class ShareSummary:
 
 @dataclass
 class _HeldShare:
-    """What a member keeps."""
+    """What an executor keeps."""
 
     share: Share
     summary: ShareSummary
@@ -82,7 +83,7 @@ class SharedProblem:
     """Grounds on entering. `outline` has the targets and the rules, but of the rows only those that evidence breaks."""
 
     def __init__(self, client: Client, read: Read, settings: Settings) -> None:
-        self._crew = Crew(client, partial(_set_up, read, settings), self._accept)
+        self._workers = Workers(client, partial(_set_up, read, settings), self._accept)
         self.shares: list[ShareSummary] = []
         self.rules: list[dict[str, Any]] = []
         """How each rule fared in the last solve."""
@@ -92,14 +93,14 @@ class SharedProblem:
 
     def __enter__(self) -> "SharedProblem":
         try:
-            self._crew.prepare()
+            self._workers.prepare()
         except BaseException:
-            self._crew.__exit__()
+            self._workers.__exit__()
             raise
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._crew.__exit__()
+        self._workers.__exit__()
 
     def _accept(self, shares: list[ShareSummary]) -> None:
         require_same_data([share.digests for share in self.shares[:1] + shares])
@@ -125,7 +126,7 @@ class SharedProblem:
         def order() -> Any:
             return partial(_solve, settings, self._latest, snapshots.PAUSE, checkpoint is not None)
 
-        solutions, excerpts, tallies, sent = zip(*self._crew.call(order, "Solving", keep), strict=True)
+        solutions, excerpts, tallies, sent = zip(*self._workers.call(order, "Solving", keep), strict=True)
         values, self.sent = np.empty(self.outline.program.atoms), sum(sent)
         for share, solution in zip(self.shares, solutions, strict=True):
             values[share.own] = solution.values
@@ -153,46 +154,51 @@ def require_same_data(digests: list[Digests]) -> None:
             )
 
 
-def _set_up(read: Read, settings: Settings, member: Member, mesh: Mesh) -> ShareSummary:
-    if member.kept is None:
-        with member.alone():
-            member.kept = _build(read, member.own(settings).workers, member, mesh)
-        member.release_memory()
-    held: _HeldShare = member.kept
+def _set_up(read: Read, settings: Settings, executor: ShareExecutor, mesh: Mesh) -> ShareSummary:
+    if executor.kept is None:
+        with executor.alone():
+            executor.kept = _build(read, executor.own(settings).workers, executor, mesh)
+        executor.release_memory()
+    held: _HeldShare = executor.kept
     held.peers = Boundary(mesh, held.share)
     return held.summary
 
 
-def _build(read: Read, threads: int, member: Member, mesh: Mesh) -> _HeldShare:
+def _build(read: Read, threads: int, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
     started = time.perf_counter()
     instance = read(threads)
     digests, reading = digests_of(instance.evidence), time.perf_counter() - started
-    member.release_memory()
+    executor.release_memory()
     rules = rules_of(instance.schema, instance.evidence)
     parts = partition(instance.evidence, rules, mesh.count)
     instance = parts.narrowed(instance, rules, mesh.rank)
-    member.release_memory()
+    executor.release_memory()
     grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
     outline, broken = outline_of(grounding) if mesh.rank == 0 else None, broken_by_evidence(grounding)
     excerpt = excerpt_of(grounding, np.flatnonzero(broken))
     grounding = drop_broken_constraints(grounding)
     untouched = np.packbits(untouched_atoms(grounding))
     share = share_of(grounding, parts, mesh.rank, mesh.count)
-    sizes = int(share.ghost_start[-1]), np.diff(share.first_row), grounding.matches, grounding.seconds
+    sizes = (
+        int(share.ghost_start[-1]),
+        count_ground_rules(share.program, share.first_row),
+        grounding.matches,
+        grounding.seconds,
+    )
     summary = ShareSummary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
     return _HeldShare(share, summary, lasting_numbers(instance.evidence)[share.names])
 
 
 def _solve(
-    settings: Settings, start: Snapshot | None, pause: float, record: bool, member: Member, mesh: Mesh
+    settings: Settings, start: Snapshot | None, pause: float, record: bool, executor: ShareExecutor, mesh: Mesh
 ) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
-    held: _HeldShare = member.kept
+    held: _HeldShare = executor.kept
     share = held.share
     held.summary = replace(held.summary, outline=None)
-    member.release_memory()
+    executor.release_memory()
     sent = mesh.sent
-    context = SolveContext(member.own(settings), held.peers, start and start.at(held.numbers), names=held.numbers)
-    writer = SnapshotWriter(context, member.write, pause)
+    context = SolveContext(executor.own(settings), held.peers, start and start.at(held.numbers), names=held.numbers)
+    writer = SnapshotWriter(context, executor.write, pause)
     solution = writer.finish(solve_map("soft", share.program, writer.context), save=record)
     blamed = np.array(solution.conflict, np.int64)
     if solution.status != "infeasible" and solution.violation > settings.tolerance:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 from distributed import Client
 
-from mostly.cluster.crew import Crew
-from mostly.cluster.members import Member
+from mostly.cluster.executors import ShareExecutor
 from mostly.cluster.mesh import Mesh
+from mostly.cluster.workers import Workers
 from mostly.settings import Settings
 
 _T = TypeVar("_T")
@@ -18,16 +18,16 @@ _R = TypeVar("_R")
 
 
 class Jobs:
-    """What `mostly.solvers.elsewhere` asks of a cluster."""
+    """What `mostly.solvers.remote` asks of a cluster."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
         self.used = False
 
     def map(self, job: Callable[[_T, Settings], _R], items: Sequence[_T], settings: Settings) -> Iterator[_R]:
-        with self._crew((job, items), len(items)) as crew:
-            for first in range(0, len(items), len(crew)):
-                yield from crew.call(partial(partial, _run_item, first, settings))[: len(items) - first]
+        with self._workers((job, items), len(items)) as workers:
+            for first in range(0, len(items), len(workers)):
+                yield from workers.call(partial(partial, _run_item, first, settings))[: len(items) - first]
 
     @contextmanager
     def chains(
@@ -37,21 +37,21 @@ class Jobs:
         moves: list[int] = []
 
         def by_chain(order: Callable[..., dict[int, Any]]) -> list[Any]:
-            found = crew.call(lambda: partial(order, count, moves))
+            found = workers.call(lambda: partial(order, count, moves))
             return [found[chain % len(found)][chain] for chain in range(count)]
 
         def advance_all(sweeps: int) -> list[_R]:
             moves.append(sweeps)
             return by_chain(_advance)
 
-        with self._crew(_Copy(advance, records), count) as crew:
+        with self._workers(_Copy(advance, records), count) as workers:
             yield advance_all
             if records:
                 records[:] = by_chain(_records)
 
-    def _crew(self, kept: object, most: int) -> Crew[None]:
+    def _workers(self, kept: object, most: int) -> Workers[None]:
         self.used = True
-        return Crew(self._client, partial(_keep, kept), most=most)
+        return Workers(self._client, partial(_keep, kept), most=most)
 
 
 @dataclass
@@ -62,24 +62,24 @@ class _Copy:
     latest: dict[int, Any] = field(default_factory=dict)
 
 
-def _keep(kept: object, member: Member, mesh: Mesh) -> None:
-    if member.kept is None:
-        member.kept = kept
+def _keep(kept: object, executor: ShareExecutor, mesh: Mesh) -> None:
+    if executor.kept is None:
+        executor.kept = kept
 
 
-def _run_item(first: int, settings: Settings, member: Member, mesh: Mesh) -> Any:
-    job, items = member.kept
-    with member.alone():
-        return job(items[first + mesh.rank], member.own(settings)) if first + mesh.rank < len(items) else None
+def _run_item(first: int, settings: Settings, executor: ShareExecutor, mesh: Mesh) -> Any:
+    job, items = executor.kept
+    with executor.alone():
+        return job(items[first + mesh.rank], executor.own(settings)) if first + mesh.rank < len(items) else None
 
 
-def _advance(count: int, moves: list[int], member: Member, mesh: Mesh) -> dict[int, Any]:
-    copy: _Copy = member.kept
+def _advance(count: int, moves: list[int], executor: ShareExecutor, mesh: Mesh) -> dict[int, Any]:
+    copy: _Copy = executor.kept
     for sweeps in moves[copy.moves_made :]:
         copy.latest = {chain: copy.advance(chain, sweeps) for chain in range(mesh.rank, count, mesh.count)}
         copy.moves_made += 1
     return copy.latest
 
 
-def _records(count: int, moves: list[int], member: Member, mesh: Mesh) -> dict[int, Any]:
-    return {chain: member.kept.records[chain] for chain in _advance(count, moves, member, mesh)}
+def _records(count: int, moves: list[int], executor: ShareExecutor, mesh: Mesh) -> dict[int, Any]:
+    return {chain: executor.kept.records[chain] for chain in _advance(count, moves, executor, mesh)}

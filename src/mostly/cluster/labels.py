@@ -16,21 +16,21 @@ _MOST_SWEEPS = 4
 _SETTLED = 0.02  # the share of the vertices that may still be moving
 
 
-class Graph(NamedTuple):
+class AdjacencyList(NamedTuple):
     start: Offsets
     neighbour: Ints
 
 
-def graph_of(size: int, edges: Sequence[tuple[Ints, Ints]]) -> Graph:
+def graph_of(size: int, edges: Sequence[tuple[Ints, Ints]]) -> AdjacencyList:
     degree = sum((np.bincount(ends, minlength=size) for pair in edges for ends in pair), np.zeros(size, np.int64))
     start = offsets_from(degree)
-    graph, free = Graph(start, np.empty(start[-1], np.int32)), start.copy()
+    graph, free = AdjacencyList(start, np.empty(start[-1], np.int32)), start.copy()
     for one, other in edges:
         _add_edges(one, other, free, graph)
     return graph
 
 
-def propagate_labels(graph: Graph, weight: Floats, parts: int) -> Ints:
+def propagate_labels(graph: AdjacencyList, weight: Floats, parts: int) -> Ints:
     """Cut a breadth-first order into equal stretches, then let each vertex join most of its neighbours."""
     size = len(weight)
     order, label = np.empty(size, np.int32), np.full(size, -1, np.int32)
@@ -46,7 +46,7 @@ def propagate_labels(graph: Graph, weight: Floats, parts: int) -> Ints:
 
 
 @native
-def _add_edges(one: Ints, other: Ints, free: Offsets, graph: Graph) -> None:
+def _add_edges(one: Ints, other: Ints, free: Offsets, graph: AdjacencyList) -> None:
     for edge in range(len(one)):
         for source, target in ((one[edge], other[edge]), (other[edge], one[edge])):
             graph.neighbour[free[source]] = target
@@ -54,7 +54,7 @@ def _add_edges(one: Ints, other: Ints, free: Offsets, graph: Graph) -> None:
 
 
 @native
-def _search_breadth_first(graph: Graph, order: Ints, seen: Ints) -> None:
+def _search_breadth_first(graph: AdjacencyList, order: Ints, seen: Ints) -> None:
     done = found = 0
     for root in range(len(order)):
         if seen[root] < 0:
@@ -68,7 +68,7 @@ def _search_breadth_first(graph: Graph, order: Ints, seen: Ints) -> None:
 
 
 @native
-def _sweep(graph: Graph, weight: Floats, label: Ints, load: Floats, votes: Offsets, most: float) -> float:
+def _sweep(graph: AdjacencyList, weight: Floats, label: Ints, load: Floats, votes: Offsets, most: float) -> float:
     """A part's votes count in proportion to the room left in it, as in Stanton and Kliot's streaming partitioner.
 
     Gives the number of vertices that moved. `votes` is all 0 before and after.

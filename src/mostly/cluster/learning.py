@@ -11,12 +11,12 @@ from distributed import Client
 from mostly import progress
 from mostly.checkpoints import Digests, digests_of
 from mostly.cluster.boundary import Boundary
-from mostly.cluster.crew import Crew
+from mostly.cluster.executors import ShareExecutor
 from mostly.cluster.inference import require_same_data
-from mostly.cluster.members import Member
 from mostly.cluster.mesh import Mesh
 from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
+from mostly.cluster.workers import Workers
 from mostly.grounding.grounder import Grounding
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
@@ -54,15 +54,15 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
         require_same_data([share.digests for share in shares + found])
         shares[:] = found
 
-    with Crew(client, partial(_set_up, read, options, settings), accept) as crew:
-        crew.prepare()
+    with Workers(client, partial(_set_up, read, options, settings), accept) as workers:
+        workers.prepare()
         loaded, counts = time.perf_counter(), np.sum([share.counts for share in shares], axis=0)
         if not counts.any():
             raise untouched_labels()
         prior = prior_of(shares[0].bare, rules, options)
 
         def excess(example: int, weights: Floats) -> Floats:
-            return np.sum(crew.call(lambda: partial(_excess, example, weights)), axis=0)
+            return np.sum(workers.call(lambda: partial(_excess, example, weights)), axis=0)
 
         with progress.task("Learning") as update:
             found = vote(excess, list(counts), prior, options, settings, update)
@@ -97,7 +97,7 @@ def _near_labels(example: TrainingExample, peers: Peers) -> TrainingExample:
 
 @dataclass
 class _HeldExamples:
-    """What a member keeps."""
+    """What an executor keeps."""
 
     digests: Digests
     examples: list[tuple[Share, Floats]]
@@ -105,13 +105,13 @@ class _HeldExamples:
     """Made anew for each mesh."""
 
 
-def _set_up(read: Read, options: Options, settings: Settings, member: Member, mesh: Mesh) -> ExampleSummary:
-    settings = member.own(settings)
-    if member.kept is None:
-        with member.alone():
-            member.kept = _build(read(settings.workers), options, settings, mesh)
-        member.release_memory()
-    held: _HeldExamples = member.kept
+def _set_up(read: Read, options: Options, settings: Settings, executor: ShareExecutor, mesh: Mesh) -> ExampleSummary:
+    settings = executor.own(settings)
+    if executor.kept is None:
+        with executor.alone():
+            executor.kept = _build(read(settings.workers), options, settings, mesh)
+        executor.release_memory()
+    held: _HeldExamples = executor.kept
     # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
     del held.examples[min(Boundary(mesh, held.examples[0][0]).gather(len(held.examples))) :]
     held.gradients = []
@@ -137,5 +137,5 @@ def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -
     )
 
 
-def _excess(example: int, weights: Floats, member: Member, mesh: Mesh) -> Floats:
-    return member.kept.gradients[example].at(weights)
+def _excess(example: int, weights: Floats, executor: ShareExecutor, mesh: Mesh) -> Floats:
+    return executor.kept.gradients[example].at(weights)

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Self
 
-from mostly.cluster.worker import ADDRESS_FILE
+from mostly.cluster.local_worker import ADDRESS_FILE
 from mostly.errors import MostlyError
 from mostly.runtime.resources import available_cores
 
@@ -33,7 +33,15 @@ class LocalWorkers:
         self.folder = self._folder.name
         """For all that the cluster spills to disk, which a killed worker could not remove."""
         threads = max(1, available_cores() // self._count)
-        command = [sys.executable, "-P", "-m", "mostly.cluster.worker", str(threads), self.folder, str(os.getpid())]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "mostly.cluster.local_worker",
+            str(threads),
+            self.folder,
+            str(os.getpid()),
+        ]
         environment = {**_ENVIRONMENT, **os.environ, "TMPDIR": self.folder}
         try:
             for _ in range(self._count):

@@ -14,8 +14,8 @@ _BROKEN = object()
 _meshes: dict[tuple[str, int], "Mesh"] = {}
 
 
-class Lost(Exception):
-    """A worker is gone, or has forgotten its share, or the client has called the work off."""
+class WorkerLost(Exception):
+    """A worker is gone, or no longer has its share, or the client has cancelled the job."""
 
 
 class Mesh:
@@ -26,7 +26,7 @@ class Mesh:
         self.sent = 0
         """The bytes that have left so far, with Dask's framing."""
         self._worker, self._addresses = worker, addresses
-        self._inboxes = [SimpleQueue[Any]() for _ in addresses]
+        self.inboxes = [SimpleQueue[Any]() for _ in addresses]
         self._outboxes: dict[int, asyncio.Queue[Any]] = {}
         self._writers: list[asyncio.Task[None]] = []
         self._closed = False
@@ -37,16 +37,16 @@ class Mesh:
         self._worker.loop.add_callback(self._post, peer, item)
 
     def receive(self, peer: int) -> Any:
-        item = _BROKEN if self._closed else self._inboxes[peer].get()
+        item = _BROKEN if self._closed else self.inboxes[peer].get()
         if item is _BROKEN:
-            raise Lost
+            raise WorkerLost
         return item
 
     def close(self) -> None:
-        """Whoever waits for a message, here or on a peer, gets `Lost`."""
+        """Whoever waits for a message, here or on a peer, gets `WorkerLost`."""
         self._closed = True
         _meshes.pop((self.name, self.rank), None)
-        for inbox in self._inboxes:
+        for inbox in self.inboxes:
             inbox.put(_BROKEN)
         self._worker.loop.add_callback(self._stop_writers)
 
@@ -83,7 +83,7 @@ async def _listen(comm: Comm, name: str, rank: int, source: int) -> None:
     comm.allow_offload = False
     try:
         while mesh is not None:
-            mesh._inboxes[source].put(await comm.read())
+            mesh.inboxes[source].put(await comm.read())
     except OSError:
         assert mesh is not None
         mesh.close()

@@ -23,7 +23,7 @@ SMALLEST_SPLIT = 100
 
 
 @dataclass(frozen=True)
-class Partition:
+class AtomPartition:
     constants: Ints
     """Every code in the evidence, sorted."""
     share: Ints
@@ -87,7 +87,7 @@ class Partition:
         return max(reversed(anchoring), key=anchoring.count) if anchoring else next(iter(free), None)
 
 
-def partition(evidence: Evidence, rules: Sequence[Rule], shares: int) -> Partition:
+def partition(evidence: Evidence, rules: Sequence[Rule], shares: int) -> AtomPartition:
     relations = evidence.relations
     columns = [column for relation in relations.values() for column in relation.arguments]
     columns += [*evidence.declared.values(), np.array(list(evidence.codes.values()), np.int32)]
@@ -98,7 +98,7 @@ def partition(evidence: Evidence, rules: Sequence[Rule], shares: int) -> Partiti
         if relation.arguments and relation.target.any()
     }
     if shares == 1 or sum(map(len, relations.values())) < SMALLEST_SPLIT:
-        return Partition(constants, np.zeros(len(constants), np.int32), anchors)
+        return AtomPartition(constants, np.zeros(len(constants), np.int32), anchors)
     edges = [
         (_places(constants, relations[name].arguments[one]), _places(constants, relations[name].arguments[other]))
         for name, one, other in _links(rules, anchors)
@@ -107,7 +107,7 @@ def partition(evidence: Evidence, rules: Sequence[Rule], shares: int) -> Partiti
     weight = np.diff(graph.start) / 2
     for name, position in anchors.items():
         weight += np.bincount(_places(constants, _anchoring(evidence, name, position)), minlength=len(constants))
-    return Partition(constants, propagate_labels(graph, weight, shares), anchors)
+    return AtomPartition(constants, propagate_labels(graph, weight, shares), anchors)
 
 
 def _anchoring(evidence: Evidence, predicate: str, position: int) -> Ints:

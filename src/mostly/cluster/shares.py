@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.cluster.partition import Partition
+from mostly.cluster.partition import AtomPartition
 from mostly.grounding.engine import join_batches
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.review import untouched_atoms
@@ -50,7 +50,7 @@ def excerpt_of(source: Grounding | Share, rows: Offsets) -> Excerpt:
     return Excerpt(rule, columns)
 
 
-def share_of(grounding: Grounding, parts: Partition, rank: int, shares: int) -> Share:
+def share_of(grounding: Grounding, parts: AtomPartition, rank: int, shares: int) -> Share:
     """Renumbers the grounding's values in place, so that its rows are never held twice."""
     program, owner = grounding.program, parts.owners(grounding.evidence)
     ghosts = np.flatnonzero(~untouched_atoms(grounding) & (owner != rank))

@@ -17,7 +17,7 @@ from mostly.runtime.clock import seconds_since
 from mostly.runtime.signals import end_with_parent
 from mostly.runtime.stopping import ThreadPool
 from mostly.settings import Settings
-from mostly.solvers import elsewhere
+from mostly.solvers import remote
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -32,7 +32,7 @@ def map_folds(
     take a second to start. The results are the same either way.
     """
     at_once = min(settings.workers, len(folds))
-    cluster = elsewhere.installed()
+    cluster = remote.installed()
     share = replace(settings, threads=settings.workers // at_once)
     side_by_side = _in_threads
     if long and at_once > 1 and not multiprocessing.current_process().daemon:  # a daemon may have no children

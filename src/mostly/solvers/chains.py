@@ -15,7 +15,7 @@ from mostly import progress
 from mostly.program.arrays import Floats
 from mostly.runtime.stopping import ThreadPool
 from mostly.settings import Settings
-from mostly.solvers import elsewhere
+from mostly.solvers import remote
 
 _R = TypeVar("_R")
 
@@ -78,7 +78,7 @@ def estimate(
     On the first `spreads` quantities the chains must agree in their variance too.
     """
     batches = _Batches(spreads)
-    if cluster := elsewhere.installed():
+    if cluster := remote.installed():
         with cluster.chains(advance, CHAINS, records or []) as advance_all:
             return _estimate(advance_all, batches, settings, most_sweeps, patience)
     return _estimate(partial(_advance_here, advance, settings), batches, settings, most_sweeps, patience)

@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from mostly import progress
-from mostly.program.arrays import Floats, Ints, Mask, Numbers, Offsets, owners_from, sum_by, take_segments
+from mostly.program.arrays import Floats, Ints, Mask, Numbers, Offsets, take_segments
 from mostly.program.hinges import Hinges, KernelPenalties, Penalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows
 from mostly.settings import Settings
-from mostly.solvers.certify import weight_range
+from mostly.solvers.certify import certify, weight_range
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.convex.certificate import GapReport
+from mostly.solvers.convex.magnitudes import with_fixed_atoms
 from mostly.solvers.convex.problem import ROUNDING, clip, conjugate, portion, span
-from mostly.solvers.convex.stopping import Monitor
+from mostly.solvers.convex.stopping import duality_gap
 from mostly.solvers.native import native
 from mostly.solvers.solution import Solution
 from mostly.solvers.threads import Team
@@ -72,25 +72,11 @@ def _solve_nearby(program: Program, start: Solution, touched: Ints, settings: Se
     sums = [*sums, _score(inside, rules, np.array([len(part)]), values, duals[near], gradient[None], 0, 1)]
 
     objective, bound, violation_gain, _ = np.sum(sums, axis=0).tolist()
-    figures = {
-        "objective": objective,
-        "bound": bound + float(np.minimum(gradient, 0).sum()),
-        "violation_gain": violation_gain,
-    }
-    report = GapReport(**dict.fromkeys(GapReport._fields, 0.0) | figures | {"violation": max(each[3] for each in sums)})
-    monitor = Monitor(settings.tolerance, weight_range(penalties)[0], len(rows.column), keep_bound=False)
-    monitor.note(0, report)
-    return replace(
-        start,
-        status="optimal" if monitor.good else "limit",
-        values=values,
-        duals=duals,
-        objective=objective,
-        bound=float(min(monitor.bound, objective)),
-        violation=report.violation,
-        iterations=0,
-        history=tuple(monitor.history),
-    )
+    bound = max(bound + float(np.minimum(gradient, 0).sum()), 0.0)
+    violation = max(each[3] for each in sums)
+    found = replace(unproven, values=values, duals=duals, objective=objective, bound=bound, violation=violation)
+    found = replace(found, iterations=0, history=((0, objective, min(bound, objective), violation),))
+    return certify(found, penalties, settings, gap=duality_gap(objective, bound, violation_gain))
 
 
 def _neighbourhood(program: Program, rows: KernelRows, touched: Ints, team: Team) -> tuple[Offsets, Mask]:
@@ -117,11 +103,11 @@ def _neighbourhood(program: Program, rows: KernelRows, touched: Ints, team: Team
 
 
 def _hold_values(part: Hinges, penalties: Penalties, free: Mask, start: Solution, settings: Settings) -> Solution:
-    atoms, row, moves = np.flatnonzero(free), owners_from(part.start), free[part.index]
-    offset = part.offset + sum_by(row[~moves], (part.coefficient * start.values[part.index])[~moves], len(part))
-    index = np.searchsorted(atoms, part.index[moves]).astype(np.int32)
-    rows = Hinges.from_entries(row[moves], index, part.coefficient[moves], offset, part.rule)
-    return solve_convex(rows, len(atoms), penalties, settings, start=replace(start, values=start.values[atoms]))
+    assert start.duals is not None
+    atoms = np.flatnonzero(free)
+    rows, kept = with_fixed_atoms(part, ~free, start.values)
+    rows = replace(rows, index=np.searchsorted(atoms, rows.index).astype(np.int32))
+    return solve_convex(rows, len(atoms), penalties, settings, start=(start.values[atoms], start.duals[kept]))
 
 
 def _hold_duals(part: Hinges, penalties: Penalties, gradient: Floats, start: Solution, settings: Settings) -> Solution:
@@ -133,8 +119,8 @@ def _hold_duals(part: Hinges, penalties: Penalties, gradient: Floats, start: Sol
     rule = np.full(size, len(penalties), np.int32)
     held = Hinges(np.arange(size + 1), np.arange(size, dtype=np.int32), slope, np.maximum(-slope, 0), rule)
     rows = Hinges.join([replace(part, index=index.astype(np.int32)), held])
-    start = replace(start, values=start.values[atoms], duals=np.append(start.duals, np.full(size, weight)))
-    return solve_convex(rows, size, penalties.with_rule(weight), settings, start=start, duals=True)
+    first = start.values[atoms], np.append(start.duals, np.full(size, weight))
+    return solve_convex(rows, size, penalties.with_rule(weight), settings, start=first, duals=True)
 
 
 def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:

@@ -20,9 +20,9 @@ from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
-from mostly.solvers.incremental import solve_after_change
+from mostly.solvers.context import SolveContext
+from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Solution
-from mostly.solvers.worlds import most_probable_world
 from mostly.updating.changes import changed
 from mostly.updating.regrounding import reground
 
@@ -46,11 +46,7 @@ class Session:
         program, logic = grounding.program, grounding.instance.schema.theory.logic
         start = self._last if self._changed else None
         convex = logic == "soft" and not len(program.graph)
-        plain = convex and settings.method == "auto" and not settings.least_violation
-        if start and plain and self._touched is not None:
-            solution = solve_after_change(program, start, self._touched, settings)
-        else:
-            solution = most_probable_world(logic, program, settings, start=start, duals=convex)
+        solution = solve_map(logic, program, SolveContext(settings, start=start, changed=self._touched, duals=convex))
         self._last = None if solution.status == "infeasible" or solution.hard_weight else solution
         self._changed, self._touched = False, np.zeros(0, np.int32)
         return solution

@@ -5,10 +5,11 @@ So those atoms are solved again on their own, with the atoms of the rows that ha
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.hinges import Hinges, Penalties
 from mostly.solvers.peers import Peers
 
@@ -26,10 +27,6 @@ def dual_thresholds(penalties: Penalties, peers: Peers) -> Iterator[float]:
 
 def with_fixed_atoms(rows: Hinges, fixed: Mask, values: Floats) -> tuple[Hinges, Offsets]:
     """The rows that read an atom that is not fixed, with the fixed atoms in their offsets; and which rows those are."""
-    owner = owners_from(rows.start)
-    constant = fixed[rows.index]
-    offset = rows.offset + sum_by(owner[constant], (rows.coefficient * values[rows.index])[constant], len(rows))
-    widths = np.bincount(owner[~constant], minlength=len(rows))
-    kept = np.flatnonzero(widths)
-    start = offsets_from(widths[kept])
-    return Hinges(start, rows.index[~constant], rows.coefficient[~constant], offset[kept], rows.rule[kept]), kept
+    moved = replace(rows.keep(~fixed[rows.index]), offset=rows.at(np.where(fixed, values, 0.0)))
+    kept = np.flatnonzero(np.diff(moved.start))
+    return Hinges.of(moved, rows.rule).take(kept), kept

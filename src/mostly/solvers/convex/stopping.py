@@ -15,6 +15,11 @@ POLISHED = 1e-13
 """Past the tolerance, go on to this error while it costs no more than so many entries stepped, or iterations."""
 
 
+def duality_gap(objective: float, bound: float, violation_gain: float) -> float:
+    """The optimum is at most the objective plus what its violations gain. That is an estimate, so it counts double."""
+    return abs(objective - bound) + 2 * violation_gain
+
+
 @dataclass
 class Monitor:
     """Follows one solve from check to check."""
@@ -38,9 +43,7 @@ class Monitor:
     def note(self, iterations: int, report: GapReport) -> None:
         self.bound = max(self.bound, report.bound)
         proven = self.bound if self.keep_bound or self.stalled(iterations, PATIENCE // 2) else report.bound
-        # The optimum is at least the bound, and at most the objective plus what its violations gain. That gain is
-        # an estimate, so it counts double.
-        self.gap = abs(report.objective - proven) + 2 * report.violation_gain
+        self.gap = duality_gap(report.objective, proven, report.violation_gain)
         scale = max(min(self.bound, report.objective / (1 + self.tolerance)), FLOOR * self.lightest)
         self.error = max(self.gap / scale, report.violation)
         self._errors.append(self.error)

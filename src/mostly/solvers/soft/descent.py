@@ -1,6 +1,7 @@
 """Sequential convex descent on the true objective, with every component of a program taking its own steps."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mostly.program.program import Program
 from mostly.solvers.certify import allowed_gap
 from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.convex.rows import solve_rows
+from mostly.solvers.graph import Part
 from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.reductions import part_of
 from mostly.solvers.soft.model import Convexifier
@@ -59,11 +61,15 @@ class Descent:
             if not moving or step == steps:
                 break
             if 2 * moving < peers.total(len(program.rows)):  # go on without the components that have settled
-                part = part_of(program, rows, peers)
-                inner = watch and (lambda values, atoms=part.atoms: watch(best.replaced(atoms, values)))
-                found, more = Descent(part.program, self._context).run(best.values[part.atoms], steps - step, inner)
-                return best.replaced(part.atoms, found), iterations + more
+                found, more = self._run_on(part_of(program, rows, peers), steps - step, watch)
+                return found, iterations + more
         return best.values, iterations
+
+    def _run_on(self, part: Part, steps: int, watch: Callable[[Floats], object] | None) -> tuple[Floats, int]:
+        whole = partial(self._best.replaced, part.atoms)
+        inner = watch and (lambda values: watch(whole(values)))
+        found, iterations = Descent(part.program, self._context).run(self._best.values[part.atoms], steps, inner)
+        return whole(found), iterations
 
     def solve_model(self, values: Floats, last: Solution | None = None, *, saturate: bool = True) -> Solution:
         """Starts from the `last` model's answer if there is one, and else from where this model is built."""

@@ -47,8 +47,9 @@ class ComponentSearch:
         for values in others:
             self._best.offer(values)
         self._components = self._best.components
-        nodes = sum_by(self._components.of_node, 1.0 * Convexifier(self._program).bent, self._components.count)
-        self._non_convex = self._best.pooled(nodes) > 0
+        marks = np.zeros(self._components.count)
+        marks[self._components.of_node[Convexifier(self._program).bent]] = 1.0
+        self._non_convex = self._best.pooled(marks) > 0
         self._bounds = np.zeros(self._components.count)
         self._conflict: tuple[int, ...] | None = None
         self._reason: Reason | None = None

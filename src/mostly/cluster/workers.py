@@ -1,4 +1,4 @@
-"""The client's side: giving one order to a member on every worker, and carrying on when a worker is lost."""
+"""The client's side: running one job on every worker, and going on when a worker is lost."""
 
 import asyncio
 import contextlib
@@ -11,18 +11,18 @@ from uuid import uuid4
 from distributed import Client
 
 from mostly import progress
-from mostly.cluster import members
+from mostly.cluster import executors
 from mostly.cluster.connection import CONNECTION_ERRORS, wait_for_workers
-from mostly.cluster.members import Member, News
-from mostly.cluster.mesh import Lost, Mesh
+from mostly.cluster.executors import ShareExecutor, StatusReport
+from mostly.cluster.mesh import Mesh, WorkerLost
 from mostly.cluster.shipping import pack
 from mostly.errors import MostlyError, reissue
 
 _R = TypeVar("_R")
 _S = TypeVar("_S")
 
-Order = Callable[[Member, Mesh], _R]
-"""Runs on every member. It must be safe to run again, since it is given anew after a loss."""
+Job = Callable[[ShareExecutor, Mesh], _R]
+"""Runs on every executor. It must be safe to run again, since it is submitted again after a loss."""
 
 MOST_LOSSES = 3
 """Giving up takes more losses than this with no sign of progress between them."""
@@ -33,13 +33,13 @@ GRACE = 3.0
 _PRIORITY = 1000
 
 
-class Crew(Generic[_S]):
-    """`setup` comes before the first order and again after every loss. `accept` is shown its results each time."""
+class Workers(Generic[_S]):
+    """`setup` comes before the first job and again after every loss. `accept` is shown its results each time."""
 
     def __init__(
         self,
         client: Client,
-        setup: Order[_S],
+        setup: Job[_S],
         accept: Callable[[list[_S]], None] | None = None,
         most: int | None = None,
     ) -> None:
@@ -54,45 +54,45 @@ class Crew(Generic[_S]):
         return self
 
     def __exit__(self, *error: object) -> None:
-        """A member that this does not reach stops when its lease runs out."""
-        with contextlib.suppress(Lost, *CONNECTION_ERRORS):
-            self._on_workers(members.dismiss, self._hosts(among=set(self._client.nthreads())), seconds=5)
+        """An executor that this does not reach stops when its lease runs out."""
+        with contextlib.suppress(WorkerLost, *CONNECTION_ERRORS):
+            self._on_workers(executors.release, self._hosts(among=set(self._client.nthreads())), seconds=5)
 
     def prepare(self) -> None:
-        self._persist(lambda: None)
+        self._retrying(lambda: None)
 
     def call(
-        self, make: Callable[[], Order[_R]], title: str | None = None, read: Callable[[list[Any]], None] | None = None
+        self, make: Callable[[], Job[_R]], title: str | None = None, read: Callable[[list[Any]], None] | None = None
     ) -> list[_R]:
-        """The order's results, by rank. `read` is shown the members' letters whenever each has written one."""
-        results = self._persist(lambda: self._carry_out(make(), title, read))
+        """The job's results, by rank. `read` is shown the executors' messages whenever each has sent one."""
+        results = self._retrying(lambda: self._run(make(), title, read))
         self._losses = 0
         return results
 
-    def _persist(self, attempt: Callable[[], _R]) -> _R:
+    def _retrying(self, attempt: Callable[[], _R]) -> _R:
         try:
             while True:
                 try:
-                    self._muster()
+                    self._set_up_workers()
                     return attempt()
-                except Lost:
-                    self._regroup()
+                except WorkerLost:
+                    self._replace_lost_workers()
         except CONNECTION_ERRORS:
             raise MostlyError(
                 "the connection to the cluster's scheduler was lost",
                 remedy="Run again once it is back. With --checkpoint DIR, `infer` goes on from where it was.",
             ) from None
 
-    def _muster(self) -> None:
+    def _set_up_workers(self) -> None:
         if not self._ready:
             self._mesh = uuid4().hex
-            self._on_workers(members.enlist, self._hosts(), self._mesh, self._addresses)
-            results = self._carry_out(self._setup, "Preparing the workers", None)
+            self._on_workers(executors.join_mesh, self._hosts(), self._mesh, self._addresses)
+            results = self._run(self._setup, "Preparing the workers", None)
             if self._accept:
                 self._accept(results)
             self._ready = True
 
-    def _regroup(self) -> None:
+    def _replace_lost_workers(self) -> None:
         self._ready, self._losses = False, self._losses + 1
         if self._losses > MOST_LOSSES:
             raise MostlyError(
@@ -107,33 +107,34 @@ class Crew(Generic[_S]):
             live = wait_for_workers(self._client)
         for rank, address in enumerate(self._addresses):
             if address not in live:
-                self._addresses[rank] = heir = min(live, key=self._addresses.count)
-                progress.notice(f"The worker at {address} was lost. Its share is being rebuilt at {heir}.")
+                self._addresses[rank] = replacement = min(live, key=self._addresses.count)
+                progress.notice(f"The worker at {address} was lost. Its share is being rebuilt at {replacement}.")
 
-    def _carry_out(self, order: Order[_R], title: str | None, read: Callable[[list[Any]], None] | None) -> list[_R]:
-        packed: bytes | None = pack(order)
+    def _run(self, job: Job[_R], title: str | None, read: Callable[[list[Any]], None] | None) -> list[_R]:
+        packed: bytes | None = pack(job)
         results: dict[int, _R] = {}
-        letters: list[list[Any]] = [[] for _ in self._addresses]
+        messages: list[list[Any]] = [[] for _ in self._addresses]
         with progress.task(title) if title else progress.Display().task("") as update:
             while hosts := self._hosts(without=set(results)):
-                for rank, news in self._hear(hosts, packed):
-                    letters[rank] += news.letters
-                    results |= {rank: news.result} if news.done else {}
-                    if news.progress:
-                        update(*news.progress)
+                for rank, status in self._poll(hosts, packed):
+                    messages[rank] += status.messages
+                    if status.done:
+                        results[rank] = status.result
+                    if status.progress:
+                        update(*status.progress)
                 packed = None
-                if read and (count := min(map(len, letters))):
-                    read([each[count - 1] for each in letters])
-                    letters, self._losses = [each[count:] for each in letters], 0
+                if read and (count := min(map(len, messages))):
+                    read([each[count - 1] for each in messages])
+                    messages, self._losses = [each[count:] for each in messages], 0
         return [results[rank] for rank in range(len(self))]
 
-    def _hear(self, hosts: dict[str, list[int]], order: bytes | None) -> list[tuple[int, News]]:
-        replies = self._on_workers(members.hear, hosts, self._mesh, order)
-        heard = [pair for each in zip(hosts.values(), replies, strict=True) for pair in zip(*each, strict=False)]
-        reissue(warning for _, news in heard for warning in news.warnings)
-        if errors := [news.error for _, news in heard if news.error]:
-            raise min(errors, key=lambda error: isinstance(error, Lost))
-        return heard
+    def _poll(self, hosts: dict[str, list[int]], job: bytes | None) -> list[tuple[int, StatusReport]]:
+        replies = self._on_workers(executors.poll, hosts, self._mesh, job)
+        reports = [pair for each in zip(hosts.values(), replies, strict=True) for pair in zip(*each, strict=False)]
+        reissue(warning for _, status in reports for warning in status.warnings)
+        if errors := [status.error for _, status in reports if status.error]:
+            raise min(errors, key=lambda error: isinstance(error, WorkerLost))
+        return reports
 
     def _hosts(self, among: set[str] | None = None, without: set[int] | None = None) -> dict[str, list[int]]:
         hosts: dict[str, list[int]] = {}
@@ -165,9 +166,9 @@ async def _gather(client: Client, futures: list[Any], addresses: set[str]) -> li
     gathering = asyncio.gather(*futures)
     gathering.add_done_callback(lambda done: done.cancelled() or done.exception())  # or asyncio logs what is dropped
     try:
-        while not (await asyncio.wait([gathering], timeout=2 * members.WAIT))[0]:
+        while not (await asyncio.wait([gathering], timeout=2 * executors.WAIT))[0]:
             if not addresses <= set(await client.nthreads(asynchronous=True)):
-                raise Lost
+                raise WorkerLost
         return gathering.result()
     finally:
         gathering.cancel()

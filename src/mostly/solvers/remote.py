@@ -11,7 +11,7 @@ _T = TypeVar("_T")
 _R = TypeVar("_R")
 
 
-class Elsewhere(Protocol):
+class RemoteExecutor(Protocol):
     """Work is copied to where it runs, so what it changes there does not change here."""
 
     def map(self, job: Callable[[_T, Settings], _R], items: Sequence[_T], settings: Settings) -> Iterator[_R]:
@@ -23,15 +23,15 @@ class Elsewhere(Protocol):
         """Gives what calls `advance(chain, sweeps)` for every chain. Each `records[chain]` comes back at the end."""
 
 
-_installed: ContextVar[Elsewhere | None] = ContextVar("elsewhere", default=None)
+_installed: ContextVar[RemoteExecutor | None] = ContextVar("remote executor", default=None)
 
 
-def installed() -> Elsewhere | None:
+def installed() -> RemoteExecutor | None:
     return _installed.get()
 
 
 @contextmanager
-def sending_work(to: Elsewhere) -> Iterator[None]:
+def sending_work(to: RemoteExecutor) -> Iterator[None]:
     token = _installed.set(to)
     try:
         yield
