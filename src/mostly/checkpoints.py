@@ -92,7 +92,8 @@ class Checkpoint:
     def resume(self, digests: Digests, atoms: int) -> Snapshot | None:
         """The state to go on from, if there is one. Later saves are for this data."""
         self._manifest["data"] = digests
-        found, self._found = self._found, None
+        found = self._found
+        self._found = None
         if found and (what := difference(found[0], digests)):
             raise MostlyError(f"{self._path} is a checkpoint for other data: {what}", remedy=_START_AFRESH)
         if found and found[1].points.shape[1] != atoms:

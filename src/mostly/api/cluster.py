@@ -42,7 +42,8 @@ def infer_on(
             grounded = time.perf_counter()
             check(problem.outline.instance)
             solution = problem.solve(settings, checkpoint)
-        solved, reading = time.perf_counter(), max(share.reading for share in problem.shares)
+        solved = time.perf_counter()
+        reading = max(share.reading for share in problem.shares)
     seconds = {"connect": connected - started, "load": reading, "ground": grounded - connected - reading}
     result = result_of(problem.outline, solution, solution.values, seconds | {"solve": solved - grounded}, settings)
     return replace(result, _answer=replace(answer_of(result), shared_rules=problem.rules))

@@ -26,7 +26,10 @@ class Boundary(Peers):
     """Only peers with atoms in common exchange values. All peers make their boundaries together."""
 
     def __init__(self, post: Transport, share: Share) -> None:
-        self._post, self.rank, self.count, self.ghosts = post, post.rank, post.count, int(share.ghost_start[-1])
+        self._post = post
+        self.rank = post.rank
+        self.count = post.count
+        self.ghosts = int(share.ghost_start[-1])
         self._others = [peer for peer in range(post.count) if peer != post.rank]
         ends = (share.ghost_start - self.ghosts).tolist()  # counted from the end, as a solver may add values ahead
         self._borrowed = {p: slice(ends[p], ends[p + 1] or None) for p in self._others if ends[p] < ends[p + 1]}

@@ -47,9 +47,11 @@ class ShareExecutor(progress.Display):
         self.kept: Any = None
         """What the jobs keep here, from one to the next."""
         self.mesh: Mesh
-        self._worker, self._thread = worker, ThreadPoolExecutor(1, "mostly-executor")
+        self._worker = worker
+        self._thread = ThreadPoolExecutor(1, "mostly-executor")
         self.work: Future[Any] = Future()
-        self._status, self._lock = StatusReport(), threading.Lock()
+        self._status = StatusReport()
+        self._lock = threading.Lock()
         self.polled_at = time.monotonic()
 
     def own(self, settings: Settings) -> Settings:
@@ -93,11 +95,15 @@ class ShareExecutor(progress.Display):
     def report(self) -> StatusReport:
         done = self.work.done()
         with self._lock:
-            status, self._status, self.polled_at = self._status, StatusReport(), time.monotonic()
+            status = self._status
+            self._status = StatusReport()
+            self.polled_at = time.monotonic()
         if done:
-            work, self.work = self.work, Future()
+            work = self.work
+            self.work = Future()
             try:
-                status.done, status.result = True, work.result()
+                status.done = True
+                status.result = work.result()
             except (WorkerLost, MemoryError, MostlyError) as error:
                 status.error = error.with_traceback(None)
         return status
@@ -108,7 +114,8 @@ class ShareExecutor(progress.Display):
         self._thread.shutdown(wait=False)
 
     def _forget(self) -> None:
-        self.kept, self.work = None, Future()
+        self.kept = None
+        self.work = Future()
         self.release_memory()
 
 
@@ -121,7 +128,8 @@ def join_mesh(group: str, ranks: list[int], mesh: str, addresses: list[str]) -> 
         else:
             executor = _executors[group, rank] = ShareExecutor(worker)
             worker.loop.add_callback(_watch_lease, worker.loop, group, rank)
-        executor.mesh, executor.polled_at = Mesh(worker, mesh, rank, addresses), time.monotonic()
+        executor.mesh = Mesh(worker, mesh, rank, addresses)
+        executor.polled_at = time.monotonic()
 
 
 def poll(group: str, ranks: list[int], mesh: str, job: bytes | None) -> list[StatusReport]:

@@ -107,7 +107,8 @@ class SharedProblem:
         if not self.shares:
             assert shares[0].outline is not None
             matches = tuple(map(max, zip(*(share.matches for share in shares), strict=True)))
-            self.shares, bits = shares, np.bitwise_and.reduce([share.untouched for share in shares])
+            self.shares = shares
+            bits = np.bitwise_and.reduce([share.untouched for share in shares])
             self._untouched = np.unpackbits(bits, count=shares[0].outline.program.atoms).view(bool)
             outline = with_excerpts(shares[0].outline, [share.broken for share in shares])[0]
             seconds = tuple(map(max, zip(*(share.seconds for share in shares), strict=True)))
@@ -127,12 +128,14 @@ class SharedProblem:
             return partial(_solve, settings, self._latest, snapshots.PAUSE, checkpoint is not None)
 
         solutions, excerpts, tallies, sent = zip(*self._workers.call(order, "Solving", keep), strict=True)
-        values, self.sent = np.empty(self.outline.program.atoms), sum(sent)
+        values = np.empty(self.outline.program.atoms)
+        self.sent = sum(sent)
         for share, solution in zip(self.shares, solutions, strict=True):
             values[share.own] = solution.values
         if self.outline.instance.conventions.keep_loaded_values:
             values = np.where(self._untouched, loaded_values(self.outline), values)
-        counts, tally = np.sum([share.rows for share in self.shares], axis=0), tuple(np.sum(tallies, axis=0))
+        counts = np.sum([share.rows for share in self.shares], axis=0)
+        tally = tuple(np.sum(tallies, axis=0))
         self.rules = rule_records(self.outline, counts.tolist(), None if solutions[0].status == "infeasible" else tally)
         self._report_broken_rules(solutions[0], excerpts, settings.tolerance)
         return replace(solutions[0], values=values)
@@ -167,14 +170,16 @@ def _set_up(read: Read, settings: Settings, executor: ShareExecutor, mesh: Mesh)
 def _build(read: Read, threads: int, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
     started = time.perf_counter()
     instance = read(threads)
-    digests, reading = digests_of(instance.evidence), time.perf_counter() - started
+    digests = digests_of(instance.evidence)
+    reading = time.perf_counter() - started
     executor.release_memory()
     rules = rules_of(instance.schema, instance.evidence)
     parts = partition(instance.evidence, rules, mesh.count)
     instance = parts.narrowed(instance, rules, mesh.rank)
     executor.release_memory()
     grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
-    outline, broken = outline_of(grounding) if mesh.rank == 0 else None, broken_by_evidence(grounding)
+    outline = outline_of(grounding) if mesh.rank == 0 else None
+    broken = broken_by_evidence(grounding)
     excerpt = excerpt_of(grounding, np.flatnonzero(broken))
     grounding = drop_broken_constraints(grounding)
     untouched = np.packbits(untouched_atoms(grounding))

@@ -24,7 +24,8 @@ class AdjacencyList(NamedTuple):
 def graph_of(size: int, edges: Sequence[tuple[Ints, Ints]]) -> AdjacencyList:
     degree = sum((np.bincount(ends, minlength=size) for pair in edges for ends in pair), np.zeros(size, np.int64))
     start = offsets_from(degree)
-    graph, free = AdjacencyList(start, np.empty(start[-1], np.int32)), start.copy()
+    graph = AdjacencyList(start, np.empty(start[-1], np.int32))
+    free = start.copy()
     for one, other in edges:
         _add_edges(one, other, free, graph)
     return graph
@@ -33,7 +34,8 @@ def graph_of(size: int, edges: Sequence[tuple[Ints, Ints]]) -> AdjacencyList:
 def propagate_labels(graph: AdjacencyList, weight: Floats, parts: int) -> Ints:
     """Cut a breadth-first order into equal stretches, then let each vertex join most of its neighbours."""
     size = len(weight)
-    order, label = np.empty(size, np.int32), np.full(size, -1, np.int32)
+    order = np.empty(size, np.int32)
+    label = np.full(size, -1, np.int32)
     _search_breadth_first(graph, order, label)
     ends = np.cumsum(weight[order])
     total = max(float(weight.sum()), 1.0)
@@ -58,12 +60,16 @@ def _search_breadth_first(graph: AdjacencyList, order: Ints, seen: Ints) -> None
     done = found = 0
     for root in range(len(order)):
         if seen[root] < 0:
-            order[found], seen[root], found = root, 0, found + 1
+            order[found] = root
+            seen[root] = 0
+            found = found + 1
         while done < found:
             for k in span(graph.start, order[done]):
                 vertex = graph.neighbour[k]
                 if seen[vertex] < 0:
-                    order[found], seen[vertex], found = vertex, 0, found + 1
+                    order[found] = vertex
+                    seen[vertex] = 0
+                    found = found + 1
             done += 1
 
 
@@ -73,7 +79,8 @@ def _sweep(graph: AdjacencyList, weight: Floats, label: Ints, load: Floats, vote
 
     Gives the number of vertices that moved. `votes` is all 0 before and after.
     """
-    moved, last = 0.0, np.int64(len(graph.neighbour) - 1)
+    moved = 0.0
+    last = np.int64(len(graph.neighbour) - 1)
     for vertex in range(len(label)):
         old = best = label[vertex]
         load[old] -= weight[vertex]
@@ -88,5 +95,6 @@ def _sweep(graph: AdjacencyList, weight: Floats, label: Ints, load: Floats, vote
         for k in span(graph.start, vertex):
             votes[label[graph.neighbour[k]]] = 0
         load[best] += weight[vertex]
-        label[vertex], moved = best, moved + (best != old)
+        label[vertex] = best
+        moved = moved + (best != old)
     return moved

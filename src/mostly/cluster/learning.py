@@ -56,7 +56,8 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
 
     with Workers(client, partial(_set_up, read, options, settings), accept) as workers:
         workers.prepare()
-        loaded, counts = time.perf_counter(), np.sum([share.counts for share in shares], axis=0)
+        loaded = time.perf_counter()
+        counts = np.sum([share.counts for share in shares], axis=0)
         if not counts.any():
             raise untouched_labels()
         prior = prior_of(shares[0].bare, rules, options)
@@ -90,7 +91,8 @@ def _near_labels(example: TrainingExample, peers: Peers) -> TrainingExample:
     reached = example.labelled
     while True:
         wanted = np.bincount(components.of_atom[reached], minlength=components.count) > 0
-        before, reached = reached, peers.marked_anywhere(wanted[components.of_atom])
+        before = reached
+        reached = peers.marked_anywhere(wanted[components.of_atom])
         if not peers.any((before != reached).any()):
             return replace(example, program=with_rows(example.program, np.flatnonzero(wanted[components.of_row])))
 

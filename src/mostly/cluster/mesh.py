@@ -22,7 +22,9 @@ class Mesh:
     """One peer's end. Every peer's must exist before any of them sends."""
 
     def __init__(self, worker: Worker, name: str, rank: int, addresses: list[str]) -> None:
-        self.name, self.rank, self.count = name, rank, len(addresses)
+        self.name = name
+        self.rank = rank
+        self.count = len(addresses)
         self.sent = 0
         """The bytes that have left so far, with Dask's framing."""
         self._worker, self._addresses = worker, addresses

@@ -51,10 +51,12 @@ class AtomPartition:
 
     def narrowed(self, instance: Instance, rules: Sequence[Rule], share: int) -> Instance:
         """Without the observations that none of the share's groundings can read. The types keep their constants."""
-        evidence, mine = instance.evidence, self.share == share
+        evidence = instance.evidence
+        mine = self.share == share
         relations, declared = dict(evidence.relations), dict(evidence.declared)
         for name, positions in self._deciding_columns(instance, rules).items():
-            columns, kept = relations[name].arguments, np.zeros(len(relations[name]), bool)
+            columns = relations[name].arguments
+            kept = np.zeros(len(relations[name]), bool)
             for position in positions:
                 kept |= mine[_places(self.constants, columns[position])]
             relations[name] = relations[name].take(kept)
@@ -137,7 +139,8 @@ def _distinct(codes: Ints) -> Ints:
     if not len(codes) or np.ptp(codes) > 16 * len(codes):
         codes = np.sort(codes)
         return codes[np.diff(codes, prepend=np.int32(-1)) != 0]
-    first, seen = codes.min(), np.zeros(np.ptp(codes) + 1, bool)
+    first = codes.min()
+    seen = np.zeros(np.ptp(codes) + 1, bool)
     seen[codes - first] = True
     return np.flatnonzero(seen).astype(np.int32) + first
 

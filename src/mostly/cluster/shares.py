@@ -52,7 +52,8 @@ def excerpt_of(source: Grounding | Share, rows: Offsets) -> Excerpt:
 
 def share_of(grounding: Grounding, parts: AtomPartition, rank: int, shares: int) -> Share:
     """Renumbers the grounding's values in place, so that its rows are never held twice."""
-    program, owner = grounding.program, parts.owners(grounding.evidence)
+    program = grounding.program
+    owner = parts.owners(grounding.evidence)
     ghosts = np.flatnonzero(~untouched_atoms(grounding) & (owner != rank))
     ghosts = ghosts[np.argsort(owner[ghosts], kind="stable")]
     names = np.append(np.flatnonzero(owner == rank), ghosts).astype(np.int32)

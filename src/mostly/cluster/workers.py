@@ -93,13 +93,15 @@ class Workers(Generic[_S]):
             self._ready = True
 
     def _replace_lost_workers(self) -> None:
-        self._ready, self._losses = False, self._losses + 1
+        self._ready = False
+        self._losses = self._losses + 1
         if self._losses > MOST_LOSSES:
             raise MostlyError(
                 f"the cluster lost a worker, or the link between two, {self._losses} times in a row",
                 remedy="Check the workers' logs and that they reach each other. If they ran out of memory, add more.",
             )
-        until, live = time.monotonic() + GRACE, wait_for_workers(self._client)
+        until = time.monotonic() + GRACE
+        live = wait_for_workers(self._client)
         while time.monotonic() < until and not 0 < len({*self._addresses} - {*live}) <= len(
             {*live} - {*self._addresses}
         ):
@@ -125,7 +127,8 @@ class Workers(Generic[_S]):
                 packed = None
                 if read and (count := min(map(len, messages))):
                     read([each[count - 1] for each in messages])
-                    messages, self._losses = [each[count:] for each in messages], 0
+                    messages = [each[count:] for each in messages]
+                    self._losses = 0
         return [results[rank] for rank in range(len(self))]
 
     def _poll(self, hosts: dict[str, list[int]], job: bytes | None) -> list[tuple[int, StatusReport]]:

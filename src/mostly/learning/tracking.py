@@ -32,7 +32,8 @@ class WarmStartedMap:
         self._last: Solution | None = None
 
     def solve(self, weights: Floats) -> Floats:
-        program, context = replace(self._program, penalties=self._program.penalties.reweighed(weights)), self._context
+        program = replace(self._program, penalties=self._program.penalties.reweighed(weights))
+        context = self._context
         if self._convex:
             found = self._convex.solve(context.settings, weight=program.penalties.weight)
         elif self._by_rounds:

@@ -49,14 +49,18 @@ def solve_after_change(program: Program, start: Solution, touched: Ints, setting
 
 def _solve_nearby(program: Program, start: Solution, touched: Ints, settings: Settings, team: Team) -> Solution:
     """The status is `optimal` if the gap proves it. Otherwise the answer is only a start for the whole solve."""
-    unproven, penalties = replace(start, status="limit"), program.penalties
+    unproven = replace(start, status="limit")
+    penalties = program.penalties
     assert start.duals is not None
     rows = program.rows.for_kernel(program.atoms)
     near, free = _neighbourhood(program, rows, touched, team)
     if not len(near):
         return unproven
-    part, values, duals = program.rows.take(near), start.values.copy(), start.duals.copy()
-    rules, parts = penalties.for_kernel(), team.workers
+    part = program.rows.take(near)
+    values = start.values.copy()
+    duals = start.duals.copy()
+    rules = penalties.for_kernel()
+    parts = team.workers
     gradients = np.zeros((parts, program.atoms))
     sums = team.run(_score.bind(rows, rules, np.append(near, len(program.rows)), values, duals, gradients), parts)
     gradient = gradients.sum(axis=0)
@@ -67,7 +71,8 @@ def _solve_nearby(program: Program, start: Solution, touched: Ints, settings: Se
         dual = _hold_duals(part, penalties, gradient, local, settings)
     if primal.status != "optimal" or dual.duals is None or dual.status != "optimal":
         return unproven
-    values[free], duals[near] = primal.values, dual.duals[: len(near)]
+    values[free] = primal.values
+    duals[near] = dual.duals[: len(near)]
     inside = part.for_kernel(program.atoms)
     sums = [*sums, _score(inside, rules, np.array([len(part)]), values, duals[near], gradient[None], 0, 1)]
 
@@ -94,7 +99,8 @@ def _neighbourhood(program: Program, rows: KernelRows, touched: Ints, team: Team
     for _ in range(RINGS):
         if len(more := reading_wider(len(rows.column))) >= most:
             break
-        near, free = more, wider.copy()
+        near = more
+        free = wider.copy()
         wider[rows.column[take_segments(rows.start, near)[1]]] = True
     if len(near):
         singles = reading_wider(1)
@@ -115,7 +121,8 @@ def _hold_duals(part: Hinges, penalties: Penalties, gradient: Floats, start: Sol
     assert start.duals is not None
     atoms, index = np.unique(part.index, return_inverse=True)
     weight = weight_range(penalties)[1]
-    slope, size = gradient[atoms] / weight, len(atoms)
+    slope = gradient[atoms] / weight
+    size = len(atoms)
     rule = np.full(size, len(penalties), np.int32)
     held = Hinges(np.arange(size + 1), np.arange(size, dtype=np.int32), slope, np.maximum(-slope, 0), rule)
     rows = Hinges.join([replace(part, index=index.astype(np.int32)), held])
@@ -136,7 +143,9 @@ def _find_rows(rows: KernelRows, chosen: Mask, found: Offsets, part: int, parts:
 
     Scanning the entries spares it a loop a row.
     """
-    count, row, last = 0, len(rows.rule) * part // parts, len(rows.rule) * (part + 1) // parts
+    count = 0
+    row = len(rows.rule) * part // parts
+    last = len(rows.rule) * (part + 1) // parts
     while count < found.shape[1]:
         k = _next_chosen(rows.column, chosen, rows.start[row], rows.start[last])
         if k == rows.start[last]:
@@ -170,7 +179,8 @@ def _score(
     `skipped` is sorted, and ends with the number of rows.
     """
     objective = bound = violation_gain = violation = 0.0
-    passed, gradient = 0, gradients[part]
+    passed = 0
+    gradient = gradients[part]
     for row in portion(len(rows.rule), part, parts):
         while skipped[passed] < row:
             passed += 1
@@ -179,7 +189,8 @@ def _score(
         rule, level = rows.rule[row], rows.offset[row]
         weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
         cap, curvature = conjugate(weight, squared)
-        dual, size = clip(duals[row], -cap if both else 0.0, cap), abs(level)
+        dual = clip(duals[row], -cap if both else 0.0, cap)
+        size = abs(level)
         for k in span(rows.start, row):
             level += rows.coefficient[k] * values[rows.column[k]]
             gradient[rows.column[k]] += rows.coefficient[k] * dual
@@ -187,7 +198,8 @@ def _score(
         distance = hinge_distance(level, both)
         bound += dual * (rows.offset[row] - curvature * dual / 2) - ROUNDING * abs(dual) * size
         if weight == np.inf:
-            violation, violation_gain = max(violation, distance), violation_gain + abs(dual) * distance
+            violation = max(violation, distance)
+            violation_gain = violation_gain + abs(dual) * distance
         else:
             objective += weight * hinge_loss(distance, squared)
     return objective, bound, violation_gain, violation

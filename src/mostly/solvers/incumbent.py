@@ -54,7 +54,8 @@ class Incumbent:
 
     def offer(self, values: Floats, by: float = 0.0) -> None:
         """Take the values in the components where they are better, `by` so much."""
-        old, new = self.point, self.scored(values)
+        old = self.point
+        new = self.scored(values)
         wins = self.beats(new, old, by)
         self.point = ScoredPoint(
             np.where(wins[self.components.of_atom], values, old.values),

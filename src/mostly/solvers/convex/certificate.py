@@ -79,7 +79,8 @@ class Certifier:
 
     def repair(self, inverse_step: Floats) -> None:
         """Project the values on each violated hard row in turn. Rows that share no atom then hold exactly."""
-        problem, scratch = self._problem, self.gradients[0]
+        problem = self._problem
+        scratch = self.gradients[0]
         scratch[:] = 0
         self._peers.spread(self._point.values)
         _repair(problem.rows, self._two_sided, problem.hard, problem.box, self._point, inverse_step, scratch)
@@ -97,21 +98,25 @@ class Certifier:
 def _score_rows(
     rows: KernelRows, rules: KernelPenalties, point: Iterate, gradients: Floats, part: int, parts: int
 ) -> _Sums:
-    gradient, prefetched = gradients[part], len(rows.column) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
+    gradient = gradients[part]
+    prefetched = len(rows.column) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
     for atom in range(len(gradient)):
         gradient[atom] = 0
     objective = bound = violation_gain = coupling = near = missed_cost = violation = missed_violation = 0.0
     for row in portion(len(rows.rule), part, parts):
         if is_single(rows, row):
             continue
-        level, norm = rows.offset[row], 0.0
+        level = rows.offset[row]
+        norm = 0.0
         for k in span(rows.start, row):
             if np.int64(k) < prefetched:
                 prefetch(point.values, rows.column[k + np.uint64(LOOK_AHEAD)])
                 prefetch(gradient, rows.column[k + np.uint64(LOOK_AHEAD)])
             level += rows.coefficient[k] * point.values[rows.column[k]]
             norm += abs(rows.coefficient[k])
-        rule, dual, inside = rows.rule[row], point.duals[row], point.marks[row] == INSIDE
+        rule = rows.rule[row]
+        dual = point.duals[row]
+        inside = point.marks[row] == INSIDE
         weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
         coupling += norm > 0
         if not inside and dual == 0 and not both and level < -MARGIN * norm:
@@ -165,7 +170,8 @@ def _repair(
     values = point.values
     for row in hard:
         for _ in range(REPAIR_ROUNDS if point.marks[row] == INSIDE else 0):
-            level, norm = rows.offset[row], 0.0
+            level = rows.offset[row]
+            norm = 0.0
             for k in span(rows.start, row):
                 level += rows.coefficient[k] * values[rows.column[k]]
                 norm += abs(rows.coefficient[k])

@@ -16,7 +16,8 @@ def dual_terms(
 
     The last `extra` values come after the ghosts.
     """
-    weight, owner = penalties.weight[rows.rule], owners_from(rows.start)
+    weight = penalties.weight[rows.rule]
+    owner = owners_from(rows.start)
     squared = penalties.squared[rows.rule] & (weight > 0)
     largest = np.where(squared, np.inf, weight)
     duals = np.clip(duals, np.where(penalties.two_sided[rows.rule], -largest, 0.0), largest)
@@ -32,7 +33,8 @@ def restore_duals(
 ) -> Floats:
     """The duals of all rows, from those that couple atoms, their A^T y, and the Lagrangian's `minimiser`."""
     rows, hard = problem.rows, problem.hard
-    owned, restored = len(minimiser), duals.copy()
+    owned = len(minimiser)
+    restored = duals.copy()
     box = Box(*(ends[:owned] for ends in problem.box))  # type: ignore[arg-type]
     restored[problem.singles.row], rest = _own_duals(problem._replace(box=box), rules, gradient[:owned], minimiser)
     narrow = hard[rows.start[hard + 1] - rows.start[hard] == 1]
@@ -47,8 +49,11 @@ def _own_duals(
     problem: Presolved, rules: KernelPenalties, gradient: Floats, minimiser: Floats
 ) -> tuple[Floats, Floats]:
     """The duals of the soft rows on one atom, and what they leave for the atom's bounds to balance."""
-    singles, size = problem.singles, len(gradient)
-    atom, scale, weight = owners_from(singles.start), singles.scale, rules.weight[singles.rule]
+    singles = problem.singles
+    size = len(gradient)
+    atom = owners_from(singles.start)
+    scale = singles.scale
+    weight = rules.weight[singles.rule]
     level = scale * (minimiser[atom] - singles.knot)
     squared, both = rules.squared[singles.rule], rules.two_sided[singles.rule]
     dual = np.where(both | (level > 0), weight * np.where(squared, 2 * level, np.sign(level)), 0.0)
@@ -57,7 +62,8 @@ def _own_duals(
     on_kink = (level == 0) & ~squared
     dual -= np.where(on_kink & (both | (scale < 0)), np.sign(scale) * weight, 0.0)
     room = np.where(on_kink, np.where(both, 2.0, 1.0) * np.sign(scale) * weight, 0.0)
-    rest, available = -gradient - sum_by(atom, scale * dual, size), sum_by(atom, scale * room, size)
+    rest = -gradient - sum_by(atom, scale * dual, size)
+    available = sum_by(atom, scale * room, size)
     taken = np.clip(rest, 0, available)
     dual += room * _ratio(taken, available)[atom]
     rest -= taken

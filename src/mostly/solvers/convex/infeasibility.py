@@ -23,7 +23,8 @@ Conflict = tuple[int, ...] | None
 def farkas_conflict(problem: Presolved, candidates: Numbers, weights: Floats, peers: Peers) -> Conflict:
     """Rows that cannot hold together, if these weights prove that there are any."""
     order = np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(weights)]
-    sizes, most = np.abs(weights[order]), peers.largest(len(order))
+    sizes = np.abs(weights[order])
+    most = peers.largest(len(order))
 
     def leading(count: int) -> Conflict:
         left_out = peers.largest(sizes[count] if count < len(sizes) else 0.0)
@@ -35,7 +36,8 @@ def farkas_conflict(problem: Presolved, candidates: Numbers, weights: Floats, pe
     while (conflict := leading(enough)) is None:
         if enough >= most:
             return None
-        too_few, enough = enough, 2 * enough
+        too_few = enough
+        enough = 2 * enough
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         if (shorter := leading(middle)) is not None:
@@ -47,7 +49,8 @@ def farkas_conflict(problem: Presolved, candidates: Numbers, weights: Floats, pe
 
 def _conflict(problem: Presolved, candidates: Numbers, weights: Floats, peers: Peers) -> Conflict:
     atoms, gradient, size = _weighted_sum(problem, candidates, weights, peers)
-    box, constants = problem.box, weights * problem.rows.offset[candidates]
+    box = problem.box
+    constants = weights * problem.rows.offset[candidates]
     least = constants.sum() + (gradient * np.where(gradient > 0, box.low[atoms], box.high[atoms])).sum()
     if not peers.total(least - CLEARANCE * (np.abs(constants).sum() + size)) > 0:
         return None
@@ -88,7 +91,9 @@ def simplex_weights(problem: Presolved, rules: KernelPenalties, candidates: Numb
     """Have HiGHS minimise the total violation of this peer's rows. Its duals are checked like any other weights."""
     from mostly.solvers.highs import minimise
 
-    rows, count, model = problem.rows, len(candidates), LinearModel()
+    rows = problem.rows
+    count = len(candidates)
+    model = LinearModel()
     levels = SparseRows(rows.start, rows.column.view(np.int32), rows.coefficient, rows.offset)[candidates]
     both = rules.two_sided[rows.rule[candidates]]
     model.columns(problem.box.low, problem.box.high)

@@ -54,8 +54,11 @@ class Iteration:
         working: WorkingSet,
         peers: Peers,
     ) -> None:
-        size, count, real = len(pieces.current), len(working.origin), working.offset.dtype
-        self.working, self.parts = working, len(working.cuts) - 1
+        size = len(pieces.current)
+        count = len(working.origin)
+        real = working.offset.dtype
+        self.working = working
+        self.parts = len(working.cuts) - 1
         self.state = state = PdhgState(
             values=Iterates(*np.zeros((3, size))),
             duals=Iterates(*np.zeros((3, count), real)),
@@ -64,7 +67,9 @@ class Iteration:
             usual_step=np.empty(count, real),
             cells=np.zeros((self.parts, 2 * (size + peers.ghosts)), real),
         )
-        self._peers, self._seen, self._gradients = peers, state.cells[:, ::2], state.cells[:, 1::2]
+        self._peers = peers
+        self._seen = state.cells[:, ::2]
+        self._gradients = state.cells[:, 1::2]
         self.rows, self.entries = peers.total(np.array([count, len(working.coefficient)])).tolist()
         """Over all peers."""
         self.restarts = Restarts()
@@ -100,20 +105,24 @@ class Iteration:
         if not self.restarts.age:
             self.restarts.first = self._run(1, team)
             count -= 1
-        self.restarts.previous, self.restarts.last = self.restarts.last, self._run(count, team)
+        self.restarts.previous = self.restarts.last
+        self.restarts.last = self._run(count, team)
 
     def export_duals(self, team: Team) -> None:
         """Write the working set's dual variables into those of the whole problem."""
         team.run(self._export, self.parts)
 
     def _run(self, count: int, team: Team) -> float:
-        restarts, end, moved = self.restarts, self.restarts.age + count, 0.0
+        restarts = self.restarts
+        end = self.restarts.age + count
+        moved = 0.0
         while restarts.age < end:
             if self.parts == self._peers.count == 1:
                 count = min(end - restarts.age, 1 + WORK_PER_CALL // (1 + len(self.working.coefficient)))
                 moved = self._iterate(0, 1, ATOMS + ROWS, restarts.age, count, restarts.age + count == end)
             else:
-                count, moved = 1, self._step_together(restarts.age + 1 == end, team)
+                count = 1
+                moved = self._step_together(restarts.age + 1 == end, team)
             restarts.age += count
         return math.sqrt(self._peers.total(moved))
 

@@ -40,7 +40,8 @@ def cut_pieces(singles: Singles, box: Box) -> Pieces:
 def _cut(singles: Singles, box: Box, counts: Offsets, left: Floats) -> None:
     piece = 0
     for atom in range(len(counts)):
-        first, left[piece] = piece, box.low[atom]
+        first = piece
+        left[piece] = box.low[atom]
         for k in span(singles.start, atom):
             if left[piece] < singles.knot[k] < box.high[atom]:
                 piece += 1
@@ -63,7 +64,8 @@ def fill_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: 
     """Sum rising hinges upwards and falling ones downwards. Sums only grow, so heavy rows never cancel light ones."""
     left = pieces.left
     for atom in portion(len(pieces.current), part, parts):
-        first, end = pieces.start[atom], pieces.start[atom + 1] - 1
+        first = pieces.start[atom]
+        end = pieces.start[atom + 1] - 1
         k = singles.start[atom]
         cost = slope = curve = 0.0
         for piece in range(first, end):
@@ -76,7 +78,9 @@ def fill_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: 
             pieces.cost[piece], pieces.slope[piece], pieces.curve[piece] = cost, slope, curve
             width = left[piece + 1] - left[piece]
             cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
-        pieces.cost[end], pieces.slope[end], pieces.curve[end] = cost, np.inf, 0.0
+        pieces.cost[end] = cost
+        pieces.slope[end] = np.inf
+        pieces.curve[end] = 0.0
         k = singles.start[atom + 1] - 1
         cost = slope = curve = 0.0
         for piece in range(end - 1, first - 1, -1):

@@ -141,8 +141,10 @@ def _collect_singles(rows: KernelRows, is_hard: Mask, free: Offsets, singles: Si
             if mine.start <= atom < mine.stop:
                 k = free[atom]
                 free[atom] += 1
-                singles.row[k], singles.rule[k] = row, rows.rule[row]
-                singles.knot[k], singles.scale[k] = -rows.offset[row] / scale, scale
+                singles.row[k] = row
+                singles.rule[k] = rows.rule[row]
+                singles.knot[k] = -rows.offset[row] / scale
+                singles.scale[k] = scale
 
 
 @native
@@ -150,12 +152,15 @@ def _sort_singles(singles: Singles, part: int, parts: int) -> None:
     """Shell sort, which is plain insertion for the few rows that most atoms have."""
     start, row, knot, scale, rule = singles
     for atom in portion(len(start) - 1, part, parts):
-        first, last, gap = start[atom], start[atom + 1], 1
+        first = start[atom]
+        last = start[atom + 1]
+        gap = 1
         while 30 * gap < last - first:
             gap = 3 * gap + 1
         while gap:
             for k in range(first + gap, last):
-                held, to = (row[k], knot[k], scale[k], rule[k]), k
+                held = (row[k], knot[k], scale[k], rule[k])
+                to = k
                 while to - gap >= first and knot[to - gap] > held[1]:
                     at = to - gap
                     row[to], knot[to], scale[to], rule[to] = row[at], knot[at], scale[at], rule[at]

@@ -32,7 +32,8 @@ class Scales(NamedTuple):
 
 
 def scales_of(rows: KernelRows, weight: Floats, peers: Peers) -> Scales:
-    counts, sample = (weight > 0) & (weight < np.inf), rows.rule[:: 1 + len(rows.rule) // 256]
+    counts = (weight > 0) & (weight < np.inf)
+    sample = rows.rule[:: 1 + len(rows.rule) // 256]
     found = peers.gather((weight[counts], weight[sample[counts[sample]]]))
     soft, seen = (np.sort(np.concatenate(arrays)).tolist() for arrays in zip(*found, strict=True))
     return Scales(soft[0], seen[len(seen) // 2] if seen else soft[0], soft[-1]) if soft else Scales(1.0, 1.0, 1.0)

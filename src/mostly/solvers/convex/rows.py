@@ -15,7 +15,8 @@ from mostly.solvers.solution import Solution
 
 def solve_rows(rows: Hinges, size: int, penalties: Penalties, context: SolveContext, extra: int = 0) -> Solution:
     """Minimise over the context's atoms and `extra` further variables. A start has all `size`; a snapshot the atoms."""
-    atoms, ghosts = size - extra, context.peers.ghosts
+    atoms = size - extra
+    ghosts = context.peers.ghosts
     order: Offsets | slice = slice(None)
     place: Offsets | slice = slice(None)
     if extra and ghosts:  # the solver needs the ghosts last

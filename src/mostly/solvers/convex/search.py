@@ -67,7 +67,8 @@ class OuterLoop:
         self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Iterate, workers: int, peers: Peers
     ) -> None:
         self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
-        self._peers, sizes = peers, np.array([len(problem.rows.column), len(pieces.current), len(problem.hard)])
+        self._peers = peers
+        sizes = np.array([len(problem.rows.column), len(pieces.current), len(problem.hard)])
         self._entries, self._atoms, self._hard = peers.total(sizes).tolist()
         self.work = self._entries + EXCHANGE * peers.any(peers.ghosts)
         """About what an iteration over all rows costs, in entries."""
@@ -90,7 +91,8 @@ class OuterLoop:
                 count = max(BURST, min(run.done // 30, next_check - run.done))
                 iteration.advance(count, run.done, run.team)
                 run.done += count
-            earlier, report = report, self._check(iteration, run.team)
+            earlier = report
+            report = self._check(iteration, run.team)
             del iteration  # so that a review can free it before making the next
             monitor.note(run.done, report)
             update(monitor.share_done, f"gap {monitor.error:.0e}")
@@ -102,7 +104,9 @@ class OuterLoop:
 
     def _review(self, run: LoopState, report: GapReport) -> Iteration:
         """The iteration to go on with: a new one if the precision, or rows left out, hold the solve back."""
-        monitor, iteration, steps = run.monitor, self._iteration, None
+        monitor = run.monitor
+        iteration = self._iteration
+        steps = None
         run.single = run.single and not monitor.stalled(run.done, SINGLE_PATIENCE)
         real: type[np.floating[Any]] = np.float32 if run.single else np.float64
         too_small = report.missed_cost > MISSED * monitor.gap or report.missed_violation > MISSED * monitor.error
@@ -133,7 +137,8 @@ class OuterLoop:
         """Balances the cost of checks against the iterations wasted once the answer is good."""
         stepped = iteration.entries + self._atoms + 500  # the constants are Python's share
         check_cost = 2 + (self._entries + 15_000) / stepped  # in iterations
-        interval, forecast = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000)), run.monitor.forecast()
+        interval = max(math.sqrt(check_cost * run.done), min(run.done / 20, 1000))
+        forecast = run.monitor.forecast()
         if forecast < math.inf and iteration.rows >= report.coupling:
             interval = min(max(interval, 0.7 * forecast), forecast, run.done)
         return max(BURST, round(interval))

@@ -80,7 +80,8 @@ class ConvexSolver:
                 conflict = search.solve(
                     LoopState(settings, scales, monitor, team, watch and self._in_given_unit(watch)), update
                 )
-            self._search, self._warm = search, conflict is None
+            self._search = search
+            self._warm = conflict is None
             return self._solution(settings, monitor, conflict, self._duals(search) if duals else None)
 
     def _in_given_unit(self, watch: Watch) -> Watch:
@@ -98,7 +99,8 @@ class ConvexSolver:
         return self._search
 
     def _set_weights(self, weight: Floats, search: OuterLoop, team: Team) -> None:
-        weight, old = np.asarray(weight, np.float64), self._rules.weight
+        weight = np.asarray(weight, np.float64)
+        old = self._rules.weight
         if weight.shape != old.shape or not (weight >= 0).all() or (np.isinf(weight) != np.isinf(old)).any():
             raise ValueError("there must be one weight of at least 0 for each rule, and the same rules must be hard")
         lightest, heaviest = weight_range(replace(self._penalties, weight=weight), self._peers)
@@ -133,7 +135,8 @@ class ConvexSolver:
         return self._read
 
     def _duals(self, search: OuterLoop) -> Floats:
-        gradient, minimiser = search.certifier.gradients.sum(axis=0), search.certifier.minimiser
+        gradient = search.certifier.gradients.sum(axis=0)
+        minimiser = search.certifier.minimiser
         restored = restore_duals(self._problem, self._rules, self._point.duals, gradient, minimiser)
         return np.multiply(restored, self._unit, out=restored)
 

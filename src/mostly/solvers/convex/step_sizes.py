@@ -132,10 +132,12 @@ def anchor_rows(working: WorkingSet, state: PdhgState, part: int, parts: int) ->
     for place in range(len(cells)):
         cells[place] = 0
     for row in span(working.cuts, part):
-        dual, share = state.duals.latest[row], state.step[row] * _norm(working, row)
+        dual = state.duals.latest[row]
+        share = state.step[row] * _norm(working, row)
         state.duals.anchor[row] = state.duals.current[row] = dual
         for k in span(working.start, row):
             look_ahead(working, cells, k)
-            cell, coefficient = 2 * working.atom[k], working.coefficient[k]
+            cell = 2 * working.atom[k]
+            coefficient = working.coefficient[k]
             cells[cell] += abs(coefficient) * share
             cells[cell + 1] += coefficient * dual

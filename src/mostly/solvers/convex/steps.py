@@ -61,7 +61,8 @@ def look_ahead(working: WorkingSet, cells: Reals, entry: int | np.uint64) -> Non
 
 def _step_atoms(pieces: Pieces, state: PdhgState, part: int, parts: int, keep: float) -> float:
     anchor, current, latest = state.values
-    cells, moved = state.cells, 0.0
+    cells = state.cells
+    moved = 0.0
     for atom in portion(len(current), part, parts):
         gradient = 0.0
         for source in range(len(cells)):
@@ -69,7 +70,8 @@ def _step_atoms(pieces: Pieces, state: PdhgState, part: int, parts: int, keep: f
         old, inverse_step = current[atom], state.inverse_step[atom]
         new, pieces.current[atom] = prox(pieces, atom, old, inverse_step, gradient)
         moved += inverse_step * (new - old) * (new - old)
-        latest[atom], current[atom] = new, keep * (2 * new - old) + (1 - keep) * anchor[atom]
+        latest[atom] = new
+        current[atom] = keep * (2 * new - old) + (1 - keep) * anchor[atom]
         for source in range(len(cells)):
             cells[source, 2 * atom], cells[source, 2 * atom + 1] = 2 * new - old, 0
     return moved
@@ -123,16 +125,20 @@ def _step_duals(working: WorkingSet, state: PdhgState, first: int, levels: Reals
         free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * curvature)
         new = clip(free, -cap if working.two_sided[row] else real(0), cap)
         new = new if abs(new) > real(TINY) else real(0)
-        latest[row], levels[place] = new, new - old
+        latest[row] = new
+        levels[place] = new - old
         current[row] = real(keep) * (new + new - old) + real(1 - keep) * anchor[row]
 
 
 def _step_rows(working: WorkingSet, state: PdhgState, scratch: Reals, part: int, keep: float, measured: bool) -> float:
-    cells, last, moved = state.cells[part], working.cuts[part], 0.0
+    cells = state.cells[part]
+    last = working.cuts[part]
+    moved = 0.0
     while last < working.cuts[part + 1]:
         first = last
         group = int(first >= working.ends[0]) + int(first >= working.ends[1])
-        last, width = min(first + TILE, working.cuts[part + 1], working.ends[group]), 2 + group
+        last = min(first + TILE, working.cuts[part + 1], working.ends[group])
+        width = 2 + group
         levels, duals = scratch[part, : last - first], state.duals.current[first:last]
         if width == 2:
             _gather_even(working, cells, first, levels, 2)
@@ -172,7 +178,8 @@ def iterate(
     """
     moved = 0.0
     for done in range(count):
-        keep, moved = 1 - 1 / (age + done + ANCHOR_DELAY), 0.0
+        keep = 1 - 1 / (age + done + ANCHOR_DELAY)
+        moved = 0.0
         if halves & ATOMS:
             moved += _step_atoms(pieces, state, part, parts, keep)
         if halves & ROWS:

@@ -46,9 +46,11 @@ def gather_working_set(
     counts = np.zeros((3, (size >> STRIPE) + 1), np.int64)
     _count(rows, marks, counts)
     free = offsets_from(counts.ravel())
-    count, ends = int(free[-1]), np.cumsum(counts.sum(axis=1))
+    count = int(free[-1])
+    ends = np.cumsum(counts.sum(axis=1))
     narrowest: Any = np.uint32 if len(rows.column) < 2**32 else np.int64
-    origin, start = np.empty(count, np.uint32), np.zeros(count + 1, narrowest)
+    origin = np.empty(count, np.uint32)
+    start = np.zeros(count + 1, narrowest)
     _order(rows, marks, free[:-1].reshape(counts.shape), origin, start)
     entries = int(np.cumsum(start, dtype=narrowest, out=start)[-1])
     parts = parts_for(entries, size, team.workers)
@@ -91,7 +93,8 @@ def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, width
             bucket = _bucket(rows, row)
             place = free[bucket]
             free[bucket] += 1
-            origin[place], widths[place + 1] = row, rows.start[row + 1] - rows.start[row]
+            origin[place] = row
+            widths[place + 1] = rows.start[row + 1] - rows.start[row]
 
 
 @native

@@ -25,7 +25,9 @@ def relax(program: Program, components: Components, context: SolveContext) -> tu
     """
     convexifier = Convexifier(program)
     model = convexifier.relaxation()
-    settings, peers, extra = context.settings, context.peers, model.size - program.atoms
+    settings = context.settings
+    peers = context.peers
+    extra = model.size - program.atoms
     exact = not peers.any(convexifier.bent.any())
     inner = replace(context, duals=True)
     if isinstance(context.start, Snapshot):

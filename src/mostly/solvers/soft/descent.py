@@ -80,7 +80,8 @@ class Descent:
 
     def _correct(self, target: Floats) -> int:
         """A step along a curved hard row leaves it. Models built where the step ends lead back."""
-        best, iterations = self._best, 0
+        best = self._best
+        iterations = 0
         for _ in range(_MOST_CORRECTIONS if self._linearises and self._has_hard_rules else 0):
             trial = best.scored(target)
             if not self._peers.any(((trial.excess > best.point.excess) & (trial.cost < best.point.cost)).any()):

@@ -60,7 +60,8 @@ class AtomSearch:
         cheaper = (miss <= miss[0] + _ROUNDING) & (cost < cost[0] * (1 - _ROUNDING))
         repairs = excess.min(axis=0) < excess[0] - self._tolerance
         choice = np.where(repairs, excess.argmin(axis=0), np.where(cheaper, cost, np.inf).argmin(axis=0))
-        moved, draws = trials[np.arange(len(trials)), choice], self._random.random(len(trials))
+        moved = trials[np.arange(len(trials)), choice]
+        draws = self._random.random(len(trials))
         self._peers.spread(moved)
         self._peers.spread(draws)
         before = best.point
@@ -118,7 +119,10 @@ def _sweep(
     """The first of each atom's trials is its present value. A last pass puts the winner in place."""
     atoms, count = trials.shape
     for atom in range(atoms):
-        best, best_cost, best_excess, best_miss = values[atom], np.inf, np.inf, np.inf
+        best = values[atom]
+        best_cost = np.inf
+        best_excess = np.inf
+        best_miss = np.inf
         for trial in range(count + 1):
             value = trials[atom, trial] if trial < count else best
             if trial > 0 and (value == values[atom] or (trial < count and value == trials[atom, 0])):

@@ -91,7 +91,8 @@ class Rounds:
                 self._on_snapshot = None  # a round that was cut short must be run again, so nothing after it counts
                 return
             start = None if found.status == "infeasible" and not len(frozen.graph) else found
-            before, node_values = node_values, self._node_values()
+            before = node_values
+            node_values = self._node_values()
             moved = context.peers.any((before != node_values)[unknown].any())
             self._done = self._done + 1 if moved else self._count
             self._offer(partial(Snapshot, points=np.array(self._answers)))

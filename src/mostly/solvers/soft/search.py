@@ -129,7 +129,8 @@ class ComponentSearch:
         self._relax_part(part, inner)
 
     def _context_for(self, part: Part) -> SolveContext:
-        start, points = self._context.start, self._best.values[None, part.atoms]
+        start = self._context.start
+        points = self._best.values[None, part.atoms]
         if isinstance(start, Snapshot):
             return self._context.inner(replace(start, points=points))
         return self._context.inner(start and Snapshot(points=points))
@@ -173,7 +174,8 @@ class ComponentSearch:
             self._descend(descent, part, start)
 
     def _further_starts(self, descent: Descent, part: Part, relaxed: list[Floats]) -> Iterator[Floats]:
-        atoms, random = part.program.atoms, np.random.default_rng(self._settings.seed)
+        atoms = part.program.atoms
+        random = np.random.default_rng(self._settings.seed)
         yield from (values[part.atoms] for values in relaxed)
         yield np.ones(atoms)
         unsaturated = descent.solve_model(self._best.values[part.atoms], saturate=False)
@@ -191,7 +193,8 @@ class ComponentSearch:
         size = np.bincount(np.append(components.of_atom, components.of_node), minlength=components.count)
         rows = np.bincount(components.of_row, minlength=components.count)
         chosen = self._open() & among & ~best.shared & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
-        gap, allowed = point.cost - self._bounds, self._allowed(best.total(point.cost))
+        gap = point.cost - self._bounds
+        allowed = self._allowed(best.total(point.cost))
         if best.total(np.where(chosen, 0.0, gap)) > allowed:
             chosen &= (gap > allowed) | (point.excess > 0)
             budget *= 1.0 if point.excess[chosen].any() else _UNPROVABLE_SHARE
@@ -199,9 +202,11 @@ class ComponentSearch:
             return
         from mostly.solvers.mip import solve_mip
 
-        setup, weight = _MIP_OVERHEAD[0], rows + _MIP_OVERHEAD[1]
+        setup = _MIP_OVERHEAD[0]
+        weight = rows + _MIP_OVERHEAD[1]
         order = np.lexsort((-gap / weight, -point.excess))
-        values, proven = best.values.copy(), np.zeros(components.count, bool)
+        values = best.values.copy()
+        proven = np.zeros(components.count, bool)
         for number in order[chosen[order]]:
             node_limit = int(budget / weight[number]) - setup
             if node_limit <= 0 or self._settings.seconds_left <= 0:
@@ -248,7 +253,9 @@ def solve_nearby(program: Program, context: SolveContext, *, steps: int = MOST_S
 
 def with_duals(program: Program, settings: Settings, solution: Solution) -> Solution:
     """Add the duals of the rows: by their own slope where they have one, else from the model at the answer."""
-    rows, penalties, convexifier = program.rows, program.penalties, Convexifier(program)
+    rows = program.rows
+    penalties = program.penalties
+    convexifier = Convexifier(program)
     model = convexifier.model_at(solution.values, settings.tolerance)
     fine = replace(settings, tolerance=max(settings.tolerance / 10, SMALLEST_TOLERANCE))
     found = solve_convex(model.rows, model.size, model.penalties, fine, start=model.values, duals=True)
