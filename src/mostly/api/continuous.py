@@ -4,28 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.api.result import Result, answer_of
 from mostly.errors import MostlyError, warn
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_formula
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.continuous.importance import ENOUGH_DRAWS
-from mostly.solvers.continuous.marginals import Distributions, infeasible
 from mostly.solvers.continuous.region import Unsampleable
-from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.marginals import GroundQuery, Marginals
 from mostly.solvers.methods import solve_map, solve_marginals
 
 
-def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], settings: Settings) -> Distributions:
+def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], settings: Settings) -> Marginals:
     """Refuses a hard rule that the method cannot honour, unless the hard rules are infeasible anyway."""
     program = grounding.program
     try:
         found = solve_marginals(grounding.instance.schema.theory.logic, program, queries, settings)
-        assert isinstance(found, Distributions)
     except Unsampleable as refusal:
         if conflict := _conflict(grounding, settings):
-            return infeasible(program.atoms + len(queries), settings.method, conflict)
+            return Marginals.infeasible(program.atoms + len(queries), settings.method, conflict)
         example = format_formula(grounding.ground_formula(refusal.row))
         message = f"the sampler cannot honour this hard rule, as in {example}: {refusal.reason}"
         rule = grounding.rules[program.penalties.rule_of(program.rows.rule[refusal.row])]
@@ -46,16 +43,3 @@ def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:
     searching = replace(settings, method="auto", tolerance=TOLERANCE)
     found = solve_map("fuzzy", replace(program, rows=program.rows.take(hard)), SolveContext(searching))
     return tuple(hard[list(found.conflict)].tolist())
-
-
-def with_spread(result: Result, found: Distributions) -> Result:
-    if found.spread is None:
-        return result
-    answer = answer_of(result)
-    columns = answer.columns | {"sd": found.spread.sd, "low": found.spread.low, "high": found.spread.high}
-    return replace(
-        result,
-        violation=found.violation,
-        effective_samples=found.effective_samples,
-        _answer=replace(answer, columns=columns, histograms=found.spread.histograms),
-    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from mostly.api.answer import Answer
 from mostly.api.result import Result
+from mostly.data.options import counted
 from mostly.errors import MostlyError, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
@@ -46,17 +47,15 @@ def marginals(
         grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
         ground_queries = [_ground(instance, query, settings) for query in asked.values()]
     flush_warnings()
-    if logic != "boolean":
-        from mostly.api.continuous import continuous_marginals, with_spread
-
-        with _timed(seconds, "solve"):
-            drawn = continuous_marginals(grounding, ground_queries, settings)
-        _warn_of_trouble(grounding, list(asked), drawn, settings)
-        seconds["solve"] = seconds.pop("solve")
-        return with_spread(_result(grounding, list(asked), drawn, drawn.log_mass, seconds), drawn)
     with _timed(seconds, "solve"):
-        found = solve_marginals(logic, grounding.program, ground_queries, settings)
-        log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
+        if logic == "boolean":
+            found = solve_marginals(logic, grounding.program, ground_queries, settings)
+            log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
+        else:
+            from mostly.api.continuous import continuous_marginals
+
+            found = continuous_marginals(grounding, ground_queries, settings)
+            log_partition = found.log_mass
     _warn_of_trouble(grounding, list(asked), found, settings)
     return _result(grounding, list(asked), found, log_partition, seconds | {"solve": seconds.pop("solve")})
 
@@ -83,7 +82,7 @@ def _lift(instance: Instance, queries: list[Query], settings: Settings) -> tuple
     if not lifted.feasible:
         return None
     values = np.append(lifted.values, lifted.queries)
-    return Marginals(status="exact", method="lifted", values=values, errors=np.zeros(len(values))), lifted.log_partition
+    return Marginals(method="lifted", values=values, errors=np.zeros(len(values))), lifted.log_partition
 
 
 def _ground(instance: Instance, query: Query, settings: Settings) -> GroundQuery:
@@ -104,13 +103,13 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
         atoms = grounding.program.atoms
         return grounding.atom_name(place) if place < atoms else f"the query {queries[place - atoms]}"
 
-    if found.status == "infeasible":
+    if found.conflict is not None:
         warn_of_infeasibility(grounding, found.conflict)
     elif found.disputed.any():
         count, worst = int(np.count_nonzero(found.disputed)), int(found.disputed.argmax())
         other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(
-            f"the chains disagree on {count:,} value{'s' * (count != 1)}, most on {name(worst)}"
+            f"the chains disagree on {counted(count, 'value')}, most on {name(worst)}"
             f" (split R-hat {found.disputed[worst]:.2f}), so the values cannot be trusted",
             remedy=f"Take more samples{other}.",
         )
@@ -139,6 +138,9 @@ def _result(
 ) -> Result:
     atoms = grounding.program.atoms
     answers = zip(queries, found.values[atoms:].tolist(), found.errors[atoms:].tolist(), strict=True)
+    columns = {"value": found.values[:atoms], "error": found.errors[:atoms]}
+    spread = found.spread._asdict() if found.spread else {}
+    histograms = spread.pop("histograms", None)
     return Result(
         status=found.status,
         reason=found.reason,
@@ -146,5 +148,7 @@ def _result(
         log_partition=log_partition,
         seconds=seconds,
         queries={text: {"value": value, "error": error} for text, value, error in answers},
-        _answer=Answer(grounding, {"value": found.values[:atoms], "error": found.errors[:atoms]}),
+        violation=found.violation,
+        effective_samples=found.effective_samples,
+        _answer=Answer(grounding, columns | spread, histograms=histograms),
     )

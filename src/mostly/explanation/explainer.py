@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from mostly import progress
 from mostly.errors import MostlyError
-from mostly.explanation.conflicts import shrink_conflict
 from mostly.explanation.forces import continuous_forces, flip_forces, multipliers_of
 from mostly.explanation.neighbours import Neighbours
 from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
@@ -21,10 +21,13 @@ from mostly.grounding.review import broken_by_evidence
 from mostly.language.parser import Query, parse_formula
 from mostly.language.printer import format_formula
 from mostly.language.syntax import Atom, Constant, Formula
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Offsets
 from mostly.program.graph import SLACK
 from mostly.settings import Settings
+from mostly.solvers.conflicts import shrink_conflict
+from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import extract
+from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import ROUNDING, Solution
 from mostly.solvers.violation import with_hard_weight
 
@@ -106,9 +109,16 @@ class Explainer:
 
     def _conflict(self) -> Explanation:
         grounding = self._solved
+        settings = Settings(tolerance=self._settings.tolerance, threads=1, seed=self._settings.seed)
+
+        def clash(rows: Offsets) -> bool:
+            part = extract(grounding.program, rows).program
+            return solve_map(self._logic, part, SolveContext(settings)).status == "infeasible"
+
         rows = np.flatnonzero(broken_by_evidence(grounding))[:1]
         if not len(rows):
-            rows = shrink_conflict(self._logic, grounding.program, self._solution.conflict, self._settings)
+            with progress.showing(progress.Display()):  # the least to blame are dropped first
+                rows = shrink_conflict(np.array(self._solution.conflict[::-1], np.int64), clash, settings)
         return Explanation(conflict=tuple(word_rows(grounding, rows, self._values).values()))
 
     @cached_property

@@ -4,32 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, take_segments
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, places_by_key, take_segments
 from mostly.program.program import Program
 from mostly.solvers.graph import Part, evaluate, extract
 
 
-@dataclass(frozen=True)
 class _Readers:
-    """For each value, the segments (rows or nodes) that read it."""
+    """For each of `size` values, the segments (rows or nodes) that read it."""
 
-    start: Offsets
-    reader: Ints
-
-    @staticmethod
-    def of(start: Offsets, read: Ints, size: int) -> "_Readers":
-        order = np.argsort(read, kind="stable")[np.count_nonzero(read < 0) :]
-        return _Readers(offsets_from(np.bincount(read[order], minlength=size)), owners_from(start)[order])
+    def __init__(self, start: Offsets, read: Ints, size: int) -> None:
+        self._start, places = places_by_key(read, size)
+        self._reader = owners_from(start)[places]
 
     def __call__(self, values: Offsets) -> Offsets:
-        return np.unique(self.reader[take_segments(self.start, values)[1]]).astype(np.int64)
+        return np.unique(self._reader[take_segments(self._start, values)[1]]).astype(np.int64)
 
 
 class Neighbours:
     def __init__(self, program: Program) -> None:
         self.program, size = program, program.atoms + len(program.graph)
-        self._rows = _Readers.of(program.rows.start, program.rows.index, size)
-        self._nodes = _Readers.of(program.graph.start, program.graph.child, size)
+        self._rows = _Readers(program.rows.start, program.rows.index, size)
+        self._nodes = _Readers(program.graph.start, program.graph.child, size)
 
     def rows_of(self, atoms: Offsets) -> Offsets:
         """The rows that read any of `atoms`, directly or through nodes."""

@@ -54,7 +54,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     crisp = all(row.kind in ("exists", "forall") for row in sentences.rows.values())
     hardened = _harden(sentences, population) if _noise(sentences, population) > ACCURACY else None
     reasons = []
-    for skolem in [True] * crisp + [False] * bool(sentences.rows):
+    for skolem in (each for each, applies in ((True, crisp), (False, sentences.rows)) if applies):
         setting = Setting(sentences, population, frozenset(symmetric & instance.evidence.open), skolem)
         try:
             with np.errstate(divide="ignore", under="ignore"):

@@ -41,10 +41,6 @@ def figure(value: float | None, digits: int = 4) -> str:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, texts: int, inline: bool = False) -> Html:
     """The first `texts` columns hold text, and the others numbers. `inline` does without the report's style sheet."""
 

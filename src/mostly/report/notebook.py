@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from mostly.data.options import counted
 from mostly.report.findings import MEANINGS, Findings
-from mostly.report.markup import Html, counted, figure, table, tag
+from mostly.report.markup import Html, figure, table, tag
 
 if TYPE_CHECKING:
     from mostly.evaluation.metrics import Metrics
@@ -19,7 +20,7 @@ _FAINT = "opacity: 0.7"
 def show_model(schema: "Schema", text: str) -> Html:
     lines = text.strip("\n").splitlines()
     shown = (
-        tag("span", f"{line}\n", style=_FAINT * line.lstrip().startswith("#") or None) for line in lines[:MOST_LINES]
+        tag("span", f"{line}\n", style=_FAINT if line.lstrip().startswith("#") else None) for line in lines[:MOST_LINES]
     )
     style = "margin: 0.5em 0; padding: 0.6em 0.9em; border-left: 3px solid #8886; white-space: pre-wrap"
     about = f"{schema.theory.logic} logic, {counted(len(schema.theory.rules), 'rule')}"

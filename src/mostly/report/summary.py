@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mostly.data.options import counted
 from mostly.program.multipliers import count_ground_rules
 from mostly.report.findings import Findings
-from mostly.report.markup import Html, counted, figure, note, table, tag
+from mostly.report.markup import Html, figure, note, table, tag
 from mostly.report.plots import Line, histogram, line_plot, linear_axis, power_axis
 from mostly.solvers.solution import ROUNDING
 

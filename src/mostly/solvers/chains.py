@@ -16,11 +16,14 @@ from mostly.program.arrays import Floats
 from mostly.runtime.stopping import ThreadPool
 from mostly.settings import Settings
 from mostly.solvers import remote
+from mostly.solvers.solution import Reason
 
 _R = TypeVar("_R")
 
 CHAINS = 4
 """Whatever the number of threads, so that it does not change the result."""
+HARD_PENALTY = 1e100
+"""The penalty weight under which a chain never breaks a hard row that holds."""
 DISAGREEMENT = 1.1
 """A split R-hat above this means that the chains have not mixed."""
 MOST_BATCHES = 16
@@ -50,6 +53,14 @@ class Estimate:
     """How many of the first sweeps were left out as further warm-up: 0, or `first_batch` times a power of two."""
     finished: bool
     """Whether the tolerance, or the requested number of sweeps, was reached without disagreement."""
+
+    def reason(self, settings: Settings) -> Reason | None:
+        return None if self.finished else "chains" if self.disputed.any() else exhausted(settings)
+
+
+def exhausted(settings: Settings) -> Reason:
+    """Which budget ended a run."""
+    return "time" if settings.seconds_left <= 0 else "iterations"
 
 
 def for_each_chain(work: Callable[[int], _R], settings: Settings, chains: int = CHAINS) -> list[_R]:

@@ -56,7 +56,8 @@ def _cut(bias: Floats, left: Ints, right: Ints, coupling: Floats) -> tuple[Float
     def negated(vertex: Ints) -> Ints:
         return (vertex + count) % (2 * count)
 
-    wanted, head = np.arange(count) + count * (bias > 0), right + count * (coupling > 0)
+    wanted = np.arange(count) + np.where(bias > 0, count, 0)
+    head = right + np.where(coupling > 0, count, 0)
     tails = np.concatenate([np.full(count, source), negated(wanted), left, negated(head)])
     heads = np.concatenate([wanted, np.full(count, sink), head, negated(left)])
     capacity = np.abs(np.concatenate([bias, bias, coupling, coupling]))

@@ -10,12 +10,12 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
-from mostly.solvers.boolean.feasibility import Infeasible
 from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.sampler import Sampler
 from mostly.solvers.boolean.sweeps import Tally
 from mostly.solvers.chains import CHAINS
 from mostly.solvers.graph import extract
+from mostly.solvers.marginals import Infeasible
 from mostly.solvers.streams import new_stream
 
 EFFORTS = {"auto": EFFORT, "exact": 4 * EFFORT, "gibbs": 0.0, "tempering": 0.0}

@@ -63,7 +63,7 @@ class Elimination:
             factors.width,
             factors.scope,
             table_start,
-            offsets_from(members * self.atoms),
+            offsets_from(np.where(self.atoms, members, 0)),
             member[np.argsort(factors.bucket[member], kind="stable")],
             np.zeros(table_start[-1]),
         )

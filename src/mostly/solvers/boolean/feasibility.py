@@ -4,40 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.arrays import Floats, Offsets
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.presolve import hard_rows, presolve
 from mostly.solvers.boolean.walkers import Landscape, Walker
-from mostly.solvers.graph import evaluate, extract, find_components
+from mostly.solvers.conflicts import shrink_conflict
+from mostly.solvers.graph import extract, find_components
+from mostly.solvers.incumbent import broken_rows
+from mostly.solvers.marginals import Infeasible
 from mostly.solvers.streams import new_stream
 
 _SEARCH_WORK = (2e7, 2e8, 2e9)
 _NODES = 2000
 _PROOF_SECONDS = 60.0
-_BLAME_ROWS = 400_000  # rows that may be looked at in all while a conflict is made smaller
-_CHECK_ROWS = 2000  # what one check costs at least, in rows
-
-
-class Infeasible(Exception):
-    """The hard rows are proven not to hold together."""
-
-
-def broken_rows(program: Program, world: Floats) -> Mask:
-    hard = hard_rows(program)
-    return hard & (program.penalties.distances(program.rows, evaluate(program, world)) > SLACK) if hard.any() else hard
 
 
 def repair(program: Program, world: Floats, settings: Settings, key: int = 0) -> Floats:
     """`world`, with new values in each group of hard rows that it breaks. It may stay broken if the search gives up."""
-    broken = broken_rows(program, world)
-    if not broken.any():
+    broken = broken_rows(program, world, SLACK)
+    if not len(broken):
         return world
     hard = extract(program, np.flatnonzero(hard_rows(program)))
     group = find_components(hard.program).of_row
-    part = extract(program, hard.rows[np.isin(group, group[broken[hard.rows]])])
+    part = extract(program, hard.rows[np.isin(group, group[np.searchsorted(hard.rows, broken)])])
     world = world.copy()
     world[part.atoms] = _satisfy(part.program, settings, key)
     return world
@@ -63,7 +55,7 @@ def _search(program: Program, settings: Settings, key: int, works: tuple[float, 
         walker = Walker(landscape, world, stream)
         walker.satisfy(max(10, int(work / landscape.sweep_work)), settings)
         world = walker.world
-        if not broken_rows(program, world).any():
+        if not len(broken_rows(program, world, SLACK)):
             return world
     from mostly.solvers.mip import solve_mip
 
@@ -85,7 +77,7 @@ def within(settings: Settings, seconds: float) -> Settings:
 
 
 def find_conflict(program: Program, settings: Settings) -> tuple[int, ...]:
-    """Few hard rows of an infeasible program that cannot hold together: runs of rows go while the rest still clash."""
+    """Few hard rows of an infeasible program that cannot hold together."""
 
     def clash(rows: Offsets) -> bool:
         try:
@@ -96,11 +88,4 @@ def find_conflict(program: Program, settings: Settings) -> tuple[int, ...]:
 
     rows = np.flatnonzero(hard_rows(program))
     rows = rows[np.argsort(find_components(extract(program, rows).program).of_row, kind="stable")]
-    allowance, run = _BLAME_ROWS + 8 * len(rows), len(rows)
-    while run > 1:
-        run, first = (min(run, len(rows)) + 1) // 2, 0
-        while first < len(rows) and allowance > 0 and settings.seconds_left > 0:
-            others = np.delete(rows, slice(first, first + run))
-            allowance -= max(len(others), _CHECK_ROWS)
-            rows, first = (others, first) if clash(others) else (rows, first + run)
-    return tuple(np.sort(rows).tolist())
+    return tuple(shrink_conflict(rows, clash, settings).tolist())

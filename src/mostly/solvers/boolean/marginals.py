@@ -10,12 +10,11 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.distribution import EFFORTS, Distribution
-from mostly.solvers.boolean.feasibility import Infeasible, find_conflict
+from mostly.solvers.boolean.feasibility import find_conflict
 from mostly.solvers.boolean.queries import exact_answer
 from mostly.solvers.boolean.sampler import WORK
-from mostly.solvers.boolean.tables import losses_by_rule
 from mostly.solvers.chains import Estimate, estimate
-from mostly.solvers.marginals import GroundQuery, Marginals, why_unfinished
+from mostly.solvers.marginals import GroundQuery, Infeasible, Marginals, answers_in
 from mostly.solvers.solution import Reason
 
 _UNKNOWN = 0.5  # the error of an atom about which the chains have shown nothing
@@ -27,8 +26,7 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
     try:
         distribution = Distribution(program, settings)
     except Infeasible:
-        nothing, conflict = np.full(program.atoms + len(queries), np.nan), find_conflict(program, settings)
-        return Marginals(status="infeasible", method=settings.method, values=nothing, errors=nothing, conflict=conflict)
+        return Marginals.infeasible(program.atoms + len(queries), settings.method, find_conflict(program, settings))
     substitution, atoms = distribution.substitution, distribution.program.atoms
     queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
     rounding = distribution.exact.rounding_errors(program.penalties.weight)
@@ -56,13 +54,14 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
     if swamped.any():
         errors = np.maximum(errors, np.append(np.where(swamped, rounding, 0.0), np.full(len(queries), rounding.max())))
     reason: Reason | None = "stall" if swamped.any() or frozen.any() else None
-    if found and not found.finished and (disputed.any() or not reason):
-        reason = why_unfinished(bool(disputed.any()), settings)
-    eliminated = not sampler or (settings.method == "auto" and bool(distribution.exact.atoms.any()))
+    if found and (disputed.any() or not reason):
+        reason = found.reason(settings)
+    method = sampler.method if sampler else "elimination"
+    if sampler and settings.method == "auto" and distribution.exact.atoms.any():
+        method = f"elimination+{method}"
     return Marginals(
-        status="limit" if reason else "sampled" if found else "exact",
         reason=reason,
-        method="+".join(["elimination"] * eliminated + ([sampler.method] if sampler else [])),
+        method=method,
         values=np.append(substitution.restore(values[:atoms]), values[atoms:]),
         errors=np.append(substitution.spread(errors[:atoms]), errors[atoms:]),
         log_mass=None if sampler else distribution.log_mass,
@@ -83,9 +82,9 @@ def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings
         sums = np.zeros((2, len(distribution.rest.atoms) + len(queries)))
         for run in distribution.runs(sweeps):
             worlds, tally = distribution.draw(chain, run)
-            answers = np.array([query.answers(1 - losses_by_rule(query.program, worlds)[:, 0]) for query in queries])
-            sums[0] += np.append(tally.chance, answers.sum(axis=1))
-            sums[1] += np.append(tally.square, (answers * answers).sum(axis=1))
+            answers = answers_in(queries, worlds)
+            sums[0] += np.append(tally.chance, answers.sum(axis=0))
+            sums[1] += np.append(tally.square, (answers * answers).sum(axis=0))
         return sums[0], sums[1]
 
     def most_sweeps() -> int:

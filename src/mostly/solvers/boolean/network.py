@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, places_by_key, sum_by
 from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
@@ -92,9 +92,9 @@ class Network:
         """The same, as the kernels see them."""
         rows, graph, penalties = self.rest.rows, self.rest.graph, program.penalties
         size, left, right = program.atoms + len(graph), self.quadratic.left, self.quadratic.right
-        pair_start, by_atom = _grouped(np.concatenate([left, right]), program.atoms)
-        row_start, entries = _grouped(rows.index, size)
-        node_start, inputs = _grouped(graph.child, size)
+        pair_start, by_atom = places_by_key(np.concatenate([left, right]), program.atoms)
+        row_start, entries = places_by_key(rows.index, size)
+        node_start, inputs = places_by_key(graph.child, size)
         form = HARD * penalties.hard + SQUARED * penalties.squared + TWO_SIDED * penalties.two_sided
         self._pairs = by_atom % max(len(left), 1)
         self.links = Links(
@@ -139,12 +139,6 @@ class Network:
             np.add.at(pull, graph.child[layer.inputs], passed)
         paired = sum_by(owners_from(self.links.pair_start), np.abs(self.links.coupling), rest.atoms)
         return pull[: rest.atoms] + np.abs(quadratic.bias) + paired
-
-
-def _grouped(key: Ints, size: int) -> tuple[Offsets, Offsets]:
-    """The places of each key from 0 to `size`, leaving out -1."""
-    places = np.flatnonzero(key >= 0)
-    return offsets_from(np.bincount(key[places], minlength=size)), places[np.argsort(key[places], kind="stable")]
 
 
 def _normalised(program: Program) -> Program:

@@ -27,7 +27,7 @@ class Substitution:
 
     @staticmethod
     def fixing(fixed: Mask, values: Floats) -> "Substitution":
-        return Substitution(np.where(fixed, -1, np.cumsum(~fixed) - 1).astype(np.int32), values * fixed)
+        return Substitution(np.where(fixed, -1, np.cumsum(~fixed) - 1).astype(np.int32), np.where(fixed, values, 0.0))
 
     @property
     def atoms(self) -> int:

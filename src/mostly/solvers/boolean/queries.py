@@ -11,14 +11,13 @@ import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by
 from mostly.program.graph import SLACK, Graph, Kind
-from mostly.program.hinges import Hinges, Penalties
+from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.boolean.distribution import Distribution
 from mostly.solvers.boolean.elimination import Elimination
 from mostly.solvers.graph import extract, find_components, layers_of, score, value_bounds
-from mostly.solvers.losses import losses_by_rule
-from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.marginals import GroundQuery, answers_in, measured
 
 _NARROW = 12  # a formula over this many atoms is tabulated at once
 _PASSES = 8  # an expected product is cheaper than the elimination that it follows, by about this factor
@@ -31,10 +30,10 @@ def exact_answer(distribution: Distribution, chances: Floats, query: GroundQuery
     if not distribution.exact.atoms[read].all():
         return None
     if not len(read):
-        return float(query.answers(1 - losses_by_rule(program, np.zeros((1, program.atoms), np.uint8))[0])[0])
-    ways = [_by_linearity] * (query.bounds is None) + [_by_distribution, _as_one_term][
-        :: 1 if len(read) > _NARROW else -1
-    ]
+        return float(answers_in([query], np.zeros((1, program.atoms), np.uint8))[0, 0])
+    ways = [_by_distribution, _as_one_term] if len(read) > _NARROW else [_as_one_term, _by_distribution]
+    if query.bounds is None:
+        ways.insert(0, _by_linearity)
     answers = (way(_Terms(distribution.program, program, read, chances, effort), query) for way in ways)
     return next((min(max(answer, 0.0), 1.0) for answer in answers if answer is not None), None)
 
@@ -59,9 +58,7 @@ class _Terms:
         joined = Program(
             model.atoms,
             Hinges.join([rows, added]),
-            Penalties(
-                np.append(penalties.weight, 0), *(np.append(p, False) for p in (penalties.squared, penalties.two_sided))
-            ),
+            penalties.with_rule(0.0),
             _join(model.graph, replace(query.graph, child=moved(query.graph.child), expression=expression)),
             np.vstack([model.thresholds, query.thresholds]),
         )
@@ -82,7 +79,7 @@ def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
     if found is None:
         return None
     exact, first = found
-    return exact.expected_product(np.append(np.ones(first), query.answers(1 - exact.losses[first:]))).real
+    return exact.expected_product(np.append(np.ones(first), measured(1 - exact.losses[first:], query.bounds))).real
 
 
 def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
@@ -128,7 +125,7 @@ def _by_distribution(terms: _Terms, query: GroundQuery) -> float | None:
         sign = 1.0 if graph.kind[node] == Kind.MAXIMUM else -1.0
         law = _law_of_maximum(exact, first, sign * (exact.losses[first:] + floors[owner]), most_passes)
         law = law and (sign * law[0], law[1])
-    return law and float(query.answers(_truths_given(program, node, law[0])) @ law[1])
+    return law and float(measured(_truths_given(program, node, law[0]), query.bounds) @ law[1])
 
 
 def _pivot(program: Program) -> int | None:

@@ -4,15 +4,16 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.program.arrays import Floats, Mask
-from mostly.program.graph import Kind
+from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.boolean.feasibility import broken_rows, repair
+from mostly.solvers.boolean.feasibility import repair
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.search import search_briefly
-from mostly.solvers.boolean.sweeps import UNBREAKABLE, Ladder, Tally
+from mostly.solvers.boolean.sweeps import Ladder, Tally
 from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
-from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
+from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
+from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.streams import new_stream
 
 WORK = 3.5e9
@@ -91,7 +92,7 @@ class Sampler:
         else:
             walker.satisfy(sweeps, settings)
         world = repair(landscape.program, walker.world, settings, chain)
-        if broken_rows(landscape.program, world).any():
+        if len(broken_rows(landscape.program, world, SLACK)):
             raise MostlyError(
                 "no world that meets the hard rules was found to sample from, though none is ruled out",
                 remedy="Give some of the hard rules a weight, or allow more time.",
@@ -128,4 +129,4 @@ class Sampler:
     def _hot_ladder(self) -> Ladder:
         firmness = self._landscape.firmness()
         coldness = np.geomspace(1.0, 1 / self._hottest(), self._rungs())
-        return Ladder(coldness, np.append(UNBREAKABLE, coldness[1:] * max(firmness, 1.0)))
+        return Ladder(coldness, np.append(HARD_PENALTY, coldness[1:] * max(firmness, 1.0)))

@@ -13,7 +13,7 @@ from mostly.settings import TOLERANCE, Settings
 from mostly.solvers import reductions
 from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
-from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict, repair, within
+from mostly.solvers.boolean.feasibility import find_conflict, repair, within
 from mostly.solvers.boolean.leaps import leap
 from mostly.solvers.boolean.presolve import Substitution, hard_rows
 from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
@@ -23,7 +23,8 @@ from mostly.solvers.chains import for_each_chain
 from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import extract, score
 from mostly.solvers.graph.parts import with_rows
-from mostly.solvers.incumbent import Incumbent
+from mostly.solvers.incumbent import Incumbent, broken_rows
+from mostly.solvers.marginals import Infeasible
 from mostly.solvers.solution import Solution
 from mostly.solvers.streams import new_stream
 
@@ -65,7 +66,7 @@ def search_briefly(program: Program, feasible: Floats, settings: Settings, effor
     brief = replace(within(settings, settings.seconds_left / 4), tolerance=TOLERANCE)
     with progress.showing(progress.Display()):
         world = _solve(program, brief, feasible, effort)[0]
-    return feasible if broken_rows(program, world).any() else world
+    return feasible if len(broken_rows(program, world, SLACK)) else world
 
 
 def _solve(
@@ -82,10 +83,8 @@ def _solve(
     search = WorldSearch(rest.program, settings, effort)
     if start is not None:
         search.offer(restore.start(start)[rest.atoms])
-    steps = {"cut": search.cut, "annealing": search.anneal} | (
-        {} if settings.method == "local" else {"mip": search.branch}
-    )
-    used = ["elimination"] * bool(exact.atoms.any() and settings.method != "local")
+    steps = {"cut": search.cut, "annealing": search.anneal, "mip": search.branch}
+    used = ["elimination"] if exact.atoms.any() and settings.method != "local" else []
     with progress.task("Searching") as update:
         for done, (name, step) in enumerate(steps.items()):
             update(done / len(steps), name)
@@ -158,7 +157,7 @@ class WorldSearch:
         allowance = self._effort * _BRANCHING
         small &= np.maximum(size, _LEAST_SIZE) <= allowance
         chosen = np.flatnonzero(self.unsettled & (small | unlimited))
-        if not len(chosen):
+        if not len(chosen) or self._settings.method == "local":
             return False
         from mostly.solvers.mip import solve_mip
 

@@ -37,7 +37,7 @@ class RuleLosses:
 class Expectations:
     """Plans once, and keeps its chains from one call to the next.
 
-    `settings.method` is one of `distribution.EFFORTS`. Raises `feasibility.Infeasible`.
+    `settings.method` is one of `distribution.EFFORTS`. Raises `Infeasible`.
     """
 
     def __init__(self, program: Program, settings: Settings) -> None:

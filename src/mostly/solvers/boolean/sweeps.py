@@ -13,8 +13,6 @@ from mostly.solvers.graph import Wiring
 from mostly.solvers.native import native
 from mostly.solvers.streams import Stream, uniform
 
-UNBREAKABLE = 1e100
-"""As a firmness: hard rows hold."""
 _CERTAIN = 36.0  # beyond this many nats the other outcome is lost in rounding
 
 

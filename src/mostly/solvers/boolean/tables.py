@@ -8,7 +8,6 @@ from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, plain
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.graph import Wiring, node_value, wiring_of
-from mostly.solvers.losses import losses_by_rule as losses_by_rule
 from mostly.solvers.native import native
 
 _MEASURE, _LIST, _TABULATE = range(3)

@@ -9,12 +9,13 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import Network
 from mostly.solvers.boolean.presolve import hard_rows
-from mostly.solvers.boolean.sweeps import UNBREAKABLE, Blocks, Ladder, Pairs, Replicas, Tally, sweep
+from mostly.solvers.boolean.sweeps import Blocks, Ladder, Pairs, Replicas, Tally, sweep
+from mostly.solvers.chains import HARD_PENALTY
 from mostly.solvers.graph import find_components
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.streams import Stream
 
-COLD = Ladder(np.ones(1), np.full(1, UNBREAKABLE))
+COLD = Ladder(np.ones(1), np.full(1, HARD_PENALTY))
 _STAGES = 60
 _STRONG = 3.0  # a coupling that keeps its atoms from flipping one at a time
 _FROZEN = 1e6
@@ -108,7 +109,7 @@ class Walker:
 
     def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> Tally:
         landscape, atoms = self._landscape, self._landscape.program.atoms
-        tally = Tally(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps * worlds, atoms), np.uint8))
+        tally = Tally(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps if worlds else 0, atoms), np.uint8))
         shared = self._wiring, landscape.network.links, landscape.blocks, landscape.pairs
         sweep(*shared, ladder, self._replicas, self._stream, tally, self._done, sweeps)
         self._done += sweeps
@@ -121,7 +122,7 @@ class Walker:
 
     def satisfy(self, sweeps: int, settings: Settings) -> None:
         """Anneal on the hard rows alone, which favours none of the worlds that meet them."""
-        firmness = np.append(np.geomspace(*_HARDENING, min(_STAGES, sweeps) - 1), UNBREAKABLE)
+        firmness = np.append(np.geomspace(*_HARDENING, min(_STAGES, sweeps) - 1), HARD_PENALTY)
         self._cool(Ladder(np.zeros(len(firmness)), firmness), sweeps, settings)
 
     def _cool(self, stages: Ladder, sweeps: int, settings: Settings) -> None:

@@ -1,35 +1,25 @@
 """The sampler of Lee and Wang: uniform draws, here each weighted by its density."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mostly import progress
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
+from mostly.solvers.chains import exhausted
 from mostly.solvers.continuous.constraints import linear_hard_rows
 from mostly.solvers.continuous.region import Region, Unsampleable
-from mostly.solvers.continuous.tally import Questions, Scorer, Tally
+from mostly.solvers.continuous.tally import Tally, spread_of
 from mostly.solvers.graph import evaluate, score
-from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.losses import objectives
+from mostly.solvers.marginals import GroundQuery, Marginals, answers_in
 
 ENOUGH_DRAWS = 200
 """With a smaller effective sample, the estimated errors cannot be trusted either."""
 _WORK = 1_000_000_000  # entries read in a run without a time limit
 _BATCH = 1_000_000  # entries read between two looks at the errors
 _LARGEST_BATCH = 10_000
-
-
-@dataclass(frozen=True)
-class Weighted:
-    values: Floats
-    errors: Floats
-    tally: Tally
-    draws: int
-    effective: float
-    """Kish's effective sample size."""
-    log_mass: float
-    finished: bool
 
 
 class _Sums:
@@ -52,7 +42,7 @@ class _Sums:
         self.plain = shrink * self.plain + weights @ seen
         self.squared = shrink**2 * self.squared + [weights**2 @ seen**power for power in range(3)]
 
-    def summary(self, settings: Settings, peak_cost: float) -> Weighted:
+    def summary(self, settings: Settings, peak_cost: float) -> Marginals:
         total, (ones, firsts, seconds) = self.plain[0], self.squared
         mean, effective = self.plain / total, total**2 / ones[0]
         # The delta method, and a term for what a few heavy draws cannot show.
@@ -64,16 +54,23 @@ class _Sums:
         errors = np.maximum(errors, unseen)
         reached = effective >= ENOUGH_DRAWS and bool((errors <= settings.tolerance).all())
         finished = reached if settings.samples is None else self.draws == settings.samples and not missed
-        log_mass = float(np.log(total / self.draws) - self.least)
-        return Weighted(np.clip(mean[1:], 0, 1), errors, self.tally, self.draws, effective, log_mass, finished)
+        return Marginals(
+            method="importance",
+            values=np.clip(mean[1:], 0, 1),
+            errors=errors,
+            reason=None if finished else exhausted(settings),
+            log_mass=float(np.log(total / self.draws) - self.least),
+            sweeps=self.draws,
+            effective_samples=effective,
+        )
 
 
-def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Weighted:
+def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Marginals:
     _refuse_equalities(region)
     # Hard rows without an atom hold to the tolerance, or there would be no region.
     program, rows = region.program, region.program.rows
     live = np.flatnonzero(~program.penalties.hard[rows.rule] | (np.diff(rows.start) > 0))
-    costs, questions = Scorer(replace(program, rows=rows.take(live))), Questions(queries)
+    scored = replace(program, rows=rows.take(live))
     work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)
     work += len(program.graph.child)
     most = settings.samples or (_WORK // work + 1 if settings.time_limit is None else np.iinfo(np.int64).max)
@@ -82,13 +79,13 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
     with progress.task("Sampling") as update:
         while True:
             worlds = random.random((min(_BATCH // work + 1, _LARGEST_BATCH, most - sums.draws), program.atoms))
-            sums.add(worlds, questions.answers(worlds), costs(worlds))
+            sums.add(worlds, answers_in(queries, worlds), objectives(scored, worlds))
             spent = sums.draws == most or settings.seconds_left <= 0
             if sums.least < np.inf:
                 found = sums.summary(settings, peak_cost)
-                if spent or found.finished:
-                    return found
-                update(sums.draws / most, f"{found.effective:,.0f} effective draws")
+                if spent or not found.reason:
+                    return replace(found, spread=spread_of([sums.tally]))
+                update(sums.draws / most, f"{found.effective_samples:,.0f} effective draws")
             elif spent:
                 broken = program.penalties.distances(rows, evaluate(program, worlds[0]))
                 row = region.origin[(broken * program.penalties.hard[rows.rule]).argmax()]

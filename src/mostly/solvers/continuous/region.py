@@ -11,11 +11,7 @@ from mostly.solvers.continuous.constraints import constraints_of, linear_hard_ro
 from mostly.solvers.continuous.interior import Interior, find_interior
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph.unfolding import unfold
-
-
-class Infeasible(Exception):
-    def __init__(self, conflict: tuple[int, ...]) -> None:
-        self.conflict = conflict
+from mostly.solvers.marginals import Infeasible
 
 
 class Unsampleable(Exception):
@@ -47,7 +43,7 @@ def region_of(given: Program, settings: Settings) -> Region:
         positive = replace(penalties, weight=np.abs(penalties.weight))
         found = solve_convex(rows, program.atoms, positive, Settings(threads=settings.threads))
         if found.status == "infeasible":
-            raise Infeasible(tuple(dict.fromkeys(origin[hard[list(found.conflict)]].tolist())))
+            raise Infeasible(*dict.fromkeys(origin[hard[list(found.conflict)]].tolist()))
         program, violation = _moved_through(program, hard, found.values), found.violation
         interior = find_interior(constraints_of(program), program.atoms) if violation <= TOLERANCE else None
         if interior is None:

@@ -7,16 +7,16 @@ from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.graph import SLACK
 from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
-from mostly.solvers.chains import CHAINS, first_batch, for_each_chain
+from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
 from mostly.solvers.continuous.constraints import constraints_of, distinct_constraints
 from mostly.solvers.continuous.directions import ALWAYS, TURNS, Lines, lines_within, null_space
 from mostly.solvers.continuous.landscape import HOLDS, Landscape, work_along
 from mostly.solvers.continuous.region import Region, Unsampleable
-from mostly.solvers.continuous.slices import FORBIDDING, anneal, nudge, sweep
-from mostly.solvers.continuous.tally import ChainTally, Questions
+from mostly.solvers.continuous.slices import anneal, nudge, sweep
+from mostly.solvers.continuous.tally import ChainTally
 from mostly.solvers.graph import evaluate, find_components
 from mostly.solvers.graph.structure import reads_nodes
-from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.marginals import GroundQuery, answers_in
 from mostly.solvers.streams import new_stream
 
 _WORK = 550_000_000  # entries that a chain reaches in a run without a time limit
@@ -39,7 +39,7 @@ class Sampler:
         self._region, self._settings, self._atoms = region, settings, region.program.atoms
         self._random = np.random.default_rng(settings.seed)
         self._streams = [new_stream(settings.seed, chain) for chain in range(CHAINS)]
-        self._questions = [Questions(queries) for _ in range(CHAINS)]
+        self._queries = queries
         self._asking = sum(query.program.atoms // 8 + len(query.program.graph.child) // 4 for query in queries)
         self._swept = [0] * CHAINS
         lines = lines_within(region.interior.equalities, np.ones(self._atoms), self._random)
@@ -53,13 +53,13 @@ class Sampler:
         for done in range(0, sweeps, most):
             trail = self._run(chain, min(most, sweeps - done))
             moments = self.tallies[chain].add(trail)
-            answers = self._questions[chain].answers(trail)
+            answers = answers_in(self._queries, trail)
             sums = sums + np.hstack([moments, [answers.sum(axis=0), (answers * answers).sum(axis=0)]])
         return sums[0], sums[1]
 
     def _run(self, chain: int, sweeps: int) -> Floats:
         trail = np.zeros((sweeps, self._atoms))
-        sweep(self._landscape.tape, self._walkers[chain], trail, self._swept[chain], 1.0, FORBIDDING)
+        sweep(self._landscape.tape, self._walkers[chain], trail, self._swept[chain], 1.0, HARD_PENALTY)
         self._swept[chain] += sweeps
         return trail
 
@@ -93,15 +93,15 @@ class Sampler:
         largest = np.abs(penalties.weight[~penalties.hard]).max(initial=1.0)
         self._anneal(np.zeros(self._stage // 2), 0.0)
         self._enter()
-        self._anneal(np.geomspace(0.3 / largest, 1.0, self._stage), FORBIDDING)
+        self._anneal(np.geomspace(0.3 / largest, 1.0, self._stage), HARD_PENALTY)
         if mode is not None:
             self._start_apart(mode)
         snapshots = []
         for _ in range(_SNAPSHOTS):
-            self._anneal(np.ones(self._stage // _SNAPSHOTS), FORBIDDING)
+            self._anneal(np.ones(self._stage // _SNAPSHOTS), HARD_PENALTY)
             snapshots.append(self._points())
         if self._adapt(np.concatenate(snapshots)):
-            self._anneal(np.ones(self._stage), FORBIDDING)
+            self._anneal(np.ones(self._stage), HARD_PENALTY)
 
     def _start_apart(self, mode: Floats) -> None:
         """Move three chains to the mode, to all 0 and to all 1, in the components where the hard rows allow that."""

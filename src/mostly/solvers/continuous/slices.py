@@ -11,8 +11,6 @@ from mostly.solvers.continuous.landscape import Tape, Walker, close_line, cost_a
 from mostly.solvers.native import native
 from mostly.solvers.streams import uniform
 
-FORBIDDING = 1e100
-"""The pressure under which a hard row that holds is never broken."""
 _MOST_TRIALS = 100  # the stretch has then shrunk below the precision of a double
 _NUDGE = 1e-7  # well above the slack of a jump
 

@@ -1,17 +1,10 @@
-"""What is kept of the sampled worlds: moments and histograms of the atoms, and the answers to queries."""
-
-from dataclasses import dataclass
+"""What is kept of the sampled worlds: the moments and histograms of the atoms."""
 
 import numpy as np
 
 from mostly.program.arrays import Floats
-from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
-from mostly.program.program import Program
-from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.chains import MOST_BATCHES
-from mostly.solvers.continuous.landscape import HOLDS
-from mostly.solvers.graph import Wiring, node_value, wiring_of
-from mostly.solvers.marginals import GroundQuery
+from mostly.solvers.marginals import Spread
 from mostly.solvers.native import native
 
 BINS = 20
@@ -19,17 +12,6 @@ BINS = 20
 TAIL = 0.025
 _CELLS = 2_000_000  # atoms times fine bins
 _MOST_DIVISIONS = 500
-
-
-@dataclass(frozen=True)
-class Spread:
-    """By atom."""
-
-    sd: Floats
-    low: Floats
-    high: Floats
-    histograms: Floats
-    """(atoms, BINS) The probability of each equal part of [0, 1]."""
 
 
 class Tally:
@@ -95,30 +77,6 @@ def spread_of(tallies: list[Tally]) -> Spread:
     return Spread(sd, quantile(TAIL), quantile(1 - TAIL), np.diff(below[:, step - 1 :: step], prepend=0.0))
 
 
-class Scorer:
-    """The objective of many worlds; infinite where a hard row is broken. Each thread needs its own."""
-
-    def __init__(self, program: Program) -> None:
-        size = program.atoms + len(program.graph)
-        values = np.zeros(size + (not program.atoms))
-        self._arrays = wiring_of(program), program.rows.for_kernel(size), program.penalties.for_kernel(), values
-
-    def __call__(self, worlds: Floats) -> Floats:
-        costs = np.zeros(len(worlds))
-        _score(*self._arrays, worlds, costs)
-        return costs
-
-
-class Questions:
-    def __init__(self, queries: list[GroundQuery]) -> None:
-        self._asked = [(query, Scorer(query.program)) for query in queries]
-
-    def answers(self, worlds: Floats) -> Floats:
-        """(worlds, queries)"""
-        columns = [query.answers(1 - distance(worlds)) for query, distance in self._asked]
-        return np.array(columns).reshape(-1, len(worlds)).T
-
-
 @native
 def _count(worlds: Floats, weights: Floats, moments: Floats, counts: Floats) -> None:
     bins = counts.shape[1]
@@ -128,20 +86,3 @@ def _count(worlds: Floats, weights: Floats, moments: Floats, counts: Floats) -> 
             moments[0, atom] += weights[world] * value
             moments[1, atom] += weights[world] * value * value
             counts[atom, min(bins - 1, int(value * bins))] += weights[world]
-
-
-@native
-def _score(
-    wiring: Wiring, rows: KernelRows, rules: KernelPenalties, values: Floats, worlds: Floats, costs: Floats
-) -> None:
-    atoms = worlds.shape[1]
-    for world in range(worlds.shape[0]):
-        for atom in range(atoms):
-            values[atom] = worlds[world, atom]
-        for node in range(len(wiring.kind)):
-            values[atoms + node] = node_value(wiring, node, values)
-        for row in range(len(rows.rule)):
-            rule = rows.rule[row]
-            distance = hinge_distance(row_level(rows, row, values), rules.two_sided[rule])
-            if distance > HOLDS:
-                costs[world] += rules.weight[rule] * hinge_loss(distance, rules.squared[rule])
