@@ -15,10 +15,10 @@ from oracles.solving import solve_boolean
 from mostly.program.graph import Kind
 from mostly.settings import Settings
 from mostly.solvers.boolean.bounds import roof_bound
-from mostly.solvers.boolean.leaps import leap
+from mostly.solvers.boolean.compound_moves import apply_compound_moves
+from mostly.solvers.boolean.gibbs import MoveSet
 from mostly.solvers.boolean.marginals import boolean_marginals
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
-from mostly.solvers.boolean.walkers import Landscape
 from mostly.solvers.graph import extract, find_components, score
 
 randoms = st.randoms(use_true_random=True)
@@ -148,7 +148,7 @@ def test_branching_proves_what_elimination_cannot_hold():
     assert found.objective == pytest.approx(slow_scores(program, np.eye(40))[0].min())
 
 
-def test_a_leap_hands_the_maximum_to_a_cheaper_row():
+def test_a_move_hands_the_maximum_to_a_cheaper_row():
     draft = Draft(20)
     rows = [draft.atoms[:10], draft.atoms[10:]]
     means = [draft.sum([(atom, 0.1, 0.0) for atom, _, _ in row]) for row in rows]
@@ -157,7 +157,7 @@ def test_a_leap_hands_the_maximum_to_a_cheaper_row():
         for atom in row:
             draft.rule(price, [atom], [constant(0)])
     first = np.repeat([1.0, 0.0], 10)
-    assert leap(Landscape(draft.program()), first, 1e9).tolist() == (1 - first).tolist()
+    assert apply_compound_moves(MoveSet(draft.program()), first, 1e9).tolist() == (1 - first).tolist()
 
 
 @given(randoms)

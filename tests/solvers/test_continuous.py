@@ -18,7 +18,7 @@ from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.continuous.directions import null_space
 from mostly.solvers.continuous.marginals import sample_marginals
 from mostly.solvers.continuous.region import Unsampleable, region_of
-from mostly.solvers.continuous.sampler import Sampler
+from mostly.solvers.continuous.sampler import SliceSampler
 from mostly.solvers.graph import evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
@@ -144,7 +144,7 @@ def test_intervals_and_histograms_follow_the_distribution(method):
 
 
 @pytest.mark.parametrize("rule", ["A | A -> A .", "C <-> A &[product] B .", "A |[godel] B .", "C <-> A & B ."])
-def test_curved_sets_without_volume_are_refused(rule):
+def test_nonlinear_sets_without_volume_are_refused(rule):
     with pytest.raises(Unsampleable) as refusal:
         sample(TILTED + rule)
     assert refusal.value.row == 2
@@ -176,14 +176,14 @@ def test_conditional_losses_change_as_the_rules_do(random):
     assert losses - losses[:, :1] == pytest.approx(whole - whole[:, :1], abs=1e-9)
 
 
-def test_the_tallies_hold_just_the_draws_that_the_mean_counts():
+def test_the_histograms_hold_just_the_draws_that_the_mean_counts():
     draft = Draft(2)
     draft.rule(2, [], [draft.atoms[0]])
     settings = Settings(tolerance=0.001)
-    sampler = Sampler(region_of(draft.program(), settings), [], settings, None)
+    sampler = SliceSampler(region_of(draft.program(), settings), [], settings, None)
     found = estimate(sampler.advance, settings, sampler.most_sweeps)
-    tallies = [tally for chain in sampler.tallies for tally in chain.after(found.skipped)]
+    histograms = [part for chain in sampler.histograms for part in chain.after(found.skipped)]
     draws = CHAINS * (found.sweeps - found.skipped)
     assert found.skipped > 0
-    assert sum(tally.counts.sum(axis=1) for tally in tallies).tolist() == [draws] * 2
-    assert sum(tally.moments[0] for tally in tallies) / draws == pytest.approx(found.values, abs=1e-6)
+    assert sum(part.counts.sum(axis=1) for part in histograms).tolist() == [draws] * 2
+    assert sum(part.moments[0] for part in histograms) / draws == pytest.approx(found.values, abs=1e-6)

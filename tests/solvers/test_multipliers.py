@@ -14,7 +14,7 @@ from mostly.solvers.boolean.statistics import flip_losses
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.losses import losses_by_rule
-from mostly.solvers.tally import tally_rules
+from mostly.solvers.rule_costs import rule_costs
 
 
 def multiplied(random, program):
@@ -72,7 +72,7 @@ def test_the_statistics_of_rules_include_their_multipliers(random):
     world = np.array(random.choices([0.0, 1.0], k=4))
     partners = np.array([random.choice([-1, (atom + 1) % 4]) for atom in range(4)])
     assert losses_by_rule(program, world[None].astype(np.uint8))[0] == pytest.approx(slow_totals(world))
-    assert tally_rules(program, world, 1e-3)[1][soft] == pytest.approx(
+    assert rule_costs(program, world, 1e-3)[1][soft] == pytest.approx(
         penalties.weight[: penalties.rules][soft] * slow_totals(world)[soft]
     )
     changes = flip_losses(program, world, partners).toarray()

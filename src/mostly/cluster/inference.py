@@ -38,9 +38,9 @@ from mostly.solvers import snapshots
 from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.methods import solve_map
+from mostly.solvers.rule_costs import rule_costs
 from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.solution import Solution
-from mostly.solvers.tally import tally_rules
 
 Read = Callable[[int], Instance]
 """Reads the model's data with so many threads."""
@@ -209,4 +209,4 @@ def _solve(
     if solution.status != "infeasible" and solution.violation > settings.tolerance:
         blamed = broken_rows(share.program, solution.values, settings.tolerance)
     own = replace(solution, values=solution.values[: len(share.own)], duals=None, conflict=())
-    return own, excerpt_of(share, blamed), tally_rules(share.program, solution.values, SATISFIED), mesh.sent - sent
+    return own, excerpt_of(share, blamed), rule_costs(share.program, solution.values, SATISFIED), mesh.sent - sent

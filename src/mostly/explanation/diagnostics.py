@@ -8,7 +8,7 @@ from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_rule
 from mostly.program.arrays import Floats
 from mostly.program.multipliers import count_ground_rules
-from mostly.solvers.tally import tally_rules
+from mostly.solvers.rule_costs import rule_costs
 
 SATISFIED = 1e-3
 """A ground rule counts as satisfied within this distance, since a continuous answer is only so close to the optimum."""
@@ -16,11 +16,11 @@ SATISFIED = 1e-3
 
 def describe_rules(grounding: Grounding, values: Floats | None = None) -> list[dict[str, Any]]:
     """One record a rule. The figures that depend on a world are None without `values`."""
-    tally = None if values is None else tally_rules(grounding.program, values, SATISFIED)
-    return rule_records(grounding, count_ground_rules(grounding.program, grounding.first_row).tolist(), tally)
+    totals = None if values is None else rule_costs(grounding.program, values, SATISFIED)
+    return rule_records(grounding, count_ground_rules(grounding.program, grounding.first_row).tolist(), totals)
 
 
-def rule_records(grounding: Grounding, counts: list[int], tally: tuple[Floats, Floats] | None) -> list[dict[str, Any]]:
+def rule_records(grounding: Grounding, counts: list[int], totals: tuple[Floats, Floats] | None) -> list[dict[str, Any]]:
     """From each rule's number of ground rules and, for a world, how many of them it satisfies and what they cost."""
     records: list[dict[str, Any]] = [
         {
@@ -35,8 +35,8 @@ def rule_records(grounding: Grounding, counts: list[int], tally: tuple[Floats, F
         }
         for rule, count, seconds in zip(grounding.rules, counts, grounding.seconds, strict=True)
     ]
-    if tally is not None:
-        satisfied, costs = tally
+    if totals is not None:
+        satisfied, costs = totals
         whole = np.abs(costs).sum()
         for record, count, held, cost in zip(records, counts, satisfied.tolist(), costs.tolist(), strict=True):
             record |= {"satisfied": held / count if count else None, "cost": cost}

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.explanation.neighbours import Axis
+from mostly.explanation.neighbours import AtomRows
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
@@ -41,13 +41,13 @@ def multipliers_of(logic: str, program: Program, solution: Solution, settings: S
     return solve_map(logic, program, SolveContext(settings, duals=True)).duals
 
 
-def flip_forces(axis: Axis) -> Floats:
+def flip_forces(axis: AtomRows) -> Floats:
     """What each row saves when a Boolean atom is true and not false."""
     saved = axis.losses(0.0) - axis.losses(1.0)
     return np.multiply(axis.weights, saved, out=np.zeros(len(saved)), where=np.abs(saved) > _ROUNDING)
 
 
-def continuous_forces(axis: Axis, multipliers: Floats | None) -> Floats:
+def continuous_forces(axis: AtomRows, multipliers: Floats | None) -> Floats:
     """Minus the slope of each row's cost: its multiplier times the slope of its level, where multipliers are known."""
     if multipliers is not None:
         return _balanced_slopes(axis, lambda value: -multipliers[axis.part.rows] * axis.levels(value))
@@ -57,7 +57,7 @@ def continuous_forces(axis: Axis, multipliers: Floats | None) -> Floats:
     return np.where(blocking, -np.inf if way > 0 else np.inf, forces)
 
 
-def _balanced_slopes(axis: Axis, gain: Callable[[float], Floats]) -> Floats:
+def _balanced_slopes(axis: AtomRows, gain: Callable[[float], Floats]) -> Floats:
     """At a kink every slope between the left and the right one is valid: take the mix that balances best."""
     here, candidates = gain(axis.value), []
     for step in _STEPS:

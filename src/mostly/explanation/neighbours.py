@@ -33,13 +33,13 @@ class Neighbours:
             reached = np.concatenate([reached, frontier])
         return self._rows(reached)
 
-    def around(self, atom: int, values: Floats) -> "Axis":
+    def around(self, atom: int, values: Floats) -> "AtomRows":
         part = extract(self.program, self.rows_of(np.array([atom])))
-        return Axis(part, part.atoms == atom, values[part.atoms], float(values[atom]))
+        return AtomRows(part, part.atoms == atom, values[part.atoms], float(values[atom]))
 
 
 @dataclass(frozen=True)
-class Axis:
+class AtomRows:
     """The rows of one atom, as it moves and the other atoms stay."""
 
     part: Part

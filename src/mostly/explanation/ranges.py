@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.explanation.neighbours import Axis, Neighbours
+from mostly.explanation.neighbours import AtomRows, Neighbours
 from mostly.program.arrays import Floats, Offsets, owners_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
@@ -47,7 +47,7 @@ def _cost_change(weight: Floats, before: Floats, after: Floats) -> float:
     return change if abs(change) > noise else 0.0
 
 
-def range_alone(axis: Axis, boolean: bool) -> Range:
+def range_alone(axis: AtomRows, boolean: bool) -> Range:
     """How far the atom can move at no cost while every other atom stays."""
     here = axis.losses(axis.value)
 

@@ -12,7 +12,7 @@ from mostly.grounding.queries import with_constants_of
 from mostly.language import syntax as s
 from mostly.language.parser import Query
 from mostly.lifted.cells import Cells, Setting, values_of
-from mostly.lifted.logs import NOTHING, Summary
+from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
 from mostly.lifted.population import Population
 from mostly.lifted.rows import RowSum, require_plain_rows
@@ -69,7 +69,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     raise NotLiftable(", and ".join(dict.fromkeys(reasons)))
 
 
-def _sum(setting: Setting, settings: Settings) -> Summary:
+def _sum(setting: Setting, settings: Settings) -> WorldSums:
     noise = _noise(setting.sentences, setting.population)
     accuracy = min(ACCURACY, settings.tolerance)
     if noise > accuracy:
@@ -150,7 +150,7 @@ def _plan(setting: Setting, settings: Settings) -> list[PairSum | RowSum]:
     return sums
 
 
-def _read(total: Summary, instance: Instance, setting: Setting) -> Lifted:
+def _read(total: WorldSums, instance: Instance, setting: Setting) -> Lifted:
     population, measures, names = setting.population, setting.sentences.measures, list(instance.schema.predicates)
     feasible = bool(total.magnitude > 0)
     groups = len(population.sizes)

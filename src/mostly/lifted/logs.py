@@ -69,7 +69,7 @@ def cross(factors: Sequence[tuple[Offsets, Floats]]) -> tuple[Offsets, Floats]:
 
 
 @dataclass(frozen=True)
-class Summary:
+class WorldSums:
     """Sums over some worlds, each divided by `exp(shift)`."""
 
     shift: float
@@ -82,13 +82,13 @@ class Summary:
     The last column is for a piece with fewer variables, or with X equal to Y.
     """
 
-    def __add__(self, other: "Summary") -> "Summary":
+    def __add__(self, other: "WorldSums") -> "WorldSums":
         if not (self.magnitude and other.magnitude):
             return self if self.magnitude else other
         shift = max(self.shift, other.shift)
         one, two = math.exp(self.shift - shift), math.exp(other.shift - shift)
         weight, magnitude = one * self.weight + two * other.weight, one * self.magnitude + two * other.magnitude
-        return Summary(shift, weight, magnitude, one * self.means + two * other.means)
+        return WorldSums(shift, weight, magnitude, one * self.means + two * other.means)
 
 
-NOTHING = Summary(-math.inf, 0.0, 0.0, np.zeros(0))
+NOTHING = WorldSums(-math.inf, 0.0, 0.0, np.zeros(0))

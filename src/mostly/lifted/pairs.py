@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from mostly.lifted.cells import Cells
-from mostly.lifted.logs import Summary, count_splits, cross, finite, group_cases, log_sum_by, splits
+from mostly.lifted.logs import WorldSums, count_splits, cross, finite, group_cases, log_sum_by, splits
 from mostly.program.arrays import Floats, Offsets, sum_by
 
 _SORTING = 6
@@ -21,7 +21,7 @@ _OVERHEAD = 5000
 
 
 @dataclass(frozen=True)
-class _Terms:
+class _ClassTerms:
     """Ways for some constants to fall into classes. A term's weight is `net * exp(logs)`."""
 
     counts: Offsets  # (terms, classes)
@@ -29,19 +29,21 @@ class _Terms:
     """Of the weight with no part subtracted."""
     net: Floats
 
-    def merged(self) -> "_Terms":
+    def merged(self) -> "_ClassTerms":
         first, which = group_cases(self.counts)
         logs = log_sum_by(which, self.logs, len(first))
-        return _Terms(self.counts[first], logs, sum_by(which, self.net * np.exp(self.logs - logs[which]), len(first)))
+        return _ClassTerms(
+            self.counts[first], logs, sum_by(which, self.net * np.exp(self.logs - logs[which]), len(first))
+        )
 
-    def power(self, size: int) -> "_Terms":
+    def power(self, size: int) -> "_ClassTerms":
         exponents, logs = splits(size, self.logs)
         signed = self.net != 1
-        return _Terms(exponents @ self.counts, logs, (self.net[signed] ** exponents[:, signed]).prod(axis=1))
+        return _ClassTerms(exponents @ self.counts, logs, (self.net[signed] ** exponents[:, signed]).prod(axis=1))
 
-    def times(self, other: "_Terms") -> "_Terms":
+    def times(self, other: "_ClassTerms") -> "_ClassTerms":
         counts = (self.counts[:, None] + other.counts).reshape(-1, self.counts.shape[1])
-        terms = _Terms(counts, np.add.outer(self.logs, other.logs).ravel(), np.outer(self.net, other.net).ravel())
+        terms = _ClassTerms(counts, np.add.outer(self.logs, other.logs).ravel(), np.outer(self.net, other.net).ravel())
         return terms.merged() if min(len(self.logs), len(other.logs)) > 1 else terms
 
 
@@ -57,7 +59,8 @@ class PairSum:
         self._class_of = np.eye(len(self._classes), dtype=np.int64)[of_kind[cells.slot_kind]]
         self._signs = np.where(cells.negative[cells.kinds[cells.slot_kind]], -1.0, 1.0)
         self._singles = [
-            _Terms(self._class_of[slots], cells.slot_logs[slots], self._signs[slots]).merged() for slots in cells.slots
+            _ClassTerms(self._class_of[slots], cells.slot_logs[slots], self._signs[slots]).merged()
+            for slots in cells.slots
         ]
 
     def cost(self) -> tuple[float, float]:
@@ -78,9 +81,9 @@ class PairSum:
                 totals, merged = min(terms, count_splits(people, int(used.sum()))), merged + terms
         return totals, merged
 
-    def summaries(self) -> Iterator[Summary]:
+    def summaries(self) -> Iterator[WorldSums]:
         cells = self._cells
-        others = reduce(_Terms.times, map(_Terms.power, self._singles, self._others))
+        others = reduce(_ClassTerms.times, map(_ClassTerms.power, self._singles, self._others))
         watched, logs = cross(list(map(splits, self._watched, (cells.slot_logs[slots] for slots in cells.slots))))
         by_class = watched @ self._class_of
         first, which = group_cases(by_class)
@@ -91,9 +94,9 @@ class PairSum:
             signed = shares * (self._signs**watched).prod(axis=1)
             means = self._means(watched, signed * completions[:, 2])
             means[cells.measures(0)] = (signed @ completions[:, 3:])[:, None, None]
-            yield Summary(shift, signed @ completions[:, 2], shares @ completions[:, 1], means)
+            yield WorldSums(shift, signed @ completions[:, 2], shares @ completions[:, 1], means)
 
-    def _complete(self, others: _Terms, watched: Offsets) -> list[float]:
+    def _complete(self, others: _ClassTerms, watched: Offsets) -> list[float]:
         """A shift, and relative to it the magnitude, the weight, and the weighted truth of each closed measure."""
         cells, counts = self._cells, others.counts + watched
         census = cells.census(counts, self._classes)

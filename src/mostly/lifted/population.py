@@ -54,7 +54,7 @@ class Population:
         return int(self.sizes[self.within[domain]].sum())
 
     def spread(self, name: str, means: Floats) -> Floats:
-        """A value for each of the predicate's targets, from the `means` of a `Summary`."""
+        """A value for each of the predicate's targets, from the `means` of a `WorldSums`."""
         target = self._evidence.relations[name].target
         places = [column[target] for column in self._places[name]]
         if not places:

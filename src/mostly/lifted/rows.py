@@ -13,7 +13,7 @@ import numpy as np
 
 from mostly.lifted.cells import Cells, Setting
 from mostly.lifted.extremes import largest_of, largest_of_copies, worth
-from mostly.lifted.logs import NOTHING, Summary, count_splits, cross, finite, log_sum, log_sum_by, splits
+from mostly.lifted.logs import NOTHING, WorldSums, count_splits, cross, finite, log_sum, log_sum_by, splits
 from mostly.lifted.sentences import NotLiftable
 from mostly.lifted.truth import quantify
 from mostly.program.arrays import Floats, Offsets
@@ -115,7 +115,7 @@ class RowSum:
             [splits(n, np.zeros(len(each))) for n, each in zip(self._population.sizes, self._cells.slots, strict=True)]
         )
 
-    def summaries(self) -> Iterator[Summary]:
+    def summaries(self) -> Iterator[WorldSums]:
         cells = self._cells
         counts, logs = self._splits()
         totals = counts @ np.eye(len(cells.kinds), dtype=np.int64)[cells.slot_kind]
@@ -123,7 +123,7 @@ class RowSum:
         for split in np.flatnonzero(logs > -np.inf):
             yield self._summary(counts[split], totals[split], logs[split])
 
-    def _summary(self, counts: Offsets, totals: Offsets, log: float) -> Summary:
+    def _summary(self, counts: Offsets, totals: Offsets, log: float) -> WorldSums:
         cells = self._cells
         rows = {slot: self._row(slot, totals) for slot in np.flatnonzero(counts).tolist()}
         known, places, shape = self._grid(rows)
@@ -148,7 +148,7 @@ class RowSum:
                 means[number, group, -1] += share * (chance * cells.measure(number, row.cells, known=row.known)).sum()
             seen[slot][self._ends[cells.slot_kind[slot]]] = chance.sum(axis=0) @ row.counts
         self._add_pairs(means, counts, seen / np.maximum(seen.sum(axis=2, keepdims=True), _ROUNDING))
-        return Summary(log + float(total), 1.0, 1.0, means)
+        return WorldSums(log + float(total), 1.0, 1.0, means)
 
     def _row(self, slot: int, totals: Offsets) -> _Row:
         cells, members = self._cells, self._members[slot]

@@ -14,13 +14,13 @@ _LARGEST_CAPACITY = 1 << 29  # SciPy's flows are 32-bit integers
 _ROUNDING = 2.0**-46
 
 
-def roof_bound(program: Program, parts: Components, firmness: float) -> tuple[Floats, Floats]:
+def roof_bound(program: Program, parts: Components, penalty_weight: float) -> tuple[Floats, Floats]:
     """A bound for each component, and a world that reaches it where the relaxation is tight.
 
-    Rows over at most two atoms are bounded together, with hard ones at the weight `firmness`. Others count alone.
+    Rows over at most two atoms are bounded together, with hard ones at the weight `penalty_weight`. Others count alone.
     """
     penalties, rows, tabulator = program.penalties, program.rows, Tabulator(program, 2)
-    weight, narrow = np.where(penalties.hard, firmness, penalties.weight), tabulator.width <= 2
+    weight, narrow = np.where(penalties.hard, penalty_weight, penalties.weight), tabulator.width <= 2
     form = Quadratic(replace(program, penalties=replace(penalties, weight=weight)), tabulator, np.flatnonzero(narrow))
     least, most = rows.span(*value_bounds(program))
     ends = np.array([penalties.losses_at(rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])

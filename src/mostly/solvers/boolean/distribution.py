@@ -11,8 +11,8 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.presolve import presolve
-from mostly.solvers.boolean.sampler import Sampler
-from mostly.solvers.boolean.sweeps import Tally
+from mostly.solvers.boolean.sampler import GibbsSampler
+from mostly.solvers.boolean.sweeps import GibbsSums
 from mostly.solvers.chains import CHAINS
 from mostly.solvers.graph import extract
 from mostly.solvers.marginals import Infeasible
@@ -40,7 +40,7 @@ class Distribution:
                 remedy="Use the method auto, which samples just those.",
             )
         rest = self.rest.program
-        self.sampler = Sampler(rest, settings, settings.method, patience) if rest.atoms else None
+        self.sampler = GibbsSampler(rest, settings, settings.method, patience) if rest.atoms else None
         self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
 
     def weigh(self, weight: Floats) -> None:
@@ -56,11 +56,11 @@ class Distribution:
         longest = max(1, _MOST_CELLS // max(self.program.atoms, 1))
         return [min(longest, sweeps - done) for done in range(0, sweeps, longest)]
 
-    def draw(self, chain: int, sweeps: int) -> tuple[NDArray[np.uint8], Tally]:
-        """A chain's next worlds, and its tally of the sampled atoms."""
+    def draw(self, chain: int, sweeps: int) -> tuple[NDArray[np.uint8], GibbsSums]:
+        """A chain's next worlds, and its sums of the sampled atoms."""
         worlds = self.exact.draw(sweeps, self._streams[chain])
         if not self.sampler:
-            return worlds, Tally(np.zeros(0), np.zeros(0), worlds[:, :0])
-        tally = self.sampler.advance(chain, sweeps, worlds=True)
-        worlds[:, self.rest.atoms] = tally.worlds
-        return worlds, tally
+            return worlds, GibbsSums(np.zeros(0), np.zeros(0), worlds[:, :0])
+        sums = self.sampler.advance(chain, sweeps, worlds=True)
+        worlds[:, self.rest.atoms] = sums.worlds
+        return worlds, sums

@@ -26,7 +26,7 @@ _EPSILON = math.ulp(1.0)
 
 
 class Elimination:
-    """Takes on the cheapest components, as far as `effort` reaches. Weights can change without planning again."""
+    """Covers the cheapest components, as far as `effort` reaches. Weights can change without planning again."""
 
     def __init__(self, program: Program, effort: float) -> None:
         self._program, parts = program, find_components(program)
@@ -57,7 +57,7 @@ class Elimination:
         member = np.flatnonzero(used & (factors.bucket >= 0))
         self._roots = table_start[:-1][used & (factors.width == 0)]
         self._largest = 2 << int(left[self.atoms].max(initial=0))
-        self._tree = messages.Tree(
+        self._tree = messages.BucketTree(
             order[self.atoms[order]],
             factors.start,
             factors.width,

@@ -1,4 +1,4 @@
-"""Worlds that meet the hard rows, and the rows to blame when there are none."""
+"""Worlds that meet the hard rows, and conflicting rows when there are none."""
 
 from dataclasses import replace
 
@@ -9,8 +9,8 @@ from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
+from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
 from mostly.solvers.boolean.presolve import hard_rows, presolve
-from mostly.solvers.boolean.walkers import Landscape, Walker
 from mostly.solvers.conflicts import shrink_conflict
 from mostly.solvers.graph import extract, find_components
 from mostly.solvers.incumbent import broken_rows
@@ -49,12 +49,12 @@ def _satisfy(program: Program, settings: Settings, key: int, works: tuple[float,
 
 
 def _search(program: Program, settings: Settings, key: int, works: tuple[float, ...]) -> Floats:
-    landscape, stream = Landscape(program), new_stream(settings.seed, 1, key)
-    world = landscape.random_world(np.random.default_rng([settings.seed, key]))
+    moves, stream = MoveSet(program), new_stream(settings.seed, 1, key)
+    world = moves.random_world(np.random.default_rng([settings.seed, key]))
     for work in works:
-        walker = Walker(landscape, world, stream)
-        walker.satisfy(max(10, int(work / landscape.sweep_work)), settings)
-        world = walker.world
+        gibbs = GibbsChain(moves, world, stream)
+        gibbs.satisfy(max(10, int(work / moves.sweep_work)), settings)
+        world = gibbs.world
         if not len(broken_rows(program, world, SLACK)):
             return world
     from mostly.solvers.mip import solve_mip

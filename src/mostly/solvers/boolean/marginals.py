@@ -81,10 +81,10 @@ def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings
             return sampler.advance(chain, sweeps)[:2]
         sums = np.zeros((2, len(distribution.rest.atoms) + len(queries)))
         for run in distribution.runs(sweeps):
-            worlds, tally = distribution.draw(chain, run)
+            worlds, of_atoms = distribution.draw(chain, run)
             answers = answers_in(queries, worlds)
-            sums[0] += np.append(tally.chance, answers.sum(axis=0))
-            sums[1] += np.append(tally.square, (answers * answers).sum(axis=0))
+            sums[0] += np.append(of_atoms.chance, answers.sum(axis=0))
+            sums[1] += np.append(of_atoms.square, (answers * answers).sum(axis=0))
         return sums[0], sums[1]
 
     def most_sweeps() -> int:

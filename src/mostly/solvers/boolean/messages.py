@@ -15,7 +15,7 @@ from mostly.solvers.native import native
 from mostly.solvers.streams import Stream, uniform
 
 
-class Tree(NamedTuple):
+class BucketTree(NamedTuple):
     order: Ints
     scope_start: Offsets  # (factors,)
     width: Offsets  # (factors,)
@@ -28,11 +28,11 @@ class Tree(NamedTuple):
     """Laid out like the tables, and used at those of the messages."""
 
 
-def _message(tree: Tree, atom: int) -> int:
+def _message(tree: BucketTree, atom: int) -> int:
     return len(tree.width) - (len(tree.member_start) - 1) + atom
 
 
-def _project(tree: Tree, atom: int, factor: int, place: Ints) -> None:
+def _project(tree: BucketTree, atom: int, factor: int, place: Ints) -> None:
     """For each entry of the atom's clique, the matching place in the factor's table."""
     message = _message(tree, atom)
     place[0] = 0
@@ -47,7 +47,7 @@ def _project(tree: Tree, atom: int, factor: int, place: Ints) -> None:
 
 
 @native
-def send_up(tree: Tree, cost: Floats, clique: Floats, place: Ints, maximise: int) -> None:
+def send_up(tree: BucketTree, cost: Floats, clique: Floats, place: Ints, maximise: int) -> None:
     """Fill in the messages of `cost`: minus the log of the summed mass, or with `maximise` the least cost.
 
     A cost is the sum of a column of `cost`. All its parts but the last add up exactly, and infinities are in the last.
@@ -81,7 +81,7 @@ def send_up(tree: Tree, cost: Floats, clique: Floats, place: Ints, maximise: int
 
 
 @native
-def send_down(tree: Tree, belief: Floats, marginal: Floats, clique: Floats, place: Ints) -> None:
+def send_down(tree: BucketTree, belief: Floats, marginal: Floats, clique: Floats, place: Ints) -> None:
     """Add to `belief`, which starts at 0, the distribution over each factor's scope."""
     for step in range(len(tree.order) - 1, -1, -1):
         atom = tree.order[step]
@@ -100,7 +100,7 @@ def send_down(tree: Tree, belief: Floats, marginal: Floats, clique: Floats, plac
 
 
 @native
-def draw(tree: Tree, worlds: NDArray[np.uint8], stream: Stream) -> None:
+def draw(tree: BucketTree, worlds: NDArray[np.uint8], stream: Stream) -> None:
     for world in range(len(worlds)):
         for step in range(len(tree.order) - 1, -1, -1):
             atom = tree.order[step]
@@ -113,7 +113,7 @@ def draw(tree: Tree, worlds: NDArray[np.uint8], stream: Stream) -> None:
 
 
 @native
-def multiply_up(tree: Tree, tables: NDArray[Any], clique: NDArray[Any], place: Ints) -> None:
+def multiply_up(tree: BucketTree, tables: NDArray[Any], clique: NDArray[Any], place: Ints) -> None:
     """Fill in the messages of `tables`: the expected product of the complex factors below each."""
     for atom in tree.order:
         message = _message(tree, atom)

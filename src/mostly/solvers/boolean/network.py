@@ -22,7 +22,7 @@ from mostly.solvers.graph.parts import with_rows
 HARD, SQUARED, TWO_SIDED = 1, 2, 4
 
 
-class Links(NamedTuple):
+class FlipTables(NamedTuple):
     """For each atom its partners, and for each value the rows and the nodes that read it."""
 
     pair_start: Offsets
@@ -39,7 +39,7 @@ class Links(NamedTuple):
     form: NDArray[np.int8]  # (rows,) HARD, SQUARED and TWO_SIDED as bits
 
 
-class State(NamedTuple):
+class FlipState(NamedTuple):
     """A world with its running sums."""
 
     values: Floats  # atoms, then nodes
@@ -81,7 +81,7 @@ class Quadratic:
         return self.bias + from_right + sum_by(self.right, self.coupling * world[self.left], self._atoms)
 
 
-class Network:
+class FlipModel:
     def __init__(self, program: Program) -> None:
         tabulator = Tabulator(program, 2)
         narrow = (tabulator.width <= 2) & ~hard_rows(program)
@@ -97,7 +97,7 @@ class Network:
         node_start, inputs = places_by_key(graph.child, size)
         form = HARD * penalties.hard + SQUARED * penalties.squared + TWO_SIDED * penalties.two_sided
         self._pairs = by_atom % max(len(left), 1)
-        self.links = Links(
+        self.links = FlipTables(
             pair_start,
             np.concatenate([right, left])[by_atom],
             self.quadratic.coupling[self._pairs],
@@ -122,23 +122,23 @@ class Network:
         """For one thread."""
         return self._wiring._replace(order=self._wiring.order.copy())
 
-    def state(self, world: Floats) -> State:
+    def state(self, world: Floats) -> FlipState:
         graph, values = self.rest.graph, evaluate(self.rest, world)
         total = sum_by(owners_from(graph.start), graph.shift + graph.scale * values[graph.child], len(graph))
         total = np.where(graph.kind <= Kind.TOTAL, total, values[len(world) :])
         room = np.zeros(len(graph) + 1, np.int32), np.zeros(len(graph), np.int8)
-        return State(values, self.quadratic.slopes(world), self.rest.rows.levels(values), np.tile(total, 2), *room)
+        return FlipState(values, self.quadratic.slopes(world), self.rest.rows.levels(values), np.tile(total, 2), *room)
 
-    def pulls(self) -> Floats:
+    def flip_bounds(self) -> Floats:
         """For each atom, about the most that one flip can change the cost."""
         rest, quadratic, graph = self.rest, self.quadratic, self.rest.graph
         weight = np.where(hard_rows(rest), 0.0, np.abs(self.links.weight))[owners_from(rest.rows.start)]
-        pull = sum_by(rest.rows.index, weight * np.abs(rest.rows.coefficient), rest.atoms + len(graph) + 1)
+        bound = sum_by(rest.rows.index, weight * np.abs(rest.rows.coefficient), rest.atoms + len(graph) + 1)
         for layer in reversed(layers_of(rest)):
-            passed = pull[rest.atoms + layer.owners] * np.abs(graph.scale[layer.inputs])
-            np.add.at(pull, graph.child[layer.inputs], passed)
+            passed = bound[rest.atoms + layer.owners] * np.abs(graph.scale[layer.inputs])
+            np.add.at(bound, graph.child[layer.inputs], passed)
         paired = sum_by(owners_from(self.links.pair_start), np.abs(self.links.coupling), rest.atoms)
-        return pull[: rest.atoms] + np.abs(quadratic.bias) + paired
+        return bound[: rest.atoms] + np.abs(quadratic.bias) + paired
 
 
 def _normalised(program: Program) -> Program:

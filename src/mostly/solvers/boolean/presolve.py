@@ -82,7 +82,7 @@ def hard_rows(program: Program) -> Mask:
 
 
 def _open_nodes(program: Program) -> Program:
-    """A hard limit on one node becomes limits on its inputs, so that a search can mend them one by one."""
+    """A hard limit on one node becomes limits on its inputs, so that a search can satisfy them one by one."""
     graph, inputs = program.graph, program.graph.inputs()
     while True:
         rows = program.rows

@@ -34,11 +34,11 @@ def exact_answer(distribution: Distribution, chances: Floats, query: GroundQuery
     ways = [_by_distribution, _as_one_term] if len(read) > _NARROW else [_as_one_term, _by_distribution]
     if query.bounds is None:
         ways.insert(0, _by_linearity)
-    answers = (way(_Terms(distribution.program, program, read, chances, effort), query) for way in ways)
+    answers = (way(_QueryTerms(distribution.program, program, read, chances, effort), query) for way in ways)
     return next((min(max(answer, 0.0), 1.0) for answer in answers if answer is not None), None)
 
 
-class _Terms:
+class _QueryTerms:
     """Joins the components that a query reads with terms over the query's values."""
 
     def __init__(self, model: Program, query: Program, read: np.ndarray, chances: Floats, effort: float) -> None:
@@ -74,7 +74,7 @@ def _join(first: Graph, second: Graph) -> Graph:
     return Graph(**fields | {"start": np.append(first.start[:-1], first.start[-1] + second.start)})
 
 
-def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
+def _as_one_term(terms: _QueryTerms, query: GroundQuery) -> float | None:
     found = terms.eliminate(query.program.rows)
     if found is None:
         return None
@@ -82,7 +82,7 @@ def _as_one_term(terms: _Terms, query: GroundQuery) -> float | None:
     return exact.expected_product(np.append(np.ones(first), measured(1 - exact.losses[first:], query.bounds))).real
 
 
-def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
+def _by_linearity(terms: _QueryTerms, query: GroundQuery) -> float | None:
     """Open the sums that never clip, and add up the expectations of what is left."""
     program, graph, level = query.program, query.program.graph, query.program.rows
     bounds = value_bounds(program)
@@ -105,7 +105,7 @@ def _by_linearity(terms: _Terms, query: GroundQuery) -> float | None:
     return float(1 - distance)
 
 
-def _by_distribution(terms: _Terms, query: GroundQuery) -> float | None:
+def _by_distribution(terms: _QueryTerms, query: GroundQuery) -> float | None:
     program, graph = query.program, query.program.graph
     node = _pivot(program)
     if node is None or graph.kind[node] > Kind.MAXIMUM:

@@ -8,35 +8,37 @@ from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import repair
+from mostly.solvers.boolean.gibbs import UNTEMPERED, GibbsChain, MoveSet
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.search import search_briefly
-from mostly.solvers.boolean.sweeps import Ladder, Tally
-from mostly.solvers.boolean.walkers import COLD, Landscape, Walker
+from mostly.solvers.boolean.sweeps import GibbsSums, Ladder
 from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
 from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.streams import new_stream
 
 WORK = 3.5e9
-"""What one chain of a default run may spend, in the units of `Landscape.sweep_work`."""
+"""What one chain of a default run may spend, in the units of `MoveSet.sweep_work`."""
 _HEAVY = 4.0  # a rule over several atoms with this weight can hold a chain in one place
 _RUNGS = (6, 32)
 _FEW, _AMPLE = 500, 30_000  # tempered sweeps that are worth trying as a last resort, and as a precaution
 _WARM_UP_BATCHES = 2
 _LEAST_COOLING = 12
-_MOLTEN = 0.01
+_FIRST_BETA = 0.01
 _SEARCH_EFFORT = 0.05  # of a full search for the most probable world
 
 
-class Sampler:
-    """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules can trap a chain and it is cheap."""
+class GibbsSampler:
+    """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules may make several modes and it is cheap."""
 
     def __init__(self, program: Program, settings: Settings, method: str, effort: float = 1.0) -> None:
-        self._landscape, self._settings = Landscape(program), settings
-        self._tempered = method == "tempering" or (method == "auto" and self._has_traps() and self._affords(_AMPLE))
+        self._moves, self._settings = MoveSet(program), settings
+        self._tempered = method == "tempering" or (
+            method == "auto" and self._may_be_multimodal() and self._affords(_AMPLE)
+        )
         self._streams = [new_stream(settings.seed, 0, chain) for chain in range(CHAINS)]
         worlds = for_each_chain(self._first_world, settings, CHAINS - 1)
         self._start([*worlds, search_briefly(program, worlds[1], settings, effort * _SEARCH_EFFORT)])
-        self._landscape.pairs.mobile[:] = False  # the search for a start went through broken worlds
+        self._moves.pairs.mobile[:] = False  # the search for a start went through broken worlds
         self._warm_up()
 
     @property
@@ -45,21 +47,21 @@ class Sampler:
 
     @property
     def sweep_work(self) -> float:
-        return self._landscape.sweep_work * len(self._ladder.coldness)
+        return self._moves.sweep_work * len(self._ladder.beta)
 
     @property
     def can_temper(self) -> bool:
         return self._affords(_FEW)
 
     def frozen(self, chances: Floats) -> Mask:
-        """The atoms that never could move, in components whose hard rows may wall some worlds off from the chains."""
-        still = np.isin(chances, (0, 1)) & ~self._landscape.pairs.mobile
-        still &= self._landscape.constrained and not self._tempered
-        return still & self._landscape.constrained_atoms() if still.any() else still
+        """The atoms that never could move, in components whose hard rows may make the chains reducible."""
+        still = np.isin(chances, (0, 1)) & ~self._moves.pairs.mobile
+        still &= self._moves.constrained and not self._tempered
+        return still & self._moves.constrained_atoms() if still.any() else still
 
     def rounding_errors(self, chances: Floats) -> Floats:
         """A flip's cost is summed in one double, so it is uncertain by the last digit of the heaviest weight."""
-        program, parts = self._landscape.program, self._landscape.parts
+        program, parts = self._moves.program, self._moves.parts
         weight = np.where(hard_rows(program), 0.0, np.abs(program.penalties.weight[program.rows.rule]))
         heaviest = np.zeros(parts.count)
         np.maximum.at(heaviest, parts.of_row, weight)
@@ -67,32 +69,32 @@ class Sampler:
 
     def temper(self) -> None:
         self._tempered = True
-        self._start([walker.world for walker in self._walkers])
+        self._start([gibbs.world for gibbs in self._chains])
         self._warm_up()
 
     def weigh(self, weight: Floats) -> None:
         """The chains go on from where they are."""
-        self._landscape.network.weigh(weight)
-        self._start([walker.world for walker in self._walkers])
+        self._moves.network.weigh(weight)
+        self._start([gibbs.world for gibbs in self._chains])
 
-    def advance(self, chain: int, sweeps: int, *, worlds: bool = False) -> Tally:
-        return self._walkers[chain].advance(self._ladder, sweeps, worlds=worlds)
+    def advance(self, chain: int, sweeps: int, *, worlds: bool = False) -> GibbsSums:
+        return self._chains[chain].advance(self._ladder, sweeps, worlds=worlds)
 
     def _first_world(self, chain: int) -> Floats:
         """All false, random or all true, so that disagreement shows a failure to mix. The last chain starts at MAP."""
-        landscape, settings = self._landscape, self._settings
-        world = landscape.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 2))
-        contested = np.isin(landscape.network.rest.graph.kind, (Kind.MINIMUM, Kind.MAXIMUM)).any()
-        if not (landscape.constrained or contested):
+        moves, settings = self._moves, self._settings
+        world = moves.random_world(np.random.default_rng([settings.seed, 0, chain]), chain / (CHAINS - 2))
+        has_extremes = np.isin(moves.network.rest.graph.kind, (Kind.MINIMUM, Kind.MAXIMUM)).any()
+        if not (moves.constrained or has_extremes):
             return world
-        walker = Walker(landscape, world, self._streams[chain])
-        sweeps = max(_LEAST_COOLING, _WARM_UP_BATCHES * first_batch(int(WORK / landscape.sweep_work)))
-        if contested:  # a sudden start would hand an extreme for good to whichever input is swept last
-            walker.anneal(_MOLTEN, 1.0, landscape.firmness(), sweeps, settings)
+        gibbs = GibbsChain(moves, world, self._streams[chain])
+        sweeps = max(_LEAST_COOLING, _WARM_UP_BATCHES * first_batch(int(WORK / moves.sweep_work)))
+        if has_extremes:  # without annealing, the input that is swept last would stay the extreme one
+            gibbs.anneal(_FIRST_BETA, 1.0, moves.penalty_weight(), sweeps, settings)
         else:
-            walker.satisfy(sweeps, settings)
-        world = repair(landscape.program, walker.world, settings, chain)
-        if len(broken_rows(landscape.program, world, SLACK)):
+            gibbs.satisfy(sweeps, settings)
+        world = repair(moves.program, gibbs.world, settings, chain)
+        if len(broken_rows(moves.program, world, SLACK)):
             raise MostlyError(
                 "no world that meets the hard rules was found to sample from, though none is ruled out",
                 remedy="Give some of the hard rules a weight, or allow more time.",
@@ -100,9 +102,9 @@ class Sampler:
         return world
 
     def _start(self, worlds: list[Floats]) -> None:
-        self._ladder = self._hot_ladder() if self._tempered else COLD
-        rungs = len(self._ladder.coldness)
-        self._walkers = [Walker(self._landscape, world, self._streams[n], rungs) for n, world in enumerate(worlds)]
+        self._ladder = self._hot_ladder() if self._tempered else UNTEMPERED
+        rungs = len(self._ladder.beta)
+        self._chains = [GibbsChain(self._moves, world, self._streams[n], rungs) for n, world in enumerate(worlds)]
 
     def _warm_up(self) -> None:
         length = first_batch(int(WORK / self.sweep_work))
@@ -111,22 +113,22 @@ class Sampler:
                 for_each_chain(lambda chain: self.advance(chain, length), self._settings)
 
     def _affords(self, tempered_sweeps: int) -> bool:
-        return self._landscape.sweep_work * self._rungs() * tempered_sweeps <= WORK
+        return self._moves.sweep_work * self._rungs() * tempered_sweeps <= WORK
 
-    def _has_traps(self) -> bool:
-        network = self._landscape.network
+    def _may_be_multimodal(self) -> bool:
+        network = self._moves.network
         weights = np.concatenate([network.quadratic.coupling / 2, network.links.weight[~hard_rows(network.rest)]])
-        return self._landscape.constrained or bool((np.abs(weights) >= _HEAVY).any())
+        return self._moves.constrained or bool((np.abs(weights) >= _HEAVY).any())
 
     def _rungs(self) -> int:
         """Neighbouring rungs must overlap, and the spread of a component's cost grows with the root of its size."""
-        by_size = 2 * np.sqrt(np.diff(self._landscape.blocks.first).max())
-        return int(np.clip(max(by_size, np.log(self._hottest())), *_RUNGS))
+        by_size = 2 * np.sqrt(np.diff(self._moves.blocks.first).max())
+        return int(np.clip(max(by_size, np.log(self._top_temperature())), *_RUNGS))
 
-    def _hottest(self) -> float:
-        return max(self._landscape.firmness(), self._landscape.network.pulls().max(), 2.0)
+    def _top_temperature(self) -> float:
+        return max(self._moves.penalty_weight(), self._moves.network.flip_bounds().max(), 2.0)
 
     def _hot_ladder(self) -> Ladder:
-        firmness = self._landscape.firmness()
-        coldness = np.geomspace(1.0, 1 / self._hottest(), self._rungs())
-        return Ladder(coldness, np.append(HARD_PENALTY, coldness[1:] * max(firmness, 1.0)))
+        penalty_weight = self._moves.penalty_weight()
+        beta = np.geomspace(1.0, 1 / self._top_temperature(), self._rungs())
+        return Ladder(beta, np.append(HARD_PENALTY, beta[1:] * max(penalty_weight, 1.0)))

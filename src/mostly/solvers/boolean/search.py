@@ -12,12 +12,12 @@ from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers import reductions
 from mostly.solvers.boolean.bounds import roof_bound
+from mostly.solvers.boolean.compound_moves import apply_compound_moves
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.feasibility import find_conflict, repair, within
-from mostly.solvers.boolean.leaps import leap
+from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
 from mostly.solvers.boolean.presolve import Substitution, hard_rows
 from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
-from mostly.solvers.boolean.walkers import Landscape, Walker
 from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.context import SolveContext
@@ -28,12 +28,12 @@ from mostly.solvers.marginals import Infeasible
 from mostly.solvers.solution import Solution
 from mostly.solvers.streams import new_stream
 
-_WORK = 2e9  # for each thread's annealing, in the units of `Landscape.sweep_work`
+_WORK = 2e9  # for each thread's annealing, in the units of `MoveSet.sweep_work`
 _SWEEPS = (12, 1500)
 _MOST_RESTARTS = 4
 _MOST_FUSED = 0.25  # worlds that differ in a larger share of their atoms do not fall apart
 _SETTLED = 1e-7  # a relative gap that is only rounding
-_SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing is at its weakest among hard rules
+_SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing does worst with hard rules
 _BRANCHING = 600_000  # the sum over the integer programs of their size times their nodes
 _LEAST_SIZE = 1000
 _BRANCHING_SECONDS = 30.0
@@ -124,18 +124,18 @@ class WorldSearch:
         return True
 
     def _cut(self, program: Program) -> None:
-        firmness = 4 * weight_around(program, ~hard_rows(program)) + self._lightest
-        bound, world = roof_bound(program, self._parts, firmness)
+        penalty_weight = 4 * weight_around(program, ~hard_rows(program)) + self._lightest
+        bound, world = roof_bound(program, self._parts, penalty_weight)
         self.bound = np.maximum(self.bound, bound)
         self.offer(world)
 
     def anneal(self) -> bool:
         part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
-        settings, landscape = self._settings, Landscape(normalised(compressed(part.program)))
+        settings, moves = self._settings, MoveSet(normalised(compressed(part.program)))
         work = self._effort * _WORK
-        affordable = int(work / landscape.sweep_work)
+        affordable = int(work / moves.sweep_work)
         sweeps = int(np.clip(affordable, *_SWEEPS))
-        run = _annealer(landscape, sweeps, settings)
+        run = _annealer(moves, sweeps, settings)
 
         def adopt(values: Floats) -> None:
             self.offer(self.best.replaced(part.atoms, values))
@@ -144,8 +144,8 @@ class WorldSearch:
         runs = threads * int(np.clip(affordable // sweeps, 1, _MOST_RESTARTS))
         for values in for_each_chain(run, settings, runs):
             adopt(_fuse(part.program, self.best.values[part.atoms], values, settings))
-        if settings.seconds_left > 0 and landscape.respects_blocks(self.best.values[part.atoms]):
-            adopt(leap(landscape, self.best.values[part.atoms], work))
+        if settings.seconds_left > 0 and moves.respects_blocks(self.best.values[part.atoms]):
+            adopt(apply_compound_moves(moves, self.best.values[part.atoms], work))
         self.offer(repair(self._program, self.best.values, settings))
         return True
 
@@ -193,20 +193,22 @@ def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -
     return substitution.restore(search.best.values)
 
 
-def _annealer(landscape: Landscape, sweeps: int, settings: Settings) -> Callable[[int], Floats]:
-    """From where a typical atom moves freely, to where even the lighter rules hold it still."""
-    network, firmness = landscape.network, landscape.firmness()
-    pulls = network.pulls()
-    forces = np.abs(np.concatenate([pulls, network.quadratic.bias, network.quadratic.coupling, network.links.weight]))
-    forces, pulls = forces[(forces > SLACK) & np.isfinite(forces)], pulls[pulls > SLACK]
-    light, typical = (np.quantile(forces, 0.1), np.median(pulls)) if len(pulls) else (1.0, 1.0)
-    hottest = 2 / max(typical, firmness)
+def _annealer(moves: MoveSet, sweeps: int, settings: Settings) -> Callable[[int], Floats]:
+    """From a temperature near a typical flip's cost, to a twelfth of the lighter weights."""
+    network, penalty_weight = moves.network, moves.penalty_weight()
+    flip_bounds = network.flip_bounds()
+    sizes = np.abs(
+        np.concatenate([flip_bounds, network.quadratic.bias, network.quadratic.coupling, network.links.weight])
+    )
+    sizes, flip_bounds = sizes[(sizes > SLACK) & np.isfinite(sizes)], flip_bounds[flip_bounds > SLACK]
+    light, typical = (np.quantile(sizes, 0.1), np.median(flip_bounds)) if len(flip_bounds) else (1.0, 1.0)
+    first_beta = 2 / max(typical, penalty_weight)
 
     def run(number: int) -> Floats:
-        world = landscape.random_world(np.random.default_rng([settings.seed, 3, number]))
-        walker = Walker(landscape, world, new_stream(settings.seed, 3, number))
-        walker.anneal(hottest, max(12 / light, 6 * hottest), firmness, sweeps, settings)
-        walker.quench(light)
-        return walker.world
+        world = moves.random_world(np.random.default_rng([settings.seed, 3, number]))
+        gibbs = GibbsChain(moves, world, new_stream(settings.seed, 3, number))
+        gibbs.anneal(first_beta, max(12 / light, 6 * first_beta), penalty_weight, sweeps, settings)
+        gibbs.quench(light)
+        return gibbs.world
 
     return run

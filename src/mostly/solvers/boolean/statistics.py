@@ -11,7 +11,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.distribution import Distribution
 from mostly.solvers.boolean.flips import commit, toggle
-from mostly.solvers.boolean.network import Links, Network, State
+from mostly.solvers.boolean.network import FlipModel, FlipState, FlipTables
 from mostly.solvers.certify import weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.graph import Wiring, extract
@@ -95,7 +95,7 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
     # Two numbers below 2^31 in one entry, so that adding the matrices lines the copies of a flip up by rule.
     both = (own + other * (1 << 32)).tocoo()
     flips = np.column_stack([both.data & 0xFFFF_FFFF, both.data >> 32]) - 1
-    network, change = Network(apart), np.zeros(len(flips))
+    network, change = FlipModel(apart), np.zeros(len(flips))
     _try_flips(network.wiring(), network.links, network.state(world[atom]), flips, change)
     kept = np.abs(change) > SLACK * weight_range(apart.penalties)[0]
     return csc_array((change[kept], (both.row[kept], both.col[kept])), shape=(program.atoms, rules))
@@ -129,12 +129,12 @@ def _apart_by_rule(program: Program) -> tuple[Program, Offsets]:
 
 
 @native
-def _try_flips(wiring: Wiring, links: Links, state: State, flips: Offsets, change: Floats) -> None:
+def _try_flips(wiring: Wiring, links: FlipTables, state: FlipState, flips: Offsets, change: Floats) -> None:
     for move in range(len(change)):
         for step in range(4):  # the last two put the atoms back
             atom = flips[move, step & 1]
             if atom >= 0:
-                cost, breach = toggle(wiring, links, state, atom)
+                cost, violation = toggle(wiring, links, state, atom)
                 commit(links, state, atom)
                 if step < 2:
-                    change[move] += cost + breach
+                    change[move] += cost + violation

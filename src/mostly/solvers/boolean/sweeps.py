@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Mask, Offsets
 from mostly.solvers.boolean.flips import commit, probe, toggle
-from mostly.solvers.boolean.network import Links, State
+from mostly.solvers.boolean.network import FlipState, FlipTables
 from mostly.solvers.graph import Wiring
 from mostly.solvers.native import native
 from mostly.solvers.streams import Stream, uniform
@@ -27,7 +27,7 @@ class Blocks(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Atoms that hold each other in place, and that are therefore also offered a flip together."""
+    """Strongly coupled atoms, which seldom flip alone and are therefore also offered a joint flip."""
 
     first: Offsets  # (components + 1,)
     atoms: Ints  # (pairs, 2)
@@ -36,14 +36,17 @@ class Pairs(NamedTuple):
 
 
 class Ladder(NamedTuple):
-    """Rung r weighs a world by `exp(-coldness[r] * cost - firmness[r] * breach)`."""
+    """Rung r has the inverse temperature `beta[r]`, and weighs a world by:
 
-    coldness: Floats
-    firmness: Floats
+    `exp(-beta[r] * cost - penalty_weight[r] * violation)`.
+    """
+
+    beta: Floats
+    penalty_weight: Floats
 
 
 class Replicas(NamedTuple):
-    """One state a rung. Components are independent, so each trades rungs between the states on its own."""
+    """One state a rung. Components are independent, so each exchanges rungs between the states on its own."""
 
     values: Floats
     slope: Floats
@@ -53,27 +56,27 @@ class Replicas(NamedTuple):
     mark: NDArray[np.int8]
     holder: Ints  # (components, rungs) which state is on each rung
     cost: Floats  # (components, rungs) by state, relative to the world that all of them started from
-    breach: Floats
+    violation: Floats
     option_cost: Floats  # room for the largest block
-    option_breach: Floats
+    option_violation: Floats
 
 
-class Tally(NamedTuple):
-    """Of the coldest rung. Averaging each atom's conditional chance has less variance than counting."""
+class GibbsSums(NamedTuple):
+    """Of the rung at beta 1. Averaging each atom's conditional chance has less variance than counting."""
 
     chance: Floats
     square: Floats
     worlds: NDArray[np.uint8]  # (sweeps, atoms), or without rows
 
 
-def _weigh_options(replicas: Replicas, count: int, coldness: float, firmness: float) -> None:
+def _weigh_options(replicas: Replicas, count: int, beta: float, penalty_weight: float) -> None:
     """Turn the first `count` option costs into probabilities."""
-    cost, breach = replicas.option_cost, replicas.option_breach
-    least_breach = least = math.inf
+    cost, violation = replicas.option_cost, replicas.option_violation
+    least_violation = least = math.inf
     for n in range(count):
-        least_breach = min(least_breach, breach[n])
+        least_violation = min(least_violation, violation[n])
     for n in range(count):
-        cost[n] = coldness * cost[n] + firmness * (breach[n] - least_breach)
+        cost[n] = beta * cost[n] + penalty_weight * (violation[n] - least_violation)
         least = min(least, cost[n])
     mass = 0.0
     for n in range(count):
@@ -83,50 +86,57 @@ def _weigh_options(replicas: Replicas, count: int, coldness: float, firmness: fl
         cost[n] /= mass
 
 
-def _record(tally: Tally, atom: int, chance: float) -> None:
-    tally.chance[atom] += chance
-    tally.square[atom] += chance * chance
+def _record(sums: GibbsSums, atom: int, chance: float) -> None:
+    sums.chance[atom] += chance
+    sums.square[atom] += chance * chance
 
 
-def _choose(blocks: Blocks, replicas: Replicas, tally: Tally, block: int, luck: float, record: bool) -> int:
-    """The atom of the option that `luck` falls on, or -1 for none."""
+def _choose(blocks: Blocks, replicas: Replicas, sums: GibbsSums, block: int, draw: float, record: bool) -> int:
+    """The atom of the option that `draw` falls on, or -1 for none."""
     chosen = -1
     for n in range(blocks.start[block + 1] - blocks.start[block]):
         atom, chance = blocks.atom[blocks.start[block] + n], replicas.option_cost[n]
-        if luck >= 0.0 and chance > 0.0:
+        if draw >= 0.0 and chance > 0.0:
             chosen = atom
-        luck -= chance
+        draw -= chance
         if record:
-            _record(tally, atom, chance)
-    return -1 if luck >= 0.0 and blocks.optional[block] else chosen
+            _record(sums, atom, chance)
+    return -1 if draw >= 0.0 and blocks.optional[block] else chosen
 
 
 def _flip_pair(
-    wiring: Wiring, links: Links, state: State, pairs: Pairs, pair: int, coldness: float, firmness: float, luck: float
+    wiring: Wiring,
+    links: FlipTables,
+    state: FlipState,
+    pairs: Pairs,
+    pair: int,
+    beta: float,
+    penalty_weight: float,
+    draw: float,
 ) -> tuple[float, float]:
     """Barker's rule: unlike Metropolis's, it cannot make a pair alternate for ever."""
-    cost = breach = 0.0
+    cost = violation = 0.0
     for step in range(4):
         atom = pairs.atoms[pair, step & 1]
-        more_cost, more_breach = toggle(wiring, links, state, atom)
+        more_cost, more_violation = toggle(wiring, links, state, atom)
         commit(links, state, atom)
-        cost, breach = cost + more_cost, breach + more_breach
+        cost, violation = cost + more_cost, violation + more_violation
         if step == 1:
-            if breach == 0.0 and not (pairs.mobile[atom] and pairs.mobile[pairs.atoms[pair, 0]]):
+            if violation == 0.0 and not (pairs.mobile[atom] and pairs.mobile[pairs.atoms[pair, 0]]):
                 pairs.mobile[atom] = pairs.mobile[pairs.atoms[pair, 0]] = True
-            if luck * (1.0 + math.exp(min(coldness * cost + firmness * breach, 700.0))) < 1.0:
-                return cost, breach
+            if draw * (1.0 + math.exp(min(beta * cost + penalty_weight * violation, 700.0))) < 1.0:
+                return cost, violation
     return 0.0, 0.0
 
 
-def _trade(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
-    """Even and odd neighbours take turns, which carries a state along the ladder faster than random pairs do."""
-    for rung in range(parity, len(ladder.coldness) - 1, 2):
+def _exchange(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
+    """Replica exchange. Alternating even and odd neighbours moves a state along the ladder faster than random pairs."""
+    for rung in range(parity, len(ladder.beta) - 1, 2):
         cold, hot = replicas.holder[part, rung], replicas.holder[part, rung + 1]
         cost = replicas.cost[part, cold] - replicas.cost[part, hot]
-        breach = replicas.breach[part, cold] - replicas.breach[part, hot]
-        gain = (ladder.coldness[rung] - ladder.coldness[rung + 1]) * cost
-        gain += (ladder.firmness[rung] - ladder.firmness[rung + 1]) * breach
+        violation = replicas.violation[part, cold] - replicas.violation[part, hot]
+        gain = (ladder.beta[rung] - ladder.beta[rung + 1]) * cost
+        gain += (ladder.penalty_weight[rung] - ladder.penalty_weight[rung + 1]) * violation
         if gain >= 0.0 or uniform(stream) < math.exp(gain):
             replicas.holder[part, rung], replicas.holder[part, rung + 1] = hot, cold
 
@@ -134,56 +144,58 @@ def _trade(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity
 @native
 def sweep(
     wiring: Wiring,
-    links: Links,
+    links: FlipTables,
     blocks: Blocks,
     pairs: Pairs,
     ladder: Ladder,
     replicas: Replicas,
     stream: Stream,
-    tally: Tally,
+    sums: GibbsSums,
     done: int,
     sweeps: int,
 ) -> None:
     for turn in range(sweeps):
         for part in range(len(blocks.first) - 1):
-            for rung in range(len(ladder.coldness)):
-                held, coldness, firmness = replicas.holder[part, rung], ladder.coldness[rung], ladder.firmness[rung]
-                sums = replicas.slope[held], replicas.level[held], replicas.total[held]
-                state = State(replicas.values[held], sums[0], sums[1], sums[2], replicas.queue, replicas.mark)
+            for rung in range(len(ladder.beta)):
+                held, beta, penalty_weight = replicas.holder[part, rung], ladder.beta[rung], ladder.penalty_weight[rung]
+                running = replicas.slope[held], replicas.level[held], replicas.total[held]
+                state = FlipState(
+                    replicas.values[held], running[0], running[1], running[2], replicas.queue, replicas.mark
+                )
                 for block in range(blocks.first[part], blocks.first[part + 1]):
                     first, size = blocks.start[block], blocks.start[block + 1] - blocks.start[block]
                     # A larger block is cleared first, in a loop because each call of `toggle` is compiled anew.
                     for clearing in range(1 if size > 1 else 0, -1, -1):
-                        chosen, cost, breach = -1, 0.0, 0.0
+                        chosen, cost, violation = -1, 0.0, 0.0
                         for n in range(size):
                             atom = blocks.atom[first + n]
                             if not clearing:
-                                cost, breach = probe(wiring, links, state, atom)
-                                replicas.option_cost[n], replicas.option_breach[n] = cost, breach
+                                cost, violation = probe(wiring, links, state, atom)
+                                replicas.option_cost[n], replicas.option_violation[n] = cost, violation
                             elif state.values[atom]:
                                 chosen = atom
                         if size == 1:
-                            atom, energy = blocks.atom[first], coldness * cost + firmness * breach
+                            atom, energy = blocks.atom[first], beta * cost + penalty_weight * violation
                             chance = 0.0 if energy > _CERTAIN else 1.0 / (1.0 + math.exp(energy))
                             if rung == 0:
-                                _record(tally, atom, abs(state.values[atom] - chance))
+                                _record(sums, atom, abs(state.values[atom] - chance))
                             chosen = atom if uniform(stream) < chance else -1
                         elif not clearing:
-                            replicas.option_cost[size] = replicas.option_breach[size] = 0.0
-                            _weigh_options(replicas, size + blocks.optional[block], coldness, firmness)
-                            chosen = _choose(blocks, replicas, tally, block, uniform(stream), rung == 0)
+                            replicas.option_cost[size] = replicas.option_violation[size] = 0.0
+                            _weigh_options(replicas, size + blocks.optional[block], beta, penalty_weight)
+                            chosen = _choose(blocks, replicas, sums, block, uniform(stream), rung == 0)
                         if chosen >= 0:
-                            cost, breach = toggle(wiring, links, state, chosen)
+                            cost, violation = toggle(wiring, links, state, chosen)
                             commit(links, state, chosen)
                             replicas.cost[part, held] += cost
-                            replicas.breach[part, held] += breach
+                            replicas.violation[part, held] += violation
                 for pair in range(pairs.first[part], pairs.first[part + 1]):
-                    cost, breach = _flip_pair(
-                        wiring, links, state, pairs, pair, coldness, firmness, 1 - uniform(stream)
+                    cost, violation = _flip_pair(
+                        wiring, links, state, pairs, pair, beta, penalty_weight, 1 - uniform(stream)
                     )
                     replicas.cost[part, held] += cost
-                    replicas.breach[part, held] += breach
-                if rung == 0 and len(tally.worlds):
+                    replicas.violation[part, held] += violation
+                if rung == 0 and len(sums.worlds):
                     for k in range(blocks.start[blocks.first[part]], blocks.start[blocks.first[part + 1]]):
-                        tally.worlds[turn, blocks.atom[k]] = state.values[blocks.atom[k]] > 0.0
-            _trade(ladder, replicas, stream, part, (done + turn) & 1)
+                        sums.worlds[turn, blocks.atom[k]] = state.values[blocks.atom[k]] > 0.0
+            _exchange(ladder, replicas, stream, part, (done + turn) & 1)

@@ -14,7 +14,7 @@ _MEASURE, _LIST, _TABULATE = range(3)
 
 
 class _Walk(NamedTuple):
-    """Room for a depth-first walk from a row down to its atoms."""
+    """Scratch space for a depth-first walk from a row down to its atoms."""
 
     seen_by: Offsets
     path: Offsets

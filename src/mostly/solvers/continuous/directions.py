@@ -1,7 +1,7 @@
 """Sparse directions that keep linear equalities.
 
 Any basis of the equalities' null space lets a chain reach every inner point of the feasible set. The choice of basis
-decides only how fast, so atoms with room to move are made to carry the others.
+decides only how fast, so the atoms that can move farthest are chosen as pivots.
 """
 
 from dataclasses import dataclass, replace

@@ -9,8 +9,8 @@ from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.chains import exhausted
 from mostly.solvers.continuous.constraints import linear_hard_rows
+from mostly.solvers.continuous.histograms import Histograms, spread_of
 from mostly.solvers.continuous.region import Region, Unsampleable
-from mostly.solvers.continuous.tally import Tally, spread_of
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.losses import objectives
 from mostly.solvers.marginals import GroundQuery, Marginals, answers_in
@@ -26,7 +26,7 @@ class _Sums:
     """Of weights that are taken relative to the best world so far, and of their squares."""
 
     def __init__(self, atoms: int, queries: int) -> None:
-        self.tally, self.least, self.draws = Tally(atoms), np.inf, 0
+        self.histograms, self.least, self.draws = Histograms(atoms), np.inf, 0
         self.plain, self.squared = np.zeros(1 + atoms + queries), np.zeros((3, 1 + atoms + queries))
 
     def add(self, worlds: Floats, answers: Floats, costs: Floats) -> None:
@@ -36,8 +36,8 @@ class _Sums:
             return
         shrink, weights, self.least = np.exp(least - self.least), np.exp(least - costs), least
         if shrink < 1:
-            self.tally.scale(shrink)
-        self.tally.add(worlds, weights)
+            self.histograms.scale(shrink)
+        self.histograms.add(worlds, weights)
         seen = np.column_stack([np.ones(len(costs)), worlds, answers])
         self.plain = shrink * self.plain + weights @ seen
         self.squared = shrink**2 * self.squared + [weights**2 @ seen**power for power in range(3)]
@@ -84,7 +84,7 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
             if sums.least < np.inf:
                 found = sums.summary(settings, peak_cost)
                 if spent or not found.reason:
-                    return replace(found, spread=spread_of([sums.tally]))
+                    return replace(found, spread=spread_of([sums.histograms]))
                 update(sums.draws / most, f"{found.effective_samples:,.0f} effective draws")
             elif spent:
                 broken = program.penalties.distances(rows, evaluate(program, worlds[0]))

@@ -7,10 +7,10 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.chains import estimate
+from mostly.solvers.continuous.histograms import spread_of
 from mostly.solvers.continuous.importance import weigh_draws
 from mostly.solvers.continuous.region import Region, region_of
-from mostly.solvers.continuous.sampler import Sampler
-from mostly.solvers.continuous.tally import spread_of
+from mostly.solvers.continuous.sampler import SliceSampler
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.marginals import GroundQuery, Infeasible, Marginals
 
@@ -33,9 +33,9 @@ def sample_marginals(
 
 
 def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Marginals:
-    sampler = Sampler(region, queries, settings, mode)
+    sampler = SliceSampler(region, queries, settings, mode)
     atoms = region.program.atoms
-    found = estimate(sampler.advance, settings, sampler.most_sweeps, records=sampler.tallies, spreads=atoms)
+    found = estimate(sampler.advance, settings, sampler.most_sweeps, records=sampler.histograms, spreads=atoms)
     return Marginals(
         method="slice",
         values=found.values,
@@ -43,5 +43,5 @@ def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings, m
         reason=found.reason(settings),
         sweeps=found.sweeps,
         disputed=found.disputed,
-        spread=spread_of([tally for chain in sampler.tallies for tally in chain.after(found.skipped)]),
+        spread=spread_of([part for chain in sampler.histograms for part in chain.after(found.skipped)]),
     )

@@ -10,10 +10,10 @@ from mostly.settings import Settings
 from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
 from mostly.solvers.continuous.constraints import constraints_of, distinct_constraints
 from mostly.solvers.continuous.directions import ALWAYS, TURNS, Lines, lines_within, null_space
-from mostly.solvers.continuous.landscape import HOLDS, Landscape, work_along
+from mostly.solvers.continuous.histograms import ChainHistograms
+from mostly.solvers.continuous.line_cost import HOLDS, LineCost, work_along
 from mostly.solvers.continuous.region import Region, Unsampleable
 from mostly.solvers.continuous.slices import anneal, nudge, sweep
-from mostly.solvers.continuous.tally import ChainTally
 from mostly.solvers.graph import evaluate, find_components
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.marginals import GroundQuery, answers_in
@@ -25,15 +25,15 @@ _LARGEST_SWEEP = 200_000_000  # entries: what each line reaches is held in memor
 _LINE_WORK = 12  # the entries that the fixed cost of a line is worth
 _WARM_UP = (8, 300)  # the sweeps of each stage
 _ENTRIES = 5  # attempts to get inside the hard rows with nodes
-_PRESSURES = (1.0, 1e5)  # any higher, and the 1e-9 of slack at a jump would pass for room
+_PENALTY_WEIGHTS = (1.0, 1e5)  # any higher, and the 1e-9 of slack at a jump would pass for room
 _SNAPSHOTS = 4
 _THIN = (0.05, 2e-3, 2e-5)
 _THIN_EFFORT = 3_000_000
 _INWARDS = 0.02  # from a corner of the linear hard rows to their interior point: at the corner lines have no length
-_TRAIL = 500_000  # values held between two countings
+_HELD_VALUES = 500_000  # values held between two countings
 
 
-class Sampler:
+class SliceSampler:
     def __init__(self, region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> None:
         """`mode` is the most probable world, where the density may have several peaks."""
         self._region, self._settings, self._atoms = region, settings, region.program.atoms
@@ -45,23 +45,23 @@ class Sampler:
         lines = lines_within(region.interior.equalities, np.ones(self._atoms), self._random)
         self._lay(lines, np.tile(region.interior.point, (CHAINS, 1)))
         self._warm_up(mode)
-        self.tallies = [ChainTally(self._atoms, first_batch(self.most_sweeps)) for _ in range(CHAINS)]
+        self.histograms = [ChainHistograms(self._atoms, first_batch(self.most_sweeps)) for _ in range(CHAINS)]
 
     def advance(self, chain: int, sweeps: int) -> tuple[Floats, Floats]:
         """The sums and the sums of squares of the atoms, and then of the answers."""
-        sums, most = np.zeros(()), max(1, _TRAIL // max(self._atoms, 1))
+        sums, most = np.zeros(()), max(1, _HELD_VALUES // max(self._atoms, 1))
         for done in range(0, sweeps, most):
-            trail = self._run(chain, min(most, sweeps - done))
-            moments = self.tallies[chain].add(trail)
-            answers = answers_in(self._queries, trail)
+            draws = self._run(chain, min(most, sweeps - done))
+            moments = self.histograms[chain].add(draws)
+            answers = answers_in(self._queries, draws)
             sums = sums + np.hstack([moments, [answers.sum(axis=0), (answers * answers).sum(axis=0)]])
         return sums[0], sums[1]
 
     def _run(self, chain: int, sweeps: int) -> Floats:
-        trail = np.zeros((sweeps, self._atoms))
-        sweep(self._landscape.tape, self._walkers[chain], trail, self._swept[chain], 1.0, HARD_PENALTY)
+        draws = np.zeros((sweeps, self._atoms))
+        sweep(self._line_cost.tables, self._states[chain], draws, self._swept[chain], 1.0, HARD_PENALTY)
         self._swept[chain] += sweeps
-        return trail
+        return draws
 
     def _lay(self, lines: Lines, points: Floats) -> None:
         work = work_along(self._region.program, lines.steps)
@@ -73,19 +73,19 @@ class Sampler:
         a_sweep = 1 + self._asking + (work + _LINE_WORK) @ np.where(lines.turn == ALWAYS, 1.0, 1 / TURNS)
         self.most_sweeps = int(np.clip(_WORK / a_sweep, _FEWEST_SWEEPS, _MOST_SWEEPS))
         self._stage = int(np.clip(self.most_sweeps // 100, *_WARM_UP))
-        self._landscape = Landscape(self._region.program, lines)
+        self._line_cost = LineCost(self._region.program, lines)
         self._place(points)
 
     def _place(self, points: Floats) -> None:
-        self._walkers = [self._landscape.walker(*each) for each in zip(points, self._streams, strict=True)]
+        self._states = [self._line_cost.state(*each) for each in zip(points, self._streams, strict=True)]
 
     def _points(self) -> Floats:
-        return np.array([walker.values[: self._atoms] for walker in self._walkers])
+        return np.array([state.values[: self._atoms] for state in self._states])
 
-    def _anneal(self, coldness: Floats | float, pressure: Floats | float, settings: Settings | None = None) -> None:
-        (cold, firm), tape = np.broadcast_arrays(coldness, pressure), self._landscape.tape
+    def _anneal(self, beta: Floats | float, penalty_weight: Floats | float, settings: Settings | None = None) -> None:
+        (cold, firm), tables = np.broadcast_arrays(beta, penalty_weight), self._line_cost.tables
         settings = settings or self._settings
-        for_each_chain(lambda chain: anneal(tape, self._walkers[chain], cold, firm, settings), settings)
+        for_each_chain(lambda chain: anneal(tables, self._states[chain], cold, firm, settings), settings)
 
     def _warm_up(self, mode: Floats | None) -> None:
         """Scatter the chains over the feasible worlds, cool them, and fit the lines to where they settle."""
@@ -118,39 +118,43 @@ class Sampler:
             holds = np.bincount(components.of_row[hard], broken, components.count) == 0
             points[chain] = np.where(holds[components.of_atom], start, points[chain])
         self._place(points)
-        for walker in self._walkers:
-            nudge(self._landscape.tape, walker)
+        for state in self._states:
+            nudge(self._line_cost.tables, state)
 
     def _broken(self, rows: Offsets, point: Floats, slack: Floats | float = HOLDS) -> Mask:
         program = self._region.program
         return program.penalties.distances(program.rows.take(rows), evaluate(program, point)) > slack
 
     def _enter(self) -> None:
-        """Press the chains into the hard rows with nodes. Random moves end inside a set only if it has volume."""
+        """Raise the penalty on nonlinear hard rows until they hold. Random moves reach a set only if it has volume."""
         program = self._region.program
-        curved = np.flatnonzero(program.penalties.hard[program.rows.rule] & reads_nodes(program))
-        if not len(curved):
+        nonlinear = np.flatnonzero(program.penalties.hard[program.rows.rule] & reads_nodes(program))
+        if not len(nonlinear):
             return
         components = find_components(program)
         points, inside = self._points(), np.zeros((CHAINS, components.count), bool)
         for attempt in range(1, _ENTRIES + 1):
             self._anneal(
-                0.0, np.geomspace(*_PRESSURES, attempt * self._stage), Settings(threads=self._settings.threads)
+                0.0, np.geomspace(*_PENALTY_WEIGHTS, attempt * self._stage), Settings(threads=self._settings.threads)
             )
             reached = self._points()
-            broken = np.array([self._broken(curved, each) for each in reached])
-            holds = np.array([np.bincount(components.of_row[curved], each, components.count) == 0 for each in broken])
+            broken = np.array([self._broken(nonlinear, each) for each in reached])
+            holds = np.array(
+                [np.bincount(components.of_row[nonlinear], each, components.count) == 0 for each in broken]
+            )
             points, inside = np.where((holds & ~inside)[:, components.of_atom], reached, points), inside | holds
             if inside.all():
                 break
         if (missed := inside.sum(axis=0) < 2).any():  # one chain may have been lucky
             raise Unsampleable(
-                int(self._region.origin[curved[(broken.sum(axis=0) * missed[components.of_row[curved]]).argmax()]]),
+                int(
+                    self._region.origin[nonlinear[(broken.sum(axis=0) * missed[components.of_row[nonlinear]]).argmax()]]
+                ),
                 "it is not linear, and no region with any volume was found in which it holds",
                 "Give the rule a large weight instead, or write it as linear equalities.",
             )
-        lender = inside.argmax(axis=0)[components.of_atom]
-        self._place(np.where(inside[:, components.of_atom], points, points[lender, np.arange(self._atoms)]))
+        source = inside.argmax(axis=0)[components.of_atom]
+        self._place(np.where(inside[:, components.of_atom], points, points[source, np.arange(self._atoms)]))
 
     def _adapt(self, snapshots: Floats) -> bool:
         """Add lines along the rows that all chains stay close to. From here on the lines never change."""

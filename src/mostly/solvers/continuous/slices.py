@@ -7,7 +7,15 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.continuous.directions import ALWAYS, TURNS
-from mostly.solvers.continuous.landscape import Tape, Walker, close_line, cost_at, gather_flat, open_line, refresh
+from mostly.solvers.continuous.line_cost import (
+    LineState,
+    LineTables,
+    close_line,
+    cost_at,
+    gather_affine,
+    open_line,
+    refresh,
+)
 from mostly.solvers.native import native
 from mostly.solvers.streams import uniform
 
@@ -16,55 +24,55 @@ _NUDGE = 1e-7  # well above the slack of a jump
 
 
 @native
-def sweep(tape: Tape, walker: Walker, trail: Floats, number: int, coldness: float, pressure: float) -> None:
-    """One sweep for each row of `trail`, which gets the atoms after it. `number` counts the sweeps before.
+def sweep(tables: LineTables, state: LineState, draws: Floats, number: int, beta: float, penalty_weight: float) -> None:
+    """One sweep for each row of `draws`, which gets the atoms after it. `number` counts the sweeps before.
 
-    The density is `exp(-coldness * cost - pressure * excess)`, the excess being that of the hard rows with nodes.
+    The density is `exp(-beta * cost - penalty_weight * violation)`, the violation being that of the hard rows with nodes.
     """
-    refresh(tape, walker)
-    for done in range(trail.shape[0]):
-        for line in range(len(tape.turn)):
-            if tape.turn[line] != ALWAYS and tape.turn[line] != (number + done) % TURNS:
+    refresh(tables, state)
+    for done in range(draws.shape[0]):
+        for line in range(len(tables.turn)):
+            if tables.turn[line] != ALWAYS and tables.turn[line] != (number + done) % TURNS:
                 continue
-            low, high = open_line(tape, walker, line)
-            flat = gather_flat(tape, walker, line, low, high)
-            at = ceiling = excess_before = 0.0
+            low, high = open_line(tables, state, line)
+            affine = gather_affine(tables, state, line, low, high)
+            at = ceiling = violation_before = 0.0
             for trial in range(_MOST_TRIALS + 1):
-                cost, excess = cost_at(tape, walker, line, at, flat)
+                cost, violation = cost_at(tables, state, line, at, affine)
                 if trial == 0:
-                    ceiling, excess_before = coldness * cost - math.log(1.0 - uniform(walker.stream)), excess
-                elif trial == _MOST_TRIALS or coldness * cost + pressure * (excess - excess_before) <= ceiling:
+                    ceiling, violation_before = beta * cost - math.log(1.0 - uniform(state.stream)), violation
+                elif trial == _MOST_TRIALS or beta * cost + penalty_weight * (violation - violation_before) <= ceiling:
                     break
                 else:
                     low, high = (at, high) if at < 0 else (low, at)
-                at = low + uniform(walker.stream) * (high - low) if trial < _MOST_TRIALS - 1 else 0.0
-            close_line(tape, walker, line, at)
-        for atom in range(trail.shape[1]):
-            trail[done, atom] = walker.values[atom]
+                at = low + uniform(state.stream) * (high - low) if trial < _MOST_TRIALS - 1 else 0.0
+            close_line(tables, state, line, at)
+        for atom in range(draws.shape[1]):
+            draws[done, atom] = state.values[atom]
 
 
 @native
-def nudge(tape: Tape, walker: Walker) -> None:
-    """A tiny step along each line, to its cheaper side. It leaves a peak without volume, and enters any other."""
-    refresh(tape, walker)
-    for line in range(len(tape.turn)):
-        low, high = open_line(tape, walker, line)
-        flat = gather_flat(tape, walker, line, low, high)
-        step = _NUDGE * (1.0 + uniform(walker.stream))
+def nudge(tables: LineTables, state: LineState) -> None:
+    """A tiny step along each line, to its cheaper side. That leaves a mode of measure 0, and no other."""
+    refresh(tables, state)
+    for line in range(len(tables.turn)):
+        low, high = open_line(tables, state, line)
+        affine = gather_affine(tables, state, line, low, high)
+        step = _NUDGE * (1.0 + uniform(state.stream))
         best, least = 0.0, math.inf
         for trial in range(3):  # forwards, backwards, and then the better of them
             at = best if trial == 2 else step * (1 - 2 * trial)
             if low <= at <= high:
-                cost, excess = cost_at(tape, walker, line, at, flat)
-                if excess == 0.0 and cost < least:
+                cost, violation = cost_at(tables, state, line, at, affine)
+                if violation == 0.0 and cost < least:
                     best, least = at, cost
-        close_line(tape, walker, line, best)
+        close_line(tables, state, line, best)
 
 
-def anneal(tape: Tape, walker: Walker, coldness: Floats, pressure: Floats, settings: Settings) -> None:
+def anneal(tables: LineTables, state: LineState, beta: Floats, penalty_weight: Floats, settings: Settings) -> None:
     """One sweep at each step of the schedule, while there is time."""
-    step = sweep.bind(tape, walker, np.zeros((1, 0)))
-    for number, state in enumerate(zip(coldness.tolist(), pressure.tolist(), strict=True)):
+    step = sweep.bind(tables, state, np.zeros((1, 0)))
+    for number, stage in enumerate(zip(beta.tolist(), penalty_weight.tolist(), strict=True)):
         if settings.seconds_left <= 0:
             return
-        step(number, *state)
+        step(number, *stage)

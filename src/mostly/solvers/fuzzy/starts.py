@@ -9,7 +9,7 @@ from mostly.settings import Settings
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.continuous.constraints import constraints_of
 from mostly.solvers.continuous.directions import ALWAYS, Lines, null_space
-from mostly.solvers.continuous.landscape import Landscape, Walker, work_along
+from mostly.solvers.continuous.line_cost import LineCost, LineState, work_along
 from mostly.solvers.continuous.slices import anneal
 from mostly.solvers.fuzzy.greedy import descend
 from mostly.solvers.graph import score
@@ -19,11 +19,11 @@ from mostly.solvers.streams import new_stream
 _BUDGET = 40_000_000  # entries that a sweep reaches, times the annealing sweeps of all the starts
 _STARTS = (2, 24)
 _COOLING = (20, 100)  # sweeps
-_COLDEST = 300.0  # in inverse typical weights
+_LAST_BETA = 300.0  # in inverse typical weights
 _MOST_SWEEPS = 60
 _FIRST_STRIDE = 0.1
 _MOST_WORK = 30_000_000  # entries that a sweep may reach. The atoms beyond it are left to the convex steps
-_PRESSURE = 1e4  # times the largest weight: what a hard row with nodes costs during descent
+_PENALTY_WEIGHT = 1e4  # times the largest weight: what a hard row with nodes costs during descent
 
 
 class LocalSearch:
@@ -35,7 +35,7 @@ class LocalSearch:
         work = work_along(program, steps)
         order = np.argsort(work, kind="stable")
         affordable = np.sort(order[np.cumsum(work[order]) <= _MOST_WORK + 10 * len(program.graph.child)])
-        self._landscape = Landscape(program, Lines(steps[affordable], np.full(len(affordable), ALWAYS, np.int32)))
+        self._line_cost = LineCost(program, Lines(steps[affordable], np.full(len(affordable), ALWAYS, np.int32)))
         self._work = max(1.0, float(work[affordable].sum()))
         weights = program.penalties.weight[program.rows.rule]
         weights = weights[(weights > 0) & (weights < np.inf)]
@@ -57,28 +57,28 @@ class LocalSearch:
         typical, largest = self._weights
 
         def search(number: int) -> Floats:
-            walker = self._landscape.walker(feasible, new_stream(self._settings.seed, number))
+            state = self._line_cost.state(feasible, new_stream(self._settings.seed, number))
             if number:
-                coldness = np.geomspace(1 / largest, _COLDEST / typical, 0 if number % 3 == 2 else cooling)
-                coldness = np.append(np.zeros(2), coldness)
-                anneal(self._landscape.tape, walker, coldness, 3 * largest * coldness, self._settings)
-            return self._descend(walker)
+                beta = np.geomspace(1 / largest, _LAST_BETA / typical, 0 if number % 3 == 2 else cooling)
+                beta = np.append(np.zeros(2), beta)
+                anneal(self._line_cost.tables, state, beta, 3 * largest * beta, self._settings)
+            return self._descend(state)
 
         return for_each_chain(search, self._settings, count)
 
     def descend(self, values: Floats) -> Floats:
         start = self.constraints.project(values)
-        return self._descend(self._landscape.walker(start, new_stream(self._settings.seed)))
+        return self._descend(self._line_cost.state(start, new_stream(self._settings.seed)))
 
-    def _descend(self, walker: Walker) -> Floats:
-        tape, values = self._landscape.tape, walker.values[: self._program.atoms]
-        sweep = descend.bind(tape, walker, np.full(len(tape.turn), _FIRST_STRIDE), np.zeros(len(walker.wiring.kind)))
+    def _descend(self, state: LineState) -> Floats:
+        tables, values = self._line_cost.tables, state.values[: self._program.atoms]
+        sweep = descend.bind(tables, state, np.full(len(tables.turn), _FIRST_STRIDE), np.zeros(len(state.wiring.kind)))
         idle, cost = 0, score(self._program, values)[0]
         patience, revisits = (2, 0.2) if self._work * _MOST_SWEEPS > _BUDGET else (8, 1.0)
         for _ in range(_MOST_SWEEPS):
             if idle == patience or self._settings.seconds_left <= 0:
                 break
-            gain = sweep(_PRESSURE * self._weights[1], revisits)
+            gain = sweep(_PENALTY_WEIGHT * self._weights[1], revisits)
             cost = max(cost - gain, 0.0)
             idle = idle + 1 if gain <= self._settings.tolerance * cost / 4 else 0
         return values

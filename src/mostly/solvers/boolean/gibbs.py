@@ -1,4 +1,4 @@
-"""Random walks over a program's worlds, which both sampling and local search are made of."""
+"""Gibbs chains over a program's worlds, for sampling and for simulated annealing."""
 
 from functools import cached_property
 
@@ -7,28 +7,28 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_from, sum_by
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.boolean.network import Network
+from mostly.solvers.boolean.network import FlipModel
 from mostly.solvers.boolean.presolve import hard_rows
-from mostly.solvers.boolean.sweeps import Blocks, Ladder, Pairs, Replicas, Tally, sweep
+from mostly.solvers.boolean.sweeps import Blocks, GibbsSums, Ladder, Pairs, Replicas, sweep
 from mostly.solvers.chains import HARD_PENALTY
 from mostly.solvers.graph import find_components
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.streams import Stream
 
-COLD = Ladder(np.ones(1), np.full(1, HARD_PENALTY))
+UNTEMPERED = Ladder(np.ones(1), np.full(1, HARD_PENALTY))
 _STAGES = 60
 _STRONG = 3.0  # a coupling that keeps its atoms from flipping one at a time
-_FROZEN = 1e6
+_GREEDY_BETA = 1e6
 _HARDENING = (1.0, 12.0)
 
 
-class Landscape:
-    """What all walkers on a program share. Disjoint one-of-k rows become blocks, which no move ever breaks."""
+class MoveSet:
+    """What all chains on a program share. Disjoint one-of-k rows become blocks, which no move ever breaks."""
 
     def __init__(self, program: Program) -> None:
         self.program, self.parts = program, find_components(program)
         taken, leader, optional = find_blocks(program)
-        self.network = Network(with_rows(program, np.flatnonzero(~taken)) if taken.any() else program)
+        self.network = FlipModel(with_rows(program, np.flatnonzero(~taken)) if taken.any() else program)
         atom = np.lexsort((leader, self.parts.of_atom)).astype(np.int32)
         start = np.flatnonzero(np.diff(leader[atom], prepend=-1, append=-1))
         leaders = leader[atom[start[:-1]]]
@@ -74,18 +74,18 @@ class Landscape:
         linked = np.isin(parts.of_atom, np.append(parts.of_atom, parts.of_node)[read])
         return np.isin(self.parts.of_atom, self.parts.of_atom[linked])
 
-    def firmness(self) -> float:
-        """A price for breaking a hard row that is seldom worth paying."""
+    def penalty_weight(self) -> float:
+        """A weight for the violation of hard rows that exceeds what one flip can gain."""
         if not self.constrained:
             return 0.0
-        pull = self.network.pulls()[self.constrained_atoms()].max(initial=0)
-        return float(pull + np.log(hard_rows(self.network.rest).sum()) + 1)
+        bound = self.network.flip_bounds()[self.constrained_atoms()].max(initial=0)
+        return float(bound + np.log(hard_rows(self.network.rest).sum()) + 1)
 
-    def random_world(self, random: np.random.Generator, lean: float = 0.5) -> Floats:
-        """`lean` is the chance that a block which may be empty is not."""
+    def random_world(self, random: np.random.Generator, density: float = 0.5) -> Floats:
+        """`density` is the chance that a block which may be empty is not."""
         blocks, world = self.blocks, np.zeros(self.program.atoms)
         choice = blocks.start[:-1] + random.integers(np.diff(blocks.start))
-        world[blocks.atom[choice[~blocks.optional | (random.random(len(choice)) < lean)]]] = 1.0
+        world[blocks.atom[choice[~blocks.optional | (random.random(len(choice)) < density)]]] = 1.0
         return world
 
     def respects_blocks(self, world: Floats) -> bool:
@@ -93,51 +93,53 @@ class Landscape:
         return bool(((true == 1) | ((true == 0) & self.blocks.optional)).all())
 
 
-class Walker:
+class GibbsChain:
     """Starts with `world` on every rung."""
 
-    def __init__(self, landscape: Landscape, world: Floats, stream: Stream, rungs: int = 1) -> None:
-        self._landscape, self._stream, self._done = landscape, stream, 0
-        self._wiring, state, parts = landscape.network.wiring(), landscape.network.state(world), landscape.parts.count
-        options = int(np.diff(landscape.blocks.start).max(initial=0)) + 1
+    def __init__(self, moves: MoveSet, world: Floats, stream: Stream, rungs: int = 1) -> None:
+        self._moves, self._stream, self._done = moves, stream, 0
+        self._wiring, state, parts = moves.network.wiring(), moves.network.state(world), moves.parts.count
+        options = int(np.diff(moves.blocks.start).max(initial=0)) + 1
         values, slope, level, total = (np.tile(array, (rungs, 1)) for array in state[:4])
         holder = np.tile(np.arange(rungs, dtype=np.int32), (parts, 1))
-        (cost, breach), (option_cost, option_breach) = np.zeros((2, parts, rungs)), np.zeros((2, options))
+        (cost, violation), (option_cost, option_violation) = np.zeros((2, parts, rungs)), np.zeros((2, options))
         self._replicas = Replicas(
-            values, slope, level, total, state.queue, state.mark, holder, cost, breach, option_cost, option_breach
+            values, slope, level, total, state.queue, state.mark, holder, cost, violation, option_cost, option_violation
         )
 
-    def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> Tally:
-        landscape, atoms = self._landscape, self._landscape.program.atoms
-        tally = Tally(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps if worlds else 0, atoms), np.uint8))
-        shared = self._wiring, landscape.network.links, landscape.blocks, landscape.pairs
-        sweep(*shared, ladder, self._replicas, self._stream, tally, self._done, sweeps)
+    def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> GibbsSums:
+        moves, atoms = self._moves, self._moves.program.atoms
+        sums = GibbsSums(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps if worlds else 0, atoms), np.uint8))
+        shared = self._wiring, moves.network.links, moves.blocks, moves.pairs
+        sweep(*shared, ladder, self._replicas, self._stream, sums, self._done, sweeps)
         self._done += sweeps
-        return tally
+        return sums
 
-    def anneal(self, hottest: float, coldest: float, firmness: float, sweeps: int, settings: Settings) -> None:
-        """Raise the coldness geometrically. A breach costs `firmness` times it."""
-        coldness = np.geomspace(hottest, coldest, min(_STAGES, sweeps))
-        self._cool(Ladder(coldness, coldness * firmness), sweeps, settings)
+    def anneal(
+        self, first_beta: float, last_beta: float, penalty_weight: float, sweeps: int, settings: Settings
+    ) -> None:
+        """Raise the inverse temperature geometrically. A unit of violation costs `penalty_weight`."""
+        beta = np.geomspace(first_beta, last_beta, min(_STAGES, sweeps))
+        self._cool(Ladder(beta, beta * penalty_weight), sweeps, settings)
 
     def satisfy(self, sweeps: int, settings: Settings) -> None:
         """Anneal on the hard rows alone, which favours none of the worlds that meet them."""
-        firmness = np.append(np.geomspace(*_HARDENING, min(_STAGES, sweeps) - 1), HARD_PENALTY)
-        self._cool(Ladder(np.zeros(len(firmness)), firmness), sweeps, settings)
+        penalty_weight = np.append(np.geomspace(*_HARDENING, min(_STAGES, sweeps) - 1), HARD_PENALTY)
+        self._cool(Ladder(np.zeros(len(penalty_weight)), penalty_weight), sweeps, settings)
 
     def _cool(self, stages: Ladder, sweeps: int, settings: Settings) -> None:
-        for n in range(len(stages.coldness)):
+        for n in range(len(stages.beta)):
             if settings.seconds_left > 0:
-                self.advance(Ladder(*(each[n : n + 1] for each in stages)), sweeps // len(stages.coldness))
+                self.advance(Ladder(*(each[n : n + 1] for each in stages)), sweeps // len(stages.beta))
 
-    def quench(self, force: float) -> None:
-        """Take only the flips that pay, where `force` is the size of a small change in cost."""
-        self.advance(COLD._replace(coldness=np.full(1, _FROZEN / force)), 2)
+    def quench(self, scale: float) -> None:
+        """Take only the flips that lower the cost, where `scale` is the size of a small change in it."""
+        self.advance(UNTEMPERED._replace(beta=np.full(1, _GREEDY_BETA / scale)), 2)
 
     @property
     def world(self) -> Floats:
-        """The one on the coldest rung."""
-        part = self._landscape.parts.of_atom
+        """The one on the first rung."""
+        part = self._moves.parts.of_atom
         return self._replicas.values[self._replicas.holder[part, 0], np.arange(len(part))]
 
 
@@ -158,7 +160,7 @@ def _block_rows(program: Program) -> Mask:
     fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
     sound = hard_rows(program) & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
     sound &= np.bincount(owner[fits], minlength=len(rows)) == size
-    # Each atom goes to the largest row that wants it, and a row counts if it gets all its atoms, once each.
+    # Each atom goes to the largest row that reads it, and a row counts if it gets all its atoms, once each.
     entries = np.flatnonzero(sound[owner])
     entries = entries[np.argsort(-(2 * size + two_sided)[owner[entries]], kind="stable")]
     won = entries[np.unique(rows.index[entries], return_index=True)[1]]

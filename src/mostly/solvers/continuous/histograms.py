@@ -14,7 +14,7 @@ _CELLS = 2_000_000  # atoms times fine bins
 _MOST_DIVISIONS = 500
 
 
-class Tally:
+class Histograms:
     """Weighted sums over worlds."""
 
     def __init__(self, atoms: int) -> None:
@@ -33,12 +33,12 @@ class Tally:
         self.moments *= factor
 
 
-class ChainTally:
+class ChainHistograms:
     """One chain's worlds, in stretches of doubling length, so that the first can still be left out as warm-up."""
 
     def __init__(self, atoms: int, first_batch: int) -> None:
-        self._open = Tally(atoms)
-        self._closed: dict[int, Tally] = {}  # by the sweep at which each ends
+        self._open = Histograms(atoms)
+        self._closed: dict[int, Histograms] = {}  # by the sweep at which each ends
         self._sweeps = 0
         self._next_end = 2 * first_batch
 
@@ -50,19 +50,19 @@ class ChainTally:
             self._open.counts = self._open.counts.astype(np.min_scalar_type(self._sweeps))
             self._closed[self._sweeps] = self._open
             self._closed.pop(self._sweeps // (2 * MOST_BATCHES), None)  # it lies within the first batch
-            self._open = Tally(worlds.shape[1])
+            self._open = Histograms(worlds.shape[1])
             self._next_end *= 2
         return moments
 
-    def after(self, skipped: int) -> list[Tally]:
-        return [self._open, *(tally for end, tally in self._closed.items() if end > skipped)]
+    def after(self, skipped: int) -> list[Histograms]:
+        return [self._open, *(part for end, part in self._closed.items() if end > skipped)]
 
 
-def spread_of(tallies: list[Tally]) -> Spread:
-    below = np.cumsum(sum((tally.counts for tally in tallies), np.zeros(1)), axis=1)
+def spread_of(histograms: list[Histograms]) -> Spread:
+    below = np.cumsum(sum((part.counts for part in histograms), np.zeros(1)), axis=1)
     total = below[:, -1].copy()
     below /= total[:, None]
-    mean, square = sum(tally.moments for tally in tallies) / total
+    mean, square = sum(part.moments for part in histograms) / total
     sd, atom = np.sqrt(np.maximum(square - mean**2, 0.0)), np.arange(len(total))
     # Cantelli's inequality places the quantiles of an atom that is narrower than a bin.
     farthest = sd * np.sqrt(1 / TAIL - 1)

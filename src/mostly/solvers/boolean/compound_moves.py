@@ -1,7 +1,7 @@
 """Moves of many atoms at once, for formulas that reward no single flip, such as `exists X forall* Y`.
 
-A leap drives one wide subformula as far as it goes, lets the input that held the extreme above it fall back, and then
-takes back each flip that does not pay. It stands if the whole lowers the cost.
+A move drives one wide subformula to its bound, releases the rival input that held the extreme above it, and then undoes
+each flip that does not lower the cost. The move is kept if the whole lowers the cost.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
 from mostly.solvers.boolean.flips import commit, toggle
-from mostly.solvers.boolean.network import Links, State
+from mostly.solvers.boolean.gibbs import MoveSet
+from mostly.solvers.boolean.network import FlipState, FlipTables
 from mostly.solvers.boolean.presolve import hard_rows
-from mostly.solvers.boolean.walkers import Landscape
 from mostly.solvers.graph import Wiring, layers_of, polarities, value_bounds, wiring_of
 from mostly.solvers.native import native
 
@@ -24,7 +24,7 @@ _MAXIMUM, _RATIO = int(Kind.MAXIMUM), int(Kind.RATIO)
 _DROP_RIVAL, _PUSH, _TRIM, _TRIM_RIVAL, _UNDO = range(5)
 
 
-class _Leaps(NamedTuple):
+class _CompoundMoves(NamedTuple):
     value: Ints
     direction: Floats
     """1 to raise the value, -1 to lower it."""
@@ -32,43 +32,49 @@ class _Leaps(NamedTuple):
     """The maximum or minimum that the value competes in, or -1."""
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     movable: Mask
     seen: Offsets
-    below: Offsets  # (2, values) those under the leap, and those under its rival alone
+    below: Offsets  # (2, values) those under the move, and those under its rival alone
     direction: Floats
     flipped: Offsets
 
 
-def _collect(wiring: Wiring, room: _Room, side: int, top: int, direction: float, visit: int) -> int:
+def _collect(wiring: Wiring, scratch: _Scratch, side: int, top: int, direction: float, visit: int) -> int:
     """List the unseen values under `top`, each with the direction that moves `top` its way."""
-    atoms, count, at = len(room.movable), 0, 0
-    if top >= 0 and room.seen[top] != visit:
-        room.below[side, 0], room.direction[top], room.seen[top], count = top, direction, visit, 1
+    atoms, count, at = len(scratch.movable), 0, 0
+    if top >= 0 and scratch.seen[top] != visit:
+        scratch.below[side, 0], scratch.direction[top], scratch.seen[top], count = top, direction, visit, 1
     while at < count:
-        node = room.below[side, at] - atoms
+        node = scratch.below[side, at] - atoms
         at += 1
         if node >= 0:
             for k in range(wiring.start[node], wiring.start[node + 1]):
                 child = wiring.child[k]
-                if child >= 0 and room.seen[child] != visit:
+                if child >= 0 and scratch.seen[child] != visit:
                     against = (wiring.scale[k] < 0) != (wiring.kind[node] == _RATIO and k > wiring.start[node])
-                    room.direction[child] = room.direction[atoms + node] * (-1.0 if against else 1.0)
-                    room.below[side, count], room.seen[child] = child, visit
+                    scratch.direction[child] = scratch.direction[atoms + node] * (-1.0 if against else 1.0)
+                    scratch.below[side, count], scratch.seen[child] = child, visit
                     count += 1
     return count
 
 
 @native
-def _try_leaps(
-    formulas: Wiring, wiring: Wiring, links: Links, state: State, leaps: _Leaps, room: _Room, allowance: float
+def _try_moves(
+    formulas: Wiring,
+    wiring: Wiring,
+    links: FlipTables,
+    state: FlipState,
+    candidates: _CompoundMoves,
+    scratch: _Scratch,
+    allowance: float,
 ) -> tuple[float, float]:
-    """How many leaps stood, and what is left of the allowance of work."""
-    atoms, stood = len(room.movable), 0.0
-    for leap in range(len(leaps.value)):
+    """How many moves were kept, and what is left of the allowance of work."""
+    atoms, kept = len(scratch.movable), 0.0
+    for move in range(len(candidates.value)):
         if allowance <= 0:
             break
-        rival, away, node = -1, 0.0, leaps.extreme[leap]
+        rival, away, node = -1, 0.0, candidates.extreme[move]
         if node >= 0:
             for k in range(formulas.start[node], formulas.start[node + 1]):
                 reading = formulas.shift[k] + formulas.scale[k] * state.values[formulas.child[k]]
@@ -76,59 +82,59 @@ def _try_leaps(
                     raises = (formulas.scale[k] < 0) == (formulas.kind[node] == _MAXIMUM)
                     rival, away = formulas.child[k], 1.0 if raises else -1.0
             allowance -= formulas.start[node + 1] - formulas.start[node]
-        own = _collect(formulas, room, 0, leaps.value[leap], leaps.direction[leap], leap)
-        other = _collect(formulas, room, 1, rival, away, leap)
-        cost, breach, flips = 0.0, 0.0, 0
+        own = _collect(formulas, scratch, 0, candidates.value[move], candidates.direction[move], move)
+        other = _collect(formulas, scratch, 1, rival, away, move)
+        cost, violation, flips = 0.0, 0.0, 0
         for stage in range(5):
             side = 1 if stage == _DROP_RIVAL or stage == _TRIM_RIVAL else 0  # noqa: SIM109 (a tuple compiles slowly)
-            if stage == _UNDO and (breach < 0.0 or (breach == 0.0 and cost < -SLACK)):
-                stood += 1.0
+            if stage == _UNDO and (violation < 0.0 or (violation == 0.0 and cost < -SLACK)):
+                kept += 1.0
                 break
             for n in range(flips if stage == _UNDO else other if side else own):
-                atom = room.flipped[n] if stage == _UNDO else room.below[side, n]
+                atom = scratch.flipped[n] if stage == _UNDO else scratch.below[side, n]
                 allowance -= 10.0
-                if atom >= atoms or not room.movable[atom]:
+                if atom >= atoms or not scratch.movable[atom]:
                     continue
-                if stage <= _PUSH and (state.values[atom] > 0.0) == (room.direction[atom] > 0.0):
+                if stage <= _PUSH and (state.values[atom] > 0.0) == (scratch.direction[atom] > 0.0):
                     continue
                 allowance -= 20.0 * (links.node_start[atom + 1] - links.node_start[atom])
                 for back in range(2):
-                    more_cost, more_breach = toggle(wiring, links, state, atom)
-                    pays = more_breach < 0.0 or (more_breach == 0.0 and more_cost < -SLACK)
-                    if not back and (pays or stage <= _PUSH or stage == _UNDO):
+                    more_cost, more_violation = toggle(wiring, links, state, atom)
+                    improves = more_violation < 0.0 or (more_violation == 0.0 and more_cost < -SLACK)
+                    if not back and (improves or stage <= _PUSH or stage == _UNDO):
                         commit(links, state, atom)
-                        cost, breach = cost + more_cost, breach + more_breach
+                        cost, violation = cost + more_cost, violation + more_violation
                         if stage != _UNDO:
-                            room.flipped[flips] = atom
+                            scratch.flipped[flips] = atom
                             flips += 1
                         break
-    return stood, allowance
+    return kept, allowance
 
 
-def leap(landscape: Landscape, world: Floats, work: float) -> Floats:
+def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
     """A world that is no worse."""
-    network = landscape.network
-    program, leaps = network.formulas, _candidates(network.formulas)
-    if not len(leaps.value):
+    network = moves.network
+    program, candidates = network.formulas, _candidates(network.formulas)
+    if not len(candidates.value):
         return world
     state, size = network.state(world), program.atoms + len(program.graph)
     least, most = value_bounds(program)
-    reach = np.where(leaps.direction > 0, most[leaps.value], 1 - least[leaps.value])
+    reach = np.where(candidates.direction > 0, most[candidates.value], 1 - least[candidates.value])
     for _ in range(_MOST_PASSES):
         # The work may not stretch to all of them: take in turn those that are nearest, and those that reach farthest.
-        now = np.where(leaps.direction > 0, state.values[leaps.value], 1 - state.values[leaps.value])
+        now = np.where(candidates.direction > 0, state.values[candidates.value], 1 - state.values[candidates.value])
         ranks = [np.argsort(np.argsort(-key, kind="stable")) for key in (now, now + reach, reach)]
         order = np.argsort(np.min(ranks, axis=0), kind="stable")
         below, flipped = np.empty((2, size), np.int64), np.empty(2 * program.atoms, np.int64)
-        room = _Room(landscape.single, np.full(size, -1), below, np.zeros(size), flipped)
-        ordered = _Leaps(leaps.value[order], leaps.direction[order], leaps.extreme[order])
-        stood, work = _try_leaps(wiring_of(program), network.wiring(), network.links, state, ordered, room, work)
-        if not stood:
+        scratch = _Scratch(moves.single, np.full(size, -1), below, np.zeros(size), flipped)
+        ordered = _CompoundMoves(candidates.value[order], candidates.direction[order], candidates.extreme[order])
+        kept, work = _try_moves(wiring_of(program), network.wiring(), network.links, state, ordered, scratch, work)
+        if not kept:
             break
     return state.values[: program.atoms]
 
 
-def _candidates(program: Program) -> _Leaps:
+def _candidates(program: Program) -> _CompoundMoves:
     """The wide values that a row reads, and the wide inputs of the extremes that the cost rewards."""
     graph, rows, atoms = program.graph, program.rows, program.atoms
     leaves = np.concatenate([np.ones(atoms), np.zeros(len(graph) + 1)])
@@ -140,7 +146,7 @@ def _candidates(program: Program) -> _Leaps:
     entries = np.flatnonzero((leaves[rows.index] >= _WIDE) & ~np.isin(rows.index, atoms + owner[inputs]))
     weight = np.where(hard_rows(program), 1.0, program.penalties.weight[rows.rule])[owners_from(rows.start)[entries]]
     slopes = np.where(raised[owner[inputs]], 1.0, -1.0) * graph.scale[inputs], -weight * rows.coefficient[entries]
-    return _Leaps(
+    return _CompoundMoves(
         np.concatenate([graph.child[inputs], rows.index[entries]]),
         np.sign(np.concatenate(slopes)),
         np.concatenate([owner[inputs], np.full(len(entries), -1, np.int32)]),

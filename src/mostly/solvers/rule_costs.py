@@ -9,7 +9,7 @@ from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.native import native
 
 
-def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats, Floats]:
+def rule_costs(program: Program, values: Floats, slack: float) -> tuple[Floats, Floats]:
     """For each rule, how many of its ground rules have a distance of at most `slack`, and what they all cost."""
     if len(program.graph):
         from mostly.solvers.graph import evaluate
@@ -18,14 +18,14 @@ def tally_rules(program: Program, values: Floats, slack: float) -> tuple[Floats,
     penalties = program.penalties
     rules = penalties.for_kernel()._replace(weight=np.where(penalties.hard, 0.0, penalties.weight))
     satisfied, costs = np.zeros((2, len(penalties)))
-    _tally(program.rows.for_kernel(len(values)), rules, np.array(values), satisfied, costs, slack)
+    _add_costs(program.rows.for_kernel(len(values)), rules, np.array(values), satisfied, costs, slack)
     each = np.arange(len(penalties), dtype=np.int32)
     rule = penalties.rule_of(each)
     return sum_by(rule, satisfied * penalties.count_of(each), penalties.rules), sum_by(rule, costs, penalties.rules)
 
 
 @native
-def _tally(
+def _add_costs(
     rows: KernelRows, rules: KernelPenalties, values: Floats, satisfied: Floats, costs: Floats, slack: float
 ) -> None:
     for row in range(len(rows.rule)):
