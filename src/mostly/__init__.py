@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from mostly.api.result import Result
     from mostly.data.options import Table
     from mostly.errors import MostlyError, MostlyWarning
-    from mostly.explanation.records import Explanation
+    from mostly.explanation.explanation import Explanation
     from mostly.progress import show_progress
 
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
 # Each name is imported on first use, so that `import mostly` and `mostly --help` stay quick.
 _HOMES = {
     "Evaluation": "api.evaluation",
-    "Explanation": "explanation.records",
+    "Explanation": "explanation.explanation",
     "Model": "api.model",
     "MostlyError": "errors",
     "MostlyWarning": "errors",

@@ -22,7 +22,7 @@ from mostly.solvers.solution import ROUNDING, Solution
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mostly.explanation.records import Explanation
+    from mostly.explanation.explanation import Explanation
     from mostly.report.findings import Findings
 
 

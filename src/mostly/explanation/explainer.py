@@ -9,11 +9,11 @@ import numpy as np
 
 from mostly import progress
 from mostly.errors import MostlyError
+from mostly.explanation.explanation import Explanation
 from mostly.explanation.forces import continuous_forces, flip_forces, multipliers_of
+from mostly.explanation.ground_rules import describe_rows
 from mostly.explanation.neighbours import Neighbours
 from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
-from mostly.explanation.records import Explanation
-from mostly.explanation.wording import word_rows
 from mostly.formats.reading import read_query
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
@@ -82,7 +82,9 @@ class Explainer:
             pushes.append((near.rows[axis.part.rows[order]], forces[order], range_alone(axis, boolean)))
 
         shown = [rows[way * forces > 0][:top] for rows, forces, _ in pushes for way in (1, -1)]
-        worded = word_rows(self._grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values)
+        described = describe_rows(
+            self._grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values
+        )
         explanations = []
         for atom, name, (rows, forces, free) in zip(atoms, self._grounding.atom_names(atoms), pushes, strict=True):
             up, down = (np.flatnonzero(way * forces > 0) for way in (1, -1))
@@ -90,8 +92,8 @@ class Explainer:
             explanation = Explanation(
                 atom=name,
                 value=float(self._values[atom]),
-                up=tuple(replace(worded[rows[n]], force=float(forces[n])) for n in up[:top]),
-                down=tuple(replace(worded[rows[n]], force=float(forces[n])) for n in down[:top]),
+                up=tuple(replace(described[rows[n]], force=float(forces[n])) for n in up[:top]),
+                down=tuple(replace(described[rows[n]], force=float(forces[n])) for n in down[:top]),
                 total_up=float(finite[up].sum()),
                 total_down=float(finite[down].sum()),
                 net=_net_force(forces[np.isfinite(forces)], float(self._values[atom]), boolean),
@@ -119,7 +121,7 @@ class Explainer:
         if not len(rows):
             with progress.showing(progress.Display()):  # the least to blame are dropped first
                 rows = shrink_conflict(np.array(self._solution.conflict[::-1], np.int64), clash, settings)
-        return Explanation(conflict=tuple(word_rows(grounding, rows, self._values).values()))
+        return Explanation(conflict=tuple(describe_rows(grounding, rows, self._values).values()))
 
     @cached_property
     def _grounding(self) -> Grounding:

@@ -1,4 +1,4 @@
-"""What an explanation holds. `dataclasses.asdict` of these records is the command's JSON."""
+"""The ground rules that an explanation lists, with their atoms and quantifiers."""
 
 from dataclasses import dataclass
 
@@ -52,36 +52,3 @@ class GroundRule:
     """How far the rule is from holding."""
     atoms: tuple[AtomValue, ...]
     quantifiers: tuple[Quantifier, ...]
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Explanation:
-    """Why an atom has its value; or, for an infeasible model, only the `conflict`. Printing it gives the story."""
-
-    atom: str | None = None
-    value: float | None = None
-    observed: bool = False
-    up: tuple[GroundRule, ...] = ()
-    down: tuple[GroundRule, ...] = ()
-    """The ground rules that push the atom, strongest first."""
-    total_up: float = 0.0
-    total_down: float = 0.0
-    """The sums of all finite forces, also of those not listed. They cancel at a continuous optimum inside (0, 1)."""
-    net: float = 0.0
-    """Their sum, without the rounding of the two totals; 0 where they balance."""
-    more_up: int = 0
-    more_down: int = 0
-    """How many weaker ground rules are not listed."""
-    unique: bool | None = None
-    """Whether every most probable world gives the atom this value; None when that was not decided."""
-    range: tuple[float, float] | None = None
-    """When the value is not unique: values that are just as probable."""
-    conflict: tuple[GroundRule, ...] = ()
-    """Hard ground rules that cannot all hold, with the facts that they rest on."""
-
-    def __str__(self) -> str:
-        from mostly.explanation.story import tell
-
-        return tell(self)
-
-    __repr__ = __str__

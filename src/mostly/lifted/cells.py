@@ -16,9 +16,10 @@ import numpy as np
 from mostly.language import syntax as s
 from mostly.lifted.logs import finite, group_cases, log_sum, log_sum_by
 from mostly.lifted.population import TRUE, UNKNOWN, UNLISTED, Population
-from mostly.lifted.sentences import NotLiftable, Piece, Quantifier, Sentences, X, Y
-from mostly.lifted.truth import log_weight, measured, quantify, truth
+from mostly.lifted.sentences import CountingQuantifier, NotLiftable, Piece, Sentences, X, Y
+from mostly.lifted.truth import log_weight, quantify, truth
 from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.solvers.marginals import measured
 
 MOST_CELLS = 1 << 15
 MOST_PAIR_CASES = 1 << 18
@@ -31,7 +32,7 @@ _ALL = slice(None)
 
 
 @dataclass(frozen=True)
-class Setting:
+class LiftedModel:
     sentences: Sentences
     population: Population
     symmetric: frozenset[str]
@@ -42,7 +43,7 @@ class Setting:
         return not self.skolem and not piece.names.isdisjoint(self.sentences.rows)
 
     @cached_property
-    def censuses(self) -> dict[str, Quantifier]:
+    def decided_by_counts(self) -> dict[str, CountingQuantifier]:
         """The closed quantifiers that the counts of the kinds decide."""
         return {name: each for name, each in self.sentences.closed.items() if not any(map(self.reads_rows, each.parts))}
 
@@ -68,7 +69,7 @@ def values_of(state: int) -> list[int]:
 
 
 class Cells:
-    def __init__(self, setting: Setting, context: Known) -> None:
+    def __init__(self, setting: LiftedModel, context: Known) -> None:
         self.setting, self.context = setting, context
         self._sentences, self._population = setting.sentences, setting.population
         tables = [list(itertools.product(*each.values())) for each in setting.choices]
@@ -138,7 +139,7 @@ class Cells:
                 total = total + (logs if x is None else np.where(self.applies(piece, x, y), logs, 0.0))
         return total
 
-    def census(self, counts: Offsets, kinds: Offsets | slice = _ALL) -> dict[str, Floats]:
+    def closed_truths(self, counts: Offsets, kinds: Offsets | slice = _ALL) -> dict[str, Floats]:
         """The closed quantifiers that `counts` (..., kinds) decide."""
         return {
             name: quantify(
@@ -146,12 +147,12 @@ class Cells:
                 [counts @ self.holds(part, self.kinds[kinds]) for part in each.parts],
                 self._population.size(each.domains[0]),
             )
-            for name, each in self.setting.censuses.items()
+            for name, each in self.setting.decided_by_counts.items()
         }
 
     def measure(self, number: int, x: Any = None, y: Any = None, known: Known | None = None) -> Floats:
         measure = self._sentences.measures[number]
-        return measured(measure, self.truth(measure.piece, x, y, known))
+        return measured(self.truth(measure.piece, x, y, known), measure.bounds)
 
     def measures(self, *variables: int) -> list[int]:
         """The numbers of the measures with that many variables."""
@@ -184,7 +185,7 @@ class Cells:
         yield from (self.negative, *self._blocked.values())
         if links := list(self._population.links.values()):
             yield group_cases(np.hstack([*links, *(each.T for each in links)]))[1][self.group]
-        yield from (self.holds(part, cells) for each in self.setting.censuses.values() for part in each.parts)
+        yield from (self.holds(part, cells) for each in self.setting.decided_by_counts.values() for part in each.parts)
         for piece in self._sentences.pieces():
             for variable, domain in zip((X, Y), piece.domains, strict=True) if len(piece.domains) == 2 else ():
                 inside = self._population.within[domain][self.group]

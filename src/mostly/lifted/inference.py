@@ -11,7 +11,7 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.queries import with_constants_of
 from mostly.language import syntax as s
 from mostly.language.parser import Query
-from mostly.lifted.cells import Cells, Setting, values_of
+from mostly.lifted.cells import Cells, LiftedModel, values_of
 from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
 from mostly.lifted.population import Population
@@ -55,7 +55,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     hardened = _harden(sentences, population) if _noise(sentences, population) > ACCURACY else None
     reasons = []
     for skolem in (each for each, applies in ((True, crisp), (False, sentences.rows)) if applies):
-        setting = Setting(sentences, population, frozenset(symmetric & instance.evidence.open), skolem)
+        setting = LiftedModel(sentences, population, frozenset(symmetric & instance.evidence.open), skolem)
         try:
             with np.errstate(divide="ignore", under="ignore"):
                 lifted = _read(_sum(setting, settings), instance, setting)
@@ -69,7 +69,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
     raise NotLiftable(", and ".join(dict.fromkeys(reasons)))
 
 
-def _sum(setting: Setting, settings: Settings) -> WorldSums:
+def _sum(setting: LiftedModel, settings: Settings) -> WorldSums:
     noise = _noise(setting.sentences, setting.population)
     accuracy = min(ACCURACY, settings.tolerance)
     if noise > accuracy:
@@ -90,8 +90,8 @@ def _noise(sentences: Sentences, population: Population) -> float:
 
 
 def _largest_log(factors: list[Factor], population: Population) -> float:
-    people = float(population.sizes.sum())
-    worlds = people**2 * len(population.links) + people * (len(population.own) + math.log(people))
+    constants = float(population.sizes.sum())
+    worlds = constants**2 * len(population.links) + constants * (len(population.own) + math.log(constants))
     weights = sum(abs(each.weight) * _groundings(each, population) for each in factors if math.isfinite(each.weight))
     return worlds + len(population.alone) + 1 + weights
 
@@ -129,7 +129,7 @@ def _harden(sentences: Sentences, population: Population) -> float | None:
     return None
 
 
-def _plan(setting: Setting, settings: Settings) -> list[PairSum | RowSum]:
+def _plan(setting: LiftedModel, settings: Settings) -> list[PairSum | RowSum]:
     """One sum for each choice of the atoms without arguments."""
     if not setting.skolem:
         require_plain_rows(setting)
@@ -150,7 +150,7 @@ def _plan(setting: Setting, settings: Settings) -> list[PairSum | RowSum]:
     return sums
 
 
-def _read(total: WorldSums, instance: Instance, setting: Setting) -> Lifted:
+def _read(total: WorldSums, instance: Instance, setting: LiftedModel) -> Lifted:
     population, measures, names = setting.population, setting.sentences.measures, list(instance.schema.predicates)
     feasible = bool(total.magnitude > 0)
     groups = len(population.sizes)

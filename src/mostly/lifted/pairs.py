@@ -54,7 +54,9 @@ class PairSum:
         self._watched = np.minimum(sizes, 2)
         self._others = sizes - self._watched
         totals = cells.pair_table[0]
-        counted = [cells.holds(part, cells.kinds) for each in cells.setting.censuses.values() for part in each.parts]
+        counted = [
+            cells.holds(part, cells.kinds) for each in cells.setting.decided_by_counts.values() for part in each.parts
+        ]
         self._classes, of_kind = group_cases(np.column_stack([np.searchsorted(np.unique(totals), totals), *counted]))
         self._class_of = np.eye(len(self._classes), dtype=np.int64)[of_kind[cells.slot_kind]]
         self._signs = np.where(cells.negative[cells.kinds[cells.slot_kind]], -1.0, 1.0)
@@ -73,12 +75,12 @@ class PairSum:
 
     def _sizes(self, sizes: Offsets) -> tuple[float, float]:
         """Bounds on the number of totals by class, and on the terms that are merged to reach them."""
-        totals, merged, people, used = 1.0, 1.0, 0, np.zeros(len(self._classes), bool)
+        totals, merged, constants, used = 1.0, 1.0, 0, np.zeros(len(self._classes), bool)
         for size, single in zip(sizes.tolist(), self._singles, strict=True):
             if size and len(single.logs) > 1:
-                people, used = people + size, used | single.counts.any(axis=0)
+                constants, used = constants + size, used | single.counts.any(axis=0)
                 terms = totals * count_splits(size, len(single.logs))
-                totals, merged = min(terms, count_splits(people, int(used.sum()))), merged + terms
+                totals, merged = min(terms, count_splits(constants, int(used.sum()))), merged + terms
         return totals, merged
 
     def summaries(self) -> Iterator[WorldSums]:
@@ -99,18 +101,18 @@ class PairSum:
     def _complete(self, others: _ClassTerms, watched: Offsets) -> list[float]:
         """A shift, and relative to it the magnitude, the weight, and the weighted truth of each closed measure."""
         cells, counts = self._cells, others.counts + watched
-        census = cells.census(counts, self._classes)
-        logs = others.logs + cells.pair_logs(counts, self._classes) + cells.factor_logs((0,), known=census)
+        closed_truths = cells.closed_truths(counts, self._classes)
+        logs = others.logs + cells.pair_logs(counts, self._classes) + cells.factor_logs((0,), known=closed_truths)
         sizes = np.exp(logs - finite(logs.max()))
         terms = sizes * others.net
-        closed = [(terms * cells.measure(number, known=census)).sum() for number in cells.measures(0)]
+        closed = [(terms * cells.measure(number, known=closed_truths)).sum() for number in cells.measures(0)]
         return [logs.max(), sizes.sum(), terms.sum(), *closed]
 
     def _means(self, watched: Offsets, weights: Floats) -> Floats:
         cells = self._cells
         sizes = self._watched[cells.slot_group]
         singles = weights @ watched
-        couples = np.outer(sizes, sizes) - sizes * (cells.slot_group[:, None] == cells.slot_group)
+        couples = np.outer(sizes, sizes) - np.where(cells.slot_group[:, None] == cells.slot_group, sizes, 0)
         pairs = ((watched.T * weights) @ watched - np.diag(singles)) / np.maximum(couples, 1)
         in_cell = (singles / sizes)[cells.slot] * np.exp(cells.logs[cells.alive] - cells.slot_logs[cells.slot])
         means, cases = cells.blank_means(), np.exp(cells.pair_table[1])

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from mostly.lifted.cells import Cells, Setting
+from mostly.lifted.cells import Cells, LiftedModel
 from mostly.lifted.extremes import largest_of, largest_of_copies, worth
 from mostly.lifted.logs import NOTHING, WorldSums, count_splits, cross, finite, log_sum, log_sum_by, splits
 from mostly.lifted.sentences import NotLiftable
@@ -25,12 +25,12 @@ _OVERHEAD = 25_000
 """What the interpreter spends on one slot of one split, in the units of `cost`."""
 
 
-def require_plain_rows(setting: Setting) -> None:
+def require_plain_rows(setting: LiftedModel) -> None:
     sentences = setting.sentences
     if any(len(piece.domains) == 2 and setting.reads_rows(piece) for piece in sentences.pieces()):
         raise NotLiftable("a quantifier with a free variable stands in a formula of two variables")
     for name, quantifier in sentences.closed.items():
-        if name not in setting.censuses and quantifier.kind not in ("exists", "forall"):
+        if name not in setting.decided_by_counts and quantifier.kind not in ("exists", "forall"):
             raise NotLiftable("a mean or a share of quantified rows is used other than as a whole rule or query")
     if sum(len(row.parts) for row in sentences.rows.values()) > MOST_PARTS:
         raise NotLiftable("there are too many quantifiers with a free variable")
@@ -50,7 +50,9 @@ class RowSum:
     def __init__(self, cells: Cells) -> None:
         self._cells, self._sentences, self._population = cells, cells.setting.sentences, cells.setting.population
         self._parts = [part for row in self._sentences.rows.values() for part in row.parts]
-        self._extremes = {n: each for n, each in self._sentences.closed.items() if n not in cells.setting.censuses}
+        self._extremes = {
+            n: each for n, each in self._sentences.closed.items() if n not in cells.setting.decided_by_counts
+        }
         self._members = [cells.alive[cells.slot == slot][:, None] for slot in range(len(cells.slot_kind))]
         self._patterns = 1 << len(self._parts)
         self._factorise()
@@ -96,15 +98,15 @@ class RowSum:
         totals = counts @ np.eye(len(self._cells.kinds))[self._cells.slot_kind]
         outcomes = np.zeros(len(counts))
         for slot, kind in enumerate(self._cells.slot_kind):
-            found = (counts[:, slot] > 0) * float(len(self._members[slot]))
+            found = np.where(counts[:, slot] > 0, float(len(self._members[slot])), 0.0)
             for other in range(totals.shape[1]):
                 for step in range(1, int((self._ends[kind][0] == other).sum())):
                     found = found * (totals[:, other] + step) / step
             outcomes += found
         soft = any(len(row.parts) > 1 for row in self._sentences.rows.values())
-        people, axes = float(self._population.sizes.sum()), len(self._extremes)
-        levels = np.minimum(outcomes, math.inf if soft else (people + 1) ** len(self._parts)) ** axes
-        steps = slots + (math.log2(people + 1) * 2**axes if axes > 1 else 0)
+        constants, axes = float(self._population.sizes.sum()), len(self._extremes)
+        levels = np.minimum(outcomes, math.inf if soft else (constants + 1) ** len(self._parts)) ** axes
+        steps = slots + (math.log2(constants + 1) * 2**axes if axes > 1 else 0)
         width = max(len(kinds) for kinds, _ in self._ends) + len(self._parts) + 4
         work = outcomes * width + slots * (_OVERHEAD + (levels * 10 + _OVERHEAD / 10) * steps * axes)
         return float(work.sum()), float(max(outcomes.max() * width, levels.max() * slots))
@@ -127,7 +129,7 @@ class RowSum:
         cells = self._cells
         rows = {slot: self._row(slot, totals) for slot in np.flatnonzero(counts).tolist()}
         known, places, shape = self._grid(rows)
-        known |= cells.census(totals)
+        known |= cells.closed_truths(totals)
         reward = np.zeros(shape) + cells.factor_logs((0,), known=known)
         single = {s: log_sum_by(places[s].ravel(), rows[s].logs.ravel(), reward.size).reshape(shape) for s in rows}
         rest = {slot: largest_of_copies(single[slot], counts[slot] - 1) for slot in rows}

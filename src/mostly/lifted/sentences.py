@@ -44,7 +44,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Quantifier:
+class CountingQuantifier:
     """A function of how often each part holds as the last variable runs through its domain."""
 
     kind: Counting
@@ -81,8 +81,8 @@ class Sentences:
         self._domains: dict[str, Domain] = {}
         self._fresh = itertools.count()
         self.factors: list[Factor] = []
-        self.rows: dict[str, Quantifier] = {}
-        self.closed: dict[str, Quantifier] = {}
+        self.rows: dict[str, CountingQuantifier] = {}
+        self.closed: dict[str, CountingQuantifier] = {}
         self.guesses: list[str] = []
         """Atoms that stand for closed quantifiers beneath a variable. A hard factor ties each to its sentence."""
         self.functions: list[s.PredicateDeclaration] = []
@@ -121,7 +121,7 @@ class Sentences:
                 order = slice(None, None, -1 if name.startswith("inverse") else 1)
                 domains = tuple(frozenset([sort]) for sort in declaration.types[order])
                 body = Piece(s.Atom(declaration.name, VARIABLES[: len(domains)][order]), domains)
-                count = self._name(Quantifier("at most one" if "partial" in name else "one", (body,)))
+                count = self._name(CountingQuantifier("at most one" if "partial" in name else "one", (body,)))
                 self.factors.append(Factor(Piece(s.Atom(count, VARIABLES[: len(domains) - 1]), domains[:-1])))
                 self.functions.append(declaration)
 
@@ -181,7 +181,7 @@ class Sentences:
         free = s.free_variables(node)
         kind, bodies = self._counting(node)
         parts = tuple(self._piece(body, free + s.bound_variables(node), span) for body in bodies)
-        atom = s.Atom(self._name(Quantifier(kind, parts)), tuple(map(s.Variable, free)))
+        atom = s.Atom(self._name(CountingQuantifier(kind, parts)), tuple(map(s.Variable, free)))
         return self._guess(atom, node) if beneath and not free else atom
 
     def _counting(self, node: s.Quantified | s.SoftQuantified) -> tuple[Counting, tuple[s.Formula, ...]]:
@@ -202,7 +202,7 @@ class Sentences:
     def _mean_as_number(self, node: s.Node) -> s.Node:
         return s.Number(self._instance.evidence.mean(node.predicate, node.span)) if isinstance(node, s.Mean) else node
 
-    def _name(self, quantifier: Quantifier) -> str:
+    def _name(self, quantifier: CountingQuantifier) -> str:
         """Equal quantifiers share a name, so a query that repeats a rule costs nothing more."""
         known, mark = (self.rows, "#row") if len(quantifier.domains) == 2 else (self.closed, "#closed")
         name = next((name for name, other in known.items() if other == quantifier), f"{mark}{len(known)}")

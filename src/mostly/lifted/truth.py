@@ -8,7 +8,7 @@ from typing import Any, assert_never
 import numpy as np
 
 from mostly.language import syntax as s
-from mostly.lifted.sentences import Counting, Factor, Measure
+from mostly.lifted.sentences import Counting, Factor
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, ramp
 
@@ -62,10 +62,3 @@ def log_weight(factor: Factor, truths: Floats, groundings: float) -> Floats:
     if math.isinf(factor.weight):
         return np.where(truths >= 1 - SLACK, 0.0, -np.inf)
     return factor.weight / groundings * (1 - (1 - truths) ** 2 if factor.squared else truths)
-
-
-def measured(measure: Measure, truths: Floats) -> Floats:
-    if measure.bounds is None:
-        return truths
-    low, high = measure.bounds
-    return ((truths >= low - SLACK) & (truths <= high + SLACK)).astype(np.float64)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mostly.explanation.records import Explanation, GroundRule
-from mostly.explanation.story import verdict
+from mostly.explanation.explanation import Explanation, verdict
+from mostly.explanation.records import GroundRule
 from mostly.program.arrays import Floats, Offsets
 from mostly.report.findings import Findings
 from mostly.report.markup import Html, note, tag

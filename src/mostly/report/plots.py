@@ -40,13 +40,13 @@ def linear_axis(label: str, low: float = 0.0, high: float = 1.0, *, whole: bool 
     """Covers the range in at most six round steps, which `whole` keeps from being fractions."""
     if high - low <= 1e-6 * abs(high):
         margin = 0.1 * abs(high) or 1.0
-        low, high = low - margin * (low != 0), high + margin
+        low, high = low - margin if low else low, high + margin
     rough = max((high - low) / 5, float(whole))
     unit = 10.0 ** math.floor(math.log10(rough))
     step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough * (1 - 1e-9))
     ticks = [step * n for n in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
     size, suffix = next(((size, s) for size, s in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if step >= size), (1.0, ""))
-    return Axis(label, ticks, [figure(tick / size, 7) + suffix * (tick != 0) for tick in ticks])
+    return Axis(label, ticks, [figure(tick / size, 7) + (suffix if tick else "") for tick in ticks])
 
 
 def power_axis(label: str, low: float, high: float) -> Axis:

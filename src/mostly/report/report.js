@@ -94,13 +94,13 @@ function explanationView(number) {
   const free = range && ` The value is not unique: anything from ${range.map(short).join(" to ")} is as probable.`;
   const value = element("b", "", short(data.columns.value[number]));
   const heading = element("h3", "subject", element("code", "", atom), value);
-  const story = element("p", "verdict", verdict, free);
-  if (!up.pushes.length && !down.pushes.length) return [heading, story];
+  const conclusion = element("p", "verdict", verdict, free);
+  if (!up.pushes.length && !down.pushes.length) return [heading, conclusion];
   const strongest = Math.max(...[...up.pushes, ...down.pushes].map(([, force]) => Math.abs(force)));
   const sides = ["down", "up"].map((way) => sideView(way, explanation[way], atom, strongest));
   const key = element("p", "note", "Values in a solid box are observed, and those in a dashed box are inferred.");
   const balance = balanceView(explanation, Math.max(up.total, down.total));
-  return [heading, balance, story, element("div", "sides", sides), key];
+  return [heading, balance, conclusion, element("div", "sides", sides), key];
 }
 
 // The table

@@ -48,7 +48,7 @@ def rule_table(findings: Findings) -> Iterator[Html]:
     header = ["Line", "Rule", "Weight", *(_DIAGNOSTICS[key] for key in keys)]
     yield tag("div", table(header, rows, texts=2), class_="card sheet rules", tabindex=0)
     if keys:
-        near = f" A ground rule is satisfied within a distance of {SATISFIED}." * ("satisfied" in keys)
+        near = f" A ground rule is satisfied within a distance of {SATISFIED}." if "satisfied" in keys else ""
         yield note(f"Ground rules that hold whatever the targets are do not count.{near} Seconds are of grounding.")
 
 

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, offsets_from
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.network import FlipModel
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.sweeps import Blocks, GibbsSums, Ladder, Pairs, Replicas, sweep
+from mostly.solvers.boolean.walkers import find_blocks
 from mostly.solvers.chains import HARD_PENALTY
 from mostly.solvers.graph import find_components
 from mostly.solvers.graph.parts import with_rows
@@ -141,27 +142,3 @@ class GibbsChain:
         """The one on the first rung."""
         part = self._moves.parts.of_atom
         return self._replicas.values[self._replicas.holder[part, 0], np.arange(len(part))]
-
-
-def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
-    """The rows that are blocks, the first atom of each atom's block, and for those whether the block may be empty."""
-    taken = _block_rows(program)
-    members = program.rows[taken]
-    leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
-    leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
-    optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]
-    return taken, leader, optional
-
-
-def _block_rows(program: Program) -> Mask:
-    """Hard rows that make exactly one, or at most one, of their atoms true, and that share no atom."""
-    rows = program.rows
-    two_sided, owner, size = program.penalties.two_sided[rows.rule], owners_from(rows.start), np.diff(rows.start)
-    fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
-    sound = hard_rows(program) & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
-    sound &= np.bincount(owner[fits], minlength=len(rows)) == size
-    # Each atom goes to the largest row that reads it, and a row counts if it gets all its atoms, once each.
-    entries = np.flatnonzero(sound[owner])
-    entries = entries[np.argsort(-(2 * size + two_sided)[owner[entries]], kind="stable")]
-    won = entries[np.unique(rows.index[entries], return_index=True)[1]]
-    return sound & (sum_by(owner[won], np.ones(len(won)), len(rows)) == size)

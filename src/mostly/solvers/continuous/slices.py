@@ -27,7 +27,7 @@ _NUDGE = 1e-7  # well above the slack of a jump
 def sweep(tables: LineTables, state: LineState, draws: Floats, number: int, beta: float, penalty_weight: float) -> None:
     """One sweep for each row of `draws`, which gets the atoms after it. `number` counts the sweeps before.
 
-    The density is `exp(-beta * cost - penalty_weight * violation)`, the violation being that of the hard rows with nodes.
+    The density is `exp(-beta * cost - penalty_weight * violation)`, with the violation of the hard rows with nodes.
     """
     refresh(tables, state)
     for done in range(draws.shape[0]):

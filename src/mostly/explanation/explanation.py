@@ -1,13 +1,42 @@
-"""An explanation as plain text."""
+"""An explanation, and its plain text. `dataclasses.asdict` of it is the command's JSON."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from mostly.explanation.records import Explanation, GroundRule, Quantifier
+from mostly.data.options import counted
+from mostly.explanation.records import GroundRule, Quantifier
 
 
-def tell(explanation: Explanation) -> str:
-    return "\n".join(_conflict(explanation) if explanation.atom is None else _atom(explanation))
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Explanation:
+    """Why an atom has its value; or, for an infeasible model, only the `conflict`. It prints as plain text."""
+
+    atom: str | None = None
+    value: float | None = None
+    observed: bool = False
+    up: tuple[GroundRule, ...] = ()
+    down: tuple[GroundRule, ...] = ()
+    """The ground rules that push the atom, strongest first."""
+    total_up: float = 0.0
+    total_down: float = 0.0
+    """The sums of all finite forces, also of those not listed. They cancel at a continuous optimum inside (0, 1)."""
+    net: float = 0.0
+    """Their sum, without the rounding of the two totals; 0 where they balance."""
+    more_up: int = 0
+    more_down: int = 0
+    """How many weaker ground rules are not listed."""
+    unique: bool | None = None
+    """Whether every most probable world gives the atom this value; None when that was not decided."""
+    range: tuple[float, float] | None = None
+    """When the value is not unique: values that are just as probable."""
+    conflict: tuple[GroundRule, ...] = ()
+    """Hard ground rules that cannot all hold, with the facts that they rest on."""
+
+    def __str__(self) -> str:
+        return "\n".join(_conflict(self) if self.atom is None else _atom(self))
+
+    __repr__ = __str__
 
 
 def _conflict(explanation: Explanation) -> Iterator[str]:
@@ -22,8 +51,7 @@ def _conflict(explanation: Explanation) -> Iterator[str]:
             yield from (f"      {line}" for line in _quantifier(quantifier))
 
 
-def _atom(explanation: Explanation) -> Iterator[str]:
-    e = explanation
+def _atom(e: Explanation) -> Iterator[str]:
     yield f"{e.atom} = {e.value:.4g} ({'observed' if e.observed else 'inferred'})"
     if e.observed:
         return
@@ -35,13 +63,13 @@ def _atom(explanation: Explanation) -> Iterator[str]:
             for rule in rules:
                 yield from _push(rule)
             if more:
-                yield f"  and {more:,} weaker ground rule{'s' * (more != 1)}"
+                yield f"  and {counted(more, 'weaker ground rule')}"
     yield f"\n{verdict(e)}"
 
 
-def verdict(explanation: Explanation) -> str:
+def verdict(e: Explanation) -> str:
     """What the forces add up to."""
-    e, net = explanation, explanation.net
+    net = e.net
     if not (e.up or e.down):
         return "No ground rule pushes it either way."
     if any(rule.force is not None and math.isinf(rule.force) for rule in e.up + e.down):
@@ -65,8 +93,7 @@ def _push(rule: GroundRule) -> Iterator[str]:
         yield from (indent + line for line in _quantifier(quantifier))
 
 
-def _quantifier(quantifier: Quantifier) -> Iterator[str]:
-    q = quantifier
+def _quantifier(q: Quantifier) -> Iterator[str]:
     ratio = "".join(
         f"{name} {size:.4g}, " for name, size in (("ratio", q.ratio), ("count", q.count)) if size is not None
     )
@@ -74,11 +101,11 @@ def _quantifier(quantifier: Quantifier) -> Iterator[str]:
     members = [
         f"{m.constant} {m.counts:.3g}"
         + (f" of {m.condition:.3g}" if q.low is not None and q.count is None else "")
-        + " (inferred)" * (not m.observed)
+        + ("" if m.observed else " (inferred)")
         for m in q.members
     ]
     if members:
-        yield f"  counting {', '.join(members)}" + f", and {q.more_members:,} more" * (q.more_members > 0)
+        yield f"  counting {', '.join(members)}" + (f", and {q.more_members:,} more" if q.more_members else "")
 
 
 def _place(rule: GroundRule) -> str:

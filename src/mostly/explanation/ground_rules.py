@@ -37,11 +37,11 @@ MOST_MEMBERS = 6
 MOST_SUMMED = 20
 
 
-def word_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, GroundRule]:
+def describe_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, GroundRule]:
     """The given rows, whose assignments must have been kept, as they stand at `values`. Forces are left None."""
     instance, program = grounding.instance, grounding.program
     distances = program.penalties.distances(program.rows.take(rows), evaluate(program, values))
-    worded = {}
+    described = {}
     with Engine(1) as engine:
         given = Database(engine, instance.schema, instance.sorts, instance.evidence)
         solved = Database(engine, instance.schema, instance.sorts, _with_answer(grounding, values))
@@ -57,8 +57,10 @@ def word_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, 
             for row, distance, atoms, quantifiers in details:
                 text = format_rule(replace(rule, formula=grounding.ground_formula(row)))
                 line, weight = rule.span and rule.span.line, None if rule.hard else rule.weight
-                worded[row] = GroundRule(text, line, weight, None, distance, tuple(dict.fromkeys(atoms)), quantifiers)
-    return worded
+                described[row] = GroundRule(
+                    text, line, weight, None, distance, tuple(dict.fromkeys(atoms)), quantifiers
+                )
+    return described
 
 
 def _with_answer(grounding: Grounding, values: Floats) -> Evidence:
@@ -133,7 +135,7 @@ class _Parts:
         weights, claims = (after.truth(part, replace(found, leaves=settled)).shift for part in (condition, claim))
 
         only_known = declared is not None and declared.observed
-        weights = weights * known if only_known else weights
+        weights = np.where(known, weights, 0.0) if only_known else weights
         counts = np.maximum(weights + claims - 1, 0)
         grounder = before if only_known else after
         value = grounder.truth(formula, self.context).shift
