@@ -51,7 +51,8 @@ class Explainer:
             return self._conflict()
         if atom is None:
             raise MostlyError("there is no conflict to explain", remedy='Name an atom, such as Trusts("a", "b").')
-        relation, row = self._solved.evidence.relations[atom.predicate], _row_of(self._solved.instance, atom)
+        relation = self._solved.evidence.relations[atom.predicate]
+        row = _row_of(self._solved.instance, atom)
         if row is None or not relation.target[row]:
             value = 0.0 if row is None else float(relation.value[row])
             return Explanation(atom=format_formula(atom), value=value, observed=True)
@@ -65,7 +66,9 @@ class Explainer:
         """Many at once, by number. Their ranges hold the other atoms still."""
         near = extract(self._grounding.program, self._neighbours.rows_of(np.array(atoms, np.int64)))
         local = np.where(np.isin(atoms, near.atoms), np.searchsorted(near.atoms, atoms), -1)
-        neighbours, values, boolean = Neighbours(near.program), self._values[near.atoms], self._logic == "boolean"
+        neighbours = Neighbours(near.program)
+        values = self._values[near.atoms]
+        boolean = self._logic == "boolean"
         multipliers = None if self._multipliers is None else self._multipliers[near.rows]
         pushes = []
         for place in local.tolist():
@@ -143,7 +146,8 @@ class Explainer:
 
 def _net_force(forces: Floats, value: float, boolean: bool) -> float:
     """The sum of the forces, or 0 if they balance as well as the answer's accuracy allows."""
-    net, sizes = math.fsum(forces), np.abs(forces)
+    net = math.fsum(forces)
+    sizes = np.abs(forces)
     if not len(forces):
         return 0.0
     if boolean:

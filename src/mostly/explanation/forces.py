@@ -59,7 +59,8 @@ def continuous_forces(axis: AtomRows, multipliers: Floats | None) -> Floats:
 
 def _balanced_slopes(axis: AtomRows, gain: Callable[[float], Floats]) -> Floats:
     """At a kink every slope between the left and the right one is valid: take the mix that balances best."""
-    here, candidates = gain(axis.value), []
+    here = gain(axis.value)
+    candidates = []
     for step in _STEPS:
         ends = [end for end in (axis.value - step, axis.value + step) if 0 <= end <= 1]
         left, right = ((gain(end) - here) / (end - axis.value) for end in (ends[0], ends[-1]))

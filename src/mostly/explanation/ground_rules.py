@@ -47,7 +47,8 @@ def describe_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[i
         solved = Database(engine, instance.schema, instance.sorts, _with_answer(grounding, values))
         numbers = program.penalties.rule_of(program.rows.rule[rows])
         for number in np.unique(numbers).tolist():
-            chosen, rule = numbers == number, grounding.rules[number]
+            chosen = numbers == number
+            rule = grounding.rules[number]
             places = rows[chosen] - grounding.first_row[number]
             context = Assignments(len(places), {n: codes[places] for n, codes in grounding.assignments[number].items()})
             parts = _Parts(rule.formula, context, given, solved, values)
@@ -56,7 +57,8 @@ def describe_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[i
             )
             for row, distance, atoms, quantifiers in details:
                 text = format_rule(replace(rule, formula=grounding.ground_formula(row)))
-                line, weight = rule.span and rule.span.line, None if rule.hard else rule.weight
+                line = rule.span and rule.span.line
+                weight = None if rule.hard else rule.weight
                 described[row] = GroundRule(
                     text, line, weight, None, distance, tuple(dict.fromkeys(atoms)), quantifiers
                 )
@@ -84,7 +86,8 @@ class _Parts:
     values: Floats
 
     def atoms(self) -> list[list[AtomValue]]:
-        formula, found = self.written, [list[AtomValue]() for _ in range(self.context.size)]
+        formula = self.written
+        found = [list[AtomValue]() for _ in range(self.context.size)]
         joiner = Joiner(self.given, formula, formula.span)
         if isinstance(formula, Arithmetic):
             written = dict.fromkeys(each.atom for each in formula.left + formula.right if each.atom)
@@ -115,7 +118,9 @@ class _Parts:
     def _quantifier(
         self, written: Formula, formula: Quantified | SoftQuantified, whole: Formula
     ) -> Iterator[Quantifier]:
-        schema, variables, size = self.given.schema, bound_variables(formula), self.context.size
+        schema = self.given.schema
+        variables = bound_variables(formula)
+        size = self.context.size
         declared = schema.quantifiers[formula.quantifier] if isinstance(formula, SoftQuantified) else None
         condition, claim = children(formula) if declared else (Number(1.0), *children(formula))
         # What counts most for `forall` are the members that fail.

@@ -22,7 +22,8 @@ class _Readers:
 
 class Neighbours:
     def __init__(self, program: Program) -> None:
-        self.program, size = program, program.atoms + len(program.graph)
+        self.program = program
+        size = program.atoms + len(program.graph)
         self._rows = _Readers(program.rows.start, program.rows.index, size)
         self._nodes = _Readers(program.graph.start, program.graph.child, size)
 
@@ -62,5 +63,6 @@ class AtomRows:
 
     def costs(self, value: float) -> tuple[Floats, Floats]:
         """Each row's cost if it is weighted, and its distance if it is hard."""
-        losses, hard = self.losses(value), np.isinf(self.weights)
+        losses = self.losses(value)
+        hard = np.isinf(self.weights)
         return losses * np.where(hard, 0.0, self.weights), np.where(hard, losses, 0.0)

@@ -72,13 +72,16 @@ def range_with_others(neighbours: Neighbours, atom: int, values: Floats, boolean
     """The same, with the atoms around it free to follow."""
     if boolean:
         return _boolean_range(neighbours.program, atom, values, settings)
-    program, free, rows = neighbours.program, np.zeros(0, np.int64), np.zeros(0, np.int64)
+    program = neighbours.program
+    free = np.zeros(0, np.int64)
+    rows = np.zeros(0, np.int64)
     wider = np.array([atom])
     while len(wider) > len(free) and len(more := neighbours.rows_of(wider)) <= MOST_ROWS:
         near = program.rows.take(more)
         if (near.index >= program.atoms).any() or (program.penalties.weight[near.rule] < 0).any():
             break
-        free, rows, wider = wider, more, np.union1d(wider, near.index)
+        free, rows = wider, more
+        wider = np.union1d(wider, near.index)
     ends = _convex_range(program.rows.take(rows), program.penalties, free, atom, values) if len(rows) else None
     return Range(*ends, len(wider) == len(free)) if ends else Range(values[atom], values[atom], False)
 
@@ -116,13 +119,15 @@ def _convex_range(
 
 def _boolean_range(program: Program, atom: int, values: Floats, settings: Settings) -> Range:
     """Solve the atom's component again with the atom held at its other value."""
-    components, value = find_components(program), float(values[atom])
+    components = find_components(program)
+    value = float(values[atom])
     rows = np.flatnonzero(components.of_row == components.of_atom[atom])
     if not 0 < len(rows) <= MOST_BOOLEAN_ROWS:
         return Range(value, value, False)
     part = extract(program, rows)
     near, penalties = part.program, program.penalties
-    place, rule = np.flatnonzero(part.atoms == atom).astype(np.int32), np.array([len(penalties)], np.int32)
+    place = np.flatnonzero(part.atoms == atom).astype(np.int32)
+    rule = np.array([len(penalties)], np.int32)
     flipped = Hinges(np.array([0, 1]), place, np.ones(1), np.array([value - 1]), rule)
     held = replace(near, rows=Hinges.join([near.rows, flipped]), penalties=penalties.with_rule(np.inf, two_sided=True))
     other = solve_map("boolean", held, SolveContext(Settings(tolerance=_TIE, threads=1, seed=settings.seed)))

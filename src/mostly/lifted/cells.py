@@ -50,7 +50,8 @@ class LiftedModel:
     @cached_property
     def choices(self) -> list[dict[str, list[int]]]:
         """For each group, the values that each of its atoms and Skolem bits can take."""
-        population, rows = self.population, self.sentences.rows if self.skolem else {}
+        population = self.population
+        rows = self.sentences.rows if self.skolem else {}
         choices = [
             {name: values_of(states[group]) for name, states in population.own.items()}
             | {
@@ -214,10 +215,12 @@ class Cells:
         """R(X, Y) and R(Y, X). Each that is unknown anywhere is one bit of the place on the last axis."""
         if self.pair_cases > MOST_PAIR_CASES:
             raise NotLiftable("a pair of constants has too many cases")
-        case, links = np.arange(self.pair_cases // len(self.kinds) ** 2), {}
+        case = np.arange(self.pair_cases // len(self.kinds) ** 2)
+        links = {}
         for name, (forth, back) in self._link_states.items():
             if (self._population.links[name] == UNKNOWN).any():
-                links[name], case = (case & 1 > 0, case & 2 > 0), case >> 2
+                links[name] = (case & 1 > 0, case & 2 > 0)
+                case = case >> 2
             else:
                 links[name] = forth == TRUE, back == TRUE
         return links
@@ -241,16 +244,19 @@ class Cells:
 
     def reverse(self, table: Any) -> Any:
         """A pair table with the roles of X and Y exchanged."""
-        case, low = np.arange(table.shape[2]), 0x5555_5555
+        case = np.arange(table.shape[2])
+        low = 0x5555_5555
         return table.transpose(1, 0, 2)[..., (case & low) << 1 | (case >> 1) & low]
 
     def pair_logs(self, counts: Offsets, kinds: Offsets | slice = _ALL) -> Floats:
         """The weight of all pairs of constants, for `counts` (cases, kinds)."""
-        totals, real = self.pair_table[0][kinds][:, kinds], counts.astype(np.float64)
+        totals = self.pair_table[0][kinds][:, kinds]
+        real = counts.astype(np.float64)
 
         def over_pairs(table: Floats) -> Floats:
             total: Floats = np.einsum("ck,ck->c", real @ table - table.diagonal(), real) / 2
             return total
 
-        logs, forbidden = over_pairs(finite(totals)), np.isneginf(totals)
+        logs = over_pairs(finite(totals))
+        forbidden = np.isneginf(totals)
         return np.where(over_pairs(forbidden.astype(np.float64)) > 0, -np.inf, logs) if forbidden.any() else logs

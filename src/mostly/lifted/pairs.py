@@ -75,12 +75,14 @@ class PairSum:
 
     def _sizes(self, sizes: Offsets) -> tuple[float, float]:
         """Bounds on the number of totals by class, and on the terms that are merged to reach them."""
-        totals, merged, constants, used = 1.0, 1.0, 0, np.zeros(len(self._classes), bool)
+        totals, merged, constants = 1.0, 1.0, 0
+        used = np.zeros(len(self._classes), bool)
         for size, single in zip(sizes.tolist(), self._singles, strict=True):
             if size and len(single.logs) > 1:
                 constants, used = constants + size, used | single.counts.any(axis=0)
                 terms = totals * count_splits(size, len(single.logs))
-                totals, merged = min(terms, count_splits(constants, int(used.sum()))), merged + terms
+                totals = min(terms, count_splits(constants, int(used.sum())))
+                merged = merged + terms
         return totals, merged
 
     def summaries(self) -> Iterator[WorldSums]:
@@ -100,7 +102,8 @@ class PairSum:
 
     def _complete(self, others: _ClassTerms, watched: Offsets) -> list[float]:
         """A shift, and relative to it the magnitude, the weight, and the weighted truth of each closed measure."""
-        cells, counts = self._cells, others.counts + watched
+        cells = self._cells
+        counts = others.counts + watched
         closed_truths = cells.closed_truths(counts, self._classes)
         logs = others.logs + cells.pair_logs(counts, self._classes) + cells.factor_logs((0,), known=closed_truths)
         sizes = np.exp(logs - finite(logs.max()))
@@ -115,7 +118,8 @@ class PairSum:
         couples = np.outer(sizes, sizes) - np.where(cells.slot_group[:, None] == cells.slot_group, sizes, 0)
         pairs = ((watched.T * weights) @ watched - np.diag(singles)) / np.maximum(couples, 1)
         in_cell = (singles / sizes)[cells.slot] * np.exp(cells.logs[cells.alive] - cells.slot_logs[cells.slot])
-        means, cases = cells.blank_means(), np.exp(cells.pair_table[1])
+        means = cells.blank_means()
+        cases = np.exp(cells.pair_table[1])
         for number in cells.measures(1, 2):
             truths = in_cell * cells.measure(number, cells.alive)
             means[number, :, -1] = sum_by(cells.group[cells.alive], truths, len(self._watched))

@@ -82,7 +82,8 @@ class Population:
         return np.isin(self._codes, codes)
 
     def _own_states(self, name: str, states: Ints) -> Ints:
-        places, own = self._places[name], np.zeros(len(self._codes), np.int32)
+        places = self._places[name]
+        own = np.zeros(len(self._codes), np.int32)
         same = places[0] == places[-1]
         own[places[0][same]] = states[same]
         return own

@@ -61,7 +61,8 @@ class RowSum:
 
     def _factorise(self) -> None:
         """Finds the chance of each pattern, and each measure of a pair as a sum of two parts, one for each row."""
-        cells, patterns, kinds = self._cells, self._patterns, len(self._cells.kinds)
+        cells, patterns = self._cells, self._patterns
+        kinds = len(self._cells.kinds)
         totals, cases = cells.pair_table
         if kinds**2 * patterns**2 > 1 << 20:
             raise NotLiftable("a pair of constants has too many cases")
@@ -83,7 +84,8 @@ class RowSum:
         for number in cells.measures(2):
             truths = np.broadcast_to(cells.measure(number, *cells.pair), cases.shape).ravel()
             table = np.bincount(key, given * truths, joint.size).reshape(shape)
-            own, other = table[i, j, :, usual.T], table[i, j, usual] - table[i, j, usual, usual.T][..., None]
+            own = table[i, j, :, usual.T]
+            other = table[i, j, usual] - table[i, j, usual, usual.T][..., None]
             if (np.abs(table - own[..., None] - other[:, :, None]) > _ROUNDING)[joint > -np.inf].any():
                 raise NotLiftable("an atom or a query depends on two rows together")
             self._effects[number] = own, other
@@ -94,7 +96,8 @@ class RowSum:
         ways = math.prod(map(count_splits, self._population.sizes, map(len, self._cells.slots)))
         if ways > MOST_SPLITS:
             return ways * _OVERHEAD, ways
-        counts, slots = self._splits()[0], len(self._members)
+        counts = self._splits()[0]
+        slots = len(self._members)
         totals = counts @ np.eye(len(self._cells.kinds))[self._cells.slot_kind]
         outcomes = np.zeros(len(counts))
         for slot, kind in enumerate(self._cells.slot_kind):
@@ -104,7 +107,8 @@ class RowSum:
                     found = found * (totals[:, other] + step) / step
             outcomes += found
         soft = any(len(row.parts) > 1 for row in self._sentences.rows.values())
-        constants, axes = float(self._population.sizes.sum()), len(self._extremes)
+        constants = float(self._population.sizes.sum())
+        axes = len(self._extremes)
         levels = np.minimum(outcomes, math.inf if soft else (constants + 1) ** len(self._parts)) ** axes
         steps = slots + (math.log2(constants + 1) * 2**axes if axes > 1 else 0)
         width = max(len(kinds) for kinds, _ in self._ends) + len(self._parts) + 4
@@ -153,7 +157,8 @@ class RowSum:
         return WorldSums(log + float(total), 1.0, 1.0, means)
 
     def _row(self, slot: int, totals: Offsets) -> _Row:
-        cells, members = self._cells, self._members[slot]
+        cells = self._cells
+        members = self._members[slot]
         kind = cells.slot_kind[slot]
         ends = zip(totals - (np.arange(len(totals)) == kind), self._chances[kind], strict=True)
         counts, logs = cross([splits(size, chances[chances > -np.inf]) for size, chances in ends])
@@ -185,7 +190,8 @@ class RowSum:
         """`seen` (slots, kinds, patterns) is the chance of each pattern from a constant in a slot to one of a kind."""
         cells, sizes = self._cells, self._population.sizes
         couples = np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
-        pairs, seen = np.outer(counts, counts) - np.diag(counts), seen[:, cells.slot_kind]
+        pairs = np.outer(counts, counts) - np.diag(counts)
+        seen = seen[:, cells.slot_kind]
         kinds = np.ix_(cells.slot_kind, cells.slot_kind)
         for number, (own, other) in self._effects.items():
             truths = (seen * own[kinds] + seen.transpose(1, 0, 2) * other[kinds]).sum(axis=2)

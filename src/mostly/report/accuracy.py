@@ -25,7 +25,8 @@ _NAMES = {
 
 def truth_of(findings: Findings) -> Floats:
     """Each atom's label, or NaN."""
-    grounding, truth = findings.grounding, np.full(len(findings.columns["value"]), np.nan)
+    grounding = findings.grounding
+    truth = np.full(len(findings.columns["value"]), np.nan)
     for predicate in (name for name in findings.predicates if name in grounding.evidence.truth):
         try:
             labels = truth_labels(grounding.instance, predicate)
@@ -41,7 +42,8 @@ def accuracy(findings: Findings, truth: Floats) -> Iterator[Html]:
         atoms = findings.grounding.atoms_of(predicate)
         labelled = ~np.isnan(truth[atoms])
         if labelled.any():
-            labels, values = truth[atoms][labelled], findings.columns["value"][atoms][labelled].round(DECIMALS)
+            labels = truth[atoms][labelled]
+            values = findings.columns["value"][atoms][labelled].round(DECIMALS)
             yield tag("div", _metrics(predicate, labels, values), _curves(predicate, labels, values), class_="cards")
 
 

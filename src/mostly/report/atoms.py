@@ -20,7 +20,8 @@ MOST_ATOMS = 1000
 
 def select(groups: Sequence[slice], values: Floats, truth: Floats) -> Offsets:
     """The atoms to list, in order. Predicates share the room equally, and a small one passes on what it leaves."""
-    chosen, room = [np.zeros(0, np.int64)], MOST_ATOMS
+    chosen = [np.zeros(0, np.int64)]
+    room = MOST_ATOMS
     for done, atoms in enumerate(sorted(groups, key=lambda atoms: atoms.stop - atoms.start)):
         chosen.append(atoms.start + _notable(values[atoms], truth[atoms], room // (len(groups) - done)))
         room -= len(chosen[-1])
@@ -31,7 +32,8 @@ def _notable(values: Floats, truth: Floats, count: int) -> Offsets:
     """Takes from each ranking in turn."""
     if len(values) <= count:
         return np.arange(len(values))
-    order, misses = np.argsort(values, kind="stable"), np.abs(values - truth)
+    order = np.argsort(values, kind="stable")
+    misses = np.abs(values - truth)
     sample = np.random.default_rng(0).choice(len(values), count, replace=False)
     worst = np.argsort(-misses, kind="stable")[: min(count, np.count_nonzero(misses > 0))]
     rankings = [order[::-1][:count], order[:count], worst, sample]
@@ -54,7 +56,8 @@ def selection_notes(findings: Findings, chosen: Offsets, truth: Floats) -> Itera
 
 def page_data(findings: Findings, chosen: Offsets, truth: Floats) -> dict[str, Any]:
     """`rules` holds each ground rule once, and explanations refer to its places."""
-    explainer, places = findings.explainer, dict[GroundRule, int]()
+    explainer = findings.explainer
+    places = dict[GroundRule, int]()
     columns = {name: values[chosen] for name, values in {**findings.columns, "truth": truth}.items()}
     explained = explainer.explain_atoms(chosen.tolist(), TOP) if explainer and len(chosen) else []
     conflict = explainer.explain(None, TOP).conflict if explainer and findings.status == "infeasible" else ()

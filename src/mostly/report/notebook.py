@@ -30,7 +30,8 @@ def show_model(schema: "Schema", text: str) -> Html:
 def show_problem(grounding: "Grounding") -> Html:
     from mostly.explanation.diagnostics import describe_rules
 
-    relations, rules = grounding.evidence.relations, describe_rules(grounding)
+    relations = grounding.evidence.relations
+    rules = describe_rules(grounding)
     targets = {name: int(relation.target.sum()) for name, relation in relations.items()}
     sizes = [(name, figure(len(relations[name]) - count), figure(count)) for name, count in targets.items()]
     rows = [(tag("code", rule["rule"]), figure(rule["ground_rules"])) for rule in rules]

@@ -39,7 +39,8 @@ def write_report(path: Path, findings: Findings) -> None:
 
 
 def _page(findings: Findings) -> str:
-    grounding, truth = findings.grounding, truth_of(findings)
+    grounding = findings.grounding
+    truth = truth_of(findings)
     chosen = select([grounding.atoms_of(name) for name in findings.predicates], findings.columns["value"], truth)
     parts = {
         "Summary": summary(findings),

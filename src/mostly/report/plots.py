@@ -40,7 +40,8 @@ def linear_axis(label: str, low: float = 0.0, high: float = 1.0, *, whole: bool 
     """Covers the range in at most six round steps, which `whole` keeps from being fractions."""
     if high - low <= 1e-6 * abs(high):
         margin = 0.1 * abs(high) or 1.0
-        low, high = low - margin if low else low, high + margin
+        low = low - margin if low else low
+        high = high + margin
     rough = max((high - low) / 5, float(whole))
     unit = 10.0 ** math.floor(math.log10(rough))
     step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough * (1 - 1e-9))
@@ -70,7 +71,8 @@ def line_plot(title: str, caption: str, x: Axis, y: Axis, lines: Sequence[Line],
 def histogram(title: str, caption: str, values: Floats, bins: int = 20) -> Html:
     counts, edges = np.histogram(values.clip(0, 1), bins, (0, 1))
     x, y = linear_axis("value"), linear_axis("targets", 0, counts.max(), whole=True)
-    sides, heights = x.place(edges, _LEFT, _RIGHT), np.maximum(_BOTTOM - y.place(counts, _BOTTOM, _TOP), 1)
+    sides = x.place(edges, _LEFT, _RIGHT)
+    heights = np.maximum(_BOTTOM - y.place(counts, _BOTTOM, _TOP), 1)
     bars = [
         tag(
             "rect",

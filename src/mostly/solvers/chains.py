@@ -147,7 +147,8 @@ class _Batches:
 
     def extend(self, advance: _AdvanceAll, length: int, step: int, settings: Settings) -> None:
         """Add a batch, which is cut short if the time runs out."""
-        done, sums = 0, np.zeros(())
+        done = 0
+        sums = np.zeros(())
         while done < length and (not done or settings.seconds_left > 0):
             sweeps = min(step, length - done)
             sums = sums + np.array(advance(sweeps))
@@ -159,7 +160,8 @@ class _Batches:
 
     def merge(self) -> None:
         """A run that needs longer batches needed a longer warm-up too, so from now on its first batch is left out."""
-        pairs, means, variances = range(0, len(self), 2), self._means, self._variances
+        pairs = range(0, len(self), 2)
+        means, variances = self._means, self._variances
         self._lengths = [self._lengths[n] + self._lengths[n + 1] for n in pairs]
         self._means = [(means[n] + means[n + 1]) / 2 for n in pairs]
         self._variances = [(variances[n] + variances[n + 1]) / 2 + (means[n] - means[n + 1]) ** 2 / 4 for n in pairs]

@@ -19,8 +19,10 @@ def roof_bound(program: Program, parts: Components, penalty_weight: float) -> tu
 
     Rows over at most two atoms are bounded together, with hard ones at the weight `penalty_weight`. Others count alone.
     """
-    penalties, rows, tabulator = program.penalties, program.rows, Tabulator(program, 2)
-    weight, narrow = np.where(penalties.hard, penalty_weight, penalties.weight), tabulator.width <= 2
+    penalties, rows = program.penalties, program.rows
+    tabulator = Tabulator(program, 2)
+    weight = np.where(penalties.hard, penalty_weight, penalties.weight)
+    narrow = tabulator.width <= 2
     form = Quadratic(replace(program, penalties=replace(penalties, weight=weight)), tabulator, np.flatnonzero(narrow))
     least, most = rows.span(*value_bounds(program))
     ends = np.array([penalties.losses_at(rows.rule, level) for level in (least, most, np.clip(0.0, least, most))])
@@ -29,7 +31,8 @@ def roof_bound(program: Program, parts: Components, penalty_weight: float) -> tu
     by_row = np.where(narrow, weight[rows.rule] * at_zero, alone)
 
     bias = form.bias + sum_by(form.left, np.minimum(form.coupling, 0), program.atoms)
-    by_atom, world = np.minimum(bias, 0), (bias < 0).astype(np.float64)
+    by_atom = np.minimum(bias, 0)
+    world = (bias < 0).astype(np.float64)
     if form.coupling.any():
         paired, places = np.unique([form.left, form.right], return_inverse=True)
         left, right = places.reshape(2, -1).astype(np.int32)

@@ -42,7 +42,8 @@ class _Scratch(NamedTuple):
 
 def _collect(wiring: Wiring, scratch: _Scratch, side: int, top: int, direction: float, visit: int) -> int:
     """List the unseen values under `top`, each with the direction that moves `top` its way."""
-    atoms, count, at = len(scratch.movable), 0, 0
+    atoms = len(scratch.movable)
+    count, at = 0, 0
     if top >= 0 and scratch.seen[top] != visit:
         scratch.below[side, 0], scratch.direction[top], scratch.seen[top], count = top, direction, visit, 1
     while at < count:
@@ -70,17 +71,20 @@ def _try_moves(
     allowance: float,
 ) -> tuple[float, float]:
     """How many moves were kept, and what is left of the allowance of work."""
-    atoms, kept = len(scratch.movable), 0.0
+    atoms = len(scratch.movable)
+    kept = 0.0
     for move in range(len(candidates.value)):
         if allowance <= 0:
             break
-        rival, away, node = -1, 0.0, candidates.extreme[move]
+        rival, away = -1, 0.0
+        node = candidates.extreme[move]
         if node >= 0:
             for k in range(formulas.start[node], formulas.start[node + 1]):
                 reading = formulas.shift[k] + formulas.scale[k] * state.values[formulas.child[k]]
                 if abs(reading - state.values[atoms + node]) <= SLACK:
                     raises = (formulas.scale[k] < 0) == (formulas.kind[node] == _MAXIMUM)
-                    rival, away = formulas.child[k], 1.0 if raises else -1.0
+                    rival = formulas.child[k]
+                    away = 1.0 if raises else -1.0
             allowance -= formulas.start[node + 1] - formulas.start[node]
         own = _collect(formulas, scratch, 0, candidates.value[move], candidates.direction[move], move)
         other = _collect(formulas, scratch, 1, rival, away, move)
@@ -114,10 +118,12 @@ def _try_moves(
 def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
     """A world that is no worse."""
     network = moves.network
-    program, candidates = network.formulas, _candidates(network.formulas)
+    program = network.formulas
+    candidates = _candidates(network.formulas)
     if not len(candidates.value):
         return world
-    state, size = network.state(world), program.atoms + len(program.graph)
+    state = network.state(world)
+    size = program.atoms + len(program.graph)
     least, most = value_bounds(program)
     reach = np.where(candidates.direction > 0, most[candidates.value], 1 - least[candidates.value])
     for _ in range(_MOST_PASSES):
@@ -140,7 +146,8 @@ def _candidates(program: Program) -> _CompoundMoves:
     leaves = np.concatenate([np.ones(atoms), np.zeros(len(graph) + 1)])
     for layer in layers_of(program):
         leaves += sum_by(atoms + layer.owners, leaves[graph.child[layer.inputs]], len(leaves))
-    (rising, falling), owner = polarities(program), owners_from(graph.start)
+    (rising, falling) = polarities(program)
+    owner = owners_from(graph.start)
     raised, lowered = (graph.kind == Kind.MAXIMUM) & falling[atoms:], (graph.kind == Kind.MINIMUM) & rising[atoms:]
     inputs = np.flatnonzero((raised | lowered)[owner] & (leaves[graph.child] >= _WIDE))
     entries = np.flatnonzero((leaves[rows.index] >= _WIDE) & ~np.isin(rows.index, atoms + owner[inputs]))

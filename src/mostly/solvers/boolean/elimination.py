@@ -29,7 +29,8 @@ class Elimination:
     """Covers the cheapest components, as far as `effort` reaches. Weights can change without planning again."""
 
     def __init__(self, program: Program, effort: float) -> None:
-        self._program, parts = program, find_components(program)
+        self._program = program
+        parts = find_components(program)
         tabulator = Tabulator(program, WIDEST)
         width = tabulator.width
         work = parts.total(np.where(width > WIDEST, np.inf, 2.0**width * (tabulator.effort + width + _ENTRY)))
@@ -96,7 +97,8 @@ class Elimination:
 
     def _cost_tables(self, weight: Floats, maximise: bool, perturb: bool) -> Floats:
         """(parts, entries) Weight times loss. It takes several parts where heavy rules would swamp light ones."""
-        hard, sizes = np.isinf(weight), np.diff(self.row_start)
+        hard = np.isinf(weight)
+        sizes = np.diff(self.row_start)
         weight = np.where(hard, 0.0, weight)
         smallest = np.abs(weight[weight != 0]).min(initial=np.inf) if maximise else 1.0
         reach = self._cost_range(weight)
@@ -117,7 +119,8 @@ class Elimination:
         belief, marginal = np.zeros(len(self._tree.chance)), np.zeros(self._program.atoms)
         belief[self._roots] = 1.0
         messages.send_down(self._tree, belief, marginal, *self._room(np.float64))
-        losses, terms = np.zeros(len(self.rows)), belief[: len(self.losses)] * self.losses
+        losses = np.zeros(len(self.rows))
+        terms = belief[: len(self.losses)] * self.losses
         losses[self.rows] = sum_by(owners_from(self.row_start), terms, len(self.row_start) - 1)
         return marginal.clip(0, 1), losses
 

@@ -53,7 +53,8 @@ def _satisfy(program: Program, settings: Settings, key: int, works: tuple[float,
 
 
 def _search(program: Program, settings: Settings, key: int, works: tuple[float, ...]) -> Floats:
-    moves, stream = MoveSet(program), new_stream(settings.seed, 1, key)
+    moves = MoveSet(program)
+    stream = new_stream(settings.seed, 1, key)
     world = moves.random_world(np.random.default_rng([settings.seed, key]))
     for work in works:
         gibbs = GibbsChain(moves, world, stream)

@@ -43,7 +43,8 @@ def _settle(wiring: Wiring, state: FlipState, node: int) -> float:
     if kind > _MAXIMUM:
         return node_value(wiring, node, state.values)
     if mark == _STALE:
-        sign, best, second = 1.0 if kind == _MAXIMUM else -1.0, -math.inf, -math.inf
+        sign = 1.0 if kind == _MAXIMUM else -1.0
+        best, second = -math.inf, -math.inf
         for k in range(wiring.start[node], wiring.start[node + 1]):
             reading = sign * (wiring.shift[k] + wiring.scale[k] * state.values[wiring.child[k]])
             best, second = max(best, reading), max(second, min(best, reading))
@@ -69,8 +70,11 @@ def _follow_extreme(state: FlipState, node: int, sign: float, was: float, now: f
 def toggle(wiring: Wiring, links: FlipTables, state: FlipState, atom: int) -> tuple[float, float]:
     """Flip the atom in the rows and nodes. Either toggle it back, or `commit` it."""
     atoms, room = len(state.slope), len(state.queue)
-    value, new, front, back = atom + 0, 1.0 - state.values[atom], 0, 0
-    cost, violation = (2.0 * new - 1.0) * state.slope[atom], 0.0
+    value = atom + 0
+    new = 1.0 - state.values[atom]
+    front, back = 0, 0
+    cost = (2.0 * new - 1.0) * state.slope[atom]
+    violation = 0.0
     while True:
         old = state.values[value]
         if new != old:
@@ -78,7 +82,8 @@ def toggle(wiring: Wiring, links: FlipTables, state: FlipState, atom: int) -> tu
             more_cost, more_violation = _move_rows(links, state, value, new - old, True)
             cost, violation = cost + more_cost, violation + more_violation
             for k in range(links.node_start[value], links.node_start[value + 1]):
-                node, mark = links.node[k], _QUEUED
+                node = links.node[k]
+                mark = _QUEUED
                 kind, before = wiring.kind[node], state.total[node]
                 if kind <= _TOTAL:
                     state.total[node] = after = before + links.scale[k] * (new - old)
@@ -98,7 +103,8 @@ def toggle(wiring: Wiring, links: FlipTables, state: FlipState, atom: int) -> tu
             return cost, violation
         waiting = state.queue[front]
         front = front + 1 if front + 1 < room else 0
-        value, new = atoms + waiting, _settle(wiring, state, waiting)
+        value = atoms + waiting
+        new = _settle(wiring, state, waiting)
 
 
 def commit(links: FlipTables, state: FlipState, atom: int) -> None:

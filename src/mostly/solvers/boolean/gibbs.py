@@ -27,7 +27,8 @@ class MoveSet:
     """What all chains on a program share. Disjoint one-of-k rows become blocks, which no move ever breaks."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.parts = program, find_components(program)
+        self.program = program
+        self.parts = find_components(program)
         taken, leader, optional = find_blocks(program)
         self.network = FlipModel(with_rows(program, np.flatnonzero(~taken)) if taken.any() else program)
         atom = np.lexsort((leader, self.parts.of_atom)).astype(np.int32)
@@ -84,7 +85,8 @@ class MoveSet:
 
     def random_world(self, random: np.random.Generator, density: float = 0.5) -> Floats:
         """`density` is the chance that a block which may be empty is not."""
-        blocks, world = self.blocks, np.zeros(self.program.atoms)
+        blocks = self.blocks
+        world = np.zeros(self.program.atoms)
         choice = blocks.start[:-1] + random.integers(np.diff(blocks.start))
         world[blocks.atom[choice[~blocks.optional | (random.random(len(choice)) < density)]]] = 1.0
         return world
@@ -99,7 +101,9 @@ class GibbsChain:
 
     def __init__(self, moves: MoveSet, world: Floats, stream: Stream, rungs: int = 1) -> None:
         self._moves, self._stream, self._done = moves, stream, 0
-        self._wiring, state, parts = moves.network.wiring(), moves.network.state(world), moves.parts.count
+        self._wiring = moves.network.wiring()
+        state = moves.network.state(world)
+        parts = moves.parts.count
         options = int(np.diff(moves.blocks.start).max(initial=0)) + 1
         values, slope, level, total = (np.tile(array, (rungs, 1)) for array in state[:4])
         holder = np.tile(np.arange(rungs, dtype=np.int32), (parts, 1))

@@ -41,7 +41,8 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
             f"query {unanswered[0] + 1} links too many targets for exact inference",
             remedy="Use the method auto, which estimates it from independent samples.",
         )
-    found, sampler, frozen = None, distribution.sampler, np.zeros(atoms)
+    found, sampler = None, distribution.sampler
+    frozen = np.zeros(atoms)
     if sampler or unanswered:
         found = _sample(distribution, [queries[n] for n in unanswered], settings)
         sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))

@@ -86,7 +86,8 @@ def send_down(tree: BucketTree, belief: Floats, marginal: Floats, clique: Floats
     for step in range(len(tree.order) - 1, -1, -1):
         atom = tree.order[step]
         message = _message(tree, atom)
-        size, first = 1 << tree.width[message], tree.table_start[message]
+        size = 1 << tree.width[message]
+        first = tree.table_start[message]
         for entry in range(size):
             mass = belief[first + entry] if size > 1 else 1.0
             clique[2 * entry + 1] = mass * tree.chance[first + entry]
@@ -117,9 +118,11 @@ def multiply_up(tree: BucketTree, tables: NDArray[Any], clique: NDArray[Any], pl
     """Fill in the messages of `tables`: the expected product of the complex factors below each."""
     for atom in tree.order:
         message = _message(tree, atom)
-        size, first = 1 << tree.width[message], tree.table_start[message]
+        size = 1 << tree.width[message]
+        first = tree.table_start[message]
         for entry in range(size):
-            clique[2 * entry], clique[2 * entry + 1] = 1.0 - tree.chance[first + entry], tree.chance[first + entry]
+            clique[2 * entry] = 1.0 - tree.chance[first + entry]
+            clique[2 * entry + 1] = tree.chance[first + entry]
         for k in range(tree.member_start[atom], tree.member_start[atom + 1]):
             _project(tree, atom, tree.member[k], place)
             table = tree.table_start[tree.member[k]]

@@ -56,15 +56,20 @@ class Quadratic:
 
     def __init__(self, program: Program, tabulator: Tabulator, rows: Offsets) -> None:
         width, rule = tabulator.width[rows], program.rows.rule[rows]
-        (at, scope), (first, loss) = tabulator.scopes(rows), tabulator.losses(rows)
-        some, two, at, first = width > 0, width == 2, at[:-1], first[:-1]
+        (at, scope) = tabulator.scopes(rows)
+        (first, loss) = tabulator.losses(rows)
+        some = width > 0
+        two = width == 2
+        at = at[:-1]
+        first = first[:-1]
         self._atoms = program.atoms
         self._slopes = (
             np.concatenate([scope[at[some]], scope[at[two] + 1]]),
             np.concatenate([rule[some], rule[two]]),
             np.concatenate([loss[first[some] + 1] - loss[first[some]], loss[first[two] + 2] - loss[first[two]]]),
         )
-        ends, corner = (scope[at[two]].astype(np.int64), scope[at[two] + 1]), first[two]
+        ends = (scope[at[two]].astype(np.int64), scope[at[two] + 1])
+        corner = first[two]
         keys, pair = np.unique(np.minimum(*ends) * program.atoms + np.maximum(*ends), return_inverse=True)
         self._products = pair, rule[two], loss[corner] - loss[corner + 1] - loss[corner + 2] + loss[corner + 3]
         self.left, self.right = (end.astype(np.int32) for end in np.divmod(keys, max(program.atoms, 1)))
@@ -91,7 +96,8 @@ class FlipModel:
         self.rest = _normalised(self.formulas)
         """The same, as the kernels see them."""
         rows, graph, penalties = self.rest.rows, self.rest.graph, program.penalties
-        size, left, right = program.atoms + len(graph), self.quadratic.left, self.quadratic.right
+        size = program.atoms + len(graph)
+        left, right = self.quadratic.left, self.quadratic.right
         pair_start, by_atom = places_by_key(np.concatenate([left, right]), program.atoms)
         row_start, entries = places_by_key(rows.index, size)
         node_start, inputs = places_by_key(graph.child, size)
@@ -123,7 +129,8 @@ class FlipModel:
         return self._wiring._replace(order=self._wiring.order.copy())
 
     def state(self, world: Floats) -> FlipState:
-        graph, values = self.rest.graph, evaluate(self.rest, world)
+        graph = self.rest.graph
+        values = evaluate(self.rest, world)
         total = sum_by(owners_from(graph.start), graph.shift + graph.scale * values[graph.child], len(graph))
         total = np.where(graph.kind <= Kind.TOTAL, total, values[len(world) :])
         room = np.zeros(len(graph) + 1, np.int32), np.zeros(len(graph), np.int8)
@@ -153,7 +160,8 @@ def _crisp_values(program: Program) -> Mask:
     """The atoms and nodes that are always 0 or 1. The spare last place is for constant inputs."""
     graph = program.graph
     crisp = np.concatenate([np.ones(program.atoms, bool), np.isin(graph.kind, (Kind.SUM, Kind.MINIMUM, Kind.MAXIMUM))])
-    crisp, whole = np.append(crisp, True), (graph.scale == graph.scale.round()) & (graph.shift == graph.shift.round())
+    crisp = np.append(crisp, True)
+    whole = (graph.scale == graph.scale.round()) & (graph.shift == graph.shift.round())
     for layer in layers_of(program):
         crisp[program.atoms + layer.owners[~(whole[layer.inputs] & crisp[graph.child[layer.inputs]])]] = False
     return crisp
@@ -161,7 +169,9 @@ def _crisp_values(program: Program) -> Mask:
 
 def _extremes_as_sums(program: Program) -> Graph:
     """A sum follows a flip in constant time, where an extreme may have to look at all its inputs."""
-    graph, crisp = program.graph, _crisp_values(program)[program.atoms : -1]
-    every, shift = np.flatnonzero(crisp & (graph.kind == Kind.MINIMUM)), graph.shift.copy()
+    graph = program.graph
+    crisp = _crisp_values(program)[program.atoms : -1]
+    every = np.flatnonzero(crisp & (graph.kind == Kind.MINIMUM))
+    shift = graph.shift.copy()
     shift[graph.start[every]] -= np.diff(graph.start)[every] - 1
     return replace(graph, kind=np.where(crisp, np.int8(Kind.SUM), graph.kind), shift=shift)

@@ -36,13 +36,15 @@ def _link(factors: Factors, lists: _Lists, factor: int) -> None:
         factors.bucket[factor] = factors.scope[first]
         return
     for k in range(first, first + factors.width[factor]):
-        lists.factor[k], lists.following[k] = factor, lists.head[factors.scope[k]]
+        lists.factor[k] = factor
+        lists.following[k] = lists.head[factors.scope[k]]
         lists.head[factors.scope[k]] = k
 
 
 def _neighbours(factors: Factors, lists: _Lists, atom: int, free: int, limit: int, visit: int) -> int:
     """Write the atom's neighbours at `scope[free:]` and count them, stopping once there are more than `limit`."""
-    count, before, entry = 0, -1, lists.head[atom]
+    count, before = 0, -1
+    entry = lists.head[atom]
     lists.seen[atom] = visit
     while entry >= 0 and count <= limit:
         factor = lists.factor[entry]
@@ -64,7 +66,8 @@ def _neighbours(factors: Factors, lists: _Lists, atom: int, free: int, limit: in
 @native
 def _eliminate(factors: Factors, lists: _Lists, wanted: Mask, order: Ints, free: int, widest: int) -> float:
     atoms = len(wanted)
-    given, done, visit = len(factors.width) - atoms, 0, 0
+    given = len(factors.width) - atoms
+    done, visit = 0, 0
     for factor in range(given):
         _link(factors, lists, factor)
     for limit in range(widest):
@@ -89,7 +92,8 @@ def _eliminate(factors: Factors, lists: _Lists, wanted: Mask, order: Ints, free:
             _link(factors, lists, given + atom)
             for k in range(free, free + count):
                 if not lists.queued[factors.scope[k]]:
-                    lists.queue[back % atoms], lists.queued[factors.scope[k]] = factors.scope[k], True
+                    lists.queue[back % atoms] = factors.scope[k]
+                    lists.queued[factors.scope[k]] = True
                     back += 1
             free += count
             done += 1

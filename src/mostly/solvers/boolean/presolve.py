@@ -73,7 +73,8 @@ def presolve(program: Program) -> tuple[Program, Substitution]:
             step = _tie_atoms(program)
         if step.atoms == program.atoms:
             break
-        program, whole = step.apply(program), whole.then(step)
+        program = step.apply(program)
+        whole = whole.then(step)
     return with_rows(program, np.arange(len(program.rows))), whole
 
 
@@ -83,12 +84,14 @@ def hard_rows(program: Program) -> Mask:
 
 def _open_nodes(program: Program) -> Program:
     """A hard limit on one node becomes limits on its inputs, so that a search can satisfy them one by one."""
-    graph, inputs = program.graph, program.graph.inputs()
+    graph = program.graph
+    inputs = program.graph.inputs()
     while True:
         rows = program.rows
         lone = np.flatnonzero(hard_rows(program) & ~program.penalties.two_sided[rows.rule] & (np.diff(rows.start) == 1))
         lone = lone[rows.index[rows.start[lone]] >= program.atoms]
-        node, slope = rows.index[rows.start[lone]] - program.atoms, rows.coefficient[rows.start[lone]]
+        node = rows.index[rows.start[lone]] - program.atoms
+        slope = rows.coefficient[rows.start[lone]]
         # The clip of a sum makes no difference to a limit that one end of [0, 1] meets and the other breaks.
         at_ends = rows.offset[lone] > SLACK, rows.offset[lone] + slope > SLACK
         summed = (graph.kind[node] == Kind.SUM) & (at_ends[0] != at_ends[1])
@@ -115,7 +118,8 @@ def _without_idle_rows(program: Program) -> Program:
 
 def _limits(program: Program) -> SparseRows:
     """The hard rows as forms that must not exceed 0."""
-    forms, hard = program.rows, hard_rows(program)
+    forms = program.rows
+    hard = hard_rows(program)
     return SparseRows.stack(forms[hard], -forms[hard & program.penalties.two_sided[program.rows.rule]])
 
 
@@ -124,7 +128,8 @@ def _fix_atoms(program: Program) -> Substitution:
     least = limits.span(*value_bounds(program))[0][owners_from(limits.start)]
     forced = (limits.index < program.atoms) & (least + np.abs(limits.coefficient) > SLACK)
     fixed, values = np.zeros(program.atoms, bool), np.zeros(program.atoms)
-    fixed[limits.index[forced]], values[limits.index[forced]] = True, limits.coefficient[forced] < 0
+    fixed[limits.index[forced]] = True
+    values[limits.index[forced]] = limits.coefficient[forced] < 0
     return Substitution.fixing(fixed, values)
 
 
@@ -132,7 +137,8 @@ def _tie_atoms(program: Program) -> Substitution:
     """Merge atoms that imply each other, as those of a symmetric predicate do."""
     limits = _limits(program)
     pairs = limits[np.diff(limits.start) == 2]
-    index, slope = pairs.index.reshape(-1, 2).astype(np.int64), pairs.coefficient.reshape(-1, 2)
+    index = pairs.index.reshape(-1, 2).astype(np.int64)
+    slope = pairs.coefficient.reshape(-1, 2)
     implies = (index < program.atoms).all(axis=1) & (slope.min(axis=1) < 0) & (pairs.offset + slope.max(axis=1) > SLACK)
     body, head = np.where(slope[:, :1] > slope[:, 1:], index, index[:, ::-1])[implies].T
     mutual = np.isin(body * program.atoms + head, head * program.atoms + body)

@@ -46,9 +46,11 @@ class _QueryTerms:
 
     def eliminate(self, terms: SparseRows) -> tuple[Elimination, int] | None:
         """The terms, which must not be negative, are the last rows. Also gives where their tables begin."""
-        model, query, parts = self._model, self._query, find_components(self._model)
+        model, query = self._model, self._query
+        parts = find_components(self._model)
         rows = model.rows.take(np.flatnonzero(np.isin(parts.of_row, parts.of_atom[self._read])))
-        first_term, penalties = len(rows), model.penalties
+        first_term = len(rows)
+        penalties = model.penalties
 
         def moved(index: np.ndarray) -> np.ndarray:
             return np.where(index >= model.atoms, index + len(model.graph), index).astype(np.int32)
@@ -90,7 +92,8 @@ def _by_linearity(terms: _QueryTerms, query: GroundQuery) -> float | None:
         return None
     least, most = graph.inputs().totals(graph.start).span(*bounds)
     linear = (graph.kind == Kind.SUM) & (least >= -SLACK) & (most <= 1 + SLACK)
-    share, distance = sum_by(level.index, level.coefficient, program.atoms + len(graph) + 1), level.offset.sum()
+    share = sum_by(level.index, level.coefficient, program.atoms + len(graph) + 1)
+    distance = level.offset.sum()
     for layer in reversed(layers_of(program)):
         passed = (share[program.atoms : -1] * linear)[layer.owners]
         distance += passed @ graph.shift[layer.inputs]
@@ -130,7 +133,8 @@ def _by_distribution(terms: _QueryTerms, query: GroundQuery) -> float | None:
 
 def _pivot(program: Program) -> int | None:
     """The first node on the way down that has several unknown inputs, if the query depends on it alone."""
-    graph, below = program.graph, np.unique(program.rows.index)
+    graph = program.graph
+    below = np.unique(program.rows.index)
     while len(below) == 1 and below[0] >= program.atoms:
         node = int(below[0]) - program.atoms
         children = graph.child[graph.start[node] : graph.start[node + 1]]

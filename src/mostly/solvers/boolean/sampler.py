@@ -31,7 +31,8 @@ class GibbsSampler:
     """`method` is `gibbs`, `tempering`, or `auto` for tempering where rules may make several modes and it is cheap."""
 
     def __init__(self, program: Program, settings: Settings, method: str, effort: float = 1.0) -> None:
-        self._moves, self._settings = MoveSet(program), settings
+        self._moves = MoveSet(program)
+        self._settings = settings
         self._tempered = method == "tempering" or (
             method == "auto" and self._may_be_multimodal() and self._affords(_AMPLE)
         )

@@ -45,7 +45,9 @@ def solve_boolean(program: Program, context: SolveContext) -> Solution:
     try:
         values, bound, methods = _solve(program, settings, context.points[-1] if context.start else None)
     except Infeasible:
-        values, bound, methods = np.zeros(program.atoms), np.inf, [settings.method]
+        values = np.zeros(program.atoms)
+        bound = np.inf
+        methods = [settings.method]
     objective, violation = score(program, values)
     found = Solution(
         status="infeasible" if bound == np.inf else "local",
@@ -131,7 +133,8 @@ class WorldSearch:
 
     def anneal(self) -> bool:
         part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
-        settings, moves = self._settings, MoveSet(normalised(compressed(part.program)))
+        settings = self._settings
+        moves = MoveSet(normalised(compressed(part.program)))
         work = self._effort * _WORK
         affordable = int(work / moves.sweep_work)
         sweeps = int(np.clip(affordable, *_SWEEPS))
@@ -150,7 +153,8 @@ class WorldSearch:
         return True
 
     def branch(self) -> bool:
-        program, parts, unlimited = self._program, self._parts, self._settings.method == "exact"
+        program, parts = self._program, self._parts
+        unlimited = self._settings.method == "exact"
         size = parts.total(np.diff(program.rows.start).astype(np.float64))
         size += sum_by(parts.of_node, np.diff(program.graph.start).astype(np.float64), parts.count)
         small = size <= np.where(parts.total(hard_rows(program).astype(np.float64)) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
@@ -169,11 +173,13 @@ class WorldSearch:
             if settings.seconds_left <= 0 or (allowance < node_price and not unlimited):
                 break
             part = extract(pool.program, np.flatnonzero(parts.of_row[pool.rows] == number))
-            atoms, nodes = pool.atoms[part.atoms], None if unlimited else int(allowance / node_price / 2) + 1
+            atoms = pool.atoms[part.atoms]
+            nodes = None if unlimited else int(allowance / node_price / 2) + 1
             solution = solve_mip(part.program, settings, boolean=True, start=world[atoms], node_limit=nodes)
             if solution.status == "infeasible":
                 raise Infeasible
-            world[atoms], allowance = solution.values, allowance - node_price * solution.iterations
+            world[atoms] = solution.values
+            allowance = allowance - node_price * solution.iterations
             self.bound[number] = max(self.bound[number], -np.inf if solution.bound is None else solution.bound)
         self.offer(world)
         return True
@@ -187,7 +193,8 @@ def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -
     substitution = Substitution.fixing(~differ, first)
     pieces = substitution.apply(program)
     pieces = with_rows(pieces, np.flatnonzero(np.diff(pieces.rows.start)))
-    search, exact = WorldSearch(pieces, settings), Elimination(pieces, EFFORT / 100)
+    search = WorldSearch(pieces, settings)
+    exact = Elimination(pieces, EFFORT / 100)
     for world in (first[differ], second[differ], exact.best_world()[0]):
         search.offer(world)
     return substitution.restore(search.best.values)
@@ -195,7 +202,8 @@ def _fuse(program: Program, first: Floats, second: Floats, settings: Settings) -
 
 def _annealer(moves: MoveSet, sweeps: int, settings: Settings) -> Callable[[int], Floats]:
     """From a temperature near a typical flip's cost, to a twelfth of the lighter weights."""
-    network, penalty_weight = moves.network, moves.penalty_weight()
+    network = moves.network
+    penalty_weight = moves.penalty_weight()
     flip_bounds = network.flip_bounds()
     sizes = np.abs(
         np.concatenate([flip_bounds, network.quadratic.bias, network.quadratic.coupling, network.links.weight])

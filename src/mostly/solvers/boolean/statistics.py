@@ -41,7 +41,8 @@ class Expectations:
     """
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        self._distribution, self._settings = Distribution(program, settings, _PATIENCE), settings
+        self._distribution = Distribution(program, settings, _PATIENCE)
+        self._settings = settings
 
     @property
     def exact(self) -> bool:
@@ -95,7 +96,8 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
     # Two numbers below 2^31 in one entry, so that adding the matrices lines the copies of a flip up by rule.
     both = (own + other * (1 << 32)).tocoo()
     flips = np.column_stack([both.data & 0xFFFF_FFFF, both.data >> 32]) - 1
-    network, change = FlipModel(apart), np.zeros(len(flips))
+    network = FlipModel(apart)
+    change = np.zeros(len(flips))
     _try_flips(network.wiring(), network.links, network.state(world[atom]), flips, change)
     kept = np.abs(change) > SLACK * weight_range(apart.penalties)[0]
     return csc_array((change[kept], (both.row[kept], both.col[kept])), shape=(program.atoms, rules))
@@ -103,7 +105,8 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
 
 def _apart_by_rule(program: Program) -> tuple[Program, Offsets]:
     """At weight 1, with each rule on its own copy of what it reads; and `atom * rules + rule` of each new atom."""
-    rows, graph, penalties, rules = program.rows, program.graph, program.penalties, max(program.penalties.rules, 1)
+    rows, graph, penalties = program.rows, program.graph, program.penalties
+    rules = max(program.penalties.rules, 1)
     read = rows.index.astype(np.int64) * rules + np.repeat(penalties.rule_of(rows.rule), np.diff(rows.start))
 
     def inputs_of(copies: Offsets) -> tuple[Offsets, Offsets, Offsets, Offsets]:

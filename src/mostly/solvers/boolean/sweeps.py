@@ -163,7 +163,8 @@ def sweep(
                     replicas.values[held], running[0], running[1], running[2], replicas.queue, replicas.mark
                 )
                 for block in range(blocks.first[part], blocks.first[part + 1]):
-                    first, size = blocks.start[block], blocks.start[block + 1] - blocks.start[block]
+                    first = blocks.start[block]
+                    size = blocks.start[block + 1] - blocks.start[block]
                     # A larger block is cleared first, in a loop because each call of `toggle` is compiled anew.
                     for clearing in range(1 if size > 1 else 0, -1, -1):
                         chosen, cost, violation = -1, 0.0, 0.0
@@ -175,7 +176,8 @@ def sweep(
                             elif state.values[atom]:
                                 chosen = atom
                         if size == 1:
-                            atom, energy = blocks.atom[first], beta * cost + penalty_weight * violation
+                            atom = blocks.atom[first]
+                            energy = beta * cost + penalty_weight * violation
                             chance = 0.0 if energy > _CERTAIN else 1.0 / (1.0 + math.exp(energy))
                             if rung == 0:
                                 _record(sums, atom, abs(state.values[atom] - chance))

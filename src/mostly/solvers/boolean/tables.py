@@ -88,7 +88,8 @@ class Tabulator:
 
     def __init__(self, program: Program, widest: int) -> None:
         self._program, self._widest = program, widest
-        self._wiring, self._rows = wiring_of(program), program.rows.for_kernel(program.atoms + len(program.graph))
+        self._wiring = wiring_of(program)
+        self._rows = program.rows.for_kernel(program.atoms + len(program.graph))
         count = len(program.rows)
         self.width = np.zeros(count, np.int64)
         """The size of each row's scope, or `widest + 1` if it is larger."""

@@ -11,7 +11,8 @@ def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
     """The rows that are blocks, the first atom of each atom's block, and for those whether the block may be empty."""
     taken = _block_rows(program)
     members = program.rows[taken]
-    leader, optional = np.arange(program.atoms), np.ones(program.atoms, bool)
+    leader = np.arange(program.atoms)
+    optional = np.ones(program.atoms, bool)
     leader[members.index] = members.index[members.start[:-1]][owners_from(members.start)]
     optional[members.index[members.start[:-1]]] = ~program.penalties.two_sided[program.rows.rule[taken]]
     return taken, leader, optional
@@ -20,7 +21,9 @@ def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
 def _block_rows(program: Program) -> Mask:
     """Hard rows that make exactly one, or at most one, of their atoms true, and that share no atom."""
     rows = program.rows
-    two_sided, owner, size = program.penalties.two_sided[rows.rule], owners_from(rows.start), np.diff(rows.start)
+    two_sided = program.penalties.two_sided[rows.rule]
+    owner = owners_from(rows.start)
+    size = np.diff(rows.start)
     fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
     sound = hard_rows(program) & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
     sound &= np.bincount(owner[fits], minlength=len(rows)) == size

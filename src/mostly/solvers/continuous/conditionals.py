@@ -27,7 +27,8 @@ class Conditionals:
 
     def losses(self, world: Floats, atoms: Ints, points: Floats) -> Floats:
         """(atoms, points, rules) The loss of the rows that depend on `atoms[i]`, with it alone at `points[i, j]`."""
-        state, losses = self._line_cost.state(world, new_stream(0)), np.zeros((*points.shape, self._rules))
+        state = self._line_cost.state(world, new_stream(0))
+        losses = np.zeros((*points.shape, self._rules))
         _add_losses(
             self._line_cost.tables, state, self._rule, plain(atoms, np.int32), plain(points, np.float64), losses
         )

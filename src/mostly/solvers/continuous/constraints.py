@@ -24,7 +24,8 @@ class Constraints:
 
     def project(self, values: Floats) -> Floats:
         """A point in the box that meets the constraints up to rounding, if one is near. By cyclic projections."""
-        levels, moved = self.levels, np.array(values, np.float64)
+        levels = self.levels
+        moved = np.array(values, np.float64)
         if len(levels):
             arrays = plain(levels.start, np.int64), plain(levels.index, np.int32), levels.coefficient, levels.offset
             _project(*arrays, self.equal, moved, min(_MOST_PASSES, _PROJECTION_WORK // len(levels.index)))
@@ -68,7 +69,8 @@ def _project(
     for _ in range(passes):
         worst = 0.0
         for row in range(len(offset)):
-            level, norm = offset[row], 0.0
+            level = offset[row]
+            norm = 0.0
             for k in range(start[row], start[row + 1]):
                 level += coefficient[k] * values[index[k]]
             if level <= _CLOSE and (level >= -_CLOSE or not equal[row]):

@@ -48,7 +48,8 @@ def null_space(
 
     After `effort` entries, it gives just the directions that are finished.
     """
-    basis, finished = SparseRows.variables(np.unique(equalities.index)), []
+    basis = SparseRows.variables(np.unique(equalities.index))
+    finished = []
     while True:
         pending = _without_rounding(equalities.substitute(basis.transposed(len(room))))  # over the lines of the basis
         binding = np.diff(pending.start) > 0
@@ -62,7 +63,8 @@ def null_space(
         preference = _room_along(basis, room) * random.lognormal(0.0, 0.5, len(basis)) / np.diff(basis.start)
         chosen, may_lead = _choose(pending, random)
         basis = _without_rounding(_combinations(pending, chosen, may_lead, preference).substitute(basis))
-        basis, equalities = basis * (1 / basis.largest()), equalities[~chosen]
+        basis = basis * (1 / basis.largest())
+        equalities = equalities[~chosen]
 
 
 def _without_rounding(forms: SparseRows) -> SparseRows:
@@ -89,7 +91,8 @@ def _choose(equalities: SparseRows, random: np.random.Generator) -> tuple[Mask, 
     owner = owners_from(equalities.start)
     sturdy = np.abs(equalities.coefficient) >= _SMALLEST_PIVOT * equalities.largest()[owner]
     private = sturdy & (np.bincount(equalities.index)[equalities.index] == 1)
-    apart, with_private = _apart(equalities, random), np.bincount(owner[private], minlength=len(equalities)) > 0
+    apart = _apart(equalities, random)
+    with_private = np.bincount(owner[private], minlength=len(equalities)) > 0
     return (with_private, private) if with_private.sum() > 2 * apart.sum() else (apart, sturdy)
 
 

@@ -63,7 +63,8 @@ def spread_of(histograms: list[Histograms]) -> Spread:
     total = below[:, -1].copy()
     below /= total[:, None]
     mean, square = sum(part.moments for part in histograms) / total
-    sd, atom = np.sqrt(np.maximum(square - mean**2, 0.0)), np.arange(len(total))
+    sd = np.sqrt(np.maximum(square - mean**2, 0.0))
+    atom = np.arange(len(total))
     # Cantelli's inequality places the quantiles of an atom that is narrower than a bin.
     farthest = sd * np.sqrt(1 / TAIL - 1)
 

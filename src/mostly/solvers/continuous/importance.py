@@ -26,7 +26,8 @@ class _Sums:
     """Of weights that are taken relative to the best world so far, and of their squares."""
 
     def __init__(self, atoms: int, queries: int) -> None:
-        self.histograms, self.least, self.draws = Histograms(atoms), np.inf, 0
+        self.histograms = Histograms(atoms)
+        self.least, self.draws = np.inf, 0
         self.plain, self.squared = np.zeros(1 + atoms + queries), np.zeros((3, 1 + atoms + queries))
 
     def add(self, worlds: Floats, answers: Floats, costs: Floats) -> None:
@@ -34,7 +35,9 @@ class _Sums:
         least = min(self.least, float(costs.min()))
         if least == np.inf:
             return
-        shrink, weights, self.least = np.exp(least - self.least), np.exp(least - costs), least
+        shrink = np.exp(least - self.least)
+        weights = np.exp(least - costs)
+        self.least = least
         if shrink < 1:
             self.histograms.scale(shrink)
         self.histograms.add(worlds, weights)
@@ -43,7 +46,8 @@ class _Sums:
         self.squared = shrink**2 * self.squared + [weights**2 @ seen**power for power in range(3)]
 
     def summary(self, settings: Settings, peak_cost: float) -> Marginals:
-        total, (ones, firsts, seconds) = self.plain[0], self.squared
+        total = self.plain[0]
+        (ones, firsts, seconds) = self.squared
         mean, effective = self.plain / total, total**2 / ones[0]
         # The delta method, and a term for what a few heavy draws cannot show.
         variance = np.maximum(seconds - 2 * mean * firsts + mean**2 * ones, 0.0) / total**2 + 0.25 / effective**2
@@ -74,7 +78,8 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
     work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)
     work += len(program.graph.child)
     most = settings.samples or (_WORK // work + 1 if settings.time_limit is None else np.iinfo(np.int64).max)
-    sums, random = _Sums(program.atoms, len(queries)), np.random.default_rng(settings.seed)
+    sums = _Sums(program.atoms, len(queries))
+    random = np.random.default_rng(settings.seed)
     peak_cost = np.inf if mode is None else score(program, mode)[0]
     with progress.task("Sampling") as update:
         while True:
@@ -94,7 +99,8 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
 
 
 def _refuse_equalities(region: Region) -> None:
-    equalities, hard = region.interior.equalities, linear_hard_rows(region.program)
+    equalities = region.interior.equalities
+    hard = linear_hard_rows(region.program)
     if len(equalities):
         rows = region.program.rows[hard]
         row = hard[np.where(rows.reads(equalities.index), np.abs(rows.at(region.interior.point)), np.inf).argmin()]

@@ -25,7 +25,9 @@ class Interior:
 def find_interior(constraints: Constraints, atoms: int) -> Interior | None:
     """None if the constraints cannot hold together."""
     levels, equal = constraints.levels, constraints.equal
-    point, pinned, tight = np.full(atoms, 0.5), np.zeros(atoms, bool), equal.copy()
+    point = np.full(atoms, 0.5)
+    pinned = np.zeros(atoms, bool)
+    tight = equal.copy()
     alone = shares_no_variable(levels)
     if not _place_alone(levels[alone], equal[alone], point, pinned):
         return None
@@ -58,13 +60,16 @@ def _place_together(levels: SparseRows, equal: Mask, point: Floats, pinned: Mask
     With the atoms and offsets multiplied by a free scale, each inequality that has any room can have 1 of it at once.
     """
     atoms, column = np.unique(levels.index, return_inverse=True)
-    levels, count = replace(levels, index=column.astype(np.int32)), len(atoms)
+    levels = replace(levels, index=column.astype(np.int32))
+    count = len(atoms)
     found = _widen(levels, equal, count, _LARGEST_SCALE, (1.0,))
     if found is None:
         return None
     point[atoms], room = found
-    stuck, tight = room < _HAS_ROOM, equal.copy()
-    pinned[atoms], tight[~equal] = stuck[:count] | stuck[count : 2 * count], stuck[2 * count :]
+    stuck = room < _HAS_ROOM
+    tight = equal.copy()
+    pinned[atoms] = stuck[:count] | stuck[count : 2 * count]
+    tight[~equal] = stuck[2 * count :]
     # Where one inequality is thin, that point is as close to all the others, which would then look thin too.
     slack = np.concatenate([point[atoms], 1 - point[atoms], -levels[~equal].at(point[atoms])])
     if (slack[~stuck] < _THIN).any() and (centre := _widen(levels, equal, count, 1.0, _ROOMS)):

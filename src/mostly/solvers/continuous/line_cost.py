@@ -61,7 +61,9 @@ class LineCost:
         hard = program.penalties.hard[program.rows.rule]
         self.program = program = split_two_sided(narrow(program), ~hard | reads_nodes(program))[0]
         rows, penalties, steps = program.rows, program.penalties, lines.steps
-        levels, hard, nonlinear = rows, penalties.hard[rows.rule], reads_nodes(program)
+        levels = rows
+        hard = penalties.hard[rows.rule]
+        nonlinear = reads_nodes(program)
         owner = owners_from(rows.start)
 
         def slopes(chosen: Mask) -> KernelRows:
@@ -86,7 +88,8 @@ class LineCost:
         longest, most_rows = (
             int(np.diff(each.start).max(initial=0)) for each in (self.tables.steps, self.tables.affine)
         )
-        values, levels = evaluate(self.program, atom_values), np.zeros(len(self.program.rows))
+        values = evaluate(self.program, atom_values)
+        levels = np.zeros(len(self.program.rows))
         padding = 16  # keeps the threads off each other's cache lines
         scratch = np.zeros(longest + padding), np.zeros((most_rows + padding, 4))
         return LineState(wiring_of(self.program), values, levels, *scratch, stream)
@@ -117,9 +120,11 @@ def refresh(tables: LineTables, state: LineState) -> None:
 
 def open_line(tables: LineTables, state: LineState, line: int) -> tuple[float, float]:
     """The stretch of the line that lies in the box and breaks no inequality further. The current point is at 0."""
-    low, high, first = -np.inf, np.inf, tables.steps.start[line]
+    low, high = -np.inf, np.inf
+    first = tables.steps.start[line]
     for k in range(first, tables.steps.start[line + 1]):
-        value, scale = state.values[tables.steps.column[k]], 1.0 / tables.steps.coefficient[k]
+        value = state.values[tables.steps.column[k]]
+        scale = 1.0 / tables.steps.coefficient[k]
         state.origin[k - first] = value
         low = max(low, min(-value * scale, (1.0 - value) * scale))
         high = min(high, max(-value * scale, (1.0 - value) * scale))
@@ -137,7 +142,8 @@ def gather_affine(tables: LineTables, state: LineState, line: int, low: float, h
     linear, square, kinks = 0.0, 0.0, 0
     for k in range(tables.affine.start[line], tables.affine.start[line + 1]):
         row, slope = tables.affine.column[k], tables.affine.coefficient[k]
-        level, squared = state.levels[row], tables.weight[row] * tables.squared[row]
+        level = state.levels[row]
+        squared = tables.weight[row] * tables.squared[row]
         straight, left, right = tables.weight[row] - squared, level + slope * low, level + slope * high
         # Written without branches, which a processor could not predict here.
         always = 1.0 * (min(left, right) >= -HOLDS)
@@ -153,13 +159,16 @@ def cost_at(
     tables: LineTables, state: LineState, line: int, at: float, affine: tuple[float, float, int]
 ) -> tuple[float, float]:
     """Move to a point of the open line. Gives its cost, up to a constant, and how far the nonlinear hard rows miss."""
-    values, first, atoms = state.values, tables.steps.start[line], len(state.values) - len(state.wiring.kind)
+    values = state.values
+    first = tables.steps.start[line]
+    atoms = len(state.values) - len(state.wiring.kind)
     for k in range(first, tables.steps.start[line + 1]):
         values[tables.steps.column[k]] = min(1.0, max(0.0, state.origin[k - first] + at * tables.steps.coefficient[k]))
     for k in range(tables.nodes.start[line], tables.nodes.start[line + 1]):
         node = np.int64(tables.nodes.item[k])
         values[atoms + node] = node_value(state.wiring, node, values)  # type: ignore[arg-type]
-    cost, violation = at * (affine[0] + at * affine[1]), 0.0
+    cost = at * (affine[0] + at * affine[1])
+    violation = 0.0
     for k in range(affine[2]):
         distance = max(0.0, state.kinks[k, 0] + at * state.kinks[k, 1])
         cost += distance * (state.kinks[k, 2] + distance * state.kinks[k, 3])

@@ -35,7 +35,8 @@ class Region:
 def region_of(given: Program, settings: Settings) -> Region:
     program, origin = unfold(given)
     hard = linear_hard_rows(program)
-    rows, penalties = program.rows.take(hard), program.penalties
+    rows = program.rows.take(hard)
+    penalties = program.penalties
     constant = np.diff(rows.merged().start) == 0
     violation = float(penalties.distances(rows, np.zeros(program.atoms))[constant].max(initial=0.0))
     interior = find_interior(constraints_of(program), program.atoms) if violation <= TOLERANCE else None
@@ -44,7 +45,8 @@ def region_of(given: Program, settings: Settings) -> Region:
         found = solve_convex(rows, program.atoms, positive, Settings(threads=settings.threads))
         if found.status == "infeasible":
             raise Infeasible(*dict.fromkeys(origin[hard[list(found.conflict)]].tolist()))
-        program, violation = _moved_through(program, hard, found.values), found.violation
+        program = _moved_through(program, hard, found.values)
+        violation = found.violation
         interior = find_interior(constraints_of(program), program.atoms) if violation <= TOLERANCE else None
         if interior is None:
             worst = int(origin[hard[penalties.distances(rows, found.values).argmax()]])
@@ -54,7 +56,8 @@ def region_of(given: Program, settings: Settings) -> Region:
 
 def _moved_through(program: Program, hard: Offsets, values: Floats) -> Program:
     """Observed values are often rounded, and `infer` forgives that too."""
-    rows, offset = program.rows.take(hard), program.rows.offset.copy()
+    rows = program.rows.take(hard)
+    offset = program.rows.offset.copy()
     levels = rows.levels(values)
     offset[hard] -= np.where(program.penalties.two_sided[rows.rule], levels, np.maximum(levels, 0.0))
     return replace(program, rows=replace(program.rows, offset=offset))

@@ -49,7 +49,8 @@ class SliceSampler:
 
     def advance(self, chain: int, sweeps: int) -> tuple[Floats, Floats]:
         """The sums and the sums of squares of the atoms, and then of the answers."""
-        sums, most = np.zeros(()), max(1, _HELD_VALUES // max(self._atoms, 1))
+        sums = np.zeros(())
+        most = max(1, _HELD_VALUES // max(self._atoms, 1))
         for done in range(0, sweeps, most):
             draws = self._run(chain, min(most, sweeps - done))
             moments = self.histograms[chain].add(draws)
@@ -83,7 +84,8 @@ class SliceSampler:
         return np.array([state.values[: self._atoms] for state in self._states])
 
     def _anneal(self, beta: Floats | float, penalty_weight: Floats | float, settings: Settings | None = None) -> None:
-        (cold, firm), tables = np.broadcast_arrays(beta, penalty_weight), self._line_cost.tables
+        (cold, firm) = np.broadcast_arrays(beta, penalty_weight)
+        tables = self._line_cost.tables
         settings = settings or self._settings
         for_each_chain(lambda chain: anneal(tables, self._states[chain], cold, firm, settings), settings)
 
@@ -106,7 +108,8 @@ class SliceSampler:
     def _start_apart(self, mode: Floats) -> None:
         """Move three chains to the mode, to all 0 and to all 1, in the components where the hard rows allow that."""
         program, interior = self._region.program, self._region.interior.point
-        constraints, components = constraints_of(program), find_components(program)
+        constraints = constraints_of(program)
+        components = find_components(program)
         points = self._points()
         inwards = np.where(np.bincount(constraints.levels.index, minlength=self._atoms) > 0, _INWARDS, 0.0)
         hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
@@ -132,7 +135,8 @@ class SliceSampler:
         if not len(nonlinear):
             return
         components = find_components(program)
-        points, inside = self._points(), np.zeros((CHAINS, components.count), bool)
+        points = self._points()
+        inside = np.zeros((CHAINS, components.count), bool)
         for attempt in range(1, _ENTRIES + 1):
             self._anneal(
                 0.0, np.geomspace(*_PENALTY_WEIGHTS, attempt * self._stage), Settings(threads=self._settings.threads)
@@ -142,7 +146,8 @@ class SliceSampler:
             holds = np.array(
                 [np.bincount(components.of_row[nonlinear], each, components.count) == 0 for each in broken]
             )
-            points, inside = np.where((holds & ~inside)[:, components.of_atom], reached, points), inside | holds
+            points = np.where((holds & ~inside)[:, components.of_atom], reached, points)
+            inside = inside | holds
             if inside.all():
                 break
         if (missed := inside.sum(axis=0) < 2).any():  # one chain may have been lucky
@@ -166,12 +171,14 @@ class SliceSampler:
         for values in snapshots:
             width = np.maximum(width, np.abs(rows.at(values)))
         width /= rows.largest()
-        slides, seen = [], 0
+        slides = []
+        seen = 0
         for limit in _THIN:
             if (thin := width < limit).sum() not in (0, seen):
                 kept = SparseRows.stack(equalities, rows[thin], SparseRows.variables(np.flatnonzero(room < limit / 3)))
                 kept = distinct_constraints(kept - kept.offset, np.ones(len(kept), bool)).levels
-                basis, moved = null_space(kept, room, self._random, effort=_THIN_EFFORT), rows[thin].index
+                basis = null_space(kept, room, self._random, effort=_THIN_EFFORT)
+                moved = rows[thin].index
                 slides.append(basis[basis.reads(moved)])
             seen = thin.sum()
         if not len(equalities) and not slides:

@@ -40,7 +40,8 @@ def sweep(tables: LineTables, state: LineState, draws: Floats, number: int, beta
             for trial in range(_MOST_TRIALS + 1):
                 cost, violation = cost_at(tables, state, line, at, affine)
                 if trial == 0:
-                    ceiling, violation_before = beta * cost - math.log(1.0 - uniform(state.stream)), violation
+                    ceiling = beta * cost - math.log(1.0 - uniform(state.stream))
+                    violation_before = violation
                 elif trial == _MOST_TRIALS or beta * cost + penalty_weight * (violation - violation_before) <= ceiling:
                     break
                 else:
