@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask, owners_from
+from mostly.program.linear import LinearModel
 from mostly.program.sparse import SparseRows
 from mostly.solvers.continuous.constraints import Constraints, distinct_constraints, shares_no_variable
+from mostly.solvers.highs import minimise
 
 _ROUNDING = 1e-9
 _LARGEST_SCALE = 1e6
@@ -81,9 +83,7 @@ def _widen(
     levels: SparseRows, equal: Mask, atoms: int, largest_scale: float, rooms: tuple[float, ...]
 ) -> tuple[Floats, Floats] | None:
     """The point that fills most of the `rooms` at 0, at 1 and at each inequality, and its share of the first."""
-    from mostly.solvers.mip.builder import Builder
-
-    model = Builder()
+    model = LinearModel()
     scaled = model.columns(np.zeros(atoms), np.full(atoms, largest_scale))
     scale = model.columns(np.ones(1), np.full(1, largest_scale))
     sums = levels - levels.offset + scale[np.zeros(len(levels), np.int64)] * levels.offset
@@ -91,5 +91,5 @@ def _widen(
     shares = [model.fractions(len(inequalities)) for _ in rooms]
     model.at_most(sum((share * room for share, room in zip(shares, rooms, strict=True)), inequalities), 0.0)
     model.at_most(SparseRows.stack(sums[equal], -sums[equal]), 0.0)
-    found = model.minimise(-SparseRows.stack(*shares), gap=0.0, seconds=np.inf, node_limit=None).values
+    found = minimise(model, -SparseRows.stack(*shares), expected=1.0, gap=1e-6).values
     return None if found is None else (np.clip(found[:atoms] / found[atoms], 0.0, 1.0), shares[0].at(found))
