@@ -36,7 +36,7 @@ def marginals(
     seconds = dict(seconds or {"load": time.monotonic() - settings.started})
     if settings.least_violation:
         raise MostlyError("marginals have no least-violating world", remedy="Use infer, or leave the option out.")
-    asked = read_queries(instance.schema, queries)
+    asked = read_queries(instance.schema, queries, instance.conventions)
     instance = with_constants_of(instance, list(asked.values()))
     with _timed(seconds, "solve"):
         liftable = logic == "boolean" and settings.method in ("auto", "lifted")
