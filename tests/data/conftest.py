@@ -3,6 +3,7 @@ import math
 import pytest
 
 from mostly.data.sources import Table, bind
+from mostly.language.schema import Predicate
 
 
 def _listed(rows):
@@ -24,11 +25,13 @@ def load(tmp_path_factory):
     """Read a source as the table of Knows. Text and bytes are first saved as a file."""
     folder = tmp_path_factory.mktemp("tables")
 
-    def load(source, arity=2, name="Knows.csv", **options):
+    def load(source, arity=2, name="Knows.csv", names=(), real=False, **options):
         if isinstance(source, str | bytes):
             (folder / name).write_bytes(source.encode() if isinstance(source, str) else source)
             source = folder / name
-        return bind({"Knows": Table(source, **options)}, {"Knows": arity})[0].read(arity)
+        return bind({"Knows": Table(source, **options)}, [Predicate("Knows", arity, names=names, real=real)])[0].read(
+            arity
+        )
 
     return load
 

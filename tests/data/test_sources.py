@@ -7,10 +7,11 @@ import pytest
 from mostly.data.decoding import read_text
 from mostly.data.sources import Table, bind, parse_data_options
 from mostly.errors import MostlyError, MostlyWarning
+from mostly.language.schema import Predicate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-PREDICATES = {"Knows": 2, "Trusts": 2}
+PREDICATES = [Predicate("Knows", 2), Predicate("Trusts", 2)]
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_a_generator_can_be_read_twice():
 
 def test_type_names_mark_a_header(tmp_path):
     (tmp_path / "Knows.csv").write_text("wizard,spell\nmerlin,fire\n")
-    assert bind(tmp_path, PREDICATES, types={"Knows": ["Wizard", "Spell"]})[0].read(2).size == 1
+    assert bind(tmp_path, [Predicate("Knows", 2, ("Wizard", "Spell"))])[0].read(2).size == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le"])
@@ -108,13 +109,14 @@ import sys
 from pathlib import Path
 from mostly.data.sources import bind
 from mostly.data.writing import write_tables
+from mostly.language.schema import Predicate
 assert not {"numpy", "pyarrow"} & set(sys.modules)
 import pyarrow as pa, pyarrow.csv
 from mostly.data.java import read_java_file
 
 def round_trip(text):
     Path("K.csv").write_text(text, encoding="utf-8")
-    rows = bind("K.csv", {"K": 2})[0].read(2)
+    rows = bind("K.csv", [Predicate("K", 2)])[0].read(2)
     table = pa.Table.from_arrays(list(rows.arguments), names=["a", "b"])
     for java in (False, True):
         (path,) = write_tables(Path("out"), {"K": table}, java=java, inputs=[])
@@ -138,7 +140,7 @@ def test_files_need_no_slow_imports(tmp_path):
 def test_other_files_draw_no_advice(tmp_path, name):
     for each in (name, "advisedby.truth.csv", "Knows.csv"):
         (tmp_path / each).touch()
-    assert len(bind(tmp_path, {"advisedby": 2, "Knows": 2})) == 2
+    assert len(bind(tmp_path, [Predicate("advisedby", 2), *PREDICATES])) == 2
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,7 @@ def test_other_files_draw_no_advice(tmp_path, name):
 def test_advice_on_a_misnamed_file_binds_it(tmp_path, name, role):
     for each in (name, "Knows.csv"):
         (tmp_path / each).touch()
-    predicates = {"advisedby": 2, "Knows": 2}
+    predicates = [Predicate("advisedby", 2), *PREDICATES]
     with pytest.warns(MostlyWarning) as caught:
         bind(tmp_path, predicates)
     option = str(caught[0].message).rpartition("--data ")[2].removesuffix(".")

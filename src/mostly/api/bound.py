@@ -80,9 +80,7 @@ class BoundModel:
         return [each for each in self.loaded.bindings if (each.predicate.lower(), each.role) not in replaced] + given
 
     def tables(self, data: Any, role: Role) -> list[Binding]:
-        predicates = self.schema.predicates.values()
-        types = {predicate.name: predicate.types for predicate in predicates if predicate.types}
-        return bind(data, {predicate.name: predicate.arity for predicate in predicates}, role=role, types=types)
+        return bind(data, self.schema.base_predicates.values(), role=role)
 
     def reader(self) -> Callable[[int], "Instance"]:
         """`read`, in a form that can be sent to another process."""

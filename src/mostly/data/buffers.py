@@ -78,8 +78,12 @@ def is_ascii(column: pa.ChunkedArray) -> bool:
     return all(_content(chunk).isascii() for chunk in column.chunks if len(chunk))
 
 
+def take(column: pa.ChunkedArray, rows: NDArray[Any]) -> pa.ChunkedArray:
+    return column.take(number_column(rows))
+
+
 def keep(column: pa.ChunkedArray, mask: Mask) -> pa.ChunkedArray:
-    return column.take(number_column(np.flatnonzero(mask)))
+    return take(column, np.flatnonzero(mask))
 
 
 def distinct(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.intp]]:
@@ -90,7 +94,7 @@ def distinct(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.intp]]:
 
 def map_distinct(column: pa.ChunkedArray, convert: Callable[[Any], str]) -> pa.ChunkedArray:
     cells, positions = distinct(column)
-    return text_column([convert(cell) for cell in cells]).take(number_column(positions))
+    return take(text_column([convert(cell) for cell in cells]), positions)
 
 
 def _offsets(chunk: pa.Array) -> NDArray[np.int32]:

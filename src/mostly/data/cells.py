@@ -66,6 +66,10 @@ def parse_value(text: str, request: Request) -> float | None:
     return meaning if isinstance(meaning, float) else _WORDS.get(meaning)
 
 
+def is_missing(text: str) -> bool:
+    return _meaning(text) == ""
+
+
 def _meaning(text: str) -> float | str:
     """A number, or a word in lower case. All spellings of a missing value give the empty string."""
     number = parse_number(text)
@@ -105,7 +109,7 @@ def checked_rows(
     if len(columns) == request.arity:
         return Rows(size, arguments, None, partial(_locate_row, locate))
     values, blank = _values(columns[-1], request, lambda row: locate(row, request.arity), advise)
-    if any(_meaning(constant_text(old)) == "" for old in request.table.values or ()):
+    if any(is_missing(constant_text(old)) for old in request.table.values or ()):
         blank[:] = False  # The option has said what a missing value means.
     return Rows(size, arguments, values, partial(_locate_row, locate), blank if blank.any() else None)
 
@@ -165,10 +169,15 @@ def _values(
             wrong = parsed.index(None)
             words = [text for text, value in zip(texts, parsed, strict=True) if value is None]
             span = locate(int((positions == wrong).argmax()))
-            raise MostlyError(f"{texts[wrong]!r} is not a truth value", span, _word_remedy(words, request, advise()))
+            message = f"{texts[wrong]!r} is not a {'number' if request.real else 'truth value'}"
+            raise MostlyError(message, span, _word_remedy(words, request, advise()))
         values = np.array(parsed, np.float64)[positions]
-        blank = np.array([_meaning(text) == "" for text in texts], bool)[positions]
-    if (outside := within_rounding(values)).any():
+        blank = np.array(list(map(is_missing, texts)), bool)[positions]
+    if request.real:
+        if (infinite := np.isinf(values)).any():
+            message = f"this value of {request.predicate} is not finite"
+            raise MostlyError(message, locate(int(infinite.argmax())), "Write a number, or leave the cell empty.")
+    elif (outside := within_rounding(values)).any():
         row = int(outside.argmax())
         message = f"the value {constant_text(values[row])} of {request.predicate} is outside [0, 1]"
         raise MostlyError(message, locate(row), _range_remedy(values, request, advise()))
@@ -178,6 +187,8 @@ def _values(
 def _word_remedy(words: list[str], request: Request, advice: Advice) -> str:
     if advice.is_likely:
         return advice.remedy
+    if request.real:
+        return f"Write a plain number such as -1234.5, with no unit, or leave the cell empty. {advice.remedy}".rstrip()
     remedy = f"{request.expected}: a number in [0, 1], a percentage, true or false, or ? for a target."
     if not request.adjustable:
         return remedy
@@ -195,4 +206,5 @@ def _range_remedy(values: NDArray[np.float64], request: Request, advice: Advice)
         return f"For -1/1 signs, read -1 as 0 with {request.option('values', '-1:0', {-1: 0})}."
     if advice.is_likely:
         return advice.remedy
-    return f"Scale the values to [0, 1], or write percentages with %. {advice.remedy}".rstrip()
+    remedy = f"Scale the values to [0, 1], write percentages with %, or declare {request.predicate} real."
+    return f"{remedy} {advice.remedy}".rstrip()

@@ -4,6 +4,7 @@ import operator
 import re
 from collections.abc import Sequence
 
+from mostly.data.matching import is_nameless, match_arguments, mismatch, with_value
 from mostly.data.names import fold
 from mostly.data.options import counted
 from mostly.data.preview import Preview
@@ -24,10 +25,14 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> Selection:
     """The option `columns` may also pick a column that is not `usable`."""
     request = preview.request
     arity = request.arity
+    if request.every_column:
+        return Selection(tuple(range(len(preview.columns))), ())
     if request.table.columns is not None:
-        return _listed_columns(preview, [_position(preview, column) for column in request.table.columns])
+        return _listed_columns(preview, [position_of(preview, column) for column in request.table.columns])
     if is_result(preview.names, arity) and not request.table.wide:
         return Selection.of(range(arity + 1), arity)
+    if request.names and preview.names and (selection := _named_columns(preview, usable)):
+        return selection
     usable = _without_index(preview, _without_notes(preview, list(usable)))
     if request.table.wide:
         return _wide_columns(preview, usable)
@@ -40,6 +45,43 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> Selection:
     return Selection.of(_long_columns(preview, usable), arity)
 
 
+def data_columns(preview: Preview) -> list[int]:
+    """For a table of unknown arity: its columns, without empty margins, notes and the row numbers of libraries."""
+    filled = [at for at in range(len(preview.columns)) if preview.name(at) or any(preview.columns[at])]
+    kept = [at for at in filled if not (_is_row_numbers(preview, at) or (at and preview.is_named(at, NOTE_WORDS)))]
+    needs_index = len(kept) == 1 and (preview.holds_fractions(kept[0]) or preview.is_named(kept[0], VALUE_WORDS))
+    return filled if needs_index or not kept else kept
+
+
+def _is_row_numbers(preview: Preview, position: int) -> bool:
+    return bool(preview.names and _INDEX_NAME.fullmatch(preview.name(position))) and preview.holds_integers(position)
+
+
+def _named_columns(preview: Preview, usable: Sequence[int]) -> Selection | None:
+    """None if the columns have no names of the user's own, so that they go by position."""
+    request = preview.request
+    found = match_arguments(preview, usable)
+    arguments = [position for position in found if position is not None]
+    others = [position for position in usable if position not in found and not _is_row_numbers(preview, position)]
+    if len(arguments) == request.arity and not request.table.wide:
+        others = [position for position in others if not preview.is_named(position, NOTE_WORDS)]
+        return Selection.of(with_value(preview, arguments, others), request.arity)
+    keys = found[:-1]
+    lacks_first = len(keys) > 0 and keys[0] is None and bool(others) and all(map(preview.holds_fractions, others))
+    has_keys = None not in (keys[1:] if lacks_first or (request.table.wide and not arguments) else keys)
+    if has_keys and found[-1] is None:
+        if request.table.wide and (not keys or keys[0] is not None or all(map(preview.holds_values, others))):
+            return _wide_columns(preview, [*arguments, *others])
+        if request.table.wide is None and _looks_wide(preview, [*arguments, *others]):
+            return _wide_columns(preview, [*arguments, *others])
+    if all(is_nameless(preview, position) for position in usable[: request.arity]):
+        return None
+    if None not in found:
+        message = f"this table cannot be wide, since it has a column called {request.names[-1]}"
+        raise MostlyError(message, preview.span, "Leave out the option wide.")
+    raise mismatch(preview, usable, found)
+
+
 def _listed_columns(preview: Preview, chosen: list[int]) -> Selection:
     request = preview.request
     if request.table.wide:
@@ -50,7 +92,7 @@ def _listed_columns(preview: Preview, chosen: list[int]) -> Selection:
     return Selection.of(chosen, request.arity)
 
 
-def _position(preview: Preview, column: str | int) -> int:
+def position_of(preview: Preview, column: str | int) -> int:
     names, width, table = preview.names or (), len(preview.columns), preview.request.name
     if isinstance(column, str):
         matches = [index for index, name in enumerate(names) if name == column]
@@ -75,7 +117,7 @@ def _without_notes(preview: Preview, usable: list[int]) -> list[int]:
     while len(usable) > max(1, preview.request.arity) and preview.is_named(usable[-1], NOTE_WORDS):
         last = usable[-1]
         if any(preview.columns[last]):
-            if preview.holds_truth_values(last) or preview.request.table.values or preview.counts_rows(usable[0]):
+            if preview.holds_values(last) or preview.request.table.values or preview.counts_rows(usable[0]):
                 break
             remedy = f"Confirm it with {preview.columns_option(preview.likely_columns(usable[:-1]))}."
             warn(f"ignoring the column {preview.label(last)}", preview.span, remedy)
@@ -93,7 +135,7 @@ def _without_index(preview: Preview, usable: list[int]) -> list[int]:
         is_certain = not name or is_generated(name)
         if (name and not preview.holds_integers(first)) or _is_key_of_wide(preview, usable):
             break
-        if len(rest) == arity and (not rest or preview.holds_truth_values(rest[-1])):
+        if len(rest) == arity and (not rest or preview.holds_values(rest[-1])):
             if arity <= 1 or not preview.holds_bits(rest[-1]) or preview.is_named(rest[-1], VALUE_WORDS):
                 break
             if not is_certain or not preview.holds_integers(first):
@@ -101,7 +143,7 @@ def _without_index(preview: Preview, usable: list[int]) -> list[int]:
             is_certain = first in stored
         if not is_certain:
             remedy = f"Confirm it with {preview.columns_option(preview.likely_columns(rest))}."
-            if len(rest) == arity and preview.holds_truth_values(rest[-1]):
+            if len(rest) == arity and preview.holds_values(rest[-1]):
                 remedy += f" {preview.advice(usable)}"
             warn("ignoring the first column, which seems to number the rows", preview.span, remedy)
         usable = rest
@@ -112,7 +154,7 @@ def _is_key_of_wide(preview: Preview, usable: Sequence[int]) -> bool:
     wide = preview.request.table.wide
     if wide is None:
         return _looks_wide(preview, usable)
-    return wide and all(map(preview.holds_truth_values, usable[preview.request.arity - 1 :]))
+    return wide and all(map(preview.holds_values, usable[preview.request.arity - 1 :]))
 
 
 def _looks_wide(preview: Preview, usable: Sequence[int]) -> bool:
@@ -120,7 +162,7 @@ def _looks_wide(preview: Preview, usable: Sequence[int]) -> bool:
     if preview.request.arity < 2:
         return False
     tail = usable[_count_keys(preview, usable) :]
-    if len(tail) < 2 or not all(map(preview.holds_truth_values, tail)):
+    if len(tail) < 2 or not all(map(preview.holds_values, tail)):
         return False
     if any(is_among(preview.name(position), VALUE_WORDS) for position in tail):
         return False
@@ -137,7 +179,7 @@ def _count_keys(preview: Preview, usable: Sequence[int]) -> int:
     if not 0 < keys <= len(usable):
         return keys
     cells = preview.columns[usable[keys - 1]]
-    repeats = keys == 1 and len(set(cells)) < len(cells) and preview.holds_truth_values(usable[0])
+    repeats = keys == 1 and len(set(cells)) < len(cells) and preview.holds_values(usable[0])
     return keys - 1 if repeats or preview.holds_fractions(usable[keys - 1]) else keys
 
 
@@ -172,7 +214,7 @@ def _long_columns(preview: Preview, usable: list[int]) -> list[int]:
     if len(usable) < arity:
         raise MostlyError(message, preview.span, "Give each argument a column, or check how the model uses it.")
     remedy = preview.advice(preview.likely_columns(usable))
-    if arity > 1 and all(map(preview.holds_truth_values, usable[arity - 1 :])):
+    if arity > 1 and all(map(preview.holds_values, usable[arity - 1 :])):
         remedy = f"If there is a column for each last argument, add {request.option('wide', 'yes', True)}. {remedy}"
     raise MostlyError(message, preview.span, remedy)
 
@@ -184,11 +226,11 @@ def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
         return usable
     if preview.name(last) in VALUE_NAMES:
         return usable
-    named = [at for at in leading if preview.name(at) in VALUE_NAMES and preview.holds_truth_values(at)]
+    named = [at for at in leading if preview.name(at) in VALUE_NAMES and preview.holds_values(at)]
     claims = named or [
         at
         for at in leading
-        if preview.holds_fractions(at) or (preview.is_named(at, VALUE_WORDS) and preview.holds_truth_values(at))
+        if preview.holds_fractions(at) or (preview.is_named(at, VALUE_WORDS) and preview.holds_values(at))
     ]
     if not named and preview.is_named(last, VALUE_WORDS):
         return usable
@@ -202,9 +244,9 @@ def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
             )
         return usable
     chosen = [*(position for position in usable if position != claims[0]), claims[0]]
-    if not named or (claims[0] != usable[0] and preview.holds_truth_values(last)):
+    if not named or (claims[0] != usable[0] and preview.holds_values(last)):
         remedy = f"Confirm it with {preview.columns_option(chosen)}."
-        if preview.holds_truth_values(last):
+        if preview.holds_values(last):
             remedy += f" {preview.advice(usable)}"
         warn(f"reading {preview.label(claims[0])} as the value, though it is not last", preview.span, remedy)
     return chosen
@@ -213,7 +255,7 @@ def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
 def _warn_of_missing_argument(preview: Preview, chosen: Sequence[int]) -> None:
     for position in chosen:
         is_named = preview.name(position) in VALUE_NAMES and any(preview.columns[position])
-        if preview.holds_fractions(position) or (is_named and preview.holds_truth_values(position)):
+        if preview.holds_fractions(position) or (is_named and preview.holds_values(position)):
             message = f"reading {preview.label(position)} as an argument, though it looks like truth values"
             remedy = f"Add the missing column, or confirm with {preview.columns_option(chosen)}."
             warn(f"{message}: {preview.request.expected}", preview.span, remedy)

@@ -9,13 +9,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from mostly.data import buffers
-from mostly.data.assembly import assemble
-from mostly.data.cells import empty_rows
 from mostly.data.comments import Comments, blank_comments
+from mostly.data.grid import Grid
 from mostly.data.layout import Layout, detect_layout
 from mostly.data.options import SPACES, Request, counted
 from mostly.data.records import BLANKS, Record, record_span, split_records
-from mostly.data.table import ROW_LABELS, Rows
+from mostly.data.table import ROW_LABELS, Origin
 from mostly.errors import MostlyError, Span, warn
 
 FORMULA_START = r"'*[=+\-@\t\r]"
@@ -25,13 +24,13 @@ _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 22
 
 
-def read_delimited(name: str, data: bytes, request: Request) -> Rows:
-    """The rows of `data`, which is UTF-8."""
+def read_delimited(name: str, data: bytes, request: Request) -> Grid | None:
+    """`data` is UTF-8."""
     data, comments = blank_comments(name, data, request.table.comments)
     head = _head(data)
     layout = detect_layout(name, head, request)
     if layout is None:
-        return empty_rows(request.arity)
+        return None
 
     def locate(row: int, position: int | None) -> Span:
         text = data.decode()
@@ -40,14 +39,25 @@ def read_delimited(name: str, data: bytes, request: Request) -> Rows:
     body = data[len(head[: layout.start].encode()) :]
     columns = _parse_with_arrow(body, head, layout) or _parse_in_python(name, data.decode(), layout, request)
     _warn_of_comments(comments, layout, len(columns[0]), request)
-    selection = layout.reading.selection
-    chosen = {position: columns[position] for position in selection.values}
-    for position in selection.arguments:
-        is_labels = position == ROW_LABELS
-        chosen[position] = (
-            buffers.number_column(np.arange(len(columns[0]))) if is_labels else _unguard(columns[position])
-        )
-    return assemble(chosen or {0: columns[0]}, layout.reading, layout.preview, locate)
+    preview, selection = layout.preview, layout.reading.selection
+
+    def column(position: int) -> pa.ChunkedArray:
+        if position == ROW_LABELS:
+            return buffers.number_column(np.arange(len(columns[0])))
+        return columns[position] if columns[position].type != pa.string() else _unguard(columns[position])
+
+    def origin(position: int, constants: pa.ChunkedArray) -> Origin:
+        if position == ROW_LABELS:
+            return Origin(is_integer=True)
+        return Origin((preview.names and preview.names[position]) or None, _are_integers(preview.columns[position]))
+
+    labels = Origin(is_integer=_are_integers(selection.labels))
+    return Grid(len(columns[0]), column, origin, locate, preview, layout.reading, labels)
+
+
+def _are_integers(cells: Sequence[str]) -> bool:
+    """Whether a library that reads the file would make a column of integers of them."""
+    return all(cell.removeprefix("-").isdecimal() for cell in cells if cell)
 
 
 def parse_columns(

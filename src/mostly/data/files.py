@@ -13,16 +13,16 @@ from mostly.data.cells import constant_text
 from mostly.data.decoding import as_utf8, read_bytes, unpacked
 from mostly.data.delimited import read_delimited
 from mostly.data.frames import Frame, arrow_frame, read_frame
+from mostly.data.grid import Grid
 from mostly.data.names import fold
 from mostly.data.options import OpenFile, Request
-from mostly.data.table import Rows
 from mostly.errors import MostlyError, did_you_mean
 
 _PARQUET = (".parquet", ".pq")
 _FOOTER_BYTES = 1 << 16
 
 
-def read_file(source: Path | OpenFile, request: Request) -> Rows:
+def read_file(source: Path | OpenFile, request: Request) -> Grid | None:
     if isinstance(source, OpenFile):
         path, content = Path(source.name), unpacked(source.content, source.name)
     elif source.suffix.lower() in _PARQUET and source.is_dir():
@@ -36,7 +36,8 @@ def read_file(source: Path | OpenFile, request: Request) -> Rows:
         name, text = _sheet_as_csv(path, content, request)
         table = replace(request.table, separator=",", quotes=True)
         return read_delimited(name, text.encode(), replace(request, table=table))
-    remedy = f"Save it as UTF-8, or name its encoding, as in {request.option('encoding', 'cp1250', 'cp1250')}."
+    remedy = f"Save it as UTF-8, or name its encoding with {request.option('encoding', 'NAME', 'NAME')}:"
+    remedy += " cp1252 (Western), cp1250 (Central European), cp1251 (Cyrillic), gbk, cp932 (Japanese) or another."
     encoding = None if isinstance(source, OpenFile) and source.is_text else request.table.encoding
     return read_delimited(str(path), as_utf8(content, str(path), encoding, remedy), request)
 

@@ -1,39 +1,43 @@
 """Tables in memory: frames, arrays, graphs, sparse matrices and rows. None of their libraries is imported here."""
 
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice
+from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.assembly import assemble
-from mostly.data.cells import constant_text, constants, empty_rows
+from mostly.data.cells import constant_text
 from mostly.data.columns import choose_columns
+from mostly.data.grid import Grid
 from mostly.data.headers import Verdict, judge
+from mostly.data.names import squeeze
 from mostly.data.options import Request, counted
-from mostly.data.preview import SAMPLE_ROWS, Preview
-from mostly.data.table import ROW_LABELS, Reading, Rows, Selection
+from mostly.data.origins import cells_at, first_cells, is_of, origin_of
+from mostly.data.preview import Preview
+from mostly.data.table import ROW_LABELS, Origin, Reading, Selection
 from mostly.data.vocabulary import STRUCTURE_WORDS, is_among
 from mostly.errors import MostlyError, Source, Span, warn
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Columns of one length. Each is an Arrow column, a pandas Series, a NumPy array or a sequence of cells."""
+    """Columns of one length. Each is a column of Arrow, pandas, Polars or NumPy, or a sequence of cells."""
 
-    names: Sequence[str] | None
+    names: Sequence[Any] | None
     columns: Sequence[Any]
     row_labels: Any = None
     """A pandas index that is not among the columns."""
     is_ordered: bool = False
     """Whether the source itself says which columns are the arguments and which is the value."""
+    index_levels: int = 0
+    """How many of the first columns identify a row."""
 
 
-def read_object(source: Any, request: Request) -> Rows:
+def read_object(source: Any, request: Request) -> Grid | None:
     frame = _frame(source, request)
     for option in ("separator", "encoding", "sheet", "quotes", "comments", *(["header"] if frame.names else [])):
         if getattr(request.table, option) is not None:
@@ -41,28 +45,43 @@ def read_object(source: Any, request: Request) -> Rows:
     return read_frame(_with_header(frame, request), _place(request), request)
 
 
-def read_frame(frame: Frame, place: str, request: Request) -> Rows:
+def read_frame(frame: Frame, place: str, request: Request) -> Grid | None:
     if not frame.columns:
-        return empty_rows(request.arity)
-    sample = [_first_cells(column) for column in frame.columns]
-    heading = _row_span(place, 0, frame.names) if frame.names else _row_span(place, 1, [c[0] for c in sample if c])
-    preview = Preview(request, frame.names, sample, heading)
+        return None
+    size = len(frame.columns[0])
+    names = tuple(map(str, frame.names)) if frame.names else None
+    sample = [_first_texts(column) for column in frame.columns]
+    heading = _row_span(place, 0, names) if names else _row_span(place, 1, [cells[0] for cells in sample if cells])
+    preview = Preview(request, names, sample, heading)
     everything = range(len(frame.columns))
-    is_plain = len(everything) - request.arity in (0, 1) and not request.table.columns and not request.table.wide
-    if is_plain and (frame.is_ordered or not request.adjustable):
+    has_options = request.table.columns or request.table.wide or request.every_column
+    if len(everything) - request.arity in (0, 1) and not has_options and (frame.is_ordered or not request.adjustable):
         selection = Selection.of(everything, request.arity)
     else:
         selection = choose_columns(preview, everything)
-    labels = np.arange(len(frame.columns[0])) if frame.row_labels is None else frame.row_labels
-    given = {at: _arrow_column(labels if at == ROW_LABELS else frame.columns[at], place) for at in selection.positions}
+    natives = [*frame.columns, np.arange(size) if frame.row_labels is None else frame.row_labels]
+
+    def origin(position: int, constants: pa.ChunkedArray) -> Origin:
+        name = frame.names[position] if frame.names and position != ROW_LABELS else None
+        return origin_of(name, natives[position], constants)
 
     def locate(row: int, position: int | None) -> Span:
-        cells = [constant_text(column[row].as_py()) for column in given.values()]
-        return _row_span(place, row + 1, cells, None if position is None else list(given).index(position))
+        shown = list(dict.fromkeys([*selection.positions, *([] if position is None else [position])]))
+        cells = [constant_text(cells_at(natives[at], [row])[0]) for at in shown]
+        return _row_span(place, row + 1, cells, None if position is None else shown.index(position))
 
-    columns = given | {position: constants(given[position]) for position in selection.arguments}
-    reading = Reading(place, tuple(frame.names) if frame.names else None, len(everything), selection)
-    return assemble(columns or {0: _arrow_column(labels, place)}, reading, preview, locate)
+    labels = [frame.names[at] if frame.names else 0 for at in selection.values]
+    index = tuple(range(frame.index_levels)) or (() if frame.row_labels is None else (ROW_LABELS,))
+    return Grid(
+        size,
+        cache(lambda position: _arrow_column(natives[position], place)),
+        origin,
+        locate,
+        preview,
+        Reading(place, names, len(everything), selection),
+        Origin(is_integer=all(isinstance(label, int | np.integer) for label in labels)),
+        index,
+    )
 
 
 def arrow_frame(table: pa.Table) -> Frame:
@@ -82,7 +101,7 @@ def arrow_frame(table: pa.Table) -> Frame:
         elif len(column) == len(table):
             index.append((str(name), column))
     named = index + [pair for pair in zip(table.column_names, table.columns, strict=True) if pair[0] not in stored]
-    return Frame([name for name, _ in named], [column for _, column in named], row_labels)
+    return Frame([name for name, _ in named], [column for _, column in named], row_labels, index_levels=len(index))
 
 
 def _with_header(frame: Frame, request: Request) -> Frame:
@@ -93,16 +112,15 @@ def _with_header(frame: Frame, request: Request) -> Frame:
     if request.table.header:
         return Frame([constant_text(cell) for cell in first], [column[1:] for column in frame.columns])
     if all(isinstance(cell, str) for cell in first) and any(is_among(str(c).lower(), STRUCTURE_WORDS) for c in first):
-        names, *rows = zip(*map(_first_cells, frame.columns), strict=True)
+        names, *rows = zip(*map(_first_texts, frame.columns), strict=True)
         if rows and request.adjustable and judge(names, rows, request) is Verdict.HEADER:
             span = _row_span(_place(request), 1, names)
             warn("taking this row for data, though it looks like a header", span, request.settle("header", False))
     return frame
 
 
-def _first_cells(column: Any) -> list[str]:
-    head = column[:SAMPLE_ROWS].to_pylist() if isinstance(column, pa.Array | pa.ChunkedArray) else column
-    return [constant_text(cell) for cell in islice(head, SAMPLE_ROWS)]
+def _first_texts(column: Any) -> list[str]:
+    return [constant_text(cell) for cell in first_cells(column)]
 
 
 def _place(request: Request) -> str:
@@ -120,11 +138,13 @@ def _row_span(place: str, line: int, cells: Sequence[str], cell: int | None = No
 def _arrow_column(column: Any, place: str) -> pa.ChunkedArray:
     if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" and column.dtype.isnative and column.itemsize <= 8:
         return buffers.number_column(column)
-    if _is(column, "pandas", "Series", "Index"):
+    if is_of(column, "pandas", "Series", "Index"):
         try:
             column = pa.array(column, from_pandas=True)
         except (pa.ArrowException, OverflowError, UnicodeError, TypeError):  # Mixed types, sparse, or beyond 64 bits.
             column = column.tolist()
+    if is_of(column, "polars", "Series"):  # Of Python objects, Arrow would be given the addresses.
+        column = column.to_list() if column.dtype.is_object() else column.to_arrow()
     if not isinstance(column, pa.Array | pa.ChunkedArray):
         return buffers.text_column([constant_text(cell) for cell in column])
     column = pa.chunked_array([column]) if isinstance(column, pa.Array) else column
@@ -155,27 +175,22 @@ def _decoded(chunk: pa.DictionaryArray, place: str) -> pa.Array:
     return _arrow_column(chunk.dictionary, place).combine_chunks().take(chunk.indices)
 
 
-def _is(source: Any, module: str, *classes: str) -> bool:
-    """Whether `source` is of one of a library's classes. If the library is not imported, it cannot be."""
-    return any(isinstance(source, getattr(sys.modules.get(module), name, ())) for name in classes)
-
-
 def _frame(source: Any, request: Request) -> Frame:
-    if _is(source, "pandas", "DataFrame", "Series", "Index"):
+    if is_of(source, "pandas", "DataFrame", "Series", "Index"):
         return _pandas_frame(source, request)
-    if _is(source, "polars", "LazyFrame"):
+    if is_of(source, "polars", "LazyFrame"):
         source = source.collect()
-    if _is(source, "polars", "DataFrame"):
-        return Frame(source.columns, [_polars_column(column) for column in source])
-    if _is(source, "polars", "Series"):
-        return Frame(None, [_polars_column(source)])
+    if is_of(source, "polars", "DataFrame"):
+        return Frame(source.columns, list(source))
+    if is_of(source, "polars", "Series"):
+        return Frame(None, [source])
     if isinstance(source, pa.Array | pa.ChunkedArray):
         return Frame(None, [source])
     if hasattr(source, "__arrow_c_stream__"):
         return arrow_frame(pa.RecordBatchReader.from_stream(source).read_all())
-    if _is(source, "networkx", "Graph"):
+    if is_of(source, "networkx", "Graph"):
         return _graph_frame(source, request)
-    if _is(source, "scipy.sparse", "sparray", "spmatrix"):
+    if is_of(source, "scipy.sparse", "sparray", "spmatrix"):
         entries = source.tocoo(copy=True)
         entries.sum_duplicates()
         if entries.ndim != request.arity:
@@ -194,14 +209,9 @@ def _frame(source: Any, request: Request) -> Frame:
     raise MostlyError(f"the data of {request.name} cannot be of type {type(source).__name__}", remedy=remedy)
 
 
-def _polars_column(column: Any) -> Any:
-    """Arrow would be given the addresses of Python objects."""
-    return column.to_list() if column.dtype == sys.modules["polars"].Object else column.to_arrow()
-
-
 def _pandas_frame(source: Any, request: Request) -> Frame:
     """The index counts as leading columns, unless it is nameless and of integers: then it only numbers the rows."""
-    if _is(source, "pandas", "Index"):
+    if is_of(source, "pandas", "Index"):
         source = source.to_frame(index=False)
     index = source.index
     has_index = index.nlevels > 1 or index.name is not None or (index.dtype.kind not in "iu" and len(index) > 0)
@@ -210,12 +220,13 @@ def _pandas_frame(source: Any, request: Request) -> Frame:
             return _rows_frame(source.tolist(), request)
         holds_values = source.dtype.kind in "biuf" and source.dropna().astype(float).between(0, 1).all()
         # Distinct integers, 0 and 1 among them, are identifiers; any other numbers in [0, 1] are values.
-        has_index = has_index or (holds_values and not (source.dtype.kind in "iu" and source.is_unique))
+        has_index = has_index or request.real or (holds_values and not (source.dtype.kind in "iu" and source.is_unique))
         source = source.to_frame("value" if source.name is None else source.name)
     levels = [index.get_level_values(level) for level in range(index.nlevels)] if has_index else []
-    named = [(str(level.name or "index"), level) for level in levels]
-    named += [(str(name), column) for name, column in source.items()]
-    return Frame([name for name, _ in named], [column for _, column in named], None if has_index else index)
+    named = [("index" if level.name is None else level.name, level) for level in levels]
+    named += source.items()
+    names, columns = [name for name, _ in named], [column for _, column in named]
+    return Frame(names, columns, None if has_index else index, index_levels=len(levels))
 
 
 def _array_frame(array: Any, request: Request) -> Frame:
@@ -229,14 +240,19 @@ def _array_frame(array: Any, request: Request) -> Frame:
 def _graph_frame(graph: Any, request: Request) -> Frame:
     """Nodes for one argument, else edges, in both directions if undirected. The value is `value`, or else `weight`."""
     items: list[tuple[tuple[Any, ...], dict[Any, Any]]]
-    if request.arity == 1:
+    if request.arity == 1 or request.is_entity_table:
         names, items = ["node"], [((node,), attributes) for node, attributes in graph.nodes(data=True)]
     else:
         names, items = ["source", "target"], [((a, b), attributes) for a, b, attributes in graph.edges(data=True)]
         if not graph.is_directed():
             items += [((b, a), attributes) for (a, b), attributes in items if a != b]
     keys = list(dict.fromkeys(key for _, attributes in items for key in attributes))
+    if request.is_entity_table:
+        columns = [[node for (node,), _ in items], *([found.get(key) for _, found in items] for key in keys)]
+        named = [key for key in request.table.key or () if isinstance(key, str) and key not in keys]
+        return Frame([*(named[:1] or names), *keys], columns, index_levels=1)
     if request.table.columns is None:
+        _warn_of_node_attribute(graph, request)
         keys = [key for key in ("value", "weight") if key in keys][:1]
     if request.arity not in (1, 2) and request.table.columns is None:
         remedy = f"Name the edge attributes to use, as in {request.columns_option([*names, 'kind'])}."
@@ -244,6 +260,15 @@ def _graph_frame(graph: Any, request: Request) -> Frame:
     ends = [[nodes[position] for nodes, _ in items] for position in range(len(names))]
     extras = [[attributes.get(key, 1 if key == "weight" else None) for _, attributes in items] for key in keys]
     return Frame([*names, *map(str, keys)], [*ends, *extras], is_ordered=True)
+
+
+def _warn_of_node_attribute(graph: Any, request: Request) -> None:
+    name = squeeze(request.predicate)
+    attributes = {key for _, found in graph.nodes(data=True) for key in found} - {"value", "weight"}
+    for key in (key for key in attributes if squeeze(str(key)) == name):
+        read, columns = ("nodes", ["node"]) if request.arity == 1 else ("edges", ["source", "target"])
+        remedy = f"To read it, pass mostly.tables(graph). Or confirm with {request.columns_option(columns)}."
+        warn(f"{request.predicate} lists the graph's {read}, and not the attribute {key} of its nodes", remedy=remedy)
 
 
 def _is_row(item: Any) -> bool:
@@ -259,7 +284,7 @@ def _mapping_frame(source: Mapping[Any, Any], request: Request) -> Frame:
     if len({len(column) for column in columns}) > 1 or any(isinstance(column, Mapping) for column in source.values()):
         remedy = "Map each name to a column of the same length, or each tuple of arguments to its value."
         raise MostlyError(f"the mapping for {request.name} is not a table", remedy=remedy)
-    return Frame([str(name) for name in source], columns)
+    return Frame(list(source), columns)
 
 
 def _rows_frame(items: list[Any], request: Request) -> Frame:
@@ -273,7 +298,9 @@ def _rows_frame(items: list[Any], request: Request) -> Frame:
         return replace(_rows_frame(rows, request), names=[str(name) for name in names])
     rows = [list(item) if _is_row(item) else [item] for item in items]
     widths = set(map(len, rows))
-    if widths == {request.arity, request.arity + 1} or widths == {0}:  # As in a fact, no value means true.
+    if (widths == {request.arity, request.arity + 1} and not request.real) or widths == {
+        0
+    }:  # As in a fact, no value means true.
         rows = [row if len(row) > request.arity else [*row, 1] for row in rows]
     for line, row in enumerate(rows, 1):
         if len(row) != len(rows[0]) or any(isinstance(cell, list | tuple | dict | set) for cell in row):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from enum import Enum
 
 from mostly.data.cells import parse_number, parse_value
+from mostly.data.names import squeeze
 from mostly.data.options import Request
 from mostly.data.vocabulary import STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
 
@@ -30,6 +31,10 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
     below = [row for row in below if list(row) != list(first)]
     cells = {index: cell for index, cell in enumerate(first) if cell}
     columns = {index: [row[index] for row in below if index < len(row) and row[index]] for index in cells}
+    if (names := set(map(squeeze, request.names)).intersection(map(squeeze, first))) and not request.table.columns:
+        recurs = any(squeeze(cell) in names for column in columns.values() for cell in column)
+        if len(names) == request.arity or not recurs:
+            return Verdict.PROBABLY_HEADER if recurs and len(first) == request.arity else Verdict.HEADER
     if all(map(is_generated, cells.values())) or _is_numbered(first, columns):
         return Verdict.HEADER
     if any(parse_number(cell) is not None for cell in cells.values()):

@@ -59,6 +59,8 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     head = _Head(name, text, request)
     preamble = _PREAMBLE.match(text)
     assert preamble  # It matches the empty string.
+    if request.every_column and ".csv" in name.lower():  # A single column is likelier than blanks between cells.
+        head = _Head(name, text, replace(request, arity=1))
     first = next(split_records(text, ",", preamble.end()), None)
     if first and is_result(first.cells, request.arity) and request.table.quotes is None:
         head = _Head(name, text, replace(request, table=replace(request.table, quotes=True)))
@@ -66,6 +68,9 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     records = head.sample(separator, preamble.end())
     if not records:
         return None
+    if request.every_column:
+        request = replace(request, arity=_likely_arity(records))
+        head = replace(head, request=replace(request, table=head.request.table))
     records = records[_count_titles(head, records) :]
     lacks_corner = _lacks_corner(records, request)
     verdict = Verdict.HEADER if lacks_corner else _judge_first_row(head, records)
@@ -79,7 +84,9 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     blank = [index for index in range(width) if not preview.name(index) and not any(columns[index])]
     selection = choose_columns(preview, _without_margins(blank, width, request.arity, has_header=bool(header)))
     spare = []
-    if request.table.columns is None:
+    if request.real:
+        _refuse_thousands(preview, selection.values)
+    if request.table.columns is None and not request.every_column:
         spare = [index for index in blank if index not in selection.positions]
         if not is_result(names, request.arity):
             _warn_about_floats(preview, selection.arguments)
@@ -87,6 +94,13 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     reading = Reading(name, names, width, selection, separator, is_guess)
     start = header.end if header else rows[0].start
     return Layout(separator, head.request.table.quotes, start, preview, reading, spare, header)
+
+
+def _likely_arity(records: Sequence[Record]) -> int:
+    """For judging the first row of a table whose predicate is not known."""
+    width = Counter(len(record.cells) for record in records).most_common(1)[0][0]
+    ends_in_numbers = all(parse_number(record.cells[-1]) is not None for record in records[1:])
+    return width - 1 if width > 1 and ends_in_numbers else width
 
 
 def _detect_separator(head: _Head, start: int) -> str:
@@ -132,7 +146,7 @@ def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
     if against_comma:  # `anna bob 0,5`
         commas = [cell for record in records[1:] or records for cell in record.cells if "," in cell]
         return bool(commas) and all(re.fullmatch(r"0,\d+|1,0+", cell) for cell in commas)
-    outside = sum(abs(parse_value(cell, request) or 0) > 1 for cell in values)
+    outside = 0 if request.real else sum(abs(parse_value(cell, request) or 0) > 1 for cell in values)
     repeats = len({tuple(record.cells[:-1]) for record in records}) < len({tuple(record.cells) for record in records})
     if (outside and all(map(str.isdecimal, values))) or (repeats and request.arity == 1):
         return False  # `Room 1`, `Room 2`; `Python 3.11`, `Python 3.12`
@@ -142,7 +156,7 @@ def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
         remedy += f", or else add {request.option('separator', 'space', 'space')}."
         warn("reading the number after the space as part of the constant", span, remedy)
         return False
-    if all(map(str.isdecimal, values)):
+    if all(map(str.isdecimal, values)) and not request.real:
         remedy = f"Confirm it with {request.option('separator', 'space', 'space')}."
         remedy += f" If each line is one constant, add {request.option('separator', 'tab', 'tab')}."
         warn("reading the number after the space as a truth value", span, remedy)
@@ -162,7 +176,9 @@ def _count_titles(head: _Head, records: Sequence[Record]) -> int:
             continue
         are_narrow = all(above.filled < width for above in records[:count])
         verdict = judge(record.cells, [row.cells for row in records[count + 1 :]], request)
-        if are_narrow and (verdict.is_header or request.table.header or _names_columns(request)):
+        if are_narrow and (
+            verdict.is_header or request.table.header or request.is_entity_table or _names_columns(request)
+        ):
             return count
         is_set_off = len(head.text[title.end : record.start].replace("\r\n", "\n")) > 1
         if verdict is Verdict.HEADER or (is_set_off and all(row.filled < request.arity for row in records[:count])):
@@ -191,7 +207,8 @@ def _judge_first_row(head: _Head, records: Sequence[Record]) -> Verdict:
     request = head.request
     if request.table.header is False:
         return Verdict.DATA
-    if request.table.header or _names_columns(request) or is_result(records[0].cells, request.arity):
+    is_known = request.is_entity_table or _names_columns(request) or is_result(records[0].cells, request.arity)
+    if request.table.header or is_known:
         return Verdict.HEADER
     verdict = judge(records[0].cells, [record.cells for record in records[1:]], request)
     if verdict in (Verdict.PROBABLY_HEADER, Verdict.PROBABLY_DATA):
@@ -201,10 +218,12 @@ def _judge_first_row(head: _Head, records: Sequence[Record]) -> Verdict:
 
 
 def _refuse_unsplit(head: _Head, record: Record, width: int) -> None:
-    if width == 1 < head.request.arity:
-        remedy = (
-            f"If another character separates the cells, name it, as in {head.request.option('separator', ':', ':')}."
-        )
+    request = head.request
+    if width == 1 < request.arity:
+        marks = [mark for mark in ":~^/!&+" if record.cells[0].count(mark) in (request.arity - 1, request.arity)]
+        remedy = "Give each argument a column."
+        if marks:
+            remedy = f"If {marks[0]} separates the cells, add {request.option('separator', marks[0], marks[0])}."
         raise MostlyError(f"the table has 1 column, but {head.request.expected}", head.span(record), remedy)
 
 
@@ -216,7 +235,18 @@ def _without_margins(blank: Sequence[int], width: int, arity: int, *, has_header
     needed = arity if has_header else arity + 1
     while len(usable) > needed and usable[-1] in blank:
         usable.pop()
+    for gap in (position for position in blank if position in usable[:-1]):
+        if has_header and len(usable) > arity:
+            usable.remove(gap)
     return usable
+
+
+def _refuse_thousands(preview: Preview, values: Sequence[int]) -> None:
+    """A comma is a decimal sign in a truth value, but in a real one it may as well group the thousands."""
+    cells = [cell for position in values for cell in preview.columns[position] if "," in cell]
+    if cells and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in cells):
+        message = f"{cells[0]} could be {cells[0].replace(',', '')} or {cells[0].replace(',', '.')}"
+        raise MostlyError(message, preview.span, "Write the numbers with a decimal point and no other separator.")
 
 
 def _warn_about_floats(preview: Preview, arguments: Sequence[int]) -> None:

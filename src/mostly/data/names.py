@@ -26,6 +26,12 @@ def squeeze(name: str) -> str:
     return re.sub(r"[\W_]+", "", fold(name))
 
 
+def valid_name(name: str) -> str:
+    """A predicate's name for a file or a column: `home_town` for `home town`."""
+    word = re.sub(r"\W+", "_", name.strip())
+    return word if re.match(r"[^\W\d]", word) else f"_{word}"
+
+
 def table_name(path: Path) -> str | None:
     """`Trusts.truth` for `Trusts.truth.csv.gz`; None for a file that is not a table."""
     name = path.name

@@ -42,10 +42,13 @@ class Table:
     """Whether `"` quotes a cell, even across lines, or is an ordinary character."""
     comments: bool | None = None
     """Whether comments and ruled lines are skipped, or read as rows."""
+    key: str | Sequence[str | int] | None = None
+    """Makes it an entity table, in which these columns identify the entity and each other one is a predicate."""
 
     def __post_init__(self) -> None:
-        if self.columns is not None:
-            object.__setattr__(self, "columns", _checked_columns(self.columns))
+        for option in ("columns", "key"):
+            if getattr(self, option) is not None:
+                object.__setattr__(self, option, _checked_columns(getattr(self, option), option))
         if self.separator is not None:
             object.__setattr__(self, "separator", _checked_separator(self.separator))
         if self.values is not None:
@@ -60,10 +63,10 @@ class Table:
             raise MostlyError(f"no encoding is called {self.encoding}", remedy=remedy) from None
 
 
-def _checked_columns(columns: Any) -> tuple[str | int, ...]:
+def _checked_columns(columns: Any, option: str) -> tuple[str | int, ...]:
     listed = tuple(columns) if hasattr(columns, "__iter__") and not isinstance(columns, str) else (columns,)
     if not all(isinstance(column, str) or hasattr(column, "__index__") for column in listed):
-        raise MostlyError(f"columns cannot be {columns!r}", remedy="List names, or positions from 0.")
+        raise MostlyError(f"{option} cannot be {columns!r}", remedy="List names, or positions from 0.")
     return listed
 
 
@@ -96,6 +99,17 @@ class OpenFile:
     """Whether the file object decoded it, so that it is now UTF-8."""
 
 
+@dataclass(frozen=True, eq=False)
+class EntityColumn:
+    """One column of an entity table, as the source of a predicate."""
+
+    name: str
+    path: str | None
+    grid: Any = field(repr=False)
+    keys: tuple[int, ...] = field(repr=False)
+    position: int = field(repr=False)
+
+
 @dataclass(frozen=True)
 class Request:
     """One table to read, and what is known about it beforehand."""
@@ -105,8 +119,15 @@ class Request:
     """As `--data` spells it: `Knows` or `Trusts.truth`."""
     arity: int
     types: Sequence[str] = ()
+    names: Sequence[str] = ()
+    """Of the arguments, if they have some."""
+    real: bool = False
+    _: KW_ONLY
     adjustable: bool = True
     """False where the format is fixed, so that no remedy may offer an option."""
+    every_column: bool = False
+    """Whether all columns are read as they are, for a table whose predicate is not known."""
+    is_entity_table: bool = False
 
     @property
     def predicate(self) -> str:
@@ -114,12 +135,15 @@ class Request:
 
     @property
     def expected(self) -> str:
-        return f"{self.predicate} takes {counted(self.arity, 'argument')} and an optional value"
+        return (
+            f"{self.predicate} takes {counted(self.arity, 'argument')} and {'a' if self.real else 'an optional'} value"
+        )
 
     def option(self, option: str, typed: str, value: object) -> str:
         """An option in both its spellings, for a remedy."""
         python = f"mostly.Table(..., {option}={value!r})"
-        is_file = isinstance(self.table.source, str | os.PathLike)
+        source = self.table.source
+        is_file = isinstance(source, str | os.PathLike) or (isinstance(source, EntityColumn) and source.path)
         return f"--data {self.name}.{option}={shell_word(typed)} (in Python, {python})" if is_file else python
 
     def columns_option(self, columns: Sequence[str | int]) -> str:
@@ -177,7 +201,7 @@ def _parse_data_option(text: str) -> Any:
 
 
 def _parse_value(option: str, text: str) -> Any:
-    if option == "columns":
+    if option in ("columns", "key"):
         return [column.strip() for column in text.split(",")]
     if option == "values":
         return dict(pair.rpartition(":")[::2] for pair in text.split(",")) if ":" in text else text

@@ -41,15 +41,14 @@ class Preview:
     def values(self, position: int) -> Iterator[float | None]:
         return (parse_value(cell, self.request) for cell in self.columns[position])
 
-    def holds_truth_values(self, position: int) -> bool:
-        return all(
-            value is not None and (math.isnan(value) or -ROUNDING_ERROR <= value <= 1 + ROUNDING_ERROR)
-            for value in self.values(position)
-        )
+    def holds_values(self, position: int) -> bool:
+        """Truth values, or for a real predicate any numbers."""
+        reach = math.inf if self.request.real else 0.5 + ROUNDING_ERROR
+        return all(value is not None and not abs(value - 0.5) > reach for value in self.values(position))
 
     def holds_fractions(self, position: int) -> bool:
-        """Truth values that no one would take for identifiers."""
-        return self.holds_truth_values(position) and any(value and 0 < value < 1 for value in self.values(position))
+        """Values that no one would take for identifiers."""
+        return self.holds_values(position) and any(value and value % 1 > 0 for value in self.values(position))
 
     def holds_bits(self, position: int) -> bool:
         """Only 0 and 1, which may be truth values or identifiers."""
@@ -68,11 +67,11 @@ class Preview:
     def columns_option(self, positions: Sequence[int]) -> str:
         return self.request.columns_option([self._spelling(position) for position in positions])
 
-    def likely_columns(self, usable: Sequence[int]) -> list[int]:
-        """The arguments, and then the value if a column holds one."""
-        arguments = sorted(sorted(usable, key=self._unlikeliness)[: self.request.arity])
+    def likely_columns(self, usable: Sequence[int], count: int | None = None) -> list[int]:
+        """The arguments, or `count` of them, and then the value if a column holds one."""
+        arguments = sorted(sorted(usable, key=self._unlikeliness)[: self.request.arity if count is None else count])
         others = [position for position in usable if position not in arguments and not self.counts_rows(position)]
-        values = [position for position in others if any(self.columns[position]) and self._holds_values(position)]
+        values = [position for position in others if any(self.columns[position]) and self._holds_signs(position)]
         return arguments + sorted(values, key=lambda position: not self.is_named(position, VALUE_WORDS))[:1]
 
     def advice(self, chosen: Sequence[int]) -> str:
@@ -82,8 +81,9 @@ class Preview:
         value = f"the values in {self.label(chosen[-1])}" if len(chosen) > arity else "every row true"
         return f"To read {atom}, with {value}, add {self.columns_option(chosen)}."
 
-    def _holds_values(self, position: int) -> bool:
-        return self.holds_truth_values(position) or set(self.values(position)) <= {-1, 0, 1}
+    def _holds_signs(self, position: int) -> bool:
+        """Values, or -1 and 1."""
+        return self.holds_values(position) or set(self.values(position)) <= {-1, 0, 1}
 
     def _unlikeliness(self, position: int) -> int:
         """A rank of the column as an argument, from 0 for a likely one."""
@@ -93,7 +93,7 @@ class Preview:
             return 3
         if self.is_named(position, TIME_WORDS) or all(map(_DATE.fullmatch, cells)):
             return 2
-        is_flag = len(cells) > 2 and self.holds_truth_values(position)
+        is_flag = len(cells) > 2 and set(self.values(position)) <= {0, 1}
         return 1 if is_flag or self.counts_rows(position) else 0
 
     def _spelling(self, position: int) -> str | int:

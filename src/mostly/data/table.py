@@ -1,8 +1,8 @@
 """What every data reader produces, and how a table is tied to a predicate."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import numpy as np
@@ -53,8 +53,21 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The user's own column behind an argument, so that a result can be given its name and type."""
+
+    name: Any = None
+    is_integer: bool = False
+    library: Literal["pandas", "polars"] | None = None
+    dtype: Any = None
+    """The column's type in that library."""
+    cells: dict[str, Any] | None = field(default=None, repr=False)
+    """Each constant's cell, where the text does not tell it: for dates, floats and the like."""
+
+
+@dataclass(frozen=True)
 class Rows:
-    """One table, read and checked: no null or empty-by-accident argument, and every value in [0, 1] or NaN."""
+    """One table, read and checked: no null or empty-by-accident argument, and every truth value in [0, 1] or NaN."""
 
     size: int
     arguments: "tuple[pa.ChunkedArray, ...]"
@@ -65,10 +78,12 @@ class Rows:
     """Where a row (counted from 0) stands in its file or frame. Called for messages only, so it may be slow."""
     blank: "NDArray[np.bool_] | None" = None
     """The rows whose value is missing, as opposed to marked unknown with `?`."""
-    sparse: bool = False
-    """Whether a blank row lists no atom, unless the predicate is open for another reason."""
+    if_inferred: "Callable[[Sequence[str]], Rows] | None" = None
+    """The rows that a wide table or an entity table stands for if its predicate is inferred, with targets for its empty
+    cells. It takes the declared constants of the last argument."""
     reading: Reading | None = None
     request: Request | None = None
+    origins: tuple[Origin, ...] = ()
 
     def truth_values(self) -> "NDArray[np.float64]":
         import numpy as np
@@ -79,20 +94,6 @@ class Rows:
         import numpy as np
 
         return np.zeros(self.size, bool) if self.blank is None else self.blank
-
-    def without_blanks(self) -> "Rows":
-        from mostly.data.buffers import keep
-
-        kept = ~self.blank_rows()
-        rows = kept.nonzero()[0]
-        return replace(
-            self,
-            size=len(rows),
-            arguments=tuple(keep(column, kept) for column in self.arguments),
-            values=self.truth_values()[kept],
-            locate=lambda row: self.locate(int(rows[row])),
-            blank=None,
-        )
 
 
 @dataclass(frozen=True)

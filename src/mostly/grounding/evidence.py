@@ -8,7 +8,7 @@ import numpy as np
 
 from mostly.data.buffers import number_column, text_column
 from mostly.data.cells import ROUNDING_ERROR
-from mostly.data.table import Binding, Reading, Role, Rows
+from mostly.data.table import Binding, Origin, Reading, Role, Rows
 from mostly.errors import MostlyError, Span, did_you_mean, warn
 from mostly.grounding.constants import Constants
 from mostly.grounding.engine import Engine
@@ -40,6 +40,7 @@ class TableSummary:
     targets: int
     sample: list[tuple[list[str], float]]
     """The arguments and the value of its first atoms."""
+    origins: tuple[Origin, ...]
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def gather(
         tables = _inline_tables(schema) + engine.map(lambda binding: _read(schema, binding), bindings)
         opened = _opened(schema, tables, force_open)
         to_infer = opened | {table.predicate for table in tables if table.role == "truth"}
-        tables = [_listed(table, to_infer) for table in tables]
+        tables = [_listed(schema, table, to_infer) for table in tables]
         columns = [text_column(named)]
         for listed in (declaration.constants for declaration in schema.types.values()):
             columns.append(
@@ -138,11 +139,17 @@ def _opened(schema: Schema, tables: Sequence[_Table], force_open: frozenset[str]
     return opened
 
 
-def _listed(table: _Table, to_infer: Collection[str]) -> _Table:
+def _listed(schema: Schema, table: _Table, to_infer: Collection[str]) -> _Table:
     """An empty cell of a wide table or an entity table is a target of a predicate to infer, and else no atom."""
-    if table.rows.sparse and table.role == "observed" and table.predicate not in to_infer:
-        return replace(table, rows=table.rows.without_blanks())
+    if table.rows.if_inferred and table.predicate in to_infer:
+        return replace(table, rows=table.rows.if_inferred(declared_categories(schema, table.predicate)))
     return table
+
+
+def declared_categories(schema: Schema, predicate: str) -> list[str]:
+    """The constants that the type of its last argument lists."""
+    types = schema.predicates[predicate].types
+    return list(map(str, schema.types[types[-1]].constants)) if types and types[-1] in schema.types else []
 
 
 def _summary(binding: Binding, table: _Table) -> TableSummary:
@@ -151,16 +158,15 @@ def _summary(binding: Binding, table: _Table) -> TableSummary:
     cells = [column[:_SAMPLE_ROWS].to_pylist() for column in rows.arguments]
     sample = [([str(each[row]) for each in cells], value) for row, value in enumerate(values[:_SAMPLE_ROWS].tolist())]
     source = rows.reading.source if rows.reading else binding.path
-    return TableSummary(
-        table.predicate, table.role, source, rows.reading, rows.size, int(np.isnan(values).sum()), sample
-    )
+    targets = int(np.isnan(values).sum())
+    return TableSummary(table.predicate, table.role, source, rows.reading, rows.size, targets, sample, rows.origins)
 
 
 def read_relations(
     schema: Schema, bindings: Sequence[Binding], evidence: Evidence, engine: Engine
 ) -> dict[str, Relation]:
     """Further tables, in the codes of `evidence` and merged by predicate."""
-    tables = [_listed(_read(schema, binding), evidence.open) for binding in bindings]
+    tables = [_listed(schema, _read(schema, binding), evidence.open) for binding in bindings]
     coded = evidence.constants.encode(engine, [column for table in tables for column in table.rows.arguments])
     parts = _by_predicate(_with_codes(tables, iter(coded)))
     return {name: _merge(evidence, schema.predicates[name], each) for (name, _), each in parts.items()}
@@ -206,14 +212,16 @@ def _read(schema: Schema, binding: Binding) -> _Table:
             f"the model has no predicate {binding.predicate}{did_you_mean(binding.predicate, schema.predicates)}"
         )
     rows = binding.read(predicate.arity)
-    if schema.theory.logic == "boolean" and binding.role == "observed" and rows.values is not None:
+    is_crisp = schema.theory.logic == "boolean" and binding.role == "observed" and not predicate.real
+    if is_crisp and rows.values is not None:
         partial = np.flatnonzero((rows.values > ROUNDING_ERROR) & (rows.values < 1 - ROUNDING_ERROR))
         if len(partial):
             raise MostlyError(
                 f"{predicate.name} has the value {rows.values[partial[0]]:.10g} in row {partial[0] + 1:,} of its data,"
                 " but an atom of boolean logic is 0 or 1",
                 rows.locate(int(partial[0])),
-                "Round the values, mark uncertain atoms with ? to infer them, or choose `logic soft` or `logic fuzzy`.",
+                "Round the values, mark uncertain atoms with ? to infer them, declare the predicate real,"
+                " or choose `logic soft` or `logic fuzzy`.",
             )
         rows = replace(rows, values=rows.values.round())
     return _Table(predicate.name, binding.role, rows)

@@ -19,8 +19,8 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
     """`listed` without the rows of `remove`, and with those of `facts` and `targets` in place of their old ones."""
 
     def read(*given: tuple[Any, Role]) -> dict[str, Relation]:
-        arities = {name: predicate.arity for name, predicate in schema.predicates.items()}
-        bindings = [binding for data, role in given for binding in bind(data, arities, role=role)]
+        predicates = schema.base_predicates.values()
+        bindings = [binding for data, role in given for binding in bind(data, predicates, role=role)]
         for binding in bindings:
             if binding.function or binding.role == "truth" or binding.predicate in listed.functions:
                 what = "labels" if binding.role == "truth" else "function"

@@ -14,7 +14,7 @@ from mostly.formats.trees import plain_name
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause
 from mostly.language.properties import general_atom
-from mostly.language.schema import analyse
+from mostly.language.schema import Predicate, analyse
 from mostly.language.slips import warn_of_slips
 
 _PRIOR_WEIGHT = 0.01
@@ -101,7 +101,7 @@ def _with_members(model: Loaded, program: FoxProgram, guards: dict[str, str], da
     for atom in _atoms(program):
         pairs = zip(signatures[atom.predicate], atom.arguments, strict=True)
         members += [(name, term.text) for name, term in pairs if isinstance(term, s.Constant)]
-    bindings = bind(data, {name: len(types) for name, types in signatures.items()}, types=signatures)
+    bindings = bind(data, (Predicate(name, len(types), types) for name, types in signatures.items()))
     for binding in (each for each in bindings if each.role != "truth"):
         types = signatures[binding.predicate]
         for name, column in zip(types, binding.read(len(types)).arguments, strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 
 from mostly.data.buffers import distinct, number_column
 from mostly.data.frames import read_object
+from mostly.data.grid import rows_of
 from mostly.data.options import Request, Table
 from mostly.data.table import Rows
 from mostly.errors import MostlyError
@@ -16,7 +17,8 @@ from mostly.errors import MostlyError
 def read_frame(frame: Any, predicate: str, arity: int, integers: Sequence[bool]) -> Rows:
     """Columns count by position, whatever their labels."""
     table = Table(frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True))
-    rows = read_object(table.source, Request(table, predicate, arity, adjustable=False))
+    request = Request(table, predicate, arity, adjustable=False)
+    rows = rows_of(read_object(table.source, request), request)
     if rows.values is not None and (unknown := np.isnan(rows.values)).any():
         remedy = "Give a number in [0, 1], or list the atom as a target."
         raise MostlyError(f"a value of {predicate} is missing", rows.locate(int(unknown.argmax())), remedy)

@@ -32,8 +32,7 @@ def _with_data(rules: Loaded, data: Any, **_: Any) -> Loaded:
         raise MostlyError(f"{files[0]} and {files[1]} are both data files", remedy="Give one of them.")
     if files:
         rules = load_phase(read_data_file(files[0], Section(rules.theory.rules, {}, Path(rules.paths[0]))))
-    arities = {predicate.name: predicate.arity for predicate in analyse(rules.theory).predicates.values()}
-    given = bind([part for part in parts if not _is_data_file(part)], arities)
+    given = bind([part for part in parts if not _is_data_file(part)], analyse(rules.theory).base_predicates.values())
     replaced = {(each.predicate.lower(), each.role) for each in given}
     kept = (each for each in rules.bindings if (each.predicate.lower(), each.role) not in replaced)
     return replace(rules, bindings=(*kept, *given))

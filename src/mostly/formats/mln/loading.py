@@ -25,6 +25,7 @@ from mostly.formats.mln.program import MlnProgram
 from mostly.formats.mln.projects import Task, read_task
 from mostly.formats.mln.queries import QUERY_SUFFIX, Question, read_queries, settle, unit_sentences, with_stated_query
 from mostly.formats.mln.rules import rules_of
+from mostly.language.schema import Predicate
 
 _T = TypeVar("_T")
 Paths = Sequence[str | os.PathLike[str]]
@@ -146,7 +147,7 @@ def _is_peer_file(part: Any, program: MlnProgram) -> bool:
 
 def _add_tables(database: MlnDatabase, program: MlnProgram, data: list[Any]) -> None:
     types = {each.name: each.types for each in program.predicates.values()}
-    for binding in bind(data, {name: len(each) for name, each in types.items()}, types=types):
+    for binding in bind(data, (Predicate(name, len(each), each) for name, each in types.items())):
         database.tables.append(
             EvidenceTable(binding.predicate, binding.role, binding.read(len(types[binding.predicate])))
         )
