@@ -118,6 +118,6 @@ def _has_data(model: "BoundModel") -> bool:
     if model.loaded.bindings or schema.theory.select(Fact):
         return True
     unknown = unknown_predicates(schema, ())
-    known = [name for name, predicate in schema.predicates.items() if predicate not in unknown]
+    known = [name for name, predicate in schema.base_predicates.items() if predicate not in unknown]
     targeted = {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
-    return targeted == set(schema.predicates) or any(did_you_mean(predicate.name, known) for predicate in unknown)
+    return targeted == set(schema.base_predicates) or any(did_you_mean(predicate.name, known) for predicate in unknown)

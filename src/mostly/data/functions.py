@@ -16,7 +16,13 @@ BATCH_ROWS = 65_536
 
 
 def call_function(
-    predicate: str, function: Callable[..., Any], arguments: Sequence[pa.ChunkedArray], size: int, span: Span | None
+    predicate: str,
+    function: Callable[..., Any],
+    arguments: Sequence[pa.ChunkedArray],
+    size: int,
+    span: Span | None,
+    *,
+    real: bool = False,
 ) -> NDArray[np.float64]:
     """The function's value for each row of `arguments`.
 
@@ -44,10 +50,11 @@ def call_function(
                     "It must take an array of strings for each argument and return an array of numbers,"
                     " or take strings and return a number.",
                 ) from error
-        if (outside := within_rounding(part) | np.isnan(part)).any():
+        if (outside := ~np.isfinite(part) if real else within_rounding(part) | np.isnan(part)).any():
             row = int(outside.argmax())
             atom = format_atom(predicate, [column[row] for column in columns])
-            raise MostlyError(f"the function gives {atom} the value {part[row]:g}", span, "Return values in [0, 1].")
+            remedy = "Return finite numbers." if real else f"Return values in [0, 1], or declare {predicate} real."
+            raise MostlyError(f"the function gives {atom} the value {part[row]:g}", span, remedy)
     return values
 
 

@@ -32,7 +32,9 @@ class Grid:
     """The columns that identify a row by the source's own account: a pandas index, or a graph's nodes."""
 
     def arguments(self, positions: Sequence[int]) -> tuple[list[pa.ChunkedArray], tuple[Origin, ...]]:
-        columns = [constants(self.column(position)) for position in positions]
+        columns = list(map(self.column, positions))
+        if self.reading.separator is None:  # The text of a file is already in the form of constants.
+            columns = list(map(constants, columns))
         return columns, tuple(map(self.origin, positions, columns))
 
     def checked(
@@ -93,9 +95,10 @@ def described(rows: Rows, reading: Reading, request: Request, origins: tuple[Ori
     rows = replace(rows, reading=reading, request=request, origins=origins)
     if request.real:
         return take_rows(rows, ~np.isnan(rows.truth_values()))
-    if sparse and rows.blank is not None:
-        return replace(take_rows(rows, ~rows.blank), if_inferred=lambda _: replace(rows, blank=None))
-    return rows
+    if not sparse:
+        return rows
+    whole = replace(rows, blank=None)
+    return replace(take_rows(whole, ~rows.blank_rows()), if_inferred=lambda _: whole)
 
 
 def take_rows(rows: Rows, kept: buffers.Mask) -> Rows:

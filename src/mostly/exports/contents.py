@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from mostly.data.buffers import text_column
-from mostly.data.table import Binding, Rows
+from mostly.data.cells import empty_rows
+from mostly.data.table import Binding
 from mostly.data.writing import write_files
 from mostly.errors import MostlyError, Span, collected_warnings
 from mostly.formats.atom_text import Texts, atom_texts
@@ -52,13 +52,9 @@ def instance_of(model: Theory | Schema | Instance) -> Instance:
     if isinstance(model, Instance):
         return model
     schema = analyse(model) if isinstance(model, Theory) else model
-    empty = [Binding(each.name, "observed", _no_rows) for each in unknown_predicates(schema, [])]
+    empty = [Binding(each.name, "observed", empty_rows) for each in unknown_predicates(schema, [])]
     with collected_warnings():  # They would all say that data is missing.
         return read_instance(schema, empty, Conventions(), (), 1)
-
-
-def _no_rows(arity: int) -> Rows:
-    return Rows(0, (text_column([]),) * arity, None, lambda _: None)
 
 
 def wholly_open(schema: Schema) -> set[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from mostly.errors import MostlyError
 from mostly.exports.contents import Export, cannot_express, instance_of, relation_texts, unresolved_targets, wholly_open
 from mostly.exports.mln_rules import RuleWriter
+from mostly.exports.views import without_views
 from mostly.formats.atom_text import as_lines, cell_texts
 from mostly.formats.mln.dialects import header
 from mostly.formats.mln.printer import exact_constant, format_declaration, format_domain, is_name
@@ -25,7 +26,7 @@ _FALSE_ATOM_LIMIT = 20_000_000
 
 def to_mln(model: Theory | Schema | Instance) -> Export:
     """The model's text. Facts and tables make a companion `.db`, and the open predicates a `.query.db`."""
-    instance = instance_of(model)
+    instance, notes = without_views(instance_of(model), "Alchemy")
     schema, evidence = instance.schema, instance.evidence
     if schema.theory.logic != "boolean":
         remedy = "Its atoms are true or false: choose `logic boolean`, or convert to psl."
@@ -49,7 +50,7 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
         arities = {name: predicate.arity for name, predicate in schema.predicates.items() if name in evidence.open}
         atoms = (f"{name}({','.join(f'a{n + 1}' for n in range(arity))})" for name, arity in arities.items())
         companions[QUERY_SUFFIX] = as_lines([atom.removesuffix("()") for atom in atoms])
-    notes = [*unresolved_targets(instance)]
+    notes += unresolved_targets(instance)
     if auxiliary := [each.name for each in writer.declarations.values() if each.name not in schema.predicates]:
         notes.append(f"{', '.join(auxiliary)} stand for parts of formulas, and must stay open and without evidence")
     return Export("\n".join(as_lines(block) for block in [*blocks, formulas] if block), companions, tuple(notes))

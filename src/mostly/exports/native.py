@@ -12,6 +12,7 @@ from mostly.exports.contents import Export
 from mostly.formats.atom_text import as_lines, atom_texts, number_texts
 from mostly.formats.loaded import Loaded
 from mostly.formats.trees import plain_name
+from mostly.grounding.evidence import declared_categories
 from mostly.language import syntax as s
 from mostly.language.nodes import rewrite
 from mostly.language.printer import format_atom, format_constant, format_number, format_theory
@@ -22,10 +23,13 @@ from mostly.language.spelling import NAME
 def to_mostly(loaded: Loaded, bindings: Sequence[Binding] | None = None) -> Export:
     """The model, with the rows of `bindings` (by default its own) as facts and targets. Notes are also comments."""
     schema = analyse(loaded.theory)
-    predicates, types = _spellings(schema.predicates), _spellings(schema.types)
+    predicates, types = _spellings(schema.base_predicates), _spellings(schema.types)
     notes = [f"{old} is now called {new}" for old, new in (predicates | types).items()]
     data = []
-    for binding in loaded.bindings if bindings is None else bindings:
+    bindings = loaded.bindings if bindings is None else bindings
+    inferred = {atom.predicate for target in schema.theory.select(s.Target) for atom in target.atoms}
+    inferred |= {binding.predicate for binding in bindings if binding.role != "observed"}
+    for binding in bindings:
         predicate = schema.find(binding.predicate)
         if predicate is None or binding.role == "truth":
             notes.append(f"the {binding.role} table of {binding.predicate} is left out; give it with --data")
@@ -37,6 +41,8 @@ def to_mostly(loaded: Loaded, bindings: Sequence[Binding] | None = None) -> Expo
                 raise
             notes.append(f"the {binding.role} table of {predicate.name} is left out: {error.message}")
         else:
+            if rows.if_inferred and (predicate.name in inferred or np.isnan(rows.truth_values()).any()):
+                rows = rows.if_inferred(declared_categories(schema, predicate.name))
             data.append(_data_lines(predicates.get(predicate.name, predicate.name), rows, binding.role == "targets"))
     notes += _lost_conventions(loaded, schema)
     renamed = _renamed(schema.theory, predicates, types) if predicates or types else schema.theory
@@ -72,7 +78,7 @@ def _renamed(theory: s.Theory, predicates: dict[str, str], types: dict[str, str]
 
 def _data_lines(name: str, rows: Rows, targets: bool) -> str:
     atoms = atom_texts(name if rows.arguments else format_atom(name, []), rows.arguments, rows.size, format_constant)
-    values = np.ones(rows.size) if rows.values is None else rows.values
+    values = rows.truth_values()
     unknown = np.isnan(values) | targets
     endings = number_texts(values[~unknown], lambda value: "" if value == 1 else f" = {format_number(value)}")
     return as_lines("fact " + atoms[~unknown] + endings) + as_lines("target " + atoms[unknown])

@@ -8,6 +8,7 @@ import numpy as np
 
 from mostly.exports.contents import Export, cannot_express, instance_of, unresolved_targets
 from mostly.exports.psl_rules import NO_ARGUMENT, RuleWriter
+from mostly.exports.views import without_views
 from mostly.formats.atom_text import as_lines, cell_texts, number_texts
 from mostly.grounding.grounder import rules_of
 from mostly.grounding.instance import Instance
@@ -19,7 +20,7 @@ from mostly.language.schema import Schema
 
 def to_psl(model: s.Theory | Schema | Instance) -> Export:
     """The rules. With facts, tables or targets, a companion `.json` holds the same rules and the data."""
-    instance = instance_of(model)
+    instance, notes = without_views(instance_of(model), "Java PSL")
     schema, evidence = instance.schema, instance.evidence
     if schema.theory.logic != "soft":
         remedy = "Choose `logic soft`" + (", or convert to mln." if schema.theory.logic == "boolean" else ".")
@@ -30,7 +31,7 @@ def to_psl(model: s.Theory | Schema | Instance) -> Export:
             raise cannot_express("Java PSL", f"a predicate called {predicate.name}", predicate.span, remedy)
     writer = RuleWriter(instance)
     rules = writer.lines(rules_of(schema, evidence))
-    notes = [*unresolved_targets(instance)]
+    notes += unresolved_targets(instance)
     notes += [f"{name} gains the argument '{NO_ARGUMENT}'" for name, p in schema.predicates.items() if not p.arity]
     if not (evidence.open or writer.constants or any(map(len, evidence.relations.values()))):
         return Export(as_lines(rules), notes=tuple(notes))

@@ -19,10 +19,12 @@ from mostly.grounding.table_checks import (
     warn_of_near_misses,
     warn_of_unseen_headers,
 )
+from mostly.language.nodes import all_nodes
 from mostly.language.printer import format_atom
 from mostly.language.schema import Predicate, Schema
 from mostly.language.sorts import Sorts, formulas_in
-from mostly.language.syntax import Atom, Compare, Constant, Fact, Target, terms_of, walk
+from mostly.language.syntax import Atom, Compare, Constant, Fact, Mean, Target, terms_of, walk
+from mostly.language.views import base_of
 from mostly.program.arrays import Ints
 
 _SAMPLE_ROWS = 3
@@ -119,13 +121,24 @@ def gather(
             evidence.truth[name] = labels.take(~labels.target)
 
     opened |= {name for name, relation in evidence.relations.items() if relation.target.any()}
-    for name, predicate in schema.predicates.items():
+    for name in schema.real_predicates & evidence.truth.keys():
+        message = f"{name} is real, and only truth values can be labels"
+        raise MostlyError(message, schema.predicates[name].span, "Remove its truth table, or the word real.")
+    for name, predicate in schema.base_predicates.items():
         if name in functions and (name in opened or len(evidence.relations[name])):
             message = f"{name} is computed by a function, so it can have no facts, tables or targets"
             raise MostlyError(message, predicate.span, "Give it either the function or the data.")
-        if name not in opened and name not in functions and not len(evidence.relations[name]):
-            warn(f"{name} has no rows, so all of its atoms are 0", predicate.span)
+    expected = [name for name in schema.base_predicates if name not in opened and name not in functions]
+    if empty := [name for name in expected if not len(evidence.relations[name])]:
+        in_use = _predicates_read(schema) | {binding.predicate for binding in bindings}
+        for name in (name for name in empty if name in in_use):
+            warn(f"{name} has no rows, so all of its atoms are 0", schema.predicates[name].span)
     return replace(evidence, open=frozenset(opened))
+
+
+def _predicates_read(schema: Schema) -> set[str]:
+    statements = (each for each in schema.theory.statements if not isinstance(each, Fact))
+    return {base_of(node.predicate) for each in statements for node in all_nodes(each) if isinstance(node, Atom | Mean)}
 
 
 def _opened(schema: Schema, tables: Sequence[_Table], force_open: frozenset[str]) -> set[str]:
@@ -190,12 +203,12 @@ def unknown_predicates(schema: Schema, bindings: Sequence[Binding]) -> list[Pred
     known = {binding.predicate.lower() for binding in bindings}
     known |= {fact.atom.predicate.lower() for fact in schema.theory.select(Fact)}
     known |= {atom.predicate.lower() for target in schema.theory.select(Target) for atom in target.atoms}
-    return [p for p in schema.predicates.values() if p.types is None and p.name.lower() not in known]
+    return [p for p in schema.base_predicates.values() if p.types is None and p.name.lower() not in known]
 
 
 def require_known_predicates(schema: Schema, bindings: Sequence[Binding]) -> None:
     if unknown := unknown_predicates(schema, bindings):
-        others = [other.name for other in schema.predicates.values() if other not in unknown]
+        others = [other.name for other in schema.base_predicates.values() if other not in unknown]
         unknown.sort(key=lambda predicate: not did_you_mean(predicate.name, others))  # a misspelling comes first
         name = unknown[0].name
         raise MostlyError(

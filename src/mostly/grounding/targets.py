@@ -12,6 +12,7 @@ from mostly.grounding.guards import guard_of
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import expressions_in
 from mostly.grounding.relation import Relation
+from mostly.grounding.views import with_views
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts
@@ -24,6 +25,7 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
     evidence = _mirror(schema, evidence, [name for name in symmetric if name not in evidence.open])
     lines = [(t, atom) for t in schema.theory.select(Target) for atom in t.atoms if not is_written_out(t, atom)]
     if lines:
+        evidence = with_views(schema, evidence)
         relations = dict(evidence.relations)
         with Engine(workers) as engine:
             database, budget = Database(engine, schema, sorts, evidence, observed_only=True), RowBudget(engine)
@@ -35,7 +37,7 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
                     f"this line finds no {atom.predicate} atoms", atom.span, "Check the data of its condition or types."
                 )
         evidence = replace(evidence, relations=relations)
-    return _mirror(schema, evidence, [name for name in symmetric if name in evidence.open])
+    return with_views(schema, _mirror(schema, evidence, [name for name in symmetric if name in evidence.open]))
 
 
 def _expand(database: Database, budget: RowBudget, atom: Atom, condition: Formula | None) -> Relation:

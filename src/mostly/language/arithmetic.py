@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from mostly.language import syntax as s
-from mostly.language.formulas import FormulaReader, is_term
+from mostly.language.formulas import FormulaReader, is_term, is_view
 from mostly.language.pieces import Piece
 from mostly.language.spelling import NESTING_LIMIT, too_deep
 from mostly.language.trees import edge, listed, subtrees, ungrouped
@@ -43,6 +43,8 @@ class ArithmeticReader:
         match inner.type, inner.children:
             case "NAME" | "call", _:
                 return [s.Summand(s.Number(1.0, span=span), self.reader.atom(inner), span=span)]
+            case "function", _ if is_view(inner):
+                return [s.Summand(s.Number(1.0, span=span), self.reader.view(inner), span=span)]
             case "comparison", [left, sign, right]:
                 self.comparisons.append(self.reader.comparison(left, sign, right))
                 return []
@@ -118,6 +120,8 @@ class ArithmeticReader:
                 return _negated(s.Summand(self._coefficient(piece.children[1]))).coefficient
             case "sum" | "product":
                 return self._folded(_factors(piece), None)
+            case "function" if is_view(piece):
+                pass
             case "function" if edge(piece) not in _EXTREMES:
                 return self.reader.mean(piece)
             case "function" if len(listed(piece)) == 2:
@@ -144,7 +148,8 @@ def _factors(piece: Piece) -> list[tuple[str, Piece]]:
 
 def _is_coefficient(piece: Piece) -> bool:
     """Whether an expression is free of atoms and terms."""
-    return not any(each.type in ("NAME", "STRING", "COMPARE") for each in subtrees(piece, opaque="function"))
+    pieces = subtrees(piece, opaque="function")
+    return not any(each.type in ("NAME", "STRING", "COMPARE") or is_view(each) for each in pieces)
 
 
 def _negated(summand: s.Summand) -> s.Summand:

@@ -21,6 +21,7 @@ def check_declaration(statement: s.Fact | s.TypeDeclaration | s.PredicateDeclara
         case s.TypeDeclaration():
             _check_type(statement)
         case s.PredicateDeclaration():
+            _check_argument_names(statement)
             _check_properties(statement)
         case s.QuantifierDeclaration():
             _check_quantifier(statement)
@@ -50,11 +51,26 @@ def _check_type(declared: s.TypeDeclaration) -> None:
         raise MostlyError(f"a range may hold at most {RANGE_LIMIT:,} constants", declared.span, remedy)
 
 
+def _check_argument_names(declared: s.PredicateDeclaration) -> None:
+    """Columns are matched whatever their case and underscores, so those tell no names apart."""
+    plain = [name.casefold().replace("_", "") for name in declared.names]
+    for index, name in enumerate(declared.names):
+        if plain[index] in plain[:index]:
+            raise MostlyError(f"{declared.name} has two arguments called {name}", declared.span, "Rename one.")
+        if plain[index] in ("value", ""):
+            remedy = "Choose another name: columns are matched by it, and the column value holds the truth values."
+            raise MostlyError(f"an argument cannot be called {name}", declared.span, remedy)
+
+
 def _check_properties(declared: s.PredicateDeclaration) -> None:
     name, types = declared.name, declared.types
     for index, each in enumerate(declared.properties):
         if each in declared.properties[:index]:
             raise MostlyError(f"{name} is declared {each} twice", declared.span, "Keep one.")
+        if declared.real and each != "symmetric":
+            raise MostlyError(
+                f"{each} is about truth values, but {name} is real", declared.span, "Keep one of the two."
+            )
         if each == "symmetric" and (len(types) != 2 or types[0] != types[1]):
             remedy = f"Declare it as in: predicate {name}(Person, Person) symmetric"
             raise MostlyError("a symmetric predicate has two arguments of one type", declared.span, remedy)

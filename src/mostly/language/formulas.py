@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from mostly.errors import MostlyError
 from mostly.language import syntax as s
 from mostly.language.pieces import Locator, Piece
 from mostly.language.tokens import unquote
 from mostly.language.trees import edge, listed, ungrouped
+from mostly.language.views import View, ViewKind
 
 _TERMS = ("NAME", "NUMBER", "STRING")
 _COMPARISONS = {"==": "==", "=": "==", "%": "%", "^": "%"}
@@ -21,6 +22,10 @@ _FAMILIES: dict[str, tuple[s.Family, ...]] = {
     "IMPLIES": ("lukasiewicz", "godel", "product", "kleene"),
     "IMPLIED": ("lukasiewicz", "godel", "product", "kleene"),
 }
+
+
+def is_view(piece: Piece) -> bool:
+    return piece.type == "function" and edge(piece) in get_args(ViewKind)
 
 
 def is_term(piece: Piece) -> bool:
@@ -72,9 +77,30 @@ class FormulaReader(Locator):
         operator = cast(Any, _COMPARISONS.get(edge(sign), "!="))
         return s.Compare(operator, self.term(left), self.term(right), span=self.span(left, right))
 
+    def view(self, piece: Piece) -> s.Atom:
+        kind = cast(ViewKind, str(edge(piece)))
+        inner, *numbers = listed(piece)
+        if inner.type not in ("NAME", "call") or len(numbers) != (2 if kind == "@Ramp" else 0):
+            if kind == "@Ramp":
+                raise self.error(
+                    "@Ramp takes an atom and two numbers", piece, "Write it as in @Ramp[Price(F), 10, 50]."
+                )
+            raise self.error(f"{kind} takes one atom", piece, f"Write it as in {kind}[Trusts(A, B)].")
+        atom = self.atom(inner)
+        thresholds = tuple(map(self.number, numbers))
+        if thresholds and math.isinf(thresholds[1] - thresholds[0]):
+            raise self.error("the thresholds of @Ramp are too far apart", piece, "Keep their distance below 1e308.")
+        if thresholds and thresholds[0] > thresholds[1]:
+            ordered = View(kind, atom.predicate, thresholds[::-1]).applied_to(self.span(inner).text)
+            raise self.error(
+                "the thresholds of @Ramp are out of order", piece, f"Write {ordered}, with ! to reverse it."
+            )
+        return s.Atom(View(kind, atom.predicate, thresholds).name, atom.arguments, span=self.span(piece))
+
     def mean(self, piece: Piece) -> s.Mean:
         if edge(piece) != "@Mean":
-            remedy = "There are @Mean[Predicate] and, in arithmetic rules, @Min[a, b] and @Max[a, b]."
+            remedy = "There are @Mean[Predicate], @Ramp[atom, low, high], @True[atom], @False[atom], @Known[atom],"
+            remedy += " @Listed[atom] and, in arithmetic rules, @Min[a, b] and @Max[a, b]."
             raise self.error(f"{edge(piece)} cannot stand here", edge(piece), remedy)
         if [each.type for each in listed(piece)] != ["NAME"]:
             raise self.error("@Mean takes the name of one predicate", piece, "Write it as in @Mean[Trusts].")
@@ -91,7 +117,7 @@ class FormulaReader(Locator):
             case "NAME" | "call", _:
                 return self.atom(piece)
             case "function", _:
-                return self.mean(piece)
+                return self.view(piece) if is_view(piece) else self.mean(piece)
             case "negation", [sign, operand]:
                 return s.Not(self.formula(operand), self._family(sign), span=span)
             case "conjunction" | "disjunction", _:

@@ -20,7 +20,9 @@ GRAMMAR = """
 
 logic: LOGIC NAME
 type: TYPE NAME (EQUALS (NAME | NUMBER RANGE NUMBER | OPEN_CURLY (term (COMMA term)* COMMA?)? CLOSE_CURLY))?
-predicate: PREDICATE plain_atom (COMMA? NAME)*
+predicate: PREDICATE signature (COMMA? NAME)*
+signature: NAME (OPEN (parameter (COMMA parameter)*)? CLOSE)?
+?parameter: term | NAME COLON term -> named
 fact: FACT plain_atom (EQUALS NUMBER)?
 target: TARGET plain_atom (COMMA plain_atom)* (WHERE formula)?
 quantifier: QUANTIFIER NAME EQUALS call (NAME | call)*

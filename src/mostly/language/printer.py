@@ -5,6 +5,7 @@ from typing import assert_never
 
 from mostly.language import syntax as s
 from mostly.language.spelling import ESCAPES, KEYWORDS
+from mostly.language.views import view_of
 
 # How tightly each form binds. An operand that binds less tightly than its place demands is bracketed.
 _QUANTIFIED, _IFF, _IMPLIES, _OR, _AND, _NOT = range(6)
@@ -27,7 +28,7 @@ def format_constant(text: str) -> str:
 
 def format_atom(predicate: str, constants: Sequence[str]) -> str:
     """A ground atom, such as `Knows("anna", "bob")`."""
-    return _call(predicate, [format_constant(text) for text in constants])
+    return _applied(predicate, [format_constant(text) for text in constants])
 
 
 def format_formula(formula: s.Formula | s.Arithmetic) -> str:
@@ -63,8 +64,9 @@ def format_statement(statement: s.Statement) -> str:
             return f"type {name} = " + (f"{numbers[0]}..{numbers[-1]}" if numbers else "integers")
         case s.TypeDeclaration(name, tuple() as constants):
             return f"type {name}" + (f" = {{{', '.join(map(format_constant, constants))}}}" if constants else "")
-        case s.PredicateDeclaration(name, types, properties):
-            return " ".join(["predicate", _call(name, types), *properties])
+        case s.PredicateDeclaration(name, types, properties, names, real):
+            parameters = [f"{each}: {sort}" for each, sort in zip(names, types, strict=False)] or types
+            return " ".join(["predicate", _call(name, parameters), *(["real"] if real else []), *properties])
         case s.QuantifierDeclaration():
             return _quantifier(statement)
     raise TypeError(f"cannot print {statement!r}")
@@ -91,7 +93,12 @@ def _term(term: s.Term) -> str:
 
 
 def _atom(atom: s.Atom, reserved: Collection[str] = ()) -> str:
-    return _call(atom.predicate, [_term(term) for term in atom.arguments], reserved)
+    return _applied(atom.predicate, [_term(term) for term in atom.arguments], reserved)
+
+
+def _applied(predicate: str, arguments: Sequence[str], reserved: Collection[str] = ()) -> str:
+    view = view_of(predicate)
+    return view.applied_to(_call(view.base, arguments, reserved)) if view else _call(predicate, arguments, reserved)
 
 
 def _sign(sign: str, family: s.Family) -> str:

@@ -142,7 +142,9 @@ def _predicates(theory: s.Theory) -> dict[str, Predicate]:
     predicates = {}
     for key, name in names.items():
         if found := declared.get(key):
-            predicates[name] = Predicate(name, len(found.types), found.types, found.properties, found.span)
+            predicates[name] = Predicate(
+                name, len(found.types), found.types, found.properties, found.span, found.names, found.real
+            )
         elif use := first_uses.get(key):
             predicates[name] = Predicate(name, len(use.arguments), span=use.span)
     for written, use in views.items():

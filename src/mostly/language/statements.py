@@ -113,13 +113,26 @@ class StatementReader(FormulaReader):
         return int(edge(piece))
 
     def _predicate(self, piece: Piece) -> s.PredicateDeclaration:
-        _, atom, *words = piece.children
-        for argument in listed(atom):
-            if argument.type != "NAME":
-                raise self.error("expected the name of a type", argument, "Name a type, or write _ for any constant.")
-        types = tuple(str(edge(each)) for each in listed(atom))
-        properties = tuple(self._choice(each, "property", get_args(s.Property)) for each in words if each != ",")
-        return s.PredicateDeclaration(str(edge(atom)), types, cast(Any, properties), span=self.span(piece))
+        _, signature, *words = piece.children
+        names = [each.children[0] for each in listed(signature) if each.type == "named"]
+        types = [each.children[2] if each.type == "named" else each for each in listed(signature)]
+        for each in types:
+            if each.type != "NAME":
+                raise self.error("expected the name of a type", each, "Name a type, or write _ for any constant.")
+        if names and len(names) < len(types):
+            unnamed = next(each for each in listed(signature) if each.type != "named")
+            remedy = "Name all arguments or none, as in: predicate Rates(user: Person, item: Film)"
+            raise self.error("this argument has no name, but others do", unnamed, remedy)
+        known = (*get_args(s.Property), "real")
+        chosen = [self._choice(each, "property", known) for each in words if each != ","]
+        return s.PredicateDeclaration(
+            str(edge(signature)),
+            tuple(map(str, types)),
+            cast(Any, tuple(each for each in chosen if each != "real")),
+            tuple(map(str, names)),
+            "real" in chosen,
+            span=self.span(piece),
+        )
 
     def _quantifier(self, piece: Piece) -> s.QuantifierDeclaration:
         _, name, _, shape, *modifiers = piece.children

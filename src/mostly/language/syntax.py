@@ -52,6 +52,8 @@ Term = Variable | Constant | SumVariable
 
 @dataclass(frozen=True)
 class Atom(Node):
+    """Its predicate may be a view, such as `@Ramp[Price, 10, 50]`: see `views`."""
+
     predicate: str
     arguments: tuple[Term, ...] = ()
 
@@ -214,6 +216,10 @@ class PredicateDeclaration(Node):
     name: str
     types: tuple[str, ...] = ()
     properties: tuple[Property, ...] = ()
+    names: tuple[str, ...] = ()
+    """Of all the arguments, or of none."""
+    real: bool = False
+    """Whether its values are any finite numbers. It is then closed."""
 
 
 @dataclass(frozen=True)

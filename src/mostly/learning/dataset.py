@@ -15,9 +15,11 @@ from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
+from mostly.grounding.views import with_views
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
 from mostly.language.syntax import Atom, Filter, Mean, Rule, SoftQuantified, Target, atoms_in
+from mostly.language.views import base_of
 from mostly.learning.labels import truth_labels
 
 
@@ -36,10 +38,15 @@ class Dataset:
     def predicate(self, name: str) -> str:
         """The model's spelling of a name that the user gave."""
         schema = self.instance.schema
-        if found := schema.find(str(name)):
+        found = schema.find(str(name))
+        if found and found.real:
+            raise MostlyError(
+                f"{found.name} is real, and only truth values can be predicted", found.span, "Choose another."
+            )
+        if found and found.name in schema.base_predicates:
             return found.name
-        message = f"the model has no predicate {name}{did_you_mean(str(name), schema.predicates)}"
-        raise MostlyError(message, remedy=f"Its predicates are {', '.join(schema.predicates)}.")
+        message = f"the model has no predicate {name}{did_you_mean(str(name), schema.base_predicates)}"
+        raise MostlyError(message, remedy=f"Its predicates are {', '.join(schema.base_predicates)}.")
 
     def hide(self, atoms: Mapping[str, Relation], workers: int) -> "Dataset":
         """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""
@@ -49,7 +56,7 @@ class Dataset:
         if targets_depend_on(instance.schema, atoms):
             evidence = resolve_targets(instance.schema, instance.sorts, listed, workers)
         else:
-            evidence = _with_targets(instance.evidence, atoms)
+            evidence = with_views(instance.schema, _with_targets(instance.evidence, atoms))
         return replace(self, instance=replace(instance, evidence=evidence), listed=listed)
 
     def revealed(self) -> "Dataset":
@@ -61,6 +68,7 @@ class Dataset:
             )
             for each in (self.evidence, self.listed)
         )
+        evidence = with_views(self.instance.schema, evidence)
         return replace(self, instance=replace(self.instance, evidence=evidence), listed=listed)
 
     @property
@@ -100,7 +108,7 @@ def targets_depend_on(schema: Schema, predicates: Collection[str]) -> bool:
     """A soft quantifier counts whatever it reads, since its declaration may take a mean."""
     conditions = [target.condition for target in schema.theory.select(Target) if target.condition]
     return any(
-        isinstance(node, SoftQuantified) or (isinstance(node, Atom | Mean) and node.predicate in predicates)
+        isinstance(node, SoftQuantified) or (isinstance(node, Atom | Mean) and base_of(node.predicate) in predicates)
         for condition in conditions
         for node in all_nodes(condition)
     )

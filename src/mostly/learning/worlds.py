@@ -11,7 +11,8 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
 from mostly.language.nodes import all_nodes
 from mostly.language.schema import Schema
-from mostly.language.syntax import Mean, SoftQuantified, atoms_in
+from mostly.language.syntax import Atom, Mean, SoftQuantified, atoms_in
+from mostly.language.views import view_of
 from mostly.learning.dataset import targets_depend_on
 from mostly.learning.labels import observed_labels
 
@@ -22,6 +23,8 @@ def can_hide_whole(schema: Schema, predicates: Collection[str]) -> bool:
     """Not if the model treats the observed values of these predicates otherwise than the unknown ones."""
     for node in (node for rule in schema.theory.rules for node in all_nodes(rule)):
         if isinstance(node, Mean) and node.predicate in predicates:
+            return False
+        if isinstance(node, Atom) and (view := view_of(node.predicate)) and view.base in predicates:
             return False
         if isinstance(node, SoftQuantified) and any(atom.predicate in predicates for atom in atoms_in(node)):
             declared = schema.quantifiers[node.quantifier]

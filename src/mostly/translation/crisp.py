@@ -18,7 +18,9 @@ from mostly.translation.extent import Extent
 def crispifying_rules(schema: Schema, extent: Extent | None) -> tuple[list[s.Rule], str]:
     """One rule a predicate, and a caveat if their weights depend on the data."""
     slopes, rules = _slopes(schema, extent), []
-    for name, predicate in schema.predicates.items():
+    for name, predicate in schema.base_predicates.items():
+        if predicate.real:
+            continue
         atom = s.Atom(name, tuple(s.Variable(f"X{place + 1}") for place in range(predicate.arity)))
         weight = 2 * slopes[name] + 1  # Any margin would do, but a wide one outlasts a solver's tolerance.
         rules.append(s.Rule(s.Implies(s.Or((atom, atom)), atom), weight if weight <= MAGNITUDE_LIMIT else None))

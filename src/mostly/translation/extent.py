@@ -77,9 +77,11 @@ class Types:
                 name,
                 tuple(self.name(frozenset([self._sorts.of_place[name, n]])) for n in range(each.arity)),
                 each.properties,
+                each.names,
+                each.real,
                 span=each.span,
             )
-            for name, each in self._schema.predicates.items()
+            for name, each in self._schema.base_predicates.items()
         ]
         rest = [
             each

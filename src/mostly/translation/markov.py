@@ -14,6 +14,7 @@ from mostly.language.nodes import rewrite
 from mostly.language.prefixes import is_graded, negation, unchain
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
+from mostly.language.views import is_ramp
 from mostly.translation.extent import Extent, Types, constants_of
 from mostly.translation.record import Names, Translation, checked, with_rules
 from mostly.translation.selection import Selection, linear_order
@@ -98,6 +99,11 @@ def _require_expressible(rule: s.Rule) -> None:
     if isinstance(rule.formula, s.Arithmetic) and not rule.hard:
         raise MostlyError("Markov logic has no weighted arithmetic rules", rule.span, "Write it as logical rules.")
     for node in s.walk(rule.formula):
+        if isinstance(node, s.Atom) and is_ramp(node.predicate):
+            message = "Markov logic cannot express @Ramp, since its atoms are true or false"
+            raise MostlyError(
+                message, node.span, "Give a table of the atoms above a threshold, or run the model as it is."
+            )
         if isinstance(node, s.SoftQuantified):
             message = "Markov logic cannot weigh a soft quantifier, whose truth is no sum over groundings"
             raise MostlyError(message, node.span, "Use `forall*`, or run the model as it is.")
