@@ -10,9 +10,9 @@ from scipy import sparse
 import mostly
 from mostly.api.learning import read
 from mostly.evaluation.folds import split
-from mostly.evaluation.metrics import Metrics, ranking_metrics
 from mostly.evaluation.summary import means
 from mostly.grounding.relation import Relation
+from mostly.learning.metrics import Metrics, ranking_metrics
 from mostly.program.arrays import Floats
 from mostly.settings import SEED
 from paper_parts import tasks

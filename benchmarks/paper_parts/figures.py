@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from processes import print_header, print_row
 
-from mostly.evaluation.metrics import ranking_metrics
 from mostly.evaluation.running import map_folds
+from mostly.learning.metrics import ranking_metrics
 from mostly.program.arrays import Floats
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext

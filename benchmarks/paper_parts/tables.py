@@ -8,9 +8,9 @@ from pathlib import Path
 from processes import MOSTLY, print_header, print_row, run
 
 import mostly
-from mostly.evaluation.metrics import Metrics
 from mostly.evaluation.summary import means, paired_tests
 from mostly.learning.methods import METHODS
+from mostly.learning.metrics import Metrics
 from paper_parts import tasks
 from paper_parts.trials import scores, trials
 

@@ -7,13 +7,13 @@ import numpy as np
 import mostly
 from mostly.api.learning import read
 from mostly.evaluation.folds import split
-from mostly.evaluation.metrics import Metrics, all_metrics
 from mostly.evaluation.running import map_folds
 from mostly.grounding.relation import Relation
 from mostly.language.syntax import Theory
 from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.labels import atoms_of
 from mostly.learning.methods import learn_from
+from mostly.learning.metrics import Metrics, all_metrics
 from mostly.learning.options import Options
 from mostly.learning.ties import category_positions
 from mostly.program.arrays import Floats, Offsets

@@ -56,6 +56,13 @@ def notice(message: str) -> None:
     (_displays.get() or [Display()])[0].notice(message)
 
 
+def announce(message: str) -> None:
+    """A notice that is also printed, wherever progress would be shown."""
+    notice(message)
+    if _is_wanted():
+        print(message, file=sys.stderr)
+
+
 def show_progress(wanted: bool | None) -> None:
     """True shows the progress of long work wherever standard error goes, and False hides it.
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import ttest_rel
 
-from mostly.evaluation.metrics import all_metrics, decision_metrics
 from mostly.evaluation.summary import means, paired_tests
+from mostly.learning.metrics import all_metrics, decision_metrics
 
 ATOMS = st.lists(st.tuples(st.integers(0, 1), st.integers(0, 1), st.sampled_from([0, 0.5, 1])), min_size=1, max_size=6)
 

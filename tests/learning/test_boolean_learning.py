@@ -74,7 +74,7 @@ def test_the_likelihood_of_partial_labels_is_that_of_enumeration():
             continue
         world = draw.choice(found.worlds)
         labelled = np.array([draw.random() < 0.7 for _ in world])
-        data = Clamped(TrainingExample(found.program, np.where(labelled, world, np.nan)), Settings()).losses
+        data = Clamped(TrainingExample(found.program, np.where(labelled, world, np.nan)), Settings())
         fast, event = Likelihood(Expectations(found.program, Settings()), data, 0).loss, found.agree(world, labelled)
         assert_same_function(fast, lambda w, f=found, e=event: f.surprise(w, e), found.program.penalties.weight)
         checked += 1
@@ -187,10 +187,28 @@ def test_labels_that_break_a_hard_rule_exit_3_and_name_it(tmp_path):
     assert (outcome.code, "rule 2" in outcome.err) == (3, True)
 
 
-@pytest.mark.filterwarnings("ignore:.*has no rows")
-def test_a_label_between_0_and_1_is_refused():
-    with pytest.raises(MostlyError, match=r"label 0\.5"):
-        Model(COINS + "target Heads(X)\n0: Heads(X)").learn(None, {"Heads": [(1, 0.5), (2, 0)]})
+@pytest.mark.parametrize("method", ["likelihood", "pseudolikelihood"])
+def test_soft_labels_are_probabilities(method):
+    model = Model(COINS + "target Heads(X)\n0: Heads(X)\n0: Gold(X) -> Heads(X)")
+    labels = {"Heads": [(1, 0.9), (2, 0.7), (3, 0.25), (4, 0), (5, 0.35)]}
+    learned = model.learn({"Gold": [(1,), (2,)]}, labels, method=method, regularisation=0)
+    assert weights_of(learned) == pytest.approx([logit(0.2), logit(0.8) - logit(0.2)], abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["likelihood", "pseudolikelihood"])
+def test_soft_labels_of_one_sum_are_a_distribution_over_its_atoms(method):
+    model = Model('logic boolean\npredicate Kind(T, K) functional\ntarget Kind(X, K)\n0: Kind(X, "a")\n0: Kind(X, "b")')
+    chances = {1: (0.5, 0.3, 0.2), 2: (0.7, 0.3, 0.0)}
+    rows = [(thing, kind, each[n]) for thing, each in chances.items() for n, kind in enumerate("abc")]
+    learned = model.learn({"Kind.targets": [row[:2] for row in rows]}, {"Kind": rows}, method=method, regularisation=0)
+    assert weights_of(learned) == pytest.approx(np.log([6, 3]), abs=0.02)
+
+
+def test_soft_labels_give_the_expected_likelihood_with_latent_atoms_and_hard_rules():
+    text = "logic boolean\ntarget A, B, C\n0: A\n1: A <-> C\n1: C\nB -> A ."
+    learned = Model(text).learn(None, {"A": [(0.75,)]}, pin=[2, 3], regularisation=0)
+    assert learned.marginals()["A"].value.item() == pytest.approx(0.75, abs=1e-3)
+    assert np.isfinite(weights_of(Model(text).learn(None, {"A": [(0.75,)], "B": [(0.5,)]}))[:3]).all()
 
 
 PEOPLE = "logic boolean\ntype T = 1..3\npredicate Knows(T, T)\npredicate Smokes(T)\ntarget Knows(X, Y), Smokes(X)\n"

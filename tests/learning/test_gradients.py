@@ -1,5 +1,7 @@
 """Every gradient against finite differences, and the pseudo-likelihood against plain integration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,9 +11,10 @@ from scipy.integrate import simpson
 import mostly
 from mostly.api.learning import read
 from mostly.learning.examples import training_examples
+from mostly.learning.losses import categorical_loss, log_loss, squared_loss
 from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
-from mostly.learning.prediction import PredictionLoss, log_loss, squared_loss
+from mostly.learning.prediction import PredictionLoss
 from mostly.learning.programs import clamp, hold_at, hold_at_evidence, stack
 from mostly.learning.pseudolikelihood import lines_through
 from mostly.learning.quadrature import Quadrature
@@ -57,11 +60,14 @@ def differences(function, point, step):
     return [(function(point + d)[0] - function(point - d)[0]) / (2 * step) for d in step * np.eye(len(point))]
 
 
-@pytest.mark.parametrize(("kind", "scoring"), [*((kind, log_loss) for kind in RULES), ("squared", squared_loss)])
+@pytest.mark.parametrize(
+    ("kind", "scoring"),
+    [*((kind, log_loss) for kind in RULES), ("squared", squared_loss), ("equality", categorical_loss)],
+)
 def test_the_prediction_loss_has_the_gradient_of_finite_differences(kind, scoring):
     (example,) = examples_of(RULES[kind], seed=1)
     around = np.random.default_rng(2).random(example.program.atoms)
-    held = type(example)(hold_at(example.program, around), example.labels)
+    held = replace(example, program=hold_at(example.program, around))
     space = SearchSpace(prior_of(example.program, 9, Options()), np.ones(len(example.program.thresholds), bool))
     loss = PredictionLoss(held, around, space, scoring, Settings(threads=1, tolerance=1e-10))
     point = space.starts()[0] + 0.013

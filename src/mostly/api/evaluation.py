@@ -14,7 +14,6 @@ from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
 from mostly.errors import MostlyError, warn
 from mostly.evaluation.folds import Fold, Prediction, predict, split
-from mostly.evaluation.metrics import DECIMALS, Metrics, all_metrics
 from mostly.evaluation.running import map_folds
 from mostly.evaluation.summary import means, paired_tests
 from mostly.grounding.relation import Relation
@@ -22,6 +21,7 @@ from mostly.grounding.tables import with_text_arguments
 from mostly.learning.dataset import Dataset
 from mostly.learning.labels import truth_labels
 from mostly.learning.methods import choose_method
+from mostly.learning.metrics import DECIMALS, Metrics, all_metrics
 from mostly.learning.options import Options
 from mostly.learning.ties import category_positions
 from mostly.settings import Settings, require_whole
@@ -43,6 +43,8 @@ class Evaluation:
     predicate: str
     status: str
     """The weakest among the folds' statuses."""
+    reason: str | None = None
+    """Why, if that is `limit`."""
     method: str | None
     """The learning method, if there was learning."""
     metrics: Metrics
@@ -153,9 +155,11 @@ def _evaluate(
     table = _table(dataset, parts, predictions)
     if out:
         write_tables(out, {predicate: table}, java=False, inputs=dataset.instance.inputs)
+    status = min((each.status for each in predictions), key=_WORST_FIRST.index)
     return Evaluation(
         predicate=predicate,
-        status=min((each.status for each in predictions), key=_WORST_FIRST.index),
+        status=status,
+        reason=next((each.reason for each in predictions if each.status == status), None),
         method=method,
         metrics=means([fold["metrics"] for fold in folds]),
         folds=folds,

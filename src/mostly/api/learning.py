@@ -108,13 +108,16 @@ def fit(
         datasets = [reader(settings.workers) for reader in readers]
         loaded = time.perf_counter()
         learned = learn(datasets, options, settings)
-    elif len(readers) > 1:
-        raise MostlyError("a cluster learns from one database, and several were given", remedy="Leave out --cluster.")
+    elif len(readers) > 1 or options.metric != "auto":
+        raise MostlyError("a cluster learns from one database, and without --metric", remedy="Leave out --cluster.")
     else:
         from mostly.api.cluster import learn_on
 
+        choose_method(model.logic, replace(options, method="perceptron") if model.logic == "soft" else options)
         learned, loaded = learn_on(cluster, phase or resolved, readers[0], options, settings)
-    if not learned.finished:
+    if learned.interrupted and not learned.finished:
+        warn("Ctrl-C ended the learning early; the weights are the best found so far")
+    elif not learned.finished:
         warn("the time limit ended the learning early", remedy="Allow more time for better weights.")
     before = _with_rules_of(phase, resolved) if phase else resolved
     weights = learned.parameters.weights[: len((phase or resolved).schema.theory.rules)].tolist()

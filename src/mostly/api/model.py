@@ -153,6 +153,7 @@ class Model:
         pin: int | Sequence[int] = (),
         regularisation: float = REGULARISATION,
         loss: str = "auto",
+        metric: str = "auto",
         steps: int | None = None,
         rounds: int | None = None,
         tolerance: float = TOLERANCE,
@@ -167,6 +168,7 @@ class Model:
         turn. `pin` numbers, from 1, the rules that keep their weight. `generative` learns the distribution of every
         predicate. `statistics` take the place of labels: they map a rule's number to the mean truth it should have.
         `databases` tells whether a list of folders, dicts or evidence files is `"separate"` worlds, or `"merged"`.
+        `metric` names one of `evaluate`'s to tune for. A warning says when the learned weights score worse.
         """
         from mostly.api.learning import fit, listed, statistics_of
 
@@ -178,12 +180,18 @@ class Model:
             pin=listed(pin),
             regularisation=regularisation,
             loss=loss,
+            metric=metric,
+            validation="held out",
+            interruptible=True,
             steps=steps,
             generative=generative,
             statistics=statistics_of(statistics),
         )
         with settings.enforced():
-            return model_of(fit(self._bound.given(data), truth, options, settings, None, cluster, databases).after)
+            fitted = fit(self._bound.given(data), truth, options, settings, None, cluster, databases)
+        if fitted.learned.metric:
+            progress.announce(str(fitted.learned.metric))
+        return model_of(fitted.after)
 
     @operation()
     def evaluate(
@@ -200,6 +208,7 @@ class Model:
         pin: int | Sequence[int] = (),
         regularisation: float = REGULARISATION,
         loss: str = "auto",
+        metric: str = "auto",
         steps: int | None = None,
         method: str = "auto",
         rounds: int | None = None,
@@ -224,7 +233,12 @@ class Model:
             method=method, tolerance=tolerance, time_limit=time_limit, threads=threads, seed=seed, rounds=rounds
         )
         options = Options(
-            quantifiers=quantifiers, pin=listed(pin), regularisation=regularisation, loss=loss, steps=steps
+            quantifiers=quantifiers,
+            pin=listed(pin),
+            regularisation=regularisation,
+            loss=loss,
+            metric=metric,
+            steps=steps,
         )
         protocol = Protocol(
             predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold

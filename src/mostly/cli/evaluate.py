@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
 
 
+_FIELDS = "predicate", "status", "reason", "method", "seconds", "metrics", "folds"
+
+
 class EvaluateCommand(TyperCommand):
     """Typer has no options whose value may be left out, so a bare `--learn` is given one before parsing."""
 
@@ -67,7 +70,7 @@ def evaluate(
 
 def _print_json(found: "Evaluation") -> None:
     def fields(each: "Evaluation") -> dict[str, Any]:
-        return {key: getattr(each, key) for key in ("predicate", "status", "method", "seconds", "metrics", "folds")}
+        return {key: getattr(each, key) for key in _FIELDS}
 
     print_json(**fields(found), other=fields(found.other) if found.other else None, tests=found.tests)
 
@@ -76,6 +79,8 @@ def _print_summary(found: "Evaluation") -> None:
     count, labels = len(found.folds), sum(fold["size"] for fold in found.folds)
     print(f"{'scored':<14}{labels:,} {found.predicate} atoms, {f'in {count} folds' if count > 1 else 'by their truth'}")
     print(f"{'learning':<14}{found.method or 'none'}\n{'status':<14}{found.status}")
+    if found.reason:
+        print(f"{'reason':<14}{found.reason}")
     print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in found.seconds.items())}\n")
     names = [name for name, mean in found.metrics.items() if mean is not None]
     if found.other and found.tests:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from mostly.cli import options
+from mostly import progress
+from mostly.cli import INTERRUPTED, options
 from mostly.cli.output import print_json, print_table
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
 from mostly.errors import MostlyError
@@ -37,7 +38,10 @@ class Fitting(options.Group):
         float, Option(help="How strongly the weights are drawn to those written; 0 for not at all.")
     ] = REGULARISATION
     loss: Annotated[
-        str, Option(metavar="NAME", help="For supervised: log or squared; auto is log for labels of 0 and 1.")
+        str, Option(metavar="NAME", help="For supervised: log, squared or categorical; auto suits the labels.")
+    ] = "auto"
+    metric: Annotated[
+        str, Option(metavar="NAME", help="Search for the weights that score best on this metric of evaluate.")
     ] = "auto"
     steps: Annotated[int | None, Option(help="The most steps that the learner takes.")] = None
 
@@ -81,7 +85,12 @@ def learn(
     settings = run.settings()
     statistics = tuple(map(_statistic, statistic or ()))
     chosen = fitting.chosen(
-        method=method, predicates=tuple(predicate or ()), generative=generative, statistics=statistics
+        method=method,
+        predicates=tuple(predicate or ()),
+        generative=generative,
+        statistics=statistics,
+        validation="held out",
+        interruptible=True,
     )
     markov_out = out is not None and out.suffix.lower() == ".mln"
     with refusing_broken_rules(), reporting(quiet, settings):
@@ -92,6 +101,11 @@ def learn(
                 f"{out} cannot be written, because {source.model} is not a Markov logic file", remedy=remedy
             )
         fitted = fit(model, labels(truth), chosen, settings, out, cluster, databases)
+        if fitted.learned.metric and (as_json or not out):
+            progress.notice(str(fitted.learned.metric))
+    if fitted.learned.interrupted and not fitted.learned.finished and out and out.exists():
+        complain(f"{out} is left as it was.")
+        out = None
     if out and markov_out:
         from mostly.api.markov_files import learned_text
 
@@ -99,6 +113,8 @@ def learn(
     elif out:
         write_text(out, fitted.after.text, inputs=())
     _print_fitted(fitted, as_json=as_json, out=out)
+    if fitted.learned.interrupted:
+        raise Exit(INTERRUPTED)
 
 
 @contextmanager
@@ -143,12 +159,15 @@ def _print_fitted(fitted: "FittedModel", *, as_json: bool, out: Path | None) -> 
             method=learned.method,
             seconds=fitted.seconds,
             labels=learned.labels,
+            metric=learned.metric and asdict(learned.metric),
             weights=[rule.weight for rule in after],
             thresholds=learned.parameters.thresholds.tolist(),
             model=fitted.after.text,
         )
     elif out:
         print(f"{'method':<14}{learned.method}\n{'labels':<14}{learned.labels:,}")
+        if learned.metric:
+            print(f"{'metric':<14}{learned.metric}")
         print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in fitted.seconds.items())}")
         print(f"{'written to':<14}{out}\n")
         rows = [

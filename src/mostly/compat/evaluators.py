@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mostly.errors import MostlyError, did_you_mean, warn
-from mostly.evaluation.metrics import THRESHOLD, Metrics, categorical_accuracy, decision_metrics, error_metrics
 from mostly.formats.javapsl.options import Options, flag, number
 from mostly.formats.javapsl.predicates import EvaluationConfig, PredicateConfig
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.learning.labels import groups_of
+from mostly.learning.metrics import THRESHOLD, Metrics, categorical_accuracy, decision_metrics, error_metrics
 from mostly.program.arrays import Floats, Mask
 
 

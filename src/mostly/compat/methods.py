@@ -1,18 +1,18 @@
 """Java PSL's names of learners and reasoners, and its options, as this project's settings."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from mostly.errors import did_you_mean
 from mostly.formats.javapsl import options as java
 from mostly.formats.javapsl.document import Value
+from mostly.formats.javapsl.predicates import PredicateConfig
 from mostly.learning.options import Options
 from mostly.settings import SEED, Settings
 
 LEARNER = "runtime.learn.method"
 REASONER = "runtime.inference.method"
 _STEPS = ("gradientdescent.numsteps", "votedperceptron.numsteps")
-OBEYED = (LEARNER, REASONER, *_STEPS, "random.seed", "parallel.numthreads")
 
 _PERCEPTRONS = ("StructuredPerceptron", "MaxLikelihoodMPE", "HardEM", "PairedDualLearner")
 _LIKELIHOODS = ("Energy", "MaxPseudoLikelihood", "MaxPiecewisePseudoLikelihood")
@@ -26,6 +26,22 @@ _LEARNERS = {
     "BinaryCrossEntropy": ("supervised", "log"),
 }
 """The method and the loss."""
+_RANKING = {"AUROC": "auc", "POSITIVE_AUPRC": "pr_plus", "NEGATIVE_AUPRC": "pr_minus"}
+_METRICS = {
+    "ContinuousEvaluator": {"MSE": "mse", "RMSE": "mse", "MAE": "mae"},
+    "DiscreteEvaluator": {
+        "F1": "f1",
+        "ACCURACY": "accuracy",
+        "POSITIVE_PRECISION": "precision",
+        "POSITIVE_RECALL": "recall",
+    },
+    "AUCEvaluator": _RANKING,
+    "RankingEvaluator": _RANKING,
+    "CategoricalEvaluator": {"ACCURACY": "categorical_accuracy"},
+}
+"""For each evaluator, the metric of each representative figure. The first is its default."""
+_REPRESENTATIVES = tuple(f"{evaluator.lower()}.representative" for evaluator in _METRICS)
+OBEYED = (LEARNER, REASONER, *_STEPS, *_REPRESENTATIVES, "random.seed", "parallel.numthreads")
 _KINDS = ("ADMM", "MPE", "SGD", "SGDStreaming", "DCD", "DCDStreaming", "DualBCD", "DistributedDualBCD")
 _REASONERS = tuple(f"{kind}Inference" for kind in (*_KINDS, "GradientDescent", "Gurobi"))
 """All of these seek the same optimum. Lazy and online inference do not: they make atoms as they go."""
@@ -39,12 +55,29 @@ def settings_of(options: java.Options) -> Settings:
     return Settings(seed=SEED if seed is None else abs(seed), threads=threads)
 
 
-def learning_of(options: java.Options) -> Options:
+def learning_of(options: java.Options, predicates: Sequence[PredicateConfig]) -> Options:
     steps = next((java.whole_number(options, name) for name in _STEPS if name in options), None)
     if LEARNER not in options:
-        return Options(steps=steps)
-    method, loss = _LEARNERS[_known_class(options[LEARNER], _LEARNERS, "learner")]
-    return Options(method=method, loss=loss, steps=steps)
+        return Options(steps=steps, validation="training")
+    name = _known_class(options[LEARNER], _LEARNERS, "learner")
+    method, loss = _LEARNERS[name]
+    metric = _primary_metric(options, predicates) if name in _SEARCHES else "auto"
+    return Options(method=method, loss=loss, metric=metric, steps=steps, validation="training")
+
+
+def _primary_metric(options: java.Options, predicates: Sequence[PredicateConfig]) -> str:
+    """What a search scores weights by: the representative figure of the primary evaluation, or else of the first."""
+    evaluations = [each for predicate in predicates for each in predicate.evaluations if each.evaluator in _METRICS]
+    if not evaluations:
+        return "auto"
+    primary = next((each for each in evaluations if each.primary), evaluations[0])
+    metrics = _METRICS[primary.evaluator]
+    given = {**options, **primary.options}.get(f"{primary.evaluator.lower()}.representative")
+    if given is None:
+        return next(iter(metrics.values()))
+    if str(given.data).upper() not in metrics:
+        raise given.error(f"weights cannot be searched for by {given.data}", f"Choose from {', '.join(metrics)}.")
+    return metrics[str(given.data).upper()]
 
 
 def _known_class(value: Value, known: Collection[str], what: str) -> str:

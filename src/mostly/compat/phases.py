@@ -106,12 +106,14 @@ def _checked(config: Config) -> outputs.Outputs:
 def _learn(config: Config) -> tuple[Rule, ...]:
     options = config.options("learn")
     settings = methods.settings_of(options)
-    learning = methods.learning_of(options)
+    learning = methods.learning_of(options, config.predicates)
     model = BoundModel.of(phase_model(config, "learn"))
     written = phase_rules(config, "learn")
     dataset = read(model, None, settings.workers)
     found = learn([dataset], replace(learning, predicates=_labelled(dataset.evidence)), settings)
     progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
+    if found.metric:
+        progress.notice(str(found.metric))
     weights = dict(zip(map(identity, model.loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
     return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)
 

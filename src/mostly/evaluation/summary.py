@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mostly.evaluation.metrics import Metrics
+from mostly.learning.metrics import Metrics
 
 
 def means(folds: Sequence[Metrics]) -> Metrics:

@@ -13,8 +13,8 @@ from mostly.settings import Settings
 Loss = Callable[[Floats], tuple[float, Floats]]
 
 
-class _OutOfBudget(Exception):
-    pass
+class OutOfBudget(Exception):
+    """Ends `minimise`. A loss may raise it too."""
 
 
 def minimise(
@@ -36,10 +36,10 @@ def minimise(
     def recorded(scaled: Floats) -> tuple[float, Floats]:
         nonlocal best, least, evaluations, scale
         if evaluations >= steps or settings.seconds_left <= 0:
-            raise _OutOfBudget
+            raise OutOfBudget
         value, gradient = loss(unit * scaled)
         if settings.seconds_left <= 0:  # the solve behind this value may have been cut short
-            raise _OutOfBudget
+            raise OutOfBudget
         evaluations += 1
         if value < least:
             best = unit * scaled
@@ -50,7 +50,7 @@ def minimise(
         scale = scale or float(np.linalg.norm(unit * gradient)) or 1.0
         return value / scale, unit * gradient / scale
 
-    with suppress(_OutOfBudget):
+    with suppress(OutOfBudget):
         options = {"maxcor": 30, "ftol": accuracy, "gtol": accuracy / 10}
         box = Bounds(bounds[0] / unit, bounds[1] / unit) if bounds else None
         minimize(recorded, start / unit, jac=True, method="L-BFGS-B", bounds=box, options=options)

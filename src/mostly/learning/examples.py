@@ -1,23 +1,35 @@
 """Training examples: ground programs with labels, from truth tables or by hiding observed values."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mostly import progress
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError, OutOfTime, warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence, warn_of_broken_evidence
 from mostly.language.syntax import atoms_in
 from mostly.learning.dataset import Dataset
-from mostly.learning.labels import atoms_of, deal, observed_labels, require_crisp, require_two_classes, truth_labels
+from mostly.learning.labels import (
+    atoms_of,
+    deal,
+    groups_of,
+    observed_labels,
+    require_two_classes,
+    truth_labels,
+    units_of,
+)
+from mostly.learning.leakage import warn_of_leakage
 from mostly.learning.options import BrokenRules, Options
+from mostly.learning.ties import category_sum
 from mostly.learning.worlds import can_hide_whole, world_labels
-from mostly.program.arrays import Floats, Mask
+from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.graph import Part
 
 INNER_FOLDS = 7
 """Without a truth table, each example hides one of so many parts of the observed values."""
@@ -26,15 +38,39 @@ ENOUGH_LABELS, ENOUGH_ENTRIES, MOST_ENTRIES = 3000, 90_000, 2_000_000
 """Each part costs a grounding, so none is added after enough labels and entries, or after the most entries."""
 
 
+TIES = np.dtype([("group", np.int64), ("unit", np.int64), ("sum", np.int8)])
+"""Of a labelled atom: the `group` within which it is ranked, the `unit` of those that give it away, and the `sum`
+that a rule puts on its group."""
+
+UNTIED, AT_MOST_ONE, EXACTLY_ONE = range(3)
+
+
 @dataclass(frozen=True)
 class TrainingExample:
     program: Program
     labels: Floats
     """(atoms,) NaN for a latent atom."""
+    ties: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, TIES))
+    """(atoms,) If they are left out, each atom stands alone."""
+    observed: bool = False
+    """Whether the labels are values that inference will be given, all hidden at once."""
+
+    def __post_init__(self) -> None:
+        if len(self.ties) != len(self.labels):
+            alone = np.zeros(len(self.labels), TIES)
+            alone["group"] = alone["unit"] = np.arange(len(alone))
+            object.__setattr__(self, "ties", alone)
 
     @property
     def labelled(self) -> Mask:
         return ~np.isnan(self.labels)
+
+    def groups(self, atoms: Mask) -> Offsets:
+        """Of these atoms, numbered from 0 without gaps."""
+        return np.unique(self.ties["group"][atoms], return_inverse=True)[1]
+
+    def within(self, part: Part) -> "TrainingExample":
+        return replace(self, program=part.program, labels=self.labels[part.atoms], ties=self.ties[part.atoms])
 
 
 def training_examples(databases: Sequence[Dataset], options: Options, settings: Settings) -> list[TrainingExample]:
@@ -110,7 +146,8 @@ def _by_hiding(
     labelled = _labelled(databases, labels, "observed values")
     workers = settings.workers
     if whole:
-        return [_example(dataset.hide(found, workers).ground(workers), found) for dataset, found in labelled]
+        hidden_whole = (_example(dataset.hide(found, workers).ground(workers), found) for dataset, found in labelled)
+        return [replace(example, observed=True) for example in hidden_whole]
     random = np.random.default_rng(settings.seed)
     dealt = [
         {name: deal(dataset.instance, name, each, INNER_FOLDS, random) for name, each in found.items()}
@@ -118,14 +155,18 @@ def _by_hiding(
     ]
     examples: list[TrainingExample] = []
     with progress.task("Hiding values") as update, progress.showing(progress.Display()):
-        for number in range(INNER_FOLDS):
-            for (dataset, _), parts in zip(labelled, dealt, strict=True):
-                if hidden := {name: each[number] for name, each in parts.items() if number < len(each)}:
-                    grounding = dataset.hide(hidden, workers).ground(workers, tunable=options.quantifiers)
-                    examples.append(_example(grounding, hidden))
-            update((number + 1) / INNER_FOLDS, f"part {number + 1}")
-            if _suffice(examples) or settings.seconds_left <= 0:
-                break
+        try:
+            for number in range(INNER_FOLDS):
+                for (dataset, _), parts in zip(labelled, dealt, strict=True):
+                    if hidden := {name: each[number] for name, each in parts.items() if number < len(each)}:
+                        grounding = dataset.hide(hidden, workers).ground(workers, tunable=options.quantifiers)
+                        examples.append(_example(grounding, hidden))
+                update((number + 1) / INNER_FOLDS, f"part {number + 1}")
+                if _suffice(examples) or settings.seconds_left <= (settings.time_limit or 0) / 2:
+                    break
+        except OutOfTime:
+            if not examples:
+                raise
     return examples
 
 
@@ -138,14 +179,22 @@ def _labelled(
     require_two_classes(values, f"the {noun} of {', '.join(names)}")
     for number in (number for number, found in enumerate(labels, 1) if not found):
         warn(f"database {number} has no {noun} of {', '.join(names)}, and is left out")
+    pairs = list(zip(databases, labels, strict=True))
+    for dataset, found in pairs:
+        for name, each in found.items():
+            warn_of_leakage(dataset.instance, name, each)
     inferred = frozenset(names).union(*(each.inferred for each in databases))
-    pairs = zip(databases, labels, strict=True)
     return [(replace(dataset, inferred_elsewhere=inferred), found) for dataset, found in pairs if found]
+
+
+def entries_of(program: Program) -> int:
+    """What one pass over the program reads."""
+    return len(program.rows.index) + len(program.graph.child)
 
 
 def _suffice(examples: list[TrainingExample]) -> bool:
     labels = sum(int(each.labelled.sum()) for each in examples)
-    entries = sum(len(each.program.rows.index) + len(each.program.graph.child) for each in examples)
+    entries = sum(entries_of(each.program) for each in examples)
     return entries >= (ENOUGH_ENTRIES if labels >= ENOUGH_LABELS else MOST_ENTRIES)
 
 
@@ -153,12 +202,19 @@ def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> TrainingEx
     if broken_by_evidence(grounding).any():
         warn_of_broken_evidence(grounding)
         raise infeasible()
+    schema = grounding.instance.schema
     values = np.full(grounding.program.atoms, np.nan)
+    ties = np.zeros(len(values), TIES)
     for name, each in labels.items():
-        if grounding.instance.schema.theory.logic == "boolean":
-            require_crisp(each, name)
-        values[atoms_of(grounding, name, each)] = each.value
-    return TrainingExample(grounding.program, values)
+        atoms = atoms_of(grounding, name, each)
+        positions, exactly_one = category_sum(schema, name)
+        first = grounding.first_atom[name]
+        values[atoms] = each.value
+        ties["group"][atoms] = first + groups_of(each.arguments, len(each), positions or [len(each.arguments) - 1])
+        ties["unit"][atoms] = first + units_of(schema, name, each)
+        if positions:
+            ties["sum"][atoms] = EXACTLY_ONE if exactly_one else AT_MOST_ONE
+    return TrainingExample(grounding.program, values, ties)
 
 
 def infeasible(rules: Collection[int] = ()) -> MostlyError:

@@ -10,6 +10,7 @@ from mostly.grounding.database import Domains
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation, group_rows
+from mostly.language.schema import Schema
 from mostly.learning.ties import category_positions, is_symmetric
 from mostly.program.arrays import Floats, Ints, Offsets, sum_by
 from mostly.program.graph import SLACK
@@ -51,23 +52,24 @@ def observed_labels(instance: Instance, predicate: str) -> Relation:
     return labels
 
 
+def units_of(schema: Schema, predicate: str, labels: Relation) -> Offsets:
+    """For each label, a number that it shares with those that give it away: its sum's others, or its mirror image."""
+    positions = category_positions(schema, predicate)
+    if positions or not is_symmetric(schema, predicate):
+        return groups_of(labels.arguments, len(labels), positions)
+    first, *middle, last = labels.arguments
+    return group_rows([np.minimum(first, last), np.maximum(first, last), *middle], len(labels))[1]
+
+
 def deal(
     instance: Instance, predicate: str, labels: Relation, folds: int, random: np.random.Generator
 ) -> list[Relation]:
     """Up to `folds` parts of even size. They depend on which atoms are labelled, never on the values."""
-    symmetric, positions = is_symmetric(instance.schema, predicate), category_positions(instance.schema, predicate)
-    if symmetric and not positions:
-        pairs = (
-            np.minimum(labels.arguments[0], labels.arguments[-1]),
-            np.maximum(labels.arguments[0], labels.arguments[-1]),
-        )
-        unit = group_rows([*pairs, *labels.arguments[1:-1]], len(labels))[1]
-    else:
-        unit = groups_of(labels.arguments, len(labels), positions)
+    unit = units_of(instance.schema, predicate, labels)
     units = int(unit.max(initial=-1)) + 1
     fold = random.permutation(units)[unit] % folds
     parts = [fold == number for number in range(min(folds, units))]
-    if symmetric:
+    if is_symmetric(instance.schema, predicate):
         parts = [part | (labels.take(part).find(_mirrored(labels)) >= 0) for part in parts]
     return [labels.take(part) for part in parts]
 
@@ -85,14 +87,6 @@ def require_two_classes(values: Floats, what: str) -> None:
                 f"{what} have one class only: all {len(values):,} are {value}",
                 remedy=f"Add some with the value {1 - value}. An atom that a table does not list is not a label.",
             )
-
-
-def require_crisp(labels: Relation, predicate: str) -> None:
-    if len(partial := labels.value[(labels.value > 0) & (labels.value < 1)]):
-        raise MostlyError(
-            f"{predicate} has the label {partial[0]:.10g}, but an atom of boolean logic is 0 or 1",
-            remedy="Round the labels, leave the uncertain ones out, or choose `logic soft` or `logic fuzzy`.",
-        )
 
 
 def _mirrored(relation: Relation) -> Relation:

@@ -2,17 +2,28 @@
 
 import importlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mostly import progress
-from mostly.errors import MostlyError, did_you_mean, warn
+from mostly.errors import MostlyError, OutOfTime, did_you_mean, flush_warnings, warn
 from mostly.language.syntax import Theory
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, training_examples
+from mostly.learning.interruption import stopping_on_interrupt
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior, prior_of
+from mostly.learning.programs import given_labels, stack, thinned, without_labels
 from mostly.learning.runaway import warn_of_runaways
+from mostly.learning.scoring import task_metric
+from mostly.learning.tuning import CompassSearch
+from mostly.learning.validation import MetricChange, validate
+from mostly.program.arrays import Mask
+from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
+
+_FITTING_SHARE = 0.85  # of the time that is left; the rest is for comparing the result with the written weights
 
 Learner = Callable[[list[TrainingExample], WeightPrior, Options, Settings, progress.Update], Parameters]
 
@@ -23,12 +34,14 @@ class Method:
     """Holds a `Learner` called `learn`, and is imported only when it is used."""
     learns_thresholds: bool = False
     takes_loss: bool = False
+    infers_labels: bool = False
+    """Whether it compares labels with the most probable world. Otherwise it fits their distribution."""
 
 
 METHODS = {
     "soft": {
-        "supervised": Method("mostly.learning.supervised", learns_thresholds=True, takes_loss=True),
-        "perceptron": Method("mostly.learning.perceptron"),
+        "supervised": Method("mostly.learning.supervised", learns_thresholds=True, takes_loss=True, infers_labels=True),
+        "perceptron": Method("mostly.learning.perceptron", infers_labels=True),
         "pseudolikelihood": Method("mostly.learning.pseudolikelihood"),
     },
     "boolean": {
@@ -46,7 +59,9 @@ class Learned:
     parameters: Parameters
     labels: int
     finished: bool
-    """False when the time limit cut the learning short."""
+    """False when the time limit or Ctrl-C cut the learning short."""
+    metric: MetricChange | None = None
+    interrupted: bool = False
 
 
 def choose_method(logic: str, options: Options) -> str:
@@ -88,31 +103,60 @@ def learn(databases: Sequence[Dataset], options: Options, settings: Settings) ->
 
 def learn_from(examples: list[TrainingExample], theory: Theory, options: Options, settings: Settings) -> Learned:
     name = choose_method(theory.logic, options)
+    method = METHODS[theory.logic][name]
     prior = prior_of(examples[0].program, len(theory.rules), options)
-    with progress.task("Learning") as update, progress.showing(progress.Display()):
-        found = _fit(theory.logic, name, examples, prior, options, settings, update)
-    warn_of_runaways(theory.rules, found)
+    metric = task_metric(examples) if options.metric == "auto" else options.metric
+    fit = partial(_fit, theory.logic, method, metric, prior, options)
+    leave_out = without_labels if method.infers_labels else given_labels
+    found = prior.written
+    change = None
+    flush_warnings()
+    with stopping_on_interrupt(settings, options.interruptible) as settings:
+        for_fit = settings.with_share_of_time(_FITTING_SHARE if options.validation else 1.0)
+        with suppress(OutOfTime):
+            found = fit(for_fit, examples).rounded(prior.written)
+        finished = for_fit.seconds_left > 0
+        warn_of_runaways(theory.rules, found)
+
+        def fit_without(masks: list[Mask]) -> Parameters:
+            return fit(settings, list(map(leave_out, examples, masks)))
+
+        if options.validation and settings.seconds_left > 0:
+            refit = fit_without if options.validation == "held out" and finished else None
+            with suppress(OutOfTime), progress.task("Scoring"):
+                change = validate(theory.logic, examples, metric, prior.written, found, refit, settings)
+        if options.validation and not change and settings.seconds_left <= 0 and found is not prior.written:
+            warn("there was no time left to compare the learned weights with the written ones")
     labels = sum(int(example.labelled.sum()) for example in examples)
-    return Learned(name, found.rounded(prior.written), labels, settings.seconds_left > 0)
+    return Learned(name, found, labels, finished, change, bool(settings.interrupts))
 
 
+@stoppable("learning")
 def _fit(
     logic: str,
-    name: str,
-    examples: list[TrainingExample],
+    method: Method,
+    metric: str,
     prior: WeightPrior,
     options: Options,
     settings: Settings,
-    update: progress.Update,
+    examples: list[TrainingExample],
 ) -> Parameters:
-    method = METHODS[logic][name]
-    if options.quantifiers and not method.learns_thresholds:
-        # The thresholds come from a method that can find them, and the weights from the one asked for.
-        tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
-        tuned = _learner(tuner)(examples, prior, options, settings, update)
-        prior = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
-        examples = [replace(example, program=prior.written.applied_to(example.program)) for example in examples]
-    return _learner(method)(examples, prior, options, settings, update)
+    with progress.task("Learning") as update, progress.showing(progress.Display()):
+        if method.takes_loss:
+            examples = thinned(examples, settings.seed)
+        start = prior
+        if options.quantifiers and not method.learns_thresholds:
+            # The thresholds come from a method that can find them, and the weights from the one asked for.
+            tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
+            tuned = _learner(tuner)(examples, prior, options, settings, update)
+            start = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
+            examples = [replace(example, program=start.written.applied_to(example.program)) for example in examples]
+        found = _learner(method)(examples, start, options, settings, update)
+        # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
+        by_default = method.takes_loss and options.loss == "auto" and metric in ("categorical_accuracy", "f1")
+        if (by_default or options.metric != "auto") and prior.free.any() and settings.seconds_left > 0:
+            return CompassSearch(logic, stack(examples), metric, prior, settings).run(found, options, update)
+        return found
 
 
 def _learner(method: Method) -> Learner:

@@ -4,12 +4,17 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Literal
 
-from mostly.errors import MostlyError
+from mostly.errors import MostlyError, did_you_mean
 from mostly.settings import require_whole
 
 REGULARISATION = 0.1
-LOSSES = ("auto", "log", "squared")
+LOSSES = ("auto", "log", "squared", "categorical")
+_SCORES = "auc", "pr_plus", "pr_minus", "accuracy", "precision", "recall", "f1", "categorical_accuracy"
+_RANKS = "reciprocal_rank", "hits_at_1", "hits_at_3", "hits_at_10"
+METRICS = dict.fromkeys((*_SCORES, *_RANKS), 1) | {"mae": -1, "mse": -1}
+"""1 where more is better, and -1 where less is."""
 
 
 class BrokenRules(MostlyError):
@@ -26,18 +31,27 @@ class Options:
     """The rules that keep their weight, counted from 1."""
     regularisation: float = REGULARISATION
     loss: str = "auto"
+    metric: str = "auto"
+    """One to search for the best value of. By default the labels tell which to report."""
     steps: int | None = None
     """None leaves it to the method."""
     generative: bool = False
     """Predict every predicate."""
     statistics: tuple[tuple[int, float], ...] = ()
     """Rules, counted from 1, and the mean truth that each should have. They take the place of labels."""
+    validation: Literal["held out", "training"] | None = None
+    """Where to measure the metric before and after. Labels are held out only if there are enough."""
+    interruptible: bool = False
+    """Whether Ctrl-C ends a fit with its best weights so far."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.regularisation, Real) and 0 <= self.regularisation < math.inf):
             raise MostlyError(f"the regularisation is {self.regularisation!r}", remedy="Use a number of at least 0.")
         if self.loss not in LOSSES:
             raise MostlyError(f"no loss is called {self.loss!r}", remedy=f"Use one of {', '.join(LOSSES)}.")
+        if self.metric not in ("auto", *METRICS):
+            message = f"no metric is called {self.metric}{did_you_mean(str(self.metric), METRICS)}"
+            raise MostlyError(message, remedy=f"Use one of {', '.join(METRICS)}.")
         if self.steps is not None:
             require_whole("the number of steps", self.steps, 1)
         for number in self.pin:
@@ -59,7 +73,7 @@ class Options:
         if len(dict(self.statistics)) < len(self.statistics):
             raise MostlyError("a rule is given two statistics", remedy="Give each rule one.")
         others = self.quantifiers, self.predicates, self.pin, self.generative, self.regularisation != REGULARISATION
-        if any(others) or self.method not in ("auto", "likelihood") or self.loss != "auto":
+        if any(others) or self.method not in ("auto", "likelihood") or (self.loss, self.metric) != ("auto", "auto"):
             raise MostlyError(
                 "statistics are met exactly, so they go with no option for learning from labels but --steps",
                 remedy="Leave the others out. A rule without a statistic keeps its weight.",

@@ -64,10 +64,11 @@ class WeightPrior:
         weights[self.free] = learned
         return weights
 
-    def fitted(self, learned: Floats, runaway: Mask) -> Parameters:
+    def fitted(self, learned: Floats, runaway: Mask, thresholds: Floats | None = None) -> Parameters:
         """From the free weights, and which of those ran away."""
         rules = np.flatnonzero(self.free)[runaway]
-        return Parameters(self.weights(learned), self.written.thresholds, tuple(rules.tolist()))
+        thresholds = self.written.thresholds if thresholds is None else thresholds
+        return Parameters(self.weights(learned), thresholds, tuple(rules.tolist()))
 
 
 def prior_of(program: Program, rules: int, options: Options) -> WeightPrior:

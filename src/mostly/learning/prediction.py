@@ -1,11 +1,11 @@
 """How badly the most probable world predicts the labels, as a differentiable function of weights and thresholds."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mostly.learning.examples import TrainingExample
+from mostly.learning.losses import LabelLoss
 from mostly.learning.programs import quantifier_nodes
 from mostly.learning.sensitivity import Optimum
 from mostly.learning.space import SearchSpace
@@ -15,41 +15,28 @@ from mostly.settings import Settings
 from mostly.solvers.graph import evaluate, extract, freeze, pull_back, value_forces
 from mostly.solvers.soft.model import Convexifier
 
-Score = Callable[[Floats, Floats], tuple[float, Floats]]
-"""From labels and predictions to the summed loss and its derivative by each prediction."""
-
 TOLERANCE = 1e-6
 """The loosest that the solves may be: a rougher loss misleads the line search."""
-
-MARGIN = 0.005
-"""The log loss reads a prediction as lying at least this far from 0 and 1."""
-
-
-def log_loss(labels: Floats, predicted: Floats) -> tuple[float, Floats]:
-    chance = MARGIN + (1 - 2 * MARGIN) * predicted
-    loss = -(labels * np.log(chance) + (1 - labels) * np.log1p(-chance)).sum()
-    return float(loss), (1 - 2 * MARGIN) * (chance - labels) / (chance * (1 - chance))
-
-
-def squared_loss(labels: Floats, predicted: Floats) -> tuple[float, Floats]:
-    return float(np.square(predicted - labels).sum()), 2 * (predicted - labels)
-
-
-LOSSES: dict[str, Score] = {"log": log_loss, "squared": squared_loss}
 
 
 class PredictionLoss:
     """The summed loss of the optimum against the labels, with its gradient. The example's quantifiers must be held."""
 
     def __init__(
-        self, example: TrainingExample, around: Floats, space: SearchSpace, score: Score, settings: Settings
+        self, example: TrainingExample, around: Floats, space: SearchSpace, loss: LabelLoss, settings: Settings
     ) -> None:
         """Nodes that are not held, which an `exists` leaves, are made convex at the atom values `around`."""
-        self._space, self._settings = space, replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
+        self._space = space
+        self._settings = replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
+        self._label_loss = loss
         part = extract(example.program, np.arange(len(example.program.rows)))
-        self._program, self._around, labels = part.program, around[part.atoms], example.labels[part.atoms]
-        self._labelled = np.flatnonzero(~np.isnan(labels))
-        self._labels, self._held, self._score = labels[self._labelled], quantifier_nodes(self._program), score
+        example = example.within(part)
+        self._program = part.program
+        self._around = around[part.atoms]
+        self._held = quantifier_nodes(part.program)
+        self._labelled = np.flatnonzero(example.labelled)
+        self._labels = example.labels[self._labelled]
+        self._groups = example.groups(example.labelled)
         self._optimum: Optimum | None = None
         self._values: Floats | None = None
 
@@ -60,8 +47,8 @@ class PredictionLoss:
             self._optimum = self._prepare(program)
         self._values = self._optimum.solve(np.append(program.penalties.weight, self._added_weights), self._settings)
         derivative = np.zeros(len(self._values))
-        loss, derivative[self._labelled] = self._score(self._labels, self._values[self._labelled])
-        by_weight, by_offset = self._optimum.pull_back(derivative)
+        loss, derivative[self._labelled] = self._label_loss(self._labels, self._values[self._labelled], self._groups)
+        by_weight, by_offset = self._optimum.pull_back(derivative, self._settings)
         by_threshold = np.zeros_like(parameters.thresholds)
         if self._space.ramps:
             forces = value_forces(program, by_offset[: len(program.rows)])

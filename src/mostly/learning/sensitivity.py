@@ -1,7 +1,7 @@
 """The optimum of weighted hinges as a differentiable function of the weights and of the rows' offsets.
 
-At the optimum the forces on each free value cancel. Differentiating that balance gives one linear system in the
-Hessian, whose solution turns a derivative by the values into derivatives by everything else.
+At the optimum the objective's derivative by each free value is 0. Implicit differentiation of that condition gives one
+linear system in the Hessian, whose solution (the adjoint) turns a derivative by the values into all the others.
 """
 
 from dataclasses import replace
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from mostly.learning.descent import OutOfBudget
 from mostly.learning.examples import infeasible
 from mostly.program.arrays import Floats, offsets_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
@@ -20,10 +21,10 @@ from mostly.solvers.convex import ConvexSolver
 SMOOTHING = 0.25
 """A linear hinge is rounded off over this distance (Huber's loss). Else the optimum has no slope in the weights."""
 
-STIFFNESS = 1e3
-"""In the Hessian, a hard row that binds is a spring this many times as stiff as the values that it reads."""
+HARD_CURVATURE = 1e3
+"""In the Hessian, a hard row that binds has this many times the curvature of the values that it reads."""
 
-_TOUCHING = 1e-6  # a value this near to 0 or 1 is held by that bound
+_AT_BOUND = 1e-6  # a value this near to 0 or 1 is held by that bound
 _MOST_ITERATIONS = 500
 _RIDGE = 1e-8  # of the diagonal: keeps the system solvable where values can drift together at no cost
 
@@ -38,11 +39,13 @@ class Optimum:
     """Call `solve`, then `pull_back`, as often as needed."""
 
     def __init__(self, rows: Hinges, size: int, penalties: Penalties, start: Floats | None = None) -> None:
-        self._given_rows, self._given_size = len(rows), size
+        self._given_rows = len(rows)
+        self._given_size = size
         self._rows, self._size, self._penalties = _smoothed(rows, size, penalties)
         self._factor = np.where(penalties.squared, 1.0, 1 / (2 * SMOOTHING))
         self._matrix = matrix_of(self._rows, self._size)
-        self._squares, self._couples = self._matrix.power(2), np.diff(self._matrix.indptr) > 1
+        self._squares = self._matrix.power(2)
+        self._couples = np.diff(self._matrix.indptr) > 1
         self._solver = ConvexSolver(self._rows, self._size, self._penalties)
         self._start = None if start is None else np.append(start, np.zeros(self._size - len(start)))
 
@@ -55,38 +58,48 @@ class Optimum:
         self._start = None
         return self._found.values[: self._given_size]
 
-    def pull_back(self, derivative: Floats) -> tuple[Floats, Floats]:
+    def pull_back(self, derivative: Floats, settings: Settings) -> tuple[Floats, Floats]:
         """From a derivative by the values to those by the weights and by the offsets."""
-        rule, penalties, values = self._rows.rule, self._penalties, self._found.values
-        levels = self._matrix @ values + self._rows.offset
-        pressed = penalties.two_sided[rule] | (levels > 0)
-        curvature = np.where(penalties.squared, 2 * self._weights, 0.0)[rule] * pressed
-        response = self._matrix @ self._response(
-            np.append(derivative, np.zeros(self._size - len(derivative))), curvature
-        )
-        slope = np.where(penalties.squared[rule], 2 * levels * pressed, ~penalties.hard[rule])
-        rounded, straight = -sum_by(rule, slope * response, len(penalties)).reshape(2, -1)
-        return rounded * self._factor + straight, -(curvature * response)[: self._given_rows]
+        rule = self._rows.rule
+        penalties = self._penalties
+        levels = self._matrix @ self._found.values + self._rows.offset
+        active = penalties.two_sided[rule] | (levels > 0)
+        curvature = np.where(active & penalties.squared[rule], 2 * self._weights[rule], 0.0)
+        self._add_binding_rows(curvature)
+        derivative = np.append(derivative, np.zeros(self._size - len(derivative)))
+        adjoint = self._matrix @ self._solve_hessian(derivative, curvature, settings)
+        slope = np.where(penalties.squared[rule], np.where(active, 2 * levels, 0.0), ~penalties.hard[rule])
+        by_squared, by_linear = -sum_by(rule, slope * adjoint, len(penalties)).reshape(2, -1)
+        return by_squared * self._factor + by_linear, -(curvature * adjoint)[: self._given_rows]
 
-    def _response(self, derivative: Floats, curvature: Floats) -> Floats:
-        """How the values would give way to `derivative` as a force. Adds the binding hard rows to `curvature`."""
-        values, multipliers = self._found.values, self._found.duals
-        if multipliers is not None:
-            rule, penalties = self._rows.rule, self._penalties
-            binding = penalties.hard[rule] & (penalties.two_sided[rule] | (multipliers > 0))
+    def _add_binding_rows(self, curvature: Floats) -> None:
+        """Hard rows that bind enter the Hessian as quadratic penalties."""
+        if (duals := self._found.duals) is not None:
+            rule = self._rows.rule
+            binding = self._penalties.hard[rule] & (self._penalties.two_sided[rule] | (duals > 0))
             squares = self._squares[binding]
-            around = squares @ (self._squares.T @ curvature) / np.maximum(squares.sum(axis=1) ** 2, _RIDGE)
-            curvature[binding] = STIFFNESS * around
+            nearby = squares @ (self._squares.T @ curvature) / np.maximum(squares.sum(axis=1) ** 2, _RIDGE)
+            curvature[binding] = HARD_CURVATURE * nearby
+
+    def _solve_hessian(self, right: Floats, curvature: Floats, settings: Settings) -> Floats:
+        """`H x = right` over the values that no bound holds, by conjugate gradients. `H = A' diag(curvature) A`."""
+        values = self._found.values
         diagonal = self._squares.T @ curvature
-        free = (values > _TOUCHING) & (values < 1 - _TOUCHING) & (diagonal > 0)
+        free = (values > _AT_BOUND) & (values < 1 - _AT_BOUND) & (diagonal > 0)
         coupling = np.flatnonzero(self._couples & (curvature > 0))
-        matrix, springs = self._matrix[coupling], curvature[coupling]
-        transposed, own = matrix.T, self._squares.T @ (curvature * ~self._couples) + _RIDGE * diagonal
-        hessian = LinearOperator(
-            (self._size, self._size), lambda x: (own * x + transposed @ (springs * (matrix @ x))) * free, dtype=float
-        )
+        matrix = self._matrix[coupling]
+        transposed = matrix.T
+        coupled = curvature[coupling]
+        own = self._squares.T @ np.where(self._couples, 0.0, curvature) + _RIDGE * diagonal
+
+        def times_hessian(x: Floats) -> Floats:
+            if settings.seconds_left <= 0:
+                raise OutOfBudget
+            return np.where(free, own * x + transposed @ (coupled * (matrix @ x)), 0.0)
+
+        hessian = LinearOperator((self._size, self._size), times_hessian, dtype=float)
         scaling = sparse.diags_array(1 / np.where(free, diagonal, 1.0))
-        return cg(hessian, derivative * free, rtol=1e-5, maxiter=_MOST_ITERATIONS, M=scaling)[0]
+        return cg(hessian, np.where(free, right, 0.0), rtol=1e-5, maxiter=_MOST_ITERATIONS, M=scaling)[0]
 
 
 def _smoothed(rows: Hinges, size: int, penalties: Penalties) -> tuple[Hinges, int, Penalties]:

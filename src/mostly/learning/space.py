@@ -6,6 +6,7 @@ from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.program.arrays import Floats, Mask
 
 _REACH = 12.0  # the most by which the logarithm of a weight may change
+_FAR_APART = np.log(30)
 _NARROWEST = 0.01  # a ramp keeps this share of the room above its low threshold, so that it has a slope
 
 
@@ -30,6 +31,13 @@ class SearchSpace:
         """As written, and with the widest ramps: only the ratios on a ramp's slope pull at it."""
         widest = np.repeat([0.0, 0.0, 1.0], (self._split, self.ramps, self.ramps))
         return [self._origin] + [widest] * (not np.array_equal(widest, self._origin))
+
+    def with_even_weights(self, point: Floats) -> list[Floats]:
+        """The point, and the same with equal weights if the written ones lie so far apart that the loss is flat."""
+        logarithms = np.log(self._weights)
+        if not self._split or np.ptp(logarithms) < _FAR_APART:
+            return [point]
+        return [point, np.append(np.clip(logarithms.mean() - logarithms, -_REACH, _REACH), point[self._split :])]
 
     def parameters(self, point: Floats) -> Parameters:
         low, share = point[self._split :].reshape(2, -1)

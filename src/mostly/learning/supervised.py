@@ -4,18 +4,21 @@ The gradient holds each quantifier's members still. That is exact when they are 
 be met by changing those members, which the gradient does not see, so real inference has the last word.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mostly.learning.descent import minimise
+from mostly.learning.descent import OutOfBudget, minimise
 from mostly.learning.examples import TrainingExample
+from mostly.learning.losses import LOSSES
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.prediction import LOSSES, PredictionLoss
+from mostly.learning.prediction import PredictionLoss
 from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
 from mostly.learning.runaway import outgrown
+from mostly.learning.scoring import task_metric
 from mostly.learning.space import SearchSpace
 from mostly.learning.tracking import WarmStartedMap, as_inferred, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
@@ -46,7 +49,15 @@ def learn(
         point = search.fit_to_inference(point, moving[prior.free])
     found = search.space.parameters(point)
     learned = found.weights[prior.free]
-    return replace(prior.fitted(learned, outgrown(prior.written.weights, learned)), thresholds=found.thresholds)
+    return prior.fitted(learned, outgrown(prior.written.weights, learned), found.thresholds)
+
+
+def _suitable_loss(examples: list[TrainingExample], metric: str) -> str:
+    metric = task_metric(examples) if metric == "auto" else metric
+    if metric == "categorical_accuracy":
+        return "categorical"
+    crisp = all(np.isin(each.labels[each.labelled], (0, 1)).all() for each in examples)
+    return "log" if crisp and metric not in ("mse", "mae") else "squared"
 
 
 class _Trial(NamedTuple):
@@ -61,43 +72,57 @@ class _SupervisedFit:
     def __init__(
         self, examples: list[TrainingExample], space: SearchSpace, options: Options, settings: Settings, update: Update
     ) -> None:
-        self.space, self._examples, self._settings, self._update = space, examples, settings, update
+        self.space = space
+        self._examples = examples
+        self._settings = settings
+        self._update = update
         self._steps = options.steps or STEPS
-        crisp = all(np.isin(each.labels[each.labelled], (0, 1)).all() for each in examples)
-        suitable = "log" if crisp else "squared"
-        self._score = LOSSES[suitable if options.loss == "auto" else options.loss]
+        self._loss = LOSSES[_suitable_loss(examples, options.metric) if options.loss == "auto" else options.loss]
 
     def fit_to_evidence(self) -> Floats:
         """With each quantifier over its observed members."""
         held = [hold_at_evidence(each.program, each.program.graph.expression >= 0) for each in self._examples]
         around = [np.full(program.atoms, 0.5) for program in held]
-        return self._fit(held, around, self.space.starts(), self.space.bounds())
+        return self._fit(
+            held, around, [self.space.with_even_weights(start) for start in self.space.starts()], self.space.bounds()
+        )
 
     def fit_to_inference(self, point: Floats, suspects: Mask) -> Floats:
         """Try the first example without each suspect rule, then fit again with the members as they are inferred."""
-        (low, high), best = self.space.bounds(), self._try(point)
+        low, high = self.space.bounds()
+        best = self._try(point)
         for place in sorted(np.flatnonzero(suspects), key=lambda place: -point[place]):
             trial = best.point.copy()
             trial[place] = max(min(point[place], 0.0) - _DEMOTION, low[place])
             if self._settings.seconds_left > 0 and (tried := self._try(trial)).loss < best.loss:
-                best, high[place] = tried, trial[place]
+                best = tried
+                high[place] = trial[place]
         programs = [self.space.parameters(best.point).applied_to(each.program) for each in self._examples]
         around = [best.values, *(first_guess(program, self._settings).values for program in programs[1:])]
-        refitted = self._fit(list(map(hold_at, programs, around)), around, [best.point], (low, high))
+        refitted = self._fit(list(map(hold_at, programs, around)), around, [[best.point]], (low, high))
         return refitted if self._try(refitted).loss < best.loss else best.point
 
     def _fit(
-        self, held: list[Program], around: list[Floats], starts: list[Floats], bounds: tuple[Floats, Floats]
+        self, held: list[Program], around: list[Floats], choices: list[list[Floats]], bounds: tuple[Floats, Floats]
     ) -> Floats:
+        """One descent from the best of each list of `choices`."""
         whole = stack([replace(each, program=program) for each, program in zip(self._examples, held, strict=True)])
-        loss = PredictionLoss(whole, np.concatenate(around), self.space, self._score, self._settings)
-        results = [minimise(loss, start, bounds, self._steps, self._settings, self._update) for start in starts]
-        return min(results, key=lambda point: loss(point)[0]) if len(results) > 1 else results[0]
+        loss = PredictionLoss(whole, np.concatenate(around), self.space, self._loss, self._settings)
+
+        def best(points: list[Floats]) -> Floats:
+            with suppress(OutOfBudget):
+                return min(points, key=lambda point: loss(point)[0]) if len(points) > 1 else points[0]
+            return points[0]
+
+        return best([minimise(loss, best(each), bounds, self._steps, self._settings, self._update) for each in choices])
 
     def _try(self, point: Floats) -> _Trial:
         example, found = self._examples[0], self.space.parameters(point)
         values = WarmStartedMap(found.applied_to(example.program), self._settings).solve(found.weights)
-        return _Trial(point, values, self._score(example.labels[example.labelled], values[example.labelled])[0])
+        labelled = example.labelled
+        return _Trial(
+            point, values, self._loss(example.labels[labelled], values[labelled], example.groups(labelled))[0]
+        )
 
 
 def _rules_with_moving_nodes(program: Program) -> Mask:

@@ -23,12 +23,17 @@ def is_symmetric(schema: Schema, predicate: str) -> bool:
 
 def category_positions(schema: Schema, predicate: str) -> tuple[int, ...]:
     """The arguments over which the atoms sum to at most 1, by a property or a rule such as `P(A, +B) = 1 .`"""
+    return category_sum(schema, predicate)[0]
+
+
+def category_sum(schema: Schema, predicate: str) -> tuple[tuple[int, ...], bool]:
+    """The `category_positions`, and whether the sum is exactly 1."""
     for rule in _rules_about(schema, predicate):
         if isinstance(rule.formula, Arithmetic) and (atom := _summed_to_one(rule.formula)):
             summed = tuple(n for n, term in enumerate(atom.arguments) if isinstance(term, SumVariable))
             if summed and any(isinstance(term, Variable) for term in atom.arguments):
-                return summed
-    return ()
+                return summed, rule.formula.relation == "="
+    return (), False
 
 
 def _rules_about(schema: Schema, predicate: str) -> Iterator[Rule]:

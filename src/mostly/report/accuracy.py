@@ -6,8 +6,8 @@ import numpy as np
 
 from mostly.data.options import counted
 from mostly.errors import MostlyError, warn
-from mostly.evaluation.metrics import DECIMALS, THRESHOLD, decision_metrics, error_metrics, ranking_metrics
 from mostly.learning.labels import atoms_of, truth_labels
+from mostly.learning.metrics import DECIMALS, THRESHOLD, decision_metrics, error_metrics, ranking_metrics
 from mostly.program.arrays import Floats
 from mostly.report.findings import Findings
 from mostly.report.markup import Html, figure, note, table, tag

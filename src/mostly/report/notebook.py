@@ -8,9 +8,9 @@ from mostly.report.findings import MEANINGS, Findings
 from mostly.report.markup import Html, figure, table, tag
 
 if TYPE_CHECKING:
-    from mostly.evaluation.metrics import Metrics
     from mostly.grounding.grounder import Grounding
     from mostly.language.schema import Schema
+    from mostly.learning.metrics import Metrics
 
 MOST_LINES = 60
 MOST_ROWS = 10

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mostly.learning.boolean.soft_labels import drawn_copies
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
@@ -33,24 +34,37 @@ class Given:
 
 
 class Clamped:
-    """Refuses labels with which the hard rules cannot hold."""
+    """Refuses labels with which the hard rules cannot hold. Soft labels give a mean over `copies` of the example."""
 
     def __init__(self, example: TrainingExample, settings: Settings) -> None:
-        self._labels = np.nan_to_num(example.labels)
-        self._fixing, self.latent = Substitution.fixing(example.labelled, self._labels), not example.labelled.all()
-        self.losses: Expectations | Given
-        if not self.latent:
-            if (broken := broken_rows(example.program, self._labels)).any():
-                raise infeasible(example.program.penalties.rule_of(example.program.rows.rule[broken]).tolist())
-            self.losses = Given(losses_by_rule(example.program, self._labels[None].astype(np.uint8))[0])
-            return
-        program = self._fixing.apply(example.program)
-        try:
-            self.losses = Expectations(program, settings)
-        except Infeasible:
-            raise infeasible(conflicting_rules(program, settings)) from None
+        self.example, self.copies = drawn_copies(example, settings.seed)
+        program = self.example.program
+        self._labels = np.nan_to_num(self.example.labels)
+        self._fixing = Substitution.fixing(self.example.labelled, self._labels)
+        self.latent = not self.example.labelled.all()
+        self._losses: Expectations | Given
+        if self.latent:
+            program = self._fixing.apply(program)
+            try:
+                self._losses = Expectations(program, settings)
+            except Infeasible:
+                raise infeasible(conflicting_rules(program, settings)) from None
+        elif (broken := broken_rows(program, self._labels)).any():
+            raise infeasible(program.penalties.rule_of(program.rows.rule[broken]).tolist())
+        else:
+            self._losses = Given(losses_by_rule(program, self._labels[None].astype(np.uint8))[0])
+        self.exact = self._losses.exact
+
+    def at(self, weight: Floats, sweeps: int, warm_up: int = 0) -> RuleLosses:
+        """The draws keep the covariance of one copy."""
+        found = self._losses.at(weight, sweeps, warm_up)
+        if self.copies == 1:
+            return found
+        log_mass = None if found.log_mass is None else found.log_mass / self.copies
+        return RuleLosses(found.mean / self.copies, found.totals / np.sqrt(self.copies), log_mass)
 
     def draw(self, weight: Floats) -> Floats:
-        if isinstance(self.losses, Given):
+        """A world of all the copies."""
+        if isinstance(self._losses, Given):
             return self._labels
-        return self._fixing.restore(self.losses.draw(weight, _SWEEPS_A_DRAW))
+        return self._fixing.restore(self._losses.draw(weight, _SWEEPS_A_DRAW))

@@ -12,7 +12,7 @@ from mostly.learning.boolean.clamped import Clamped, Given
 from mostly.learning.boolean.newton import TrustRegionNewton
 from mostly.learning.boolean.pseudolikelihood import choices_in
 from mostly.learning.boolean.scales import WeightScales
-from mostly.learning.examples import TrainingExample
+from mostly.learning.examples import TrainingExample, entries_of
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import stack, without_unlabelled_components
@@ -36,7 +36,7 @@ _FLAT = 0.02  # the variance of a rule's loss, in flips, below which the draws s
 @dataclass(frozen=True)
 class Likelihood:
     model: Expectations
-    data: Expectations | Given
+    data: Clamped | Given
     sweeps: int
     """Of each chain in one sampled step."""
 
@@ -57,12 +57,15 @@ def learn(
     example = without_unlabelled_components(stack(examples))
     program = example.program
     clamped = Clamped(example, settings)
-    likelihood = Likelihood(Expectations(program, settings), clamped.losses, sweeps_for(program))
+    likelihood = Likelihood(Expectations(program, settings), clamped, sweeps_for(program))
     world = clamped.draw(prior.written.weights)
-    scales = WeightScales.of(flip_losses(program, world), prior)
+    flips = flip_losses(clamped.example.program, world)
+    scales = WeightScales.of(flips, prior, np.full(flips.shape[0], 1 / clamped.copies))
     if likelihood.exact:
         return scales.descend(likelihood.loss, options.steps, settings, update)
-    start = prior.written if clamped.latent else choices_in(example, world).fit(prior, None, settings, update)
+    start = prior.written
+    if not clamped.latent:
+        start = choices_in(clamped.example, world, clamped.copies).fit(prior, None, settings, update)
     found, converged = follow_samples(likelihood, scales, start, options.steps, settings, update)
     if not converged and settings.seconds_left > 0:
         warn(
@@ -73,7 +76,7 @@ def learn(
 
 
 def sweeps_for(program: Program) -> int:
-    return int(np.clip(_ENTRIES_A_STEP / (1 + len(program.rows.index) + len(program.graph.child)), *_SWEEPS))
+    return int(np.clip(_ENTRIES_A_STEP / (1 + entries_of(program)), *_SWEEPS))
 
 
 def follow_samples(

@@ -56,7 +56,7 @@ def learn(
     clamped = Clamped(example, settings)
     fits = [prior.written]
     while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or settings.seconds_left > 0):
-        choices = choices_in(example, clamped.draw(fits[-1].weights))
+        choices = choices_in(clamped.example, clamped.draw(fits[-1].weights), clamped.copies)
         if not len(choices.count):
             raise MostlyError(
                 "pseudo-likelihood has nothing to learn from: hard rules let no labelled atom change on its own",
@@ -67,7 +67,7 @@ def learn(
     return replace(fits[-1], weights=prior.weights(np.mean(later, axis=0)))
 
 
-def choices_in(example: TrainingExample, world: Floats) -> Choices:
+def choices_in(example: TrainingExample, world: Floats, copies: int = 1) -> Choices:
     """`world` has the labels, and values for the latent atoms with which the hard rules hold."""
     program, substitution = presolve(example.program)
     world = substitution.reduce(world)
@@ -78,7 +78,8 @@ def choices_in(example: TrainingExample, world: Floats) -> Choices:
     changes = flip_losses(program, world, np.where(world > 0, -1, chosen[leader])).tocsr()
     labelled = np.isin(leader, leader[substitution.source[example.labelled & (substitution.source >= 0)]])
     allowed = labelled & (changes @ hard.astype(float) <= 0)
-    return _merged(changes[allowed] @ sparse.diags_array(1.0 * ~hard), leader[allowed])
+    choices = _merged(changes[allowed] @ sparse.diags_array(np.where(hard, 0.0, 1.0)), leader[allowed])
+    return replace(choices, count=choices.count / copies)
 
 
 def _merged(changes: sparse.csr_array, leader: Offsets) -> Choices:

@@ -99,6 +99,20 @@ def all_metrics(
     )
 
 
+def named_metric(name: str, labels: Floats, predicted: Floats, groups: NDArray[np.integer]) -> float | None:
+    match name:
+        case "auc" | "pr_plus" | "pr_minus":
+            return ranking_metrics(labels, predicted)[name]
+        case "accuracy" | "precision" | "recall" | "f1":
+            return decision_metrics(labels, predicted)[name]
+        case "mae" | "mse":
+            return error_metrics(labels, predicted)[name]
+        case "categorical_accuracy":
+            return categorical_accuracy(labels, predicted, groups)
+        case _:
+            return retrieval_metrics(labels, predicted, groups)[name]
+
+
 def _is_highest(values: Floats, groups: NDArray[np.integer]) -> Mask:
     highest = np.full(int(groups.max()) + 1, -np.inf)
     np.maximum.at(highest, groups, values)

@@ -1,0 +1,113 @@
+"""A compass search over the weights for the best value of a metric, which has no gradient to follow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mostly.errors import MostlyError
+from mostly.learning.examples import TrainingExample, entries_of
+from mostly.learning.options import METRICS, Options
+from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.runaway import outgrown
+from mostly.learning.scoring import Scorer, held_out
+from mostly.program.arrays import Floats
+from mostly.progress import Update
+from mostly.settings import Settings
+
+_SHORT = np.log([1.33, 1.15, 1.07])
+_LONG = np.log([100, 10, 3.2, 1.8])
+_WORK = 4e7  # entries of ground rules, summed over the solves of one search
+_FEWEST_TRIALS, _MOST_TRIALS = 40, 150
+_SMALLEST = 1e-6  # of the largest weight: stands in for 0, which has no logarithm
+
+
+class CompassSearch:
+    """Soft weights move by factors. Those that take either sign move by steps near 0, and by factors far from it.
+
+    The prior counts against the metric times the number of labels.
+    """
+
+    def __init__(
+        self, logic: str, example: TrainingExample, metric: str, prior: WeightPrior, settings: Settings
+    ) -> None:
+        self._scorer = Scorer(logic, example, held_out(example, settings.seed + 1), metric, settings)
+        self._signed = logic != "soft"
+        self._metric = metric
+        self._prior = prior
+        self._settings = settings
+        self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
+        affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
+        self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
+        self._best = prior.written
+        self._merit = -np.inf
+        self._value = np.nan
+
+    def run(self, start: Parameters, options: Options, update: Update) -> Parameters:
+        """From the better of `start` and the written weights."""
+        self._best = start
+        most = options.steps or self._most_trials
+        for number, value in enumerate(self._trials(cautious=options.metric == "auto")):
+            update(number / most, f"{self._metric} {value:.4f}")
+            if number >= most or self._settings.seconds_left <= 0:
+                break
+        return self._best
+
+    def _trials(self, cautious: bool) -> Iterator[float]:
+        """Yields the best value so far after each. If `cautious`, a long move must gain a standard error."""
+        for candidate in (self._best, self._prior.written):
+            self._improves(candidate, 0.0)
+            yield self._value
+        if np.isnan(self._value):
+            message = f"the metric {self._metric} is not defined on these labels and predictions"
+            raise MostlyError(message, remedy="Choose another with --metric.")
+        first = self._best
+        yield from self._sweeps(_SHORT[:1], 0.0)
+        yield from self._sweeps(
+            _LONG, self._scorer.standard_error(self._value, self._scorer.scored) if cautious else 0.0
+        )
+        yield from self._sweeps(_SHORT[1:] if self._best is first else _SHORT, 0.0)
+
+    def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
+        axes = np.random.default_rng(self._settings.seed).permutation(int(self._prior.free.sum()))
+        others = self._prior.written.weights[~self._prior.free]
+        if len(axes) == 2 and not (self._signed or others[np.isfinite(others)].any()):
+            axes = axes[:1]  # only the ratio of the two counts
+        for stride in strides:
+            for axis in axes:
+                before = self._best
+                for move in (stride, -stride):
+                    while self._improves(self._moved(axis, move), least_gain):
+                        yield self._value
+                    yield self._value
+                    if self._best is not before:
+                        break
+
+    def _coordinates(self, weights: Floats) -> Floats:
+        if self._signed:
+            return np.arcsinh(weights)
+        return np.log(np.maximum(weights, _SMALLEST * (weights.max() or 1.0)))
+
+    def _moved(self, axis: int, move: float) -> Parameters:
+        prior = self._prior
+        weights = self._best.weights[prior.free]
+        weights[axis] = (np.sinh if self._signed else np.exp)(self._coordinates(weights)[axis] + move)
+        runaway = outgrown(np.abs(prior.written.weights), np.abs(weights))
+        runaway |= np.isin(np.flatnonzero(prior.free), self._best.runaway)
+        return prior.fitted(weights, runaway, self._best.thresholds)
+
+    def _improves(self, candidate: Parameters, least_gain: float) -> bool:
+        value = self._scorer.score(self._scorer.predict(candidate), self._scorer.scored)
+        if value is None or self._settings.seconds_left <= 0:
+            return False
+        written = self._prior.free_weights
+        change = self._coordinates(candidate.weights[self._prior.free]) - self._coordinates(written)
+        if not self._signed:
+            change[written == 0] = 0.0
+        merit = METRICS[self._metric] * value - self._prior.penalty(change)[0] / self._units
+        # A move must raise the metric itself: where that is flat, the prior alone would undo the smooth fit.
+        if merit <= self._merit + least_gain or METRICS[self._metric] * (value - self._value) <= 0:
+            return False
+        self._best = candidate
+        self._merit = merit
+        self._value = value
+        return True
