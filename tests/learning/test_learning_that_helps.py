@@ -160,7 +160,7 @@ def test_a_search_of_java_psl_tunes_for_its_primary_evaluation(tmp_path):
         },
     }
     (tmp_path / "m.json").write_text(json.dumps(config))
-    outcome = command("psl", tmp_path / "m.json")
+    outcome = command("psl", "--config", tmp_path / "m.json")
     assert re.search(r"f1 \S+ before, 0\.[67]\d* after", outcome.err), outcome
 
 
