@@ -346,3 +346,8 @@ def test_the_remedy_for_a_missing_target_can_be_followed():
     assert 'needs Is("b")' in error and "add its row to the targets table of Is" in error and "`target" not in error
     Path("tables/is.txt").write_text("a\nb\nc\nd\n")
     assert mostly(*OLD, "-i").code == 0
+
+
+def test_a_line_of_the_rule_language_is_refused_as_such():
+    Path("m.psl").write_text(RULES + "target Is(X) where Good(X)")
+    assert "m.psl:5:1: a Java PSL rule file holds only rules, and no target lines" in mostly(*OLD, "-i").err

@@ -1,12 +1,14 @@
 """Text to syntax trees."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass
 from functools import partial
 
 from mostly.errors import MostlyError, Source, Span
 from mostly.language.nodes import check_nesting
 from mostly.language.pieces import Locate, Token
+from mostly.language.spelling import DECLARATIONS
 from mostly.language.statements import StatementReader
 from mostly.language.syntax import Atom, Formula, Logic, Rule, Statement, Theory
 from mostly.language.tokens import Scanner, inner_boundaries
@@ -85,6 +87,10 @@ def _java_rules(tokens: list[Token], text: str, reader: StatementReader) -> list
     def read(part: list[Token]) -> Rule:
         return reader.rule(build_tree(part, "statement", reader))
 
+    for word, following in itertools.pairwise(tokens):
+        if word in DECLARATIONS and word.type == following.type == "NAME":
+            remedy = "Predicates, facts and targets go in its data. The ending .mostly allows such lines."
+            raise reader.error(f"a Java PSL rule file holds only rules, and no {word} lines", word, remedy)
     if any(token.type == "PERIOD" for token in tokens) and tokens[1:2] == [":"]:
         for boundary in inner_boundaries(tokens, text)[:_BOUNDARIES_TRIED]:
             with contextlib.suppress(MostlyError):
