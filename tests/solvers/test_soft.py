@@ -73,7 +73,7 @@ def test_the_relaxation_lies_below_and_the_model_touches_from_above(seed, unknow
     model = convexifier.model_at(points[0], 1e-4)
     modelled = np.array([model_cost(model, point) for point in points])
     assert (relaxed <= truth + 1e-9).all()
-    assert convexifier.bent.any() or relaxed == pytest.approx(truth)
+    assert convexifier.nonconvex.any() or relaxed == pytest.approx(truth)
     assert modelled[0] == pytest.approx(truth[0])
     assert convexifier.linearises or (modelled >= truth - 1e-9).all()
 

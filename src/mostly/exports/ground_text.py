@@ -7,6 +7,7 @@ from mostly.exports.contents import relation_texts
 from mostly.formats.atom_text import as_lines
 from mostly.grounding.grounder import Grounding
 from mostly.program.arrays import Mask, owners_from
+from mostly.solvers.graph.structure import dependants
 
 
 def legend(grounding: Grounding, prefix: str, first: int) -> bytes:
@@ -19,12 +20,8 @@ def legend(grounding: Grounding, prefix: str, first: int) -> bytes:
 
 def refuse_rules(grounding: Grounding, nodes: Mask, rows: Mask, message: str, remedy: str) -> None:
     """Refuses the first rule that has one of `rows`, or that depends on one of `nodes`."""
-    program, graph = grounding.program, grounding.program.graph
-    tainted = np.concatenate([np.zeros(program.atoms, bool), nodes, [False]])
-    while (readers := program.atoms + owners_from(graph.start)[tainted[graph.child]]).size and not tainted[
-        readers
-    ].all():
-        tainted[readers] = True
+    program = grounding.program
+    tainted = np.append(np.zeros(program.atoms, bool), dependants(program, False, nodes))
     found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[tainted[program.rows.index]]])
     if found.size:
         raise MostlyError(

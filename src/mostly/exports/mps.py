@@ -9,14 +9,13 @@ from mostly.data.writing import write_file
 from mostly.exports.ground_text import legend, refuse_rules
 from mostly.grounding.grounder import Grounding
 from mostly.language import syntax as s
+from mostly.language.prefixes import is_graded
 from mostly.program.arrays import Floats, Mask, owners_from
-from mostly.program.graph import Kind
-from mostly.program.linear import MARGIN, LinearModel
+from mostly.program.linear import MARGIN
 from mostly.program.program import Program
-from mostly.solvers.graph.structure import unknown_denominators
+from mostly.solvers.graph.structure import is_of_kind, unknown_denominators
 from mostly.solvers.highs import load, require
-from mostly.solvers.mip.nodes import add_values
-from mostly.solvers.mip.rows import add_distances, add_hard_rows, can_cost, weighted_rows
+from mostly.solvers.mip.model import add_distances, can_cost, feasible_set, weighted_rows
 
 _COSTS = (1e-12, 1e15)  # the sizes that HiGHS can write; readers take 1e20 for infinity
 
@@ -27,9 +26,7 @@ def write_mps(grounding: Grounding, path: Path) -> None:
 
     program, boolean = grounding.program, grounding.instance.schema.theory.logic == "boolean"
     _refuse_curved(grounding, boolean)
-    model, weighted = LinearModel(), weighted_rows(program)
-    add_values(model, program, boolean=boolean)
-    add_hard_rows(model, program)
+    model, weighted = feasible_set(program, boolean=boolean), weighted_rows(program)
     distance, weight = add_distances(model, weighted), weighted.penalties.weight
     squared = weighted.penalties.squared
     if boolean:
@@ -71,10 +68,9 @@ def _refuse_extreme_costs(grounding: Grounding, weight: Floats, squared: Mask) -
 
 def _refuse_curved(grounding: Grounding, boolean: bool) -> None:
     """These nodes have no exact linear form. A ratio of unknowns has one if all that it counts is 0 or 1."""
-    graph = grounding.program.graph
-    curved = np.isin(graph.kind, [Kind.OWA, Kind.PRODUCT, Kind.PRODUCT_IMPLIES])
+    curved = ~is_of_kind(grounding.program, lambda op: op.piecewise_linear)
     if not boolean or any(map(_counts_fractions, grounding.rules)):
-        curved |= unknown_denominators(graph)
+        curved |= unknown_denominators(grounding.program)
     message = "MPS cannot hold this rule exactly: it multiplies, divides or sorts unknown values"
     refuse_rules(
         grounding, curved, np.zeros(0, bool), message, "Export it as Parquet, which holds every ground problem."
@@ -84,7 +80,7 @@ def _refuse_curved(grounding: Grounding, boolean: bool) -> None:
 def _counts_fractions(rule: s.Rule) -> bool:
     conditions = (node.condition for node in s.walk(rule.formula) if isinstance(node, s.SoftQuantified))
     inner = (node for condition in conditions for node in s.walk(condition))
-    return any(isinstance(node, s.SoftQuantified) or getattr(node, "kind", "") == "forall*" for node in inner)
+    return any(map(is_graded, inner))
 
 
 def _is_crisp(weighted: Program, farthest: Floats) -> Mask:

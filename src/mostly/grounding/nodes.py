@@ -1,6 +1,5 @@
 """Connectives over batches of truths. A node is made only where the evidence leaves the result open."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +7,9 @@ import numpy as np
 from mostly.grounding.truths import Members, Quotient, Truths
 from mostly.language.schema import Schema
 from mostly.language.syntax import Arithmetic, Formula, SoftQuantified, walk
-from mostly.program.arrays import Floats, Ints, Mask, offsets_from, owners_from, take_segments
-from mostly.program.graph import SLACK, Graph, Kind, ramp
+from mostly.program.arrays import Floats, Ints, Mask, offsets_from, owners_from, sum_by
+from mostly.program.graph import SLACK, Graph, Kind, join_graphs, ramp
+from mostly.program.ops.owa import Ranking
 
 ROUNDING = 1e-12
 """Sums of observed values that miss 0 or 1 by no more than this are taken to reach it."""
@@ -143,10 +143,7 @@ class Nodes:
         alive[: self._atoms] = True
         number = np.cumsum(alive, dtype=np.int32) - np.int32(1)
         number[-1] = -1
-        graph, kept = join_graphs(self._batches), np.flatnonzero(alive[self._atoms : -1])
-        start, inputs = take_segments(graph.start, kept)
-        edges = number[graph.child[inputs]], graph.scale[inputs], graph.shift[inputs]
-        return Graph(graph.kind[kept], start, *edges, graph.expression[kept], graph.known_ratio[kept]), number[used]
+        return join_graphs(self._batches).take(np.flatnonzero(alive[self._atoms : -1]), number), number[used]
 
     def _add(
         self,
@@ -163,29 +160,15 @@ class Nodes:
             return otherwise
         inputs = inputs.where(needed[inputs.owner])
         ordered = inputs.truths.take(np.argsort(inputs.owner, kind="stable"))
-        self._batches.append(
-            Graph(
-                np.full(count, kind, np.int8),
-                offsets_from(inputs.count()[needed]),
-                ordered.index,
-                ordered.scale,
-                ordered.shift,
-                np.full(count, expression, np.int32),
-                np.full(count, np.nan) if known_ratio is None else known_ratio[needed],
-            )
+        batch = Graph.of_kind(
+            kind, offsets_from(inputs.count()[needed]), ordered.index, ordered.scale, ordered.shift, expression
         )
+        self._batches.append(batch if known_ratio is None else replace(batch, known_ratio=known_ratio[needed]))
         index = otherwise.index.copy()
         index[needed] = np.arange(self._next, self._next + count)
         self._next += count
         shift, scale = np.where(needed, 0.0, otherwise.shift), np.where(needed, 1.0, otherwise.scale)
         return Truths(shift, scale, index, otherwise.mentions)
-
-
-def join_graphs(graphs: Sequence[Graph]) -> Graph:
-    """The graphs' nodes in order. Their children are taken as they are."""
-    graphs = [Graph(), *graphs]
-    fields = {n: np.concatenate([getattr(g, n) for g in graphs]) for n in Graph.__dataclass_fields__ if n != "start"}
-    return Graph(start=offsets_from(np.concatenate([np.diff(graph.start) for graph in graphs])), **fields)
 
 
 def _snapped(truths: Floats) -> Floats:
@@ -212,14 +195,6 @@ def _pass_through(constants: Truths, live: Members, plain: Mask) -> Truths:
 
 
 def _ordered_average(importances: Members, values: Floats, expression: Expression) -> Floats:
-    order = np.lexsort((-values, importances.owner))
-    owner, weight = importances.owner[order], importances.truths.shift[order]
-    total = importances.total(importances.truths.shift)
-    share = weight / np.maximum(total[owner], SLACK)
-    reached = np.cumsum(share)
-    first = np.flatnonzero(np.diff(owner, prepend=-1))
-    reached -= np.repeat((reached - share)[first], np.diff(first, append=len(owner)))
-    level = ramp(reached, expression.low, expression.high)
-    gain = np.diff(level, prepend=0.0)
-    gain[first] = level[first]
-    return np.where(total > SLACK, np.clip(np.bincount(owner, gain * values[order], importances.size), 0, 1), 0.0)
+    ranking = Ranking(importances.owner, importances.truths.shift, values, importances.size)
+    weights = ranking.weights(expression.low, expression.high)
+    return sum_by(ranking.owner, weights * values[ranking.order], importances.size)

@@ -1,12 +1,13 @@
 """The parts of ground formulas that are not linear in the atoms, as a graph of nodes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, take_segments
 from mostly.program.sparse import SparseRows
 
 SLACK = 1e-9
@@ -29,7 +30,10 @@ class Kind(IntEnum):
     PRODUCT_IMPLIES = 6
     """Inputs x, y: 1 if x <= y, else y / x."""
     RATIO = 7
-    """Inputs numerator, denominator: the ramp of their ratio, which never exceeds 1; 0 when the denominator is 0."""
+    """Inputs numerator, denominator: the ramp of their ratio; 0 when the denominator is 0.
+
+    A `count` has the constant denominator 1. Any other ratio never exceeds 1.
+    """
     OWA = 8
     """Inputs importance, value, importance, value, ...: Yager's ordered weighted average.
 
@@ -59,10 +63,36 @@ class Graph:
     def __len__(self) -> int:
         return len(self.kind)
 
-    def inputs(self) -> SparseRows:
+    def inputs(self, positions: Offsets | slice = slice(None)) -> SparseRows:
         """One row for each input of each node."""
-        reads = self.child >= 0
-        return SparseRows(offsets_from(reads.view(np.int8)), self.child[reads], self.scale[reads], self.shift)
+        child, reads = self.child[positions], self.child[positions] >= 0
+        return SparseRows(
+            offsets_from(reads.view(np.int8)), child[reads], self.scale[positions][reads], self.shift[positions]
+        )
+
+    def take(self, nodes: Offsets, number: Ints) -> "Graph":
+        """Just these nodes, reading `number[v]` in place of the value v. The last number is -1, for constant inputs."""
+        start, inputs = take_segments(self.start, nodes)
+        edges = number[self.child[inputs]], self.scale[inputs], self.shift[inputs]
+        return Graph(self.kind[nodes], start, *edges, self.expression[nodes], self.known_ratio[nodes])
+
+    def with_constants(self, inputs: Mask, constants: Floats) -> "Graph":
+        """With the marked inputs replaced."""
+        child, scale = np.where(inputs, np.int32(-1), self.child), np.where(inputs, 0.0, self.scale)
+        return replace(self, child=child, scale=scale, shift=np.where(inputs, constants, self.shift))
+
+    @staticmethod
+    def of_kind(kind: Kind, start: Offsets, child: Ints, scale: Floats, shift: Floats, expression: int = -1) -> "Graph":
+        count = len(start) - 1
+        kinds, expressions = np.full(count, kind, np.int8), np.full(count, expression, np.int32)
+        return Graph(kinds, start, child, scale, shift, expressions, np.full(count, np.nan))
+
+
+def join_graphs(graphs: Sequence[Graph]) -> Graph:
+    """The graphs' nodes in order. Their children are taken as they are."""
+    graphs = [Graph(), *graphs]
+    fields = {n: np.concatenate([getattr(g, n) for g in graphs]) for n in Graph.__dataclass_fields__ if n != "start"}
+    return Graph(start=offsets_from(np.concatenate([np.diff(graph.start) for graph in graphs])), **fields)
 
 
 def ramp(ratio: Floats, low: Floats | float, high: Floats | float) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from
+from mostly.program.graph import SLACK
 from mostly.program.sparse import SparseRows
 
 MARGIN = 1e-7
@@ -40,6 +41,10 @@ class LinearModel:
     def at_most(self, left: SparseRows, right: SparseRows | Floats | float) -> None:
         self._constraints.append(left - right)
 
+    def equate(self, left: SparseRows, right: SparseRows) -> None:
+        self.at_most(left, right)
+        self.at_most(right, left)
+
     def at_most_if(self, switch: SparseRows, left: SparseRows, right: SparseRows | Floats | float) -> None:
         """`left <= right` wherever the binary `switch` is 1."""
         excess = left - right
@@ -58,6 +63,20 @@ class LinearModel:
         self.at_most_if(reached, -level, 0.0)
         self.at_most_if(-reached + 1.0, level, -MARGIN)
         return reached
+
+    def clip(self, value: SparseRows, argument: SparseRows, above: Mask, below: Mask) -> None:
+        """Hold values in [0, 1] `above` or `below` their arguments clipped to that range."""
+        for side, level in ((value[above], argument[above]), (-value[below] + 1.0, -argument[below] + 1.0)):
+            capped = self.span(level)[1] > 1 + SLACK
+            self.at_most(level[~capped], side[~capped])
+            full = self.fractions(int(capped.sum()), integer=True)
+            self.at_most(full, side[capped])
+            self.at_most_if(-full + 1.0, level[capped], side[capped])
+
+    def relax_product(self, value: SparseRows, factors: SparseRows, start: Offsets) -> None:
+        """McCormick's envelope of each run of factors in [0, 1]. It is exact if all but one of them are 0 or 1."""
+        self.at_most(value[owners_from(start)], factors)
+        self.at_most((factors - 1.0).totals(start) + 1.0, value)
 
     def distances(self, level: SparseRows, two_sided: Mask, room: float = 1.0) -> SparseRows:
         """A column for each level, from its distance to satisfaction up to `room` times the largest that can be."""

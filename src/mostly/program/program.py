@@ -1,10 +1,10 @@
 """One ground form for all three logics."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges, Penalties
 
@@ -24,3 +24,11 @@ class Program:
     graph: Graph = field(default_factory=Graph)
     thresholds: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     """(expressions, 2) The low and high threshold of each soft quantifier expression, in the order written."""
+
+    def with_constants(self, fixed: Mask, values: Floats) -> "Program":
+        """The marked atoms and nodes keep their numbers, but whatever read them has their `values` built in."""
+        rows, graph = self.rows, self.graph
+        constants = np.where(fixed, values, 0.0)
+        levels = replace(rows.keep(~fixed[rows.index]), offset=rows.at(constants))
+        graph = graph.with_constants(np.append(fixed, False)[graph.child], graph.inputs().at(constants))
+        return replace(self, rows=Hinges.of(levels, rows.rule), graph=graph)

@@ -120,6 +120,11 @@ class SparseRows:
         coefficient = self.coefficient * np.repeat(np.broadcast_to(factor, len(self)), np.diff(self.start))
         return SparseRows(self.start, self.index, coefficient, self.offset * factor).keep(coefficient != 0)
 
+    def only(self, chosen: Mask, otherwise: Floats | float = 0.0) -> "SparseRows":
+        """The other rows become constants."""
+        kept = self.keep(np.repeat(chosen, np.diff(self.start)))
+        return SparseRows(kept.start, kept.index, kept.coefficient, np.where(chosen, self.offset, otherwise))
+
     def keep(self, entries: Mask) -> "SparseRows":
         """Without the other entries."""
         if entries.all():

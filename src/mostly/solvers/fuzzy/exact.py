@@ -19,7 +19,7 @@ _MOST_PARTS = 200  # beyond this, neighbouring components share a run of the sol
 
 def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> Solution:
     """Improve on an answer that the budgeted search could not prove."""
-    if curved_nodes(unfold(program)[0].graph).any():
+    if curved_nodes(unfold(program)[0]).any():
         raise MostlyError(
             "the method exact cannot prove this model's optimum: it has a product of unknowns, or a soft quantifier"
             " that is an `owa` or has an unknown condition",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.program.arrays import Floats, Offsets, offsets_from, owners_from
-from mostly.program.graph import Graph, Kind
+from mostly.program.graph import Graph, Kind, join_graphs
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
@@ -42,25 +42,22 @@ def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
     return positive, np.append(origin[~rewarded], origin[rewarded]), float(penalties.weight[rule] @ most)
 
 
-def reward_forces(program: Program, levels: Floats) -> Floats:
-    """The slope of each row's cost by its level, which is all of a rewarded row's multiplier."""
+def reward_duals(program: Program, levels: Floats) -> Floats:
+    """The slope of each row's cost by its level, which is all of a rewarded row's dual variable."""
     penalties, rule = program.penalties, program.rows.rule
-    side = np.where(levels >= 0, 1.0, -1.0 * penalties.two_sided[rule])
+    side = np.where(levels >= 0, 1.0, np.where(penalties.two_sided[rule], -1.0, 0.0))
     slope: Floats = np.minimum(penalties.weight[rule], 0.0) * side
     return slope * np.where(penalties.squared[rule], 2 * np.abs(levels), 1.0)
 
 
-def _with_nodes(graph: Graph, kind: Kind, forms: SparseRows) -> Graph:
-    """One more node for each form, whose inputs are its terms and then its offset, unless that is 0."""
-    constant = np.flatnonzero(forms.offset != 0)
-    owner = np.append(owners_from(forms.start), constant)
-    order, count = np.argsort(owner, kind="stable"), len(forms)
-    return Graph(
-        np.append(graph.kind, np.full(count, kind, np.int8)),
-        np.append(graph.start[:-1], graph.start[-1] + offsets_from(np.bincount(owner, minlength=count))),
-        np.append(graph.child, np.append(forms.index, np.full(len(constant), -1, np.int32))[order]),
-        np.append(graph.scale, np.append(forms.coefficient, np.zeros(len(constant)))[order]),
-        np.append(graph.shift, np.append(np.zeros(len(forms.index)), forms.offset[constant])[order]),
-        np.append(graph.expression, np.full(count, -1, np.int32)),
-        np.append(graph.known_ratio, np.full(count, np.nan)),
+def _with_nodes(graph: Graph, kind: Kind, rows: SparseRows) -> Graph:
+    """One more node for each row, whose inputs are its terms and then its offset, unless that is 0."""
+    constant = np.flatnonzero(rows.offset != 0)
+    owner = np.append(owners_from(rows.start), constant)
+    order = np.argsort(owner, kind="stable")
+    child = np.append(rows.index, np.full(len(constant), -1, np.int32))[order]
+    scale = np.append(rows.coefficient, np.zeros(len(constant)))[order]
+    shift = np.append(np.zeros(len(rows.index)), rows.offset[constant])[order]
+    return join_graphs(
+        [graph, Graph.of_kind(kind, offsets_from(np.bincount(owner, minlength=len(rows))), child, scale, shift)]
     )

@@ -17,7 +17,6 @@ from mostly.solvers.graph.structure import curved_nodes
 from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.soft.descent import MOST_STEPS, Descent
-from mostly.solvers.soft.model import with_rule
 from mostly.solvers.soft.search import ComponentSearch
 from mostly.solvers.solution import Solution
 
@@ -51,7 +50,7 @@ class FuzzySearch(ComponentSearch):
         if thorough:
             update(0.9, "branching")
             curved = np.zeros(self._components.count, bool)
-            curved[self._components.of_node[curved_nodes(self._program.graph)]] = True
+            curved[self._components.of_node[curved_nodes(self._program)]] = True
             self._branch(effort * _BRANCH_BUDGET, ~curved)
             self._branch(
                 effort * _CURVED_BUDGET, curved & ((self._best.point.excess > 0) | (curved.sum() <= _FEW_CURVED))
@@ -112,5 +111,5 @@ def _holding(program: Program, holds: Mask) -> Program:
     inputs, first = graph.inputs(), graph.start[:-1][holds]
     levels = SparseRows.stack(program.rows, inputs[first] - inputs[first + 1])
     rows = Hinges.of(levels, np.append(program.rows.rule, np.full(len(first), len(program.penalties))))
-    held = replace(program, rows=rows, penalties=with_rule(program.penalties, np.inf))
+    held = replace(program, rows=rows, penalties=program.penalties.with_rule(np.inf))
     return unfold(freeze(held, holds, np.ones(len(graph))))[0]

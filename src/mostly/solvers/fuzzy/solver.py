@@ -13,7 +13,7 @@ from mostly.solvers.certify import allowed_gap, certify
 from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.continuous.constraints import constraints_of, linear_hard_rows
 from mostly.solvers.convex import solve_convex
-from mostly.solvers.fuzzy.rewards import reward_forces, without_rewards
+from mostly.solvers.fuzzy.rewards import reward_duals, without_rewards
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.solution import Solution
 
@@ -98,5 +98,5 @@ def _duals(
         known = with_duals(simple, settings, replace(solution, duals=None)).duals
     if known is None:
         return None
-    rewards = reward_forces(program, program.rows.levels(evaluate(program, solution.values)))
+    rewards = reward_duals(program, program.rows.levels(evaluate(program, solution.values)))
     return np.where(program.penalties.weight[program.rows.rule] < 0, rewards, sum_by(origin, known, len(program.rows)))

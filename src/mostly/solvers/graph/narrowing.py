@@ -6,16 +6,21 @@ import numpy as np
 
 from mostly.program.arrays import offsets_from, owners_from
 from mostly.program.graph import Graph, Kind
+from mostly.program.ops import OPS
 from mostly.program.program import Program
+from mostly.solvers.graph.structure import is_of_kind
 
 _FAN_IN = 8
 _WIDE = 16
+_PARTIAL = np.array([OPS[kind].partial or kind for kind in Kind], np.int8)
 
 
 def narrow(program: Program) -> Program:
     """The same atoms and rows, for evaluation only: a partial sum is a TOTAL that may be negative."""
-    while (wide := (np.diff(program.graph.start) > _WIDE) & (program.graph.kind <= Kind.PRODUCT)).any():
-        program = _add_level(program, -(-np.diff(program.graph.start) // _FAN_IN) * wide)
+    while (
+        wide := (np.diff(program.graph.start) > _WIDE) & is_of_kind(program, lambda op: op.partial is not None)
+    ).any():
+        program = _add_level(program, np.where(wide, -(-np.diff(program.graph.start) // _FAN_IN), 0))
     return program
 
 
@@ -27,11 +32,11 @@ def _add_level(program: Program, parts: np.ndarray) -> Program:
     number = np.concatenate([np.arange(atoms), atoms + whole, [-1]]).astype(np.int32)
     is_part = np.arange(len(old)) != whole[old]
     pieces, owner = np.flatnonzero(is_part), owners_from(graph.start)
-    place = (np.arange(len(owner)) - graph.start[owner]) // _FAN_IN * (parts[owner] > 0)
+    place = np.where(parts[owner] > 0, (np.arange(len(owner)) - graph.start[owner]) // _FAN_IN, 0)
     reader = np.append(first[owner] + place, whole[old[pieces]])
     order = np.argsort(reader, kind="stable")
     narrowed = Graph(
-        np.where(is_part & (graph.kind[old] == Kind.SUM), Kind.TOTAL, graph.kind[old]).astype(np.int8),
+        np.where(is_part, _PARTIAL[graph.kind[old]], graph.kind[old]),
         offsets_from(np.bincount(reader, minlength=len(old))),
         np.append(number[graph.child], atoms + pieces).astype(np.int32)[order],
         np.append(graph.scale, np.ones(len(pieces)))[order],

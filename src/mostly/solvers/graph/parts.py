@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by, take_segments
-from mostly.program.graph import Graph
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
+from mostly.program.ops import groups_of
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.bounds import value_bounds
@@ -74,17 +74,8 @@ def extract(program: Program, rows: NDArray[np.integer]) -> Part:
 
 def freeze(program: Program, nodes: Mask, node_values: Floats) -> Program:
     """Put constants in place of the marked nodes, and drop the nodes left unread. Atoms and rows keep their numbers."""
-    graph, rows = program.graph, program.rows
-    fixed = np.concatenate([np.zeros(program.atoms, bool), nodes, [True]])  # the last is for constant inputs
-    constant = np.concatenate([np.zeros(program.atoms), np.where(nodes, node_values, 0.0), [0.0]])
-    levels = replace(rows.keep(~fixed[rows.index]), offset=rows.at(constant))
-    graph = replace(
-        graph,
-        child=np.where(fixed[graph.child], -1, graph.child),
-        scale=np.where(fixed[graph.child], 0.0, graph.scale),
-        shift=graph.shift + graph.scale * constant[graph.child],
-    )
-    frozen = replace(program, rows=Hinges.of(levels, program.rows.rule), graph=graph)
+    fixed = np.append(np.zeros(program.atoms, bool), nodes)
+    frozen = program.with_constants(fixed, np.append(np.zeros(program.atoms), node_values))
     read = _values_read(frozen)
     read[: program.atoms] = True
     return _keep_values(frozen, read)
@@ -100,6 +91,15 @@ def fold_constants(program: Program) -> Program:
     """Freeze the nodes that their bounds pin down, such as a quantifier that the evidence already saturates."""
     lower, upper = (bound[program.atoms :] for bound in value_bounds(program))
     return freeze(program, lower == upper, lower) if (lower == upper).any() else program
+
+
+def hold_at_evidence(program: Program, nodes: Mask) -> Program:
+    """The marked quantifiers see only the members that the evidence decides, but still answer to their thresholds."""
+    graph = program.graph
+    constants = graph.shift.copy()
+    for op, group in groups_of(program, np.flatnonzero(nodes)):
+        constants[group.positions] = op.at_evidence(group)
+    return replace(program, graph=graph.with_constants(nodes[owners_from(graph.start)], constants))
 
 
 def split_two_sided(program: Program, chosen: Mask) -> tuple[Program, Offsets]:
@@ -128,21 +128,7 @@ def _values_read(program: Program) -> Mask:
 
 
 def _keep_values(program: Program, kept: Mask) -> Program:
-    graph = program.graph
     number = np.append(np.cumsum(kept) - 1, -1).astype(np.int32)
-    nodes = np.flatnonzero(kept[program.atoms :])
-    start, inputs = take_segments(graph.start, nodes)
-    return replace(
-        program,
-        atoms=int(kept[: program.atoms].sum()),
-        rows=replace(program.rows, index=number[program.rows.index]),
-        graph=Graph(
-            graph.kind[nodes],
-            start,
-            number[graph.child[inputs]],
-            graph.scale[inputs],
-            graph.shift[inputs],
-            graph.expression[nodes],
-            graph.known_ratio[nodes],
-        ),
-    )
+    rows = replace(program.rows, index=number[program.rows.index])
+    graph = program.graph.take(np.flatnonzero(kept[program.atoms :]), number)
+    return replace(program, atoms=int(kept[: program.atoms].sum()), rows=rows, graph=graph)

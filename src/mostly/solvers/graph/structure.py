@@ -1,12 +1,16 @@
-"""What follows from a graph's shape alone: its layers, and the direction in which each value moves the cost."""
+"""What follows from a graph's shape: its layers, what its nodes' kinds say of them, and how values move the cost."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, take_segments
-from mostly.program.graph import Graph, Kind
+from mostly.program.arrays import Floats, Mask, Offsets, owners_from, take_segments
+from mostly.program.graph import Kind
+from mostly.program.ops import OPS, groups_of
+from mostly.program.ops.base import Affine, NodeGroup, NodeOp
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 
 
 class Layer(NamedTuple):
@@ -39,43 +43,75 @@ def layers_of(program: Program) -> list[Layer]:
     return layers
 
 
-def node_thresholds(program: Program) -> tuple[Floats, Floats]:
-    """The low and high threshold of each node; 0 and 1 for the kinds that have none."""
-    low, high = np.vstack([program.thresholds, [0.0, 1.0]]).T
-    return low[program.graph.expression], high[program.graph.expression]
+def unknown_denominators(program: Program) -> Mask:
+    """The quantifiers that divide by something other than constants."""
+    unknown = np.zeros(len(program.graph), bool)
+    for op, group in groups_of(program):
+        unknown[group.nodes[group.owner[op.denominators(group) & (program.graph.child[group.positions] >= 0)]]] = True
+    return unknown
 
 
-def input_places(graph: Graph) -> tuple[Ints, Offsets]:
-    """For each input, its node and its place among that node's inputs."""
-    owner = owners_from(graph.start)
-    return owner, np.arange(len(owner)) - graph.start[owner]
+def curved_nodes(program: Program) -> Mask:
+    """The nodes that a mixed-integer linear program cannot state exactly."""
+    return ~is_of_kind(program, lambda op: op.piecewise_linear) | unknown_denominators(program)
 
 
-def input_directions(graph: Graph) -> Floats:
-    """1 for an input that never lowers its node, -1 for one that never raises it, and 0 for an OWA's importances.
+def is_of_kind(program: Program, test: Callable[[NodeOp], bool]) -> Mask:
+    return np.array([test(OPS[kind]) for kind in Kind])[program.graph.kind]
 
-    A denominator counts as -1, although the node jumps to 0 when the denominator reaches 0.
-    """
-    owner, place = input_places(graph)
-    kind = graph.kind[owner]
-    direction = np.ones(len(owner))
-    direction[((kind == Kind.GODEL_IMPLIES) | (kind == Kind.PRODUCT_IMPLIES)) & (place == 0)] = -1.0
-    direction[(kind == Kind.RATIO) & (place == 1)] = -1.0
-    direction[(kind == Kind.OWA) & (place % 2 == 0)] = 0.0
+
+def input_directions(program: Program, *, jumps: bool = True) -> Floats:
+    """The sign tells how each node moves with the value that each of its inputs reads; 0 stands for either way."""
+    direction = program.graph.scale.copy()
+    for op, group in groups_of(program):
+        direction[group.positions] *= np.where(jumps & op.denominators(group), 0.0, op.directions(group))
     return direction
 
 
-def unknown_denominators(graph: Graph) -> Mask:
-    """The RATIO and OWA nodes whose denominator or importances are not constants."""
-    owner = owners_from(graph.start)
-    unknown = np.zeros(len(graph), bool)
-    unknown[owner[(graph.child >= 0) & (input_directions(graph) <= 0)]] = True
-    return unknown & ((graph.kind == Kind.RATIO) | (graph.kind == Kind.OWA))
+def side_options(program: Program) -> tuple[SparseRows, Offsets, Mask]:
+    """The rows of all `Options`, the side of each, and the sides that their options do not give exactly.
+
+    Side n is the value of node n, and side `nodes + n` is 1 minus it.
+    """
+    rows, sides = [SparseRows.constants(np.zeros(0))], [np.zeros(0, np.int64)]
+    inexact = np.zeros(2 * len(program.graph), bool)
+    for op, group in groups_of(program):
+        if options := op.options(group):
+            rows.append(options.rows)
+            sides.append(group.nodes[options.owner] + (len(program.graph) if options.down else 0))
+            inexact[sides[-1]] = not options.exact
+    return SparseRows.stack(*rows), np.concatenate(sides), inexact
 
 
-def curved_nodes(graph: Graph) -> Mask:
-    """The nodes that a mixed-integer linear program cannot state exactly."""
-    return np.isin(graph.kind, (Kind.PRODUCT, Kind.PRODUCT_IMPLIES, Kind.OWA)) | unknown_denominators(graph)
+def envelopes(program: Program, lower: Floats, upper: Floats) -> tuple[SparseRows, SparseRows]:
+    """For each node, rows that stay below and above it, before any clip, while the values lie within these bounds."""
+    parts = [(group, op.envelope(group, lower, upper)) for op, group in groups_of(program)]
+    below, above = (affine_rows(program, [(group, pair[side]) for group, pair in parts]) for side in (0, 1))
+    return below, above
+
+
+def affine_rows(program: Program, parts: Sequence[tuple[NodeGroup, Affine]]) -> SparseRows:
+    """A row for each node."""
+    graph = program.graph
+    gain, base = np.zeros(len(graph.child)), np.zeros(len(graph))
+    for group, affine in parts:
+        gain[group.positions], base[group.nodes] = affine
+    return (graph.inputs() * gain).totals(graph.start) + base
+
+
+def step_nodes(program: Program) -> Mask:
+    steps = np.zeros(len(program.graph), bool)
+    for op, group in groups_of(program):
+        steps[group.nodes] = op.steps(group)
+    return steps
+
+
+def dependants(program: Program, atoms: bool, nodes: Mask) -> Mask:
+    """(nodes,) The marked nodes, and those that depend on one of them or, with `atoms`, on any atom."""
+    marked = np.concatenate([np.full(program.atoms, atoms), nodes, [False]])
+    for layer in layers_of(program):
+        marked[program.atoms + layer.owners[marked[program.graph.child[layer.inputs]]]] = True
+    return marked[program.atoms : -1]
 
 
 def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
@@ -89,9 +125,7 @@ def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
     push = np.where(penalties.two_sided, 0.0, np.where(penalties.weight < 0, -1.0, 1.0))[rule] * rows.coefficient
     rising[rows.index[push >= 0]] = True
     falling[rows.index[push <= 0]] = True
-    direction = input_directions(graph) * graph.scale
-    if jumps:
-        direction[graph.start[:-1][graph.kind == Kind.RATIO] + 1] = 0.0
+    direction = input_directions(program, jumps=jumps)
     for layer in reversed(layers_of(program)):
         parent, child, along = program.atoms + layer.owners, graph.child[layer.inputs], direction[layer.inputs]
         up, down = rising[parent], falling[parent]

@@ -16,7 +16,7 @@ from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.bounds import value_bounds
 from mostly.solvers.graph.parts import fold_constants, freeze
-from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
+from mostly.solvers.graph.structure import envelopes, is_of_kind, side_options, step_nodes, unknown_denominators
 
 _ROUNDING = 1e-12
 _MOST_ROUNDS = 64  # each takes one node out of every row
@@ -25,7 +25,7 @@ _MOST_COPIES = 20_000  # entries that writing one shared node into its readers m
 
 
 @dataclass(frozen=True)
-class _Sides:
+class _SideOptions:
     """Side n is the value of node n, and side `nodes + n` is 1 minus it."""
 
     options: SparseRows
@@ -63,12 +63,12 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
 
 
 def _unfold_once(
-    program: Program, sides: _Sides, bounds: tuple[Floats, Floats], levels: SparseRows, rule: Ints
+    program: Program, sides: _SideOptions, bounds: tuple[Floats, Floats], levels: SparseRows, rule: Ints
 ) -> tuple[SparseRows, Offsets, Mask]:
     """The new rows, the row that each comes from, and the rows that stay as they are."""
     owner, penalties = owners_from(levels.start), program.penalties
     entry = np.flatnonzero((levels.index >= program.atoms) & ~penalties.two_sided[rule][owner])
-    side = levels.index[entry] - program.atoms + len(program.graph) * (levels.coefficient[entry] < 0)
+    side = levels.index[entry] - program.atoms + np.where(levels.coefficient[entry] < 0, len(program.graph), 0)
     width = np.diff(sides.start + sides.options.start[sides.start])[side]
     usable = (width > 0) & ((width - 1) * (np.bincount(side)[side] - 1) <= _MOST_COPIES)
     nodes_in_row = np.bincount(owner[entry], minlength=len(levels))
@@ -99,42 +99,28 @@ def _unfold_once(
     return rest + sides.options[option] * size[user], row[user].astype(np.int64), kept
 
 
-def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _Sides:
-    graph, count = program.graph, len(program.graph)
-    inputs, owner = graph.inputs(), owners_from(graph.start)
-    linear, argument = _arguments(program, inputs)
-    clipped = np.tile(graph.kind[linear] != Kind.TOTAL, 2)
-    linear, argument = np.append(linear, count + linear), SparseRows.stack(argument, -argument + 1.0)
+def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _SideOptions:
+    count = len(program.graph)
+    affine = np.flatnonzero(
+        is_of_kind(program, lambda op: op.affine) & ~step_nodes(program) & ~unknown_denominators(program)
+    )
+    argument = envelopes(program, *bounds)[0][affine]
+    clipped = np.tile(is_of_kind(program, lambda op: op.clipped)[affine], 2)
+    affine, argument = np.append(affine, count + affine), SparseRows.stack(argument, -argument + 1.0)
     least, most = argument.merged().span(*bounds)
-    floored = linear[clipped & (least < -_ROUNDING)]
+    floored = affine[clipped & (least < -_ROUNDING)]
     capped = np.zeros(2 * count, bool)
-    capped[linear] = clipped & (most > 1 + _ROUNDING)
-
-    up = graph.kind[owner] == Kind.MAXIMUM
-    down = np.isin(graph.kind[owner], (Kind.MINIMUM, Kind.PRODUCT))
-    is_residuum = np.isin(graph.kind, (Kind.GODEL_IMPLIES, Kind.PRODUCT_IMPLIES))
-    residua, first = count + np.flatnonzero(is_residuum), graph.start[:-1][is_residuum]
-    zeros = SparseRows.constants(np.zeros(len(floored) + len(residua)))
-    options = SparseRows.stack(argument, inputs[up], -inputs[down] + 1.0, inputs[first] - inputs[first + 1], zeros)
-    side = np.concatenate([linear, owner[up], count + owner[down], residua, floored, residua])
-    nowhere = np.zeros(count, bool)
-    return _Sides(
+    capped[affine] = clipped & (most > 1 + _ROUNDING)
+    options, side, only_at_zero = side_options(program)
+    options = SparseRows.stack(argument, options, SparseRows.constants(np.zeros(len(floored))))
+    side = np.concatenate([affine, side, floored])
+    return _SideOptions(
         options[np.argsort(side, kind="stable")].merged(),
         offsets_from(np.bincount(side, minlength=2 * count)),
         capped,
-        np.append(nowhere, is_residuum | (graph.kind == Kind.PRODUCT)),
-        np.append(nowhere, _equivalences(program, inputs, bounds)),
+        only_at_zero,
+        np.append(np.zeros(count, bool), _equivalences(program, program.graph.inputs(), bounds)),
     )
-
-
-def _arguments(program: Program, inputs: SparseRows) -> tuple[Offsets, SparseRows]:
-    """The nodes that are an affine form, clipped or not, and those forms."""
-    graph, (low, high) = program.graph, node_thresholds(program)
-    sums = np.flatnonzero((graph.kind == Kind.SUM) | (graph.kind == Kind.TOTAL))
-    ramps = np.flatnonzero((graph.kind == Kind.RATIO) & (high > low) & ~unknown_denominators(graph))
-    first = graph.start[ramps]
-    ratios = (inputs[first] * (1 / graph.shift[first + 1]) - low[ramps]) * (1 / (high - low)[ramps])
-    return np.append(sums, ramps), SparseRows.stack(inputs.totals(graph.start)[sums], ratios)
 
 
 def _equivalences(program: Program, inputs: SparseRows, bounds: tuple[Floats, Floats]) -> Mask:

@@ -12,8 +12,7 @@ from mostly.settings import Settings
 from mostly.solvers.certify import FLOOR, allowed_gap, certify, weight_range
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.highs import Outcome, minimise
-from mostly.solvers.mip.nodes import add_values
-from mostly.solvers.mip.rows import add_distances, add_hard_rows, weighted_rows
+from mostly.solvers.mip.model import add_distances, feasible_set, weighted_rows
 from mostly.solvers.solution import Solution
 
 _MOST_REFINEMENTS = 30
@@ -34,7 +33,7 @@ def solve_mip(
 
     `start` is a point to beat, near which squares are approximated from the outset. `node_limit` caps the nodes of
     branch and bound, which are reported as `iterations`. The status is `local` when the search ended with a gap, which
-    takes a node that `nodes.py` only relaxes. An infeasible program's conflict is all its hard rows.
+    takes a node that is not piecewise linear. An infeasible program's conflict is all its hard rows.
     """
     weighted, tolerance = weighted_rows(program), settings.tolerance
     best = _at_point(program, np.zeros(program.atoms) if start is None else start)
@@ -104,9 +103,8 @@ def _solve_once(
     node_limit: int | None,
 ) -> tuple[Outcome, Floats]:
     """Also gives the (rows, knots) distances at which the squares were exact."""
-    model, weight, squared = LinearModel(), weighted.penalties.weight, weighted.penalties.squared
-    add_values(model, program, boolean=boolean)
-    add_hard_rows(model, program)
+    model = feasible_set(program, boolean=boolean)
+    weight, squared = weighted.penalties.weight, weighted.penalties.squared
     distance = add_distances(model, weighted)
     farthest = model.span(distance)[1][:, None]
     knots = np.sort(np.column_stack([farthest * np.linspace(0, 1, _FIRST_KNOTS), *further_knots]).clip(0, farthest))

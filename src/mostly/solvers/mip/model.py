@@ -1,4 +1,4 @@
-"""A program's rows in a mixed-integer model, for solving it and for writing it to a file."""
+"""A program as a mixed-integer model, for solving it and for writing it to a file."""
 
 from dataclasses import replace
 
@@ -7,17 +7,32 @@ import numpy as np
 from mostly.program.arrays import Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.linear import LinearModel
+from mostly.program.ops import groups_of
+from mostly.program.ops.base import Columns
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
+from mostly.solvers.graph import polarities, value_bounds
 
 _ORDINARY = (1e-2, 1e3)  # a weighted row is scaled if the size of its numbers lies outside
 
 
-def add_hard_rows(model: LinearModel, program: Program) -> None:
-    rows, penalties = program.rows, program.penalties
+def feasible_set(program: Program, *, boolean: bool) -> LinearModel:
+    """The hard rows, over one column for each atom and node in the program's numbering.
+
+    A column is held above its node only if the cost can rise with it, and below only if the cost can fall with it, so
+    convex pieces need no binary. Nodes that are not piecewise linear are relaxed.
+    """
+    model, atoms, rows, penalties = LinearModel(), program.atoms, program.rows, program.penalties
+    lower, upper = value_bounds(program)
+    model.columns(lower, upper, boolean & (np.arange(len(lower)) < atoms))
+    rising, falling = polarities(program)
+    for op, group in groups_of(program, np.flatnonzero((lower < upper)[atoms:])):
+        column = atoms + group.nodes
+        op.constrain(model, group, Columns(SparseRows.variables(column), rising[column], falling[column]))
     hard = penalties.hard[rows.rule]
     model.at_most(rows[hard], 0.0)
     model.at_most(-rows[hard & penalties.two_sided[rows.rule]], 0.0)
+    return model
 
 
 def can_cost(program: Program) -> Mask:
