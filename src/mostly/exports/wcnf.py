@@ -27,7 +27,7 @@ _MOST_DECIMALS = 15
 
 
 class _Clauses:
-    """A clause is a form: each entry is a literal, which is positive where its coefficient is. Hard ones weigh inf."""
+    """A clause is a row: each entry is a literal, which is positive where its coefficient is. Hard ones weigh inf."""
 
     def __init__(self, variables: int) -> None:
         self.variables, self.constant = variables, 0.0
@@ -80,17 +80,17 @@ def write_wcnf(grounding: Grounding, path: Path) -> None:
     write_file(path, partial(write_bytes, text), inputs=grounding.instance.inputs)
 
 
-def _literals(forms: SparseRows) -> SparseRows:
-    return SparseRows.variables(forms.index) * forms.coefficient
+def _literals(rows: SparseRows) -> SparseRows:
+    return SparseRows.variables(rows.index) * rows.coefficient
 
 
-def _span(forms: SparseRows) -> tuple[Floats, Floats]:
-    return forms.plus_entries(np.minimum(forms.coefficient, 0)), forms.plus_entries(np.maximum(forms.coefficient, 0))
+def _span(rows: SparseRows) -> tuple[Floats, Floats]:
+    return rows.plus_entries(np.minimum(rows.coefficient, 0)), rows.plus_entries(np.maximum(rows.coefficient, 0))
 
 
-def _each(forms: SparseRows, entries: Mask) -> Mask:
-    """The forms in which all of the entries are chosen."""
-    return np.bincount(owners_from(forms.start)[~entries], minlength=len(forms)) == 0
+def _each(rows: SparseRows, entries: Mask) -> Mask:
+    """The rows in which all of the entries are chosen."""
+    return np.bincount(owners_from(rows.start)[~entries], minlength=len(rows)) == 0
 
 
 def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
@@ -122,7 +122,7 @@ def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     weight, (low, high) = penalties.weight[rows.rule[row]], _span(level)
     size, matters = np.abs(level.coefficient), (high > SLACK) & (weight != 0)
     clause = matters & _each(level, size >= high[owners_from(level.start)] - SLACK)
-    clauses.add_costs(-level[clause], weight[clause] * high[clause] ** (1 + penalties.squared[rows.rule[row[clause]]]))
+    clauses.add_costs(-level[clause], weight[clause] * penalties.losses_at(rows.rule[row[clause]], high[clause]))
     counting = matters & ~clause & np.isinf(weight) & _each(level, size == 1)
     none, one = counting & (low > -1 + SLACK) & (low <= SLACK), counting & (low > -2 + SLACK) & (low <= -1 + SLACK)
     never = matters & ~clause & np.isinf(weight) & (low > SLACK)
@@ -143,21 +143,21 @@ def _whole_weights(weights: Floats) -> tuple[NDArray[np.int64], float]:
 
 
 def _dimacs(clauses: _Clauses, names: bytes) -> bytes:
-    forms, weights = SparseRows.stack(*clauses.parts), np.concatenate(clauses.weights)
+    rows, weights = SparseRows.stack(*clauses.parts), np.concatenate(clauses.weights)
     soft, whole = np.isfinite(weights), np.zeros(len(weights), np.int64)
     whole[soft], scale = _whole_weights(weights[soft])
     error, top = np.abs(whole[soft] / scale - weights[soft]).sum(), int(whole.sum()) + 1
     whole[~soft] = top
-    forms, whole = forms[whole > 0], whole[whole > 0]
-    numbers = np.zeros(2 * len(forms) + len(forms.index), np.int64)
-    numbers[forms.start[:-1] + 2 * np.arange(len(forms))] = whole
-    places = np.arange(len(forms.index)) + 2 * owners_from(forms.start).astype(np.int64) + 1
-    numbers[places] = np.where(forms.coefficient > 0, forms.index + 1, -forms.index - 1)
+    rows, whole = rows[whole > 0], whole[whole > 0]
+    numbers = np.zeros(2 * len(rows) + len(rows.index), np.int64)
+    numbers[rows.start[:-1] + 2 * np.arange(len(rows))] = whole
+    places = np.arange(len(rows.index)) + 2 * owners_from(rows.start).astype(np.int64) + 1
+    numbers[places] = np.where(rows.coefficient > 0, rows.index + 1, -rows.index - 1)
     body = io.BytesIO()
     pa.csv.write_csv(
         pa.Table.from_arrays([number_column(numbers)], ["n"]), body, pa.csv.WriteOptions(include_header=False)
     )
     header = f"c objective = cost / {format_number(scale)} + {format_number(clauses.constant)}\n"
     header += f"c rounding the weights changes it by at most {error:.3g}\n"
-    problem = f"p wcnf {clauses.variables} {len(forms)} {top}\n"
+    problem = f"p wcnf {clauses.variables} {len(rows)} {top}\n"
     return header.encode() + names + problem.encode() + body.getvalue().replace(b"\n", b" ").replace(b" 0 ", b" 0\n")

@@ -28,7 +28,7 @@ class WarmStartedMap:
         self._context = SolveContext(replace(settings, method="local"), peers)
         convex = not peers.any(len(program.graph))
         self._convex = ConvexSolver(program.rows, program.atoms, program.penalties, peers) if convex else None
-        self._by_rounds = settings.rounds is not None and peers.any(unknown_denominators(program.graph).any())
+        self._by_rounds = settings.rounds is not None and peers.any(unknown_denominators(program).any())
         self._last: Solution | None = None
 
     def solve(self, weights: Floats) -> Floats:
@@ -82,7 +82,7 @@ def as_inferred(example: TrainingExample, settings: Settings) -> TrainingExample
     if settings.rounds != 1:
         return example
     program = example.program
-    return replace(example, program=hold_at_evidence(program, unknown_denominators(program.graph)))
+    return replace(example, program=hold_at_evidence(program, unknown_denominators(program)))
 
 
 def rule_losses(program: Program, atom_values: Floats) -> Floats:

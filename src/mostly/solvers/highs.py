@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mostly.errors import OutOfTime
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, sum_by
 from mostly.program.linear import LinearModel
 from mostly.program.sparse import SparseRows
 from mostly.runtime.stopping import on_cancel, stoppable
@@ -53,7 +53,7 @@ def minimise(
     """
     import highspy
 
-    cost, offset = np.bincount(objective.index, objective.coefficient, len(model.lower)), float(objective.offset.sum())
+    cost, offset = sum_by(objective.index, objective.coefficient, len(model.lower)), float(objective.offset.sum())
     cheapest = np.where(cost < 0, model.upper, model.lower)
     least = offset + float(cost @ cheapest)
     rows, row_scale = _scaled_rows(model)
@@ -89,7 +89,7 @@ def minimise(
 
 def load(model: LinearModel, objective: SparseRows) -> Any:
     """The model in a `highspy.Highs`, with its costs as they are."""
-    cost = np.bincount(objective.index, objective.coefficient, len(model.lower))
+    cost = sum_by(objective.index, objective.coefficient, len(model.lower))
     return _loaded(model, _scaled_rows(model)[0], cost, float(objective.offset.sum()))
 
 

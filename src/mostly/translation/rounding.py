@@ -4,15 +4,15 @@ After Goemans and Williamson, "New 3/4-approximation algorithms for the maximum 
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.program.arrays import Floats, Mask, Offsets, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, owners_from, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
+from mostly.program.sparse import SparseRows
 from mostly.solvers.native import native
 
 
@@ -38,15 +38,13 @@ def round_world(program: Program, values: Floats, seed: int) -> Floats:
     return min((chance > 0.5).astype(np.float64), world, key=badness)
 
 
-def _clauses(program: Program) -> tuple[Offsets, Offsets, Mask, Floats]:
+def _clauses(program: Program) -> tuple[Ints, Offsets, Mask, Floats]:
     """Each distinct literal's atom, clause and sign, sorted by atom; and what each clause costs when it is broken."""
     rows, penalties = program.rows, program.penalties
-    both_ways = rows.take(np.flatnonzero(penalties.two_sided[rows.rule]))
-    rows = Hinges.join([rows, replace(both_ways, coefficient=-both_ways.coefficient, offset=-both_ways.offset)])
-    keys, entry = np.unique(rows.index.astype(np.int64) * len(rows) + owners_from(rows.start), return_inverse=True)
-    coefficient = sum_by(entry, rows.coefficient, len(keys))
-    atom, row = np.divmod(keys[coefficient != 0], max(len(rows), 1))
-    coefficient = coefficient[coefficient != 0]
+    both_ways = penalties.two_sided[rows.rule]
+    rows = Hinges.of(SparseRows.stack(rows, -rows[both_ways]), np.append(rows.rule, rows.rule[both_ways]))
+    by_atom = rows.merged().transposed(program.atoms + len(program.graph))
+    atom, row, coefficient = owners_from(by_atom.start), by_atom.index.astype(np.int64), by_atom.coefficient
     worst = np.maximum(rows.offset + sum_by(row, np.maximum(coefficient, 0), len(rows)), 0)
     # In a clause, any one literal that holds takes the whole distance away.
     if len(program.graph) or (np.abs(coefficient) < worst[row] - SLACK).any() or (penalties.weight < 0).any():
@@ -54,7 +52,7 @@ def _clauses(program: Program) -> tuple[Offsets, Offsets, Mask, Floats]:
             "only clauses with weights of at least 0 can be rounded", remedy="Infer with `logic boolean` instead."
         )
     hard = penalties.hard[rows.rule]
-    weights = np.where(hard, 0.0, penalties.weight[rows.rule]) * worst ** (1 + penalties.squared[rows.rule])
+    weights = np.where(hard, 0.0, penalties.weight[rows.rule]) * penalties.losses_at(rows.rule, worst)
     return atom, row, coefficient < 0, np.where(hard & (worst > SLACK), weights.sum() + 1, weights)
 
 

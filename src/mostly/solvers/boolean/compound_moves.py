@@ -16,11 +16,12 @@ from mostly.solvers.boolean.gibbs import MoveSet
 from mostly.solvers.boolean.network import FlipState, FlipTables
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.graph import Wiring, layers_of, polarities, value_bounds, wiring_of
+from mostly.solvers.graph.structure import input_directions
 from mostly.solvers.native import native
 
 _WIDE = 6  # annealing finds its way into a formula with fewer atoms
 _MOST_PASSES = 4
-_MAXIMUM, _RATIO = int(Kind.MAXIMUM), int(Kind.RATIO)
+_MAXIMUM = int(Kind.MAXIMUM)
 _DROP_RIVAL, _PUSH, _TRIM, _TRIM_RIVAL, _UNDO = range(5)
 
 
@@ -38,6 +39,8 @@ class _Scratch(NamedTuple):
     below: Offsets  # (2, values) those under the move, and those under its rival alone
     direction: Floats
     flipped: Offsets
+    falls: Mask
+    """For each input, whether its node falls as the value that it reads rises."""
 
 
 def _collect(wiring: Wiring, scratch: _Scratch, side: int, top: int, direction: float, visit: int) -> int:
@@ -53,8 +56,7 @@ def _collect(wiring: Wiring, scratch: _Scratch, side: int, top: int, direction: 
             for k in range(wiring.start[node], wiring.start[node + 1]):
                 child = wiring.child[k]
                 if child >= 0 and scratch.seen[child] != visit:
-                    against = (wiring.scale[k] < 0) != (wiring.kind[node] == _RATIO and k > wiring.start[node])
-                    scratch.direction[child] = scratch.direction[atoms + node] * (-1.0 if against else 1.0)
+                    scratch.direction[child] = scratch.direction[atoms + node] * (-1.0 if scratch.falls[k] else 1.0)
                     scratch.below[side, count], scratch.seen[child] = child, visit
                     count += 1
     return count
@@ -125,6 +127,7 @@ def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
     state = network.state(world)
     size = program.atoms + len(program.graph)
     least, most = value_bounds(program)
+    falls = input_directions(program, jumps=False) < 0
     reach = np.where(candidates.direction > 0, most[candidates.value], 1 - least[candidates.value])
     for _ in range(_MOST_PASSES):
         # The work may not stretch to all of them: take in turn those that are nearest, and those that reach farthest.
@@ -132,7 +135,7 @@ def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
         ranks = [np.argsort(np.argsort(-key, kind="stable")) for key in (now, now + reach, reach)]
         order = np.argsort(np.min(ranks, axis=0), kind="stable")
         below, flipped = np.empty((2, size), np.int64), np.empty(2 * program.atoms, np.int64)
-        scratch = _Scratch(moves.single, np.full(size, -1), below, np.zeros(size), flipped)
+        scratch = _Scratch(moves.single, np.full(size, -1), below, np.zeros(size), flipped, falls)
         ordered = _CompoundMoves(candidates.value[order], candidates.direction[order], candidates.extreme[order])
         kept, work = _try_moves(wiring_of(program), network.wiring(), network.links, state, ordered, scratch, work)
         if not kept:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.program.arrays import Floats, owners_from, sum_by
-from mostly.program.graph import SLACK, Graph, Kind
+from mostly.program.graph import SLACK, Kind, join_graphs
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
@@ -61,7 +61,7 @@ class _QueryTerms:
             model.atoms,
             Hinges.join([rows, added]),
             penalties.with_rule(0.0),
-            _join(model.graph, replace(query.graph, child=moved(query.graph.child), expression=expression)),
+            join_graphs([model.graph, replace(query.graph, child=moved(query.graph.child), expression=expression)]),
             np.vstack([model.thresholds, query.thresholds]),
         )
         exact = Elimination(extract(joined, np.arange(len(joined.rows))).program, self.effort)
@@ -69,11 +69,6 @@ class _QueryTerms:
             return None
         exact.weigh(joined.penalties.weight)
         return exact, int(exact.row_start[first_term])
-
-
-def _join(first: Graph, second: Graph) -> Graph:
-    fields = {name: np.append(getattr(first, name), getattr(second, name)) for name in Graph.__dataclass_fields__}
-    return Graph(**fields | {"start": np.append(first.start[:-1], first.start[-1] + second.start)})
 
 
 def _as_one_term(terms: _QueryTerms, query: GroundQuery) -> float | None:

@@ -28,7 +28,7 @@ def relax(program: Program, components: Components, context: SolveContext) -> tu
     settings = context.settings
     peers = context.peers
     extra = model.size - program.atoms
-    exact = not peers.any(convexifier.bent.any())
+    exact = not peers.any(convexifier.nonconvex.any())
     inner = replace(context, duals=True)
     if isinstance(context.start, Snapshot):
         values = np.append(context.points[-1], np.zeros(extra))
@@ -59,7 +59,7 @@ def relax(program: Program, components: Components, context: SolveContext) -> tu
     terms = dual_terms(model.rows, model.size, model.penalties, found.duals, peers, extra)
     owners = (
         components.of_row[convexifier.row_origin[convexifier.row_origin >= 0]],
-        components.of_node[convexifier.floor_nodes],
+        components.of_node[convexifier.epigraph_nodes],
         components.of_atom,
         components.of_node[convexifier.variable_nodes],
     )

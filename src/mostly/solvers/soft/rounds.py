@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from mostly import progress
-from mostly.program.arrays import Floats, offsets_from, owners_from
-from mostly.program.graph import Graph, Kind, ramp
+from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.solvers.certify import certify
 from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.convex.rows import solve_rows
 from mostly.solvers.graph import evaluate, freeze, score
-from mostly.solvers.graph.structure import node_thresholds, unknown_denominators
+from mostly.solvers.graph.parts import hold_at_evidence
+from mostly.solvers.graph.structure import unknown_denominators
 from mostly.solvers.soft.search import ComponentSearch, with_duals
 from mostly.solvers.solution import Solution
 
@@ -25,7 +25,7 @@ ROUND_EFFORT = 0.1  # of a full search, so that the starting rounds together tak
 
 def solve_quantified(program: Program, context: SolveContext) -> Solution:
     with progress.task("Solving") as update, progress.showing(progress.Display()):
-        if context.peers.any(unknown_denominators(program.graph).any()):
+        if context.peers.any(unknown_denominators(program).any()):
             rounds = Rounds(program, context, context.settings.rounds or STARTING_ROUNDS)
             if context.settings.rounds:
                 return rounds.solve(update)
@@ -45,21 +45,9 @@ def freeze_quantifiers(program: Program, atom_values: Floats) -> Program:
 
 def known_values(program: Program) -> Floats:
     """(nodes,) Each quantifier over just the members that the evidence decides; 0 if there are none."""
-    graph = program.graph
-    ratios = np.where(np.isnan(graph.known_ratio), 0.0, ramp(graph.known_ratio, *node_thresholds(program)))
-    owner = owners_from(graph.start)
-    members = np.flatnonzero(graph.kind[owner] == Kind.OWA).reshape(-1, 2)
-    inputs = members[(graph.child[members] < 0).all(axis=1)].ravel()
-    averages = Graph(
-        np.full(len(graph), Kind.OWA, np.int8),
-        offsets_from(np.bincount(owner[inputs], minlength=len(graph))),
-        graph.child[inputs],
-        graph.scale[inputs],
-        graph.shift[inputs],
-        graph.expression,
-        graph.known_ratio,
-    )
-    return np.where(graph.kind == Kind.OWA, evaluate(replace(program, atoms=0, graph=averages), np.zeros(0)), ratios)
+    quantifiers = program.graph.expression >= 0
+    values = evaluate(hold_at_evidence(program, quantifiers), np.zeros(program.atoms))
+    return np.where(quantifiers, values[program.atoms :], 0.0)
 
 
 class Rounds:
@@ -75,7 +63,7 @@ class Rounds:
     def __iter__(self) -> Iterator[tuple[Program, Solution]]:
         """Each round's frozen program and its answer, until a round would only repeat the one before."""
         program, context = self._program, self._context
-        unknown = unknown_denominators(program.graph)
+        unknown = unknown_denominators(program)
         node_values = self._node_values() if self._done else known_values(program)
         start: Solution | Snapshot | None = Snapshot(points=self._answers[-1][None]) if self._done else None
         while self._done < self._count:

@@ -48,7 +48,7 @@ class ComponentSearch:
             self._best.offer(values)
         self._components = self._best.components
         marks = np.zeros(self._components.count)
-        marks[self._components.of_node[Convexifier(self._program).bent]] = 1.0
+        marks[self._components.of_node[Convexifier(self._program).nonconvex]] = 1.0
         self._non_convex = self._best.pooled(marks) > 0
         self._bounds = np.zeros(self._components.count)
         self._conflict: tuple[int, ...] | None = None
@@ -260,7 +260,7 @@ def with_duals(program: Program, settings: Settings, solution: Solution) -> Solu
     fine = replace(settings, tolerance=max(settings.tolerance / 10, SMALLEST_TOLERANCE))
     found = solve_convex(model.rows, model.size, model.penalties, fine, start=model.values, duals=True)
     assert found.duals is not None
-    duals = convexifier.row_forces(found.duals)
+    duals = convexifier.row_duals(found.duals)
     smooth = np.flatnonzero((penalties.squared & ~penalties.hard)[rows.rule])
     levels, rule = rows.levels(evaluate(program, solution.values))[smooth], rows.rule[smooth]
     duals[smooth] = 2 * penalties.weight[rule] * np.where(penalties.two_sided[rule], levels, np.maximum(levels, 0.0))
