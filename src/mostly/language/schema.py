@@ -1,6 +1,9 @@
 """What a theory declares and uses, after every check that needs no data."""
 
-from collections.abc import Iterable
+import math
+import operator
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -9,9 +12,9 @@ from mostly.errors import MostlyError, Span, did_you_mean
 from mostly.language import syntax as s
 from mostly.language.declaration_checks import check_declaration
 from mostly.language.logic_checks import check_logic, check_query_logic
-from mostly.language.nodes import all_nodes, check_nesting, rewrite
+from mostly.language.nodes import all_nodes, check_nesting, rewrite, shape_of
 from mostly.language.real_checks import check_real_predicates, check_truth_values
-from mostly.language.rule_checks import check_closed, check_rule, check_target
+from mostly.language.rule_checks import MAGNITUDE_LIMIT, check_closed, check_rule, check_target
 from mostly.language.views import base_of, view_of
 
 _N = TypeVar("_N", bound=s.Node)
@@ -63,13 +66,14 @@ class Schema:
 
 def analyse(theory: s.Theory) -> Schema:
     """Checks a theory, and gathers its predicates, quantifiers and types."""
-    for rule in theory.rules:
+    sample = s.Theory(theory.logic, _one_of_each_shape(theory.statements))
+    for rule in sample.rules:
         check_nesting(rule.formula)  # The parser has done so, but other readers make theories too.
     declared = _unique(theory.select(s.QuantifierDeclaration), "quantifier")
     quantifiers = {each.name.lower(): each for each in s.BUILT_IN_QUANTIFIERS} | declared
-    schema = Schema(theory, _predicates(theory), {each.name: each for each in quantifiers.values()}, _types(theory))
-    statements = tuple(_resolved(schema, statement) for statement in theory.statements)
-    for statement in statements:
+    schema = Schema(theory, _predicates(sample), {each.name: each for each in quantifiers.values()}, _types(theory))
+    checked = tuple(_resolved(schema, statement) for statement in sample.statements)
+    for statement in checked:
         if schema.real_predicates:
             check_real_predicates(statement, schema.real_predicates)
         if isinstance(statement, s.Fact) and statement.atom.predicate in schema.real_predicates:
@@ -82,11 +86,29 @@ def analyse(theory: s.Theory) -> Schema:
         else:
             check_declaration(statement)
         check_logic(theory.logic, statement)
+    statements = theory.statements
+    if any(map(operator.is_not, checked, sample.statements)):
+        statements = tuple(_resolved(schema, statement) for statement in statements)
     return replace(
         schema,
         theory=s.Theory(theory.logic, statements),
         quantifiers={name: _resolved(schema, each) for name, each in schema.quantifiers.items()},
     )
+
+
+def _one_of_each_shape(statements: Iterable[s.Statement]) -> tuple[s.Statement, ...]:
+    """Without the rules that repeat an earlier one but for their constants and weight: they pass the same checks."""
+    first: dict[Hashable, s.Statement] = {}
+    for number, statement in enumerate(statements):
+        key: Hashable = number
+        if isinstance(statement, s.Rule):
+            weight = statement.weight
+            if weight and abs(weight) <= MAGNITUDE_LIMIT:
+                weight = math.copysign(1, weight)
+            with suppress(RecursionError):  # `check_nesting` refuses such a rule.
+                key = weight, *[shape_of(value) for name, value in vars(statement).items() if name != "weight"]
+        first.setdefault(key, statement)
+    return tuple(first.values())
 
 
 def check_formula(schema: Schema, formula: s.Formula) -> s.Formula:
@@ -170,9 +192,10 @@ def _resolved(schema: Schema, root: _N) -> _N:
                 name = _predicate_of(schema, node).name
                 return node if name == node.predicate else replace(node, predicate=name)
             case s.PredicateDeclaration() if found := schema.find(node.name):
-                return replace(node, name=found.name)
+                return node if found.name == node.name else replace(node, name=found.name)
             case s.SoftQuantified():
-                return replace(node, quantifier=_quantifier_of(schema, node))
+                name = _quantifier_of(schema, node)
+                return node if name == node.quantifier else replace(node, quantifier=name)
         return node
 
     if isinstance(root, s.Fact) and _predicate_of(schema, root.atom).name == root.atom.predicate:
