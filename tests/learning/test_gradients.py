@@ -15,12 +15,13 @@ from mostly.learning.losses import categorical_loss, log_loss, squared_loss
 from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
 from mostly.learning.prediction import PredictionLoss
-from mostly.learning.programs import clamp, hold_at, hold_at_evidence, stack
+from mostly.learning.programs import clamp, hold_at, stack
 from mostly.learning.pseudolikelihood import lines_through
 from mostly.learning.quadrature import Quadrature
 from mostly.learning.space import SearchSpace
 from mostly.settings import Settings
 from mostly.solvers.graph import evaluate, score
+from mostly.solvers.graph.parts import hold_at_evidence
 from mostly.solvers.soft.rounds import known_values
 
 PRIORS = """predicate Link(Person, Person)

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.grounding.nodes import join_graphs
 from mostly.learning.examples import TrainingExample, entries_of
 from mostly.program.arrays import Floats, Ints, Mask, owners_from, sum_by
-from mostly.program.graph import Graph, Kind
-from mostly.program.hinges import Hinges
+from mostly.program.graph import join_graphs
 from mostly.program.multipliers import join_rows, with_multipliers
 from mostly.program.program import Program
-from mostly.solvers.graph import Part, evaluate, extract, find_components, layers_of
+from mostly.solvers.graph import Part, evaluate, extract, find_components
+from mostly.solvers.graph.structure import dependants
 
 THINNED_ENTRIES = 700_000
 _FEWEST_READS = 20  # of the average atom by one rule, that thinning leaves
@@ -91,21 +90,9 @@ def _thinned(program: Program, share: float, random: np.random.Generator) -> Pro
 
 def clamp(example: TrainingExample) -> Program:
     """The labels in place of their atoms, which keep their numbers but are no longer read."""
-    program = example.program
-    fixed = np.concatenate([example.labelled, np.zeros(len(program.graph) + 1, bool)])
-    constant = np.concatenate([np.nan_to_num(example.labels), np.zeros(len(program.graph) + 1)])
-    levels = program.rows
-    rows = Hinges.of(replace(levels.keep(~fixed[levels.index]), offset=levels.at(constant)), program.rows.rule)
-    graph = _cut(program.graph, fixed[program.graph.child], program.graph.inputs().at(constant))
-    return replace(program, rows=rows.take(np.flatnonzero(np.diff(rows.start))), graph=graph)
-
-
-def dependants(program: Program, atoms: bool, nodes: Mask) -> Mask:
-    """(nodes,) The marked nodes, and those that depend on one of them or, with `atoms`, on any atom."""
-    marked = np.concatenate([np.full(program.atoms, atoms), nodes, [False]])
-    for layer in layers_of(program):
-        marked[program.atoms + layer.owners[marked[program.graph.child[layer.inputs]]]] = True
-    return marked[program.atoms : -1]
+    padding = (0, len(example.program.graph))
+    clamped = example.program.with_constants(np.pad(example.labelled, padding), np.pad(example.labels, padding))
+    return replace(clamped, rows=clamped.rows.take(np.diff(clamped.rows.start) > 0))
 
 
 def quantifier_nodes(program: Program) -> Mask:
@@ -118,25 +105,4 @@ def hold_at(program: Program, atom_values: Floats) -> Program:
     graph, held = program.graph, quantifier_nodes(program)
     reads_held = np.concatenate([np.zeros(program.atoms, bool), held, [False]])[graph.child]
     inputs = graph.inputs().at(evaluate(program, atom_values))
-    return replace(program, graph=_cut(graph, held[owners_from(graph.start)] & ~reads_held, inputs))
-
-
-def hold_at_evidence(program: Program, nodes: Mask) -> Program:
-    """The marked quantifiers see only the members that the evidence decides, but still answer to their thresholds."""
-    graph, owner = program.graph, owners_from(program.graph.start)
-    inputs = graph.shift.copy()
-    ratios = np.flatnonzero(graph.kind == Kind.RATIO)
-    inputs[graph.start[ratios]] = np.nan_to_num(graph.known_ratio[ratios])
-    inputs[graph.start[ratios] + 1] = ~np.isnan(graph.known_ratio[ratios])
-    members = np.flatnonzero(graph.kind[owner] == Kind.OWA).reshape(-1, 2)
-    inputs[members[(graph.child[members] >= 0).any(axis=1)]] = 0.0
-    return replace(program, graph=_cut(graph, nodes[owner], inputs))
-
-
-def _cut(graph: Graph, inputs: Mask, constants: Floats) -> Graph:
-    return replace(
-        graph,
-        child=np.where(inputs, np.int32(-1), graph.child),
-        scale=np.where(inputs, 0.0, graph.scale),
-        shift=np.where(inputs, constants, graph.shift),
-    )
+    return replace(program, graph=graph.with_constants(held[owners_from(graph.start)] & ~reads_held, inputs))

@@ -16,7 +16,7 @@ from mostly.learning.losses import LOSSES
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.prediction import PredictionLoss
-from mostly.learning.programs import dependants, hold_at, hold_at_evidence, stack, without_unlabelled_components
+from mostly.learning.programs import hold_at, stack, without_unlabelled_components
 from mostly.learning.runaway import outgrown
 from mostly.learning.scoring import task_metric
 from mostly.learning.space import SearchSpace
@@ -25,6 +25,8 @@ from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
+from mostly.solvers.graph.parts import hold_at_evidence
+from mostly.solvers.graph.structure import dependants
 
 STEPS = 50
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.learning.examples import TrainingExample, infeasible
-from mostly.learning.programs import clamp, hold_at_evidence
+from mostly.learning.programs import clamp
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.convex import ConvexSolver
 from mostly.solvers.graph import evaluate, fold_constants, freeze
+from mostly.solvers.graph.parts import hold_at_evidence
 from mostly.solvers.graph.structure import unknown_denominators
 from mostly.solvers.methods import solve_map
 from mostly.solvers.peers import ALONE, Peers
