@@ -202,3 +202,11 @@ def test_ties_do_not_depend_on_the_scale(logic, weight, other):
     text = f"logic {logic}\ntarget A, B\n{other}: A -> B\n{other}: B -> A\n{weight}: A\n{{}}: !B"
     assert Model(text.format(weight)).infer().explain("A").range == pytest.approx((0, 1), abs=1e-6)
     assert Model(text.format(weight / 2)).infer().explain("A").unique
+
+
+@pytest.mark.parametrize("logic", ["soft", "boolean"])
+def test_explaining_and_reporting_do_not_ground_again(logic, monkeypatch, tmp_path):
+    result = Model(f'logic {logic}\nfact K("a")\ntarget P("a")\n2: K(X) -> P(X)\n1: !P(X)').infer()
+    monkeypatch.setattr("mostly.grounding.grounder._formula_to_ground", None)
+    assert result.explain("P(a)").up[0].text == '2: K("a") -> P("a")'
+    result.report(tmp_path / "report.html")

@@ -157,7 +157,7 @@ def test_a_move_hands_the_maximum_to_a_cheaper_row():
         for atom in row:
             draft.rule(price, [atom], [constant(0)])
     first = np.repeat([1.0, 0.0], 10)
-    assert apply_compound_moves(MoveSet(draft.program()), first, 1e9).tolist() == (1 - first).tolist()
+    assert apply_compound_moves(MoveSet(draft.program()), first, 1e9, Settings()).tolist() == (1 - first).tolist()
 
 
 @given(randoms)

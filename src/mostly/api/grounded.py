@@ -27,8 +27,13 @@ def infer(
     cluster: Any = None,
     folder: Any = None,
     check: Callable[[Instance], object] = lambda instance: None,
+    *,
+    explained: bool = True,
 ) -> Result:
-    """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves."""
+    """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves.
+
+    A result that will not be `explained` saves the memory of its ground rules' variables.
+    """
     if settings.least_violation and (cluster is not None or folder is not None):
         raise MostlyError(
             "the least-violating world cannot be found on a cluster or with a checkpoint",
@@ -44,7 +49,7 @@ def infer(
         from mostly.api.cluster import infer_on
 
         return _warn_of_unused_rounds(infer_on(cluster, model, settings, checkpoint, check), model.logic, settings)
-    grounded = GroundModel(model, settings.workers)
+    grounded = GroundModel(model, settings.workers, explained=explained)
     check(grounded.grounding.instance)
     return grounded.solve(settings, checkpoint)
 
@@ -56,7 +61,7 @@ def _warn_of_unused_rounds(result: Result, logic: str, settings: Settings) -> Re
 
 
 class GroundModel:
-    def __init__(self, model: BoundModel, workers: int, *, changeable: bool = False) -> None:
+    def __init__(self, model: BoundModel, workers: int, *, changeable: bool = False, explained: bool = False) -> None:
         """Only a `changeable` one keeps what `update` needs."""
         started = time.perf_counter()
         model = model.resolved()
@@ -66,7 +71,7 @@ class GroundModel:
         if model.logic == "soft" and workers > 1:
             # Joins leave the interpreter idle, so it can import the solver meanwhile.
             threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
-        self.grounding = review(ground(instance, workers, assignments=changeable))
+        self.grounding = review(ground(instance, workers, assignments=changeable or explained))
         self._session = None
         if changeable:
             from mostly.updating.session import Session
@@ -80,7 +85,8 @@ class GroundModel:
 
     def infer(self, settings: Settings) -> Result:
         check_method("map", self.logic, settings)
-        return self.solve(settings)
+        with settings.enforced():
+            return self.solve(settings)
 
     def solve(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
         """`infer`, once the method has been checked."""
@@ -101,7 +107,8 @@ class GroundModel:
     def marginals(self, queries: Sequence[str], settings: Settings) -> Result:
         from mostly.api.marginals import marginals
 
-        return marginals(self.grounding.instance, queries, settings, grounding=self.grounding, seconds=self.seconds)
+        with settings.enforced():
+            return marginals(self.grounding.instance, queries, settings, grounding=self.grounding, seconds=self.seconds)
 
     def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
         assert self._session

@@ -105,7 +105,7 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
 
     if found.conflict is not None:
         warn_of_infeasibility(grounding, found.conflict)
-    elif found.disputed.any():
+    elif found.reason == "chains":
         count, worst = int(np.count_nonzero(found.disputed)), int(found.disputed.argmax())
         other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(

@@ -123,7 +123,7 @@ def _solve(loaded: "MarkovLogic", settings: Settings, *, marginal: bool) -> "Res
     model = BoundModel.of(loaded)
     if marginal:
         return marginals(model.read(settings.workers), (), settings)
-    return most_probable(model, settings)
+    return most_probable(model, settings, explained=False)
 
 
 def _learning_options(flags: Flags, mode: str) -> Options:

@@ -129,7 +129,11 @@ def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
 
 def _infer(config: Config, phase: Phase) -> Result:
     settings = methods.settings_of(config.options(phase))
-    result = infer(BoundModel.of(phase_model(config, phase)), Settings(threads=settings.threads, seed=settings.seed))
+    result = infer(
+        BoundModel.of(phase_model(config, phase)),
+        Settings(threads=settings.threads, seed=settings.seed),
+        explained=False,
+    )
     if breaks_hard_rules(result, settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
         raise BrokenRules("the hard rules do not all hold", remedy=remedy)

@@ -10,12 +10,12 @@ import numpy as np
 from mostly import progress
 from mostly.errors import MostlyError
 from mostly.explanation.explanation import Explanation
-from mostly.explanation.forces import continuous_forces, flip_forces, multipliers_of
+from mostly.explanation.forces import continuous_forces, duals_of, flip_forces
 from mostly.explanation.ground_rules import describe_rows
 from mostly.explanation.neighbours import Neighbours
 from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
 from mostly.formats.reading import read_query
-from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.grounder import Grounding
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import broken_by_evidence
 from mostly.language.parser import Query, parse_formula
@@ -39,24 +39,26 @@ BALANCED = 0.01
 
 
 class Explainer:
-    """Grounds again, this time keeping every row's variables, when the first atom is asked for."""
+    """Of a grounding that has kept every row's variables."""
 
     def __init__(self, grounding: Grounding, solution: Solution, values: Floats, settings: Settings) -> None:
-        self._solved, self._solution, self._values, self._settings = grounding, solution, values, settings
+        if solution.hard_weight is not None:
+            grounding = replace(grounding, program=with_hard_weight(grounding.program, solution.hard_weight))
+        self._grounding, self._solution, self._values, self._settings = grounding, solution, values, settings
         self._logic = "boolean" if solution.method == ROUNDING else grounding.instance.schema.theory.logic
 
     def explain(self, text: str | None, top: int) -> Explanation:
-        atom = None if text is None else read_atom(self._solved.instance, text)
+        atom = None if text is None else read_atom(self._grounding.instance, text)
         if self._solution.status == "infeasible":
             return self._conflict()
         if atom is None:
             raise MostlyError("there is no conflict to explain", remedy='Name an atom, such as Trusts("a", "b").')
-        relation = self._solved.evidence.relations[atom.predicate]
-        row = _row_of(self._solved.instance, atom)
+        relation = self._grounding.evidence.relations[atom.predicate]
+        row = _row_of(self._grounding.instance, atom)
         if row is None or not relation.target[row]:
             value = 0.0 if row is None else float(relation.value[row])
             return Explanation(atom=format_formula(atom), value=value, observed=True)
-        number = self._solved.first_atom[atom.predicate] + int(relation.target[:row].sum())
+        number = self._grounding.first_atom[atom.predicate] + int(relation.target[:row].sum())
         (explanation,) = self.explain_atoms([number], top)
         wide = range_with_others(self._neighbours, number, self._values, self._logic == "boolean", self._settings)
         alone = explanation.range or (wide.low, wide.high)
@@ -69,14 +71,14 @@ class Explainer:
         neighbours = Neighbours(near.program)
         values = self._values[near.atoms]
         boolean = self._logic == "boolean"
-        multipliers = None if self._multipliers is None else self._multipliers[near.rows]
+        duals = None if self._duals is None else self._duals[near.rows]
         pushes = []
         for place in local.tolist():
             if place < 0:
                 pushes.append((np.zeros(0, np.int64), np.zeros(0), Range(0.0, 1.0, True)))
                 continue
             axis = neighbours.around(place, values)
-            forces = flip_forces(axis) if boolean else continuous_forces(axis, multipliers)
+            forces = flip_forces(axis) if boolean else continuous_forces(axis, duals)
             strength = np.abs(forces)
             felt = np.flatnonzero(
                 strength > FAINT * np.minimum(strength[strength < np.inf].max(initial=0), np.abs(axis.weights))
@@ -113,7 +115,7 @@ class Explainer:
         return replace(explanation, unique=True if free.whole and self._solution.status != "limit" else None)
 
     def _conflict(self) -> Explanation:
-        grounding = self._solved
+        grounding = self._grounding
         settings = Settings(tolerance=self._settings.tolerance, threads=1, seed=self._settings.seed)
 
         def clash(rows: Offsets) -> bool:
@@ -127,21 +129,12 @@ class Explainer:
         return Explanation(conflict=tuple(describe_rows(grounding, rows, self._values).values()))
 
     @cached_property
-    def _grounding(self) -> Grounding:
-        solved = self._solved
-        grounding = ground(solved.instance, self._settings.workers, rules=solved.rules, assignments=True)
-        if self._solution.hard_weight is not None:
-            return replace(grounding, program=with_hard_weight(grounding.program, self._solution.hard_weight))
-        broken = broken_by_evidence(grounding)  # forgiven, or there would be no answer to explain
-        return grounding.without_rows(broken) if broken.any() else grounding
-
-    @cached_property
     def _neighbours(self) -> Neighbours:
         return Neighbours(self._grounding.program)
 
     @cached_property
-    def _multipliers(self) -> Floats | None:
-        return multipliers_of(self._logic, self._grounding.program, self._solution, self._settings)
+    def _duals(self) -> Floats | None:
+        return duals_of(self._logic, self._grounding.program, self._solution, self._settings)
 
 
 def _net_force(forces: Floats, value: float, boolean: bool) -> float:

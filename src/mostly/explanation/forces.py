@@ -19,10 +19,10 @@ _ROUNDING = 1e-12
 _FINE, _FINE_UP_TO = 1e-7, 100_000  # so many rows are cheap to solve again to this tolerance
 
 
-def multipliers_of(logic: str, program: Program, solution: Solution, settings: Settings) -> Floats | None:
-    """The rows' multipliers, where the answer is an optimum that has them.
+def duals_of(logic: str, program: Program, solution: Solution, settings: Settings) -> Floats | None:
+    """The rows' duals, where the answer is an optimum that has them.
 
-    Any optimal multipliers go with any optimal values, so a second solve may find them.
+    Any optimal duals go with any optimal values, so a second solve may find them.
     """
     settings = Settings(tolerance=settings.tolerance, threads=settings.threads, seed=settings.seed)
     if logic == "boolean" or solution.status == "limit":
@@ -33,6 +33,8 @@ def multipliers_of(logic: str, program: Program, solution: Solution, settings: S
         return with_duals(program, settings, replace(solution, duals=None)).duals
     if len(program.rows) <= _FINE_UP_TO:
         settings = replace(settings, tolerance=min(settings.tolerance, _FINE))
+    elif solution.duals is not None and solution.hard_weight is None:
+        return solution.duals
     if logic == "soft":
         rows, penalties = program.rows, program.penalties
         return solve_convex(rows, program.atoms, penalties, settings, start=solution.values, duals=True).duals
@@ -47,10 +49,10 @@ def flip_forces(axis: AtomRows) -> Floats:
     return np.multiply(axis.weights, saved, out=np.zeros(len(saved)), where=np.abs(saved) > _ROUNDING)
 
 
-def continuous_forces(axis: AtomRows, multipliers: Floats | None) -> Floats:
-    """Minus the slope of each row's cost: its multiplier times the slope of its level, where multipliers are known."""
-    if multipliers is not None:
-        return _balanced_slopes(axis, lambda value: -multipliers[axis.part.rows] * axis.levels(value))
+def continuous_forces(axis: AtomRows, duals: Floats | None) -> Floats:
+    """Minus the slope of each row's cost: its dual variable, where that is known, times the slope of its level."""
+    if duals is not None:
+        return _balanced_slopes(axis, lambda value: -duals[axis.part.rows] * axis.levels(value))
     forces = _balanced_slopes(axis, lambda value: -axis.costs(value)[0])
     way = np.sign(forces.sum())
     blocking = axis.costs(np.clip(axis.value + way * _STEPS[-1], 0, 1))[1] > axis.costs(axis.value)[1] + 1e-9

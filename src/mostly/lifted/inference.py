@@ -18,11 +18,13 @@ from mostly.lifted.population import Population
 from mostly.lifted.rows import RowSum, require_plain_rows
 from mostly.lifted.sentences import Factor, NotLiftable, Piece, Sentences
 from mostly.program.arrays import Floats
+from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 
 MOST_WORK = 3e8
 """Numbers touched, at some tens of millions a second. Past it, other methods are likely to be quicker."""
 MOST_WORK_ON_REQUEST = 1e10
+_WORK_A_SECOND = 3e7
 MOST_HELD = 3e7
 MOST_CONTEXTS = 64
 ACCURACY = 1e-6
@@ -40,6 +42,7 @@ class Lifted:
     feasible: bool
 
 
+@stoppable("counting worlds")
 def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Lifted:
     """Exact marginals without grounding, or `NotLiftable`. `method="lifted"` allows a longer sum."""
     schema = instance.schema
@@ -138,7 +141,11 @@ def _plan(setting: LiftedModel, settings: Settings) -> list[PairSum | RowSum]:
     if math.prod(map(len, choices.values())) > MOST_CONTEXTS:
         raise NotLiftable("too many atoms and inner sentences have no variable")
     sums: list[PairSum | RowSum] = []
-    left = MOST_WORK_ON_REQUEST if settings.method == "lifted" else MOST_WORK
+    left = (
+        MOST_WORK_ON_REQUEST
+        if settings.method == "lifted"
+        else min(MOST_WORK, max(settings.seconds_left, 1) * _WORK_A_SECOND)
+    )
     for values in itertools.product(*choices.values()):
         cells = Cells(setting, dict(zip(choices, values, strict=True)))
         if cells.possible:

@@ -55,7 +55,10 @@ class Estimate:
     """Whether the tolerance, or the requested number of sweeps, was reached without disagreement."""
 
     def reason(self, settings: Settings) -> Reason | None:
-        return None if self.finished else "chains" if self.disputed.any() else exhausted(settings)
+        if self.finished:
+            return None
+        cut_short = settings.seconds_left <= 0 and self.sweeps < _LONGEST_FIRST_BATCH  # they had no chance to agree
+        return "chains" if self.disputed.any() and not cut_short else exhausted(settings)
 
 
 def exhausted(settings: Settings) -> Reason:

@@ -11,6 +11,7 @@ import numpy as np
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
 from mostly.program.graph import SLACK, Kind
 from mostly.program.program import Program
+from mostly.settings import Settings
 from mostly.solvers.boolean.flips import commit, toggle
 from mostly.solvers.boolean.gibbs import MoveSet
 from mostly.solvers.boolean.network import FlipState, FlipTables
@@ -117,7 +118,7 @@ def _try_moves(
     return kept, allowance
 
 
-def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
+def apply_compound_moves(moves: MoveSet, world: Floats, work: float, settings: Settings) -> Floats:
     """A world that is no worse."""
     network = moves.network
     program = network.formulas
@@ -138,7 +139,7 @@ def apply_compound_moves(moves: MoveSet, world: Floats, work: float) -> Floats:
         scratch = _Scratch(moves.single, np.full(size, -1), below, np.zeros(size), flipped, falls)
         ordered = _CompoundMoves(candidates.value[order], candidates.direction[order], candidates.extreme[order])
         kept, work = _try_moves(wiring_of(program), network.wiring(), network.links, state, ordered, scratch, work)
-        if not kept:
+        if not kept or settings.seconds_left <= 0:
             break
     return state.values[: program.atoms]
 

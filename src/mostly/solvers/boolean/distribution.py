@@ -9,7 +9,7 @@ from mostly.errors import MostlyError
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.boolean.elimination import EFFORT, Elimination
+from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
 from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.sampler import GibbsSampler
 from mostly.solvers.boolean.sweeps import GibbsSums
@@ -28,7 +28,10 @@ class Distribution:
     def __init__(self, original: Program, settings: Settings, patience: float = 1.0) -> None:
         """`patience` scales the effort that goes into exact inference, and into the search for the chains' start."""
         self.program, self.substitution = presolve(original)
-        self.exact = Elimination(self.program, patience * EFFORTS[settings.method])
+        effort = patience * EFFORTS[settings.method]
+        self.exact = Elimination(
+            self.program, effort if settings.method == "exact" else effort_within(effort, settings)
+        )
         self.log_mass = -self.exact.weigh(original.penalties.weight)
         """Of the exact components."""
         if self.log_mass == -np.inf:

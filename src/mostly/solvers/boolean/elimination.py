@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
+from mostly.settings import Settings
 from mostly.solvers.boolean import messages
 from mostly.solvers.boolean.ordering import elimination_order
 from mostly.solvers.boolean.tables import Tabulator
@@ -19,10 +20,16 @@ WIDEST = 25
 """The most atoms in one table."""
 EFFORT = 1e9
 """Visits to table entries that a default run may spend: a few seconds."""
+_EFFORT_A_SECOND = 1e8  # a cautious rate, for planning within a time limit
 _ENTRY = 32  # what holding a table entry counts as, which keeps a default run within about a gigabyte
 _CHEAP = 400  # a component that takes no more than this for each atom and row is not charged
 _WIDEST_RANGE = 1e8  # costs up to this multiple of the smallest that matters are summed in one double
 _EPSILON = math.ulp(1.0)
+
+
+def effort_within(effort: float, settings: Settings) -> float:
+    """At most what takes about half of the time that is left."""
+    return min(effort, max(settings.seconds_left, 0.1) * _EFFORT_A_SECOND)
 
 
 class Elimination:

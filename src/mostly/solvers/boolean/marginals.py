@@ -8,8 +8,10 @@ import numpy as np
 from mostly.errors import MostlyError
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
+from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 from mostly.solvers.boolean.distribution import EFFORTS, Distribution
+from mostly.solvers.boolean.elimination import effort_within
 from mostly.solvers.boolean.feasibility import find_conflict
 from mostly.solvers.boolean.queries import exact_answer
 from mostly.solvers.boolean.sampler import WORK
@@ -24,15 +26,13 @@ _PATIENCE = 700  # sweeps after which chains that disagree go over to tempering
 
 def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
     try:
-        distribution = Distribution(program, settings)
+        distribution = stoppable("eliminating variables and starting the chains")(Distribution)(program, settings)
     except Infeasible:
         return Marginals.infeasible(program.atoms + len(queries), settings.method, find_conflict(program, settings))
     substitution, atoms = distribution.substitution, distribution.program.atoms
     queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
-    rounding = distribution.exact.rounding_errors(program.penalties.weight)
+    chances, rounding, answers = _exact_part(distribution, queries, settings)
     swamped = rounding > _EXACT
-    chances = distribution.exact.expectations()[0]
-    answers = [exact_answer(distribution, chances, query, EFFORTS[settings.method]) for query in queries]
     values = np.append(chances, [np.nan if answer is None else answer for answer in answers])
     errors, disputed = np.zeros((2, len(values)))
     unanswered = [n for n, answer in enumerate(answers) if answer is None]
@@ -71,6 +71,18 @@ def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings
         frozen=substitution.spread(frozen) > 0,
         swamped=substitution.spread(swamped.astype(np.float64)) > 0,
     )
+
+
+@stoppable("eliminating variables")
+def _exact_part(
+    distribution: Distribution, queries: Sequence[GroundQuery], settings: Settings
+) -> tuple[Floats, Floats, list[float | None]]:
+    """The probabilities in the exact components, their rounding errors, and the answers that are exact."""
+    rounding = distribution.exact.rounding_errors(distribution.program.penalties.weight)
+    chances = distribution.exact.expectations()[0]
+    effort = EFFORTS[settings.method]
+    effort = effort if settings.method == "exact" else effort_within(effort, settings)
+    return chances, rounding, [exact_answer(distribution, chances, query, effort) for query in queries]
 
 
 def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings: Settings) -> Estimate:

@@ -1,19 +1,22 @@
 """The most probable world. Each step takes the components that the steps before it have not settled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mostly import progress
+from mostly.errors import OutOfTime
 from mostly.program.arrays import Floats, Mask, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
+from mostly.runtime.stopping import stoppable
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers import reductions
 from mostly.solvers.boolean.bounds import roof_bound
 from mostly.solvers.boolean.compound_moves import apply_compound_moves
-from mostly.solvers.boolean.elimination import EFFORT, Elimination
+from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
 from mostly.solvers.boolean.feasibility import find_conflict, repair, within
 from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
 from mostly.solvers.boolean.presolve import Substitution, hard_rows
@@ -21,7 +24,7 @@ from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
 from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.context import SolveContext
-from mostly.solvers.graph import extract, score
+from mostly.solvers.graph import Part, extract, score
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.incumbent import Incumbent, broken_rows
 from mostly.solvers.marginals import Infeasible
@@ -36,6 +39,7 @@ _SETTLED = 1e-7  # a relative gap that is only rounding
 _SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing does worst with hard rules
 _BRANCHING = 600_000  # the sum over the integer programs of their size times their nodes
 _LEAST_SIZE = 1000
+_CUT_SECONDS = 1e-6  # for each row. SciPy's maximum flow cannot be interrupted, so it starts only if it will fit
 _BRANCHING_SECONDS = 30.0
 
 
@@ -74,26 +78,32 @@ def search_briefly(program: Program, feasible: Floats, settings: Settings, effor
 def _solve(
     program: Program, settings: Settings, start: Floats | None, effort: float = 1.0
 ) -> tuple[Floats, float, list[str]]:
-    program, restore = reductions.reduce(program, reductions.BOOLEAN)
-    exact = Elimination(program, 0.0 if settings.method == "local" else effort * EFFORT / 4)
-    world, bound = exact.best_world()
-    if bound == np.inf:
-        raise Infeasible
-    if exact.rows.all():
+    restore, world, bound, rest = _eliminate(program, settings, effort)
+    if not len(rest.rows):
         return restore.values(world), bound, ["elimination"]
-    rest = extract(program, np.flatnonzero(~exact.rows))
     search = WorldSearch(rest.program, settings, effort)
     if start is not None:
         search.offer(restore.start(start)[rest.atoms])
     steps = {"cut": search.cut, "annealing": search.anneal, "mip": search.branch}
-    used = ["elimination"] if exact.atoms.any() and settings.method != "local" else []
-    with progress.task("Searching") as update:
+    used = ["elimination"] if len(rest.atoms) < len(world) and settings.method != "local" else []
+    with progress.task("Searching") as update, suppress(OutOfTime):  # the best world so far is the answer then
         for done, (name, step) in enumerate(steps.items()):
             update(done / len(steps), name)
-            if search.unsettled.any() and step():
+            if search.unsettled.any() and stoppable("searching")(step)():
                 used.append(name)
     world[rest.atoms] = search.best.values
     return restore.values(world), bound + float(search.bound.sum()), used
+
+
+@stoppable("eliminating variables")
+def _eliminate(program: Program, settings: Settings, effort: float) -> tuple[reductions.Restore, Floats, float, Part]:
+    """After presolving: a world that is best in the components that allow elimination, their cost, and the others."""
+    program, restore = reductions.reduce(program, reductions.BOOLEAN)
+    exact = Elimination(program, 0.0 if settings.method == "local" else effort_within(effort * EFFORT / 4, settings))
+    world, cost = exact.best_world()
+    if cost == np.inf:
+        raise Infeasible
+    return restore, world, cost, extract(program, np.flatnonzero(~exact.rows))
 
 
 class WorldSearch:
@@ -118,6 +128,8 @@ class WorldSearch:
         self.best.offer(world, SLACK * self._lightest)
 
     def cut(self) -> bool:
+        if len(self._program.rows) * _CUT_SECONDS > max(self._settings.seconds_left, 0.1):
+            return False
         self._cut(self._program)
         # A cut has 29 bits of precision. Lowering positive weights keeps the bound valid, and the light rules visible.
         if self.unsettled.any() and (lighter := compressed(self._program)) is not self._program:
@@ -148,7 +160,7 @@ class WorldSearch:
         for values in for_each_chain(run, settings, runs):
             adopt(_fuse(part.program, self.best.values[part.atoms], values, settings))
         if settings.seconds_left > 0 and moves.respects_blocks(self.best.values[part.atoms]):
-            adopt(apply_compound_moves(moves, self.best.values[part.atoms], work))
+            adopt(apply_compound_moves(moves, self.best.values[part.atoms], work, settings))
         self.offer(repair(self._program, self.best.values, settings))
         return True
 
@@ -161,7 +173,7 @@ class WorldSearch:
         allowance = self._effort * _BRANCHING
         small &= np.maximum(size, _LEAST_SIZE) <= allowance
         chosen = np.flatnonzero(self.unsettled & (small | unlimited))
-        if not len(chosen) or self._settings.method == "local":
+        if not len(chosen) or self._settings.method == "local" or self._settings.seconds_left <= 0:
             return False
         from mostly.solvers.mip import solve_mip
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
+from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 from mostly.solvers.chains import estimate
 from mostly.solvers.continuous.histograms import spread_of
@@ -23,7 +24,7 @@ def sample_marginals(
     `find_mode` gives the most probable world. A convex cost has no other peak to miss, and does without it.
     """
     try:
-        region = region_of(program, settings)
+        region = stoppable("finding a point inside the hard rules")(region_of)(program, settings)
     except Infeasible as proof:
         return Marginals.infeasible(program.atoms + len(queries), settings.method, proof.args)
     convex = not reads_nodes(region.program).any() and not (program.penalties.weight < 0).any()
@@ -33,7 +34,7 @@ def sample_marginals(
 
 
 def _by_slices(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Marginals:
-    sampler = SliceSampler(region, queries, settings, mode)
+    sampler = stoppable("starting the chains")(SliceSampler)(region, queries, settings, mode)
     atoms = region.program.atoms
     found = estimate(sampler.advance, settings, sampler.most_sweeps, records=sampler.histograms, spreads=atoms)
     return Marginals(

@@ -102,7 +102,7 @@ class SliceSampler:
         for _ in range(_SNAPSHOTS):
             self._anneal(np.ones(self._stage // _SNAPSHOTS), HARD_PENALTY)
             snapshots.append(self._points())
-        if self._adapt(np.concatenate(snapshots)):
+        if self._settings.seconds_left > 0 and self._adapt(np.concatenate(snapshots)):
             self._anneal(np.ones(self._stage), HARD_PENALTY)
 
     def _start_apart(self, mode: Floats) -> None:
