@@ -5,13 +5,16 @@ import numpy as np
 from mostly.learning.boolean.soft_labels import drawn_copies
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.boolean.feasibility import Infeasible, broken_rows, find_conflict
+from mostly.solvers.boolean.feasibility import find_conflict
 from mostly.solvers.boolean.presolve import Substitution
 from mostly.solvers.boolean.statistics import Expectations, RuleLosses
 from mostly.solvers.chains import CHAINS
+from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.losses import losses_by_rule
+from mostly.solvers.marginals import Infeasible
 
 _SWEEPS_A_DRAW = 30
 
@@ -49,7 +52,7 @@ class Clamped:
                 self._losses = Expectations(program, settings)
             except Infeasible:
                 raise infeasible(conflicting_rules(program, settings)) from None
-        elif (broken := broken_rows(program, self._labels)).any():
+        elif len(broken := broken_rows(program, self._labels, SLACK)):
             raise infeasible(program.penalties.rule_of(program.rows.rule[broken]).tolist())
         else:
             self._losses = Given(losses_by_rule(program, self._labels[None].astype(np.uint8))[0])

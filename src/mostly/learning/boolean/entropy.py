@@ -26,9 +26,9 @@ from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
-from mostly.solvers.boolean.feasibility import Infeasible
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 from mostly.solvers.context import SolveContext
+from mostly.solvers.marginals import Infeasible
 from mostly.solvers.methods import solve_map
 
 _RIDGE = 1e-7  # keeps the weights finite when the statistics lie on or beyond the edge of what can be reached

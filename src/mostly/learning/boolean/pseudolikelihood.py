@@ -18,9 +18,9 @@ from mostly.learning.programs import stack, without_unlabelled_components
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.progress import Update
 from mostly.settings import Settings
+from mostly.solvers.boolean.blocks import find_blocks
 from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.statistics import flip_losses
-from mostly.solvers.boolean.walkers import find_blocks
 
 STAGES = 10
 """Latent atoms are drawn given the labels so many times, each time with the weights of the last fit."""

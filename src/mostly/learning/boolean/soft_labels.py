@@ -7,8 +7,9 @@ import numpy as np
 from mostly.learning.examples import UNTIED, TrainingExample, entries_of
 from mostly.learning.programs import stack
 from mostly.program.arrays import Floats
-from mostly.solvers.boolean.feasibility import broken_rows
+from mostly.program.graph import SLACK
 from mostly.solvers.graph import extract
+from mostly.solvers.incumbent import broken_rows
 
 _ENTRIES = 2e6  # in all the copies together
 _COPIES = 4, 1000
@@ -37,7 +38,7 @@ def drawn_copies(example: TrainingExample, seed: int) -> tuple[TrainingExample, 
     drawn[:, soft] = (low <= uniform) & (uniform < low + labels[soft])
     whole = stack([replace(example, labels=row) for row in drawn])
     # Where other hard rules forbid what was drawn, the atoms that were drawn for them become latent.
-    forbidden = extract(whole.program, np.flatnonzero(broken_rows(whole.program, np.nan_to_num(whole.labels)))).atoms
+    forbidden = extract(whole.program, broken_rows(whole.program, np.nan_to_num(whole.labels), SLACK)).atoms
     whole.labels[forbidden[np.isin(forbidden % example.program.atoms, soft)]] = np.nan
     return whole, copies
 

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.arrays import Floats, Offsets
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
-from mostly.solvers import incumbent
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
 from mostly.solvers.boolean.presolve import hard_rows, presolve
 from mostly.solvers.conflicts import shrink_conflict
 from mostly.solvers.graph import extract, find_components
-from mostly.solvers.marginals import Infeasible as Infeasible
+from mostly.solvers.incumbent import broken_rows
+from mostly.solvers.marginals import Infeasible
 from mostly.solvers.streams import new_stream
 
 _SEARCH_WORK = (2e7, 2e8, 2e9)
@@ -22,13 +22,9 @@ _NODES = 2000
 _PROOF_SECONDS = 60.0
 
 
-def broken_rows(program: Program, world: Floats) -> Mask:
-    return np.isin(np.arange(len(program.rows)), incumbent.broken_rows(program, world, SLACK))
-
-
 def repair(program: Program, world: Floats, settings: Settings, key: int = 0) -> Floats:
     """`world`, with new values in each group of hard rows that it breaks. It may stay broken if the search gives up."""
-    broken = incumbent.broken_rows(program, world, SLACK)
+    broken = broken_rows(program, world, SLACK)
     if not len(broken):
         return world
     hard = extract(program, np.flatnonzero(hard_rows(program)))
@@ -60,7 +56,7 @@ def _search(program: Program, settings: Settings, key: int, works: tuple[float, 
         gibbs = GibbsChain(moves, world, stream)
         gibbs.satisfy(max(10, int(work / moves.sweep_work)), settings)
         world = gibbs.world
-        if not len(incumbent.broken_rows(program, world, SLACK)):
+        if not len(broken_rows(program, world, SLACK)):
             return world
     from mostly.solvers.mip import solve_mip
 

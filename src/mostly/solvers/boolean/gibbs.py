@@ -7,10 +7,10 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, offsets_from
 from mostly.program.program import Program
 from mostly.settings import Settings
+from mostly.solvers.boolean.blocks import find_blocks
 from mostly.solvers.boolean.network import FlipModel
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.sweeps import Blocks, GibbsSums, Ladder, Pairs, Replicas, sweep
-from mostly.solvers.boolean.walkers import find_blocks
 from mostly.solvers.chains import HARD_PENALTY
 from mostly.solvers.graph import find_components
 from mostly.solvers.graph.parts import with_rows
