@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from mostly.api.model import Model, load
     from mostly.api.problem import Problem
     from mostly.api.result import Result
+    from mostly.data.entities import tables
     from mostly.data.options import Table
     from mostly.errors import MostlyError, MostlyWarning
     from mostly.explanation.explanation import Explanation
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Table",
     "load",
+    "tables",
     "show_progress",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "Result": "api.result",
     "Table": "data.options",
     "load": "api.model",
+    "tables": "data.entities",
     "show_progress": "progress",
 }
 

@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from mostly.api.answer import Answer
+from mostly.api.frames import Tabulator
 from mostly.data.writing import write_tables
 from mostly.errors import did_you_mean
 from mostly.grounding.grounder import Grounding
@@ -79,6 +80,22 @@ class Result(Mapping[str, "pd.DataFrame"]):
         """The same table as `result[predicate]`, without pandas."""
         return with_text_arguments(asked_table(self._answer.grounding, self._spelled(predicate), self._answer.columns))
 
+    def frame(self, name: str, wide: bool = False) -> Any:
+        """A predicate's targets with the column names and types of the data, so that they merge back, and `value`.
+
+        It is a Polars frame if the data was one, and else a pandas frame. `wide` gives each last argument a column.
+        """
+        tabulator = Tabulator(self._answer, self._spelled(name))
+        return (tabulator.wide() if wide else tabulator.long()).frame()
+
+    def top(self, name: str, k: int = 1) -> Any:
+        """The rows of `frame` with the `k` highest values in each group that agrees on all but the last argument."""
+        return Tabulator(self._answer, self._spelled(name)).top(k).frame()
+
+    def clusters(self, name: str, threshold: float = 0.5) -> Any:
+        """A frame with a `cluster` number for each constant. Pairs from `threshold` on are in one cluster."""
+        return Tabulator(self._answer, self._spelled(name)).clusters(threshold).frame()
+
     @property
     def rules(self) -> "pd.DataFrame":
         """One row a rule, numbered from 1: its `ground_rules`, the share of them that is `satisfied`, its `cost`, its
@@ -136,7 +153,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""
         instance = self._answer.grounding.instance
-        tables = {name: asked_table(self._answer.grounding, name, self._answer.columns) for name in self}
+        tables = {name: saved_table(self._answer, name) for name in self}
         write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)
 
     def _findings(self) -> "Findings":
@@ -164,6 +181,13 @@ class Result(Mapping[str, "pd.DataFrame"]):
             history=answer.solution.history if answer.solution else (),
             explainer=answer.explainer if answer.solution else None,
         )
+
+
+def saved_table(answer: Answer, predicate: str) -> pa.Table:
+    """Under the names of its arguments if it has some, and else under `arg1, arg2, ...`."""
+    if answer.grounding.instance.schema.predicates[predicate].names:
+        return Tabulator(answer, predicate).long().arrow()
+    return asked_table(answer.grounding, predicate, answer.columns)
 
 
 def answer_of(result: Result) -> Answer:

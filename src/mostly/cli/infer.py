@@ -1,13 +1,13 @@
 """`mostly infer`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from mostly.cli import options
-from mostly.cli.running import check_out, deliver
+from mostly.cli.running import Output
+from mostly.cli.shapes import Shape
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 
@@ -15,6 +15,7 @@ from mostly.errors import MostlyError
 def infer(
     source: options.Input,
     run: options.Solving,
+    shape: Shape,
     out: options.OutFolder = None,
     as_json: options.Json = False,
     rounded: Annotated[
@@ -32,7 +33,8 @@ def infer(
     if rounded and cluster is not None:
         raise MostlyError("--round needs all ground rules in one process", remedy="Leave out --round or --cluster.")
     settings = run.settings()
+    output = Output(out, as_json, shape)
     with reporting(quiet, settings) as warnings:
-        result = solve(source.open(), settings, cluster, checkpoint, partial(check_out, out))
+        result = solve(source.open(), settings, cluster, checkpoint, output.check)
         result = result.round(seed=settings.seed) if rounded else result
-    deliver(result, tolerance=settings.tolerance, as_json=as_json, out=out, unshown=warnings if quiet else [])
+    output.deliver(result, tolerance=settings.tolerance, unshown=warnings if quiet else [])

@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from mostly.cli import options
-from mostly.cli.running import check_out, deliver
+from mostly.cli.running import Output
+from mostly.cli.shapes import Shape
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 from mostly.settings import TOLERANCE
@@ -14,6 +15,7 @@ from mostly.settings import TOLERANCE
 def marginals(
     source: options.Input,
     run: options.Sampling,
+    shape: Shape,
     query: Annotated[
         list[str] | None, Option(metavar="F", help="A closed formula, or `lo <= F <= hi`. May be repeated.")
     ] = None,
@@ -30,6 +32,7 @@ def marginals(
     from mostly.api.marginals import marginals as find_marginals
 
     settings = run.settings()
+    output = Output(out, as_json, shape)
     with reporting(quiet, settings) as warnings:
         model = source.open()
         if histograms and (not as_json or model.logic == "boolean"):
@@ -37,9 +40,7 @@ def marginals(
                 "--histograms is for the --json of a soft or fuzzy model", remedy="Leave it out, or add --json."
             )
         instance = model.read(settings.workers)
-        check_out(out, instance)
+        output.check(instance)
         with spreading(cluster):
             result = find_marginals(instance, query or (), settings)
-    deliver(
-        result, tolerance=TOLERANCE, as_json=as_json, out=out, unshown=warnings if quiet else [], histograms=histograms
-    )
+    output.deliver(result, tolerance=TOLERANCE, unshown=warnings if quiet else [], histograms=histograms)

@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly.report.findings import MEANINGS, REASONS
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from mostly.api.answer import Answer
     from mostly.api.result import Result
 
@@ -67,8 +69,16 @@ def common_fields(result: "Result") -> dict[str, Any]:
     return {key: getattr(result, key) for key in _COMMON_KEYS}
 
 
-def print_result(result: "Result", *, as_json: bool, out: Path | None, histograms: bool = False) -> None:
-    from mostly.api.result import answer_of
+def print_result(
+    result: "Result",
+    *,
+    as_json: bool,
+    out: Path | None,
+    histograms: bool = False,
+    tables: Mapping[str, "pa.Table"] | None = None,
+) -> None:
+    """`tables` are shown in place of the lists of targets."""
+    from mostly.api.result import answer_of, saved_table
 
     if as_json:
         answer = answer_of(result)
@@ -102,10 +112,13 @@ def print_result(result: "Result", *, as_json: bool, out: Path | None, histogram
         print()
         print_table(("query", "value", "error"), [(text, *found.values()) for text, found in result.queries.items()])
     for name in () if out else result:
-        table = result.to_arrow(name)
+        table = tables[name] if tables else saved_table(answer_of(result), name)
         more = f", the first {LEADING_ROWS} (--out DIR writes all)" if len(table) > LEADING_ROWS else ""
-        print(f"\n{name}: {len(table):,} target{'s' * (len(table) != 1)}{more}")
-        print_table(table.column_names, [list(row.values()) for row in table[:LEADING_ROWS].to_pylist()])
+        print(f"\n{name}: {len(table):,} {'row' if tables else 'target'}{'s' * (len(table) != 1)}{more}")
+        columns = [
+            [x if isinstance(x, float) else str(x) for x in each[:LEADING_ROWS].to_pylist()] for each in table.columns
+        ]
+        print_table(table.column_names, list(zip(*columns, strict=True)))
 
 
 def _rows(result: "Result", predicate: str, *columns: str) -> list[tuple[Any, ...]]:

@@ -1,12 +1,14 @@
 """The steps that the solving commands share."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from mostly.cli.output import print_result
+from mostly.cli.shapes import Shape
 from mostly.cli.terminal import HARD_RULES_BROKEN, complain
 from mostly.errors import collected_warnings
 
@@ -15,23 +17,39 @@ if TYPE_CHECKING:
     from mostly.grounding.instance import Instance
 
 
-def check_out(out: Path | None, instance: "Instance") -> None:
-    """Refuse a folder that could not take the answer, before any time goes into solving."""
-    from mostly.data.writing import check_output
+@dataclass(frozen=True)
+class Output:
+    """Where a result goes, and in what form."""
 
-    if out:
-        check_output(out, instance.evidence.open, java=instance.conventions.java_output, inputs=instance.inputs)
+    out: Path | None
+    as_json: bool
+    shape: Shape
 
+    def check(self, instance: "Instance") -> None:
+        """Refuse what could not take the answer, before any time goes into solving."""
+        from mostly.data.writing import check_output
 
-def deliver(
-    result: "Result", *, tolerance: float, as_json: bool, out: Path | None, unshown: list[str], histograms: bool = False
-) -> None:
-    """Write and print a result. `unshown` are the warnings that --quiet held back."""
-    if out and result.status != "infeasible":
-        with collected_warnings():  # `check_out` gave them before the solve.
-            result.save(out)
-    print_result(result, as_json=as_json, out=out, histograms=histograms)
-    exit_if_broken(result, tolerance, unshown)
+        if self.shape.flags:
+            self.shape.check(instance, as_json=self.as_json, out=self.out)
+        if self.out:
+            java = instance.conventions.java_output and not self.shape.flags
+            check_output(self.out, instance.evidence.open, java=java, inputs=instance.inputs)
+
+    def deliver(self, result: "Result", *, tolerance: float, unshown: list[str], histograms: bool = False) -> None:
+        """Write and print a result. `unshown` are the warnings that --quiet held back."""
+        from mostly.api.result import answer_of
+        from mostly.data.writing import write_tables
+
+        feasible = result.status != "infeasible"
+        tables = self.shape.tables(result) if feasible and self.shape.flags else None
+        if self.out and feasible:
+            with collected_warnings():  # `check` gave them before the solve.
+                if tables is None:
+                    result.save(self.out)
+                else:
+                    write_tables(self.out, tables, java=False, inputs=answer_of(result).grounding.instance.inputs)
+        print_result(result, as_json=self.as_json, out=self.out, histograms=histograms, tables=tables)
+        exit_if_broken(result, tolerance, unshown)
 
 
 def exit_if_broken(result: "Result", tolerance: float, unshown: Sequence[str] = ()) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.cluster.partition import AtomPartition
+from mostly.grounding.database import Domains
 from mostly.grounding.engine import join_batches
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.review import untouched_atoms
@@ -67,10 +68,22 @@ def share_of(grounding: Grounding, parts: AtomPartition, rank: int, shares: int)
 
 
 def outline_of(grounding: Grounding) -> Grounding:
-    """What it takes to name targets and rules: the grounding without its rows and without the observations."""
-    instance, program = grounding.instance, grounding.program
-    targets = {name: relation.take(relation.target) for name, relation in instance.evidence.relations.items()}
-    bare = replace(instance, evidence=replace(instance.evidence, relations=targets, declared={}))
+    """What it takes to give an answer: the grounding without its rows, and without the atoms of closed predicates."""
+    instance, program, evidence = grounding.instance, grounding.program, grounding.evidence
+    relations = {
+        name: relation if name in evidence.open else relation.take(relation.target)
+        for name, relation in evidence.relations.items()
+    }
+    # Clusters of a binary predicate number every constant of its types.
+    linked = {
+        instance.sorts.of_place[name, position]
+        for name in evidence.open
+        if instance.schema.predicates[name].arity == 2
+        for position in (0, 1)
+    }
+    domains = Domains(instance.schema, instance.sorts, evidence)
+    declared = {sort: domains.shared_by(frozenset([sort])) for sort in linked}
+    bare = replace(instance, evidence=replace(evidence, relations=relations, declared=declared))
     empty = Program(program.atoms, _empty_rows(np.zeros(0, np.int32)), program.penalties, thresholds=program.thresholds)
     no_rows = np.zeros_like(grounding.first_row)
     return replace(grounding, instance=bare, program=empty, first_row=no_rows, assignments=({},) * len(grounding.rules))

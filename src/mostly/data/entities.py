@@ -63,7 +63,7 @@ def read_column(column: EntityColumn, request: Request) -> Rows:
     grid: Grid = column.grid
     positions = (*column.keys, column.position)
     keys, origins = grid.arguments(column.keys)
-    reading = replace(grid.reading, selection=Selection.of(positions, request.arity))
+    reading = replace(grid.reading, selection=Selection.of(positions, request.arity), is_entity_table=True)
     label = grid.preview.label(column.position)
     if request.arity == len(keys) and column.position in column.keys:
         reading = replace(reading, selection=Selection(column.keys, ()))

@@ -12,7 +12,11 @@ from mostly.errors import MostlyError, did_you_mean, warn
 def is_nameless(preview: Preview, position: int) -> bool:
     """Whether the user gave the column no name, though a library may have."""
     name = preview.name(position)
-    return is_generated(name) or re.fullmatch(r"|index|(arg|[vx])?\d+", name) is not None
+    return is_made_up(name) or re.fullmatch(r"|index|[vx]?\d+", name) is not None
+
+
+def is_made_up(name: str) -> bool:
+    return is_generated(name) or re.fullmatch(r"arg\d+", name) is not None
 
 
 def match_arguments(preview: Preview, usable: Sequence[int]) -> list[int | None]:

@@ -50,6 +50,7 @@ class Reading:
     """None for what is not delimited text."""
     assumed_headerless: bool = False
     """Whether the first row was taken for data by its own text, without a warning."""
+    is_entity_table: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Ground atoms as tables of the user's own constants."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mostly.data.buffers import number_column
 from mostly.formats.atom_text import matching_rows
 from mostly.grounding.grounder import Grounding
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Ints, Offsets
 
 
 def target_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDArray[Any]]) -> pa.Table:
@@ -18,12 +18,9 @@ def target_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDA
 
     An argument whose constants are all numbers is a column of integers, which is quicker to write.
     """
-    relation, atoms = grounding.evidence.relations[predicate], grounding.atoms_of(predicate)
-    arguments = [grounding.evidence.constants.decode(codes[relation.target]) for codes in relation.arguments]
-    return pa.Table.from_arrays(
-        [*arguments, *(number_column(column[atoms]) for column in columns.values())],
-        [*(f"arg{position + 1}" for position in range(len(arguments))), *columns],
-    )
+    relation = grounding.evidence.relations[predicate]
+    codes = [column[relation.target] for column in relation.arguments]
+    return _table(grounding, codes, grounding.atoms_of(predicate), columns)
 
 
 def asked_predicates(grounding: Grounding) -> list[str]:
@@ -35,10 +32,28 @@ def asked_predicates(grounding: Grounding) -> list[str]:
 
 def asked_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDArray[Any]]) -> pa.Table:
     """`target_table`, without the targets that were only summed out."""
-    table = target_table(grounding, predicate, columns)
-    if asked := grounding.instance.conventions.asked:
-        return table.filter(matching_rows(asked, predicate, table.columns[: -len(columns)], len(table)))
-    return table
+    return _table(grounding, *asked_targets(grounding, predicate), columns)
+
+
+def asked_targets(grounding: Grounding, predicate: str) -> tuple[tuple[Ints, ...], slice | Offsets]:
+    """The codes of their arguments, and their place among all atoms."""
+    relation, atoms = grounding.evidence.relations[predicate], grounding.atoms_of(predicate)
+    codes = tuple(column[relation.target] for column in relation.arguments)
+    asked = grounding.instance.conventions.asked
+    if not asked:
+        return codes, atoms
+    constants = list(map(grounding.evidence.constants.decode, codes))
+    rows = np.flatnonzero(matching_rows(asked, predicate, constants, atoms.stop - atoms.start))
+    return tuple(column[rows] for column in codes), atoms.start + rows
+
+
+def _table(
+    grounding: Grounding, codes: Sequence[Ints], atoms: slice | Offsets, columns: Mapping[str, NDArray[Any]]
+) -> pa.Table:
+    return pa.Table.from_arrays(
+        [*map(grounding.evidence.constants.decode, codes), *(number_column(each[atoms]) for each in columns.values())],
+        [*(f"arg{position + 1}" for position in range(len(codes))), *columns],
+    )
 
 
 def with_text_arguments(table: pa.Table) -> pa.Table:
