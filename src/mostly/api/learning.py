@@ -9,15 +9,14 @@ from typing import Any
 
 from mostly.api.bound import BoundModel
 from mostly.api.databases import are_separate, split_databases
+from mostly.api.weights import with_text
 from mostly.data.table import Binding
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
 from mostly.formats.javapsl.loading import identity, load_phase
-from mostly.formats.loaded import Loaded, WithData
-from mostly.language.parser import parse
 from mostly.language.printer import format_theory
-from mostly.language.syntax import QuantifierDeclaration, Rule, Theory
+from mostly.language.syntax import Rule, Theory
 from mostly.learning.dataset import Dataset, read_dataset
 from mostly.learning.methods import Learned, choose_method, learn
 from mostly.learning.options import Options
@@ -127,9 +126,7 @@ def fit(
         after = reweighted(resolved, weights)
     else:
         text = rewritten(before.text, weights, learned.parameters.thresholds.tolist() if options.quantifiers else None)
-        theory = parse(text)
-        with_data = model.loaded.with_data and partial(_with_learned_rules, model.loaded.with_data, theory)
-        after = BoundModel.of(replace(model.loaded, theory=theory, text=text, with_data=with_data))
+        after = with_text(model, text)
     return FittedModel(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
 
 
@@ -156,13 +153,6 @@ def _resolved_databases(
             remedy="Give each as a folder or a dict of tables, or as an evidence file that holds its own labels.",
         )
     return found
-
-
-def _with_learned_rules(with_data: WithData, learned: Theory, data: Any, **options: Any) -> Loaded:
-    loaded = with_data(data, **options)
-    kept = (each for each in loaded.theory.statements if not isinstance(each, Rule | QuantifierDeclaration))
-    statements = (*kept, *learned.select(QuantifierDeclaration), *learned.rules)
-    return replace(loaded, theory=Theory(learned.logic, statements))
 
 
 def _with_rules_of(phase: BoundModel, model: BoundModel) -> BoundModel:

@@ -47,6 +47,19 @@ class Model:
         """The model in the rule language: as written, or translated when it came from another system's file."""
         return self._bound.text
 
+    @property
+    def weights(self) -> dict[int, float]:
+        """The weight of each weighted rule, by the rule's number from 1."""
+        from mostly.api.weights import weights_of
+
+        return weights_of(self._bound)
+
+    def with_weights(self, weights: Mapping[int, float] | Sequence[float]) -> "Model":
+        """A new model with these weights: some by rule number, or all in order. Its text is otherwise this one's."""
+        from mostly.api.weights import with_weights
+
+        return model_of(with_weights(self._bound, weights))
+
     def __str__(self) -> str:
         return self.text
 

@@ -11,6 +11,7 @@ from mostly.cli import options
 from mostly.cli.infer import infer
 from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
+from mostly.cli.shapes import Shape
 from mostly.errors import MostlyError
 
 
@@ -39,12 +40,14 @@ def example(
         return
     source = options.Input(model=found.model, data=data or [str(found.data)])
     if found.command == "infer":
-        infer(source, run, out=out, as_json=as_json, quiet=quiet)
+        infer(source, run, Shape(), out=out, as_json=as_json, quiet=quiet)
     elif run.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     else:
         given = {name: value for name, value in asdict(run).items() if value is not None}
-        marginals(source, options.Sampling(**given), query=found.queries, out=out, as_json=as_json, quiet=quiet)
+        marginals(
+            source, options.Sampling(**given), Shape(), query=found.queries, out=out, as_json=as_json, quiet=quiet
+        )
 
 
 def _list_examples(as_json: bool) -> None:

@@ -107,7 +107,9 @@ def all_examples(databases: Sequence[Dataset], options: Options, settings: Setti
     given = list(dict.fromkeys(name for each in databases for name in each.evidence.truth))
     if options.generative or not (chosen or opened or given or schema.theory.logic == "soft"):
         used = {atom.predicate for rule in schema.theory.rules for atom in atoms_in(rule.formula)}
-        predicates = sorted(used - databases[0].evidence.functions.keys())
+        predicates = sorted(
+            (used & schema.base_predicates.keys()) - schema.real_predicates - set(databases[0].evidence.functions)
+        )
         return _by_hiding([each.revealed() for each in databases], predicates, options, settings)
     predicates = [name for name in given if name in chosen or not chosen]
     if not predicates:

@@ -1,15 +1,12 @@
 """A ground problem that changes, with the last answer carried along as the next starting point."""
 
-import math
 import weakref
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from mostly.errors import MostlyError
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
@@ -18,6 +15,7 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
+from mostly.language.weights import reweighted_rules
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
@@ -52,7 +50,8 @@ class Session:
         return solution
 
     def update(self, old: Grounding, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> Grounding:
-        rules = _reweighted(old, weights)
+        theory = old.instance.schema.theory
+        rules = reweighted_rules(old.rules[: len(theory.rules)], theory.logic, weights)
         unchanged = facts is None and remove is None and targets is None
         grounding = old if unchanged else self._change_evidence(old, facts, remove, targets)
         if weights:
@@ -80,25 +79,6 @@ class Session:
         self._listed = listed
         self._last, self._touched = last, touched
         return kept
-
-
-def _reweighted(grounding: Grounding, weights: Mapping[int, float]) -> tuple[Rule, ...]:
-    """The written rules with their new weights."""
-    theory = grounding.instance.schema.theory
-    rules = list(grounding.rules[: len(theory.rules)])
-    if not isinstance(weights, Mapping):
-        raise MostlyError("the weights must be a dict", remedy="Number the rules from 1, as in weights={2: 0.5}.")
-    for number, weight in weights.items():
-        if not isinstance(number, Integral) or not 1 <= int(number) <= len(rules):
-            raise MostlyError(f"there is no rule {number!r}", remedy=f"Number the rules from 1 to {len(rules)}.")
-        rule = rules[number - 1]
-        if rule.hard:
-            raise MostlyError(f"rule {number} is hard, so it has no weight", rule.span, "Give it one in the model.")
-        if not isinstance(weight, Real) or not math.isfinite(weight) or (theory.logic == "soft" and weight < 0):
-            remedy = "Use a finite number of at least 0." if theory.logic == "soft" else "Use a finite number."
-            raise MostlyError(f"rule {number} cannot have the weight {weight!r}", rule.span, remedy)
-        rules[number - 1] = replace(rule, weight=float(weight))
-    return tuple(rules)
 
 
 def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
