@@ -1,0 +1,102 @@
+"""Tables as sorted arrays, in which rows are found by binary search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mostly.grounding.relation import Relation
+from mostly.program.arrays import Ints, Offsets
+
+_THINNED_TO = 20_000  # rows; sorting more for the sake of an estimate would cost as much as the join
+
+
+class Index:
+    """The rows of a table, in the order of some of its columns."""
+
+    def __init__(self, columns: Sequence[Ints], size: int, rows: Offsets | None = None, share: float = 1.0) -> None:
+        """`rows` are the only ones to hold, and `share` is the chance that each row had of being among them."""
+        self.share = share
+        self._rows = rows
+        self._size = size if rows is None else len(rows)
+        self._keys = _keys([self._at(column) for column in columns])
+        if any((key[1:] < key[:-1]).any() for key in self._keys):
+            order = np.lexsort([self._at(column) for column in reversed(columns)])
+            self._rows = order if rows is None else rows[order]
+            self._keys = _keys([self._at(column) for column in columns])
+
+    def ranges(self, codes: Sequence[Ints], size: int) -> tuple[Offsets, Offsets]:
+        """For each of `size` tuples of codes, the first place of the rows that have it, and how many those are."""
+        if not (codes and self._size):
+            return np.zeros(size, np.int64), np.full(size, self._size, np.int64)
+        wanted: NDArray[Any] = codes[0] if len(codes) == 1 else _pair(codes[0], codes[1])
+        for key, column in zip(self._keys, codes[2:], strict=False):
+            first = np.searchsorted(key, wanted)
+            wanted = _pair(np.where(key[np.minimum(first, self._size - 1)] == wanted, first, self._size), column)
+        first = np.searchsorted(self._keys[-1], wanted)
+        return first, np.searchsorted(self._keys[-1], wanted, "right") - first
+
+    def rows(self, places: Offsets) -> Offsets:
+        return places if self._rows is None else self._rows[places]
+
+    def _at(self, column: Ints) -> Ints:
+        return column if self._rows is None else column[self._rows]
+
+
+class IndexedTable:
+    """A relation with the numbers of its targets, and indexes that are made on first use."""
+
+    def __init__(self, relation: Relation, number: Ints) -> None:
+        self.relation = relation
+        self.number = number
+        """-1 for an observed atom."""
+        self._indexes: dict[tuple[object, ...], Index] = {}
+
+    @staticmethod
+    def of_codes(columns: Sequence[Ints], size: int) -> "IndexedTable":
+        """A table of true atoms."""
+        return IndexedTable(Relation(tuple(columns), np.ones(size), np.zeros(size, bool)), np.full(size, -1, np.int32))
+
+    def __len__(self) -> int:
+        return len(self.relation)
+
+    def index(self, positions: tuple[int, ...], seed: int | None = None) -> Index:
+        """With a `seed`, a large table that would have to be sorted is represented by a random part of its rows."""
+        if len(self) <= _THINNED_TO or positions == tuple(range(len(positions))):
+            seed = None
+        if (positions, seed) not in self._indexes:
+            columns = [self.relation.arguments[position] for position in positions]
+            if seed is None:
+                index = Index(columns, len(self))
+            else:
+                rows = np.random.default_rng(seed).integers(len(self), size=_THINNED_TO)
+                index = Index(columns, len(self), rows, _THINNED_TO / len(self))
+            self._indexes[positions, seed] = index
+        return self._indexes[positions, seed]
+
+    def find(self, codes: Sequence[Ints], size: int) -> Offsets:
+        """The row that has each of `size` tuples of arguments, or -1."""
+        index = self.index(tuple(range(len(codes))))
+        first, count = index.ranges(codes, size)
+        rows = np.full(size, -1, np.int64)
+        rows[count > 0] = index.rows(first[count > 0])
+        return rows
+
+
+def _keys(columns: Sequence[Ints]) -> list[NDArray[Any]]:
+    """Keys that sort as the first two columns do, the first three, and so on. A prefix stands as its first row."""
+    if len(columns) < 2:
+        return list(columns)
+    keys = [_pair(columns[0], columns[1])]
+    for column in columns[2:]:
+        is_first = np.diff(keys[-1], prepend=-1) != 0
+        keys.append(_pair(np.maximum.accumulate(np.where(is_first, np.arange(len(column)), 0)), column))
+    return keys
+
+
+def _pair(high: NDArray[Any], low: Ints) -> Offsets:
+    key = high.astype(np.int64)
+    key <<= 31
+    key |= low
+    return key
