@@ -8,6 +8,7 @@ from mostly.errors import MostlyError
 from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Condition, Guard, Listed, Test, all_of, guard_of
+from mostly.grounding.limits import Size
 from mostly.grounding.rows import Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
 from mostly.language.syntax import (
@@ -45,14 +46,18 @@ class LinearRule:
                     atom.span,
                     "Filter on a fully observed predicate.",
                 )
-
-    def ground(self) -> RuleRows:
         conditions: list[Condition] = [Listed(_unsummed(atom)) for atom in self._atoms]
-        conditions += [Test(comparison, True) for comparison in self._rule.comparisons]
+        conditions += [Test(comparison, True) for comparison in rule.comparisons]
+        self._guard = all_of([(tuple(conditions),), options.within])
+        self._variables = joiner.variables_of(rule)
+
+    def estimate(self) -> Size | None:
+        groundings = self._joiner.estimate(self._guard, self._variables, typed=False)
+        return None if groundings is None else Size(groundings, groundings)
+
+    def ground(self, size: Size | None = None) -> RuleRows:
         plain = [atom for atom in self._atoms if not _summed_over(atom)]
-        context = self._joiner.find(
-            all_of([(tuple(conditions),), self._options.within]), free_variables(self._rule), plain, typed=False
-        )
+        context = self._joiner.find(self._guard, self._variables, plain, typed=False)
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
 
@@ -70,8 +75,8 @@ class LinearRule:
         two_sided = self._rule.relation == "="
         rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._options, two_sided=two_sided)
         columns = {name: column[kept] for name, column in context.columns.items() if self._options.assignments}
-        applies = (present if self._options.rule.hard else entries.mentions).any()
-        return RuleRows([rows], columns, Match.SOME if applies else Match.NONE)
+        applies = self._joiner.any_in(context.columns, present if self._options.rule.hard else entries.mentions)
+        return RuleRows([rows], columns, np.where(applies, Match.SOME, Match.NONE))
 
     def _members(self, atom: Atom, context: Assignments) -> Members:
         if not _summed_over(atom):

@@ -112,7 +112,9 @@ def run_join(
     alternatives = alternatives_of(guard, wanted, list(start.column), start.database.evidence.functions)
     repeats = any(repeats_rows(condition, wanted) for each in alternatives for condition in each)
     if sampled:
-        start = replace(start, weight=np.ones(len(start)))
+        start = replace(start, weight=np.full(len(start), max(1, len(start) / most)))
+        if len(start) > most:
+            start = start.take(np.random.default_rng(0).integers(len(start), size=most))
     parts, size = [], 0
     for number, conditions in enumerate(alternatives):
         part = _meet(start if guard else start.take(np.zeros(0, np.int64)), conditions, variables, most, typed)
@@ -177,9 +179,9 @@ def _meet(
 
 def _step_of(condition: Listed | Possible | Among, wanted: set[str], database: Database) -> _Step:
     if isinstance(condition, Among):
-        first = group_rows(condition.columns, condition.size)[0]
-        table = IndexedTable.of_codes([column[first] for column in condition.columns], len(first))
-        return _Step(table, tuple(map(Variable, condition.variables)))
+        return _Step(
+            IndexedTable.distinct(condition.columns, condition.size), tuple(map(Variable, condition.variables))
+        )
     atom = condition.atom
     if isinstance(condition, Possible):
         return _Step(database.indexed(atom.predicate), atom.arguments, possible=True)

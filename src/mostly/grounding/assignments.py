@@ -1,18 +1,20 @@
 """Assignments of constants to variables, found by joins."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
 from mostly.errors import Span
+from mostly.grounding.array_joins import ArrayJoin, JoinTooLarge, run_join
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Columns
 from mostly.grounding.evidence import Evidence
-from mostly.grounding.guards import Guard
-from mostly.grounding.joins import Join, plan_join
-from mostly.grounding.limits import RowBudget
+from mostly.grounding.guards import Guard, Test
+from mostly.grounding.joins import Join, VariableSorts, plan_join
+from mostly.grounding.limits import RowBudget, is_reliable
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.truths import Truths
 from mostly.language.syntax import (
@@ -21,14 +23,22 @@ from mostly.language.syntax import (
     Compare,
     Constant,
     Formula,
+    Number,
     Quantified,
     SoftQuantified,
     atoms_in,
     children,
+    free_variables,
 )
-from mostly.program.arrays import Ints, Offsets
+from mostly.program.arrays import Floats, Ints, Mask, Offsets
 
 Leaf = Atom | Compare
+_L = TypeVar("_L", bound=Leaf)
+
+INSTANCE = "#instance"
+"""The variable that says which of a template's rules an assignment belongs to."""
+
+_SAMPLES = (2048, 65536)  # rows; the larger one is drawn when too few of the smaller are left
 
 
 @dataclass(frozen=True)
@@ -69,16 +79,42 @@ def leaves_of(formulas: Sequence[Formula]) -> list[Leaf]:
     return list(dict.fromkeys(found))
 
 
+def connected(leaves: Sequence[_L], variables: Collection[str]) -> list[list[_L]]:
+    """The leaves that hold any of `variables`, in groups that share none of those."""
+    groups: list[tuple[set[str], list[_L]]] = []
+    for leaf in leaves:
+        if names := {name for name in free_variables(leaf) if name in variables}:
+            touched = [group for group in groups if group[0] & names]
+            groups = [group for group in groups if not group[0] & names]
+            members = [each for _, some in touched for each in some]
+            groups.append((names.union(*(some for some, _ in touched)), [leaf, *members]))
+    return [members for _, members in groups]
+
+
 class Joiner:
-    """Runs the joins of one formula. Those of one grounding share a `budget`."""
+    """Runs the joins of one formula, as queries. Those of one grounding share a `budget`."""
+
+    instances: Assignments | None = None
+    """For a template, a row for each of its rules. Joins with no other context extend those."""
+    estimates = True
+    """Whether a join is sampled before it is run."""
 
     def __init__(
         self, database: Database, formula: Formula | Arithmetic, span: Span | None, budget: RowBudget | None = None
     ) -> None:
         self.database = database
-        self.sorts = database.sorts.of_variables(atoms_in(formula))
+        self.sorts: VariableSorts = database.sorts.of_variables(atoms_in(formula))
         self.span = span
         self.budget = budget or RowBudget(database.engine, database.schema.theory.logic)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.instances.columns) if self.instances else ()
+
+    def variables_of(self, formula: Formula | Arithmetic) -> tuple[str, ...]:
+        """The free variables, less a template's parameters."""
+        parameters = set(self.parameters)
+        return tuple(name for name in free_variables(formula) if name not in parameters)
 
     def find(
         self,
@@ -99,14 +135,127 @@ class Joiner:
         join = plan_join(self.database, self.sorts, guard, variables, context=start, typed=typed)
         names, leaves = [*given, *variables], leaves_of(formulas)
         query = join.select({"owner": join.owner} | assignment_columns(join, names, leaves))
-        found = self.budget.fetch(query, self.span, table)
+        found = self.budget.fetch(
+            query, self.span, table, lambda: self.estimate(guard, variables, context, typed=typed)
+        )
         return read_assignments(found, names, leaves)
 
-    def stream(self, join: Join, columns: Mapping[str, str]) -> Iterator[Columns]:
-        return self.budget.stream(join.select(columns), self.span)
+    def count(
+        self,
+        guard: Guard,
+        variables: Sequence[str],
+        targets: Sequence[Sequence[Atom]] = (),
+        tests: Sequence[Test] = (),
+        *,
+        typed: bool = True,
+        first_only: bool = False,
+    ) -> Offsets:
+        """For each instance, its assignments that pass `guard` and `tests` and have a target in each of `targets`.
+
+        With `first_only`, counting may stop at 1.
+        """
+        join = plan_join(self.database, self.sorts, guard, variables, typed=typed)
+        for condition in [*(join.test(each.comparison, each.holds) for each in tests), *map(join.any_target, targets)]:
+            join.where(condition)
+        query = f"SELECT count(*) FROM ({join.select({'found': '1'})}{' LIMIT 1' if first_only else ''})"
+        return np.array(self.database.engine.execute(query)[0], np.int64)
+
+    def any_in(self, columns: Mapping[str, Ints], chosen: Mask) -> Mask:
+        """For each instance, whether any of the chosen assignments is its own."""
+        return np.array([chosen.any()])
+
+    def sample(
+        self,
+        guard: Guard,
+        variables: Sequence[str],
+        context: Assignments | None,
+        narrow: Callable[[ArrayJoin], tuple[Columns, Mask]],
+        *,
+        typed: bool,
+    ) -> tuple[Columns, Floats] | None:
+        """What `narrow` keeps of a sample of the join, and how many rows each stands for. None if there can be none."""
+        found = None
+        for size in _SAMPLES if self.estimates else ():
+            try:
+                join = run_join(self._start(context), guard, variables, size, typed=typed, sampled=True)
+                columns, kept = narrow(join)
+            except JoinTooLarge:
+                return None
+            assert join.weight is not None
+            found = columns, join.weight[kept]
+            if is_reliable(found[1]):
+                break
+        return found
+
+    def estimate(
+        self, guard: Guard, variables: Sequence[str], context: Assignments | None = None, *, typed: bool = True
+    ) -> float | None:
+        """How many assignments pass `guard`, if a sample can tell."""
+        found = self.sample(guard, variables, context, lambda join: ({}, np.ones(len(join), bool)), typed=typed)
+        return float(found[1].sum()) if found and is_reliable(found[1]) else None
 
     def domain_size(self, variables: Sequence[str]) -> float:
         return math.prod((len(self.database.domains.shared_by(self.sorts[name])) for name in variables), start=1.0)
+
+    def _start(self, context: Assignments | None) -> ArrayJoin:
+        context = context or self.instances or Assignments(1, {})
+        return ArrayJoin(self.database, self.sorts, dict(context.columns), np.arange(context.size, dtype=np.int32))
+
+
+class ArrayJoiner(Joiner):
+    """Runs a template's joins over arrays. A step of over `most` rows raises `JoinTooLarge`."""
+
+    def __init__(
+        self,
+        database: Database,
+        sorts: VariableSorts,
+        span: Span | None,
+        budget: RowBudget,
+        instances: Assignments,
+        most: int,
+    ) -> None:
+        super().__init__(database, Number(1.0), span, budget)
+        self.sorts = sorts
+        self.instances = instances
+        self._size = instances.size
+        self._most = most
+
+    def join(
+        self, guard: Guard, variables: Sequence[str], context: Assignments | None = None, *, typed: bool = True
+    ) -> ArrayJoin:
+        return run_join(self._start(context), guard, variables, self._most, typed=typed)
+
+    def find(
+        self,
+        guard: Guard,
+        variables: Sequence[str],
+        formulas: Sequence[Formula],
+        context: Assignments | None = None,
+        *,
+        typed: bool = True,
+    ) -> Assignments:
+        join = self.join(guard, variables, context, typed=typed)
+        names, leaves = list(join.column), leaves_of(formulas)
+        return read_assignments({"owner": join.owner} | array_columns(join, names, leaves), names, leaves)
+
+    def count(
+        self,
+        guard: Guard,
+        variables: Sequence[str],
+        targets: Sequence[Sequence[Atom]] = (),
+        tests: Sequence[Test] = (),
+        *,
+        typed: bool = True,
+        first_only: bool = False,
+    ) -> Offsets:
+        join = self.join(guard, variables, typed=typed)
+        kept = np.ones(len(join), bool)
+        for passes in [*(join.test(each.comparison, each.holds) for each in tests), *map(join.any_target, targets)]:
+            kept &= passes
+        return np.bincount(join.owner[kept], minlength=self._size)
+
+    def any_in(self, columns: Mapping[str, Ints], chosen: Mask) -> Mask:
+        return np.bincount(columns[INSTANCE][chosen], minlength=self._size) > 0
 
 
 def assignment_columns(join: Join, variables: Sequence[str], leaves: Sequence[Leaf]) -> dict[str, str]:
@@ -117,6 +266,17 @@ def assignment_columns(join: Join, variables: Sequence[str], leaves: Sequence[Le
             columns |= {f"value{n}": join.value(leaf), f"id{n}": join.id(leaf)}
         else:
             columns |= {f"value{n}": f"{join.test(leaf)}::DOUBLE", f"id{n}": "-1"}
+    return columns
+
+
+def array_columns(join: ArrayJoin, variables: Sequence[str], leaves: Sequence[Leaf]) -> Columns:
+    """The same columns, of a join over arrays."""
+    columns: Columns = {f"variable{n}": join.column[name] for n, name in enumerate(variables)}
+    for n, leaf in enumerate(leaves):
+        if isinstance(leaf, Atom):
+            columns |= {f"value{n}": join.value(leaf), f"id{n}": join.id(leaf)}
+        else:
+            columns |= {f"value{n}": join.test(leaf).astype(np.float64), f"id{n}": np.full(len(join), -1, np.int32)}
     return columns
 
 

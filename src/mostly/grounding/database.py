@@ -1,5 +1,6 @@
 """The evidence as SQL tables, each made when a query first needs it."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -11,10 +12,11 @@ from mostly.data.functions import call_function
 from mostly.errors import MostlyError
 from mostly.grounding.engine import Columns, Engine
 from mostly.grounding.evidence import Evidence
+from mostly.grounding.indexes import IndexedTable
 from mostly.language.schema import Schema
 from mostly.language.sorts import Place, Sorts, formulas_in
 from mostly.language.syntax import ANY_TYPE, Atom, Constant, atoms_in
-from mostly.program.arrays import Ints
+from mostly.program.arrays import Floats, Ints
 
 UNLISTED = -2
 MOST_CALLS = 50_000_000
@@ -48,18 +50,18 @@ class Domains:
             parts = [self._gather(other) for other in self._sorts.includes.get(sort, ())]
             parts += [evidence.declared[sort]] if sort in evidence.declared else []
         parts += [evidence.relations[name].arguments[position] for name, position in places]
-        parts.append(np.array([code for place, code in self._named if place in places], np.int32))
+        parts.append(np.array([code for place in places for code in self._named.get(place, ())], np.int32))
         return np.unique(np.concatenate(parts))
 
     @cached_property
-    def _named(self) -> list[tuple[Place, int]]:
-        return [
-            ((atom.predicate, position), self._evidence.codes[term.text])
-            for formula in formulas_in(self._schema.theory)
-            for atom in atoms_in(formula)
-            for position, term in enumerate(atom.arguments)
-            if isinstance(term, Constant)
-        ]
+    def _named(self) -> dict[Place, set[int]]:
+        named: dict[Place, set[int]] = {}
+        for formula in formulas_in(self._schema.theory):
+            for atom in atoms_in(formula):
+                for position, term in enumerate(atom.arguments):
+                    if isinstance(term, Constant):
+                        named.setdefault((atom.predicate, position), set()).add(self._evidence.codes[term.text])
+        return named
 
 
 class Database:
@@ -73,6 +75,7 @@ class Database:
     ) -> None:
         self.engine, self.schema, self.sorts = engine, schema, sorts
         self._tables: dict[object, str] = {}
+        self._stacks: dict[str, list[str]] = {}
         self._lock = threading.Lock()
         self._hold(evidence)
         if observed_only:
@@ -107,34 +110,94 @@ class Database:
     def function_values(self, atom: Atom, query: str, **tables: object) -> str:
         """A table of a function predicate for the arguments `a0, a1, ...` that the query finds."""
         found = self.engine.fetch(f"SELECT DISTINCT * FROM ({query}) LIMIT {MOST_CALLS + 1}", **tables)
-        size, name = len(found.pop("owner")), atom.predicate
+        size = len(found.pop("owner"))
+        values = self.call(atom, list(found.values()), size)
+        return self.scratch(found | {"value0": values, "id0": np.full(size, -1, np.int32)})
+
+    def call(self, atom: Atom, arguments: Sequence[Ints], size: int) -> Floats:
+        """A function predicate's values at `size` tuples of codes."""
+        name = atom.predicate
         if size > MOST_CALLS:
             message = f"this rule would call the function for {name} on more than {MOST_CALLS:,} atoms"
             raise MostlyError(message, atom.span, "Add an atom that lists the candidates to the rule's body.")
-        texts = [self.evidence.constants.decode(codes) for codes in found.values()]
+        texts = [self.evidence.constants.decode(codes) for codes in arguments]
         with self._lock:  # the function need not be thread-safe
             values = call_function(name, self.evidence.functions[name], texts, size, atom.span)
         if self.schema.theory.logic == "boolean" and (values % 1).any():
             message = f"the function for {name} gives values between 0 and 1, but an atom of boolean logic is 0 or 1"
             raise MostlyError(message, atom.span, "Return True or False.")
-        return self.scratch(found | {"value0": values, "id0": np.full(size, -1, np.int32)})
+        return values
 
-    def orders_as_numbers(self, sorts: Iterable[str]) -> bool:
-        types = self.schema.types
-        return any(sort in types and isinstance(types[sort].constants, range) for sort in sorts)
+    def sort_key(self, code: str, word: str, sorts: Iterable[str]) -> str:
+        """SQL for what `%` compares of a constant, whose `word` is null if its code is the number itself."""
+        text, types = f"coalesce({word}, {code}::VARCHAR)", self.schema.types
+        as_numbers = any(sort in types and isinstance(types[sort].constants, range) for sort in sorts)
+        return f"(try_cast({text} AS HUGEINT), {text})" if as_numbers else text
+
+    def ranks(self, codes: Ints, sorts: Iterable[str]) -> Ints:
+        """Numbers that are in the order in which `%` puts these constants."""
+        distinct, place = np.unique(codes, return_inverse=True)
+        rank = f"row_number() OVER (ORDER BY {self.sort_key('code', 'text', sorts)})::INTEGER"
+        query = f"SELECT {rank} AS rank FROM given LEFT JOIN {self.words()} USING (code) ORDER BY code"
+        return self.engine.fetch(query, given={"code": distinct})["rank"][place]
+
+    def has_targets(self, predicate: str) -> bool:
+        return self._targets[self._stacks.get(predicate, [predicate])[0]] > 0
+
+    def with_stacks(self, stacks: dict[str, list[str]]) -> "Database":
+        """A view for joins over arrays, with further predicates. Each has the rows of several that are alike, behind a
+        first argument that numbers those."""
+        if not stacks:
+            return self
+        view = copy.copy(self)
+        view._stacks = stacks
+        relations = {name: view.indexed(name).relation for name in stacks}
+        opened = self.evidence.open.union(name for name in stacks if stacks[name][0] in self.evidence.open)
+        view.evidence = replace(self.evidence, relations=self.evidence.relations | relations, open=opened)
+        return view
+
+    def indexed(self, predicate: str, positions: tuple[int, ...] | None = None) -> IndexedTable:
+        """The predicate's table as arrays, or the distinct values of its arguments at `positions`."""
+        if (table := self._indexed.get((predicate, positions))) is None:
+            if positions is not None:
+                table = self.indexed(predicate).projected(positions)
+            elif predicate in self._stacks:
+                table = IndexedTable.stacked([self.indexed(name) for name in self._stacks[predicate]])
+            else:
+                table = IndexedTable(self.evidence.relations[predicate], self._numbers(predicate))
+            self._indexed[predicate, positions] = table
+        return table
+
+    def indexed_domain(self, sorts: frozenset[str]) -> IndexedTable:
+        codes = self.domains.shared_by(sorts)
+        return IndexedTable.distinct([codes], len(codes))
+
+    def forget_indexes(self) -> None:
+        """Frees their memory. They are made again when needed."""
+        self._indexed.clear()
 
     def _hold(self, evidence: Evidence) -> None:
         self.evidence, self.domains = evidence, Domains(self.schema, self.sorts, evidence)
-        self.atoms = sum(int(np.count_nonzero(relation.target)) for relation in evidence.relations.values())
+        self._targets = {name: np.count_nonzero(relation.target) for name, relation in evidence.relations.items()}
+        self.atoms = int(sum(self._targets.values()))
         self._first_atoms = first_atoms(evidence)
+        self._indexed: dict[tuple[str, tuple[int, ...] | None], IndexedTable] = {}
+
+    def _numbers(self, predicate: str) -> Ints:
+        """Each row's number among all targets, or -1."""
+        target = self.evidence.relations[predicate].target
+        numbers = np.cumsum(target, dtype=np.int32)
+        numbers += self._first_atoms[predicate] - 1
+        numbers[~target] = -1
+        return numbers
 
     def _relation_columns(self, predicate: str, aligned: Sequence[str]) -> Columns:
         first = self.evidence.relations[predicate]
         columns = {f"a{position}": column for position, column in enumerate(first.arguments)}
         for slot, name in enumerate([predicate, *aligned]):
             relation = self.evidence.relations[name]
-            number = np.cumsum(relation.target, dtype=np.int32) + np.int32(self._first_atoms[name] - 1)
-            value, number = np.where(relation.target, 0.0, relation.value), np.where(relation.target, number, -1)
+            value = np.where(relation.target, 0.0, relation.value)
+            number = self._numbers(name)
             if slot:
                 rows = relation.find(first)
                 value, number = np.append(value, 0.0)[rows], np.append(number, np.int32(UNLISTED))[rows]

@@ -1,14 +1,12 @@
 """Grounding a whole model."""
 
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from mostly import progress
-from mostly.grounding.arithmetic import LinearRule
 from mostly.grounding.assignments import Joiner, constants_at
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
@@ -16,18 +14,22 @@ from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import ALWAYS, Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.limits import RowBudget
-from mostly.grounding.logical import Clause
 from mostly.grounding.memory import release_memory
+from mostly.grounding.merging import equal_groundings
 from mostly.grounding.nodes import expressions_in, join_graphs
+from mostly.grounding.planning import Batch, Defer, Planner
 from mostly.grounding.rows import Match, RuleOptions, RuleRows
+from mostly.grounding.selection import Selection
+from mostly.grounding.templates import Shape
 from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
 from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
 from mostly.language.syntax import Arithmetic, Formula, Not, PredicateDeclaration, Rule
-from mostly.program.arrays import Ints, Mask, Offsets, offsets_from
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
 from mostly.program.hinges import Hinges, Penalties
+from mostly.program.multipliers import with_multipliers
 from mostly.program.program import Program
-from mostly.runtime.stopping import stoppable
+from mostly.runtime.stopping import check_cancelled, stoppable
 
 _RELEASE_FROM = 2_000_000  # rows; below this, what the allocators hold back is not worth the time
 
@@ -46,6 +48,8 @@ class Grounding:
     """For each rule, each variable's code in each of its rows. Kept for hard rules, and for all on request."""
     matches: tuple[Match, ...]
     seconds: tuple[float, ...]
+    deferred: Mapping[int, float] = field(default_factory=dict)
+    """By number, the estimated rows of the rules that were left out on request."""
 
     @property
     def evidence(self) -> Evidence:
@@ -77,6 +81,16 @@ class Grounding:
         formula = self.rules[number].formula
         terms = constants_at(self.evidence, self.assignments[number], row - self.first_row[number])
         return substitute_in_sums(formula, terms) if isinstance(formula, Arithmetic) else substitute(formula, terms)
+
+    def expand(self, row: int, most: int, database: Database) -> dict[str, Ints]:
+        """Each variable's codes in up to `most` of the equal ground rules that a row with a count stands for."""
+        number = self.program.penalties.rule_of(self.program.rows.rule[row])
+        rule, place = self.rules[number], row - self.first_row[number]
+        formula = _formula_to_ground(rule)
+        assert not isinstance(formula, Arithmetic)
+        options = RuleOptions(rule, complete=True, conventions=self.instance.conventions)
+        assignment = {name: codes[place : place + 1] for name, codes in self.assignments[number].items()}
+        return equal_groundings(Selection(formula, Joiner(database, formula, rule.span), options), assignment, most)
 
     def without_rows(self, dropped: Mask) -> "Grounding":
         kept = np.flatnonzero(~dropped)
@@ -111,6 +125,8 @@ def ground(
     most_rows: int | None = None,
     within: Mapping[int, Sequence[Among]] | None = None,
     database: Database | None = None,
+    merge: bool = True,
+    defer: Defer | None = None,
 ) -> Grounding:
     """Ground `rules`, by default all of the model's.
 
@@ -118,45 +134,32 @@ def ground(
     with `complete`. `tunable` keeps a node for every soft quantifier, so that thresholds can change afterwards.
     Outside soft logic, groundings that are plainly false may share one empty row.
     `most_rows` lowers the size at which a grounding is refused. `within` keeps, of the rules that it numbers, only the
-    groundings that are among one of their tables. `database` holds the instance's tables already.
+    groundings that are among one of their tables. `database` holds the instance's tables already. With `merge`, one
+    row with a count may stand for many equal ground rules. `defer` is asked about each rule that is not small.
     """
     schema, sorts, evidence = instance.schema, instance.sorts, instance.evidence
     rules = rules_of(schema, evidence) if rules is None else tuple(rules)
-    jobs, thresholds = [], list[tuple[float, float]]()
-    for number, rule in enumerate(rules):
-        formula = _formula_to_ground(rule)
-        expressions = expressions_in(formula, schema, len(thresholds), tunable=tunable)
-        thresholds += [(each.low, each.high) for each in expressions.values()]
-        guard = tuple((among,) for among in within[number]) if within and number in within else ALWAYS
-        shown = assignments or rule.hard
-        jobs.append((formula, RuleOptions(rule, number, expressions, complete, shown, instance.conventions, guard)))
-
-    seconds: dict[int, float] = {}
+    thresholds: list[tuple[float, float]] = []
     with Engine(workers) as engine, progress.task("Grounding") as update:
         tables = database or Database(engine, schema, sorts, evidence)
-        budget = RowBudget(tables.engine, schema.theory.logic, most_rows)
-
-        def ground_rule(job: tuple[Formula | Arithmetic, RuleOptions]) -> RuleRows:
-            started = time.perf_counter()
-            formula, options = job
-            joiner = Joiner(tables, formula, options.rule.span, budget)
-            if not options.within:
-                rows = RuleRows([], {}, Match.NONE)
-            elif isinstance(formula, Arithmetic):
-                rows = LinearRule(formula, joiner, options).ground()
-            else:
-                rows = Clause(formula, joiner, options).ground()
-            seconds[options.number] = time.perf_counter() - started
-            update(len(seconds) / len(jobs), f"{len(seconds)} of {len(jobs)} rules")
-            return rows
-
-        found = tables.engine.map(ground_rule, jobs)
-    first_row = offsets_from(np.array([sum(map(len, rows.parts)) for rows in found], np.int64))
-    program = _assemble(tables.atoms, found, rules, thresholds)
-    if len(program.rows) > _RELEASE_FROM:
+        shapes = []
+        for number, rule in enumerate(rules):
+            check_cancelled()
+            formula = _formula_to_ground(rule)
+            expressions = expressions_in(formula, schema, len(thresholds), tunable=tunable)
+            thresholds += [(each.low, each.high) for each in expressions.values()]
+            guard = tuple((among,) for among in within[number]) if within and number in within else ALWAYS
+            shown = assignments or rule.hard
+            options = RuleOptions(rule, number, expressions, complete, shown, instance.conventions, guard, merge)
+            if guard:
+                shapes.append(Shape(formula, options, tables))
+        planner = Planner(tables, RowBudget(tables.engine, schema.theory.logic, most_rows), defer, update)
+        batches = planner.ground(shapes)
+        tables.forget_indexes()
+    grounding = _assemble(instance, rules, tables.atoms, batches, np.array(thresholds).reshape(-1, 2))
+    if len(grounding.program.rows) > _RELEASE_FROM:
         release_memory()
-    columns, times = tuple(rows.columns for rows in found), tuple(seconds[n] for n in range(len(rules)))
-    return Grounding(instance, program, rules, first_row, columns, tuple(rows.match for rows in found), times)
+    return replace(grounding, deferred=planner.deferred)
 
 
 def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:
@@ -166,22 +169,37 @@ def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:
 
 
 def _assemble(
-    atoms: int, found: list[RuleRows], rules: Sequence[Rule], thresholds: list[tuple[float, float]]
-) -> Program:
-    """Takes the rows out of `found`."""
-    parts: list[Hinges] = []
+    instance: Instance, rules: tuple[Rule, ...], atoms: int, batches: list[Batch], thresholds: Floats
+) -> Grounding:
+    """Takes the rows out of `batches`."""
+    found = [RuleRows([], {}, np.array([Match.NONE]))] * len(rules)
+    seconds = [0.0] * len(rules)
     graphs, nodes = [], 0
-    for rows in found:
-        if len(rows.graph):
-            for numbers in (rows.graph.child, *(part.index for part in rows.parts)):
+    for batch in batches:
+        graph = batch.rows.graph
+        if len(graph):
+            for numbers in (graph.child, *(part.index for part in batch.rows.parts)):
                 numbers[numbers >= atoms] += nodes
-            graphs.append(rows.graph)
-            nodes += len(rows.graph)
-        parts += rows.parts
-        rows.parts.clear()
-    return Program(
-        atoms, Hinges.join(parts), penalties_of(rules), join_graphs(graphs), np.array(thresholds).reshape(-1, 2)
-    )
+            graphs.append(graph)
+            nodes += len(graph)
+        for shape, own in zip(batch.template.shapes, batch.template.split(batch.rows), strict=True):
+            found[shape.options.number] = own
+            seconds[shape.options.number] = batch.seconds / len(batch.template)
+    first_row = offsets_from(np.array([sum(map(len, own.parts)) for own in found], np.int64))
+    parts = [part for own in found for part in own.parts]
+    for own in found:
+        own.parts.clear()
+    rows, penalties = Hinges.join(parts), penalties_of(rules)
+    if any(own.count is not None for own in found):
+        count = np.ones(len(rows))
+        for own, first in zip(found, first_row, strict=False):
+            if own.count is not None:
+                count[first : first + len(own.count)] = own.count
+        rows, penalties = with_multipliers(rows, penalties, count, np.ones(len(rows)))
+    program = Program(atoms, rows, penalties, join_graphs(graphs), thresholds)
+    columns = tuple(own.columns for own in found)
+    matches = tuple(Match(own.matches[0]) for own in found)
+    return Grounding(instance, program, rules, first_row, columns, matches, tuple(seconds))
 
 
 def penalties_of(rules: Sequence[Rule]) -> Penalties:

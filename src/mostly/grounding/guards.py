@@ -1,6 +1,7 @@
 """Where a formula can be anything but trivial, as a union of joins. This is what keeps grounding sparse."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import assert_never
 
@@ -53,6 +54,11 @@ class Among:
     columns: tuple[Ints, ...]
     size: int
 
+    def projected(self, names: Collection[str]) -> "Among":
+        """The table's columns for these variables alone."""
+        kept = [n for n, name in enumerate(self.variables) if name in names]
+        return Among(tuple(self.variables[n] for n in kept), tuple(self.columns[n] for n in kept), self.size)
+
 
 Condition = Listed | Possible | Test | Among
 Guard = tuple[tuple[Condition, ...], ...]
@@ -62,26 +68,40 @@ ALWAYS: Guard = ((),)
 NEVER: Guard = ()
 
 
+def variables_of(condition: Condition) -> tuple[str, ...]:
+    if isinstance(condition, Among):
+        return condition.variables
+    return free_variables(condition.comparison if isinstance(condition, Test) else condition.atom)
+
+
 def any_of(guards: Iterable[Guard]) -> Guard:
     """The union, without the alternatives that a weaker one covers."""
-    kept: list[tuple[Condition, ...]] = []
+    kept = []
+    by_first: dict[Condition, list[set[Condition]]] = {}
     for alternative in sorted((each for guard in guards for each in guard), key=len):
-        if not any(set(weaker) <= set(alternative) for weaker in kept):
+        if not alternative:
+            return ALWAYS
+        own = set(alternative)
+        if not any(weaker <= own for condition in own for weaker in by_first.get(condition, ())):
+            by_first.setdefault(alternative[0], []).append(own)
             kept.append(alternative)
     return tuple(kept)
 
 
 def all_of(guards: Iterable[Guard]) -> Guard:
     whole = ALWAYS
-    for guard in guards:
-        whole = any_of([tuple(tuple(dict.fromkeys(left + right)) for left in whole for right in guard)])
+    for simple, run in itertools.groupby(dict.fromkeys(guards), key=lambda guard: len(guard) == 1):
+        # A run of plain conjunctions is added at once, so that a long one takes linear time.
+        for guard in [(tuple(each for (conjunction,) in run for each in conjunction),)] if simple else run:
+            whole = any_of([tuple(tuple(dict.fromkeys(left + right)) for left in whole for right in guard)])
     return whole
 
 
 def _loosely_all(guards: Iterable[Guard]) -> Guard:
-    whole = ALWAYS
-    for guard in sorted(guards, key=len):
-        if len(whole) * len(guard) <= _MOST_ALTERNATIVES:
+    ordered = sorted(guards, key=len)
+    whole = all_of(guard for guard in ordered if len(guard) <= 1)
+    for guard in ordered:
+        if len(guard) > 1 and len(whole) * len(guard) <= _MOST_ALTERNATIVES:
             whole = all_of([whole, guard])
     return whole
 
@@ -143,3 +163,24 @@ def _narrows(condition: Condition) -> tuple[str, ...]:
         return free_variables(condition.atom)
     is_equality = condition.comparison.operator == ("==" if condition.holds else "!=")
     return free_variables(condition.comparison) if is_equality else ()
+
+
+def alternatives_of(
+    guard: Guard, wanted: Collection[str], given: Collection[str], functions: Collection[str]
+) -> list[Sequence[Condition]]:
+    """What a join must check to find the variables `wanted`, of which some are `given`. Never an empty list.
+
+    A function has no table to join. Conditions from inside quantifiers only cost time if the others bind all variables.
+    """
+    found: list[Sequence[Condition]] = []
+    for conditions in guard or ALWAYS:
+        stored = [c for c in conditions if not (isinstance(c, Listed | Possible) and c.atom.predicate in functions)]
+        plain = [condition for condition in stored if not repeats_rows(condition, wanted)]
+        bound = set(given).union(*(variables_of(each) for each in plain if isinstance(each, Listed | Possible)))
+        found.append(plain if bound >= set(wanted) else stored)
+    return found
+
+
+def repeats_rows(condition: Condition, wanted: Collection[str]) -> bool:
+    """Whether the condition comes from inside a quantifier, so that one assignment can meet it in several ways."""
+    return isinstance(condition, Possible) and any(name not in wanted for name in variables_of(condition))

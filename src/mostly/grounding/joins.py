@@ -8,8 +8,9 @@ import numpy as np
 
 from mostly.grounding.database import UNLISTED, Database
 from mostly.grounding.engine import Columns
-from mostly.grounding.guards import Among, Condition, Guard, Listed, Possible, Test
+from mostly.grounding.guards import Among, Condition, Guard, Listed, Possible, Test, alternatives_of, repeats_rows
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
+from mostly.program.arrays import Floats
 
 VariableSorts = Mapping[str, frozenset[str]]
 
@@ -108,10 +109,14 @@ class Join:
         left, right = map(self._term, terms_of(comparison))
         if comparison.operator != "%":
             return f"({left} {'=' if holds == (comparison.operator == '==') else '<>'} {right})"
-        left, right = self._text(left), self._text(right)
-        if self._database.orders_as_numbers(s for name in free_variables(comparison) for s in self._sorts[name]):
-            left, right = (f"(try_cast({text} AS HUGEINT), {text})" for text in (left, right))
+        sorts = [sort for name in free_variables(comparison) for sort in self._sorts[name]]
+        left, right = (self._database.sort_key(code, self._word(code), sorts) for code in (left, right))
         return f"({left} {'<' if holds else '>='} {right})"
+
+    def figure(self, among: Among, figures: Floats) -> str:
+        """The figure of the table's row that has the variables' values."""
+        table = self._database.scratch({f"c{n}": codes for n, codes in enumerate(among.columns)} | {"figure": figures})
+        return f"{self._look_up(table, {f'c{n}': self.column[name] for n, name in enumerate(among.variables)})}.figure"
 
     def select(self, columns: Mapping[str, str]) -> str:
         listed = ", ".join(f"{expression} AS {name}" for name, expression in columns.items())
@@ -160,8 +165,8 @@ class Join:
             table = database.relation(atom.predicate)
         return _Slot(self._look_up(table, keys), looked_up=True)
 
-    def _text(self, code: str) -> str:
-        return f"coalesce({self._look_up(self._database.words(), {'code': code})}.text, {code}::VARCHAR)"
+    def _word(self, code: str) -> str:
+        return f"{self._look_up(self._database.words(), {'code': code})}.text"
 
 
 def plan_join(
@@ -179,7 +184,7 @@ def plan_join(
     its own. With `typed`, a variable that fills arguments of several types is held to all of them.
     """
     given, tables = (context[0], {"context": context[1]}) if context else ((), {})
-    wanted, functions = [*given, *variables], database.evidence.functions
+    wanted = [*given, *variables]
 
     def meet(conditions: Sequence[Condition]) -> Join:
         join = Join(database, sorts, tables)
@@ -201,11 +206,8 @@ def plan_join(
             join.where("false")
         return join
 
-    def is_stored(condition: Condition) -> bool:
-        return not (isinstance(condition, Listed | Possible) and condition.atom.predicate in functions)
-
-    alternatives = [_without_idle_conditions(list(filter(is_stored, each)), wanted, given) for each in guard or [()]]
-    if len(alternatives) == 1 and not any(_repeats_rows(condition, wanted) for condition in alternatives[0]):
+    alternatives = alternatives_of(guard, wanted, given, database.evidence.functions)
+    if len(alternatives) == 1 and not any(repeats_rows(condition, wanted) for condition in alternatives[0]):
         return meet(alternatives[0])
     queries = [
         part.select({"owner": part.owner} | {f"c{n}": part.column[name] for n, name in enumerate(wanted)})
@@ -214,17 +216,3 @@ def plan_join(
     union = Join(database, sorts, tables)
     union.start_from(f"(SELECT DISTINCT * FROM ({' UNION ALL '.join(queries)}))", wanted)
     return union
-
-
-def _repeats_rows(condition: Condition, wanted: Collection[str]) -> bool:
-    """Whether the condition comes from inside a quantifier, so that one assignment can meet it in several ways."""
-    return isinstance(condition, Possible) and any(name not in wanted for name in free_variables(condition.atom))
-
-
-def _without_idle_conditions(
-    conditions: Sequence[Condition], wanted: Collection[str], given: Sequence[str]
-) -> Sequence[Condition]:
-    """Conditions from inside quantifiers only cost time when the others bind every variable."""
-    plain = [condition for condition in conditions if not _repeats_rows(condition, wanted)]
-    bound = set(given).union(*(free_variables(each.atom) for each in plain if isinstance(each, Listed | Possible)))
-    return plain if bound >= set(wanted) else conditions

@@ -1,14 +1,13 @@
 """Refusing a grounding that would not fit, before it fills the memory."""
 
-import json
-import math
 import os
 import threading
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from mostly.errors import MostlyError, Span
 from mostly.grounding.engine import Columns, Engine, join_batches
+from mostly.program.arrays import Floats
 from mostly.runtime.resources import available_memory
 
 MOST_ROWS = 200_000_000
@@ -16,7 +15,10 @@ BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solve
 BYTES_A_BOOLEAN_ROW = 600  # with its nodes, their lists of readers, and a state for each chain
 VARIABLE = "MOSTLY_MAX_GROUND_RULES"
 _KEPT_UP_TO = 100_000  # rows
-_COUNT_FIRST_FROM = 4_000_000  # smaller results are simply fetched: counting them first would double the joins
+_MARGIN = 1.2  # by this factor an estimate must pass the limit, which allows for the error of sampling
+_WORK_FOR_A_ROW = 100  # groundings that may be counted, for each row that may be kept
+_LEAST_SAMPLED = 100  # rows, which gives a standard error of a tenth
+_NEGLIGIBLE_WEIGHT = 100
 
 
 def row_limit(logic: str) -> int:
@@ -28,34 +30,63 @@ def row_limit(logic: str) -> int:
     return int(min(MOST_ROWS, available_memory() / size))
 
 
+@dataclass(frozen=True)
+class Size:
+    """An estimate for one rule. There are fewer rows than groundings where equal ones are to be merged."""
+
+    groundings: float
+    rows: float
+
+
+def is_reliable(weights: Floats) -> bool:
+    """Whether a sample's rows, with these weights, are enough to tell a join's size."""
+    return len(weights) >= _LEAST_SAMPLED or weights.max(initial=0) <= _NEGLIGIBLE_WEIGHT
+
+
+def size_of(weights: Floats) -> Size | None:
+    return Size(float(weights.sum()), float(weights.sum())) if is_reliable(weights) else None
+
+
 class RowBudget:
-    """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets."""
+    """How many rows the joins of one grounding may still return: ground rules, members of sums, and targets.
+
+    Estimates refuse what is clearly too large before it is joined. The rows that do come are counted too.
+    """
 
     def __init__(self, engine: Engine, logic: str = "soft", most_rows: int | None = None) -> None:
-        self._engine, self._lock = engine, threading.Lock()
+        self._engine = engine
+        self._lock = threading.Lock()
         self._kept: dict[tuple[object, ...], Columns] = {}
-        self._limit = self._left = row_limit(logic) if most_rows is None else min(most_rows, row_limit(logic))
+        self._limit = row_limit(logic) if most_rows is None else min(most_rows, row_limit(logic))
+        self.left = self._limit
+        self._expected = 0.0
+
+    def expect(self, rows: float | None, span: Span | None, rules: int = 1) -> None:
+        """Count the estimated rows of some rules, before any of them is joined."""
+        self._expected += rows or 0
+        if rows and self._expected > _MARGIN * self.left:
+            raise self.refusal(rows, span, rules)
+
+    def require_work(self, groundings: float | None, span: Span | None) -> None:
+        """Refuse a join whose groundings, though merged, would take too long to pass through."""
+        if groundings and groundings > _WORK_FOR_A_ROW * self._limit:
+            raise self.refusal(groundings, span)
 
     def stream(self, query: str, span: Span | None, **tables: object) -> Iterator[Columns]:
-        """The query's batches. Once a result proves large, it is counted before any more of it is kept."""
-        fetched, counted = 0, False
         for batch in self._engine.stream(query, **tables):
-            size = len(next(iter(batch.values())))
-            fetched += size
-            if not counted and fetched > _COUNT_FIRST_FROM:
-                counted, room = True, self._left + fetched - size
-                ((rows,),) = self._engine.execute(f"SELECT count(*) FROM ({query} LIMIT {room + 1})", **tables)
-                if rows > room:
-                    raise self._refusal(self._estimate(query, tables), span)
-            self.spend(size, span)
+            self.spend(len(next(iter(batch.values()))), span)
             yield batch
 
-    def fetch(self, query: str, span: Span | None, context: Columns | None) -> Columns:
+    def fetch(
+        self, query: str, span: Span | None, context: Columns | None, estimate: Callable[[], float | None]
+    ) -> Columns:
         """The whole result, which nobody may change: rules often share a quantifier, so small results are kept."""
         tables = {"context": context} if context else {}
         small = not context or len(context["owner"]) <= _KEPT_UP_TO
         key = (query, *(column.tobytes() for column in (context or {}).values())) if small else ()
         if (found := self._kept.get(key)) is None:
+            if (rows := estimate()) and rows > _MARGIN * self.left:
+                raise self.refusal(rows, span)
             found = join_batches(list(self.stream(query, span, **tables)))
             if small and len(found["owner"]) <= _KEPT_UP_TO:
                 self._kept[key] = found
@@ -63,27 +94,16 @@ class RowBudget:
 
     def spend(self, rows: int, span: Span | None) -> None:
         with self._lock:
-            if rows > self._left:
-                raise self._refusal(rows, span)
-            self._left -= rows
+            if rows > self.left:
+                raise self.refusal(rows if rows > self._limit else None, span)
+            self.left -= rows
 
-    def _estimate(self, query: str, tables: dict[str, object]) -> int:
-        ((_, plan),) = self._engine.execute(f"EXPLAIN (FORMAT JSON) {query}", **tables)
-        return _largest_step(json.loads(plan)[0])
-
-    def _refusal(self, estimate: int, span: Span | None) -> MostlyError:
-        size = f"an estimated {estimate:,} groundings" if estimate > self._limit else "too many groundings"
+    def refusal(self, estimate: float | None, span: Span | None, rules: int = 1) -> MostlyError:
+        who = "this rule has" if rules == 1 else f"this rule and {rules - 1:,} others of its shape have"
+        size = "too many" if estimate is None else f"an estimated {float(f'{estimate:.3g}'):,.0f}"
         return MostlyError(
-            f"this rule has {size}, which takes the model past the limit of {self._limit:,}",
+            f"{who} {size} groundings, which takes the model past the limit of {self._limit:,}",
             span,
             "Add an atom that ties its variables together, such as a list of candidate pairs."
             f" If the memory allows more, set {VARIABLE}.",
         )
-
-
-def _largest_step(plan: dict[str, Any]) -> int:
-    """The most rows that DuckDB expects of any step of a query plan. It gives no figure for cross products."""
-    below = [_largest_step(child) for child in plan["children"]]
-    if plan["name"] == "CROSS_PRODUCT":
-        return math.prod(below)
-    return max([int(plan["extra_info"].get("Estimated Cardinality", 0)), *below])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mostly.formats.loaded import Conventions
 from mostly.grounding.guards import ALWAYS, Guard
@@ -31,6 +32,10 @@ class Match(IntEnum):
     """It has groundings, though perhaps none that can be broken."""
 
 
+Matches = NDArray[np.integer]
+"""A `Match` for each of a template's rules."""
+
+
 @dataclass(frozen=True)
 class RuleOptions:
     """What to make of one rule."""
@@ -45,16 +50,20 @@ class RuleOptions:
     conventions: Conventions = field(default_factory=Conventions)
     within: Guard = ALWAYS
     """Which groundings are wanted."""
+    merge: bool = True
+    """Let one row with a count stand for equal ground rules, where those are many."""
 
 
 @dataclass(frozen=True)
 class RuleRows:
-    """Nodes are numbered as if this were the only rule."""
+    """Of one rule, or of one template's rules. Nodes are numbered as if there were no others."""
 
     parts: list[Hinges]
     columns: dict[str, Ints]
-    match: Match
+    matches: Matches
     graph: Graph = field(default_factory=Graph)
+    count: Floats | None = None
+    """(rows,) How many equal ground rules each row stands for, unless that is 1 throughout."""
 
 
 def rows_that_matter(
@@ -65,7 +74,9 @@ def rows_that_matter(
     reach = offset + entries.total(np.maximum(entries.truths.scale, 0))
     if two_sided:
         reach = np.maximum(reach, -offset - entries.total(np.minimum(entries.truths.scale, 0)))
-    kept = reach > (np.where(entries.count() > 0, ROUNDING, NEGLIGIBLE) if options.rule.hard else ROUNDING)
+    # Rounding is in proportion to a row's coefficients, so a row of tiny ones is not lost.
+    rounding = ROUNDING * np.minimum(entries.total(np.abs(entries.truths.scale)), 1)
+    kept = reach > np.where(entries.count() > 0, rounding, NEGLIGIBLE if options.rule.hard else ROUNDING)
     if not (options.rule.hard or options.complete):
         kept &= mentions
     entries = entries.where(kept[entries.owner])

@@ -7,6 +7,7 @@ import numpy as np
 from mostly.grounding.database import Database
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
+from mostly.grounding.merging import kept_variables
 from mostly.grounding.nodes import join_graphs
 from mostly.grounding.rows import MANY
 from mostly.program.arrays import Ints, Mask, offsets_from
@@ -50,6 +51,13 @@ def reground(old: Grounding, instance: Instance, database: Database, workers: in
     """`old` must have kept its assignments, and the same predicates must be open."""
     affected = AffectedGroundings(old.instance, instance)
     within = dict(enumerate(map(affected.of, old.rules)))
+    penalties = old.program.penalties
+    for rule in np.unique(
+        penalties.rule_of(np.flatnonzero(penalties.count_of(np.arange(len(penalties))) > 1))
+    ).tolist():
+        # A merged row stands for many values of the other variables, so it is redone whole.
+        names = kept_variables(old.rules[rule].formula, old.evidence.open)
+        within[rule] = [among.projected(names) for among in within[rule]]
     database.change_to(instance.evidence)
     new = ground(instance, workers, rules=old.rules, assignments=True, within=within, database=database)
     numbers = _new_numbers(old, new)
