@@ -112,7 +112,7 @@ def run_join(
     alternatives = alternatives_of(guard, wanted, list(start.column), start.database.evidence.functions)
     repeats = any(repeats_rows(condition, wanted) for each in alternatives for condition in each)
     if sampled:
-        start = replace(start, weight=np.full(len(start), max(1, len(start) / most)))
+        start = replace(start, weight=np.full(len(start), max(1.0, len(start) / most)))
         if len(start) > most:
             start = start.take(np.random.default_rng(0).integers(len(start), size=most))
     parts, size = [], 0
