@@ -68,7 +68,7 @@ def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
     require_java_forms(instance.schema.theory.rules)
     with Engine(workers) as engine:
         database = Database(engine, instance.schema, instance.sorts, instance.evidence)
-        grounding = drop_broken_constraints(ground(instance, workers, assignments=True, database=database))
+        grounding = drop_broken_constraints(ground(instance, workers, assignments=True, database=database, merge=False))
         return [
             _of_rule(grounding, number, database) for number in np.flatnonzero(np.diff(grounding.first_row)).tolist()
         ]

@@ -48,16 +48,16 @@ class LinearRule:
                 )
         conditions: list[Condition] = [Listed(_unsummed(atom)) for atom in self._atoms]
         conditions += [Test(comparison, True) for comparison in rule.comparisons]
-        self._guard = all_of([(tuple(conditions),), options.within])
+        self.guard = all_of([(tuple(conditions),), options.within])
         self._variables = joiner.variables_of(rule)
 
     def estimate(self) -> Size | None:
-        groundings = self._joiner.estimate(self._guard, self._variables, typed=False)
+        groundings = self._joiner.estimate(self.guard, self._variables, typed=False)
         return None if groundings is None else Size(groundings, groundings)
 
     def ground(self, size: Size | None = None) -> RuleRows:
         plain = [atom for atom in self._atoms if not _summed_over(atom)]
-        context = self._joiner.find(self._guard, self._variables, plain, typed=False)
+        context = self._joiner.find(self.guard, self._variables, plain, typed=False)
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
 
