@@ -25,6 +25,7 @@ from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.settings import Settings
+from mostly.solvers.graph.bounds import largest_thresholds
 from mostly.solvers.graph.parts import hold_at_evidence
 from mostly.solvers.graph.structure import dependants
 
@@ -44,7 +45,8 @@ def learn(
     tuned = np.isin(np.arange(len(prior.written.thresholds)), grounded) & options.quantifiers
     if not (prior.free.any() or tuned.any()):
         return prior.written
-    search = _SupervisedFit(examples, SearchSpace(prior, tuned), options, settings, update)
+    largest = np.max([largest_thresholds(each.program) for each in examples], axis=0) if tuned.any() else 1.0
+    search = _SupervisedFit(examples, SearchSpace(prior, tuned, largest), options, settings, update)
     point = search.fit_to_evidence()
     moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
     if moving.any() and settings.seconds_left > 0:
@@ -85,9 +87,8 @@ class _SupervisedFit:
         """With each quantifier over its observed members."""
         held = [hold_at_evidence(each.program, each.program.graph.expression >= 0) for each in self._examples]
         around = [np.full(program.atoms, 0.5) for program in held]
-        return self._fit(
-            held, around, [self.space.with_even_weights(start) for start in self.space.starts()], self.space.bounds()
-        )
+        choices = [*map(self.space.with_even_weights, self.space.starts()), self.space.with_counts_moved()]
+        return self._fit(held, around, list(filter(None, choices)), self.space.bounds())
 
     def fit_to_inference(self, point: Floats, suspects: Mask) -> Floats:
         """Try the first example without each suspect rule, then fit again with the members as they are inferred."""

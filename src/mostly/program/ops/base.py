@@ -148,6 +148,10 @@ class NodeOp(ABC):
     def options(self, group: NodeGroup) -> Options | None:
         return None
 
+    def largest_argument(self, group: NodeGroup, lower: Floats, upper: Floats) -> Floats:
+        """For a quantifier: the most that its ramp can be applied to, within these bounds on the program's values."""
+        return np.ones(len(group.nodes))
+
     def at_evidence(self, group: NodeGroup) -> Floats:
         """For a quantifier: constant inputs that stand for just the members that the evidence decides."""
         return group.program.graph.shift[group.positions]

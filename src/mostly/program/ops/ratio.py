@@ -80,6 +80,10 @@ class Ratio(NodeOp):
         argument = (ratio - low)[~step] * (1 / (high - low)[~step])
         model.clip(columns.value[~step], argument, columns.above[~step], columns.below[~step])
 
+    def largest_argument(self, group: NodeGroup, lower: Floats, upper: Floats) -> Floats:
+        most = group.inputs.span(lower, upper)[1]
+        return np.where(_is_unknown(group), 1.0, most[::2] * _inverse(most[1::2]))
+
     def at_evidence(self, group: NodeGroup) -> Floats:
         ratio = group.program.graph.known_ratio[group.nodes]
         return np.column_stack([np.nan_to_num(ratio), ~np.isnan(ratio)]).ravel()

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from mostly.program.arrays import Floats
+from mostly.program.graph import SLACK
 from mostly.program.ops import groups_of, wiring_of
 from mostly.program.ops.base import NodeGroup, Wiring
 from mostly.program.program import Program
@@ -22,6 +23,14 @@ def value_bounds(program: Program, lower: Floats | float = 0.0, upper: Floats | 
             bounds = op.bounds(group, *group.inputs.span(least, most), partial(_values_at, wiring, group))
             least[atoms + group.nodes], most[atoms + group.nodes] = bounds
     return least, most
+
+
+def largest_thresholds(program: Program) -> Floats:
+    """(expressions,) The most that each quantifier's ramp can be applied to, and at least 1."""
+    largest, bounds = np.ones(len(program.thresholds)), value_bounds(program)
+    for op, group in groups_of(program, np.flatnonzero(program.graph.expression >= 0)):
+        np.maximum.at(largest, program.graph.expression[group.nodes], op.largest_argument(group, *bounds))
+    return np.where(largest > 1 + SLACK, largest, 1.0)
 
 
 def _values_at(wiring: Wiring, group: NodeGroup, inputs: Floats) -> Floats:
