@@ -25,11 +25,10 @@ def join_rows(parts: list[tuple[Hinges, Penalties]]) -> tuple[Hinges, Penalties]
     whole = Hinges.join([rows for rows, _ in parts])
     if all(penalties.multipliers is None for _, penalties in parts):
         return whole, first
-    columns = (
-        np.concatenate([column(penalties, rows.rule) for rows, penalties in parts])
-        for column in (Penalties.rule_of, Penalties.count_of, Penalties.factor_of)
-    )
-    penalty, penalties = _numbered(first, *columns)
+    rule = np.concatenate([penalties.rule_of(rows.rule) for rows, penalties in parts])
+    count = np.concatenate([penalties.count_of(rows.rule) for rows, penalties in parts])
+    factor = np.concatenate([penalties.factor_of(rows.rule) for rows, penalties in parts])
+    penalty, penalties = _numbered(first, rule, count, factor)
     return replace(whole, rule=penalty), penalties
 
 

@@ -56,7 +56,7 @@ def _cut(bias: Floats, left: Ints, right: Ints, coupling: Floats) -> tuple[Float
     count = len(bias)
     source, sink = 2 * count, 2 * count + 1
 
-    def negated(vertex: Ints) -> Ints:
+    def negated(vertex: np.ndarray) -> np.ndarray:
         return (vertex + count) % (2 * count)
 
     wanted = np.arange(count) + np.where(bias > 0, count, 0)
