@@ -76,9 +76,9 @@ def test_a_kernel_compiles_once_for_each_layout_and_says_so_once(folder, said):
 def test_the_name_changes_with_a_constant_that_a_helper_reads(monkeypatch):
     before = machine.file_name(add_columns, ())
     monkeypatch.setitem(scaled.__globals__, "FACTOR", 3.0)
-    machine._fingerprint.cache_clear()
+    machine.fingerprint.cache_clear()
     after = machine.file_name(add_columns, ())
-    machine._fingerprint.cache_clear()
+    machine.fingerprint.cache_clear()
     assert after != before
 
 

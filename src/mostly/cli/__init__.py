@@ -20,7 +20,7 @@ def run() -> None:
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after every other handler
     from mostly.cli.app import main
-    from mostly.runtime.resources import remove_scratch
+    from mostly.runtime.resources import clean_up
     from mostly.runtime.signals import orderly_interruption, orderly_termination
     from mostly.runtime.stopping import has_abandoned_work
 
@@ -31,7 +31,7 @@ def run() -> None:
         if isinstance(stop.code, int):
             codes.append(stop.code)
         if has_abandoned_work():
-            remove_scratch()
+            clean_up()
             _leave(codes)
         raise
 

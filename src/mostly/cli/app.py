@@ -9,6 +9,7 @@ import typer
 
 import mostly
 from mostly.cli import alchemy, check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
+from mostly.cli.compile import compile_kernels
 from mostly.cli.options import with_groups
 from mostly.cli.terminal import BAD_INPUT, complain
 from mostly.errors import MostlyError
@@ -36,6 +37,7 @@ for command in (example.example, check.check, infer.infer, marginals.marginals, 
 app.command(cls=evaluate.EvaluateCommand)(with_groups(evaluate.evaluate))
 for command in (explain.explain, report.report, convert.convert):
     app.command()(with_groups(command))
+app.command("compile")(compile_kernels)
 app.command(context_settings=psl.PASS_THROUGH)(psl.psl)
 app.add_typer(alchemy.app, name="alchemy")
 

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+REMEDY = "Set MOSTLY_CACHE to a folder that you own and that others cannot write to."
+
 _CHECKSUM = hashlib.sha256().digest_size
 
 
@@ -66,16 +68,21 @@ def write(name: str, content: bytes) -> str | None:
 
 
 @contextmanager
-def claim(name: str) -> Iterator[None]:
-    """Wait until no other process is making this entry. Where files cannot be locked, both make it."""
+def claim(name: str, *, wait: bool = True) -> Iterator[bool]:
+    """Wait until no other process is making this entry, or else yield False. Without file locks, both make it."""
+    claimed = True
     with ExitStack() as stack:
         if sys.platform != "win32" and (folder := writable_folder()):
             import fcntl
 
             with suppress(OSError):
                 file = stack.enter_context(open(folder / ".lock", "ab", opener=_opener))
-                fcntl.lockf(file, fcntl.LOCK_EX, 1, zlib.crc32(name.encode()))  # one byte stands for each name
-        yield
+                mode = fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB
+                try:
+                    fcntl.lockf(file, mode, 1, zlib.crc32(name.encode()))  # one byte stands for each name
+                except (BlockingIOError, PermissionError):
+                    claimed = wait
+        yield claimed
 
 
 def _store(path: Path, content: bytes) -> str | None:

@@ -5,15 +5,15 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
-_scratch: dict[int, Path] = {}  # by process, since a forked one must leave its parent's alone
+_last_steps: dict[int, list[Callable[[], object]]] = {}  # by process, since a forked one must leave its parent's alone
 
 
 def available_cores() -> int:
@@ -33,14 +33,21 @@ def available_memory() -> float:
 
 
 def scratch_folder() -> Path:
-    """A name for a temporary folder, which is made by whoever needs it and removed when the process ends."""
-    return _scratch.setdefault(os.getpid(), Path(tempfile.gettempdir(), f"mostly-{os.urandom(16).hex()}"))
+    """A new name for a temporary folder, which is made by whoever needs it and removed when the process ends."""
+    folder = Path(tempfile.gettempdir(), f"mostly-{os.urandom(16).hex()}")
+    at_exit(partial(shutil.rmtree, folder, ignore_errors=True))
+    return folder
+
+
+def at_exit(step: Callable[[], object]) -> None:
+    """Unlike those of `atexit`, these steps also run when a signal ends the process."""
+    _last_steps.setdefault(os.getpid(), []).append(step)
 
 
 @atexit.register
-def remove_scratch() -> None:
-    if folder := _scratch.get(os.getpid()):
-        shutil.rmtree(folder, ignore_errors=True)
+def clean_up() -> None:
+    for step in _last_steps.pop(os.getpid(), ()):
+        step()
 
 
 @cache

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from mostly.runtime.resources import remove_scratch
+from mostly.runtime.resources import clean_up
 
 
 class Terminated(KeyboardInterrupt):
@@ -39,7 +39,7 @@ def orderly_termination() -> Iterator[None]:
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if came:
-            remove_scratch()
+            clean_up()
             signal.raise_signal(signal.SIGTERM)
 
 
@@ -53,7 +53,7 @@ def orderly_interruption(code: int) -> Iterator[None]:
     came = False
 
     def leave(*_: object) -> None:
-        remove_scratch()
+        clean_up()
         os._exit(code)
 
     def unwind(*_: object) -> None:
@@ -75,7 +75,7 @@ def orderly_interruption(code: int) -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def end_with_parent(parent_id: int, folder: str) -> threading.Thread:
+def end_with_parent(parent_id: int, folder: str | None = None) -> threading.Thread:
     """In a worker: leave Ctrl-C to the parent. When that ends, in whatever way, remove `folder` and end too.
 
     The thread polls, since on Windows one that blocks on a pipe can hang the loading of libraries in the others.
@@ -88,7 +88,8 @@ def end_with_parent(parent_id: int, folder: str) -> threading.Thread:
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.1)
-        shutil.rmtree(folder, ignore_errors=True)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -9,7 +9,7 @@ from mostly.program.arrays import Floats
 from mostly.program.sparse import KernelRows
 from mostly.solvers.peers import Peers
 
-Reals = NDArray[np.floating[Any]]
+Reals = NDArray[np.float64 | np.float32]
 """Single or double precision, whichever the iteration runs in."""
 
 ROUNDING = 2.0**-50

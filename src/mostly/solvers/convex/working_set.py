@@ -25,7 +25,7 @@ class WorkingSet(NamedTuple):
 
     origin: Numbers
     """The number that each row has in the whole problem."""
-    start: NDArray[np.integer]
+    start: Numbers
     atom: Numbers
     """Padded, so that the loops can look ahead without a test."""
     coefficient: Reals
@@ -87,7 +87,7 @@ def _count(rows: KernelRows, marks: Marks, counts: Offsets) -> None:
 
 
 @native
-def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, widths: NDArray[np.integer]) -> None:
+def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, widths: Numbers) -> None:
     for row in range(len(marks)):
         if marks[row] == INSIDE:
             bucket = _bucket(rows, row)

@@ -1,10 +1,10 @@
 """Compiling a kernel with Numba. Only a run that misses the cache imports this."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from itertools import count
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,6 +12,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
@@ -40,22 +42,47 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.intp), emit
 
 
-def _with_compiled_helpers(function: FunctionType) -> FunctionType:
+class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
+    """LLVM IR that is only ever linked into a kernel.
+
+    Numba would optimise each helper twice and make machine code of it, and then do so again for each of its callers.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = str(self._codegen.target_data)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _FrontEnd(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        self.state.library = _Unoptimised(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+def _with_helpers(function: FunctionType, compiled: Callable[[FunctionType], Any]) -> FunctionType:
     scope = dict(function.__globals__)
     for name in function.__code__.co_names:
         if isinstance(scope.get(name), FunctionType):
-            scope[name] = _prefetch if scope[name] is hints.prefetch else _inlined(scope[name])
+            scope[name] = _prefetch if scope[name] is hints.prefetch else compiled(scope[name])
     return FunctionType(function.__code__, scope, function.__name__)
 
 
 @cache
 def _inlined(function: FunctionType) -> Any:
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(_with_compiled_helpers(function))
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _FrontEnd}
+    return numba.njit(**options)(_with_helpers(function, _inlined))
 
 
 @cache
 def _dispatcher(function: FunctionType) -> Any:
-    return numba.njit(nogil=True, error_model="numpy")(_with_compiled_helpers(function))
+    return numba.njit(nogil=True, error_model="numpy")(_with_helpers(function, _dispatcher))
 
 
 def ordinary(function: FunctionType, arguments: tuple[Any, ...]) -> Any:
@@ -90,7 +117,7 @@ def _numba_type(layout: Any) -> Any:
 
 
 def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    """Emit the code that reads one value as `calls._pack` wrote it."""
+    """Emit the code that reads one value as `signatures.pack` wrote it."""
     if isinstance(kind, types.BaseTuple):
         return context.make_tuple(builder, kind, [_unpack(context, builder, member, words) for member in kind])
     if not isinstance(kind, types.Array):
@@ -107,27 +134,44 @@ def _unpack(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
 
 
 @_jit_enabled()
-def object_code(function: FunctionType, layouts: tuple[Any, ...], results: int) -> bytes:
+def object_code(function: FunctionType, layouts: tuple[Any, ...], results: int, portable: bool) -> bytes:
     """Code that needs nothing from Numba or Python when it runs."""
-    arguments, body = types.Tuple([_numba_type(layout) for layout in layouts]), _inlined(function)
-
-    @intrinsic  # type: ignore[untyped-decorator]
-    def unpack(typing: Any, pointer: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            places = (builder.gep(values[0], [context.get_constant(types.intp, place)]) for place in count())
-            return _unpack(context, builder, arguments, map(builder.load, places))
-
-        return arguments(pointer), emit
-
     result = {0: types.none, 1: types.float64}.get(results, types.UniTuple(types.float64, results))
-    signature = result(types.CPointer(types.int64))
-    entry = numba.njit(signature, no_cpython_wrapper=True, **_OPTIONS)(lambda words: body(*unpack(words)))
-    module = llvm.parse_assembly(entry.inspect_llvm(signature.args))
-    module.get_function(entry.overloads[signature.args].fndesc.llvm_func_name).name = machine.ENTRY
+    signature = result(*map(_numba_type, layouts))
+    _inlined(function).compile(signature)
+    body = _inlined(function).overloads[signature.args]
+    module = llvm.parse_assembly(str(_entry(body)))
+    module.link_in(llvm.parse_assembly(body.library.get_llvm_str()))
+    for part in (*module.functions, *module.global_variables):
+        if not part.is_declaration and part.name != machine.ENTRY:
+            part.linkage = "internal"
+    target = machine.target_machine(portable)
+    builder = llvm.create_pass_builder(target, _tuning())
+    builder.getModulePassManager().run(module, builder)
     for part in module.functions:
         if part.is_declaration and not part.name.startswith("llvm."):
             # Loading code with a symbol that is missing would end the process.
             raise RuntimeError(f"{function.__name__} needs {part.name}")
-        if not part.is_declaration and part.name != machine.ENTRY:
-            part.linkage = "internal"
-    return machine.target_machine().emit_object(module)
+    return target.emit_object(module)
+
+
+def _tuning() -> Any:
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = True
+    tuning.slp_vectorization = False
+    return tuning
+
+
+def _entry(body: Any) -> Any:
+    """A module whose one function unpacks the words and calls the kernel's body."""
+    context, kinds = body.target_context, body.signature.args
+    module = context.create_module("entry")
+    callee = context.declare_function(module, body.fndesc)
+    word = ir.IntType(64)
+    kind = ir.FunctionType(callee.ftype.return_type, [*callee.ftype.args[:2], word.as_pointer()])
+    entry = ir.Function(module, kind, machine.ENTRY)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    words = (builder.load(builder.gep(entry.args[2], [word(place)])) for place in count())
+    values = [_unpack(context, builder, each, words) for each in kinds]
+    builder.ret(builder.call(callee, [*entry.args[:2], *context.get_arg_packer(kinds).as_arguments(builder, values)]))
+    return module
