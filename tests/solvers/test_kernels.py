@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from numpy.typing import NDArray
+from oracles.command import mostly
 
 from mostly import progress
+from mostly.api import compiling
 from mostly.errors import MostlyWarning
 from mostly.runtime import cache, clock
 from mostly.settings import Settings
-from mostly.solvers.native import build, calls, machine, native
+from mostly.solvers.native import TwoD, build, calls, machine, native
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs file modes")
 FACTOR = 2.0
 
 
 class Pair(NamedTuple):
-    table: np.ndarray
-    out: np.ndarray
+    table: TwoD[NDArray[np.float64 | np.int32]]
+    out: NDArray[np.float64]
 
 
 def scaled(value):
@@ -148,6 +151,35 @@ def test_compiling_is_not_charged_to_the_time_limit(folder, monkeypatch):
     run()
     now[0] += 1
     assert settings.seconds_left == pytest.approx(3)
+
+
+@pytest.mark.parametrize("options", [[], ["--portable"]])
+def test_after_mostly_compile_no_declared_variant_is_compiled(folder, said, monkeypatch, options):
+    monkeypatch.setattr(compiling, "all_kernels", lambda: [native(add_columns)])
+    assert [mostly("compile", "--json", *options).json["compiled"] for _ in range(2)] == [2, 0]
+    run()
+    run(np.int32)
+    assert not said
+
+
+def test_mostly_compile_refuses_a_folder_that_runs_would_not_use(folder):
+    folder.write_text("a file where the folder should be")
+    outcome = mostly("compile")
+    assert outcome.code == 2 and "it is not a folder" in outcome.err
+
+
+def test_every_kernel_of_the_package_can_be_compiled_ahead():
+    found = compiling.all_kernels()
+    assert len(found) > 40 and [each.function for each in found if not each.variants] == []
+
+
+def test_a_worker_fills_the_cache_even_with_numbas_jit_disabled(folder):
+    from mostly.solvers.convex.working_set import _count
+
+    entry = f"{_count.function.__module__}:_count:0"
+    command = [sys.executable, "-m", "mostly.solvers.native.ahead", str(os.getpid()), "host", entry]
+    subprocess.run(command, check=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert _count.cached(_count.variants[0])
 
 
 def test_strided_arrays_are_refused():

@@ -9,7 +9,7 @@ from mostly.errors import MostlyError
 from mostly.language.parser import parse
 from mostly.runtime import cache
 from mostly.runtime.stopping import stoppable
-from mostly.solvers.native.calls import Native, compile_beside, kernels
+from mostly.solvers.native.calls import NUMBA_REMEDY, Native, compile_beside, kernels
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -36,7 +36,16 @@ def fill_cache(workers: int, *, portable: bool) -> tuple[Path, int, int]:
         for wait in (False, True):  # the first pass leaves out those that a worker has in hand
             for done, (kernel, n) in enumerate(missing):
                 update(done / len(missing), f"{done} of {len(missing)} kernels")
-                stoppable(None)(kernel.compile)(kernel.variants[n], portable=portable, wait=wait)
+                _compile(kernel, n, portable=portable, wait=wait)
     if not all(each.cached(each.variants[n], portable=portable) for each, n in missing):
         raise MostlyError(f"cannot write into {folder}", remedy="Check the free space.")
     return folder, len(variants), len(missing)
+
+
+@stoppable(None)
+def _compile(kernel: Native, variant: int, **options: bool) -> None:
+    try:
+        kernel.compile(kernel.variants[variant], **options)
+    except Exception as error:
+        message = f"the kernel {kernel.function.__name__} cannot be kept as object code: {error}"
+        raise MostlyError(message, remedy=NUMBA_REMEDY) from error

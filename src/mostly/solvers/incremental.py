@@ -19,7 +19,7 @@ from mostly.solvers.convex import solve_convex
 from mostly.solvers.convex.magnitudes import with_fixed_atoms
 from mostly.solvers.convex.problem import ROUNDING, clip, conjugate, portion, span
 from mostly.solvers.convex.stopping import duality_gap
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 from mostly.solvers.solution import Solution
 from mostly.solvers.threads import Team
 
@@ -138,7 +138,7 @@ def _next_chosen(atom: Numbers, chosen: Mask, first: int, end: int) -> int:
 
 
 @native
-def _find_rows(rows: KernelRows, chosen: Mask, found: Offsets, part: int, parts: int, widest: int) -> float:
+def _find_rows(rows: KernelRows, chosen: Mask, found: TwoD[Offsets], part: int, parts: int, widest: int) -> float:
     """How many of a part's rows read a chosen atom, up to the room in `found`.
 
     Scanning the entries spares it a loop a row.
@@ -170,7 +170,7 @@ def _score(
     skipped: Offsets,
     values: Floats,
     duals: Floats,
-    gradients: Floats,
+    gradients: TwoD[Floats],
     part: int,
     parts: int,
 ) -> tuple[float, float, float, float]:

@@ -10,7 +10,7 @@ from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import KernelRows, row_level
 from mostly.solvers.graph import Wiring, node_value, wiring_of
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 
 _ROUNDING = 1e-12  # a smaller distance counts as 0
 
@@ -52,9 +52,9 @@ def _add_losses(
     rows: KernelRows,
     penalties: KernelPenalties,
     groups: _Groups,
-    worlds: NDArray[Any],
+    worlds: TwoD[NDArray[np.float64 | np.uint8]],
     values: Floats,
-    totals: Floats,
+    totals: TwoD[Floats],
 ) -> None:
     atoms = worlds.shape[1]
     for world in range(len(worlds)):

@@ -18,7 +18,7 @@ from mostly.solvers.boolean.network import FlipState, FlipTables
 from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.graph import Wiring, layers_of, polarities, value_bounds, wiring_of
 from mostly.solvers.graph.structure import input_directions
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 
 _WIDE = 6  # annealing finds its way into a formula with fewer atoms
 _MOST_PASSES = 4
@@ -37,7 +37,7 @@ class _CompoundMoves(NamedTuple):
 class _Scratch(NamedTuple):
     movable: Mask
     seen: Offsets
-    below: Offsets  # (2, values) those under the move, and those under its rival alone
+    below: TwoD[Offsets]  # (2, values) those under the move, and those under its rival alone
     direction: Floats
     flipped: Offsets
     falls: Mask

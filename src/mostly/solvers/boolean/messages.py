@@ -5,13 +5,13 @@ is true given that scope, and the other passes need nothing else.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Ints, Offsets
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 from mostly.solvers.streams import Stream, uniform
 
 
@@ -47,7 +47,7 @@ def _project(tree: BucketTree, atom: int, factor: int, place: Ints) -> None:
 
 
 @native
-def send_up(tree: BucketTree, cost: Floats, clique: Floats, place: Ints, maximise: int) -> None:
+def send_up(tree: BucketTree, cost: TwoD[Floats], clique: TwoD[Floats], place: Ints, maximise: int) -> None:
     """Fill in the messages of `cost`: minus the log of the summed mass, or with `maximise` the least cost.
 
     A cost is the sum of a column of `cost`. All its parts but the last add up exactly, and infinities are in the last.
@@ -101,7 +101,7 @@ def send_down(tree: BucketTree, belief: Floats, marginal: Floats, clique: Floats
 
 
 @native
-def draw(tree: BucketTree, worlds: NDArray[np.uint8], stream: Stream) -> None:
+def draw(tree: BucketTree, worlds: TwoD[NDArray[np.uint8]], stream: Stream) -> None:
     for world in range(len(worlds)):
         for step in range(len(tree.order) - 1, -1, -1):
             atom = tree.order[step]
@@ -114,7 +114,7 @@ def draw(tree: BucketTree, worlds: NDArray[np.uint8], stream: Stream) -> None:
 
 
 @native
-def multiply_up(tree: BucketTree, tables: NDArray[Any], clique: NDArray[Any], place: Ints) -> None:
+def multiply_up(tree: BucketTree, tables: NDArray[np.complex128], clique: NDArray[np.complex128], place: Ints) -> None:
     """Fill in the messages of `tables`: the expected product of the complex factors below each."""
     for atom in tree.order:
         message = _message(tree, atom)

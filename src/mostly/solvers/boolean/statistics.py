@@ -16,7 +16,7 @@ from mostly.solvers.certify import weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.graph import Wiring, extract
 from mostly.solvers.losses import losses_by_rule
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -132,7 +132,7 @@ def _apart_by_rule(program: Program) -> tuple[Program, Offsets]:
 
 
 @native
-def _try_flips(wiring: Wiring, links: FlipTables, state: FlipState, flips: Offsets, change: Floats) -> None:
+def _try_flips(wiring: Wiring, links: FlipTables, state: FlipState, flips: TwoD[Offsets], change: Floats) -> None:
     for move in range(len(change)):
         for step in range(4):  # the last two put the atoms back
             atom = flips[move, step & 1]

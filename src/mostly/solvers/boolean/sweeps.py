@@ -10,7 +10,7 @@ from mostly.program.arrays import Floats, Ints, Mask, Offsets
 from mostly.solvers.boolean.flips import commit, probe, toggle
 from mostly.solvers.boolean.network import FlipState, FlipTables
 from mostly.solvers.graph import Wiring
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 from mostly.solvers.streams import Stream, uniform
 
 _CERTAIN = 36.0  # beyond this many nats the other outcome is lost in rounding
@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
     """Strongly coupled atoms, which seldom flip alone and are therefore also offered a joint flip."""
 
     first: Offsets  # (components + 1,)
-    atoms: Ints  # (pairs, 2)
+    atoms: TwoD[Ints]  # (pairs, 2)
     mobile: Mask
     """For each atom, whether the hard rows have ever allowed it such a flip."""
 
@@ -48,15 +48,15 @@ class Ladder(NamedTuple):
 class Replicas(NamedTuple):
     """One state a rung. Components are independent, so each exchanges rungs between the states on its own."""
 
-    values: Floats
-    slope: Floats
-    level: Floats
-    total: Floats
+    values: TwoD[Floats]
+    slope: TwoD[Floats]
+    level: TwoD[Floats]
+    total: TwoD[Floats]
     queue: Ints
     mark: NDArray[np.int8]
-    holder: Ints  # (components, rungs) which state is on each rung
-    cost: Floats  # (components, rungs) by state, relative to the world that all of them started from
-    violation: Floats
+    holder: TwoD[Ints]  # (components, rungs) which state is on each rung
+    cost: TwoD[Floats]  # (components, rungs) by state, relative to the world that all of them started from
+    violation: TwoD[Floats]
     option_cost: Floats  # room for the largest block
     option_violation: Floats
 
@@ -66,7 +66,7 @@ class GibbsSums(NamedTuple):
 
     chance: Floats
     square: Floats
-    worlds: NDArray[np.uint8]  # (sweeps, atoms), or without rows
+    worlds: TwoD[NDArray[np.uint8]]  # (sweeps, atoms), or without rows
 
 
 def _weigh_options(replicas: Replicas, count: int, beta: float, penalty_weight: float) -> None:

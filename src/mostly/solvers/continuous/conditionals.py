@@ -10,7 +10,7 @@ from mostly.program.program import Program
 from mostly.program.sparse import SparseRows, row_level
 from mostly.solvers.continuous.directions import ALWAYS, Lines
 from mostly.solvers.continuous.line_cost import LineCost, LineState, LineTables, cost_at, open_line, refresh
-from mostly.solvers.native import native
+from mostly.solvers.native import ThreeD, TwoD, native
 from mostly.solvers.streams import new_stream
 
 
@@ -36,7 +36,9 @@ class Conditionals:
 
 
 @native
-def _add_losses(tables: LineTables, state: LineState, rule: Ints, atoms: Ints, points: Floats, losses: Floats) -> None:
+def _add_losses(
+    tables: LineTables, state: LineState, rule: Ints, atoms: Ints, points: TwoD[Floats], losses: ThreeD[Floats]
+) -> None:
     refresh(tables, state)
     for place in range(len(atoms)):
         line = np.int64(atoms[place])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets, owners_from, plain
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, plain
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph.structure import reads_nodes
@@ -64,7 +64,7 @@ def shares_no_variable(forms: SparseRows) -> Mask:
 
 @native
 def _project(
-    start: Offsets, index: np.ndarray, coefficient: Floats, offset: Floats, equal: Mask, values: Floats, passes: int
+    start: Offsets, index: Ints, coefficient: Floats, offset: Floats, equal: Mask, values: Floats, passes: int
 ) -> None:
     for _ in range(passes):
         worst = 0.0

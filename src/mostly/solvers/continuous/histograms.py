@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.solvers.chains import MOST_BATCHES
 from mostly.solvers.marginals import Spread
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 
 BINS = 20
 """Of the histograms that are handed out. The credible intervals come from finer ones."""
@@ -79,7 +79,7 @@ def spread_of(histograms: list[Histograms]) -> Spread:
 
 
 @native
-def _count(worlds: Floats, weights: Floats, moments: Floats, counts: Floats) -> None:
+def _count(worlds: TwoD[Floats], weights: Floats, moments: TwoD[Floats], counts: TwoD[Floats]) -> None:
     bins = counts.shape[1]
     for atom in range(worlds.shape[1]):
         for world in range(worlds.shape[0]):

@@ -15,6 +15,7 @@ from mostly.solvers.graph.narrowing import narrow
 from mostly.solvers.graph.parts import split_two_sided
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.graph.structure import reads_nodes
+from mostly.solvers.native import TwoD
 from mostly.solvers.streams import Stream
 
 HOLDS = 1e-12
@@ -49,7 +50,7 @@ class LineState(NamedTuple):
     """Kept up to date for the rows over atoms alone."""
     origin: Floats
     """The values of the open line's atoms at 0."""
-    kinks: Floats
+    kinks: TwoD[Floats]
     """The level, slope, linear weight and squared weight of each row that has its kink on the open line."""
     stream: Stream
 

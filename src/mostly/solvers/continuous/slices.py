@@ -16,7 +16,7 @@ from mostly.solvers.continuous.line_cost import (
     open_line,
     refresh,
 )
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 from mostly.solvers.streams import uniform
 
 _MOST_TRIALS = 100  # the stretch has then shrunk below the precision of a double
@@ -24,7 +24,9 @@ _NUDGE = 1e-7  # well above the slack of a jump
 
 
 @native
-def sweep(tables: LineTables, state: LineState, draws: Floats, number: int, beta: float, penalty_weight: float) -> None:
+def sweep(
+    tables: LineTables, state: LineState, draws: TwoD[Floats], number: int, beta: float, penalty_weight: float
+) -> None:
     """One sweep for each row of `draws`, which gets the atoms after it. `number` counts the sweeps before.
 
     The density is `exp(-beta * cost - penalty_weight * violation)`, with the violation of the hard rows with nodes.

@@ -16,7 +16,7 @@ from mostly.solvers.convex.pieces import Pieces, own_cost, prox
 from mostly.solvers.convex.presolve import Box, Presolved
 from mostly.solvers.convex.problem import LOOK_AHEAD, ROUNDING, clip, conjugate, is_single, parts_for, portion, span
 from mostly.solvers.convex.working_set import INSIDE, NEAR, Marks
-from mostly.solvers.native import native, prefetch
+from mostly.solvers.native import TwoD, native, prefetch
 from mostly.solvers.peers import Peers
 from mostly.solvers.threads import Team
 
@@ -96,7 +96,7 @@ class Certifier:
 
 @native
 def _score_rows(
-    rows: KernelRows, rules: KernelPenalties, point: Iterate, gradients: Floats, part: int, parts: int
+    rows: KernelRows, rules: KernelPenalties, point: Iterate, gradients: TwoD[Floats], part: int, parts: int
 ) -> _Sums:
     gradient = gradients[part]
     prefetched = len(rows.column) - LOOK_AHEAD if len(point.values) > CACHED_ATOMS else 0
@@ -148,7 +148,7 @@ def _score_rows(
 
 @native
 def _score_atoms(
-    pieces: Pieces, values: Floats, gradients: Floats, minimiser: Floats, part: int, parts: int
+    pieces: Pieces, values: Floats, gradients: TwoD[Floats], minimiser: Floats, part: int, parts: int
 ) -> tuple[float, float]:
     objective = bound = 0.0
     for atom in portion(len(minimiser), part, parts):

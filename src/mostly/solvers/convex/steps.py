@@ -12,7 +12,7 @@ from mostly.program.arrays import Floats
 from mostly.solvers.convex.pieces import Pieces, prox
 from mostly.solvers.convex.problem import LOOK_AHEAD, Reals, clip, portion, span
 from mostly.solvers.convex.working_set import WorkingSet
-from mostly.solvers.native import native, prefetch
+from mostly.solvers.native import FirstVariant, TwoD, native, prefetch
 
 TILE = 2048
 """Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
@@ -40,7 +40,7 @@ class Iterates(NamedTuple):
 class PdhgState(NamedTuple):
     """All that changes as the iteration runs."""
 
-    values: Iterates  # (own atoms,)
+    values: FirstVariant[Iterates]  # (own atoms,) always in double precision
     duals: Iterates  # (working rows,)
     inverse_step: Floats
     """(own atoms,) The inverse of each atom's step size."""
@@ -48,7 +48,7 @@ class PdhgState(NamedTuple):
     """(working rows,) Each row's step size."""
     usual_step: Reals
     """(working rows,) What the step falls back towards while its row is idle."""
-    cells: Reals
+    cells: TwoD[Reals]
     """(parts, 2 * atoms) For each atom, the value that a part's rows see, then their part of A^T y.
 
     Side by side, the two cost one cache miss.
@@ -164,7 +164,7 @@ def iterate(
     working: WorkingSet,
     pieces: Pieces,
     state: PdhgState,
-    scratch: Reals,
+    scratch: TwoD[Reals],
     part: int,
     parts: int,
     halves: int,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mostly.program.arrays import Mask, Numbers, Offsets, offsets_from
 from mostly.program.sparse import KernelRows
 from mostly.solvers.convex.problem import LOOK_AHEAD, Reals, is_single, parts_for, span
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 from mostly.solvers.threads import Team
 
 Marks = NDArray[np.uint8]
@@ -76,7 +76,7 @@ def _bucket(rows: KernelRows, row: int) -> tuple[int, int]:
 
 
 @native
-def _count(rows: KernelRows, marks: Marks, counts: Offsets) -> None:
+def _count(rows: KernelRows, marks: Marks, counts: TwoD[Offsets]) -> None:
     for row in range(len(marks)):
         if marks[row] != FAR:
             if rows.start[row] == rows.start[row + 1] or is_single(rows, row):
@@ -87,7 +87,7 @@ def _count(rows: KernelRows, marks: Marks, counts: Offsets) -> None:
 
 
 @native
-def _order(rows: KernelRows, marks: Marks, free: Offsets, origin: Numbers, widths: Numbers) -> None:
+def _order(rows: KernelRows, marks: Marks, free: TwoD[Offsets], origin: Numbers, widths: Numbers) -> None:
     for row in range(len(marks)):
         if marks[row] == INSIDE:
             bucket = _bucket(rows, row)

@@ -14,6 +14,6 @@ Whenever the object code cannot be made or loaded, the same function runs throug
 
 from mostly.solvers.native.calls import native
 from mostly.solvers.native.hints import prefetch
-from mostly.solvers.native.signatures import ThreeD, TwoD
+from mostly.solvers.native.signatures import FirstVariant, ThreeD, TwoD
 
-__all__ = ["ThreeD", "TwoD", "native", "prefetch"]
+__all__ = ["FirstVariant", "ThreeD", "TwoD", "native", "prefetch"]

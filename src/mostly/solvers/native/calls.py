@@ -21,6 +21,8 @@ from mostly.solvers.native.signatures import Layouts, declared, describe, pack
 Bound = Callable[..., Any]
 """A kernel that has its arrays, and still takes its trailing integers and floats."""
 
+NUMBA_REMEDY = "Install a version of Numba that this release of mostly lists among its requirements."
+
 MOST_WORKERS = 3
 """Of those that compile beside a run. Each takes a second to start, so more would gain little."""
 
@@ -123,7 +125,7 @@ class Native:
                 reason = str(error).strip().partition("\n")[0]
                 warn(
                     f"kernels cannot be kept as object code, so Numba compiles them anew in every run: {reason}",
-                    remedy="Install a version of Numba that this release of mostly lists among its requirements.",
+                    remedy=NUMBA_REMEDY,
                 )
             return None
 

@@ -15,6 +15,8 @@ Layouts = tuple[Any, ...]
 TwoD = Annotated[_A, 2]
 ThreeD = Annotated[_A, 3]
 """As in `TwoD[Floats]`. A kernel's other arrays have one dimension."""
+FirstVariant = Annotated[_A, "first"]
+"""For a named tuple whose arrays keep their first element type in all of a kernel's variants."""
 
 
 def pack(value: Any, words: list[int]) -> Any:
@@ -53,8 +55,8 @@ def _declared(annotation: Any, variant: int, dimensions: int = 1) -> Any:
     if annotation in (int, float):
         return annotation
     if get_origin(annotation) is Annotated:
-        inner, dimensions = get_args(annotation)
-        return _declared(inner, variant, dimensions)
+        inner, mark = get_args(annotation)
+        return _declared(inner, 0) if mark == "first" else _declared(inner, variant, mark)
     if hasattr(annotation, "_fields"):
         return annotation, tuple(_declared(each, variant) for each in annotation.__annotations__.values())
     element = get_args(annotation)[-1]

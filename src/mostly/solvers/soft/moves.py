@@ -12,7 +12,7 @@ from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import Wiring, evaluate, extract, node_value, wiring_of
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.incumbent import Incumbent, broken_rows
-from mostly.solvers.native import native
+from mostly.solvers.native import TwoD, native
 
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 _NUDGES = (-0.1, -0.02, 0.02, 0.1)
@@ -114,7 +114,7 @@ def _price(costs: _Costs, rows: Reach, values: Floats, atom: int, tolerance: flo
 
 @native
 def _sweep(
-    wiring: Wiring, costs: _Costs, nodes: Reach, rows: Reach, values: Floats, trials: Floats, tolerance: float
+    wiring: Wiring, costs: _Costs, nodes: Reach, rows: Reach, values: Floats, trials: TwoD[Floats], tolerance: float
 ) -> None:
     """The first of each atom's trials is its present value. A last pass puts the winner in place."""
     atoms, count = trials.shape
@@ -144,8 +144,8 @@ def _price_trials(
     nodes: Reach,
     rows: Reach,
     values: Floats,
-    trials: Floats,
-    prices: Floats,
+    trials: TwoD[Floats],
+    prices: TwoD[Floats],
     tolerance: float,
 ) -> None:
     """The first trial comes last, which puts the atom back."""
