@@ -1,8 +1,8 @@
 """`mostly example`."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
@@ -13,6 +13,7 @@ from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
 from mostly.cli.shapes import Shape
 from mostly.errors import MostlyError
+from mostly.settings import STANDARD_ERROR
 
 
 def example(
@@ -44,10 +45,8 @@ def example(
     elif run.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     else:
-        given = {name: value for name, value in asdict(run).items() if value is not None}
-        marginals(
-            source, options.Sampling(**given), Shape(), query=found.queries, out=out, as_json=as_json, quiet=quiet
-        )
+        sampling = cast(options.Sampling, replace(run, tolerance=STANDARD_ERROR) if run.tolerance is None else run)
+        marginals(source, sampling, Shape(), query=found.queries, out=out, as_json=as_json, quiet=quiet)
 
 
 def _list_examples(as_json: bool) -> None:

@@ -12,7 +12,7 @@ from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import Wiring, evaluate, extract, node_value, wiring_of
 from mostly.solvers.graph.reach import Reach, find_reach, work_by_atom
 from mostly.solvers.incumbent import Incumbent, broken_rows
-from mostly.solvers.native import TwoD, native
+from mostly.solvers.native import ThreeD, TwoD, native
 
 _GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 _NUDGES = (-0.1, -0.02, 0.02, 0.1)
@@ -145,7 +145,7 @@ def _price_trials(
     rows: Reach,
     values: Floats,
     trials: TwoD[Floats],
-    prices: TwoD[Floats],
+    prices: ThreeD[Floats],
     tolerance: float,
 ) -> None:
     """The first trial comes last, which puts the atom back."""
