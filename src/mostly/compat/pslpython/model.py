@@ -15,7 +15,7 @@ from mostly.compat.flags import parser, with_flags
 from mostly.compat.methods import LEARNER, REASONER
 from mostly.compat.outputs import RESULTS
 from mostly.compat.pslpython import runtime
-from mostly.compat.pslpython.predicate import Predicate, PredicateError, with_numbers
+from mostly.compat.pslpython.predicate import Predicate, PredicateError, is_old_style, with_numbers
 from mostly.compat.pslpython.rule import Rule
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.config import SWITCHES, config_from_dict
@@ -137,7 +137,7 @@ class Model:
     def _config(self, options: Mapping[str, Any], transform: _Transform | None) -> dict[str, Any]:
         if not self._rules:
             raise ModelError("the model has no rules", remedy="Add one with add_rule.")
-        describe = Predicate.to_dict if transform else Predicate.to_frames
+        describe = Predicate.to_dict if transform else Predicate._entry
         config = {
             "options": {**self._options, **options},
             "rules": [str(rule) for rule in self._rules],
@@ -147,7 +147,7 @@ class Model:
 
     def _frames(self, result: Result) -> dict[Predicate, pd.DataFrame]:
         """Up to 2.3, pslpython read its results with pandas, which takes what looks like a number for one."""
-        old_style = any(each.is_old_style() for each in self._predicates.values())
+        old_style = any(map(is_old_style, self._predicates.values()))
         frames = {}
         for name, predicate in self._predicates.items():
             if name in result and len(frame := result[name]):

@@ -116,10 +116,6 @@ class Predicate:
         """Where pslpython keeps its frames. Wrappers such as kglab read it."""
         return self.data()
 
-    def is_old_style(self) -> bool:
-        """Whether it was made with `closed`, which only pslpython 2.3 and earlier take."""
-        return self._closed is not None
-
     def add_data(self, partition: Partition, data: Any) -> Self:
         """Rows or a frame, with or without values. Columns count by position, whatever their labels."""
         partition = self._partition(partition)
@@ -163,14 +159,14 @@ class Predicate:
         if frame.shape[1] == len(self) and frame[len(self) - 1].str.fullmatch(r".* (?:0?\.\d+|[01]\.0*)").all():
             remedy = "Put the delimiter before each value, or pass delim=' '."
             raise PredicateError(f"in {path}, a space stands before the values", remedy=remedy)
-        return self.add_data(partition, with_numbers(frame, len(self)) if self.is_old_style() else frame)
+        return self.add_data(partition, with_numbers(frame, len(self)) if is_old_style(self) else frame)
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in a configuration."""
         rows = {part.value: frame.astype(object).to_numpy().tolist() for part, frame in self.data().items()}
-        return self.to_frames() | rows
+        return self._entry() | rows
 
-    def to_frames(self) -> dict[str, Any]:
+    def _entry(self) -> dict[str, Any]:
         """The same with frames, which take no Python object for each row."""
         frames = {partition.value: [frame] if len(frame) else [] for partition, frame in self.data().items()}
         if self._closed and frames["targets"]:
@@ -198,3 +194,8 @@ class Predicate:
         if width not in (len(self), len(self) + 1):
             message = f"the data of {self._name} has {width} columns, not {len(self)} or {len(self) + 1}"
             raise PredicateError(message, remedy="Give each argument a column, and then the value if there is one.")
+
+
+def is_old_style(predicate: Predicate) -> bool:
+    """Whether it was made with `closed`, which only pslpython 2.3 and earlier take."""
+    return predicate._closed is not None
