@@ -226,3 +226,25 @@ def test_refusals(line, said):
 def test_real_is_no_reserved_word():
     model = Model('predicate real(real: real) real\nfact real("a") = -2.5\ntarget P\n1: @Ramp[real("a"), -5, 0] = P ^2')
     assert model.infer()["P"].value.item() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_function_can_be_real():
+    model = Model(SHOP.replace("@Known[Price(F)]", "Item(F)"))
+    result = model.infer({"Item": list("abc"), "Price": lambda item: PRICES["Price"][item]})
+    assert result["Buys"].value.tolist() == BOUGHT
+
+
+def test_lifted_inference_takes_crisp_views_and_refuses_a_ramp():
+    text = 'logic boolean\nfact P("a") = 0\nfact P("b")\ntarget Q(X)\n1.5: @False[P(X)] -> Q(X)\n1: !Q(X)'
+    expected = [1 / (1 + math.exp(-0.5)), 1 / (1 + math.e)]
+    assert Model(text).marginals(method="lifted")["Q"].value.tolist() == pytest.approx(expected)
+    with pytest.raises(MostlyError, match="@Ramp"):
+        Model(f"logic boolean{SHOP}").marginals(PRICES, method="lifted")
+
+
+@pytest.mark.parametrize("logic", ["soft", "boolean", "fuzzy"])
+def test_learning_finds_that_dear_things_are_not_bought(logic):
+    model = Model(f"logic {logic}{SHOP}").with_weights([0.1, 1])
+    prices = {number: 5.0 * number for number in range(12)}
+    weights = model.learn({"Price": prices}, {"Buys": {item: price < 30 for item, price in prices.items()}}).weights
+    assert weights[1] > weights[2] > 0

@@ -13,9 +13,11 @@ from mostly.errors import MostlyError
 from mostly.grounding.engine import Columns, Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.indexes import IndexedTable
+from mostly.grounding.views import view_values
 from mostly.language.schema import Schema
 from mostly.language.sorts import Place, Sorts, formulas_in
 from mostly.language.syntax import ANY_TYPE, Atom, Constant, atoms_in
+from mostly.language.views import base_of, view_of
 from mostly.program.arrays import Floats, Ints
 
 UNLISTED = -2
@@ -116,17 +118,19 @@ class Database:
 
     def call(self, atom: Atom, arguments: Sequence[Ints], size: int) -> Floats:
         """A function predicate's values at `size` tuples of codes."""
-        name = atom.predicate
+        name = base_of(atom.predicate)
+        real = name in self.schema.real_predicates
         if size > MOST_CALLS:
             message = f"this rule would call the function for {name} on more than {MOST_CALLS:,} atoms"
             raise MostlyError(message, atom.span, "Add an atom that lists the candidates to the rule's body.")
         texts = [self.evidence.constants.decode(codes) for codes in arguments]
         with self._lock:  # the function need not be thread-safe
-            values = call_function(name, self.evidence.functions[name], texts, size, atom.span)
-        if self.schema.theory.logic == "boolean" and (values % 1).any():
+            values = call_function(name, self.evidence.functions[name], texts, size, atom.span, real=real)
+        if self.schema.theory.logic == "boolean" and not real and (values % 1).any():
             message = f"the function for {name} gives values between 0 and 1, but an atom of boolean logic is 0 or 1"
             raise MostlyError(message, atom.span, "Return True or False.")
-        return values
+        view = view_of(atom.predicate)
+        return view_values(view, values) if view else values
 
     def sort_key(self, code: str, word: str, sorts: Iterable[str]) -> str:
         """SQL for what `%` compares of a constant, whose `word` is null if its code is the number itself."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.syntax import And, Arithmetic, Atom, Constant, Formula, Target, Theory, atoms_in
+from mostly.language.views import base_of
 
 Place = tuple[str, int]
 """A predicate and the position of one of its arguments."""
@@ -55,6 +56,8 @@ def infer_sorts(schema: Schema) -> Sorts:
         for position in range(predicate.arity)
         if predicate.types is None
     }
+    for name, position in groups:  # A view's arguments are those of its base.
+        _merge(groups, [(base_of(name), position), (name, position)])
     meets: dict[Place, set[str]] = defaultdict(set)
     for formula in formulas_in(schema.theory) if groups else ():
         for places in _places(atoms_in(formula)).values():
@@ -69,7 +72,7 @@ def infer_sorts(schema: Schema) -> Sorts:
         if len(met) == 1:
             (sort,) = met
         else:
-            sort = "{}#{}".format(*min(members))
+            sort = "{}#{}".format(*min((base_of(name), position) for name, position in members))
             includes[sort] = met
         of_place.update(dict.fromkeys(members, sort))
     return Sorts(of_place, includes)

@@ -11,6 +11,7 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.queries import with_constants_of
 from mostly.language import syntax as s
 from mostly.language.parser import Query
+from mostly.language.views import is_ramp
 from mostly.lifted.cells import Cells, LiftedModel, values_of
 from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
@@ -50,6 +51,8 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
         raise NotLiftable(f"the logic is {schema.theory.logic}, not boolean")
     if instance.evidence.functions:
         raise NotLiftable("a predicate is computed by a function")
+    if schema.real_predicates or any(map(is_ramp, schema.predicates)):
+        raise NotLiftable("a real predicate or @Ramp gives values other than 0 and 1")
     instance = with_constants_of(instance, queries)
     sentences = Sentences(instance, queries)
     population = Population(instance, sentences)
