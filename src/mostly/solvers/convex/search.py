@@ -25,6 +25,9 @@ from mostly.solvers.threads import Team
 BURST = 10
 """The fewest iterations between decisions to restart or check."""
 
+TIMED_WORK = 200_000_000
+"""The most entries stepped between two looks at the clock: under a second."""
+
 CROWDED = 0.4
 """When this share of the rows is near to being violated, the working set takes them all."""
 
@@ -89,6 +92,8 @@ class OuterLoop:
             next_check = run.done + self._check_interval(run, iteration, report)
             while run.done < next_check and self._peers.in_time(settings):
                 count = max(BURST, min(run.done // 30, next_check - run.done))
+                if settings.time_limit is not None:
+                    count = min(count, max(2, TIMED_WORK // (iteration.entries + self._atoms + 1)))
                 iteration.advance(count, run.done, run.team)
                 run.done += count
             earlier = report

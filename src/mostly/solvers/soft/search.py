@@ -77,9 +77,10 @@ class ComponentSearch:
         return self._solution()
 
     def _part(self, components: Mask) -> Part | None:
-        """None if there is nothing to solve."""
+        """None if there is nothing to solve, or no time for more than a first answer."""
         rows = self._best.rows_of(components)
-        if self._conflict is not None or not self._peers.any(len(rows)):
+        late = (self._history or self._context.start) and not self._context.in_time()
+        if late or self._conflict is not None or not self._peers.any(len(rows)):
             return None
         return reductions.part_of(self._program, rows, self._peers)
 
