@@ -18,11 +18,11 @@ from mostly.grounding.grounder import Grounding
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
 from mostly.language.syntax import Theory
+from mostly.lazy import solve_grounding
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
 from mostly.solvers import snapshots
 from mostly.solvers.context import Snapshot, SolveContext
-from mostly.solvers.methods import solve_map
 from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.solution import Solution
 
@@ -81,13 +81,14 @@ class Checkpoint:
         self._manifest["rounds_asked"] = rounds and int(rounds)
         self._found = self._read() if self._path.exists() else None
 
-    def solve(self, grounding: Grounding, settings: Settings) -> Solution:
+    def solve(self, grounding: Grounding, settings: Settings) -> tuple[Grounding, Solution]:
         """Go on from the checkpoint on this machine, and keep it up to date."""
         names = lasting_numbers(grounding.evidence)
         start = self.resume(digests_of(grounding.evidence), grounding.program.atoms)
         context = SolveContext(settings, start=start and start.at(names), names=names)
         writer = SnapshotWriter(context, lambda part: self.save(join_snapshots([part], [names])), snapshots.PAUSE)
-        return writer.finish(solve_map("soft", grounding.program, writer.context), save=True)
+        grounding, solution = solve_grounding(grounding, writer.context)
+        return grounding, writer.finish(solution, save=True)
 
     def resume(self, digests: Digests, atoms: int) -> Snapshot | None:
         """The state to go on from, if there is one. Later saves are for this data."""

@@ -8,7 +8,7 @@ all been added has its true objective in the program.
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,18 +16,17 @@ from mostly import progress
 from mostly.errors import MostlyError, OutOfTime
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
-from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.grounder import Grounding
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.limits import RowBudget, row_limit
-from mostly.grounding.nodes import join_graphs
 from mostly.grounding.planning import Defer
 from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.separation import Separation, evidence_at, is_separable
+from mostly.grounding.subsets import EVERY, assignments_of, ground_within, with_rows_of
 from mostly.language.syntax import Rule, atoms_in
-from mostly.program.arrays import Floats, Ints, Offsets
+from mostly.program.arrays import Floats, Offsets
 from mostly.program.program import Program
-from mostly.program.multipliers import join_rows
 from mostly.runtime.stopping import stoppable
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers.certify import certify
@@ -81,6 +80,23 @@ def solve_grounding(grounding: Grounding, context: SolveContext) -> tuple[Ground
         return planes.grounding, solution
 
 
+def with_all_violated(grounding: Grounding, values: Floats, workers: int) -> Grounding:
+    """A grounding in which these values have their true objective."""
+    if not grounding.deferred:
+        return grounding
+    with CuttingPlanes(grounding, workers) as planes:
+        while not planes.add_violated(values).complete:
+            pass
+        return planes.grounding
+
+
+class Added(NamedTuple):
+    places: Offsets
+    """For each new row, the old row before which it stands."""
+    complete: bool
+    """Whether no violated grounding is left out."""
+
+
 class CuttingPlanes:
     """`grounding` grows by the groundings of its deferred rules that points violate. It keeps its weights."""
 
@@ -92,7 +108,7 @@ class CuttingPlanes:
         self._engine = Engine(workers)
         self._database = Database(self._engine, instance.schema, instance.sorts, instance.evidence)
         self._at_point = Database(self._engine, instance.schema, instance.sorts, instance.evidence)
-        self._known: dict[int, Among] = {}
+        self._known = {number: assignments_of(grounding, number) for number in grounding.deferred}
         """By rule, the assignments that have been ground, whether or not they made a row."""
 
     def __enter__(self) -> Self:
@@ -101,13 +117,10 @@ class CuttingPlanes:
     def __exit__(self, *error: object) -> None:
         self._engine.close()
 
-    def add_violated(self, values: Floats) -> int:
-        """Add groundings that the atoms' values violate, the worst first if they are many. Gives the new rows."""
-        return len(self._add_violated(values)[0])
-
     def solve(self, context: SolveContext, weights: Floats | None = None) -> Solution:
         """Of the whole problem. `weights` stand in for the rules' own."""
         settings, start = context.settings, context.start
+        self._ground_in_full([n for n in self.grounding.deferred if self._program(weights).penalties.weight[n] < 0])
         if start:
             self.add_violated(context.points[-1])
         finest = max(settings.tolerance / 2, SMALLEST_TOLERANCE)
@@ -127,7 +140,7 @@ class CuttingPlanes:
                 if found.status == "infeasible":
                     return found
                 try:
-                    places, complete = self._add_violated(found.values)
+                    places, complete = self.add_violated(found.values)
                 except OutOfTime:
                     if best is None:
                         raise
@@ -150,7 +163,8 @@ class CuttingPlanes:
                 missing = (whole.objective - found.objective) / max(whole.objective, np.finfo(float).tiny)
                 tolerance = float(np.clip(max(missing, whole.violation - found.violation) / 10, finest, tolerance))
                 start = whole if convex or best is None else best
-                if self._logic == "soft" and self._ground_dense_rules():
+                if dense := self._dense_rules():
+                    self._ground_in_full(dense)
                     start = replace(start, duals=None)
             else:
                 best = best and replace(best, status="limit", reason="iterations")
@@ -183,17 +197,18 @@ class CuttingPlanes:
         unpriced = violation > max(found.violation, settings.tolerance / 10)
         return certify(whole, program.penalties, settings, gap=np.inf if unpriced else None)
 
-    def _add_violated(self, values: Floats) -> tuple[Offsets, bool]:
-        """The old rows before which new ones now stand, and whether no violated grounding is left out."""
+    def add_violated(self, values: Floats) -> Added:
+        """Add groundings that the atoms' values violate: the worst, if they are many."""
         found = self._separate(values)
         new = {number: among for number, (among, _) in found.items() if among.size}
         places = self._add({number: [among] for number, among in new.items()}) if new else np.zeros(0, np.int64)
         for number, among in new.items():
-            if known := self._known.get(number):
-                columns = tuple(map(np.append, known.columns, among.columns))
+            if known := self._known[number]:
+                earlier = dict(zip(known.variables, known.columns, strict=True))
+                columns = tuple(map(np.append, map(earlier.__getitem__, among.variables), among.columns))
                 among = Among(among.variables, columns, known.size + among.size)
             self._known[number] = among
-        return places, all(complete for _, complete in found.values())
+        return Added(places, all(complete for _, complete in found.values()))
 
     @stoppable("grounding")
     def _separate(self, values: Floats) -> dict[int, tuple[Among, bool]]:
@@ -201,7 +216,7 @@ class CuttingPlanes:
         self._at_point.change_to(evidence_at(self._instance.evidence, values))
 
         def separate(number: int) -> tuple[Among, bool]:
-            known = self._known.get(number)
+            known = self._known[number]
             rule = Separation(grounding.rules[number], grounding.deferred[number], self._instance, self._at_point)
             return rule.violated(known, max(FIRST_ROUND, known.size if known else 0))
 
@@ -214,21 +229,21 @@ class CuttingPlanes:
         self.grounding, places = with_rows_of(self.grounding, drop_broken_constraints(new, quiet=False))
         return places
 
-    def _ground_dense_rules(self) -> bool:
-        """Ground in full the rules for which more rounds would cost more than they save. Whether there were any."""
-        old = self.grounding
-        room = row_limit(self._logic) - len(old.program.rows)
-        dense = [
-            number
-            for number, size in old.deferred.items()
-            if number in self._known and FIRST_ROUND <= self._known[number].size and _WHOLE_SHARE * size <= self._known[number].size and size < room / 2
+    def _dense_rules(self) -> list[int]:
+        """The soft rules that fit in full, and for which more rounds would cost more than they save."""
+        room = (row_limit(self._logic) - len(self.grounding.program.rows)) / 2 if self._logic == "soft" else 0
+        sizes = ((number, size, self._known[number]) for number, size in self.grounding.deferred.items() if size < room)
+        return [
+            number for number, size, known in sizes if known and known.size >= max(FIRST_ROUND, _WHOLE_SHARE * size)
         ]
-        if dense:
-            left = {number: size for number, size in old.deferred.items() if number not in dense}
-            own = np.isin(old.program.penalties.rule_of(old.program.rows.rule), dense)
+
+    def _ground_in_full(self, numbers: list[int]) -> None:
+        if numbers:
+            old = self.grounding
+            left = {number: size for number, size in old.deferred.items() if number not in numbers}
+            own = np.isin(old.program.penalties.rule_of(old.program.rows.rule), numbers)
             self.grounding = replace(old.without_rows(own), deferred=left)
-            self._add(dict.fromkeys(dense, [Among((), (), 1)]))
-        return bool(dense)
+            self._add(dict.fromkeys(numbers, [EVERY]))
 
     def _refusal(self) -> MostlyError:
         number, size = max(self.grounding.deferred.items(), key=lambda item: item[1])
@@ -237,44 +252,3 @@ class CuttingPlanes:
 
 def _rank(found: Solution, settings: Settings) -> tuple[float, float]:
     return found.violation if found.violation > settings.tolerance else 0.0, found.objective
-
-
-def ground_within(
-    grounding: Grounding, within: Mapping[int, Sequence[Among]], workers: int, database: Database | None = None
-) -> Grounding:
-    """Only the rules that `within` numbers, and of those only the groundings among its tables."""
-    tables = {number: within.get(number, ()) for number in range(len(grounding.rules))}
-    return ground(grounding.instance, workers, rules=grounding.rules, assignments=True, within=tables, database=database)
-
-
-def with_rows_of(old: Grounding, new: Grounding) -> tuple[Grounding, Offsets]:
-    """Each rule's rows of both groundings, and for each new row the old row before which it stands."""
-    program, added = old.program, new.program
-    rows, graph = added.rows, program.graph
-    if len(added.graph):
-
-        def shifted(values: Ints) -> Ints:
-            return np.where(values >= program.atoms, values + np.int32(len(program.graph)), values)
-
-        rows = replace(rows, index=shifted(rows.index))
-        graph = join_graphs([graph, replace(added.graph, child=shifted(added.graph.child))])
-    counts = np.diff(new.first_row)
-    parts, done, assignments = [], 0, list(old.assignments)
-    for number in np.flatnonzero(counts):
-        end = old.first_row[number + 1]
-        parts.append((program.rows.between(done, end), program.penalties))
-        parts.append((rows.between(*new.first_row[number : number + 2]), added.penalties))
-        done = end
-        before = assignments[number]
-        assignments[number] = {
-            name: np.append(before[name], codes) if before else codes for name, codes in new.assignments[number].items()
-        }
-    rows, penalties = join_rows([*parts, (program.rows.between(done, len(program.rows)), program.penalties)])
-    both = replace(
-        old,
-        program=replace(program, rows=rows, penalties=penalties, graph=graph),
-        first_row=old.first_row + new.first_row,
-        assignments=tuple(assignments),
-        seconds=tuple(np.add(old.seconds, new.seconds).tolist()),
-    )
-    return both, np.repeat(old.first_row[1:], counts)

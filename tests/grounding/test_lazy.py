@@ -32,7 +32,9 @@ def records(name, size=7, seed=0):
     pairs = [pair for pair in itertools.permutations(range(size), 2) if random.random() < 2 / size]
     similar = [(a, b, 1 if logic == "boolean" else random.uniform(0.7, 1)) for a, b in pairs]
     header = f"logic {logic}\ntype N = 0..{size - 1}\npredicate Same(N, N)\ntarget Same(A, B)\n"
-    return Model(f"{header}4: Similar(A, B) -> Same(A, B) {power}\n1: !Same(A, B) {power}\n{rule}"), {"Similar": similar}
+    return Model(f"{header}4: Similar(A, B) -> Same(A, B) {power}\n1: !Same(A, B) {power}\n{rule}"), {
+        "Similar": similar
+    }
 
 
 def lazily(run):

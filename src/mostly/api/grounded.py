@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from mostly.api.bound import BoundModel
 from mostly.api.result import Result, result_of
 from mostly.errors import MostlyError, flush_warnings, warn
-from mostly.grounding.grounder import ground
+from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
+from mostly.lazy import lazy_rules, solve_grounding
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
-from mostly.solvers.methods import check_method, solve_map
+from mostly.solvers.methods import check_method
 from mostly.solvers.solution import Solution
 
 if TYPE_CHECKING:
@@ -61,8 +62,10 @@ def _warn_of_unused_rounds(result: Result, logic: str, settings: Settings) -> Re
 
 
 class GroundModel:
-    def __init__(self, model: BoundModel, workers: int, *, changeable: bool = False, explained: bool = False) -> None:
-        """Only a `changeable` one keeps what `update` needs."""
+    def __init__(
+        self, model: BoundModel, workers: int, *, changeable: bool = False, explained: bool = False, lazy: bool = True
+    ) -> None:
+        """Only a `changeable` one keeps what `update` needs. With `lazy`, large rules are left to each solve."""
         started = time.perf_counter()
         model = model.resolved()
         loaded = model.loaded
@@ -71,7 +74,8 @@ class GroundModel:
         if model.logic == "soft" and workers > 1:
             # Joins leave the interpreter idle, so it can import the solver meanwhile.
             threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
-        self.grounding = review(ground(instance, workers, assignments=changeable or explained))
+        defer = lazy_rules(instance) if lazy else None
+        self.grounding = review(ground(instance, workers, assignments=changeable or explained, defer=defer))
         self._session = None
         if changeable:
             from mostly.updating.session import Session
@@ -91,15 +95,14 @@ class GroundModel:
     def solve(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
         """`infer`, once the method has been checked."""
         flush_warnings()
-        grounding = self.grounding
         started = time.perf_counter()
         if checkpoint:
-            solution = checkpoint.solve(grounding, settings)
+            grounding, solution = checkpoint.solve(self.grounding, settings)
         elif self._session:
-            solution = self._session.solve(grounding, settings)
+            grounding, solution = self._session.solve(self.grounding, settings)
         else:
-            solution = solve_map(self.logic, grounding.program, SolveContext(settings))
-        self._report_broken_rules(solution, settings.tolerance)
+            grounding, solution = solve_grounding(self.grounding, SolveContext(settings))
+        _report_broken_rules(grounding, solution, settings.tolerance)
         values = with_loaded_values(grounding, solution.values)
         seconds = self.seconds | {"solve": time.perf_counter() - started}
         return _warn_of_unused_rounds(result_of(grounding, solution, values, seconds, settings), self.logic, settings)
@@ -107,8 +110,9 @@ class GroundModel:
     def marginals(self, queries: Sequence[str], settings: Settings) -> Result:
         from mostly.api.marginals import marginals
 
+        whole = None if self.grounding.deferred else self.grounding
         with settings.enforced():
-            return marginals(self.grounding.instance, queries, settings, grounding=self.grounding, seconds=self.seconds)
+            return marginals(self.grounding.instance, queries, settings, grounding=whole, seconds=self.seconds)
 
     def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
         assert self._session
@@ -116,12 +120,12 @@ class GroundModel:
         self.grounding = self._session.update(self.grounding, weights, facts, remove, targets)
         self.seconds = {"ground": time.perf_counter() - started}
 
-    def _report_broken_rules(self, solution: Solution, tolerance: float) -> None:
-        grounding = self.grounding
-        if solution.status == "infeasible":
-            warn_of_infeasibility(grounding, solution.conflict)
-        elif solution.violation > tolerance:
-            from mostly.solvers.incumbent import broken_rows
 
-            worst_first = broken_rows(grounding.program, solution.values, tolerance).tolist()
-            warn_of_violation(grounding, worst_first, solution.violation, least=solution.hard_weight is not None)
+def _report_broken_rules(grounding: Grounding, solution: Solution, tolerance: float) -> None:
+    if solution.status == "infeasible":
+        warn_of_infeasibility(grounding, solution.conflict)
+    elif solution.violation > tolerance:
+        from mostly.solvers.incumbent import broken_rows
+
+        worst_first = broken_rows(grounding.program, solution.values, tolerance).tolist()
+        warn_of_violation(grounding, worst_first, solution.violation, least=solution.hard_weight is not None)

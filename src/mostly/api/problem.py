@@ -23,7 +23,7 @@ class Problem:
 
     @property
     def ground_rules(self) -> int:
-        """How many ground rules the targets can break. Those that always hold are not kept."""
+        """How many ground rules the targets can break. Those that always hold or are ground lazily do not count."""
         grounding = self._ground.grounding
         return int(count_ground_rules(grounding.program, grounding.first_row).sum())
 

@@ -114,6 +114,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     def round(self, *, seed: int = SEED) -> "Result":
         """The answer to a relaxed Markov logic network, rounded to a world of 0s and 1s and scored again."""
+        from mostly.lazy import with_all_violated
         from mostly.solvers.graph import score
         from mostly.translation.rounding import round_world
 
@@ -123,12 +124,13 @@ class Result(Mapping[str, "pd.DataFrame"]):
         if solution.status == "infeasible":
             return self
         values = round_world(program, solution.values, seed)
-        objective, violation = score(program, values)
+        grounding = with_all_violated(self._answer.grounding, values, self._answer.settings.workers)
+        objective, violation = score(grounding.program, values)
         rounded = replace(
             solution, status="local", method=ROUNDING, values=values, objective=objective, violation=violation
         )
         rounded = certify(rounded, program.penalties, replace(self._answer.settings, time_limit=None))
-        return result_of(self._answer.grounding, rounded, values, self.seconds, self._answer.settings)
+        return result_of(grounding, rounded, values, self.seconds, self._answer.settings)
 
     def histogram(self, predicate: str) -> "pd.DataFrame":
         """For each target, the `probability` of each twentieth of [0, 1], which runs from `low` to `high`."""

@@ -28,7 +28,7 @@ def ground(
     from mostly.api.grounded import GroundModel
 
     with reporting(quiet):
-        problem = GroundModel(source.open(), Settings(threads=threads).workers)
+        problem = GroundModel(source.open(), Settings(threads=threads).workers, lazy=False)
         if out:
             _export(problem, out)
     if as_json:
@@ -67,3 +67,6 @@ def print_sizes(problem: "GroundModel") -> None:
     print(f"{counted(found['targets'], 'target')} and {counted(found['ground_rules'], 'breakable ground rule')}")
     rows = [(rule["line"], rule["ground_rules"], rule["rule"]) for rule in found["rules"]]
     print_table(("line", "ground rules", "rule"), rows)
+    for rule in found["rules"]:
+        if estimate := rule["estimated_ground_rules"]:
+            print(f"Line {rule['line']} has about {estimate:,} ground rules, which `infer` grounds lazily.")

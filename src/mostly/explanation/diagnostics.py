@@ -28,6 +28,7 @@ def rule_records(grounding: Grounding, counts: list[int], totals: tuple[Floats, 
             "line": rule.span and rule.span.line,
             "weight": None if rule.hard else rule.weight,
             "ground_rules": count,
+            "estimated_ground_rules": None,
             "satisfied": None,
             "cost": None,
             "share": None,
@@ -39,6 +40,7 @@ def rule_records(grounding: Grounding, counts: list[int], totals: tuple[Floats, 
         satisfied, costs = totals
         whole = np.abs(costs).sum()
         for record, count, held, cost in zip(records, counts, satisfied.tolist(), costs.tolist(), strict=True):
-            record |= {"satisfied": held / count if count else None, "cost": cost}
+            groundings = record["estimated_ground_rules"] or count  # those that were never ground are satisfied
+            record |= {"satisfied": (held + groundings - count) / groundings if groundings else None, "cost": cost}
             record["share"] = float(abs(cost) / whole) if whole else 0.0
     return records

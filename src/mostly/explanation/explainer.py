@@ -18,6 +18,7 @@ from mostly.formats.reading import read_query
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import broken_by_evidence
+from mostly.grounding.subsets import deferred_rows_around, with_rows_of
 from mostly.language.parser import Query, parse_formula
 from mostly.language.printer import format_formula
 from mostly.language.syntax import Atom, Constant, Formula
@@ -36,6 +37,8 @@ FAINT = 1e-6
 
 BALANCED = 0.01
 """Continuous forces count as balanced when they differ by no more than this share."""
+
+_LAZY_BATCH = 100  # atoms whose missing ground rules are held at once
 
 
 class Explainer:
@@ -61,17 +64,36 @@ class Explainer:
         number = self._grounding.first_atom[atom.predicate] + int(relation.target[:row].sum())
         (explanation,) = self.explain_atoms([number], top)
         wide = range_with_others(self._neighbours, number, self._values, self._logic == "boolean", self._settings)
+        if self._grounding.deferred and wide.high - wide.low > NARROW:  # the rules left out may forbid that freedom
+            return explanation
         alone = explanation.range or (wide.low, wide.high)
         return self._with_range(explanation, Range(min(wide.low, alone[0]), max(wide.high, alone[1]), wide.whole))
 
     def explain_atoms(self, atoms: Sequence[int], top: int) -> list[Explanation]:
         """Many at once, by number. Their ranges hold the other atoms still."""
-        near = extract(self._grounding.program, self._neighbours.rows_of(np.array(atoms, np.int64)))
+        if not self._grounding.deferred:
+            return self._explain_in(self._grounding, self._neighbours, self._duals, atoms, top)
+        explanations = []
+        for first in range(0, len(atoms), _LAZY_BATCH):
+            batch = atoms[first : first + _LAZY_BATCH]
+            far = np.ones(len(self._grounding.program.rows), bool)
+            far[self._neighbours.rows_of(np.array(batch, np.int64))] = False
+            # The ground rules that the solve never needed have no dual, but they may resist a change of the atom.
+            missing = deferred_rows_around(self._grounding, batch, self._settings.workers)
+            near, places = with_rows_of(self._grounding.without_rows(far), missing)
+            duals = None if self._duals is None else np.insert(self._duals[~far], places, 0.0)
+            explanations += self._explain_in(near, Neighbours(near.program), duals, batch, top)
+        return explanations
+
+    def _explain_in(
+        self, grounding: Grounding, readers: Neighbours, duals: Floats | None, atoms: Sequence[int], top: int
+    ) -> list[Explanation]:
+        near = extract(grounding.program, readers.rows_of(np.array(atoms, np.int64)))
         local = np.where(np.isin(atoms, near.atoms), np.searchsorted(near.atoms, atoms), -1)
         neighbours = Neighbours(near.program)
         values = self._values[near.atoms]
         boolean = self._logic == "boolean"
-        duals = None if self._duals is None else self._duals[near.rows]
+        duals = None if duals is None else duals[near.rows]
         pushes = []
         for place in local.tolist():
             if place < 0:
@@ -87,9 +109,7 @@ class Explainer:
             pushes.append((near.rows[axis.part.rows[order]], forces[order], range_alone(axis, boolean)))
 
         shown = [rows[way * forces > 0][:top] for rows, forces, _ in pushes for way in (1, -1)]
-        described = describe_rows(
-            self._grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values
-        )
+        described = describe_rows(grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values)
         explanations = []
         for atom, name, (rows, forces, free) in zip(atoms, self._grounding.atom_names(atoms), pushes, strict=True):
             up, down = (np.flatnonzero(way * forces > 0) for way in (1, -1))

@@ -49,7 +49,7 @@ class Grounding:
     matches: tuple[Match, ...]
     seconds: tuple[float, ...]
     deferred: Mapping[int, float] = field(default_factory=dict)
-    """By number, the estimated rows of the rules that were left out on request."""
+    """By number, the estimated rows of the rules that were left out on request. Lazy grounding adds some of them."""
 
     @property
     def evidence(self) -> Evidence:
@@ -159,7 +159,8 @@ def ground(
     grounding = _assemble(instance, rules, tables.atoms, batches, np.array(thresholds).reshape(-1, 2))
     if len(grounding.program.rows) > _RELEASE_FROM:
         release_memory()
-    return replace(grounding, deferred=planner.deferred)
+    matches = tuple(Match.SOME if planner.deferred.get(n) else match for n, match in enumerate(grounding.matches))
+    return replace(grounding, matches=matches, deferred=planner.deferred)
 
 
 def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:

@@ -89,6 +89,9 @@ def untouched_atoms(grounding: Grounding) -> Mask:
     program = grounding.program
     untouched = np.ones(program.atoms + len(program.graph) + 1, bool)
     untouched[program.graph.child] = False
+    for number in grounding.deferred:
+        for atom in atoms_in(grounding.rules[number].formula):
+            untouched[grounding.atoms_of(atom.predicate)] = False
     # Priors often touch every atom, and tend to come last.
     for end in range(len(program.rows.index), 0, -_STRETCH):
         untouched[program.rows.index[max(0, end - _STRETCH) : end]] = False

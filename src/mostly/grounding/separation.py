@@ -129,7 +129,12 @@ class Separation:
         query = f"SELECT {', '.join(names)} FROM ({' UNION ALL '.join(self._queries(names))})"
         tables: Mapping[str, Columns] = {}
         if known:
-            tables = {"known": dict(zip(names, known.columns, strict=True))}
+            tables = {
+                "known": {
+                    names[variables.index(name)]: codes
+                    for name, codes in zip(known.variables, known.columns, strict=True)
+                }
+            }
             query += f" ANTI JOIN known USING ({', '.join(names)})"
         found = engine.fetch(f"{query} LIMIT {most + 1}", **tables)
         complete = len(found[names[0]]) <= most

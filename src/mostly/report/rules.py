@@ -21,6 +21,7 @@ _QUANTIFIER_AXES = {
 }
 _DIAGNOSTICS = {
     "ground_rules": "Ground rules",
+    "estimated_ground_rules": "Estimated in all",
     "satisfied": "Satisfied",
     "cost": "Cost",
     "share": "Share of cost",
@@ -50,10 +51,12 @@ def rule_table(findings: Findings) -> Iterator[Html]:
     if keys:
         near = f" A ground rule is satisfied within a distance of {SATISFIED}." if "satisfied" in keys else ""
         yield note(f"Ground rules that hold whatever the targets are do not count.{near} Seconds are of grounding.")
+    if "estimated_ground_rules" in keys:
+        yield note("Rules with an estimate were ground lazily: only the ground rules that the search needed count.")
 
 
 def _diagnostic(key: str, value: Any) -> str:
-    if value is None or key == "ground_rules":
+    if value is None or key.endswith("ground_rules"):
         return figure(value)
     if key in ("cost", "seconds"):
         return f"{value:,.3f}"

@@ -7,13 +7,13 @@ from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
+from mostly.grounding.subsets import EVERY, among_matching
 from mostly.language.clauses import rename_apart
 from mostly.language.nodes import all_nodes
 from mostly.language.syntax import (
     Arithmetic,
     Atom,
     Cardinality,
-    Constant,
     Mean,
     Node,
     Quantified,
@@ -22,10 +22,7 @@ from mostly.language.syntax import (
     atoms_in,
     free_variables,
 )
-from mostly.program.arrays import Ints, Mask
 from mostly.updating.changes import without
-
-EVERY = Among((), (), 1)
 
 
 def differences(before: Evidence, after: Evidence) -> dict[str, Relation]:
@@ -56,7 +53,8 @@ class AffectedGroundings:
         atoms, free = atoms_in(formula), free_variables(formula)
         if self._changes and self._reads_the_whole(formula, atoms):
             return [EVERY]
-        tables = (self._matches(atom, free) for atom in dict.fromkeys(atoms) if atom.predicate in self._changes)
+        changed = (atom for atom in dict.fromkeys(atoms) if atom.predicate in self._changes)
+        tables = (among_matching(atom, self._changes[atom.predicate], self._after.evidence, free) for atom in changed)
         return [among for among in tables if among.size]
 
     def _reads_the_whole(self, formula: Node, atoms: tuple[Atom, ...]) -> bool:
@@ -75,30 +73,3 @@ class AffectedGroundings:
         kinds = set(self._after.sorts.of_variables(atoms).values())
         before, after = self._domains
         return any(not np.array_equal(before.shared_by(sorts), after.shared_by(sorts)) for sorts in kinds)
-
-    def _matches(self, atom: Atom, free: tuple[str, ...]) -> Among:
-        """The values of the atom's free variables at which it can be a changed atom."""
-        rows, columns = self._changes[atom.predicate], dict[str, Ints]()
-        fits = np.ones(len(rows), bool)
-        for term, codes in zip(atom.arguments, rows.arguments, strict=True):
-            if isinstance(term, Constant):
-                fits &= codes == self._after.evidence.codes[term.text]
-            else:
-                fits &= codes == columns.setdefault(term.name, codes)
-        names = tuple(name for name in columns if name in free)
-        return Among(names, tuple(columns[name][fits] for name in names), int(fits.sum()))
-
-
-def rows_among(assignments: dict[str, Ints], size: int, tables: list[Among]) -> Mask:
-    """Which of a rule's rows have an assignment that one of the tables covers."""
-    covered = np.zeros(size, bool)
-    for among in tables:
-        if not among.variables:
-            return np.ones(size, bool)
-        rows = np.flatnonzero(np.isin(assignments[among.variables[0]], among.columns[0]))
-        table = Relation(among.columns, np.zeros(among.size), np.zeros(among.size, bool))
-        candidates = Relation(
-            tuple(assignments[name][rows] for name in among.variables), np.zeros(len(rows)), covered[rows]
-        )
-        covered[rows[table.find(candidates) >= 0]] = True
-    return covered

@@ -10,13 +10,14 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.merging import kept_variables
 from mostly.grounding.nodes import join_graphs
 from mostly.grounding.rows import MANY
+from mostly.grounding.subsets import rows_among
 from mostly.program.arrays import Ints, Mask, offsets_from
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.multipliers import join_rows
 from mostly.program.program import Program
 from mostly.solvers.solution import Solution
-from mostly.updating.affected import AffectedGroundings, rows_among
+from mostly.updating.affected import AffectedGroundings
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Regrounding:
 def reground(old: Grounding, instance: Instance, database: Database, workers: int) -> Regrounding:
     """`old` must have kept its assignments, and the same predicates must be open."""
     affected = AffectedGroundings(old.instance, instance)
-    within = dict(enumerate(map(affected.of, old.rules)))
+    within = {number: [] if number in old.deferred else affected.of(rule) for number, rule in enumerate(old.rules)}
     penalties = old.program.penalties
     for rule in np.unique(
         penalties.rule_of(np.flatnonzero(penalties.count_of(np.arange(len(penalties))) > 1))
@@ -88,6 +89,7 @@ def reground(old: Grounding, instance: Instance, database: Database, workers: in
         program = freeze(program, np.zeros(len(graph), bool), np.zeros(len(graph)))  # drops the unread nodes
     matches = tuple(map(max, old.matches, new.matches))
     grounding = replace(new, program=program, first_row=first_row, assignments=tuple(assignments), matches=matches)
+    grounding = replace(grounding, deferred=old.deferred)
     atoms = np.unique(np.concatenate(touched))
     return Regrounding(grounding, numbers, kept, old.first_row, atoms[(atoms >= 0) & (atoms < program.atoms)])
 

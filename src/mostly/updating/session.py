@@ -16,10 +16,10 @@ from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.language.weights import reweighted_rules
+from mostly.lazy import lazy_rules, solve_grounding
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
-from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Solution
 from mostly.updating.changes import changed
 from mostly.updating.regrounding import reground
@@ -39,15 +39,18 @@ class Session:
         self._touched: Ints | None = None
         """The atoms around which the last answer no longer fits; None when that may be anywhere."""
 
-    def solve(self, grounding: Grounding, settings: Settings) -> Solution:
+    def solve(self, grounding: Grounding, settings: Settings) -> tuple[Grounding, Solution]:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
         program, logic = grounding.program, grounding.instance.schema.theory.logic
         start = self._last if self._changed else None
         convex = logic == "soft" and not len(program.graph)
-        solution = solve_map(logic, program, SolveContext(settings, start=start, changed=self._touched, duals=convex))
-        self._last = None if solution.status == "infeasible" or solution.hard_weight else solution
+        context = SolveContext(settings, start=start, changed=self._touched, duals=convex)
+        solved, solution = solve_grounding(grounding, context)
+        self._last = replace(solution, duals=None) if grounding.deferred else solution
+        if solution.status == "infeasible" or solution.hard_weight:
+            self._last = None
         self._changed, self._touched = False, np.zeros(0, np.int32)
-        return solution
+        return solved, solution
 
     def update(self, old: Grounding, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> Grounding:
         theory = old.instance.schema.theory
@@ -65,7 +68,7 @@ class Session:
         listed = changed(schema, self._listed, self._database.engine, facts=facts, remove=remove, targets=targets)
         instance = replace(old.instance, evidence=resolve_targets(schema, sorts, listed, self._workers))
         if listed.open != self._listed.open:  # every rule on such a predicate changes its meaning
-            grounding, last = ground(instance, self._workers, assignments=True), None
+            grounding, last = ground(instance, self._workers, assignments=True, defer=lazy_rules(instance)), None
         else:
             step = reground(old, instance, self._database, self._workers)
             grounding = step.grounding
