@@ -36,6 +36,8 @@ def rule_records(grounding: Grounding, counts: list[int], totals: tuple[Floats, 
         }
         for rule, count, seconds in zip(grounding.rules, counts, grounding.seconds, strict=True)
     ]
+    for number, estimate in grounding.deferred.items():
+        records[number]["estimated_ground_rules"] = max(round(float(f"{estimate:.2g}")), counts[number])
     if totals is not None:
         satisfied, costs = totals
         whole = np.abs(costs).sum()
