@@ -111,8 +111,8 @@ def _numba_type(layout: Any) -> Any:
     if layout in (int, float):
         return types.int64 if layout is int else types.float64
     head, rest = layout
-    if isinstance(head, str):
-        return types.Array(numba.from_dtype(np.dtype(head)), rest, "C")
+    if isinstance(head, np.dtype):
+        return types.Array(numba.from_dtype(head), rest, "C")
     return types.BaseTuple.from_types([_numba_type(member) for member in rest], head)
 
 

@@ -6,6 +6,7 @@ import os
 import struct
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cached_property, partial
 from types import FunctionType
 from typing import Any, cast, get_args
@@ -47,6 +48,9 @@ class Native:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = cast(FunctionType, function)
         *self._parameters, result = function.__annotations__.values()
+        self._scalars = tuple(kind for kind in self._parameters if kind is int or kind is float)
+        self._arrays = len(self._parameters) - len(self._scalars)
+        self._tail = struct.Struct("".join("d" if kind is float else "q" for kind in self._scalars))
         self._results = 1 if result is float else len(get_args(result))
         self._entries: dict[Layouts, machine.Entry | None] = {}
 
@@ -56,18 +60,16 @@ class Native:
         return declared(self._parameters)
 
     def __call__(self, *arguments: Any) -> Any:
-        arrays = sum(kind not in (int, float) for kind in self._parameters)
-        return self.bind(*arguments[:arrays])(*arguments[arrays:])
+        return self.bind(*arguments[: self._arrays])(*arguments[self._arrays :])
 
     def bind(self, *arrays: Any) -> Bound:
         """Fix the leading arguments, so that each further call costs about a microsecond."""
         words: list[int] = []
-        scalars = self._parameters[len(arrays) :]
-        entry = self._entry((*[pack(value, words) for value in arrays], *scalars))
+        entry = self._entry((*pack(arrays, words), *self._scalars))
         if entry is None:
             return partial(self._through_numba, *arrays)
         head = struct.pack(f"{len(words)}Q", *words)
-        tail = struct.Struct("".join("d" if kind is float else "q" for kind in scalars))
+        tail = self._tail
         results = self._results
         room = ctypes.c_double * (results + 1)
 
@@ -106,11 +108,12 @@ class Native:
         return ordinary(self.function, arguments)(*arguments)
 
     def _entry(self, layouts: Layouts) -> machine.Entry | None:
-        if layouts not in self._entries:
-            with _loading:
-                if layouts not in self._entries:
-                    self._entries[layouts] = self._load(layouts)
-        return self._entries[layouts]
+        with suppress(KeyError):
+            return self._entries[layouts]
+        with _loading:
+            if layouts not in self._entries:
+                self._entries[layouts] = self._load(layouts)
+            return self._entries[layouts]
 
     def _load(self, layouts: Layouts) -> machine.Entry | None:
         try:

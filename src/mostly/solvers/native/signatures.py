@@ -3,6 +3,7 @@
 A layout is `int`, `float`, `(dtype, dimensions)` for an array, or `(type, layouts)` for a named tuple.
 """
 
+import ctypes
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
@@ -18,23 +19,32 @@ ThreeD = Annotated[_A, 3]
 FirstVariant = Annotated[_A, "first"]
 """For a named tuple whose arrays keep their first element type in all of a kernel's variants."""
 
+_PLAIN = 0x101  # NumPy's flags for C order and for alignment
+_HEADER = object.__basicsize__
+_word_at = ctypes.c_size_t.from_address
 
-def pack(value: Any, words: list[int]) -> Any:
-    """Append each array's address and shape, and give the value's layout."""
-    if isinstance(value, tuple):
-        return type(value), tuple([pack(member, words) for member in value])
-    if not (isinstance(value, np.ndarray) and value.flags.c_contiguous and value.flags.aligned):
-        raise TypeError("a native kernel is bound to contiguous arrays and named tuples of them")
-    words.append(value.ctypes.data)
-    words.extend(value.shape)
-    return value.dtype.str, value.ndim
+
+def pack(values: tuple[Any, ...], words: list[int]) -> Layouts:
+    """Append each array's address and shape, and give the values' layouts. Small solves spend much time here."""
+    layouts: list[Any] = []
+    for value in values:
+        if isinstance(value, np.ndarray) and value.flags.num & _PLAIN == _PLAIN:
+            # NumPy's ABI puts the address right after the object's header. `value.ctypes.data` is ten times as slow.
+            words.append(_word_at(id(value) + _HEADER).value)
+            words += value.shape
+            layouts.append((value.dtype, value.ndim))
+        elif isinstance(value, tuple):
+            layouts.append((type(value), pack(value, words)))
+        else:
+            raise TypeError("a native kernel is bound to contiguous arrays and named tuples of them")
+    return tuple(layouts)
 
 
 def describe(layout: Any) -> Any:
     """The layout with the names of record fields, which the code depends on too."""
     if isinstance(layout, tuple):
         return [describe(member) for member in layout]
-    return getattr(layout, "_fields", layout)
+    return layout.str if isinstance(layout, np.dtype) else getattr(layout, "_fields", layout)
 
 
 def declared(annotations: Sequence[Any]) -> list[Layouts]:
@@ -66,4 +76,4 @@ def _declared(annotation: Any, variant: int, dimensions: int = 1) -> Any:
     chosen = choices[min(variant, len(choices) - 1)]
     if not issubclass(chosen, np.generic):
         raise TypeError(chosen)
-    return np.dtype(chosen).str, dimensions
+    return np.dtype(chosen), dimensions
