@@ -29,7 +29,7 @@ class Relation:
         """For each row of `other`, the row here with the same arguments, or -1."""
         if len(self) and len(self.arguments) <= 2:
             here, there = _packed(self.arguments, len(self)), _packed(other.arguments, len(other))
-            if (here[1:] > here[:-1]).all():
+            if _is_rising(here):
                 places = np.minimum(np.searchsorted(here, there), len(self) - 1)
                 return np.where(here[places] == there, places, -1)
         both = Relation.join([self, other], len(self.arguments))
@@ -39,7 +39,9 @@ class Relation:
 
     def with_rows(self, other: "Relation") -> "Relation":
         """This relation and those rows of `other` that it does not list yet."""
-        both = Relation.join([self, other], len(self.arguments))
+        both = Relation.join([self, other] if len(self) else [other], len(self.arguments))
+        if _is_rising(_packed(both.arguments, len(both))):
+            return both
         return both.take(group_rows(both.arguments, len(both))[0])
 
     @staticmethod
@@ -56,10 +58,14 @@ class Relation:
 def group_rows(columns: Sequence[Ints], size: int) -> tuple[Offsets, Offsets]:
     """The first row of each distinct tuple of codes, in sorted order, and each row's place in that list."""
     key = _packed(columns, size)
-    if (key[1:] > key[:-1]).all():
+    if _is_rising(key):
         return np.arange(size), np.arange(size)
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     return first, group
+
+
+def _is_rising(key: Offsets) -> bool:
+    return bool((key[1:] > key[:-1]).all())
 
 
 def _packed(columns: Sequence[Ints], size: int) -> Offsets:
@@ -68,5 +74,6 @@ def _packed(columns: Sequence[Ints], size: int) -> Offsets:
     for column in columns[1:]:
         if key.max(initial=0) >> 31:
             key = np.unique(key, return_inverse=True)[1]
-        key = key << 31 | column
+        key <<= 31
+        key |= column
     return key

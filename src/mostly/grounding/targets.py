@@ -1,9 +1,12 @@
 """From `target` lines to listed atoms."""
 
+import math
 from dataclasses import replace
 
+import numpy as np
+
 from mostly.errors import MostlyError, warn
-from mostly.grounding.assignments import Joiner
+from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, is_written_out
@@ -16,7 +19,7 @@ from mostly.grounding.views import with_views
 from mostly.language.clauses import rename_apart
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts
-from mostly.language.syntax import And, Atom, Formula, Number, Target, free_variables
+from mostly.language.syntax import And, Atom, Formula, Target, free_variables
 
 
 def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: int) -> Evidence:
@@ -41,12 +44,24 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
 
 
 def _expand(database: Database, budget: RowBudget, atom: Atom, condition: Formula | None) -> Relation:
-    condition = rename_apart(condition) if condition else Number(1.0)
+    if condition is None:
+        return _every_atom(Joiner(database, atom, atom.span, budget), atom)
+    condition = rename_apart(condition)
     whole = And((atom, condition))
     joiner = Joiner(database, whole, atom.span, budget)
     found = joiner.find(guard_of(condition, True, database.schema), free_variables(whole), [condition], typed=False)
     grounder = FormulaGrounder(joiner, expressions_in(condition, database.schema))
     return found.atoms(atom, database.evidence, target=True).take(grounder.truth(condition, found).shift > 0)
+
+
+def _every_atom(joiner: Joiner, atom: Atom) -> Relation:
+    """The product of the variables' types. It comes sorted, and takes no more memory than its codes."""
+    variables = free_variables(atom)
+    domains = [joiner.database.domains.shared_by(joiner.sorts[name]) for name in variables]
+    size = math.prod(map(len, domains))
+    joiner.budget.spend(size, joiner.span)
+    columns = {name: grid.ravel() for name, grid in zip(variables, np.meshgrid(*domains, indexing="ij"), strict=True)}
+    return Assignments(size, columns).atoms(atom, joiner.database.evidence, target=True)
 
 
 def _mirror(schema: Schema, evidence: Evidence, predicates: list[str]) -> Evidence:
