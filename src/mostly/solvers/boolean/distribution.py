@@ -1,5 +1,6 @@
 """A program's distribution over worlds: exact on the components that allow it, and sampled on the others."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
+from mostly.solvers.boolean.enumeration import BlockEnumeration, TooManyStates
 from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.sampler import GibbsSampler
 from mostly.solvers.boolean.sweeps import GibbsSums
@@ -25,25 +27,34 @@ _MOST_CELLS = 1 << 24
 class Distribution:
     """Raises `Infeasible`. Everything here is numbered as in the presolved `program`."""
 
-    def __init__(self, original: Program, settings: Settings, patience: float = 1.0) -> None:
-        """`patience` scales the effort that goes into exact inference, and into the search for the chains' start."""
+    def __init__(self, original: Program, settings: Settings, patience: float = 1.0, *, fixed: bool = False) -> None:
+        """`patience` scales the effort that goes into exact inference, and into the search for the chains' start.
+
+        If the weights are `fixed`, the rest may be enumerated instead of sampled.
+        """
         self.program, self.substitution = presolve(original)
         effort = patience * EFFORTS[settings.method]
-        self.exact = Elimination(
-            self.program, effort if settings.method == "exact" else effort_within(effort, settings)
-        )
+        effort = effort if settings.method == "exact" else effort_within(effort, settings)
+        self.exact = Elimination(self.program, effort)
         self.log_mass = -self.exact.weigh(original.penalties.weight)
         """Of the exact components."""
         if self.log_mass == -np.inf:
             raise Infeasible
         self.rest = extract(self.program, np.flatnonzero(~self.exact.rows))
-        if self.rest.program.atoms and settings.method == "exact":
+        rest = self.rest.program
+        self.enumerated: BlockEnumeration | None = None
+        if fixed and effort and rest.atoms:
+            with suppress(TooManyStates):
+                self.enumerated = BlockEnumeration(rest, effort)
+                self.log_mass += self.enumerated.log_mass
+        sampled = rest.atoms and not self.enumerated
+        if sampled and settings.method == "exact":
             raise MostlyError(
-                f"{self.rest.program.atoms:,} targets are too closely linked for exact inference",
+                f"{rest.atoms:,} targets are too closely linked for exact inference",
                 remedy="Use the method auto, which samples just those.",
             )
-        rest = self.rest.program
-        self.sampler = GibbsSampler(rest, settings, settings.method, patience) if rest.atoms else None
+        self.sampler = GibbsSampler(rest, settings, settings.method, patience) if sampled else None
+        self._randoms = np.random.default_rng([settings.seed, 2]).spawn(CHAINS)
         self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
 
     def weigh(self, weight: Floats) -> None:
@@ -62,6 +73,8 @@ class Distribution:
     def draw(self, chain: int, sweeps: int) -> tuple[NDArray[np.uint8], GibbsSums]:
         """A chain's next worlds, and its sums of the sampled atoms."""
         worlds = self.exact.draw(sweeps, self._streams[chain])
+        if self.enumerated:
+            worlds[:, self.rest.atoms] = self.enumerated.draw(sweeps, self._randoms[chain])
         if not self.sampler:
             return worlds, GibbsSums(np.zeros(0), np.zeros(0), worlds[:, :0])
         sums = self.sampler.advance(chain, sweeps, worlds=True)
