@@ -76,9 +76,9 @@ def test_the_statistics_of_rules_include_their_multipliers(random):
         penalties.weight[: penalties.rules][soft] * slow_totals(world)[soft]
     )
     changes = flip_losses(program, world, partners).toarray()
-    along = Conditionals(program).losses(world, np.arange(4), np.tile([0.0, 0.3], (4, 1)))
+    along = [Conditionals(program).changes(world, np.arange(4), value - world).toarray() for value in (0.0, 0.3)]
     for atom in range(4):
         flipped = np.where(np.isin(np.arange(4), [atom, partners[atom]]), 1 - world, world)
         assert changes[atom, soft] == pytest.approx((slow_totals(flipped) - slow_totals(world))[soft], abs=1e-8)
         low, high = (slow_totals(np.where(np.arange(4) == atom, value, world)) for value in (0.0, 0.3))
-        assert along[atom, 1] - along[atom, 0] == pytest.approx(high - low, abs=1e-8)
+        assert along[1][atom] - along[0][atom] == pytest.approx(high - low, abs=1e-8)

@@ -9,7 +9,7 @@ from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
 from mostly.learning.programs import clamp, stack, without_unlabelled_components
-from mostly.learning.pseudolikelihood import CHUNK, extent, fit_lines, lines_through, long_enough, warn_of_held_atoms
+from mostly.learning.pseudolikelihood import chunks, extent, fit_lines, lines_through, long_enough, warn_of_held_atoms
 from mostly.learning.quadrature import LabelLines
 from mostly.learning.sensitivity import matrix_of
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from
@@ -56,11 +56,8 @@ def axis_lines(program: Program, values: Floats, labelled: Mask) -> LabelLines:
     conditionals = Conditionals(program)
 
     def excess(line: Offsets, step: Floats) -> sparse.csr_array:
-        parts = []
-        for points in np.array_split(np.arange(len(line)), 1 + 2 * len(line) * program.penalties.rules // CHUNK):
-            moved = atoms[kept[line[points]]].astype(np.int32)
-            losses = conditionals.losses(values, moved, np.column_stack([values[moved] + step[points], values[moved]]))
-            parts.append(sparse.csr_array(losses[:, 0] - losses[:, 1]))
+        moved = atoms[kept[line]].astype(np.int32)
+        parts = [conditionals.changes(values, moved[chunk], step[chunk]) for chunk in chunks(conditionals.reads[moved])]
         return sparse.vstack(parts, format="csr")
 
     return LabelLines(low[kept], high[kept], excess)

@@ -3,7 +3,7 @@
 The line moves the atom alone or, when a hard equality reads it, together with one other atom that keeps the equality.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +21,7 @@ from mostly.learning.tracking import LatentCompletion, as_inferred
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from, take_segments
 from mostly.program.program import Program
 from mostly.progress import Update
+from mostly.runtime.stopping import check_cancelled
 from mostly.settings import Settings
 from mostly.solvers.soft.rounds import freeze_quantifiers
 
@@ -28,9 +29,7 @@ STEPS = 200
 STAGES = 2
 """Latent atoms are inferred with the written weights, and once more with the learned ones."""
 
-CHUNK = 1 << 22
-"""The most numbers that are held at once while the losses along the lines are computed."""
-
+_CHUNK = 1 << 21  # entries of ground rules
 _SHORTEST = 1e-3  # a line that the hard rules leave no longer than this says nothing
 _GROWTH = 10.0  # the most by which a weight grows before the quadrature is refined for it
 _LARGEST = 1e6  # in units of the written weight: a fit that gets here has no maximum
@@ -125,17 +124,24 @@ def lines_through(program: Program, values: Floats, labelled: Mask) -> LabelLine
     rule = penalties.rule_of(penalty)
 
     def excess(line: Offsets, step: Floats) -> sparse.csr_array:
-        cuts = np.flatnonzero(np.diff(np.cumsum(np.diff(slopes.indptr)[line]) // CHUNK)) + 1
         parts = []
-        for lines, steps in zip(np.split(line, cuts), np.split(step, cuts), strict=True):
-            start, entry = take_segments(slopes.indptr, lines)
-            moved = penalties.losses_at(penalty[entry], level[entry] + slopes.data[entry] * steps[owners_from(start)])
+        for chunk in chunks(np.diff(slopes.indptr)[line]):
+            start, entry = take_segments(slopes.indptr, line[chunk])
+            levels = level[entry] + slopes.data[entry] * step[chunk][owners_from(start)]
+            moved = penalties.losses_at(penalty[entry], levels)
             change = (moved - at_labels[entry]) * multiplier[entry]
-            parts.append(sparse.csr_array((change, rule[entry], start), shape=(len(lines), penalties.rules)))
+            parts.append(sparse.csr_array((change, rule[entry], start), shape=(len(chunk), penalties.rules)))
             parts[-1].sum_duplicates()
         return sparse.vstack(parts, format="csr")
 
     return LabelLines(low[kept], high[kept], excess)
+
+
+def chunks(entries: Offsets) -> Iterator[Offsets]:
+    """Runs of points that read few enough `entries` to be held at once."""
+    for chunk in np.split(np.arange(len(entries)), np.flatnonzero(np.diff(np.cumsum(entries) // _CHUNK)) + 1):
+        check_cancelled()
+        yield chunk
 
 
 def long_enough(low: Floats, high: Floats) -> Offsets:

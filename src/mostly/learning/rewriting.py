@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -24,9 +25,12 @@ def rewritten(text: str, weights: Sequence[float], thresholds: Sequence[_Pair] |
     ]
     if thresholds is not None:
         edits += _threshold_edits(text, schema, thresholds)
-    for start, end, new in sorted(edits, key=lambda edit: edit[:2])[::-1]:
-        text = text[:start] + new + text[end:]
-    return text
+    pieces = []
+    done = 0
+    for start, end, new in sorted(edits, key=lambda edit: edit[:2]):
+        pieces += text[done:start], new
+        done = end
+    return "".join(pieces) + text[done:]
 
 
 def with_rule_weights(theory: Theory, weights: Sequence[float | None]) -> Theory:
@@ -43,20 +47,21 @@ def _threshold_edits(text: str, schema: Schema, thresholds: Sequence[_Pair]) -> 
     """A declaration that one expression has to itself is changed in place; others get a copy above their rule."""
     formulas = [rule.formula for rule in schema.theory.rules]
     formulas += [target.condition for target in schema.theory.select(Target) if target.condition]
-    uses = [node.quantifier for formula in formulas for node in walk(formula) if isinstance(node, SoftQuantified)]
+    uses = Counter(node.quantifier for each in formulas for node in walk(each) if isinstance(node, SoftQuantified))
     taken = {name.lower() for name in (*schema.quantifiers, *schema.predicates)}
     newline = "\r\n" if "\r\n" in text else "\n"
     pairs = iter(thresholds)
+    numbers = {declared.name: itertools.count(1) for declared in schema.quantifiers.values()}
     for rule in schema.theory.rules:
         for node in walk(rule.formula):
             if not isinstance(node, SoftQuantified):
                 continue
             assert node.span and rule.span
             (low, high), declared = next(pairs), schema.quantifiers[node.quantifier]
-            if declared.span and uses.count(node.quantifier) == 1:
+            if declared.span and uses[node.quantifier] == 1:
                 yield _changed_in_place(declared, low, high)
                 continue
-            name = _new_name(declared.name, taken)
+            name = _new_name(declared.name, numbers[declared.name], taken)
             line = format_statement(replace(declared, name=name, low=low, high=high))
             yield rule.span.start, rule.span.start, line + newline + _indent(text, rule.span.start)
             yield node.span.start, node.span.start + len(node.quantifier), name
@@ -67,10 +72,8 @@ def _changed_in_place(declared: QuantifierDeclaration, low: float, high: float) 
     return declared.span.start, declared.span.end, format_statement(replace(declared, low=low, high=high))
 
 
-def _new_name(stem: str, taken: set[str]) -> str:
-    name = next(name for number in itertools.count(1) if (name := f"{stem}_{number}").lower() not in taken)
-    taken.add(name.lower())
-    return name
+def _new_name(stem: str, numbers: Iterator[int], taken: set[str]) -> str:
+    return next(name for number in numbers if (name := f"{stem}_{number}").lower() not in taken)
 
 
 def _indent(text: str, position: int) -> str:

@@ -32,6 +32,7 @@ from mostly.solvers.graph.structure import dependants
 STEPS = 50
 
 _FEWEST_JUDGED = 500  # labels in the first example, which judges the rules: on a handful, chance would
+_MOST_SUSPECTS = 30  # each costs an inference, so only those that gained the most weight are tried
 _DEMOTION = 5.0  # how far the logarithm of a weight drops when inference does better without the rule
 
 
@@ -94,7 +95,7 @@ class _SupervisedFit:
         """Try the first example without each suspect rule, then fit again with the members as they are inferred."""
         low, high = self.space.bounds()
         best = self._try(point)
-        for place in sorted(np.flatnonzero(suspects), key=lambda place: -point[place]):
+        for place in sorted(np.flatnonzero(suspects), key=lambda place: -point[place])[:_MOST_SUSPECTS]:
             trial = best.point.copy()
             trial[place] = max(min(point[place], 0.0) - _DEMOTION, low[place])
             if self._settings.seconds_left > 0 and (tried := self._try(trial)).loss < best.loss:

@@ -40,7 +40,8 @@ def _rules_about(schema: Schema, predicate: str) -> Iterator[Rule]:
     for declaration in schema.theory.select(PredicateDeclaration):
         if declaration.name == predicate:
             yield from (property_rule(declaration, name) for name in declaration.properties)
-    yield from (rule for rule in schema.theory.rules if predicate in {a.predicate for a in atoms_in(rule.formula)})
+    candidates = (rule for rule in schema.theory.rules if rule.hard or isinstance(rule.formula, Arithmetic))
+    yield from (rule for rule in candidates if predicate in {atom.predicate for atom in atoms_in(rule.formula)})
 
 
 def _summed_to_one(rule: Arithmetic) -> Atom | None:

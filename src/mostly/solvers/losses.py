@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Ints, plain
+from mostly.program.arrays import Floats, Ints
 from mostly.program.hinges import KernelPenalties, hinge_distance, hinge_loss
 from mostly.program.program import Program
-from mostly.program.sparse import KernelRows, row_level
+from mostly.program.sparse import KernelRows
 from mostly.solvers.graph import Wiring, node_value, wiring_of
 from mostly.solvers.native import TwoD, native
 
 _ROUNDING = 1e-12  # a smaller distance counts as 0
+_BLOCK = 64  # worlds
+_MOST_VALUES = 1 << 21
 
 
 class _Groups(NamedTuple):
@@ -38,11 +40,18 @@ def objectives(program: Program, worlds: NDArray[Any]) -> Floats:
 
 
 def _totals(program: Program, worlds: NDArray[Any], groups: _Groups, count: int) -> Floats:
-    values = np.zeros(program.atoms + len(program.graph) + 1)
+    size = program.atoms + len(program.graph) + 1
+    rows = program.rows.for_kernel(size)
+    shared = wiring_of(program), rows, program.penalties.for_kernel(), groups
     totals = np.zeros((len(worlds), count))
-    rows = program.rows.for_kernel(len(values))
-    worlds = plain(worlds, worlds.dtype.type)
-    _add_losses(wiring_of(program), rows, program.penalties.for_kernel(), groups, worlds, values, totals)
+    block = max(1, min(_BLOCK, _MOST_VALUES // size))
+    for first in range(0, len(worlds), block):
+        chosen = worlds[first : first + block]
+        values = np.zeros((size, len(chosen)))
+        values[: program.atoms] = chosen.T
+        sums = np.zeros((count, len(chosen)))
+        _add_losses(*shared, values, np.zeros(size), np.zeros(len(chosen)), sums)
+        totals[first : first + block] = sums.T
     return totals
 
 
@@ -52,18 +61,30 @@ def _add_losses(
     rows: KernelRows,
     penalties: KernelPenalties,
     groups: _Groups,
-    worlds: TwoD[NDArray[np.float64 | np.uint8]],
-    values: Floats,
+    values: TwoD[Floats],
+    world: Floats,
+    levels: Floats,
     totals: TwoD[Floats],
 ) -> None:
-    atoms = worlds.shape[1]
-    for world in range(len(worlds)):
+    """Worlds are the columns of `values` and `totals`, so that each row is read once and its loops are vectorised."""
+    worlds = len(levels)
+    atoms = len(world) - 1 - len(wiring.kind)
+    for n in range(worlds if len(wiring.kind) else 0):
         for atom in range(atoms):
-            values[atom] = worlds[world, atom]
+            world[atom] = values[atom, n]
         for node in range(len(wiring.kind)):
-            values[atoms + node] = node_value(wiring, node, values)
-        for row in range(len(rows.offset)):
-            penalty = rows.rule[row]
-            distance = hinge_distance(row_level(rows, row, values), penalties.two_sided[penalty])
-            loss = hinge_loss(distance, penalties.squared[penalty]) if distance > _ROUNDING else 0.0
-            totals[world, groups.number[penalty]] += groups.scale[penalty] * loss
+            values[atoms + node, n] = world[atoms + node] = node_value(wiring, node, world)
+    for row in range(len(rows.offset)):
+        offset = rows.offset[row]
+        for n in range(worlds):
+            levels[n] = offset
+        for k in range(rows.start[row], rows.start[row + 1]):
+            column, coefficient = rows.column[k], rows.coefficient[k]
+            for n in range(worlds):
+                levels[n] += coefficient * values[column, n]
+        penalty = rows.rule[row]
+        group, scale = groups.number[penalty], groups.scale[penalty]
+        two_sided, squared = penalties.two_sided[penalty], penalties.squared[penalty]
+        for n in range(worlds):
+            distance = hinge_distance(levels[n], two_sided)
+            totals[group, n] += scale * hinge_loss(distance, squared) if distance > _ROUNDING else 0.0

@@ -11,7 +11,6 @@ from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import find_conflict
 from mostly.solvers.boolean.presolve import Substitution
 from mostly.solvers.boolean.statistics import Expectations, RuleLosses
-from mostly.solvers.chains import CHAINS
 from mostly.solvers.incumbent import broken_rows
 from mostly.solvers.losses import losses_by_rule
 from mostly.solvers.marginals import Infeasible
@@ -33,7 +32,7 @@ class Given:
 
     def at(self, weight: Floats, sweeps: int, warm_up: int = 0) -> RuleLosses:
         cost = float(np.where(np.isinf(weight), 0.0, weight) @ self._losses)
-        return RuleLosses(self._losses, np.broadcast_to(self._losses, (CHAINS, sweeps, len(weight))), -cost)
+        return RuleLosses(self._losses, self._losses[None, None], -cost)
 
 
 class Clamped:

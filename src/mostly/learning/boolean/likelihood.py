@@ -27,7 +27,9 @@ STEPS = 100
 AVERAGED = 12
 """Sampled steps go on for so long after they have arrived, and the answer is their mean."""
 
-_ENTRIES_A_STEP, _SWEEPS = 1e6, (24, 1000)
+_ENTRIES_A_STEP = 1e6
+_TOTALS = 1e5  # of one chain in one step: a loss for each rule and sweep
+_SWEEPS = 24, 1000
 _ARRIVED, _STRAYED = 0.5, 1.5  # in standard errors of the weights
 _WINDOW, _CIRCLE = 24, 0.2  # steps, and the spread of a flip's log-odds over them
 _FLAT = 0.02  # the variance of a rule's loss, in flips, below which the draws say nothing of its weight
@@ -76,7 +78,7 @@ def learn(
 
 
 def sweeps_for(program: Program) -> int:
-    return int(np.clip(_ENTRIES_A_STEP / (1 + entries_of(program)), *_SWEEPS))
+    return int(np.clip(min(_ENTRIES_A_STEP / (1 + entries_of(program)), _TOTALS / program.penalties.rules), *_SWEEPS))
 
 
 def follow_samples(

@@ -1,17 +1,21 @@
 """Each atom's cost along its own axis, by rule: what pseudo-likelihood integrates."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, plain
+from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, plain
 from mostly.program.hinges import hinge_loss
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows, row_level
 from mostly.solvers.continuous.directions import ALWAYS, Lines
 from mostly.solvers.continuous.line_cost import LineCost, LineState, LineTables, cost_at, open_line, refresh
-from mostly.solvers.native import ThreeD, TwoD, native
+from mostly.solvers.native import native
 from mostly.solvers.streams import new_stream
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Conditionals:
@@ -24,35 +28,45 @@ class Conditionals:
         axes = Lines(SparseRows.variables(np.arange(program.atoms)), np.full(program.atoms, ALWAYS, np.int32))
         self._line_cost = LineCost(replace(program, penalties=unweighted), axes)
         self._rule = penalties.rule_of(self._line_cost.program.rows.rule % max(len(penalties), 1))
+        tables = self._line_cost.tables
+        self.reads = np.diff(tables.affine.start).astype(np.int64) + np.diff(tables.nonlinear.start)
+        """How many rows depend on each atom."""
 
-    def losses(self, world: Floats, atoms: Ints, points: Floats) -> Floats:
-        """(atoms, points, rules) The loss of the rows that depend on `atoms[i]`, with it alone at `points[i, j]`."""
+    def changes(self, world: Floats, atoms: Ints, steps: Floats) -> "csr_array":
+        """(atoms, rules) How each rule's loss changes when `atoms[i]` alone moves from `world` by `steps[i]`."""
+        from scipy.sparse import csr_array
+
+        tables = self._line_cost.tables
+        start = offsets_from(self.reads[atoms])
+        rows = np.zeros(start[-1], np.int32)
+        change = np.zeros(start[-1])
         state = self._line_cost.state(world, new_stream(0))
-        losses = np.zeros((*points.shape, self._rules))
-        _add_losses(
-            self._line_cost.tables, state, self._rule, plain(atoms, np.int32), plain(points, np.float64), losses
-        )
-        return losses
+        _change_rows(tables, state, plain(atoms, np.int32), plain(steps, np.float64), start, rows, change)
+        found = csr_array((change, self._rule[rows], start), shape=(len(atoms), self._rules))
+        found.sum_duplicates()
+        return found
 
 
 @native
-def _add_losses(
-    tables: LineTables, state: LineState, rule: Ints, atoms: Ints, points: TwoD[Floats], losses: ThreeD[Floats]
+def _change_rows(
+    tables: LineTables, state: LineState, atoms: Ints, steps: Floats, start: Offsets, rows: Ints, change: Floats
 ) -> None:
     refresh(tables, state)
     for place in range(len(atoms)):
         line = np.int64(atoms[place])
         open_line(tables, state, line)  # type: ignore[arg-type]
-        for point in range(points.shape[1] + 1):  # the last puts the atom back
-            at = points[place, point] - state.origin[0] if point < points.shape[1] else 0.0
+        for moved in range(1, -1, -1):  # the second pass puts the atom back
+            at = steps[place] if moved else 0.0
+            sign = 1.0 if moved else -1.0
             cost_at(tables, state, line, at, (0.0, 0.0, 0))  # type: ignore[arg-type]
-            if point == points.shape[1]:
-                break
+            entry = start[place]
             for k in range(tables.affine.start[line], tables.affine.start[line + 1]):
-                row = tables.affine.column[k]
+                row = rows[entry] = tables.affine.column[k]
                 distance = max(0.0, state.levels[row] + at * tables.affine.coefficient[k])
-                losses[place, point, rule[row]] += tables.weight[row] * hinge_loss(distance, tables.squared[row])
+                change[entry] += sign * tables.weight[row] * hinge_loss(distance, tables.squared[row])
+                entry += 1
             for k in range(tables.nonlinear.start[line], tables.nonlinear.start[line + 1]):
-                row = tables.nonlinear.item[k]
+                row = rows[entry] = tables.nonlinear.item[k]
                 distance = max(0.0, row_level(tables.rows, row, state.values))
-                losses[place, point, rule[row]] += tables.weight[row] * hinge_loss(distance, tables.squared[row])
+                change[entry] += sign * tables.weight[row] * hinge_loss(distance, tables.squared[row])
+                entry += 1
