@@ -132,6 +132,8 @@ target Buys(F) where @Known[Price(F)]
 1: Buys(F) ^2
 """
 PRICES = {"Price": {"a": 5, "b": 30, "c": 900, "d": None}}
+STEPS = {number: 5.0 * number for number in range(12)}
+CHEAP = {"Buys": {item: price < 30 for item, price in STEPS.items()}}
 BOUGHT = pytest.approx([1, 2 / 3, 1 / 3], abs=2e-3)
 
 
@@ -242,9 +244,14 @@ def test_lifted_inference_takes_crisp_views_and_refuses_a_ramp():
         Model(f"logic boolean{SHOP}").marginals(PRICES, method="lifted")
 
 
-@pytest.mark.parametrize("logic", ["soft", "boolean", "fuzzy"])
+@pytest.mark.parametrize("logic", ["soft", "boolean"])
 def test_learning_finds_that_dear_things_are_not_bought(logic):
     model = Model(f"logic {logic}{SHOP}").with_weights([0.1, 1])
-    prices = {number: 5.0 * number for number in range(12)}
-    weights = model.learn({"Price": prices}, {"Buys": {item: price < 30 for item, price in prices.items()}}).weights
+    weights = model.learn({"Price": STEPS}, CHEAP).weights
     assert weights[1] > weights[2] > 0
+
+
+def test_fuzzy_learning_takes_a_ramp_as_its_table():
+    table = {"Dear": {item: np.clip((price - 10) / 40, 0, 1) for item, price in STEPS.items()}, "Price": STEPS}
+    plain = Model(f"logic fuzzy{SHOP.replace('@Ramp[Price(F), 10, 50]', 'Dear(F)')}").learn(table, CHEAP)
+    assert Model(f"logic fuzzy{SHOP}").learn({"Price": STEPS}, CHEAP).weights == pytest.approx(plain.weights)
