@@ -1,7 +1,10 @@
 import math
+from dataclasses import replace
 
 import pytest
 
+from mostly.data import delimited
+from mostly.data.layout import detect_layout
 from mostly.data.sources import Table, bind
 from mostly.language.schema import Predicate
 
@@ -12,6 +15,20 @@ def _listed(rows):
         columns.append([None if math.isnan(value) else value for value in rows.values.tolist()])
     assert all(len(column) == rows.size for column in columns)
     return list(zip(*columns, strict=True))
+
+
+@pytest.fixture(scope="module", params=["short", "long"])
+def both_parsers(request):
+    """Runs a module twice: once as it is, and once with every text file taken for too long to be split in Python."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "long":
+            patch.setattr(delimited, "detect_layout", _as_if_long)
+        yield
+
+
+def _as_if_long(*arguments):
+    layout = detect_layout(*arguments)
+    return layout and replace(layout, is_whole=False)
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from mostly.errors import MostlyError, MostlyWarning
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("both_parsers")]
 
 CLEAN = "person,friend,value\nanna,007,0.5\nJosé,anna,1\nbob,José,0\n"
 BODY = CLEAN.partition("\n")[2]

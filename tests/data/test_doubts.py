@@ -63,6 +63,7 @@ def check(tmp_path, monkeypatch):
         ("0,1\n5,7\n", [("0", "1"), ("5", "7")]),
         ('"","V1","V2"\n"1","anna","bob"\n"2","bob","carl"\n', PAIRS),
         ('"V1" "V2"\n"1" "anna" "bob"\n"2" "bob" "carl"\n', PAIRS),
+        ("user,,friend\nanna,,bob\nbob,,carl\n", PAIRS),
         ("_c0,_c1\nanna,bob\nbob,carl\n", PAIRS),
         ("column_0,column_1\nanna,bob\nbob,carl\n", PAIRS),
         (",Unnamed: 0,user,friend\n0,0,anna,bob\n1,1,bob,carl\n", PAIRS),
@@ -79,7 +80,7 @@ def check(tmp_path, monkeypatch):
         ('user,friend\nanna,"b\n# c"\n', [("anna", "b\n# c")]),
     ],
 )
-def test_what_has_one_likely_reading_draws_no_warning(read, text, rows):
+def test_what_has_one_likely_reading_draws_no_warning(read, both_parsers, text, rows):
     assert read(text) == rows
 
 
@@ -186,7 +187,9 @@ DOUBTS = {
 
 
 @pytest.mark.parametrize(("text", "arity", "said", "rows", "others"), DOUBTS.values(), ids=DOUBTS)
-def test_the_first_option_confirms_the_reading_and_the_next_changes_it(check, text, arity, said, rows, others):
+def test_the_first_option_confirms_the_reading_and_the_next_changes_it(
+    check, both_parsers, text, arity, said, rows, others
+):
     found, message = check(text, arity)
     assert found == rows
     assert said in message
@@ -210,6 +213,7 @@ def test_the_first_option_confirms_the_reading_and_the_next_changes_it(check, te
         ("user,friend,close\nanna,bob,Y\nbob,carl,N\n", 2, [("anna", "bob", 1.0), ("bob", "carl", 0.0)]),
         ("anna,bob,1\nbob,carl,-1\n", 2, [("anna", "bob", 1.0), ("bob", "carl", 0.0)]),
         ('user,friend\n"anna,bob\nbob,carl\n', 2, [('"anna', "bob"), PAIRS[1]]),
+        ("anna:bob\nbob:carl\n", 2, PAIRS),
         ("anna,bob\n#checked\nbob,carl\n", 2, PAIRS),
         ("Ruby 0.9\nZig 0.11\nGo 1.21\n", 1, [("Ruby 0.9",), ("Zig 0.11",), ("Go 1.21",)]),
         ("node,ham,eggs,spam\na,1,1,0\n", 2, [("a", "ham", 1.0), ("a", "eggs", 1.0), ("a", "spam", 0.0)]),

@@ -58,10 +58,10 @@ def assert_rows_or_error(read, name):
 
 
 @pytest.mark.parametrize("seed", range(len(TEXTS)))
-def test_delimited_text(load, seed):
+def test_delimited_text(load, both_parsers, seed):
     chance = random.Random(seed)
     ends = set()
-    for _ in range(150):
+    for _ in range(80):
         content, arity = mutated(TEXTS[seed].encode(), chance), chance.choice([2, 2, 2, 0, 1, 3])
         ends.add(assert_rows_or_error(lambda: load(content, arity, **chance.choice(OPTIONS)), "Knows"))  # noqa: B023
     assert ends == {"rows", "error"}

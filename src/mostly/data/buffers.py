@@ -5,6 +5,7 @@ files are checked with these functions alone.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ Mask = NDArray[np.bool_]
 
 
 def text_column(texts: Sequence[str]) -> pa.ChunkedArray:
-    encoded = [text.encode(errors="backslashreplace") for text in texts]
-    offsets = np.zeros(len(encoded) + 1, np.int32)
-    np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    return pa.chunked_array([pa.Array.from_buffers(pa.string(), len(encoded), buffers)])
+    joined = "".join(texts)
+    pieces = texts if joined.isascii() else [text.encode(errors="backslashreplace") for text in texts]
+    offsets = np.fromiter(accumulate(map(len, pieces), initial=0), np.int32, len(texts) + 1)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(joined.encode(errors="backslashreplace"))]
+    return pa.chunked_array([pa.Array.from_buffers(pa.string(), len(texts), buffers)])
 
 
 def number_column(numbers: NDArray[Any]) -> pa.ChunkedArray:

@@ -1,7 +1,8 @@
 """CSV, TSV and their relatives. Arrow parses the rows; Python takes over only where Arrow would fail or misread."""
 
+import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -36,8 +37,14 @@ def read_delimited(name: str, data: bytes, request: Request) -> Grid | None:
         text = data.decode()
         return record_span(name, text, _find_record(text, layout, row), None if position == ROW_LABELS else position)
 
-    body = data[len(head[: layout.start].encode()) :]
-    columns = _parse_with_arrow(body, head, layout) or _parse_in_python(name, data.decode(), layout, request)
+    if layout.is_whole and len(data) <= _HEAD_BYTES:  # Starting Arrow's reader would take longer than all the rest.
+        header = layout.header and layout.header.cells
+        columns = _parse_in_python(name, head, (row for row in layout.sample if row.cells != header), layout, request)
+    else:
+        columns = _parse_with_arrow(data[len(head[: layout.start].encode()) :], head, layout) or []
+    if not columns:
+        text = data.decode()
+        columns = _parse_in_python(name, text, _data_records(text, layout), layout, request)
     _warn_of_comments(comments, layout, len(columns[0]), request)
     preview, selection = layout.preview, layout.reading.selection
 
@@ -160,7 +167,7 @@ def _typed_columns(body: bytes, layout: Layout, quoted: bool) -> list[pa.Chunked
     parse = pyarrow.csv.ParseOptions(
         delimiter=layout.separator, quote_char='"' if quoted else False, newlines_in_values=quoted
     )
-    value = set(layout.reading.selection.values) - set(layout.reading.selection.arguments)
+    value = _value_positions(layout)
     texts = [pa.string()] * layout.width
     numbers = [pa.float64() if position in value else pa.string() for position in range(layout.width)]
     for types, point in [(numbers, "."), (numbers, ","), (texts, ".")] if value else [(texts, ".")]:
@@ -192,11 +199,14 @@ def _single_spaces(body: bytes) -> bytes:
     return body.strip(b" ")
 
 
-def _parse_in_python(name: str, text: str, layout: Layout, request: Request) -> list[pa.ChunkedArray]:
+def _parse_in_python(
+    name: str, text: str, records: Iterable[Record], layout: Layout, request: Request
+) -> list[pa.ChunkedArray]:
     needed = max((0, *layout.reading.selection.positions)) + 1
+    width = layout.width
     has_warned = False
     cells: list[list[str]] = [[] for _ in range(needed)]
-    for record in _data_records(text, layout):
+    for record in records:
         if record.unclosed is not None:
             remedy = f"Close it. If quotes are part of the constants, add {request.option('quotes', 'no', False)}."
             raise MostlyError("this quote is never closed", record_span(name, text, record, record.unclosed), remedy)
@@ -204,12 +214,25 @@ def _parse_in_python(name: str, text: str, layout: Layout, request: Request) -> 
             message = "reading this quote as an ordinary character, since it would join the next lines into one cell"
             warn(message, record_span(name, text, record), request.settle("quotes", assumed=False))
             has_warned = True
-        stray = [*record.cells[layout.width :], *(record.cells[at] for at in layout.spare if at < len(record.cells))]
-        if len(record.cells) < needed or any(stray):
+        is_stray = any(record.cells[width:]) or any(record.cells[at] for at in layout.spare if at < len(record.cells))
+        if len(record.cells) < needed or is_stray:
             raise _ragged(record, record_span(name, text, record), layout, request)
         for column, cell in zip(cells, record.cells, strict=False):
             column.append(cell)
-    return [buffers.text_column(column) for column in cells]
+    values = _value_positions(layout)
+    return [_numbers(column) if at in values else buffers.text_column(column) for at, column in enumerate(cells)]
+
+
+def _numbers(cells: list[str]) -> pa.ChunkedArray:
+    """Plain numbers as floats. Any other cell leaves the column as text."""
+    if re.fullmatch(r"[0-9.eE+-]*", "".join(cells)):
+        with contextlib.suppress(ValueError):
+            return buffers.number_column(np.array([float(cell or "nan") for cell in cells]))
+    return buffers.text_column(cells)
+
+
+def _value_positions(layout: Layout) -> set[int]:
+    return set(layout.reading.selection.values) - set(layout.reading.selection.arguments)
 
 
 def _ragged(record: Record, span: Span, layout: Layout, request: Request) -> MostlyError:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
+from functools import lru_cache
 
 from mostly.data.cells import parse_number, parse_value
 from mostly.data.names import squeeze
@@ -28,7 +29,7 @@ class Verdict(Enum):
 
 def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request) -> Verdict:
     """Weigh the cells of a first row against the rows under it."""
-    below = [row for row in below if list(row) != list(first)]
+    below = [row for row in below if row != first]
     cells = {index: cell for index, cell in enumerate(first) if cell}
     columns = {index: [row[index] for row in below if index < len(row) and row[index]] for index in cells}
     if (names := set(map(squeeze, request.names)).intersection(map(squeeze, first))) and not request.table.columns:
@@ -57,10 +58,12 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
         return Verdict.PROBABLY_DATA if recurs else _judge_names(cells, columns, known)
     if list(first) in (["x", "y"], ["x", "y", "z"]) and below and not recurs:
         return Verdict.PROBABLY_HEADER
+    if recurs:
+        return Verdict.DATA
     # In `anna,student` above `bob,teacher`, the second column lists kinds of things.
     lists_kinds = [any(is_among(other.lower()) for other in column) for column in columns.values()]
     partly_named = any(is_name and not is_list for is_name, is_list in zip(named, lists_kinds, strict=True))
-    return Verdict.DATA if recurs else _judge_by_shape(cells, columns, seen, partly_named)
+    return _judge_by_shape(cells, columns, seen, partly_named)
 
 
 def _is_numbered(first: Sequence[str], columns: dict[int, list[str]]) -> bool:
@@ -150,6 +153,7 @@ def _is_name(cell: str, column: Sequence[str], known: frozenset[str]) -> bool:
     return not any(_pattern(other) == _pattern(cell) for other in column)
 
 
+@lru_cache(maxsize=4096)
 def _pattern(cell: str) -> str:
     """A cell with each number and each lone letter reduced to its kind."""
     lone = re.sub(r"(?<![A-Za-z])[A-Za-z](?![A-Za-z])", lambda match: "A" if match[0].isupper() else "a", cell)

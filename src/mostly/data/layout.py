@@ -31,6 +31,10 @@ class Layout:
     spare: list[int]
     """Columns left out because they were empty in the first rows. They must be empty in the rest."""
     header: Record | None
+    sample: list[Record]
+    """The first data rows."""
+    is_whole: bool
+    """Whether they are all the rows of the text."""
 
     @property
     def width(self) -> int:
@@ -68,6 +72,7 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     records = head.sample(separator, preamble.end())
     if not records:
         return None
+    is_whole = len(records) < SAMPLE_ROWS
     if request.every_column:
         request = replace(request, arity=_likely_arity(records))
         head = replace(head, request=replace(request, table=head.request.table))
@@ -93,7 +98,7 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     is_guess = verdict is Verdict.DATA and request.table.header is None
     reading = Reading(name, names, width, selection, separator, is_guess)
     start = header.end if header else rows[0].start
-    return Layout(separator, head.request.table.quotes, start, preview, reading, spare, header)
+    return Layout(separator, head.request.table.quotes, start, preview, reading, spare, header, rows, is_whole)
 
 
 def _likely_arity(records: Sequence[Record]) -> int:

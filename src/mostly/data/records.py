@@ -34,14 +34,17 @@ class Record(NamedTuple):
 def split_records(text: str, separator: str, start: int = 0, quotes: bool | None = None) -> Iterator[Record]:
     """With `quotes` None, a quoted cell may span lines unless each of those lines is a whole row by itself."""
     plain = _cell_pattern(separator, quotes=False)
-    while line := _LINE.search(text, start):
+    for line in _LINE.finditer(text, start):
+        if line.start() < start:  # It lies inside a quoted cell.
+            continue
         if quotes is False or '"' not in line[0]:
-            records = [Record(_plain_cells(line[0], separator), line.start(), line.end(), plain)]
-        else:
-            records = [_quoted_record(text, separator, line.start())]
-            if quotes is None and records[0].end > line.end():
-                records = _swallowed_rows(text, separator, records[0]) or records
-        start = records[-1].end
+            if any(cells := _plain_cells(line[0], separator)):
+                yield Record(cells, line.start(), line.end(), plain)
+            continue
+        records = [_quoted_record(text, separator, line.start())]
+        start = records[0].end
+        if quotes is None and start > line.end():
+            records = _swallowed_rows(text, separator, records[0]) or records
         yield from (record for record in records if any(record.cells))
 
 
@@ -70,7 +73,9 @@ def _cell_pattern(separator: str, *, quotes: bool) -> re.Pattern[str]:
 
 def _plain_cells(line: str, separator: str) -> list[str]:
     cells = re.split("[ \t]+", line.strip(" \t")) if separator == SPACES else line.split(separator)
-    return [cell.strip(BLANKS) for cell in cells]
+    if " " in line or "\u00a0" in line or (separator != "\t" and "\t" in line):
+        return [cell.strip(BLANKS) for cell in cells]
+    return cells
 
 
 def _quoted_record(text: str, separator: str, start: int) -> Record:

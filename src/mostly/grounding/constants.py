@@ -13,7 +13,9 @@ from mostly.program.arrays import Ints
 FIRST_WORD = 1 << 30
 """A whole number below this, written plainly, is its own code. Every other constant is a word, coded from here on."""
 
-_FEW = 500  # so many constants are coded sooner than a query is planned
+_FEW = 50_000  # so many cells are coded sooner than the queries are planned
+_FEW_NUMBERS = 500  # the same for the one query that finds the numbers
+_SHORT = 20_000  # columns up to this length share their queries
 
 _CODE_OF_NUMBER = f"""
     SELECT CASE WHEN number >= 0 AND number < {FIRST_WORD} AND {{plain}} THEN number ELSE -1 END AS code
@@ -29,6 +31,32 @@ class Constants:
 
     def encode(self, engine: Engine, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
         """The codes of columns of strings or integers."""
+        if len(self.words) + sum(map(len, columns)) <= _FEW:
+            return self._encode_few(columns)
+        groups: dict[object, list[int]] = {}
+        for number, column in enumerate(columns):
+            groups.setdefault(column.type if len(column) <= _SHORT else number, []).append(number)
+        joined = [_concatenated([columns[number] for number in group]) for group in groups.values()]
+        codes: dict[int, Ints] = {}
+        for group, found in zip(groups.values(), self._encode_many(engine, joined), strict=True):
+            ends = np.cumsum([len(columns[number]) for number in group])
+            codes.update(zip(group, np.split(found, ends[:-1]), strict=True))
+        return [codes[number] for number in range(len(columns))]
+
+    def _encode_few(self, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
+        cells = [column.to_pylist() for column in columns]
+        codes = {cell: code_of_number(str(cell)) for cell in set().union(*cells)}
+        known = self.words["text"].to_pylist()
+        new = sorted({str(cell) for cell, code in codes.items() if code < 0}.difference(known))
+        if new:
+            words = [*known, *new]
+            numbers = number_column(np.arange(FIRST_WORD, FIRST_WORD + len(words), dtype=np.int32))
+            self.words = pa.Table.from_arrays([numbers, text_column(words)], ["code", "text"])
+        word_codes = {word: FIRST_WORD + place for place, word in enumerate([*known, *new])}
+        codes = {cell: code if code >= 0 else word_codes[str(cell)] for cell, code in codes.items()}
+        return [np.fromiter(map(codes.__getitem__, column), np.int32, len(column)) for column in cells]
+
+    def _encode_many(self, engine: Engine, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
         tables = [pa.Table.from_arrays([column], ["text"]) for column in columns]
         codes = engine.map(lambda table: _code_numbers(engine, table), tables)
         wordy = [number for number, found in enumerate(codes) if found.min(initial=0) < 0]
@@ -86,12 +114,17 @@ class Constants:
         return codes
 
 
+def _concatenated(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
+    chunks = [chunk for column in columns for chunk in column.chunks]
+    return pa.chunked_array([pa.concat_arrays(chunks)]) if len(columns) > 1 and chunks else columns[0]
+
+
 def code_of_number(text: str) -> int:
     return int(text) if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD else -1
 
 
 def _code_numbers(engine: Engine, table: pa.Table) -> Ints:
-    if len(table) <= _FEW:
+    if len(table) <= _FEW_NUMBERS:
         return np.array([code_of_number(str(text)) for text in table["text"].to_pylist()], np.int32)
     plain = "true" if pa.types.is_integer(table.schema[0].type) else "number::VARCHAR = text"
     return engine.fetch(_CODE_OF_NUMBER.format(plain=plain), texts=table)["code"]
