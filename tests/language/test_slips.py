@@ -94,3 +94,19 @@ def test_the_slips_of_a_model_in_python_come_as_one_warning():
 def test_the_bundled_examples_have_none():
     paths = list(Path(mostly.__file__).parent.glob("examples/*/*.mostly"))
     assert paths and all(mostly.load(path).text for path in paths)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "text", "ending"),
+    [
+        ("m.mostly", "logic boolean\ntarget F(A, B), S(A)\n1: S(A) -> F(A, B_)", "mln"),
+        ("m.mostly", 'fact S("a")\ntarget F("a", "b")\n1: S(A) -> F(A, B_)', "psl"),
+        ("m.mln", f"// mostly: --dialect pracmln\n{HEAD}1 Smokes(x) => Friends(x, +y)", "mostly"),
+    ],
+)
+def test_a_variable_that_is_meant_to_stand_alone_stays_so_in_an_export(tmp_path, name, text, ending):
+    assert not slips(tmp_path / name, text)
+    with warnings.catch_warnings(action="ignore"):
+        mostly.load(tmp_path / name).export(tmp_path / f"out.{ending}")
+    assert mostly.load(tmp_path / f"out.{ending}").text

@@ -40,7 +40,7 @@ def warn_of_lone_variables(
     lone = [
         term
         for term in terms
-        if isinstance(term, s.Variable) and counts[term.name] == 1 and term.span and term.name == term.name.strip("_")
+        if isinstance(term, s.Variable) and counts[term.name] == 1 and term.span and not is_marked(term.name)
         if term.name not in bound and term.name not in deliberate
     ]
     for variable in reversed(lone):
@@ -52,6 +52,11 @@ def warn_of_lone_variables(
         name = variable_in_head.name
         message = f"the variable {name} occurs only in the head, so the rule concludes it of every constant"
         warn(message, variable_in_head.span, f"Correct it, or write {name}_ if that is meant.")
+
+
+def is_marked(name: str) -> bool:
+    """Whether a variable's name says that it is meant to stand alone."""
+    return name != name.strip("_")
 
 
 def _similar_name(name: str, variables: Iterable[str], terms: Iterable[s.Term]) -> str | None:

@@ -9,6 +9,7 @@ from mostly.formats.mln.program import FUNCTION_PREFIX, Declaration, Dialect
 from mostly.formats.mln.tokens import QUOTED, WORD
 from mostly.language import syntax as s
 from mostly.language.printer import format_number
+from mostly.language.slips import is_marked
 
 _INTEGER = re.compile("0|[1-9][0-9]{0,8}")
 _RESERVED = ("v", "exist", "forall")
@@ -92,7 +93,8 @@ class FormulaPrinter:
     def _term(self, term: s.Term) -> str:
         if isinstance(term, s.Constant):
             return format_constant(term.text, self._dialect)
-        return self._names.setdefault(term.name, f"{'?' if self._dialect == 'prac' else ''}a{len(self._names) + 1}")
+        name = f"{'?' if self._dialect == 'prac' else ''}a{len(self._names) + 1}{'_' if is_marked(term.name) else ''}"
+        return self._names.setdefault(term.name, name)
 
     def _atom(self, atom: s.Atom) -> str:
         terms = list(map(self._term, atom.arguments))

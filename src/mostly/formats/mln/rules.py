@@ -67,7 +67,8 @@ def rules_of(
                 raise MostlyError(message, sentence.span, "Merge the databases, or give --dialect pracmln.")
             for number, (formula, share) in enumerate(parts):
                 weight = None if sentence.hard else (sentence.weight or 0.0) * share + 0.0
-                rule = s.Rule(_anchored(formula, form.types, program), weight, span=sentence.span)
+                body = _marked(_anchored(formula, form.types, program), sentence)
+                rule = s.Rule(body, weight, span=sentence.span)
                 found.append((rule, Origin(sentence, copy, constants, number, share, formula, form.types)))
     return found
 
@@ -115,6 +116,15 @@ def _signed(formula: s.Formula, signs: Iterator[bool]) -> s.Formula:
     if isinstance(formula, Starred):
         return formula.operand if next(signs) else s.Not(formula.operand, span=formula.span)
     return map_children(formula, lambda child: _signed(child, signs))
+
+
+def _marked(formula: s.Formula, sentence: Sentence) -> s.Formula:
+    """A `+` variable that only the head holds is no slip, and is renamed to say so in the rule language too."""
+    if not (sentence.per_constant and isinstance(formula, s.Implies)):
+        return formula
+    in_body = s.free_variables(formula.body)
+    names = [name for name in sentence.per_constant if name not in in_body and f"{name}_" not in sentence.types]
+    return substitute(formula, {name: s.Variable(f"{name}_") for name in names})
 
 
 def _anchored(formula: s.Formula, types: dict[str, str], program: MlnProgram) -> s.Formula:
