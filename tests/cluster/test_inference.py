@@ -146,3 +146,13 @@ def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     outcome = mostly("infer", CASES / "soft-implication.mostly", "--cluster", "local:2")
     assert outcome.code == 2 and 'pip install ".[cluster]"' in outcome.err
+
+
+def test_weights_from_data_give_the_answer_of_one_machine(two):
+    model = Model(VOTERS + "\n3 * Strength(A): !Votes(A, P) ^2")
+    data = voters()
+    data["Strength"] = [(person, (n % 7) / 7) for n, (person,) in enumerate(data["Person"])]
+    alone, shared = model.infer(data), model.infer(data, cluster=two)
+    assert shared.objective == pytest.approx(alone.objective, rel=2e-4)
+    assert shared.rules.ground_rules.tolist() == alone.rules.ground_rules.tolist()
+    assert shared.rules.cost.tolist() == pytest.approx(alone.rules.cost.tolist(), rel=0.02, abs=0.01)

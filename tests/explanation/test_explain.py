@@ -210,3 +210,20 @@ def test_explaining_and_reporting_do_not_ground_again(logic, monkeypatch, tmp_pa
     monkeypatch.setattr("mostly.grounding.grounder._formula_to_ground", None)
     assert result.explain("P(a)").up[0].text == '2: K("a") -> P("a")'
     result.report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("logic", ["soft", "boolean"])
+def test_merged_ground_rules_are_explained_one_by_one(logic, monkeypatch):
+    words = [f"w{n}" for n in range(12)]
+    text = f'logic {logic}\ntarget P("a")\n' + "".join(f"0.{n}1: Has(X, W) -> P(X) ^2\n" for n in range(1, 13))
+    text += "80: !P(X) ^2"
+    data = {"Has": [("a", word) for word in words]}
+    apart = Model(text).infer(data, tolerance=1e-8)
+    monkeypatch.setattr("mostly.grounding.merging.MERGED_FROM", 1)
+    merged = Model(text).infer(data, tolerance=1e-8)
+    assert len(merged._answer.grounding.program.rows) == 13
+    assert merged.rules.ground_rules.tolist() == apart.rules.ground_rules.tolist()
+    found, expected = (each.explain("P(a)", top=24) for each in (merged, apart))
+    assert (found.more_up, found.total_up) == (120, pytest.approx(expected.total_up))
+    assert {rule.text for rule in found.up} == {rule.text for rule in expected.up}
+    assert [rule.force for rule in found.up] == pytest.approx([rule.force for rule in expected.up])

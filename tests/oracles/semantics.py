@@ -139,18 +139,24 @@ class Semantics:
     def distances(self, rule, world):
         """Each grounding's assignment and distance."""
         formula = rule.formula
-        for env in self.extend({}, s.free_variables(formula), formula):
+        whole = s.And((formula, rule.weight_atom)) if rule.weight_atom else formula
+        for env in self.extend({}, s.free_variables(whole), whole):
+            if not self.factor(rule, env):
+                continue
             if isinstance(formula, s.Arithmetic):
                 distance = self.arithmetic(formula, env, world)
             elif self.logic == "soft":
-                distance = self.clause(formula, env, world)
+                distance = self.clause(formula, env, world, rule.weight_atom)
             else:
                 truth = self.truth(formula, env, world)
                 distance = truth if rule.weight == -math.inf else 1 - truth
             if distance is not None:
                 yield env, distance
 
-    def clause(self, formula, env, world):
+    def factor(self, rule, env):
+        return self.truth(rule.weight_atom, env, {}) if rule.weight_atom else 1.0
+
+    def clause(self, formula, env, world, weight_atom=None):
         parts = list(dict.fromkeys(literals(formula)))
         atoms = [(each, positive) for each, positive in parts if isinstance(each, s.Atom)]
         binding = [atom for atom, positive in atoms if not positive]
@@ -159,7 +165,8 @@ class Semantics:
         for name in set(env) - {name for atom in binding for name in s.free_variables(atom)}:
             holders = [atom for atom, _ in atoms if name in s.free_variables(atom)]
             if not any(atom.predicate in self.open for atom in holders):
-                holders = [atom for atom in s.atoms_in(formula) if name in s.free_variables(atom)]
+                atoms_read = [*s.atoms_in(formula), *filter(None, [weight_atom])]
+                holders = [atom for atom in atoms_read if name in s.free_variables(atom)]
             if not any(self.has_row(atom, env) for atom in holders):
                 return None
         values = [self.truth(each if positive else s.Not(each), env, world) for each, positive in parts]
@@ -223,9 +230,9 @@ class Semantics:
         """The objective over every grounding, with a target or not, and the largest distance of a hard rule."""
         objective = violation = 0.0
         for rule in self.rules:
-            for _, distance in self.distances(rule, world):
+            for env, distance in self.distances(rule, world):
                 if rule.hard:
                     violation = max(violation, distance)
                 else:
-                    objective += rule.weight * distance ** (2 if rule.squared else 1)
+                    objective += rule.weight * self.factor(rule, env) * distance ** (2 if rule.squared else 1)
         return objective, violation

@@ -13,7 +13,7 @@ from mostly.cluster.labels import graph_of, propagate_labels
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
-from mostly.language.clauses import rename_apart
+from mostly.language.clauses import whole_formula
 from mostly.language.nodes import all_nodes
 from mostly.language.syntax import Arithmetic, Mean, Rule, Variable, atoms_in, free_variables
 from mostly.program.arrays import Ints
@@ -71,11 +71,12 @@ class AtomPartition:
         needed_whole = {node.predicate for node in nodes if isinstance(node, Mean)} | instance.evidence.open
         columns: dict[str, set[int]] = {}
         for rule in rules:
-            if isinstance(rule.formula, Arithmetic):  # whose cardinalities count over whole columns
-                needed_whole |= {atom.predicate for atom in atoms_in(rule.formula)}
+            formula = whole_formula(rule)
+            if isinstance(formula, Arithmetic):  # whose cardinalities count over whole columns
+                needed_whole |= {atom.predicate for atom in atoms_in(formula)}
                 continue
             deciding = Variable(self._deciding_variable(rule) or "")
-            for atom in atoms_in(rename_apart(rule.formula)):
+            for atom in atoms_in(formula):
                 if deciding in atom.arguments:
                     columns.setdefault(atom.predicate, set()).add(atom.arguments.index(deciding))
                 else:

@@ -59,7 +59,8 @@ class GroundRules:
 def require_java_forms(rules: tuple[s.Rule, ...]) -> None:
     for rule in rules:
         literals = () if isinstance(rule.formula, s.Arithmetic) else as_clause(rule.formula)
-        if beyond := [each.formula for each in literals if not isinstance(each.formula, s.Atom | s.Compare)]:
+        beyond = [each.formula for each in literals if not isinstance(each.formula, s.Atom | s.Compare)]
+        if beyond := [rule.weight_atom] if rule.weight_atom else beyond:
             message = "Java PSL's listing of ground rules has no form for this"
             raise MostlyError(message, beyond[0].span or rule.span, "Export them with `mostly ground --out DIR`.")
 

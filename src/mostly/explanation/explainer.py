@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ from mostly.errors import MostlyError
 from mostly.explanation.explanation import Explanation
 from mostly.explanation.forces import continuous_forces, duals_of, flip_forces
 from mostly.explanation.ground_rules import describe_rows
-from mostly.explanation.neighbours import Neighbours
+from mostly.explanation.neighbours import AtomRows, Neighbours
 from mostly.explanation.ranges import NARROW, Range, range_alone, range_with_others
+from mostly.explanation.records import GroundRule
 from mostly.formats.reading import read_query
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.instance import Instance
@@ -39,6 +40,31 @@ BALANCED = 0.01
 """Continuous forces count as balanced when they differ by no more than this share."""
 
 _LAZY_BATCH = 100  # atoms whose missing ground rules are held at once
+
+
+@dataclass(frozen=True)
+class _Forces:
+    """Rows, strongest first, with the force of each of the `count` ground rules that a row stands for."""
+
+    rows: Offsets
+    force: Floats
+    count: Floats
+
+    @property
+    def finite(self) -> Floats:
+        """The finite forces of whole rows."""
+        return (self.force * self.count)[np.isfinite(self.force)]
+
+    def towards(self, way: int) -> "_Forces":
+        return _Forces(*(column[way * self.force > 0] for column in (self.rows, self.force, self.count)))
+
+    def strongest(self, top: int) -> Offsets:
+        """The rows of the `top` strongest ground rules."""
+        return self.rows[np.cumsum(self.count) - self.count < top]
+
+    def listed(self, described: dict[int, list[GroundRule]], top: int) -> tuple[GroundRule, ...]:
+        rows = zip(self.strongest(top).tolist(), self.force.tolist(), strict=False)
+        return tuple(replace(rule, force=force) for row, force in rows for rule in described[row])[:top]
 
 
 class Explainer:
@@ -89,44 +115,46 @@ class Explainer:
         self, grounding: Grounding, readers: Neighbours, duals: Floats | None, atoms: Sequence[int], top: int
     ) -> list[Explanation]:
         near = extract(grounding.program, readers.rows_of(np.array(atoms, np.int64)))
-        local = np.where(np.isin(atoms, near.atoms), np.searchsorted(near.atoms, atoms), -1)
         neighbours = Neighbours(near.program)
         values = self._values[near.atoms]
-        boolean = self._logic == "boolean"
         duals = None if duals is None else duals[near.rows]
-        pushes = []
-        for place in local.tolist():
+        found = []
+        for place in np.where(np.isin(atoms, near.atoms), np.searchsorted(near.atoms, atoms), -1).tolist():
             if place < 0:
-                pushes.append((np.zeros(0, np.int64), np.zeros(0), Range(0.0, 1.0, True)))
-                continue
-            axis = neighbours.around(place, values)
-            forces = flip_forces(axis) if boolean else continuous_forces(axis, duals)
-            strength = np.abs(forces)
-            felt = np.flatnonzero(
-                strength > FAINT * np.minimum(strength[strength < np.inf].max(initial=0), np.abs(axis.weights))
-            )
-            order = felt[np.argsort(-strength[felt], kind="stable")]
-            pushes.append((near.rows[axis.part.rows[order]], forces[order], range_alone(axis, boolean)))
-
-        shown = [rows[way * forces > 0][:top] for rows, forces, _ in pushes for way in (1, -1)]
-        described = describe_rows(grounding, np.unique(np.concatenate([np.zeros(0, np.int64), *shown])), self._values)
+                found.append((_Forces(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), Range(0.0, 1.0, True)))
+            else:
+                axis = neighbours.around(place, values)
+                found.append((self._forces(axis, near.rows, duals), range_alone(axis, self._logic == "boolean")))
+        shown = [forces.towards(way).strongest(top) for forces, _ in found for way in (1, -1)]
+        rows = np.unique(np.concatenate([np.zeros(0, np.int64), *shown]))
+        described = describe_rows(grounding, rows, self._values, top)
         explanations = []
-        for atom, name, (rows, forces, free) in zip(atoms, self._grounding.atom_names(atoms), pushes, strict=True):
-            up, down = (np.flatnonzero(way * forces > 0) for way in (1, -1))
-            finite = np.where(np.isinf(forces), 0.0, forces)
+        for atom, name, (forces, free) in zip(atoms, self._grounding.atom_names(atoms), found, strict=True):
+            up, down = forces.towards(1), forces.towards(-1)
+            value = float(self._values[atom])
             explanation = Explanation(
                 atom=name,
-                value=float(self._values[atom]),
-                up=tuple(replace(described[rows[n]], force=float(forces[n])) for n in up[:top]),
-                down=tuple(replace(described[rows[n]], force=float(forces[n])) for n in down[:top]),
-                total_up=float(finite[up].sum()),
-                total_down=float(finite[down].sum()),
-                net=_net_force(forces[np.isfinite(forces)], float(self._values[atom]), boolean),
-                more_up=len(up[top:]),
-                more_down=len(down[top:]),
+                value=value,
+                up=up.listed(described, top),
+                down=down.listed(described, top),
+                total_up=float(up.finite.sum()),
+                total_down=float(down.finite.sum()),
+                net=_net_force(forces.finite, value, self._logic == "boolean"),
+                more_up=max(int(up.count.sum()) - top, 0),
+                more_down=max(int(down.count.sum()) - top, 0),
             )
             explanations.append(self._with_range(explanation, free))
         return explanations
+
+    def _forces(self, axis: AtomRows, numbers: Offsets, duals: Floats | None) -> "_Forces":
+        """`numbers` are those that the rows of the axis's program have in the grounding."""
+        count = axis.part.program.penalties.count_of(axis.part.program.rows.rule)
+        total = flip_forces(axis) if self._logic == "boolean" else continuous_forces(axis, duals)
+        strength = np.abs(total) / count
+        scale = np.minimum(strength[strength < np.inf].max(initial=0), np.abs(axis.weights) / count)
+        felt = np.flatnonzero(strength > FAINT * scale)
+        order = felt[np.argsort(-strength[felt], kind="stable")]
+        return _Forces(numbers[axis.part.rows[order]], total[order] / count[order], count[order])
 
     def _with_range(self, explanation: Explanation, free: Range) -> Explanation:
         if free.high - free.low > NARROW:
@@ -146,7 +174,7 @@ class Explainer:
         if not len(rows):
             with progress.showing(progress.Display()):  # the least to blame are dropped first
                 rows = shrink_conflict(np.array(self._solution.conflict[::-1], np.int64), clash, settings)
-        return Explanation(conflict=tuple(describe_rows(grounding, rows, self._values).values()))
+        return Explanation(conflict=tuple(rules[0] for rules in describe_rows(grounding, rows, self._values).values()))
 
     @cached_property
     def _neighbours(self) -> Neighbours:

@@ -1,5 +1,6 @@
 """Ground rules in the user's own words, with the values of their atoms and quantifiers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from mostly.explanation.records import AtomValue, GroundRule, Member, Quantifier
 from mostly.grounding.arithmetic import summed_atoms
-from mostly.grounding.assignments import Assignments, Joiner, constants_at, leaves_of
+from mostly.grounding.assignments import INSTANCE, ArrayJoiner, Assignments, Joiner, constants_at, leaves_of
 from mostly.grounding.database import Database
-from mostly.grounding.engine import Engine
-from mostly.grounding.evidence import Evidence
+from mostly.grounding.engine import Engine, join_batches
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.guards import ALWAYS, guard_of
 from mostly.grounding.nodes import expressions_in
-from mostly.language.clauses import rename_apart, substitute
+from mostly.grounding.planning import MANY_RULES
+from mostly.grounding.separation import evidence_at
+from mostly.language.clauses import substitute, substitute_in_rule, whole_formula
 from mostly.language.printer import format_constant, format_formula, format_rule
 from mostly.language.syntax import (
     And,
@@ -25,7 +27,9 @@ from mostly.language.syntax import (
     Not,
     Number,
     Quantified,
+    Rule,
     SoftQuantified,
+    atoms_in,
     bound_variables,
     children,
     free_variables,
@@ -37,58 +41,73 @@ MOST_MEMBERS = 6
 MOST_SUMMED = 20
 
 
-def describe_rows(grounding: Grounding, rows: Offsets, values: Floats) -> dict[int, GroundRule]:
-    """The given rows, whose assignments must have been kept, as they stand at `values`. Forces are left None."""
+def describe_rows(grounding: Grounding, rows: Offsets, values: Floats, most: int = 1) -> dict[int, list[GroundRule]]:
+    """The ground rules of sorted rows as they stand at `values`, up to `most` of a row. Forces are left None."""
     instance, program = grounding.instance, grounding.program
-    distances = program.penalties.distances(program.rows.take(rows), evaluate(program, values))
-    described = {}
+    penalty, penalties = program.rows.rule[rows], program.penalties
+    distances = dict(
+        zip(
+            rows.tolist(), penalties.distances(program.rows.take(rows), evaluate(program, values)).tolist(), strict=True
+        )
+    )
+    numbers, first = np.unique(penalties.rule_of(penalty), return_index=True)
+    described = defaultdict(list)
     with Engine(1) as engine:
         given = Database(engine, instance.schema, instance.sorts, instance.evidence)
-        solved = Database(engine, instance.schema, instance.sorts, _with_answer(grounding, values))
-        numbers = program.penalties.rule_of(program.rows.rule[rows])
-        for number in np.unique(numbers).tolist():
-            chosen = numbers == number
+        solved = Database(engine, instance.schema, instance.sorts, evidence_at(instance.evidence, values))
+        for number, chosen in zip(numbers.tolist(), np.split(rows, first[1:]), strict=False):
             rule = grounding.rules[number]
-            places = rows[chosen] - grounding.first_row[number]
-            context = Assignments(len(places), {n: codes[places] for n, codes in grounding.assignments[number].items()})
-            parts = _Parts(rule.formula, context, given, solved, values)
-            details = zip(
-                rows[chosen].tolist(), distances[chosen].tolist(), parts.atoms(), parts.quantifiers(), strict=True
-            )
-            for row, distance, atoms, quantifiers in details:
-                text = format_rule(replace(rule, formula=grounding.ground_formula(row)))
+            owners, context = _assignments(grounding, number, chosen, most, given)
+            parts = _Parts(rule, context, given, solved, values, in_arrays=len(numbers) >= MANY_RULES)
+            for place, (row, atoms, quantifiers) in enumerate(
+                zip(owners, parts.atoms(), parts.quantifiers(), strict=True)
+            ):
+                text = format_rule(substitute_in_rule(rule, constants_at(instance.evidence, context.columns, place)))
+                factor = float(penalties.factor_of(program.rows.rule[row]))
+                weight = None if rule.weight is None or rule.hard else rule.weight * factor
                 line = rule.span and rule.span.line
-                weight = None if rule.hard else rule.weight
-                described[row] = GroundRule(
-                    text, line, weight, None, distance, tuple(dict.fromkeys(atoms)), quantifiers
-                )
+                atom_values = tuple(dict.fromkeys(atoms))
+                described[row].append(GroundRule(text, line, weight, None, distances[row], atom_values, quantifiers))
     return described
 
 
-def _with_answer(grounding: Grounding, values: Floats) -> Evidence:
-    """The evidence with every target observed at its value, against which any formula folds to a number."""
-    relations = {}
-    for name, relation in grounding.evidence.relations.items():
-        value = relation.value.copy()
-        value[relation.target] = values[grounding.atoms_of(name)]
-        relations[name] = replace(relation, value=value, target=np.zeros(len(relation), bool))
-    return replace(grounding.evidence, relations=relations)
+def _assignments(
+    grounding: Grounding, rule: int, rows: Offsets, most: int, database: Database
+) -> tuple[list[int], Assignments]:
+    """Those of one rule's rows, and the row of each. A row with a count has up to `most`."""
+    program = grounding.program
+    merged = (program.penalties.count_of(program.rows.rule[rows]) > 1) & (most > 1)
+    owners = rows[~merged].tolist()
+    parts = [{n: codes[rows[~merged] - grounding.first_row[rule]] for n, codes in grounding.assignments[rule].items()}]
+    for row in rows[merged].tolist():
+        parts.append(grounding.expand(row, most, database))
+        owners += [row] * len(next(iter(parts[-1].values())))
+    return owners, Assignments(len(owners), join_batches(parts))
 
 
 @dataclass(frozen=True)
 class _Parts:
     """The atoms and quantifiers of one rule, for each assignment of `context`."""
 
-    written: Formula | Arithmetic
+    rule: Rule
     context: Assignments
     given: Database
     solved: Database
     values: Floats
+    in_arrays: bool
+    """Whether to join by binary search, which is quicker than a query for each of many rules."""
+
+    def _joiner(self, database: Database, formula: Formula | Arithmetic) -> Joiner:
+        joiner = Joiner(database, formula, formula.span)
+        if not self.in_arrays or any(atom.predicate in database.evidence.functions for atom in atoms_in(formula)):
+            return joiner
+        one = Assignments(1, {INSTANCE: np.zeros(1, np.int32)})
+        return ArrayJoiner(database, joiner.sorts, joiner.span, joiner.budget, one, joiner.budget.left)
 
     def atoms(self) -> list[list[AtomValue]]:
-        formula = self.written
+        formula = whole_formula(self.rule)
         found = [list[AtomValue]() for _ in range(self.context.size)]
-        joiner = Joiner(self.given, formula, formula.span)
+        joiner = self._joiner(self.given, formula)
         if isinstance(formula, Arithmetic):
             written = dict.fromkeys(each.atom for each in formula.left + formula.right if each.atom)
             listings = [summed_atoms(formula, atom, joiner, self.context) for atom in written]
@@ -98,7 +117,9 @@ class _Parts:
             listings = [(atom, every, np.ones(every.size, bool)) for atom in leaves]
         for atom, members, counted in listings:
             truths = members.leaves[atom]
-            value = truths.shift + np.append(self.values, 0.0)[truths.index]
+            value = truths.shift + np.where(
+                truths.index >= 0, self.values[truths.index] if len(self.values) else 0.0, 0.0
+            )
             for row, places in enumerate(self._leading(members.owner, np.where(counted, value, np.nan), MOST_SUMMED)):
                 texts = (
                     format_formula(substitute(atom, constants_at(self.given.evidence, members.columns, place)))
@@ -108,10 +129,10 @@ class _Parts:
         return found
 
     def quantifiers(self) -> list[tuple[Quantifier, ...]]:
-        if isinstance(self.written, Arithmetic):
+        renamed = whole_formula(self.rule)
+        if isinstance(self.rule.formula, Arithmetic) or isinstance(renamed, Arithmetic):
             return [()] * self.context.size
-        renamed = rename_apart(self.written)
-        pairs = zip(_outermost_quantifiers(self.written), _outermost_quantifiers(renamed), strict=True)
+        pairs = zip(_outermost_quantifiers(self.rule.formula), _outermost_quantifiers(renamed), strict=True)
         columns = [list(self._quantifier(written, formula, renamed)) for written, formula in pairs]
         return [tuple(column[row] for column in columns) for row in range(self.context.size)]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.exports.contents import cannot_express
+from mostly.exports.weights import without_data_weights
 from mostly.formats.trees import plain_name
 from mostly.grounding.instance import Instance
 from mostly.language import syntax as s
@@ -14,13 +15,13 @@ from mostly.language.views import view_of
 
 def without_views(instance: Instance, system: str) -> tuple[Instance, list[str]]:
     """Each view as a closed predicate of its own, and a note on each. A real predicate only lists its atoms."""
+    instance, notes = without_data_weights(instance)
     schema, evidence = instance.schema, instance.evidence
     relations = dict(evidence.relations)
-    notes = []
     for node in (node for rule in schema.theory.rules for node in all_nodes(rule)):
         if isinstance(node, s.Atom | s.Mean) and node.predicate in schema.real_predicates:
             remedy = f"Read {node.predicate} through @Ramp, or scale its values to [0, 1] and remove the word real."
-            raise cannot_express(system, f"the real predicate {node.predicate} in a sum or a weight", node.span, remedy)
+            raise cannot_express(system, f"the real predicate {node.predicate} in a sum", node.span, remedy)
     for name in sorted(schema.real_predicates):
         relations[name] = replace(relations[name], value=np.ones(len(relations[name])))
         notes.append(f"{name} is real, so its atoms are listed without their values")

@@ -11,6 +11,8 @@ from mostly.grounding.guards import Condition, Guard, Listed, Test, all_of, guar
 from mostly.grounding.limits import Size
 from mostly.grounding.rows import Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths
+from mostly.grounding.weights import check_factors, require_closed
+from mostly.language.clauses import split_weight
 from mostly.language.syntax import (
     And,
     Arithmetic,
@@ -34,6 +36,9 @@ class LinearRule:
     """There is a grounding wherever each plain atom is listed and each summed atom has a listed row."""
 
     def __init__(self, rule: Arithmetic, joiner: Joiner, options: RuleOptions) -> None:
+        require_closed(options.rule, joiner.database)
+        self._variables = joiner.variables_of(rule)
+        self._weight_atom, rule = split_weight(rule, options.rule)
         self._rule, self._joiner, self._options = rule, joiner, options
         self._evidence = joiner.database.evidence
         self._grounder = FormulaGrounder(joiner, {})
@@ -48,8 +53,8 @@ class LinearRule:
                 )
         conditions: list[Condition] = [Listed(_unsummed(atom)) for atom in self._atoms]
         conditions += [Test(comparison, True) for comparison in rule.comparisons]
+        conditions += [Listed(self._weight_atom)] if self._weight_atom else []
         self.guard = all_of([(tuple(conditions),), options.within])
-        self._variables = joiner.variables_of(rule)
 
     def estimate(self) -> Size | None:
         groundings = self._joiner.estimate(self.guard, self._variables, typed=False)
@@ -57,7 +62,8 @@ class LinearRule:
 
     def ground(self, size: Size | None = None) -> RuleRows:
         plain = [atom for atom in self._atoms if not _summed_over(atom)]
-        context = self._joiner.find(self.guard, self._variables, plain, typed=False)
+        weight = [self._weight_atom] if self._weight_atom else []
+        context = self._joiner.find(self.guard, self._variables, plain + weight, typed=False)
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
 
@@ -74,9 +80,16 @@ class LinearRule:
         entries = Members.join(parts)
         two_sided = self._rule.relation == "="
         rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._options, two_sided=two_sided)
+        weights = None
+        if self._weight_atom:
+            weights = context.leaves[self._weight_atom].shift
+            rows = rows.take(weights[kept] != 0)
+            kept &= weights != 0
+            weights = weights[kept]
+            check_factors(weights, self._options.rule, self._joiner.database)
         columns = {name: column[kept] for name, column in context.columns.items() if self._options.assignments}
         applies = self._joiner.any_in(context.columns, present if self._options.rule.hard else entries.mentions)
-        return RuleRows([rows], columns, np.where(applies, Match.SOME, Match.NONE))
+        return RuleRows([rows], columns, np.where(applies, Match.SOME, Match.NONE), factor=weights)
 
     def _members(self, atom: Atom, context: Assignments) -> Members:
         if not _summed_over(atom):

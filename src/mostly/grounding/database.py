@@ -126,7 +126,8 @@ class Database:
         texts = [self.evidence.constants.decode(codes) for codes in arguments]
         with self._lock:  # the function need not be thread-safe
             values = call_function(name, self.evidence.functions[name], texts, size, atom.span, real=real)
-        if self.schema.theory.logic == "boolean" and not real and (values % 1).any():
+        crisp = self.schema.theory.logic == "boolean" and not (real or name.lower() in self.schema.weight_predicates)
+        if crisp and (values % 1).any():
             message = f"the function for {name} gives values between 0 and 1, but an atom of boolean logic is 0 or 1"
             raise MostlyError(message, atom.span, "Return True or False.")
         view = view_of(atom.predicate)

@@ -226,6 +226,7 @@ def _read(schema: Schema, binding: Binding) -> _Table:
         )
     rows = binding.read(predicate.arity)
     is_crisp = schema.theory.logic == "boolean" and binding.role == "observed" and not predicate.real
+    is_crisp &= predicate.name.lower() not in schema.weight_predicates
     if is_crisp and rows.values is not None:
         partial = np.flatnonzero((rows.values > ROUNDING_ERROR) & (rows.values < 1 - ROUNDING_ERROR))
         if len(partial):

@@ -21,7 +21,7 @@ from mostly.grounding.planning import Batch, Defer, Planner
 from mostly.grounding.rows import Match, RuleOptions, RuleRows
 from mostly.grounding.selection import Selection
 from mostly.grounding.templates import Shape
-from mostly.language.clauses import rename_apart, substitute, substitute_in_sums
+from mostly.language.clauses import substitute_in_rule, whole_formula
 from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
 from mostly.language.syntax import Arithmetic, Formula, Not, PredicateDeclaration, Rule
@@ -78,9 +78,8 @@ class Grounding:
     def ground_formula(self, row: int) -> Formula | Arithmetic:
         """The row's rule, with constants for its variables as far as the assignments were kept."""
         number = self.program.penalties.rule_of(self.program.rows.rule[row])
-        formula = self.rules[number].formula
         terms = constants_at(self.evidence, self.assignments[number], row - self.first_row[number])
-        return substitute_in_sums(formula, terms) if isinstance(formula, Arithmetic) else substitute(formula, terms)
+        return substitute_in_rule(self.rules[number], terms).formula
 
     def expand(self, row: int, most: int, database: Database) -> dict[str, Ints]:
         """Each variable's codes in up to `most` of the equal ground rules that a row with a count stands for."""
@@ -164,9 +163,8 @@ def ground(
 
 
 def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:
-    if isinstance(rule.formula, Arithmetic):
-        return rule.formula
-    return rename_apart(Not(rule.formula) if rule.weight == -np.inf else rule.formula)
+    formula = whole_formula(rule)
+    return Not(formula) if rule.weight == -np.inf and not isinstance(formula, Arithmetic) else formula
 
 
 def _assemble(
@@ -191,12 +189,12 @@ def _assemble(
     for own in found:
         own.parts.clear()
     rows, penalties = Hinges.join(parts), penalties_of(rules)
-    if any(own.count is not None for own in found):
-        count = np.ones(len(rows))
-        for own, first in zip(found, first_row, strict=False):
-            if own.count is not None:
-                count[first : first + len(own.count)] = own.count
-        rows, penalties = with_multipliers(rows, penalties, count, np.ones(len(rows)))
+    if any(own.count is not None or own.factor is not None for own in found):
+        count, factor = np.ones((2, len(rows)))
+        for own, first, end in zip(found, first_row[:-1], first_row[1:], strict=True):
+            count[first:end] = 1.0 if own.count is None else own.count
+            factor[first:end] = 1.0 if own.factor is None else own.factor
+        rows, penalties = with_multipliers(rows, penalties, count, factor)
     program = Program(atoms, rows, penalties, join_graphs(graphs), thresholds)
     columns = tuple(own.columns for own in found)
     matches = tuple(Match(own.matches[0]) for own in found)

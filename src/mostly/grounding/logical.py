@@ -23,6 +23,7 @@ from mostly.grounding.merging import estimate_size, merged_arrays, merged_batche
 from mostly.grounding.rows import MANY, Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.selection import Selection
 from mostly.grounding.truths import Members, Truths
+from mostly.grounding.weights import check_factors
 from mostly.language.clauses import Literal, substitute
 from mostly.language.printer import format_formula
 from mostly.language.syntax import (
@@ -31,7 +32,8 @@ from mostly.language.syntax import (
     bound_variables,
     free_variables,
 )
-from mostly.program.arrays import Ints, offsets_from, owners_from, take_segments
+from mostly.program.arrays import Floats, Ints, offsets_from, owners_from, take_segments
+from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.sparse import SparseRows
 
@@ -74,7 +76,7 @@ class Clause:
         if selection.compound:
             found = join_batches(list(batches))
             return self._compound_rows(found, read_assignments(found, shown, selection.leaves))
-        parts, assigned, counts = [], [], []
+        parts, assigned, figures = [], [], []
         for batch in batches:
             if (batch["unlisted"] >= 0).any():
                 if len(shown) < len(selection.variables):  # the error needs them
@@ -82,11 +84,15 @@ class Clause:
                 self._refuse_unlisted(batch["unlisted"], read_assignments(batch, shown, ()))
             parts.append(self._plain_rows(batch))
             assigned.append({name: batch[f"variable{n}"].copy() for n, name in enumerate(shown)})
-            if "count" in batch:
-                counts.append(batch["count"])
+            figures.append({name: batch[name].copy() for name in ("count", "factor") if name in batch})
         columns = join_batches(assigned)
         applies = self._joiner.any_in(columns, np.ones(sum(map(len, parts)), bool))
-        return RuleRows(parts, columns, selection.matches(applies), count=np.concatenate(counts) if counts else None)
+        return RuleRows(parts, columns, selection.matches(applies), Graph(), *self._multipliers(join_batches(figures)))
+
+    def _multipliers(self, found: Columns) -> tuple[Floats | None, Floats | None]:
+        if "factor" in found:
+            check_factors(found["factor"], self._options.rule, self._joiner.database)
+        return found.get("count"), found.get("factor")
 
     def _with_false_rows(self, rows: RuleRows, support: Guard) -> RuleRows:
         """The groundings outside `support` are false in every world, so one empty row for each rule has their cost."""
@@ -133,11 +139,11 @@ class Clause:
         offset = plain.offset + entries.total(entries.truths.shift)
         rows, kept = rows_that_matter(offset, entries, entries.mentions, self._options)
         graph, index = self._grounder.nodes.finish(rows.index)
-        count = found["count"][kept] if "count" in found else None
+        count, factor = self._multipliers({name: found[name][kept] for name in ("count", "factor") if name in found})
         shown = self._options.assignments or count is not None
         columns = {name: column[kept] for name, column in assignments.columns.items() if shown}
         applies = self._joiner.any_in(assignments.columns, entries.mentions | self._options.rule.hard)
-        return RuleRows([replace(rows, index=index)], columns, self.selection.matches(applies), graph, count)
+        return RuleRows([replace(rows, index=index)], columns, self.selection.matches(applies), graph, count, factor)
 
     def _summands(self, literal: Literal, assignments: Assignments) -> Members:
         """Truths that add up to the literal's. The cap on a soft `exists` is left out: past it the clause holds."""

@@ -64,6 +64,8 @@ class RuleRows:
     graph: Graph = field(default_factory=Graph)
     count: Floats | None = None
     """(rows,) How many equal ground rules each row stands for, unless that is 1 throughout."""
+    factor: Floats | None = None
+    """(rows,) The value of the atom in the rule's weight, if it has one."""
 
 
 def rows_that_matter(

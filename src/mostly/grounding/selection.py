@@ -1,7 +1,8 @@
 """Which groundings of a logical rule can matter, and the columns that describe them, in SQL and over arrays.
 
 The columns are `level`, the row's level when all its targets are 0; `atom0, atom1, ...`, the literals' targets;
-`unlisted`, the place in `required` of an atom that has no value, or -1; and those of `assignment_columns`.
+`unlisted`, the place in `required` of an atom that has no value, or -1; `factor`, the value of the weight's atom if
+there is one; and those of `assignment_columns`.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,8 @@ from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, Test, all_o
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.rows import NEGLIGIBLE, Match, Matches, RuleOptions
-from mostly.language.clauses import as_clause, as_written
+from mostly.grounding.weights import require_closed
+from mostly.language.clauses import as_clause, as_written, split_weight
 from mostly.language.syntax import (
     Atom,
     Compare,
@@ -42,7 +44,9 @@ class Selection:
         self.options = options
         self._evidence = joiner.database.evidence
         self.soft = joiner.database.schema.theory.logic == "soft"
-        literals = as_clause(formula)
+        require_closed(options.rule, joiner.database)
+        self.weight_atom, claim = split_weight(formula, options.rule)
+        literals = as_clause(claim)
         if self.soft:  # a literal repeated verbatim counts once
             literals = tuple({as_written(each): each for each in reversed(literals)}.values())[::-1]
         self.variables = joiner.variables_of(formula)
@@ -60,10 +64,11 @@ class Selection:
             atom for atom, positive in self.atoms if needs_values and positive and atom.predicate in self._evidence.open
         ]
         stored = not any(atom.predicate in self._evidence.functions for atom in atoms_in(formula))
-        self.support = sparse_support(formula, joiner) if stored and not (self.soft or options.rule.hard) else None
+        countable = stored and not (self.soft or options.rule.hard or self.weight_atom)
+        self.support = sparse_support(formula, joiner) if countable else None
         guard = self._soft_guard() if self.soft else self.support
-        guard = guard_of(formula, False, joiner.database.schema) if guard is None else guard
-        self.guard = all_of([guard, options.within])
+        guard = guard_of(claim, False, joiner.database.schema) if guard is None else guard
+        self.guard = all_of([guard, options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS])
         """Passes every grounding that the evidence does not plainly satisfy."""
         self._needs_target = not (
             options.rule.hard or options.complete or any(self._may_mention(each.formula) for each in self.compound)
@@ -97,6 +102,9 @@ class Selection:
                 unlisted = missing
         join.where(f"({matters})")
         columns = {"level": level, "unlisted": f"({unlisted})::SMALLINT"} | ids
+        if self.weight_atom:
+            columns["factor"] = join.value(self.weight_atom)
+            join.where(f"{columns['factor']} <> 0")
         return join, columns | assignment_columns(join, shown, self.leaves)
 
     def narrow(self, join: ArrayJoin, shown: Sequence[str]) -> tuple[Columns, Mask]:
@@ -129,6 +137,9 @@ class Selection:
             matters &= join.test(test.comparison, test.holds)
         columns: Columns = {"level": level, "unlisted": unlisted}
         columns |= {f"atom{n}": join.id(atom) for n, (atom, _) in enumerate(self.atoms)}
+        if self.weight_atom:
+            columns["factor"] = join.value(self.weight_atom)
+            matters &= columns["factor"] != 0
         columns |= array_columns(join, shown, self.leaves)
         return (columns if matters.all() else {name: column[matters] for name, column in columns.items()}), matters
 

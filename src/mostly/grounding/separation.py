@@ -23,7 +23,7 @@ from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.relation import Relation
 from mostly.grounding.rows import RuleOptions
 from mostly.grounding.selection import Selection
-from mostly.language.clauses import as_clause, rename_apart
+from mostly.language.clauses import as_clause, whole_formula
 from mostly.language.nodes import all_nodes
 from mostly.language.syntax import Arithmetic, Atom, Mean, Operation, Rule, SumVariable, atoms_in, free_variables
 from mostly.program.arrays import Floats, Mask
@@ -40,7 +40,7 @@ def is_separable(rule: Rule, instance: Instance) -> bool:
     formula, evidence, logic = rule.formula, instance.evidence, instance.schema.theory.logic
     if logic == "fuzzy" or not (rule.weight is None or rule.weight > 0) or not free_variables(formula):
         return False
-    if any(atom.predicate in evidence.functions for atom in atoms_in(formula)):
+    if rule.weight_atom or any(atom.predicate in evidence.functions for atom in atoms_in(formula)):
         return False
     if any(isinstance(node, SumVariable | Operation | Mean) for node in all_nodes(formula)):
         return False  # a mean would change with the point
@@ -104,7 +104,7 @@ class Separation:
         self._size = size
         self._soft = instance.schema.theory.logic == "soft"
         self._selection: Selection | _Inequality
-        formula = rule.formula if isinstance(rule.formula, Arithmetic) else rename_apart(rule.formula)
+        formula = whole_formula(rule)
         self._joiner = Joiner(database, formula, rule.span)
         if isinstance(formula, Arithmetic):
             self._selection = _Inequality(formula, self._joiner)

@@ -11,8 +11,8 @@ from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Among
 from mostly.grounding.nodes import join_graphs
 from mostly.grounding.relation import Relation
-from mostly.language.clauses import rename_apart
-from mostly.language.syntax import Arithmetic, Atom, Constant, atoms_in, free_variables
+from mostly.language.clauses import whole_formula
+from mostly.language.syntax import Atom, Constant, atoms_in, free_variables
 from mostly.program.arrays import Ints, Mask, Offsets
 from mostly.program.multipliers import join_rows
 
@@ -65,8 +65,7 @@ def deferred_rows_around(grounding: Grounding, atoms: Sequence[int], workers: in
             wanted[name] = relation.take(np.flatnonzero(relation.target)[numbers])
     within = {}
     for number in grounding.deferred:
-        formula = grounding.rules[number].formula
-        formula = formula if isinstance(formula, Arithmetic) else rename_apart(formula)
+        formula = whole_formula(grounding.rules[number])
         read = (atom for atom in dict.fromkeys(atoms_in(formula)) if atom.predicate in wanted)
         tables = (among_matching(atom, wanted[atom.predicate], evidence, free_variables(formula)) for atom in read)
         within[number] = [among for among in tables if among.size]

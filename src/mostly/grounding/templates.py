@@ -49,6 +49,7 @@ class Shape:
         self.calls_function = False
         self._unique = any(expression.tunable for expression in options.expressions.values())
         self._unique |= any(variables_of(among) for each in options.within for among in each)
+        self._unique |= options.rule.weight_atom is not None
         structure = self._describe(formula)
         alone = options.number if self._unique or self.calls_function else None
         self.key = (structure, options.rule.hard, options.rule.squared, options.within, alone)
@@ -171,6 +172,7 @@ class Template:
                 rows.matches[n : n + 1],
                 rows.graph,
                 None if count is None else count[low:high],
+                None if rows.factor is None else rows.factor[order[low:high]],
             )
 
 

@@ -8,6 +8,7 @@ from typing import TypeVar, assert_never, cast
 from mostly.language import syntax as s
 from mostly.language.nodes import rewrite
 
+_W = TypeVar("_W", bound=s.Formula | s.Arithmetic)
 _F = TypeVar("_F", bound=s.Formula)
 
 
@@ -76,6 +77,29 @@ def substitute_in_sums(rule: s.Arithmetic, terms: Mapping[str, s.Term]) -> s.Ari
 
     filters = tuple(replace(each, condition=swap(each.condition)) for each in rule.filters)
     return s.Arithmetic(side(rule.left), rule.relation, side(rule.right), tuple(map(swap, rule.comparisons)), filters)
+
+
+def substitute_in_rule(rule: s.Rule, terms: Mapping[str, s.Term]) -> s.Rule:
+    formula = rule.formula
+    formula = substitute_in_sums(formula, terms) if isinstance(formula, s.Arithmetic) else substitute(formula, terms)
+    return replace(rule, formula=formula, weight_atom=rule.weight_atom and substitute(rule.weight_atom, terms))
+
+
+def whole_formula(rule: s.Rule) -> s.Formula | s.Arithmetic:
+    """All of a rule's atoms in one formula, renamed apart. `split_weight` takes the weight's atom off again."""
+    formula, atom = rule.formula, rule.weight_atom
+    if isinstance(formula, s.Arithmetic):
+        return replace(formula, left=(s.Summand(s.Number(0.0), atom), *formula.left)) if atom else formula
+    return s.Implies(atom, rename_apart(formula)) if atom else rename_apart(formula)
+
+
+def split_weight(whole: _W, rule: s.Rule) -> tuple[s.Atom | None, _W]:
+    if rule.weight_atom is None:
+        return None, whole
+    if isinstance(whole, s.Arithmetic):
+        return whole.left[0].atom, cast(_W, replace(whole, left=whole.left[1:]))
+    assert isinstance(whole, s.Implies) and isinstance(whole.body, s.Atom)
+    return whole.body, cast(_W, whole.head)
 
 
 def rename_apart(formula: s.Formula) -> s.Formula:

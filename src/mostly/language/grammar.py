@@ -26,7 +26,7 @@ signature: NAME (OPEN (parameter (COMMA parameter)*)? CLOSE)?
 fact: FACT plain_atom (EQUALS NUMBER)?
 target: TARGET plain_atom (COMMA plain_atom)* (WHERE formula)?
 quantifier: QUANTIFIER NAME EQUALS call (NAME | call)*
-rule: (NUMBER COLON)? formula (EXPONENT | PERIOD | filter)*
+rule: (product COLON)? formula (EXPONENT | PERIOD | filter)*
 filter: OPEN_CURLY NAME COLON formula CLOSE_CURLY
 plain_atom: NAME (OPEN (term (COMMA term)*)? CLOSE)?
 

@@ -44,7 +44,8 @@ def format_rule(rule: s.Rule) -> str:
     filters = _filters(formula) if isinstance(formula, s.Arithmetic) else ""
     if rule.weight is None:
         return f"{body} .{filters}"
-    return f"{format_number(rule.weight)}: {body}{' ^2' if rule.squared else ''}{filters}"
+    factor = f" * {format_formula(rule.weight_atom)}" if rule.weight_atom else ""
+    return f"{format_number(rule.weight)}{factor}: {body}{' ^2' if rule.squared else ''}{filters}"
 
 
 def format_theory(theory: s.Theory) -> str:

@@ -23,7 +23,8 @@ def check_real_predicates(statement: s.Statement, real: Collection[str]) -> None
         if statement.condition:
             check_truth_values(statement.condition, real)
     if isinstance(statement, s.Rule):
-        _check_views(statement.formula, real)
+        for part in filter(None, [statement.weight_atom, statement.formula]):
+            _check_views(part, real)
 
 
 def check_truth_values(formula: s.Formula | s.Arithmetic, real: Collection[str]) -> None:

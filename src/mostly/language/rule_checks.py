@@ -25,13 +25,27 @@ _OPERATIONS: dict[str, Callable[[float, float], float]] = {
 def check_rule(rule: s.Rule) -> None:
     if rule.weight is not None and not math.isinf(rule.weight):
         _check_magnitude(rule.weight, "weight", rule.weight_span or rule.span)
+    if rule.weight_atom:
+        _check_weight_atom(rule, rule.weight_atom)
     if isinstance(rule.formula, s.Arithmetic):
         _check_arithmetic(rule.formula)
         if rule.weight == -math.inf:
             raise MostlyError("an arithmetic rule cannot have the weight -inf", rule.weight_span, "Reverse it instead.")
     else:
         _check_parts(rule.formula)
-        _check_anchored(rule.formula, in_atoms(rule.formula))
+        _check_anchored(rule.formula, in_atoms(rule.formula, *filter(None, [rule.weight_atom])))
+
+
+def _check_weight_atom(rule: s.Rule, atom: s.Atom) -> None:
+    if rule.hard:
+        remedy = f"Use a finite number, or put {atom.predicate} into the body of a hard rule."
+        raise MostlyError("an infinite weight cannot be multiplied by an atom", rule.weight_span, remedy)
+    _check_parts(atom)
+    bound = {name for node in s.walk(rule.formula) for name in s.bound_variables(node)}
+    for variable, _ in _free_occurrences(atom):
+        if variable.name in bound - set(s.free_variables(rule.formula)):
+            message = f"the weight cannot depend on {variable.name}, which the rule quantifies or sums over"
+            raise MostlyError(message, variable.span, "Use the variables that are free in the rule.")
 
 
 def check_target(target: s.Target) -> None:

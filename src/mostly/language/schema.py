@@ -60,6 +60,14 @@ class Schema:
         return frozenset(name for name, predicate in self.predicates.items() if predicate.real)
 
     @cached_property
+    def weight_predicates(self) -> frozenset[str]:
+        """Those that rules read only as weights, in lower case. Their values need not be crisp in Boolean logic."""
+        rules = self.theory.rules
+        weights = {rule.weight_atom.predicate.lower() for rule in rules if rule.weight_atom}
+        read = (atom.predicate.lower() for rule in rules for atom in s.atoms_in(rule.formula))
+        return frozenset(weights and weights.difference(read))
+
+    @cached_property
     def _folded_predicates(self) -> dict[str, Predicate]:
         return {name.lower(): predicate for name, predicate in self.predicates.items()}
 
@@ -85,7 +93,8 @@ def analyse(theory: s.Theory) -> Schema:
             check_target(statement)
         else:
             check_declaration(statement)
-        check_logic(theory.logic, statement)
+        if not (isinstance(statement, s.Fact) and statement.atom.predicate.lower() in schema.weight_predicates):
+            check_logic(theory.logic, statement)
     statements = theory.statements
     if any(map(operator.is_not, checked, sample.statements)):
         statements = tuple(_resolved(schema, statement) for statement in statements)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from mostly.errors import warn
 from mostly.language import syntax as s
-from mostly.language.clauses import as_clause
+from mostly.language.clauses import as_clause, whole_formula
 
 _INDEXED = re.compile(r"(.+?)([0-9_]*|(?<=[a-z_])[A-Z])")
 """A stem and what tells the variables of one stem apart, as in Person1 and PersonB."""
@@ -20,7 +20,7 @@ _MOST_COMPARED = 100
 def warn_of_slips(statements: Iterable[s.Statement]) -> None:
     for statement in statements:
         if isinstance(statement, s.Rule):
-            warn_of_lone_variables(statement.formula)
+            warn_of_lone_variables(whole_formula(statement) if statement.weight_atom else statement.formula)
         elif isinstance(statement, s.Target) and statement.condition:
             warn_of_lone_variables(s.And((*statement.atoms, statement.condition)))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from mostly.language.clauses import rename_apart
+from mostly.language.clauses import rename_apart, whole_formula
 from mostly.language.schema import Schema
 from mostly.language.syntax import And, Arithmetic, Atom, Constant, Formula, Target, Theory, atoms_in
 from mostly.language.views import base_of
@@ -38,7 +38,7 @@ class Sorts:
 def formulas_in(theory: Theory) -> Iterator[Formula | Arithmetic]:
     """Each rule and each target line as one formula whose variables have distinct names."""
     for rule in theory.rules:
-        yield rule.formula if isinstance(rule.formula, Arithmetic) else rename_apart(rule.formula)
+        yield whole_formula(rule)
     for target in theory.select(Target):
         for atom in target.atoms:
             yield And((atom, rename_apart(target.condition))) if target.condition else atom

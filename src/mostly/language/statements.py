@@ -7,7 +7,7 @@ from typing import Any, cast, get_args
 from mostly.errors import did_you_mean, warn
 from mostly.language import syntax as s
 from mostly.language.arithmetic import ArithmeticReader
-from mostly.language.formulas import FormulaReader
+from mostly.language.formulas import FormulaReader, is_view
 from mostly.language.nodes import check_nesting
 from mostly.language.pieces import Piece
 from mostly.language.spelling import INTEGERS
@@ -48,7 +48,19 @@ class StatementReader(FormulaReader):
         squared = self._check_ending(piece, weight is not None, [each for each in ending if each.type != "filter"])
         if weight is None:
             return s.Rule(formula, span=self.span(piece))
-        return s.Rule(formula, self.number(weight), squared, span=self.span(piece), weight_span=self.span(weight))
+        number, atom = self._weight(weight)
+        return s.Rule(formula, self.number(number), squared, atom, span=self.span(piece), weight_span=self.span(number))
+
+    def _weight(self, piece: Piece) -> tuple[Piece, s.Atom | None]:
+        """The number, and the atom that it multiplies."""
+        if piece.type == "NUMBER":
+            return piece, None
+        if piece.type == "product" and [each.type for each in piece.children[:-1]] == ["NUMBER", "TIMES"]:
+            number, _, atom = piece.children
+            if is_view(atom) or atom.type in ("NAME", "call"):
+                return number, self.view(atom) if is_view(atom) else self.atom(atom)
+        remedy = "Write it as in 2: or, for a weight from data, as in 1 * Score(A, B):"
+        raise self.error("a weight is a number, or a finite number times one atom", piece, remedy)
 
     def _check_ending(self, rule: Piece, weighted: bool, marks: Sequence[Piece]) -> bool:
         """Checks the exponent or period against the weight, and tells whether the rule is squared."""

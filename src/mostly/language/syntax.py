@@ -196,6 +196,8 @@ class Rule(Node):
     formula: Formula | Arithmetic
     weight: float | None = None
     squared: bool = False
+    weight_atom: Atom | None = None
+    """A closed atom whose value multiplies the weight in each grounding."""
     weight_span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     @property

@@ -107,6 +107,8 @@ class Sentences:
     def _add_rule(self, rule: s.Rule) -> None:
         if isinstance(rule.formula, s.Arithmetic):
             raise NotLiftable("a rule is arithmetic", rule.span)
+        if rule.weight_atom:
+            raise NotLiftable("a weight comes from the data", rule.span)
         formula = self._enter(rule.formula)
         if rule.weight is None or rule.hard:
             formula = negation(formula) if rule.weight == -math.inf else formula

@@ -19,7 +19,7 @@ def crispifying_rules(schema: Schema, extent: Extent | None) -> tuple[list[s.Rul
     """One rule a predicate, and a caveat if their weights depend on the data."""
     slopes, rules = _slopes(schema, extent), []
     for name, predicate in schema.base_predicates.items():
-        if predicate.real:
+        if predicate.real or name.lower() in schema.weight_predicates:
             continue
         atom = s.Atom(name, tuple(s.Variable(f"X{place + 1}") for place in range(predicate.arity)))
         weight = 2 * slopes[name] + 1  # Any margin would do, but a wide one outlasts a solver's tolerance.
@@ -37,7 +37,7 @@ def _slopes(schema: Schema, extent: Extent | None) -> dict[str, float]:
     sorts = infer_sorts(schema)
     slopes = defaultdict(float, {name: math.inf for name, each in schema.predicates.items() if each.properties})
     for rule in schema.theory.rules:
-        if rule.weight is None or rule.hard or isinstance(rule.formula, s.Arithmetic):
+        if rule.weight is None or rule.hard or rule.weight_atom or isinstance(rule.formula, s.Arithmetic):
             slopes.update((atom.predicate, math.inf) for atom in s.atoms_in(rule.formula))
             continue
         formula = rename_apart(rule.formula)

@@ -60,7 +60,10 @@ class _Translator:
         if rule.weight == -math.inf:
             formula = negation(formula)
         if not graded:
-            return s.Rule(formula, None if rule.hard else rule.weight, span=rule.span)
+            return s.Rule(formula, None if rule.hard else rule.weight, weight_atom=rule.weight_atom, span=rule.span)
+        if rule.weight_atom:
+            message = "`forall*` in a rule with a weight from data has no translation to Markov logic"
+            raise MostlyError(message, rule.span, "Write one rule for each weight, or run the model as it is.")
         variables = Names()
         formula = _readable(formula, variables)
         prefix, matrix = _split(formula)

@@ -8,10 +8,9 @@ from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
 from mostly.grounding.subsets import EVERY, among_matching
-from mostly.language.clauses import rename_apart
+from mostly.language.clauses import whole_formula
 from mostly.language.nodes import all_nodes
 from mostly.language.syntax import (
-    Arithmetic,
     Atom,
     Cardinality,
     Mean,
@@ -49,7 +48,7 @@ class AffectedGroundings:
 
     def of(self, rule: Rule) -> list[Among]:
         """Tables that cover every grounding of the rule that may have changed."""
-        formula = rule.formula if isinstance(rule.formula, Arithmetic) else rename_apart(rule.formula)
+        formula = whole_formula(rule)
         atoms, free = atoms_in(formula), free_variables(formula)
         if self._changes and self._reads_the_whole(formula, atoms):
             return [EVERY]
