@@ -90,7 +90,10 @@ def _reductions(parser: lark.Lark, kinds: tuple[str, ...], start: str) -> list[t
     root = state.feed_eof()
     trees = list(root.iter_subtrees()) if isinstance(root, lark.Tree) else []
     numbers = {id(tree): number for number, tree in enumerate(trees, len(kinds))}
-    return [(str(tree.data), [numbers.get(id(each)) or each.value for each in tree.children]) for tree in trees]
+    return [
+        (str(tree.data), [numbers[id(each)] if isinstance(each, lark.Tree) else each.value for each in tree.children])
+        for tree in trees
+    ]
 
 
 def _is_too_deep(tree: Piece) -> bool:

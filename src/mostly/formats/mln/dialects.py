@@ -36,7 +36,7 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram
     if stated and dialect is None:
         dialect = stated[1]
     waiting = [each for each in DIALECTS if each == dialect] or list(_GUESSES)
-    programs = []
+    programs: list[MlnProgram] = []
     failures = []
     targets = tuple(stated[2].split(",")) if stated and stated[2] else ()
     skipped: list[Span] = []
