@@ -87,6 +87,10 @@ class MostlyError(Exception):
         return _render(self.message, self.span, self.remedy)
 
 
+class BrokenRules(MostlyError):
+    """The hard rules cannot hold, and the work cannot go on without them."""
+
+
 class OutOfTime(MostlyError):
     """The time limit passed during work that has no partial answer, such as grounding."""
 

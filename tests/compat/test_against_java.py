@@ -18,9 +18,9 @@ import numpy as np
 import pytest
 
 from mostly.compat.pslpython import runtime
+from mostly.errors import BrokenRules
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.language.printer import format_rule
-from mostly.learning.options import BrokenRules
 
 pytestmark = [
     pytest.mark.skipif(not (find_spec("pslpython") and shutil.which("java")), reason="needs pslpython and Java"),

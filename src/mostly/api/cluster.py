@@ -1,6 +1,5 @@
 """The ways in to a cluster. Nothing of Dask is imported until it is asked for."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,6 +9,7 @@ from mostly import progress
 from mostly.api.bound import BoundModel
 from mostly.errors import MostlyError
 from mostly.learning.options import Options
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.remote import sending_work
 
@@ -32,27 +32,30 @@ def infer_on(
     from mostly.cluster.connection import connect
 
     _require_soft(model.logic, "the search for the most probable world")
-    started = time.perf_counter()
+    watch = Stopwatch()
     read = model.reader()
     with connect(cluster) as client:
         from mostly.cluster.inference import SharedProblem
 
-        connected = time.perf_counter()
+        watch.lap("connect")
         with SharedProblem(client, read, settings) as problem:
-            grounded = time.perf_counter()
+            watch.lap("load")
             check(problem.outline.instance)
             solution = problem.solve(settings, checkpoint)
-        solved = time.perf_counter()
-        reading = max(share.reading for share in problem.shares)
-    seconds = {"connect": connected - started, "load": reading, "ground": grounded - connected - reading}
-    result = result_of(problem.outline, solution, solution.values, seconds | {"solve": solved - grounded}, settings)
+        reading = max(share.reading for share in problem.shares)  # the workers read and ground in one step
+        watch.seconds |= {"load": reading, "ground": watch.seconds["load"] - reading}
+        result = result_of(problem.outline, solution, solution.values, watch.lap("solve"), settings)
     return replace(result, _answer=replace(answer_of(result), shared_rules=problem.rules))
 
 
 def learn_on(
-    cluster: Any, model: BoundModel, read: Callable[[int], "Dataset"], options: Options, settings: Settings
-) -> tuple["Learned", float]:
-    """Also gives the `perf_counter` time at which the examples were ready."""
+    cluster: Any,
+    model: BoundModel,
+    read: Callable[[int], "Dataset"],
+    options: Options,
+    settings: Settings,
+    watch: Stopwatch,
+) -> "Learned":
     from mostly.cluster.connection import connect
 
     _require_soft(model.logic, "learning")
@@ -67,7 +70,7 @@ def learn_on(
     with connect(cluster) as client:
         from mostly.cluster.learning import learn
 
-        return learn(client, read, len(model.schema.theory.rules), options, settings)
+        return learn(client, read, len(model.schema.theory.rules), options, settings, watch)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Scoring a model on values that it has not seen."""
 
-import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,6 +23,7 @@ from mostly.learning.methods import choose_method
 from mostly.learning.metrics import DECIMALS, Metrics, all_metrics
 from mostly.learning.options import Options
 from mostly.learning.ties import category_positions
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings, require_whole
 from mostly.solvers.methods import check_method
 
@@ -116,7 +116,7 @@ def evaluate(
     if other is None:
         return first
     second = _evaluate(other, truth, replace(protocol, predicate=first.predicate), settings)
-    if not first._table.drop_columns("value").equals(second._table.drop_columns("value")):
+    if not first.predictions.drop(columns="value").equals(second.predictions.drop(columns="value")):
         raise MostlyError(
             f"the two models do not hide the same atoms of {first.predicate}, so their folds cannot be paired",
             remedy="Give them the same facts, targets and predicate properties.",
@@ -128,7 +128,8 @@ def evaluate(
 def _evaluate(
     model: BoundModel, truth: Any, protocol: Protocol, settings: Settings, out: Path | None = None
 ) -> Evaluation:
-    started, learning = time.perf_counter(), protocol.learning
+    watch = Stopwatch()
+    learning = protocol.learning
     method = choose_method(model.logic, learning) if learning else None
     model, hides = _prepared(model, truth, protocol, settings)
     learning = learning and learning.pinning(model.loaded.frozen_rules)
@@ -137,7 +138,7 @@ def _evaluate(
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
     dataset = dataset.revealed() if hides else dataset
-    loaded = time.perf_counter()
+    watch.lap("load")
     if protocol.folds is None and predicate in dataset.evidence.truth:
         if learning and _has_own_training_data(model):
             model = fit(model.given(None), None, learning, settings).after.given(model.data)
@@ -149,7 +150,7 @@ def _evaluate(
     long = learning is not None and sum(map(len, parts)) >= _MANY_LABELS and not dataset.evidence.functions
     predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings, long=long)
     predictions = [replace(each, values=each.values.round(DECIMALS)) for each in predictions]
-    predicted = time.perf_counter()
+    watch.lap("predict")
     folds = [_scored(dataset, predicate, *pair, protocol.threshold) for pair in zip(parts, predictions, strict=True)]
     _warn_of_one_class(parts, protocol.threshold)
     table = _table(dataset, parts, predictions)
@@ -163,7 +164,7 @@ def _evaluate(
         method=method,
         metrics=means([fold["metrics"] for fold in folds]),
         folds=folds,
-        seconds={"load": loaded - started, "predict": predicted - loaded, "score": time.perf_counter() - predicted},
+        seconds=watch.lap("score"),
         _table=table,
     )
 

@@ -2,7 +2,6 @@
 
 import importlib
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
 from mostly.lazy import lazy_rules, solve_grounding
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.methods import check_method
@@ -66,11 +66,11 @@ class GroundModel:
         self, model: BoundModel, workers: int, *, changeable: bool = False, explained: bool = False, lazy: bool = True
     ) -> None:
         """Only a `changeable` one keeps what `update` needs. With `lazy`, large rules are left to each solve."""
-        started = time.perf_counter()
+        watch = Stopwatch()
         model = model.resolved()
         loaded = model.loaded
         instance, listed = read_listed(model.schema, model.bindings, loaded.conventions, loaded.paths, workers)
-        read = time.perf_counter()
+        watch.lap("load")
         if model.logic == "soft" and workers > 1:
             # Joins leave the interpreter idle, so it can import the solver meanwhile.
             threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
@@ -81,7 +81,7 @@ class GroundModel:
             from mostly.updating.session import Session
 
             self._session = Session(instance, listed, workers)
-        self.seconds = {"load": read - started, "ground": time.perf_counter() - read}
+        self.seconds = watch.lap("ground")
 
     @property
     def logic(self) -> str:
@@ -95,7 +95,7 @@ class GroundModel:
     def solve(self, settings: Settings, checkpoint: "Checkpoint | None" = None) -> Result:
         """`infer`, once the method has been checked."""
         flush_warnings()
-        started = time.perf_counter()
+        watch = Stopwatch(self.seconds)
         if checkpoint:
             grounding, solution = checkpoint.solve(self.grounding, settings)
         elif self._session:
@@ -104,21 +104,21 @@ class GroundModel:
             grounding, solution = solve_grounding(self.grounding, SolveContext(settings))
         _report_broken_rules(grounding, solution, settings.tolerance)
         values = with_loaded_values(grounding, solution.values)
-        seconds = self.seconds | {"solve": time.perf_counter() - started}
-        return _warn_of_unused_rounds(result_of(grounding, solution, values, seconds, settings), self.logic, settings)
+        result = result_of(grounding, solution, values, watch.lap("solve"), settings)
+        return _warn_of_unused_rounds(result, self.logic, settings)
 
     def marginals(self, queries: Sequence[str], settings: Settings) -> Result:
         from mostly.api.marginals import marginals
 
         whole = None if self.grounding.deferred else self.grounding
         with settings.enforced():
-            return marginals(self.grounding.instance, queries, settings, grounding=whole, seconds=self.seconds)
+            return marginals(self.grounding.instance, queries, settings, Stopwatch(self.seconds), whole)
 
     def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
         assert self._session
-        started = time.perf_counter()
+        watch = Stopwatch()
         self.grounding = self._session.update(self.grounding, weights, facts, remove, targets)
-        self.seconds = {"ground": time.perf_counter() - started}
+        self.seconds = watch.lap("ground")
 
 
 def _report_broken_rules(grounding: Grounding, solution: Solution, tolerance: float) -> None:

@@ -1,6 +1,5 @@
 """From a model and its data to the learned model."""
 
-import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,6 +20,7 @@ from mostly.learning.dataset import Dataset, read_dataset
 from mostly.learning.methods import Learned, choose_method, learn
 from mostly.learning.options import Options
 from mostly.learning.rewriting import rewritten
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 
 
@@ -87,7 +87,7 @@ def fit(
         raise MostlyError("both statistics and labels were given", remedy="Learn from one of the two.")
     if settings.rounds is not None and model.logic != "soft":
         warn(f"--rounds has no effect on learning in logic {model.logic}", remedy="Leave it out.")
-    started = time.perf_counter()
+    watch = Stopwatch()
     given = _resolved_databases(model, truth, options, are_separate(databases))
     resolved = given[0][0]
     if model.is_markov_file:
@@ -105,7 +105,7 @@ def fit(
     ]
     if cluster is None:
         datasets = [reader(settings.workers) for reader in readers]
-        loaded = time.perf_counter()
+        watch.lap("load")
         learned = learn(datasets, options, settings)
     elif len(readers) > 1 or options.metric != "auto":
         raise MostlyError("a cluster learns from one database, and without --metric", remedy="Leave out --cluster.")
@@ -113,7 +113,7 @@ def fit(
         from mostly.api.cluster import learn_on
 
         choose_method(model.logic, replace(options, method="perceptron") if model.logic == "soft" else options)
-        learned, loaded = learn_on(cluster, phase or resolved, readers[0], options, settings)
+        learned = learn_on(cluster, phase or resolved, readers[0], options, settings, watch)
     if learned.interrupted and not learned.finished:
         warn("Ctrl-C ended the learning early; the weights are the best found so far")
     elif not learned.finished:
@@ -127,7 +127,7 @@ def fit(
     else:
         text = rewritten(before.text, weights, learned.parameters.thresholds.tolist() if options.quantifiers else None)
         after = with_text(model, text)
-    return FittedModel(before, after, learned, {"load": loaded - started, "learn": time.perf_counter() - loaded})
+    return FittedModel(before, after, learned, watch.lap("learn"))
 
 
 def _resolved_databases(

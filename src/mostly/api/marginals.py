@@ -1,12 +1,13 @@
 """Marginals, by logic."""
 
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from mostly.api.answer import Answer
+from mostly.api.bound import BoundModel
+from mostly.api.cluster import spreading
 from mostly.api.result import Result
 from mostly.data.options import counted
 from mostly.errors import MostlyError, flush_warnings, warn
@@ -16,55 +17,58 @@ from mostly.grounding.partition import complete_program, total_weight
 from mostly.grounding.queries import ground_query, read_queries, sorts_with, with_constants_of
 from mostly.grounding.review import review, warn_of_infeasibility
 from mostly.language.parser import Query
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.graph import score
 from mostly.solvers.marginals import GroundQuery, Marginals
 from mostly.solvers.methods import check_method, solve_marginals
 
 
-def marginals(
-    instance: Instance,
+def marginals_of(
+    model: BoundModel,
     queries: Sequence[str],
     settings: Settings,
-    *,
-    grounding: Grounding | None = None,
-    seconds: dict[str, float] | None = None,
+    cluster: Any = None,
+    check: Callable[[Instance], object] = lambda instance: None,
 ) -> Result:
-    """`grounding` is the instance's own, if it has been made already, and `seconds` the time spent so far."""
+    """`check` may refuse the run once the data is read."""
+    watch = Stopwatch()
+    with settings.enforced():
+        check(instance := model.read(settings.workers))
+        with spreading(cluster):
+            watch.lap("load")
+            return marginals(instance, queries, settings, watch)
+
+
+def marginals(
+    instance: Instance, queries: Sequence[str], settings: Settings, watch: Stopwatch, grounding: Grounding | None = None
+) -> Result:
+    """`grounding` is the instance's own, if it has been made already."""
     logic = instance.schema.theory.logic
     check_method("marginals", logic, settings)
-    seconds = dict(seconds or {"load": time.monotonic() - settings.started})
     if settings.least_violation:
         raise MostlyError("marginals have no least-violating world", remedy="Use infer, or leave the option out.")
     asked = read_queries(instance.schema, queries, instance.conventions)
     instance = with_constants_of(instance, list(asked.values()))
-    with _timed(seconds, "solve"):
-        liftable = logic == "boolean" and settings.method in ("auto", "lifted")
-        lifted = _lift(instance, list(asked.values()), settings) if liftable else None
-    if lifted:
-        return _result(grounding or ground(instance, 1, rules=()), list(asked), *lifted, seconds)
-    with _timed(seconds, "ground"):
-        grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
-        ground_queries = [_ground(instance, query, settings) for query in asked.values()]
+    if logic == "boolean" and settings.method in ("auto", "lifted"):
+        lifted = _lift(instance, list(asked.values()), settings)
+        watch.lap("solve")
+        if lifted:
+            return _result(grounding or ground(instance, 1, rules=()), list(asked), *lifted, watch.seconds)
+    grounding = grounding or review(ground(instance, settings.workers), most_probable=False)
+    ground_queries = [_ground(instance, query, settings) for query in asked.values()]
+    watch.lap("ground")
     flush_warnings()
-    with _timed(seconds, "solve"):
-        if logic == "boolean":
-            found = solve_marginals(logic, grounding.program, ground_queries, settings)
-            log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
-        else:
-            from mostly.api.continuous import continuous_marginals
+    if logic == "boolean":
+        found = solve_marginals(logic, grounding.program, ground_queries, settings)
+        log_partition = None if found.log_mass is None else _log_partition(grounding, found.log_mass, settings)
+    else:
+        from mostly.api.continuous import continuous_marginals
 
-            found = continuous_marginals(grounding, ground_queries, settings)
-            log_partition = found.log_mass
+        found = continuous_marginals(grounding, ground_queries, settings)
+        log_partition = found.log_mass
     _warn_of_trouble(grounding, list(asked), found, settings)
-    return _result(grounding, list(asked), found, log_partition, seconds | {"solve": seconds.pop("solve")})
-
-
-@contextmanager
-def _timed(seconds: dict[str, float], phase: str) -> Iterator[None]:
-    started = time.perf_counter()
-    yield
-    seconds[phase] = seconds.get(phase, 0.0) + time.perf_counter() - started
+    return _result(grounding, list(asked), found, log_partition, watch.lap("solve"))
 
 
 def _lift(instance: Instance, queries: list[Query], settings: Settings) -> tuple[Marginals, float] | None:

@@ -142,14 +142,12 @@ class Model:
 
         Sampling goes on until every error is within `tolerance`, or for exactly `samples` sweeps of each chain.
         """
-        from mostly.api.cluster import spreading
-        from mostly.api.marginals import marginals
+        from mostly.api.marginals import marginals_of
 
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
-        with settings.enforced(), spreading(cluster):
-            return marginals(self._bound.given(data).read(settings.workers), queries, settings)
+        return marginals_of(self._bound.given(data), queries, settings, cluster)
 
     @operation()
     def learn(
@@ -256,7 +254,7 @@ class Model:
         protocol = Protocol(
             predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
         )
-        other = compare._bound.given(data) if compare else None
+        other = compare._bound.given(data) if compare else None  # noqa: SLF001
         with settings.enforced(), spreading(cluster):
             return evaluate(self._bound.given(data), other, truth, protocol, settings)
 
@@ -300,5 +298,5 @@ def load(
 def model_of(bound: BoundModel) -> Model:
     """The public model with these rules. It keeps no hold on their data."""
     model = Model.__new__(Model)
-    model._bound = bound.given(None)
+    model._bound = bound.given(None)  # noqa: SLF001
     return model

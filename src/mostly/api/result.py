@@ -194,7 +194,7 @@ def saved_table(answer: Answer, predicate: str) -> pa.Table:
 
 def answer_of(result: Result) -> Answer:
     """The rest of the package reads a result's insides through this alone."""
-    return result._answer
+    return result._answer  # noqa: SLF001
 
 
 def breaks_hard_rules(result: Result, tolerance: float) -> bool:

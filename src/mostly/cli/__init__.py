@@ -5,8 +5,6 @@ import gc
 import os
 import signal
 
-INTERRUPTED = 130
-
 
 def run() -> None:
     """The whole process, spared two things that take a tenth of a short run.
@@ -15,7 +13,7 @@ def run() -> None:
     """
     # Until a command starts there is nothing to clean up, and an import that is cut short may fail in any way.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
+        signal.signal(signal.SIGINT, lambda *_: os._exit(128 + signal.SIGINT))
     gc.set_threshold(200_000)
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after every other handler
@@ -25,7 +23,7 @@ def run() -> None:
     from mostly.runtime.stopping import has_abandoned_work
 
     try:
-        with orderly_termination(), orderly_interruption(INTERRUPTED):
+        with orderly_termination(), orderly_interruption():
             main()
     except SystemExit as stop:
         if isinstance(stop.code, int):

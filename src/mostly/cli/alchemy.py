@@ -7,7 +7,6 @@ import typer
 
 from mostly import progress
 from mostly.cli.alchemy_flags import INFER, LEARNWTS, Flags
-from mostly.cli.learn import refusing_broken_rules
 from mostly.cli.running import exit_if_broken
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
@@ -15,7 +14,6 @@ from mostly.learning.options import Options
 from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 if TYPE_CHECKING:
-    from mostly.api.result import Result
     from mostly.formats.mln import MarkovLogic
 
 app = typer.Typer(help="Run Alchemy's infer and learnwts command lines.", no_args_is_help=True, rich_markup_mode=None)
@@ -40,6 +38,9 @@ def infer(context: typer.Context) -> None:
     -p, -simtp     marginals by Gibbs sampling, or by tempering
     -maxSteps N    sweeps of each chain    -maxSeconds S    -seed N
     """
+    from mostly.api.bound import BoundModel
+    from mostly.api.grounded import infer as solve
+    from mostly.api.marginals import marginals_of
     from mostly.data.writing import check_file, write_text
     from mostly.formats.mln import load_mln
     from mostly.formats.mln.results import format_results
@@ -71,7 +72,11 @@ def infer(context: typer.Context) -> None:
             dialect="alchemy",
         )
         check_file(out, inputs=loaded.paths)
-        result = _solve(loaded, settings, marginal=mode in _MARGINALS)
+        model = BoundModel.of(loaded)
+        with settings.enforced():
+            result = (
+                marginals_of(model, (), settings) if mode in _MARGINALS else solve(model, settings, explained=False)
+            )
     exit_if_broken(result, TOLERANCE)
     tables = {name: result.to_arrow(name) for name in result}
     write_text(out, format_results(loaded, tables, "true" if mode == "m" else "values"), inputs=loaded.paths)
@@ -96,7 +101,7 @@ def learnwts(context: typer.Context) -> None:
     from mostly.data.writing import check_file, write_text
     from mostly.formats.mln.results import format_learned
 
-    with reporting(quiet=False), refusing_broken_rules():
+    with reporting(quiet=False):
         flags = Flags(context.args, LEARNWTS)
         mode = flags.one_of(tuple(_LEARNERS), "d")
         out = Path(flags.text("o", "the file for the learned model"))
@@ -108,22 +113,12 @@ def learnwts(context: typer.Context) -> None:
         databases = _training_data(flags, mode)
         inputs = {path for each in databases for path in each.paths}
         check_file(out, inputs=inputs)
-        learned = learn_from_databases(databases, flags.number("priorMean") or 0.0, options, settings)
+        with settings.enforced():
+            learned = learn_from_databases(databases, flags.number("priorMean") or 0.0, options, settings)
         if not learned.finished:
             progress.notice("The time limit ended the learning early.")
     write_text(out, format_learned(databases[0], learned.parameters.weights.tolist()), inputs=inputs)
     print(f"{learned.method} of {learned.labels:,} atoms; written to {out}")
-
-
-def _solve(loaded: "MarkovLogic", settings: Settings, *, marginal: bool) -> "Result":
-    from mostly.api.bound import BoundModel
-    from mostly.api.grounded import infer as most_probable
-    from mostly.api.marginals import marginals
-
-    model = BoundModel.of(loaded)
-    if marginal:
-        return marginals(model.read(settings.workers), (), settings)
-    return most_probable(model, settings, explained=False)
 
 
 def _learning_options(flags: Flags, mode: str) -> Options:

@@ -11,8 +11,8 @@ import mostly
 from mostly.cli import alchemy, check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
 from mostly.cli.compile import compile_kernels
 from mostly.cli.options import with_groups
-from mostly.cli.terminal import BAD_INPUT, complain
-from mostly.errors import MostlyError
+from mostly.cli.terminal import BAD_INPUT, HARD_RULES_BROKEN, complain
+from mostly.errors import BrokenRules, MostlyError
 from mostly.runtime.resources import available_cores
 
 _SIGNS_OF_NO_MEMORY = (
@@ -75,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
                 sys.stdout.flush()
     except MostlyError as error:
         complain(f"error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(HARD_RULES_BROKEN if isinstance(error, BrokenRules) else BAD_INPUT)
     except Exception as error:
         if _is_out_of_memory(error):
             complain(

@@ -10,8 +10,9 @@ from typer.core import TyperCommand
 
 from mostly.cli import learn as learning
 from mostly.cli import options
-from mostly.cli.output import print_json, print_table
-from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
+from mostly.cli.output import print_fields, print_json, print_table
+from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
+from mostly.errors import BrokenRules
 
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
@@ -57,15 +58,13 @@ def evaluate(
     settings = run.settings()
     chosen = fitting.chosen()
     protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
-    with learning.refusing_broken_rules(), reporting(quiet, settings) as warnings, spreading(cluster):
+    with reporting(quiet, settings) as warnings, spreading(cluster):
         model = source.open()
         other = replace(source, model=compare).open() if compare else None
         found = score(model, other, learning.labels(truth), protocol, settings, out)
     (_print_json if as_json else _print_summary)(found)
     if "infeasible" in (found.status, found.other and found.other.status):
-        for message in warnings[:1] * quiet:
-            complain(f"error: {message}")
-        raise typer.Exit(HARD_RULES_BROKEN)
+        raise BrokenRules(warnings[0]) if quiet and warnings else typer.Exit(HARD_RULES_BROKEN)
 
 
 def _print_json(found: "Evaluation") -> None:
@@ -76,12 +75,12 @@ def _print_json(found: "Evaluation") -> None:
 
 
 def _print_summary(found: "Evaluation") -> None:
-    count, labels = len(found.folds), sum(fold["size"] for fold in found.folds)
-    print(f"{'scored':<14}{labels:,} {found.predicate} atoms, {f'in {count} folds' if count > 1 else 'by their truth'}")
-    print(f"{'learning':<14}{found.method or 'none'}\n{'status':<14}{found.status}")
-    if found.reason:
-        print(f"{'reason':<14}{found.reason}")
-    print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in found.seconds.items())}\n")
+    count = len(found.folds)
+    labels = sum(fold["size"] for fold in found.folds)
+    scored = f"{labels:,} {found.predicate} atoms, {f'in {count} folds' if count > 1 else 'by their truth'}"
+    method = found.method or "none"
+    print_fields(scored=scored, learning=method, status=found.status, reason=found.reason, seconds=found.seconds)
+    print()
     names = [name for name, mean in found.metrics.items() if mean is not None]
     if found.other and found.tests:
         rows = [(n, found.metrics[n], found.other.metrics[n], *found.tests[n].values()) for n in names]

@@ -1,7 +1,5 @@
 """`mostly learn`, and the options that `mostly evaluate` shares with it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from mostly import progress
-from mostly.cli import INTERRUPTED, options
-from mostly.cli.output import print_json, print_table
-from mostly.cli.terminal import HARD_RULES_BROKEN, complain, reporting
+from mostly.cli import options
+from mostly.cli.output import print_fields, print_json, print_table
+from mostly.cli.terminal import complain, reporting
 from mostly.errors import MostlyError
-from mostly.learning.options import REGULARISATION, BrokenRules, Options
+from mostly.learning.options import REGULARISATION, Options
+from mostly.runtime.signals import INTERRUPTED
 
 if TYPE_CHECKING:
     from mostly.api.learning import FittedModel
@@ -93,7 +92,7 @@ def learn(
         interruptible=True,
     )
     markov_out = out is not None and out.suffix.lower() == ".mln"
-    with refusing_broken_rules(), reporting(quiet, settings):
+    with reporting(quiet, settings):
         model = source.open()
         if markov_out and not model.is_markov_file:
             remedy = "Learn into a .mostly file, and then use `mostly convert --to mln`."
@@ -115,15 +114,6 @@ def learn(
     _print_fitted(fitted, as_json=as_json, out=out)
     if fitted.learned.interrupted:
         raise Exit(INTERRUPTED)
-
-
-@contextmanager
-def refusing_broken_rules() -> Iterator[None]:
-    try:
-        yield
-    except BrokenRules as error:
-        complain(f"error: {error}")
-        raise Exit(HARD_RULES_BROKEN) from None
 
 
 def _statistic(text: str) -> tuple[int, float]:
@@ -165,11 +155,10 @@ def _print_fitted(fitted: "FittedModel", *, as_json: bool, out: Path | None) -> 
             model=fitted.after.text,
         )
     elif out:
-        print(f"{'method':<14}{learned.method}\n{'labels':<14}{learned.labels:,}")
-        if learned.metric:
-            print(f"{'metric':<14}{learned.metric}")
-        print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in fitted.seconds.items())}")
-        print(f"{'written to':<14}{out}\n")
+        print_fields(
+            method=learned.method, labels=f"{learned.labels:,}", metric=learned.metric, seconds=fitted.seconds, out=out
+        )
+        print()
         rows = [
             (number, old.weight, new.weight, format_formula(new.formula)[:_RULE_WIDTH])
             for number, (old, new) in enumerate(zip(before, after, strict=False), 1)

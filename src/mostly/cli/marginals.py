@@ -28,8 +28,7 @@ def marginals(
     quiet: options.Quiet = False,
 ) -> None:
     """Find probabilities and expected values, each with its error."""
-    from mostly.api.cluster import spreading
-    from mostly.api.marginals import marginals as find_marginals
+    from mostly.api.marginals import marginals_of
 
     settings = run.settings()
     output = Output(out, as_json, shape)
@@ -39,8 +38,5 @@ def marginals(
             raise MostlyError(
                 "--histograms is for the --json of a soft or fuzzy model", remedy="Leave it out, or add --json."
             )
-        instance = model.read(settings.workers)
-        output.check(instance)
-        with spreading(cluster):
-            result = find_marginals(instance, query or (), settings)
+        result = marginals_of(model, query or (), settings, cluster, output.check)
     output.deliver(result, tolerance=TOLERANCE, unshown=warnings if quiet else [], histograms=histograms)

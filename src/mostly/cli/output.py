@@ -15,18 +15,8 @@ if TYPE_CHECKING:
     from mostly.api.result import Result
 
 LEADING_ROWS = 10
-_COMMON_KEYS = (
-    "status",
-    "reason",
-    "method",
-    "objective",
-    "bound",
-    "violation",
-    "log_partition",
-    "seconds",
-    "metrics",
-    "queries",
-)
+_FIGURES = ("method", "objective", "bound", "violation", "log_partition")
+_COMMON_KEYS = ("status", "reason", *_FIGURES, "seconds", "metrics", "queries")
 
 
 def print_json(**fields: Any) -> None:
@@ -41,6 +31,16 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(each) for each in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_fields(**fields: Any) -> None:
+    """A line for each that is not None, with its name in a column."""
+    for name, value in fields.items():
+        if name == "seconds":
+            value = ", ".join(f"{phase} {time:.2f}" for phase, time in value.items())
+        if value is not None:
+            label = "written to" if name == "out" else name
+            print(f"{label:<14}{value:.8g}" if isinstance(value, float) else f"{label:<14}{value}")
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -79,6 +79,7 @@ def print_result(
 ) -> None:
     """`tables` are shown in place of the lists of targets."""
     from mostly.api.result import answer_of, saved_table
+    from mostly.data.options import counted
 
     if as_json:
         answer = answer_of(result)
@@ -94,27 +95,24 @@ def print_result(
             fields["histograms"] = {name: _histogram_rows(result, answer, name) for name in result}
         print_json(**fields, atoms=atoms)
         return
-    print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})")
-    if result.reason:
-        print(f"{'reason':<14}{result.reason} ({REASONS[result.reason]})")
-    print(f"{'method':<14}{result.method}")
-    for key in ("objective", "bound", "violation", "log_partition"):
-        if getattr(result, key) is not None:
-            print(f"{key:<14}{getattr(result, key):.8g}")
-    if result.effective_samples is not None:
-        print(f"{'samples':<14}{result.effective_samples:,.0f} effective")
-    print(f"{'seconds':<14}{', '.join(f'{phase} {time:.2f}' for phase, time in result.seconds.items())}")
-    if result.status == "infeasible":
+    feasible = result.status != "infeasible"
+    print_fields(
+        status=f"{result.status} ({MEANINGS[result.status]})",
+        reason=result.reason and f"{result.reason} ({REASONS[result.reason]})",
+        **{key: getattr(result, key) for key in _FIGURES},
+        samples=None if result.effective_samples is None else f"{result.effective_samples:,.0f} effective",
+        seconds=result.seconds,
+        out=out if feasible else None,
+    )
+    if not feasible:
         return
-    if out:
-        print(f"{'written to':<14}{out}")
     if result.queries:
         print()
         print_table(("query", "value", "error"), [(text, *found.values()) for text, found in result.queries.items()])
     for name in () if out else result:
         table = tables[name] if tables else saved_table(answer_of(result), name)
         more = f", the first {LEADING_ROWS} (--out DIR writes all)" if len(table) > LEADING_ROWS else ""
-        print(f"\n{name}: {len(table):,} {'row' if tables else 'target'}{'s' * (len(table) != 1)}{more}")
+        print(f"\n{name}: {counted(len(table), 'row' if tables else 'target')}{more}")
         columns = [
             [x if isinstance(x, float) else str(x) for x in each[:LEADING_ROWS].to_pylist()] for each in table.columns
         ]

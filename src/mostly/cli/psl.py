@@ -3,7 +3,6 @@
 import typer
 
 import mostly
-from mostly.cli.learn import refusing_broken_rules
 from mostly.cli.terminal import reporting
 
 PASS_THROUGH = {"allow_extra_args": True, "ignore_unknown_options": True, "help_option_names": []}
@@ -20,5 +19,5 @@ def psl(context: typer.Context) -> None:
         return
     from mostly.compat.phases import run
 
-    with refusing_broken_rules(), reporting(quiet=False):
+    with reporting(quiet=False):
         run(lambda: config_of(flags))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from mostly.cli import options
-from mostly.cli.output import common_fields, print_json
+from mostly.cli.output import common_fields, print_fields, print_json
 from mostly.cli.running import exit_if_broken
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
@@ -25,7 +25,7 @@ def report(
 ) -> None:
     """Solve, and write a web page with plots and explanations."""
     from mostly.api.grounded import infer
-    from mostly.api.marginals import marginals as sample
+    from mostly.api.marginals import marginals_of
     from mostly.report.findings import MEANINGS
     from mostly.report.page import check_report
 
@@ -36,10 +36,10 @@ def report(
         with settings.enforced():
             model = source.open()
             check_report(out, model.loaded.paths)  # a slip should not cost a solve
-            result = sample(model.read(settings.workers), (), settings) if marginals else infer(model, settings)
+            result = marginals_of(model, (), settings) if marginals else infer(model, settings)
         result.report(out)
     if as_json:
         print_json(**common_fields(result))
     else:
-        print(f"{'status':<14}{result.status} ({MEANINGS[result.status]})\n{'written to':<14}{out}")
+        print_fields(status=f"{result.status} ({MEANINGS[result.status]})", out=out)
     exit_if_broken(result, settings.tolerance)

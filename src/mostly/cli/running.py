@@ -9,8 +9,8 @@ import typer
 
 from mostly.cli.output import print_result
 from mostly.cli.shapes import Shape
-from mostly.cli.terminal import HARD_RULES_BROKEN, complain
-from mostly.errors import collected_warnings
+from mostly.cli.terminal import HARD_RULES_BROKEN
+from mostly.errors import BrokenRules, collected_warnings
 
 if TYPE_CHECKING:
     from mostly.api.result import Result
@@ -56,6 +56,4 @@ def exit_if_broken(result: "Result", tolerance: float, unshown: Sequence[str] = 
     from mostly.api.result import breaks_hard_rules
 
     if breaks_hard_rules(result, tolerance):
-        for message in unshown[-1:]:
-            complain(f"error: {message}")
-        raise typer.Exit(HARD_RULES_BROKEN)
+        raise BrokenRules(unshown[-1]) if unshown else typer.Exit(HARD_RULES_BROKEN)

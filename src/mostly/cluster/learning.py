@@ -1,6 +1,5 @@
 """The perceptron on examples that lie in shares. The workers solve, and the client gets one sum a rule."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -27,6 +26,7 @@ from mostly.learning.perceptron import ground_rule_counts, vote
 from mostly.learning.tracking import PerceptronGradient, as_inferred
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
+from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.graph import extract, find_components
 from mostly.solvers.graph.parts import with_rows
@@ -46,8 +46,8 @@ class ExampleSummary:
     """Without rows: the weights and thresholds as written."""
 
 
-def learn(client: Client, read: Read, rules: int, options: Options, settings: Settings) -> tuple[Learned, float]:
-    """Also gives the `perf_counter` time at which the examples were ready. `rules` counts those of the model's text."""
+def learn(client: Client, read: Read, rules: int, options: Options, settings: Settings, watch: Stopwatch) -> Learned:
+    """`rules` counts those of the model's text."""
     shares: list[ExampleSummary] = []
 
     def accept(found: list[ExampleSummary]) -> None:
@@ -56,7 +56,7 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
 
     with Workers(client, partial(_set_up, read, options, settings), accept) as workers:
         workers.prepare()
-        loaded = time.perf_counter()
+        watch.lap("load")
         counts = np.sum([share.counts for share in shares], axis=0)
         if not counts.any():
             raise untouched_labels()
@@ -68,7 +68,7 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
         with progress.task("Learning") as update:
             found = vote(excess, list(counts), prior, options, settings, update)
     labels = sum(share.labels for share in shares)
-    return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0), loaded
+    return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from mostly.api.learning import read
 from mostly.api.result import Result, answer_of, breaks_hard_rules
 from mostly.compat import methods, outputs
 from mostly.compat.evaluators import evaluators_of
-from mostly.errors import MostlyError, collected_warnings, grouped_warnings, reissue
+from mostly.errors import BrokenRules, MostlyError, collected_warnings, grouped_warnings, reissue
 from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
 from mostly.formats.javapsl.options import Options, flag, warn_of_unused
@@ -19,7 +19,6 @@ from mostly.grounding.evidence import Evidence
 from mostly.language.printer import format_rule
 from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
-from mostly.learning.options import BrokenRules
 from mostly.settings import Settings
 
 _ALL_ATOMS = "runtime.output.atoms.all"

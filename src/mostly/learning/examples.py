@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly import progress
-from mostly.errors import MostlyError, OutOfTime, warn
+from mostly.errors import BrokenRules, MostlyError, OutOfTime, warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import broken_by_evidence, warn_of_broken_evidence
@@ -23,7 +23,7 @@ from mostly.learning.labels import (
     units_of,
 )
 from mostly.learning.leakage import warn_of_leakage
-from mostly.learning.options import BrokenRules, Options
+from mostly.learning.options import Options
 from mostly.learning.ties import category_sum
 from mostly.learning.worlds import can_hide_whole, world_labels
 from mostly.program.arrays import Floats, Mask, Offsets

@@ -17,10 +17,6 @@ METRICS = dict.fromkeys((*_SCORES, *_RANKS), 1) | {"mae": -1, "mse": -1}
 """1 where more is better, and -1 where less is."""
 
 
-class BrokenRules(MostlyError):
-    """The hard rules cannot hold on the training data."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str = "auto"

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 
 from mostly.runtime.resources import clean_up
 
+INTERRUPTED = 128 + signal.SIGINT
+
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM came. All that cleans up after Ctrl-C cleans up after this."""
@@ -44,8 +46,8 @@ def orderly_termination() -> Iterator[None]:
 
 
 @contextmanager
-def orderly_interruption(code: int) -> Iterator[None]:
-    """For a whole process: Ctrl-C unwinds the block and exits with `code`. A second one exits at once.
+def orderly_interruption() -> Iterator[None]:
+    """For a whole process: Ctrl-C unwinds the block and exits with the code INTERRUPTED. A second one exits at once.
 
     Libraries turn a KeyboardInterrupt into errors of their own, above all while they are imported.
     """
@@ -54,7 +56,7 @@ def orderly_interruption(code: int) -> Iterator[None]:
 
     def leave(*_: object) -> None:
         clean_up()
-        os._exit(code)
+        os._exit(INTERRUPTED)
 
     def unwind(*_: object) -> None:
         nonlocal came

@@ -17,9 +17,8 @@ from mostly.compat.outputs import RESULTS
 from mostly.compat.pslpython import runtime
 from mostly.compat.pslpython.predicate import Predicate, PredicateError, is_old_style, with_numbers
 from mostly.compat.pslpython.rule import Rule
-from mostly.errors import MostlyError
+from mostly.errors import BrokenRules, MostlyError
 from mostly.formats.javapsl.config import SWITCHES, config_from_dict
-from mostly.learning.options import BrokenRules
 
 _Transform = Callable[[dict[str, Any]], dict[str, Any]]
 _OLD_ARGUMENTS = ("additional_cli_options", "psl_config", "jvm_options", "logger", "temp_dir", "cleanup_temp")
@@ -137,7 +136,7 @@ class Model:
     def _config(self, options: Mapping[str, Any], transform: _Transform | None) -> dict[str, Any]:
         if not self._rules:
             raise ModelError("the model has no rules", remedy="Add one with add_rule.")
-        describe = Predicate.to_dict if transform else Predicate._entry
+        describe = Predicate.to_dict if transform else Predicate._entry  # noqa: SLF001
         config = {
             "options": {**self._options, **options},
             "rules": [str(rule) for rule in self._rules],

@@ -198,4 +198,4 @@ class Predicate:
 
 def is_old_style(predicate: Predicate) -> bool:
     """Whether it was made with `closed`, which only pslpython 2.3 and earlier take."""
-    return predicate._closed is not None
+    return predicate._closed is not None  # noqa: SLF001
