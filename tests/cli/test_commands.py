@@ -26,7 +26,7 @@ def test_json_has_every_key():
         "Trusts": [["ann", "bo", pytest.approx(0.35, abs=1e-3)], ["bo", "ann", pytest.approx(0.5, abs=1e-3)]]
     }
     assert set(answer["seconds"]) == {"load", "ground", "solve"}
-    assert [key for key, value in answer.items() if value is None] == ["log_partition", "metrics", "queries"]
+    assert [key for key, value in answer.items() if value is None] == ["reason", "log_partition", "metrics", "queries"]
 
 
 def test_the_summary_shows_the_leading_rows():
