@@ -5,7 +5,8 @@ import pytest
 
 from mostly.data import delimited
 from mostly.data.layout import detect_layout
-from mostly.data.sources import Table, bind
+from mostly.data.options import Table
+from mostly.data.sources import bind
 from mostly.language.schema import Predicate
 
 

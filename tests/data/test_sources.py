@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from mostly.data.decoding import read_text
-from mostly.data.sources import Table, bind, parse_data_options
+from mostly.data.options import Table, parse_data_options
+from mostly.data.sources import bind
 from mostly.errors import MostlyError, MostlyWarning
 from mostly.language.schema import Predicate
 

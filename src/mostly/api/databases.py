@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mostly.api.bound import BoundModel
-from mostly.data.sources import fold, table_name
+from mostly.data.names import fold, table_name
+from mostly.data.sources import parts_of
 from mostly.errors import MostlyError, warn
 
 _SEPARATE = {"auto": None, "separate": True, "merged": False}
@@ -23,12 +24,12 @@ def are_separate(databases: Any) -> bool | None:
 
 def split_databases(model: BoundModel, truth: Any, separate: bool | None) -> list[tuple[BoundModel, Any]]:
     """Each database and its truth. A database is a folder, or else a dict; the other data goes to all of them."""
-    parts = flattened(model.data)
+    parts = parts_of(model.data)
     folders = [part for part in parts if _is_folder(part)]
     own = folders if len(folders) > 1 else [part for part in parts if isinstance(part, Mapping)]
     if len(own) < 2:
         return [(model, truth)]
-    truths = flattened(truth) if truth is not None else [None] * len(own)
+    truths = parts_of(truth) if truth is not None else [None] * len(own)
     if separate is None:
         if not _look_separate(own, len(truths) == len(own)):
             return [(model, truth)]
@@ -68,9 +69,3 @@ def _table_names(part: Any) -> set[str]:
 def _by_name(model: BoundModel, folder: Any) -> dict[str, str | None]:
     """Tables that are given by name add up, where those of folders replace each other."""
     return {f"{each.predicate}.{each.role}": each.path for each in model.tables(folder, "observed")}
-
-
-def flattened(data: Any) -> list[Any]:
-    if isinstance(data, list | tuple):
-        return [part for item in data for part in flattened(item)]
-    return [] if data is None else [data]

@@ -10,7 +10,7 @@ import pyarrow as pa
 from mostly.api.answer import Answer
 from mostly.data.buffers import number_column
 from mostly.data.origins import as_frame, restored_cells
-from mostly.data.table import Origin
+from mostly.data.table import SourceColumn
 from mostly.errors import MostlyError
 from mostly.grounding.database import Domains
 from mostly.grounding.relation import group_rows
@@ -26,7 +26,7 @@ _MOST_CELLS = 200_000_000
 
 @dataclass(frozen=True)
 class ResultTable:
-    columns: dict[Any, tuple[pa.ChunkedArray, Origin | None]]
+    columns: dict[Any, tuple[pa.ChunkedArray, SourceColumn | None]]
     """Constants with their origin, and numbers with none."""
     library: str
 
@@ -38,7 +38,7 @@ class ResultTable:
         return pa.Table.from_arrays([column for column, _ in self.columns.values()], list(map(str, self.columns)))
 
 
-class Tabulator:
+class PredicateTables:
     """Makes the tables of one predicate of a result."""
 
     def __init__(self, answer: Answer, predicate: str) -> None:
@@ -75,14 +75,12 @@ class Tabulator:
         """Where a group has only one true atom and that is observed, the observed one is its best."""
         require_whole("k", k, 1)
         _require_arguments(self._predicate, "the top")
-        codes, figures = self._codes, self._figures
-        size = len(figures["value"])
-        if {"functional", "partial_functional"} & set(self._predicate.properties):
-            codes, figures = self._with_observed()
+        is_one_of_k = {"functional", "partial_functional"} & set(self._predicate.properties)
+        codes, figures = self._with_observed() if is_one_of_k else (self._codes, self._figures)
         values = figures["value"]
         _, group = group_rows(codes[:-1], len(values))
         order = np.lexsort((-values, group))
-        order = order[np.isin(group[order], group[:size])]
+        order = order[np.isin(group[order], group[: len(self._figures["value"])])]
         rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
         best = order[rank < k]
         return self._table([each[best] for each in codes], self._origins, {n: f[best] for n, f in figures.items()})
@@ -93,7 +91,8 @@ class Tabulator:
         from scipy.sparse.csgraph import connected_components
 
         require_links(self._predicate, threshold)
-        instance, name = self._instance, self._predicate.name
+        instance = self._instance
+        name = self._predicate.name
         (sources, targets), figures = self._with_observed()
         parts = [*self._relation.arguments]
         domains = Domains(instance.schema, instance.sorts, instance.evidence)
@@ -116,9 +115,9 @@ class Tabulator:
         }
         return codes, figures
 
-    def _table(self, codes: Any, origins: list[Origin], figures: dict[Any, Any]) -> ResultTable:
+    def _table(self, codes: Any, origins: list[SourceColumn], figures: dict[Any, Any]) -> ResultTable:
         constants = self._instance.evidence.constants
-        columns: dict[Any, tuple[pa.ChunkedArray, Origin | None]] = {
+        columns: dict[Any, tuple[pa.ChunkedArray, SourceColumn | None]] = {
             origin.name: (constants.decode(each), origin) for each, origin in zip(codes, origins, strict=True)
         }
         for name, figure in figures.items():

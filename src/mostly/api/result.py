@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.api.answer import Answer
-from mostly.api.frames import Tabulator
+from mostly.api.frames import PredicateTables
 from mostly.data.writing import write_tables
 from mostly.errors import did_you_mean
 from mostly.grounding.grounder import Grounding
@@ -85,16 +85,16 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
         It is a Polars frame if the data was one, and else a pandas frame. `wide` gives each last argument a column.
         """
-        tabulator = Tabulator(self._answer, self._spelled(name))
-        return (tabulator.wide() if wide else tabulator.long()).frame()
+        forms = PredicateTables(self._answer, self._spelled(name))
+        return (forms.wide() if wide else forms.long()).frame()
 
     def top(self, name: str, k: int = 1) -> Any:
         """The rows of `frame` with the `k` highest values in each group that agrees on all but the last argument."""
-        return Tabulator(self._answer, self._spelled(name)).top(k).frame()
+        return PredicateTables(self._answer, self._spelled(name)).top(k).frame()
 
     def clusters(self, name: str, threshold: float = 0.5) -> Any:
         """A frame with a `cluster` number for each constant. Pairs from `threshold` on are in one cluster."""
-        return Tabulator(self._answer, self._spelled(name)).clusters(threshold).frame()
+        return PredicateTables(self._answer, self._spelled(name)).clusters(threshold).frame()
 
     @property
     def rules(self) -> "pd.DataFrame":
@@ -188,7 +188,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
 def saved_table(answer: Answer, predicate: str) -> pa.Table:
     """Under the names of its arguments if it has some, and else under `arg1, arg2, ...`."""
     if answer.grounding.instance.schema.predicates[predicate].names:
-        return Tabulator(answer, predicate).long().arrow()
+        return PredicateTables(answer, predicate).long().arrow()
     return asked_table(answer.grounding, predicate, answer.columns)
 
 

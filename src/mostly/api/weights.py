@@ -40,7 +40,7 @@ def with_text(model: BoundModel, text: str) -> BoundModel:
 def _markov_file_with(model: BoundModel, weights: list[float]) -> BoundModel:
     """It keeps the predicates to infer and to close, which `load` or learning has fixed in `with_data`."""
     from mostly.api.markov_files import reweighted
-    from mostly.formats.mln.loading import MarkovLogic
+    from mostly.formats.mln.meaning import MarkovLogic
 
     assert isinstance(model.loaded, MarkovLogic)
     for sentence in (each for each in model.loaded.program.sentences if each.per_constant):

@@ -1,6 +1,7 @@
 """`mostly check`."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -9,6 +10,7 @@ from mostly.cli import options
 from mostly.cli.ground import print_sizes, sizes
 from mostly.cli.output import print_json, printable
 from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
+from mostly.data.options import counted
 from mostly.settings import Settings
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ def check(
         found = sizes(problem) if problem else dict.fromkeys(("targets", "ground_rules", "rules"))
         print_json(status="infeasible" if broken else None, **found, tables=tables, warnings=warnings)
     else:
-        print(f"{source.model}: no errors, {len(warnings) or 'no'} warning{'s' * (len(warnings) != 1)}")
+        print(f"{source.model}: no errors, {counted(len(warnings), 'warning') if warnings else 'no warnings'}")
         if problem:
             for table in tables:
                 _print_reading(table)
@@ -74,7 +76,6 @@ def _described(table: "TableSummary") -> dict[str, Any]:
 
 
 def _print_reading(table: dict[str, Any]) -> None:
-    from mostly.data.options import counted
     from mostly.language.printer import format_atom
 
     name = table["predicate"] if table["role"] == "observed" else f"{table['predicate']}.{table['role']}"
@@ -101,7 +102,7 @@ def _print_reading(table: dict[str, Any]) -> None:
             print(f"  {key:<11}{printable(text)}")
 
 
-def _listing(columns: list[str | int]) -> str:
+def _listing(columns: Sequence[str | int]) -> str:
     shown = ", ".join(each if isinstance(each, str) else f"column {each}" for each in columns[:_SHOWN_COLUMNS])
     return shown + (f" and {len(columns) - _SHOWN_COLUMNS:,} more" if len(columns) > _SHOWN_COLUMNS else "")
 

@@ -54,22 +54,22 @@ class Shape(Group):
 
     def tables(self, result: "Result") -> dict[str, "pa.Table"]:
         """A predicate that cannot take the shape gets its long table."""
-        from mostly.api.frames import Tabulator
+        from mostly.api.frames import PredicateTables
         from mostly.api.result import answer_of
 
         answer = answer_of(result)
         tables = {}
         for name in result:
-            tabulator = Tabulator(answer, name)
+            forms = PredicateTables(answer, name)
             fits = self._fits(answer.grounding.instance.schema.predicates[name])
             if fits and self.wide:
-                table = tabulator.wide()
+                table = forms.wide()
             elif fits and self.top is not None:
-                table = tabulator.top(self.top)
+                table = forms.top(self.top)
             elif fits and self.clusters is not None:
-                table = tabulator.clusters(self.clusters)
+                table = forms.clusters(self.clusters)
             else:
-                table = tabulator.long()
+                table = forms.long()
             tables[name] = table.arrow()
         return tables
 

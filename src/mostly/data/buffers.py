@@ -62,7 +62,8 @@ def has_edge(column: pa.ChunkedArray, first: bytes, last: bytes = b"") -> bool:
     """Whether a string may start with a byte of `first` or end with one of `last`. Never wrongly False."""
     for chunk in column.chunks:
         if len(chunk) and (content := _content(chunk)):
-            letters, offsets = np.frombuffer(content, np.uint8), _offsets(chunk)
+            letters = np.frombuffer(content, np.uint8)
+            offsets = _offsets(chunk)
             for wanted, places in ((first, offsets[:-1]), (last, offsets[1:] - 1)):
                 present = [byte for byte in wanted if byte in content]
                 if present and np.isin(letters.take(places - offsets[0], mode="clip"), present).any():
@@ -103,7 +104,8 @@ def _offsets(chunk: pa.Array) -> NDArray[np.int32]:
 
 
 def _content(chunk: pa.Array) -> bytes:
-    offsets, content = _offsets(chunk), chunk.buffers()[2]
+    offsets = _offsets(chunk)
+    content = chunk.buffers()[2]
     return content[offsets[0] : offsets[-1]].to_pybytes() if content else b""
 
 

@@ -8,7 +8,7 @@ from mostly.data.matching import is_nameless, match_arguments, mismatch, with_va
 from mostly.data.names import fold
 from mostly.data.options import counted
 from mostly.data.preview import Preview
-from mostly.data.table import ROW_LABELS, Selection
+from mostly.data.table import ROW_LABELS, ColumnChoice
 from mostly.data.vocabulary import NOTE_WORDS, VALUE_NAMES, VALUE_WORDS, is_among, is_generated
 from mostly.errors import MostlyError, did_you_mean, warn
 
@@ -21,16 +21,16 @@ def is_result(names: Sequence[str] | None, arity: int) -> bool:
     return list(names or ())[: arity + 1] == [*(f"arg{position + 1}" for position in range(arity)), "value"]
 
 
-def choose_columns(preview: Preview, usable: Sequence[int]) -> Selection:
+def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
     """The option `columns` may also pick a column that is not `usable`."""
     request = preview.request
     arity = request.arity
     if request.every_column:
-        return Selection(tuple(range(len(preview.columns))), ())
+        return ColumnChoice(tuple(range(len(preview.columns))), ())
     if request.table.columns is not None:
         return _listed_columns(preview, [position_of(preview, column) for column in request.table.columns])
     if is_result(preview.names, arity) and not request.table.wide:
-        return Selection.of(range(arity + 1), arity)
+        return ColumnChoice.of(range(arity + 1), arity)
     if request.names and preview.names and (selection := _named_columns(preview, usable)):
         return selection
     usable = _without_index(preview, _without_notes(preview, list(usable)))
@@ -42,7 +42,7 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> Selection:
         message = f"reading this as a wide table, with a column for each last argument of {request.predicate}: {labels}"
         warn(message, preview.span, request.settle("wide"))
         return selection
-    return Selection.of(_long_columns(preview, usable), arity)
+    return ColumnChoice.of(_long_columns(preview, usable), arity)
 
 
 def data_columns(preview: Preview) -> list[int]:
@@ -57,7 +57,7 @@ def _is_row_numbers(preview: Preview, position: int) -> bool:
     return bool(preview.names and _INDEX_NAME.fullmatch(preview.name(position))) and preview.holds_integers(position)
 
 
-def _named_columns(preview: Preview, usable: Sequence[int]) -> Selection | None:
+def _named_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice | None:
     """None if the columns have no names of the user's own, so that they go by position."""
     request = preview.request
     found = match_arguments(preview, usable)
@@ -65,7 +65,7 @@ def _named_columns(preview: Preview, usable: Sequence[int]) -> Selection | None:
     others = [position for position in usable if position not in found and not _is_row_numbers(preview, position)]
     if len(arguments) == request.arity and not request.table.wide:
         others = [position for position in others if not preview.is_named(position, NOTE_WORDS)]
-        return Selection.of(with_value(preview, arguments, others), request.arity)
+        return ColumnChoice.of(with_value(preview, arguments, others), request.arity)
     keys = found[:-1]
     lacks_first = len(keys) > 0 and keys[0] is None and bool(others) and all(map(preview.holds_fractions, others))
     has_keys = None not in (keys[1:] if lacks_first or (request.table.wide and not arguments) else keys)
@@ -82,18 +82,20 @@ def _named_columns(preview: Preview, usable: Sequence[int]) -> Selection | None:
     raise mismatch(preview, usable, found)
 
 
-def _listed_columns(preview: Preview, chosen: list[int]) -> Selection:
+def _listed_columns(preview: Preview, chosen: list[int]) -> ColumnChoice:
     request = preview.request
     if request.table.wide:
         return _wide_columns(preview, chosen)
     if len(chosen) not in (request.arity, request.arity + 1):
         message = f"columns lists {counted(len(chosen), 'column')}, but {request.expected}"
         raise MostlyError(message, preview.span, "List the arguments in order, and then the value if there is one.")
-    return Selection.of(chosen, request.arity)
+    return ColumnChoice.of(chosen, request.arity)
 
 
 def position_of(preview: Preview, column: str | int) -> int:
-    names, width, table = preview.names or (), len(preview.columns), preview.request.name
+    names = preview.names or ()
+    width = len(preview.columns)
+    table = preview.request.name
     if isinstance(column, str):
         matches = [index for index, name in enumerate(names) if name == column]
         matches = matches or [index for index in range(len(names)) if preview.name(index) == fold(column)]
@@ -183,7 +185,7 @@ def _count_keys(preview: Preview, usable: Sequence[int]) -> int:
     return keys - 1 if repeats or preview.holds_fractions(usable[keys - 1]) else keys
 
 
-def _wide_columns(preview: Preview, usable: Sequence[int]) -> Selection:
+def _wide_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
     request = preview.request
     keys = _count_keys(preview, usable)
     if not request.arity or len(usable) <= keys:
@@ -193,7 +195,7 @@ def _wide_columns(preview: Preview, usable: Sequence[int]) -> Selection:
     labels = [preview.names[at] if preview.names else str(number) for number, at in enumerate(usable[keys:])]
     if not all(labels):
         raise MostlyError("a column of this wide table has no name", preview.span, "Name it after its constant.")
-    return Selection(tuple(arguments), tuple(usable[keys:]), tuple(labels))
+    return ColumnChoice(tuple(arguments), tuple(usable[keys:]), tuple(labels))
 
 
 def _long_columns(preview: Preview, usable: list[int]) -> list[int]:

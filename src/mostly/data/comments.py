@@ -58,4 +58,6 @@ def blank_comments(name: str, data: bytes, comments: bool | None) -> tuple[bytes
 def _may_have_comments(data: bytes, end: bytes) -> bool:
     """A test of each line's first byte, which is many times quicker than the pattern."""
     letters = np.frombuffer(data, np.uint8)
-    return bool(_FIRST_BYTES[letters[:1]].any() or _FIRST_BYTES[letters[1:][letters[:-1] == end[0]]].any())
+    return bool(
+        _FIRST_BYTES[letters[:1]].any() or _FIRST_BYTES[letters[np.flatnonzero(letters[:-1] == end[0]) + 1]].any()
+    )

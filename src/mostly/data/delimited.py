@@ -15,7 +15,7 @@ from mostly.data.grid import Grid
 from mostly.data.layout import Layout, detect_layout
 from mostly.data.options import SPACES, Request, counted
 from mostly.data.records import BLANKS, Record, record_span, split_records
-from mostly.data.table import ROW_LABELS, Origin
+from mostly.data.table import ROW_LABELS, SourceColumn
 from mostly.errors import MostlyError, Span, warn
 
 FORMULA_START = r"'*[=+\-@\t\r]"
@@ -46,19 +46,21 @@ def read_delimited(name: str, data: bytes, request: Request) -> Grid | None:
         text = data.decode()
         columns = _parse_in_python(name, text, _data_records(text, layout), layout, request)
     _warn_of_comments(comments, layout, len(columns[0]), request)
-    preview, selection = layout.preview, layout.reading.selection
+    preview = layout.preview
 
     def column(position: int) -> pa.ChunkedArray:
         if position == ROW_LABELS:
             return buffers.number_column(np.arange(len(columns[0])))
         return columns[position] if columns[position].type != pa.string() else _unguard(columns[position])
 
-    def origin(position: int, constants: pa.ChunkedArray) -> Origin:
+    def origin(position: int, constants: pa.ChunkedArray) -> SourceColumn:
         if position == ROW_LABELS:
-            return Origin(is_integer=True)
-        return Origin((preview.names and preview.names[position]) or None, _are_integers(preview.columns[position]))
+            return SourceColumn(is_integer=True)
+        return SourceColumn(
+            (preview.names and preview.names[position]) or None, _are_integers(preview.columns[position])
+        )
 
-    labels = Origin(is_integer=_are_integers(selection.labels))
+    labels = SourceColumn(is_integer=_are_integers(layout.reading.selection.labels))
     return Grid(len(columns[0]), column, origin, locate, preview, layout.reading, labels)
 
 
@@ -68,15 +70,12 @@ def _are_integers(cells: Sequence[str]) -> bool:
 
 
 def parse_columns(
-    body: bytes, separator: str, types: Sequence[pa.DataType], **convert: object
+    body: bytes, types: Sequence[pa.DataType], separator: str, *, quoted: bool, **convert: object
 ) -> list[pa.ChunkedArray]:
-    """Arrow's reading of rows without a header or quotes. Raises `pa.ArrowInvalid` on a ragged row or a bad number."""
-    return _read_csv(body, pyarrow.csv.ParseOptions(delimiter=separator, quote_char=False), types, **convert)
-
-
-def _read_csv(
-    body: bytes, parse: pyarrow.csv.ParseOptions, types: Sequence[pa.DataType], **convert: object
-) -> list[pa.ChunkedArray]:
+    """Arrow's reading of rows without a header. Raises `pa.ArrowInvalid` on a ragged row or a bad number."""
+    parse = pyarrow.csv.ParseOptions(
+        delimiter=separator, quote_char='"' if quoted else False, newlines_in_values=quoted
+    )
     names = [str(position) for position in range(len(types))]
     read = pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > _BLOCK_BYTES)
     options = pyarrow.csv.ConvertOptions(column_types=dict(zip(names, types, strict=True)), check_utf8=False, **convert)
@@ -164,15 +163,12 @@ def _parse_with_arrow(body: bytes, head: str, layout: Layout) -> list[pa.Chunked
 
 def _typed_columns(body: bytes, layout: Layout, quoted: bool) -> list[pa.ChunkedArray] | None:
     """The value column is tried as numbers with a decimal point, then with a comma, and is else left as text."""
-    parse = pyarrow.csv.ParseOptions(
-        delimiter=layout.separator, quote_char='"' if quoted else False, newlines_in_values=quoted
-    )
     value = _value_positions(layout)
     texts = [pa.string()] * layout.width
     numbers = [pa.float64() if position in value else pa.string() for position in range(layout.width)]
     for types, point in [(numbers, "."), (numbers, ","), (texts, ".")] if value else [(texts, ".")]:
         try:
-            return _read_csv(body, parse, types, decimal_point=point, null_values=[""])
+            return parse_columns(body, types, layout.separator, quoted=quoted, decimal_point=point, null_values=[""])
         except pa.ArrowInvalid:
             continue
     return None

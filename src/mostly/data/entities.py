@@ -15,7 +15,7 @@ from mostly.data.grid import Grid, cross, described, take_rows
 from mostly.data.names import valid_name
 from mostly.data.opening import as_table, file_behind, read_grid
 from mostly.data.options import EntityColumn, Request, Table, counted
-from mostly.data.table import Reading, Rows, Selection
+from mostly.data.table import ColumnChoice, Reading, Rows
 from mostly.errors import MostlyError, warn
 
 _MOST_ATOMS = 100_000_000
@@ -44,7 +44,8 @@ def split_columns(table: Table, name: str) -> dict[str, Any]:
     if grid is None or not grid.reading.names:
         message = f"the entity table {file_behind(table.source) or name} has no header"
         raise MostlyError(message, remedy="Name each column after its predicate.")
-    preview, names = grid.preview, grid.reading.names
+    preview = grid.preview
+    names = grid.reading.names
     keys = tuple(position_of(preview, column) for column in table.key) if table.key else grid.index
     if not keys:
         remedy = f"Name it, as in key={names[0]!r} or --data {name}.key={names[0]}."
@@ -63,10 +64,10 @@ def read_column(column: EntityColumn, request: Request) -> Rows:
     grid: Grid = column.grid
     positions = (*column.keys, column.position)
     keys, origins = grid.arguments(column.keys)
-    reading = replace(grid.reading, selection=Selection.of(positions, request.arity), is_entity_table=True)
+    reading = replace(grid.reading, selection=ColumnChoice.of(positions, request.arity), is_entity_table=True)
     label = grid.preview.label(column.position)
     if request.arity == len(keys) and column.position in column.keys:
-        reading = replace(reading, selection=Selection(column.keys, ()))
+        reading = replace(reading, selection=ColumnChoice(column.keys, ()))
         return described(grid.checked(keys, positions, request, Advice), reading, request, origins, sparse=False)
     if request.arity == len(keys):
         advice = Advice(f"If {label} holds categories, give {request.predicate} one more argument.")

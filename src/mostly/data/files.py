@@ -23,12 +23,10 @@ _FOOTER_BYTES = 1 << 16
 
 
 def read_file(source: Path | OpenFile, request: Request) -> Grid | None:
-    if isinstance(source, OpenFile):
-        path, content = Path(source.name), unpacked(source.content, source.name)
-    elif source.suffix.lower() in _PARQUET and source.is_dir():
+    if isinstance(source, Path) and source.suffix.lower() in _PARQUET and source.is_dir():
         return read_frame(_parquet_frame(source, _parts(source)), str(source), request)
-    else:
-        path, content = source, read_bytes(source)
+    path = Path(source.name) if isinstance(source, OpenFile) else source
+    content = unpacked(source.content, source.name) if isinstance(source, OpenFile) else read_bytes(source)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in _PARQUET or (content.startswith(b"PAR1") and content.endswith(b"\0PAR1")):
         return read_frame(_parquet_frame(path, [content]), str(path), request)
@@ -95,11 +93,9 @@ def _choose_sheet(path: Path, sheets: list[Any], request: Request) -> Any:
     by_name = {fold(sheet.title): sheet for sheet in sheets}
     titles = [sheet.title for sheet in sheets]
     if wanted is None:
-        filled = [sheet for sheet in sheets if any(cell is not None for row in sheet.values for cell in row)] or sheets[
-            :1
-        ]
-        if len(filled) == 1 or fold(request.name) in by_name:
-            return by_name.get(fold(request.name), filled[0])
+        filled = [sheet for sheet in sheets if any(cell is not None for row in sheet.values for cell in row)]
+        if len(filled) <= 1 or fold(request.name) in by_name:
+            return by_name.get(fold(request.name), (filled or sheets)[0])
         message = f"{path} has several sheets, and none is called {request.name}"
     else:
         numbered = {str(position): sheet for position, sheet in enumerate(sheets)}

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from mostly.data.names import squeeze
 from mostly.data.options import Request, counted
 from mostly.data.origins import cells_at, first_cells, is_of, origin_of
 from mostly.data.preview import Preview
-from mostly.data.table import ROW_LABELS, Origin, Reading, Selection
+from mostly.data.table import ROW_LABELS, ColumnChoice, Reading, SourceColumn
 from mostly.data.vocabulary import STRUCTURE_WORDS, is_among
 from mostly.errors import MostlyError, Source, Span, warn
 
@@ -51,24 +50,24 @@ def read_frame(frame: Frame, place: str, request: Request) -> Grid | None:
     size = len(frame.columns[0])
     names = tuple(map(str, frame.names)) if frame.names else None
     sample = [_first_texts(column) for column in frame.columns]
-    heading = _row_span(place, 0, names) if names else _row_span(place, 1, [cells[0] for cells in sample if cells])
+    heading = row_span(place, 0, names) if names else row_span(place, 1, [cells[0] for cells in sample if cells])
     preview = Preview(request, names, sample, heading)
     everything = range(len(frame.columns))
     has_options = request.table.columns or request.table.wide or request.every_column
     if len(everything) - request.arity in (0, 1) and not has_options and (frame.is_ordered or not request.adjustable):
-        selection = Selection.of(everything, request.arity)
+        selection = ColumnChoice.of(everything, request.arity)
     else:
         selection = choose_columns(preview, everything)
     natives = [*frame.columns, np.arange(size) if frame.row_labels is None else frame.row_labels]
 
-    def origin(position: int, constants: pa.ChunkedArray) -> Origin:
+    def origin(position: int, constants: pa.ChunkedArray) -> SourceColumn:
         name = frame.names[position] if frame.names and position != ROW_LABELS else None
         return origin_of(name, natives[position], constants)
 
     def locate(row: int, position: int | None) -> Span:
         shown = list(dict.fromkeys([*selection.positions, *([] if position is None else [position])]))
         cells = [constant_text(cells_at(natives[at], [row])[0]) for at in shown]
-        return _row_span(place, row + 1, cells, None if position is None else shown.index(position))
+        return row_span(place, row + 1, cells, None if position is None else shown.index(position))
 
     labels = [frame.names[at] if frame.names else 0 for at in selection.values]
     index = tuple(range(frame.index_levels)) or (() if frame.row_labels is None else (ROW_LABELS,))
@@ -79,7 +78,7 @@ def read_frame(frame: Frame, place: str, request: Request) -> Grid | None:
         locate,
         preview,
         Reading(place, names, len(everything), selection),
-        Origin(is_integer=all(isinstance(label, int | np.integer) for label in labels)),
+        SourceColumn(is_integer=all(isinstance(label, int | np.integer) for label in labels)),
         index,
     )
 
@@ -87,10 +86,12 @@ def read_frame(frame: Frame, place: str, request: Request) -> Grid | None:
 def arrow_frame(table: pa.Table) -> Frame:
     """pandas stores its index last, or as a range in the metadata. It counts as it does in a frame."""
     stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    index, row_labels = [], None
+    index = []
+    row_labels = None
     for level in stored:
         if isinstance(level, dict):
-            name, column = level["name"], np.arange(level["start"], level["stop"], level["step"])
+            name = level["name"]
+            column = np.arange(level["start"], level["stop"], level["step"])
         elif level in table.column_names:
             column = table[level]
             name = None if len(stored) == 1 and level.startswith("__") and pa.types.is_integer(column.type) else level
@@ -114,7 +115,7 @@ def _with_header(frame: Frame, request: Request) -> Frame:
     if all(isinstance(cell, str) for cell in first) and any(is_among(str(c).lower(), STRUCTURE_WORDS) for c in first):
         names, *rows = zip(*map(_first_texts, frame.columns), strict=True)
         if rows and request.adjustable and judge(names, rows, request) is Verdict.HEADER:
-            span = _row_span(_place(request), 1, names)
+            span = row_span(_place(request), 1, names)
             warn("taking this row for data, though it looks like a header", span, request.settle("header", False))
     return frame
 
@@ -127,11 +128,11 @@ def _place(request: Request) -> str:
     return f"<{request.name}>"
 
 
-def _row_span(place: str, line: int, cells: Sequence[str], cell: int | None = None) -> Span:
-    source = Source(place, ", ".join(cells).replace("\n", " "), line)
+def row_span(place: str, line: int, cells: Sequence[str], cell: int | None = None, separator: str = ", ") -> Span:
+    source = Source(place, separator.join(cells).replace("\n", " "), line)
     if cell is None:
         return Span(source, 0, len(source.text))
-    start = [0, *accumulate(len(text) + 2 for text in cells)][cell]
+    start = sum(len(before) + len(separator) for before in cells[:cell])
     return Span(source, start, start + len(cells[cell]))
 
 
@@ -223,9 +224,8 @@ def _pandas_frame(source: Any, request: Request) -> Frame:
         has_index = has_index or request.real or (holds_values and not (source.dtype.kind in "iu" and source.is_unique))
         source = source.to_frame("value" if source.name is None else source.name)
     levels = [index.get_level_values(level) for level in range(index.nlevels)] if has_index else []
-    named = [("index" if level.name is None else level.name, level) for level in levels]
-    named += source.items()
-    names, columns = [name for name, _ in named], [column for _, column in named]
+    names = [*("index" if level.name is None else level.name for level in levels), *source.columns]
+    columns = [*levels, *(column for _, column in source.items())]
     return Frame(names, columns, None if has_index else index, index_levels=len(levels))
 
 
@@ -241,9 +241,11 @@ def _graph_frame(graph: Any, request: Request) -> Frame:
     """Nodes for one argument, else edges, in both directions if undirected. The value is `value`, or else `weight`."""
     items: list[tuple[tuple[Any, ...], dict[Any, Any]]]
     if request.arity == 1 or request.is_entity_table:
-        names, items = ["node"], [((node,), attributes) for node, attributes in graph.nodes(data=True)]
+        names = ["node"]
+        items = [((node,), attributes) for node, attributes in graph.nodes(data=True)]
     else:
-        names, items = ["source", "target"], [((a, b), attributes) for a, b, attributes in graph.edges(data=True)]
+        names = ["source", "target"]
+        items = [((a, b), attributes) for a, b, attributes in graph.edges(data=True)]
         if not graph.is_directed():
             items += [((b, a), attributes) for (a, b), attributes in items if a != b]
     keys = list(dict.fromkeys(key for _, attributes in items for key in attributes))
@@ -293,7 +295,7 @@ def _rows_frame(items: list[Any], request: Request) -> Frame:
         rows = [[item[name] for name in names if name in item] for item in items]
         for line, item in enumerate(items, 1):
             if absent := [name for name in names if name not in item]:
-                span = _row_span(_place(request), line, [constant_text(cell) for cell in rows[line - 1]])
+                span = row_span(_place(request), line, [constant_text(cell) for cell in rows[line - 1]])
                 raise MostlyError(f"this row has no {absent[0]}", span, "Give every row the same keys.")
         return replace(_rows_frame(rows, request), names=[str(name) for name in names])
     rows = [list(item) if _is_row(item) else [item] for item in items]
@@ -304,7 +306,7 @@ def _rows_frame(items: list[Any], request: Request) -> Frame:
         rows = [row if len(row) > request.arity else [*row, 1] for row in rows]
     for line, row in enumerate(rows, 1):
         if len(row) != len(rows[0]) or any(isinstance(cell, list | tuple | dict | set) for cell in row):
-            span = _row_span(_place(request), line, [constant_text(cell) for cell in row])
+            span = row_span(_place(request), line, [constant_text(cell) for cell in row])
             problem = f"has {counted(len(row), 'cell')}, but the first has {len(rows[0])}"
             message = f"this row {problem if len(row) != len(rows[0]) else 'has a collection in a cell'}"
             raise MostlyError(message, span, f"{request.expected}.")

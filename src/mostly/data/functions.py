@@ -28,7 +28,8 @@ def call_function(
 
     It is given one array of strings an argument. One that cannot take arrays is called for each row instead.
     """
-    values, batched = np.empty(size), bool(arguments)
+    values = np.empty(size)
+    batched = bool(arguments)
     for start in range(0, size, BATCH_ROWS):
         check_cancelled()
         part = values[start : start + BATCH_ROWS]

@@ -11,7 +11,7 @@ from mostly.data import buffers
 from mostly.data.cells import Advice, Locate, checked_rows, constants, empty_rows
 from mostly.data.options import Request
 from mostly.data.preview import Preview
-from mostly.data.table import Origin, Reading, Rows
+from mostly.data.table import Reading, Rows, SourceColumn
 from mostly.errors import MostlyError, Span
 
 
@@ -21,17 +21,17 @@ class Grid:
 
     size: int
     column: Callable[[int], pa.ChunkedArray]
-    origin: Callable[[int, pa.ChunkedArray], Origin]
+    origin: Callable[[int, pa.ChunkedArray], SourceColumn]
     """Takes the column's constants too."""
     locate: Locate
     preview: Preview
     reading: Reading
-    labels: Origin = Origin()
+    labels: SourceColumn = SourceColumn()
     """What the columns' names are, taken as constants."""
     index: tuple[int, ...] = ()
     """The columns that identify a row by the source's own account: a pandas index, or a graph's nodes."""
 
-    def arguments(self, positions: Sequence[int]) -> tuple[list[pa.ChunkedArray], tuple[Origin, ...]]:
+    def arguments(self, positions: Sequence[int]) -> tuple[list[pa.ChunkedArray], tuple[SourceColumn, ...]]:
         columns = list(map(self.column, positions))
         if self.reading.separator is None:  # The text of a file is already in the form of constants.
             columns = list(map(constants, columns))
@@ -90,7 +90,9 @@ def cross(keys: Sequence[pa.ChunkedArray], size: int, labels: pa.ChunkedArray) -
     return (*(buffers.take(column, row) for column in keys), buffers.take(labels, label))
 
 
-def described(rows: Rows, reading: Reading, request: Request, origins: tuple[Origin, ...], *, sparse: bool) -> Rows:
+def described(
+    rows: Rows, reading: Reading, request: Request, origins: tuple[SourceColumn, ...], *, sparse: bool
+) -> Rows:
     """Where the table is `sparse`, a missing value lists no atom unless the predicate is inferred."""
     rows = replace(rows, reading=reading, request=request, origins=origins)
     if request.real:
@@ -116,7 +118,8 @@ def take_rows(rows: Rows, kept: buffers.Mask) -> Rows:
 
 
 def _advice(grid: Grid) -> Advice:
-    preview, selection = grid.preview, grid.reading.selection
+    preview = grid.preview
+    selection = grid.reading.selection
     request = preview.request
     if selection.labels:
         return Advice(f"List the columns to read with {request.option('columns', 'A,B,...', ['A', 'B', ...])}.")

@@ -1,4 +1,4 @@
-"""Java PSL's data: tab-separated rows with no header and no quoting, in files or inline in a config."""
+"""Java PSL's data: tab-separated rows with no header and no quoting, in files, inline in a config or in frames."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.cells import Locate, checked_rows, constant_text
+from mostly.data.cells import Locate, checked_rows, constant_text, empty_rows
 from mostly.data.decoding import as_utf8, read_bytes, unify_line_ends
 from mostly.data.delimited import parse_columns
+from mostly.data.frames import read_object, row_span
 from mostly.data.options import Request, Table, counted
 from mostly.data.table import Rows
-from mostly.errors import MostlyError, Source, Span, warn
+from mostly.errors import MostlyError, Span, warn
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 _SPACED_VALUE = re.compile(r".* (?:0?\.\d+|[01]\.0*)")
@@ -27,7 +28,8 @@ def read_java_file(path: Path, predicate: str, arity: int, integers: Sequence[bo
     request = Request(Table(path), predicate, arity, adjustable=False)
 
     def locate(row: int, cell: int | None) -> Span:
-        return _span(str(path), *next(islice(_lines(data), row, None)), cell)
+        number, line = next(islice(_lines(data), row, None))
+        return row_span(str(path), number, line.split("\t"), cell, "\t")
 
     columns = _parse_with_arrow(data, arity, integers)
     if columns is None:
@@ -62,26 +64,34 @@ def read_java_rows(
     return _checked(_columns(texts, request, integers, locate_cell), request, locate_cell)
 
 
+def read_java_frame(frame: Any, predicate: str, arity: int, integers: Sequence[bool]) -> Rows:
+    """The columns of a pandas frame count by position, whatever their labels."""
+    table = Table(frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True))
+    request = Request(table, predicate, arity, adjustable=False)
+    grid = read_object(table.source, request)
+    if grid is None:
+        return empty_rows(arity)
+    columns = grid.arguments(range(arity))[0]
+    for position in (position for position in range(arity) if integers[position]):
+        columns[position] = _integers(columns[position], position, request, grid.locate)
+    return _checked([*columns, *map(grid.column, grid.reading.selection.values)], request, grid.locate)
+
+
 def _checked(columns: list[pa.ChunkedArray], request: Request, locate: Locate) -> Rows:
     rows = checked_rows(columns, len(columns[0]) if columns else 0, request, locate)
     if rows.values is not None and (unknown := np.isnan(rows.values)).any():
         span = locate(int(unknown.argmax()), request.arity)
-        raise MostlyError("the value is not a number", span, "Write a number in [0, 1], or list the atom as a target.")
+        raise MostlyError(
+            f"a value of {request.predicate} is missing or not a number",
+            span,
+            "Write a number in [0, 1], or list the atom as a target.",
+        )
     return rows
 
 
 def _lines(data: bytes) -> Iterator[tuple[int, str]]:
     numbered = enumerate(unify_line_ends(data.decode()).split("\n"), 1)
     return ((number, trimmed) for number, line in numbered if (trimmed := line.strip(" \t")))
-
-
-def _span(name: str, number: int, line: str, cell: int | None) -> Span:
-    source = Source(name, line, number)
-    if cell is None:
-        return Span(source, 0, len(line))
-    cells = line.split("\t")
-    start = sum(len(before) + 1 for before in cells[:cell])
-    return Span(source, start, start + len(cells[cell]))
 
 
 def _parse_with_arrow(data: bytes, arity: int, integers: Sequence[bool]) -> list[pa.ChunkedArray] | None:
@@ -92,7 +102,7 @@ def _parse_with_arrow(data: bytes, arity: int, integers: Sequence[bool]) -> list
         return None
     types = [pa.int64() if integer else pa.string() for integer in integers] + [pa.float64()] * (width - arity)
     try:
-        columns = parse_columns(data, "\t", types, null_values=[])
+        columns = parse_columns(data, types, "\t", quoted=False, null_values=[])
     except pa.ArrowInvalid:
         return None
     for column, first_bytes, last_bytes in ((columns[0], b" ", b""), (columns[-1], b"", b" ")):
@@ -115,19 +125,20 @@ def _check_widths(rows: Sequence[Sequence[str]], request: Request, locate: Locat
 def _columns(
     rows: list[list[str]], request: Request, integers: Sequence[bool], locate: Locate
 ) -> list[pa.ChunkedArray]:
-    columns = []
-    for position in range(len(rows[0]) if rows else request.arity):
-        cells = [row[position] for row in rows]
-        if position == request.arity or not integers[position]:
-            columns.append(buffers.text_column(cells))
-            continue
-        for index, cell in enumerate(cells):
-            if not _INTEGER.fullmatch(cell.strip()) or not -(2**63) <= int(cell) < 2**63:
-                message = f"argument {position + 1} of {request.predicate} must be an integer, not {cell!r}"
-                remedy = "Separate cells with tabs and leave out any header, or give it the type UniqueStringID."
-                raise MostlyError(message, locate(index, position), remedy)
-        columns.append(buffers.number_column(np.array([int(cell) for cell in cells], np.int64)))
+    columns = [buffers.text_column(cells) for cells in list(zip(*rows, strict=True)) or [()] * request.arity]
+    for position in (position for position in range(request.arity) if integers[position]):
+        columns[position] = _integers(columns[position], position, request, locate)
     return columns
+
+
+def _integers(column: pa.ChunkedArray, position: int, request: Request, locate: Locate) -> pa.ChunkedArray:
+    cells, places = buffers.distinct(column)
+    for index, cell in enumerate(cells):
+        if not _INTEGER.fullmatch(str(cell).strip()) or not -(2**63) <= int(cell) < 2**63:
+            message = f"argument {position + 1} of {request.predicate} must be an integer, not {cell!r}"
+            remedy = "Separate cells with tabs and leave out any header, or give it the type UniqueStringID."
+            raise MostlyError(message, locate(int((places == index).argmax()), position), remedy)
+    return buffers.number_column(np.array(list(map(int, cells)), np.int64)[places])
 
 
 def _check_spaced_values(last: pa.ChunkedArray, request: Request, locate: Locate) -> None:

@@ -72,6 +72,6 @@ def with_value(preview: Preview, arguments: list[int], others: Sequence[int]) ->
             remedy = f"Confirm it with {preview.columns_option([*arguments, *holders])}. {preview.advice(arguments)}"
             warn(f"reading {preview.label(holders[0])} as the value of {request.predicate}", preview.span, remedy)
         return [*arguments, *holders]
-    names = ", ".join(map(preview.label, holders or others))
-    message = f"it is not clear which column, if any, holds the values of {request.predicate}: {names}"
+    listing = ", ".join(map(preview.label, holders or others))
+    message = f"it is not clear which column, if any, holds the values of {request.predicate}: {listing}"
     raise MostlyError(message, preview.span, preview.advice([*arguments, *holders[:1]]))

@@ -10,9 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.table import Origin
-
-_SAMPLE_ROWS = 100
+from mostly.data.preview import SAMPLE_ROWS
+from mostly.data.table import Library, SourceColumn
 
 
 def is_of(source: Any, module: str, *classes: str) -> bool:
@@ -31,27 +30,27 @@ def cells_at(column: Any, rows: Sequence[int]) -> list[Any]:
 
 def first_cells(column: Any) -> list[Any]:
     if isinstance(column, pa.Array | pa.ChunkedArray):
-        return list(column[:_SAMPLE_ROWS].to_pylist())
-    return list(getattr(column, "iloc", column)[:_SAMPLE_ROWS])
+        return list(column[:SAMPLE_ROWS].to_pylist())
+    return list(getattr(column, "iloc", column)[:SAMPLE_ROWS])
 
 
-def origin_of(name: Any, column: Any, constants: pa.ChunkedArray) -> Origin:
+def origin_of(name: Any, column: Any, constants: pa.ChunkedArray) -> SourceColumn:
     """Whole numbers and plain text can be rebuilt from the constants. Cells of any other kind are remembered."""
-    library = "pandas" if is_of(column, "pandas", "Series", "Index") else None
-    library = "polars" if is_of(column, "polars", "Series") else library
+    is_pandas = is_of(column, "pandas", "Series", "Index")
+    library: Library | None = "pandas" if is_pandas else "polars" if is_of(column, "polars", "Series") else None
     dtype = column.dtype if library else None
     is_untyped = isinstance(column, list | tuple) or str(getattr(column, "dtype", "")) == "object"
     kinds = set(map(type, column if is_untyped else first_cells(column)))
-    if kinds and all(issubclass(kind, numbers.Integral) and kind is not bool for kind in kinds):
-        return Origin(name, True, library, dtype)
+    if kinds and bool not in kinds and all(issubclass(kind, numbers.Integral) for kind in kinds):
+        return SourceColumn(name, True, library, dtype)
     if all(issubclass(kind, str) for kind in kinds) and (constants.type != pa.string() or buffers.is_ascii(constants)):
-        return Origin(name, False, library, dtype)
+        return SourceColumn(name, False, library, dtype)
     texts, positions = buffers.distinct(constants)
     first = np.unique(positions, return_index=True)[1].tolist()
-    return Origin(name, False, library, dtype, dict(zip(map(str, texts), cells_at(column, first), strict=True)))
+    return SourceColumn(name, False, library, dtype, dict(zip(map(str, texts), cells_at(column, first), strict=True)))
 
 
-def as_frame(columns: dict[Any, tuple[pa.ChunkedArray, Origin | None]], library: str) -> Any:
+def as_frame(columns: dict[Any, tuple[pa.ChunkedArray, SourceColumn | None]], library: str) -> Any:
     """A pandas or Polars frame. A column without an origin keeps its Arrow type."""
     if library == "polars":
         import polars as pl
@@ -62,7 +61,7 @@ def as_frame(columns: dict[Any, tuple[pa.ChunkedArray, Origin | None]], library:
     return pd.DataFrame({name: _pandas_series(*column) for name, column in columns.items()})
 
 
-def restored_cells(constants: pa.ChunkedArray, origin: Origin | None) -> pa.ChunkedArray | list[Any]:
+def restored_cells(constants: pa.ChunkedArray, origin: SourceColumn | None) -> pa.ChunkedArray | list[Any]:
     """The constants as the cells that they were. Where some are no integers after all, the column is text."""
     if origin is None:
         return constants.cast(pa.int64()) if pa.types.is_integer(constants.type) else constants
@@ -77,7 +76,7 @@ def restored_cells(constants: pa.ChunkedArray, origin: Origin | None) -> pa.Chun
     return constants.cast(pa.string())
 
 
-def _pandas_series(constants: pa.ChunkedArray, origin: Origin | None) -> Any:
+def _pandas_series(constants: pa.ChunkedArray, origin: SourceColumn | None) -> Any:
     import pandas as pd
 
     cells = restored_cells(constants, origin)
@@ -93,7 +92,7 @@ def _pandas_series(constants: pa.ChunkedArray, origin: Origin | None) -> Any:
     return series
 
 
-def _polars_series(constants: pa.ChunkedArray, origin: Origin | None) -> Any:
+def _polars_series(constants: pa.ChunkedArray, origin: SourceColumn | None) -> Any:
     import polars as pl
 
     cells = restored_cells(constants, origin)

@@ -32,7 +32,7 @@ class Preview:
 
     def label(self, position: int) -> str:
         """What a message calls a column."""
-        return (self.names and self.names[position]) or f"column {position}"
+        return self.names[position] if self.names and self.names[position] else f"column {position}"
 
     def is_named(self, position: int, words: frozenset[str]) -> bool:
         """Whether the last word of the column's name is one of `words`."""

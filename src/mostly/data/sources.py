@@ -10,12 +10,10 @@ from typing import Any, get_args
 from mostly.data.decoding import missing_file
 from mostly.data.names import fold, probably_meant, squeeze, table_name, valid_name
 from mostly.data.opening import as_path, as_table, file_behind, read_grid
-from mostly.data.options import Amendment, EntityColumn, Request, Table, parse_data_options, shell_word
+from mostly.data.options import Amendment, EntityColumn, Request, Table, shell_word
 from mostly.data.table import Binding, Role, Rows
 from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.language.schema import Predicate
-
-__all__ = ["Table", "bind", "fold", "parse_data_options", "table_name"]
 
 _UNREAD_SUFFIXES = (".xls", ".ods", ".numbers", ".feather", ".zip", ".bz2", ".xz", ".zst")
 _DOCUMENTS = ("readme", "license", "licence", "notes", "requirements")
@@ -47,7 +45,7 @@ def bind(data: Any, predicates: Iterable[Predicate], *, role: Role = "observed")
 
 def entries_in(data: Any, predicates: Iterable[str] | None, role: Role) -> list[Entry]:
     """Without `predicates`, every table and every column of an entity table is taken to hold one."""
-    parts = _parts(data)
+    parts = parts_of(data)
     names = _Names(predicates, role, _entity_table_names(parts))
     entries: list[Entry] = []
     ignored: list[Path] = []
@@ -107,9 +105,10 @@ class _Names:
         return ", ".join(self.predicates) or "none"
 
 
-def _parts(data: Any) -> list[Any]:
+def parts_of(data: Any) -> list[Any]:
+    """`data` as a flat list of folders, files, mappings and options."""
     if isinstance(data, list | tuple):
-        return [part for item in data for part in _parts(item)]
+        return [part for item in data for part in parts_of(item)]
     return [] if data is None else [data]
 
 

@@ -84,8 +84,7 @@ def _table(entry: Entry, known: Surveyed | None) -> Surveyed | None:
     if grid is None:
         return None
     preview = grid.preview
-    listed = table.columns and [position_of(preview, column) for column in table.columns]
-    positions = listed or data_columns(preview)
+    positions = [position_of(preview, column) for column in table.columns or ()] or data_columns(preview)
     if table.wide:
         keys = [at for at in positions if not preview.holds_values(at) or (at == 0 and not preview.holds_fractions(at))]
         return Surveyed(entry.key[0], max(1, len(keys)) + 1, None, graded=any(map(preview.holds_fractions, positions)))

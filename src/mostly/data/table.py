@@ -13,13 +13,14 @@ from mostly.data.options import Request
 from mostly.errors import Span
 
 Role = Literal["observed", "targets", "truth"]
+Library = Literal["pandas", "polars"]
 
 ROW_LABELS = -1
 """As the position of a column: the rows' numbers, or the index of a pandas frame."""
 
 
 @dataclass(frozen=True)
-class Selection:
+class ColumnChoice:
     """The columns that are read, by position."""
 
     arguments: tuple[int, ...]
@@ -29,8 +30,8 @@ class Selection:
     """In a wide table: the last argument that each value column stands for."""
 
     @staticmethod
-    def of(positions: Sequence[int], arity: int) -> "Selection":
-        return Selection(tuple(positions[:arity]), tuple(positions[arity:]))
+    def of(positions: Sequence[int], arity: int) -> "ColumnChoice":
+        return ColumnChoice(tuple(positions[:arity]), tuple(positions[arity:]))
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -45,7 +46,7 @@ class Reading:
     names: tuple[str, ...] | None
     """Its header."""
     width: int
-    selection: Selection
+    selection: ColumnChoice
     separator: str | None = None
     """None for what is not delimited text."""
     assumed_headerless: bool = False
@@ -54,12 +55,12 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Origin:
+class SourceColumn:
     """The user's own column behind an argument, so that a result can be given its name and type."""
 
     name: Any = None
     is_integer: bool = False
-    library: Literal["pandas", "polars"] | None = None
+    library: Library | None = None
     dtype: Any = None
     """The column's type in that library."""
     cells: dict[str, Any] | None = field(default=None, repr=False)
@@ -84,7 +85,7 @@ class Rows:
     cells. It takes the declared constants of the last argument."""
     reading: Reading | None = None
     request: Request | None = None
-    origins: tuple[Origin, ...] = ()
+    origins: tuple[SourceColumn, ...] = ()
 
     def truth_values(self) -> "NDArray[np.float64]":
         import numpy as np

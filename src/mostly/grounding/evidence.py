@@ -5,16 +5,17 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow as pa
 
 from mostly.data.buffers import number_column, text_column
 from mostly.data.cells import ROUNDING_ERROR
-from mostly.data.table import Binding, Origin, Reading, Role, Rows
+from mostly.data.table import Binding, Reading, Role, Rows, SourceColumn
 from mostly.errors import MostlyError, Span, did_you_mean, warn
 from mostly.grounding.constants import Constants
 from mostly.grounding.engine import Engine
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.table_checks import (
-    CodedTable,
+    PredicateRows,
     warn_of_missing_values,
     warn_of_near_misses,
     warn_of_unseen_headers,
@@ -42,7 +43,7 @@ class TableSummary:
     targets: int
     sample: list[tuple[list[str], float]]
     """The arguments and the value of its first atoms."""
-    origins: tuple[Origin, ...]
+    origins: tuple[SourceColumn, ...]
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,6 @@ class Evidence:
         return float(relation.value[~relation.target].mean())
 
 
-@dataclass(frozen=True)
-class _Table:
-    predicate: str
-    role: Role
-    rows: Rows
-
-
 def gather(
     schema: Schema, sorts: Sorts, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]
 ) -> Evidence:
@@ -95,25 +89,19 @@ def gather(
         opened = _opened(schema, tables, force_open)
         to_infer = opened | {table.predicate for table in tables if table.role == "truth"}
         tables = [_listed(schema, table, to_infer) for table in tables]
-        columns = [text_column(named)]
-        for listed in (declaration.constants for declaration in schema.types.values()):
-            columns.append(
-                number_column(np.arange(listed.start, listed.stop))
-                if isinstance(listed, range)
-                else text_column(listed)
-            )
+        columns = [text_column(named), *(_type_column(each.constants) for each in schema.types.values())]
         coded = iter(constants.encode(engine, columns + [c for table in tables for c in table.rows.arguments]))
     codes = dict(zip(named, next(coded).tolist(), strict=True))
     declared = {name: next(coded) for name in schema.types}
     summaries = tuple(map(_summary, bindings, tables[len(tables) - len(bindings) :]))
     evidence = Evidence(constants, codes, declared, {}, {}, frozenset(), functions, summaries)
 
-    coded_tables = _with_codes(tables, coded)
-    warn_of_missing_values(coded_tables, to_infer)
-    warn_of_unseen_headers(coded_tables)
-    warn_of_near_misses(schema, sorts, constants, declared, coded_tables)
-    parts = _by_predicate(coded_tables)
-    del tables, coded, coded_tables  # so that each table is freed once it is merged
+    tables = _with_codes(tables, coded)
+    warn_of_missing_values(tables, to_infer)
+    warn_of_unseen_headers(tables)
+    warn_of_near_misses(schema, sorts, constants, declared, tables)
+    parts = _by_predicate(tables)
+    del tables, coded  # so that each table is freed once it is merged
     for name, predicate in schema.predicates.items():
         evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []))
         if parts[name, True]:
@@ -136,12 +124,16 @@ def gather(
     return replace(evidence, open=frozenset(opened))
 
 
+def _type_column(listed: tuple[str, ...] | range) -> pa.ChunkedArray:
+    return number_column(np.arange(listed.start, listed.stop)) if isinstance(listed, range) else text_column(listed)
+
+
 def _predicates_read(schema: Schema) -> set[str]:
     statements = (each for each in schema.theory.statements if not isinstance(each, Fact))
     return {base_of(node.predicate) for each in statements for node in all_nodes(each) if isinstance(node, Atom | Mean)}
 
 
-def _opened(schema: Schema, tables: Sequence[_Table], force_open: frozenset[str]) -> set[str]:
+def _opened(schema: Schema, tables: Sequence[PredicateRows], force_open: frozenset[str]) -> set[str]:
     """The predicates that are to be inferred by more than a missing value."""
     opened = {atom.predicate for target in schema.theory.select(Target) for atom in target.atoms}
     opened |= {predicate.name for predicate in map(schema.find, force_open) if predicate}
@@ -152,7 +144,7 @@ def _opened(schema: Schema, tables: Sequence[_Table], force_open: frozenset[str]
     return opened
 
 
-def _listed(schema: Schema, table: _Table, to_infer: Collection[str]) -> _Table:
+def _listed(schema: Schema, table: PredicateRows, to_infer: Collection[str]) -> PredicateRows:
     """An empty cell of a wide table or an entity table is a target of a predicate to infer, and else no atom."""
     if table.rows.if_inferred and table.predicate in to_infer:
         return replace(table, rows=table.rows.if_inferred(declared_categories(schema, table.predicate)))
@@ -165,7 +157,7 @@ def declared_categories(schema: Schema, predicate: str) -> list[str]:
     return list(map(str, schema.types[types[-1]].constants)) if types and types[-1] in schema.types else []
 
 
-def _summary(binding: Binding, table: _Table) -> TableSummary:
+def _summary(binding: Binding, table: PredicateRows) -> TableSummary:
     rows = table.rows
     values = np.full(rows.size, np.nan) if table.role == "targets" else rows.truth_values()
     cells = [column[:_SAMPLE_ROWS].to_pylist() for column in rows.arguments]
@@ -185,16 +177,16 @@ def read_relations(
     return {name: _merge(evidence, schema.predicates[name], each) for (name, _), each in parts.items()}
 
 
-def _with_codes(tables: Sequence[_Table], coded: Iterator[Ints]) -> list[CodedTable]:
+def _with_codes(tables: Sequence[PredicateRows], coded: Iterator[Ints]) -> list[PredicateRows]:
     """`coded` gives the tables' columns in turn."""
-    return [CodedTable(t.predicate, t.role, t.rows, tuple(next(coded) for _ in t.rows.arguments)) for t in tables]
+    return [replace(table, arguments=tuple(next(coded) for _ in table.rows.arguments)) for table in tables]
 
 
-def _by_predicate(tables: Sequence[CodedTable]) -> dict[tuple[str, bool], list[tuple[Relation, Rows]]]:
+def _by_predicate(tables: Sequence[PredicateRows]) -> dict[tuple[str, bool], list[PredicateRows]]:
     """By name, and by whether they are labels."""
     parts = defaultdict(list)
     for table in tables:
-        parts[table.predicate, table.role == "truth"].append((_as_relation(table), table.rows))
+        parts[table.predicate, table.role == "truth"].append(table)
     return parts
 
 
@@ -218,7 +210,7 @@ def require_known_predicates(schema: Schema, bindings: Sequence[Binding]) -> Non
         )
 
 
-def _read(schema: Schema, binding: Binding) -> _Table:
+def _read(schema: Schema, binding: Binding) -> PredicateRows:
     predicate = schema.find(binding.predicate)
     if predicate is None:
         raise MostlyError(
@@ -238,7 +230,7 @@ def _read(schema: Schema, binding: Binding) -> _Table:
                 " or choose `logic soft` or `logic fuzzy`.",
             )
         rows = replace(rows, values=rows.values.round())
-    return _Table(predicate.name, binding.role, rows)
+    return PredicateRows(predicate.name, binding.role, rows)
 
 
 def _named_constants(schema: Schema) -> list[str]:
@@ -246,7 +238,7 @@ def _named_constants(schema: Schema) -> list[str]:
     return list(dict.fromkeys(t.text for leaf in leaves for t in terms_of(leaf) if isinstance(t, Constant)))
 
 
-def _inline_tables(schema: Schema) -> list[_Table]:
+def _inline_tables(schema: Schema) -> list[PredicateRows]:
     """The facts, and the targets that are written out in full."""
     found: dict[tuple[str, Role], list[tuple[Atom, float]]] = defaultdict(list)
     for fact in schema.theory.select(Fact):
@@ -255,7 +247,7 @@ def _inline_tables(schema: Schema) -> list[_Table]:
         for atom in target.atoms:
             if is_written_out(target, atom):
                 found[atom.predicate, "targets"].append((atom, np.nan))
-    return [_Table(name, role, _inline_rows(entries)) for (name, role), entries in found.items()]
+    return [PredicateRows(name, role, _inline_rows(entries)) for (name, role), entries in found.items()]
 
 
 def is_written_out(target: Target, atom: Atom) -> bool:
@@ -268,17 +260,16 @@ def _inline_rows(entries: list[tuple[Atom, float]]) -> Rows:
     return Rows(len(entries), columns, np.array([value for _, value in entries]), lambda row: entries[row][0].span)
 
 
-def _as_relation(table: CodedTable) -> Relation:
-    size, value = table.rows.size, table.rows.values
-    if table.role == "targets":
-        return Relation(table.arguments, np.full(size, np.nan) if value is None else value, np.ones(size, bool))
-    value = table.rows.truth_values()
-    return Relation(table.arguments, value, np.isnan(value))
+def _as_relation(table: PredicateRows) -> Relation:
+    value = table.rows.values
+    if value is None:
+        value = np.full(table.rows.size, np.nan if table.role == "targets" else 1.0)
+    return Relation(table.arguments, value, np.isnan(value) | (table.role == "targets"))
 
 
-def _merge(evidence: Evidence, predicate: Predicate, parts: list[tuple[Relation, Rows]]) -> Relation:
+def _merge(evidence: Evidence, predicate: Predicate, parts: list[PredicateRows]) -> Relation:
     """One row an atom. Rows may repeat, but not disagree."""
-    whole = Relation.join([relation for relation, _ in parts], predicate.arity)
+    whole = Relation.join(list(map(_as_relation, parts)), predicate.arity)
     first, group = group_rows(whole.arguments, len(whole))
     if len(first) < len(whole):
         earlier = first[group]
@@ -302,9 +293,9 @@ def _merge(evidence: Evidence, predicate: Predicate, parts: list[tuple[Relation,
     return whole.take(first)
 
 
-def _locate(parts: list[tuple[Relation, Rows]], row: int) -> Span | None:
-    for relation, rows in parts:
-        if row < len(relation):
+def _locate(parts: list[PredicateRows], row: int) -> Span | None:
+    for rows in (table.rows for table in parts):
+        if row < rows.size:
             return rows.locate(row)
-        row -= len(relation)
+        row -= rows.size
     raise IndexError(row)

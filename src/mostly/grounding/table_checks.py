@@ -29,17 +29,20 @@ _ODD_NUMBER = re.compile(
 
 
 @dataclass(frozen=True)
-class CodedTable:
+class PredicateRows:
     predicate: str
     role: Role
     rows: Rows
-    arguments: tuple[Ints, ...]
+    arguments: tuple[Ints, ...] = ()
+    """The codes of the rows' constants, once they have some."""
 
 
-def warn_of_missing_values(tables: Sequence[CodedTable], to_infer: Collection[str]) -> None:
+def warn_of_missing_values(tables: Sequence[PredicateRows], to_infer: Collection[str]) -> None:
     """A missing value marks a target. That surprises where nothing else says that the predicate is inferred."""
     for table in tables:
-        blank, request, reading = table.rows.blank, table.rows.request, table.rows.reading
+        blank = table.rows.blank
+        request = table.rows.request
+        reading = table.rows.reading
         if table.role != "observed" or blank is None or request is None or reading is None:
             continue
         ends_in_separator = reading.separator is not None and reading.names is None and bool(blank.all())
@@ -55,7 +58,7 @@ def warn_of_missing_values(tables: Sequence[CodedTable], to_infer: Collection[st
         warn(message, table.rows.locate(int(blank.argmax())), f"Confirm it with {request.missing_option('?')}. {other}")
 
 
-def warn_of_unseen_headers(tables: Sequence[CodedTable]) -> None:
+def warn_of_unseen_headers(tables: Sequence[PredicateRows]) -> None:
     """A first row whose constants occur nowhere else, above rows whose constants all do, is probably a header."""
     suspects = [table for table in tables if _may_start_with_header(table)]
     if not suspects:
@@ -71,7 +74,7 @@ def warn_of_unseen_headers(tables: Sequence[CodedTable]) -> None:
             warn(message, table.rows.locate(0), table.rows.request.settle("header", assumed=False))
 
 
-def _may_start_with_header(table: CodedTable) -> bool:
+def _may_start_with_header(table: PredicateRows) -> bool:
     rows = table.rows
     if not (rows.reading and rows.reading.assumed_headerless and rows.values is None):
         return False
@@ -91,7 +94,7 @@ class _Occurrence:
 
 
 def warn_of_near_misses(
-    schema: Schema, sorts: Sorts, constants: Constants, declared: dict[str, Ints], tables: Sequence[CodedTable]
+    schema: Schema, sorts: Sorts, constants: Constants, declared: dict[str, Ints], tables: Sequence[PredicateRows]
 ) -> None:
     """Constants of one type that differ only in spelling, and so fail to join.
 
@@ -149,7 +152,7 @@ def _occurrences(
     sorts: Sorts,
     constants: Constants,
     declared: dict[str, Ints],
-    tables: Sequence[CodedTable],
+    tables: Sequence[PredicateRows],
     codes: Ints,
 ) -> Iterator[tuple[int, str, _Occurrence]]:
     """Where each of `codes` occurs, and the type of that place."""

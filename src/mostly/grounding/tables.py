@@ -37,7 +37,8 @@ def asked_table(grounding: Grounding, predicate: str, columns: Mapping[str, NDAr
 
 def asked_targets(grounding: Grounding, predicate: str) -> tuple[tuple[Ints, ...], slice | Offsets]:
     """The codes of their arguments, and their place among all atoms."""
-    relation, atoms = grounding.evidence.relations[predicate], grounding.atoms_of(predicate)
+    relation = grounding.evidence.relations[predicate]
+    atoms = grounding.atoms_of(predicate)
     codes = tuple(column[relation.target] for column in relation.arguments)
     asked = grounding.instance.conventions.asked
     if not asked:

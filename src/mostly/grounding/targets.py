@@ -31,7 +31,8 @@ def resolve_targets(schema: Schema, sorts: Sorts, evidence: Evidence, workers: i
         evidence = with_views(schema, evidence)
         relations = dict(evidence.relations)
         with Engine(workers) as engine:
-            database, budget = Database(engine, schema, sorts, evidence, observed_only=True), RowBudget(engine)
+            database = Database(engine, schema, sorts, evidence, observed_only=True)
+            budget = RowBudget(engine)
             found = engine.map(lambda line: _expand(database, budget, line[1], line[0].condition), lines)
         for (_, atom), rows in zip(lines, found, strict=True):
             relations[atom.predicate] = relations[atom.predicate].with_rows(rows)

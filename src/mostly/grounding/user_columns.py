@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mostly.data.matching import is_made_up
 from mostly.data.names import squeeze
-from mostly.data.table import Origin
+from mostly.data.table import SourceColumn
 from mostly.grounding.instance import Instance
 from mostly.language.clauses import rename_apart
 from mostly.language.sorts import Place
@@ -17,13 +17,13 @@ from mostly.language.views import base_of
 class UserColumns:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._origins: dict[Place, list[Origin]] = {}
+        self._origins: dict[Place, list[SourceColumn]] = {}
         by_role = sorted(instance.evidence.tables, key=lambda table: table.role != "targets")
         for table in (table for table in by_role if table.size):
             for position, origin in enumerate(table.origins):
                 self._origins.setdefault((table.predicate, position), []).append(origin)
 
-    def of_arguments(self, predicate: str) -> list[Origin]:
+    def of_arguments(self, predicate: str) -> list[SourceColumn]:
         """With names that differ from each other and from `value`."""
         declared = self._instance.schema.predicates[predicate]
         found = []
@@ -36,7 +36,7 @@ class UserColumns:
             for position, origin in enumerate(found, 1)
         ]
 
-    def of_entities(self, predicate: str) -> Origin:
+    def of_entities(self, predicate: str) -> SourceColumn:
         """For a list of the constants that a predicate links: the column of a table that has a row for each."""
         sorts = self._instance.sorts.of_place
         for table in self._instance.evidence.tables:
@@ -47,13 +47,13 @@ class UserColumns:
                 return table.origins[0]
         return self.of_arguments(predicate)[0]
 
-    def library(self, origins: list[Origin]) -> str:
+    def library(self, origins: list[SourceColumn]) -> str:
         """Polars if those columns came from it, or else if the data did."""
         everywhere = (origin for each in self._origins.values() for origin in each)
         libraries = {origin.library for origin in origins} - {None} or {origin.library for origin in everywhere}
         return "polars" if "polars" in libraries else "pandas"
 
-    def _candidates(self, place: Place) -> list[Origin]:
+    def _candidates(self, place: Place) -> list[SourceColumn]:
         """The place's own columns, then those that share a variable with it, then any of its type."""
         sorts = self._instance.sorts
         places = dict.fromkeys([place, *self._joined_with(place), *sorts.places(sorts.of_place[place])])
@@ -88,15 +88,15 @@ def _variables(atom: Atom) -> list[str | None]:
     return [None if isinstance(term, Constant) else term.name for term in atom.arguments]
 
 
-def _has_name(origin: Origin) -> bool:
+def _has_name(origin: SourceColumn) -> bool:
     return origin.name is not None and not (isinstance(origin.name, str) and is_made_up(origin.name))
 
 
-def _chosen(candidates: list[Origin], declared: str | None, fallback: str) -> Origin:
+def _chosen(candidates: list[SourceColumn], declared: str | None, fallback: str) -> SourceColumn:
     """A column that matches a named argument keeps its own spelling, so that the result merges back on it."""
     named = [origin for origin in candidates if _has_name(origin)]
     if declared:
         named = [origin for origin in named if squeeze(str(origin.name)) == squeeze(declared)]
     if named:
         return named[0]
-    return replace(candidates[0] if candidates else Origin(is_integer=True), name=declared or fallback)
+    return replace(candidates[0] if candidates else SourceColumn(is_integer=True), name=declared or fallback)

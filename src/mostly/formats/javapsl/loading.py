@@ -156,9 +156,9 @@ def _read_file(path: Path, predicate: str, integers: Sequence[bool], arity: int)
 
 
 def _read_frame(frame: Any, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
-    from mostly.formats.javapsl.frames import read_frame
+    from mostly.data.java import read_java_frame
 
-    return read_frame(frame, predicate, arity, integers)
+    return read_java_frame(frame, predicate, arity, integers)
 
 
 def _read_rows(listed: DataList, predicate: str, integers: Sequence[bool], arity: int) -> Rows:

@@ -2,14 +2,15 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from mostly import progress
-from mostly.data.sources import bind, table_name
+from mostly.data.names import table_name
+from mostly.data.sources import bind, parts_of
 from mostly.errors import MostlyError, warn
 from mostly.formats.mln.dialects import (
     first_accepting,
@@ -48,7 +49,7 @@ def _with_project_data(
     task: Task, programs: list[MlnProgram], dialect: str | None, data: Any, **options: Any
 ) -> MarkovLogic:
     """What the caller leaves out is taken from the project's configuration."""
-    parts = list(_flattened(data))
+    parts = parts_of(data)
     if options.get("learning") and not (options.get("targets") and parts):
         task = read_task(task.project, learning=True)
         programs = read_programs(task.models, dialect or task.dialect)
@@ -95,7 +96,7 @@ def _with_data(
     programs: list[MlnProgram], warned: bool, data: Any, *, separate: bool | None = None, **asked: Any
 ) -> MarkovLogic:
     """A `WithData`."""
-    parts = list(_flattened(data))
+    parts = parts_of(data)
     files = [resolve_member(Path(os.path.expanduser(part))) for part in parts if _is_peer_file(part, programs[0])]
     models = [path for path in files if path.suffix.lower() == ".mln"]
     queries = [path for path in files if f".{path.name.lower()}".endswith(QUERY_SUFFIX)]
@@ -128,13 +129,6 @@ def _read_evidence(paths: Sequence[Path], separate: bool | None, program: MlnPro
             warn(message, remedy="Say which is meant with --databases separate or --databases merged.")
             return databases
     return read_databases(paths, program, separate=bool(separate))
-
-
-def _flattened(data: Any) -> Iterator[Any]:
-    if isinstance(data, list | tuple):
-        yield from (part for item in data for part in _flattened(item))
-    elif data is not None:
-        yield data
 
 
 def _is_peer_file(part: Any, program: MlnProgram) -> bool:
