@@ -72,6 +72,15 @@ CASES = {
             "query.db": "B(x, y)\n",
         },
     ),
+    "rockit": (
+        MARKOV,
+        {
+            "m.mln": "* s(L, R, float_)\n* r(R)\nB(L, R)\nw: !s(x, y, w) v B(x, y)\n|y| !r(y) v B(x, y) <= 1\n"
+            '05 B(x, "c")\n',
+            "e.db": 's("a", c, 0.5)\ns(b, c, -2)\nr(c)\n',
+            "query.db": "B\n",
+        },
+    ),
     "project": (
         ("marginals", "p.pracmln"),
         {
@@ -100,7 +109,7 @@ def run(arguments, files):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(20), pytest.param(range(20, 300), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(15), pytest.param(range(15, 300), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 @pytest.mark.parametrize("case", CASES)
 def test_a_mutated_file_gives_an_answer_or_an_error(tmp_path, monkeypatch, case, seeds):

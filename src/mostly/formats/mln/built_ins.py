@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mostly.data.buffers import number_column
+from mostly.data.buffers import number_column, text_column
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, Span
-from mostly.formats.mln.program import FUNCTION_PREFIX, Declaration, MlnProgram
+from mostly.formats.mln.program import FUNCTION_PREFIX, VALUE, Declaration, MlnProgram
+from mostly.formats.trees import NUMBER
+from mostly.language.rule_checks import MAGNITUDE_LIMIT
 
 ARITHMETIC = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
 COMPARISONS = {"<": "lessThan", "<=": "lessThanEq", ">": "greaterThan", ">=": "greaterThanEq"}
@@ -26,7 +28,7 @@ def declare_built_in(
     for declared in program.predicates.values():
         if (declared.built_in, declared.types) == ((sign, constants), types):
             return declared
-    stem = COMPARISONS.get(sign) or FUNCTION_PREFIX + ARITHMETIC[sign]
+    stem = FUNCTION_PREFIX + ARITHMETIC[sign] if sign in ARITHMETIC else COMPARISONS.get(sign, sign)
     name = f"{stem}_{len(program.predicates)}"
     while program.find(name):
         name += "_"
@@ -38,6 +40,8 @@ def compute_rows(declared: Declaration, domain: Callable[[str], Sequence[str]]) 
     """A value outside the domain of its type makes no row, so the groundings that need it are left out."""
     assert declared.built_in
     sign, constants = declared.built_in
+    if sign == VALUE:
+        return _values(domain(declared.types[0]), declared)
     types = iter(declared.types[sign in ARITHMETIC :])
     operands = [
         _integers(domain(next(types)), declared) if text is None else _constant(text, sign, declared)
@@ -59,6 +63,14 @@ def compute_rows(declared: Declaration, domain: Callable[[str], Sequence[str]]) 
         if not declared.computes:
             kept &= np.isin(columns[0], _integers(domain(declared.types[0]), declared))
     return Rows(int(kept.sum()), tuple(number_column(each[kept]) for each in columns), None, lambda _: declared.span)
+
+
+def _values(texts: Sequence[str], declared: Declaration) -> Rows:
+    for text in texts:
+        if not (re.fullmatch(f"[-+]?{NUMBER}\\.?", text) and abs(float(text)) <= MAGNITUDE_LIMIT):
+            message = f"this weight would be {text}, which is not a number between -1e30 and 1e30"
+            raise MostlyError(message, declared.span, f"Give the type {declared.types[0]} only numbers as constants.")
+    return Rows(len(texts), (text_column(texts),), np.array(list(map(float, texts))), lambda _: declared.span)
 
 
 def _constant(text: str, sign: str, declared: Declaration) -> np.ndarray:

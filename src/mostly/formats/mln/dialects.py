@@ -11,11 +11,16 @@ from mostly.formats.mln.files import read_source
 from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
 from mostly.formats.mln.program import DIALECTS, Dialect, MlnProgram, OtherDialect, Sentence
 from mostly.formats.mln.statements import ProgramReader
+from mostly.language import syntax as s
 from mostly.language.slips import warn_of_lone_variables
 
 _T = TypeVar("_T")
 _GUESSES: tuple[Dialect, ...] = ("alchemy", "pracmln", "tuffy")
-_PRAC_SIGNS = re.compile(r"[(,]\s*\+?\?\w|=/=")
+_SIGNS: dict[Dialect, re.Pattern[str]] = {
+    "prac": re.compile(r"[(,]\s*\+?\?\w|=/="),
+    "rockit": re.compile(r"^[ \t]*\|\s*\w", re.MULTILINE),
+}
+"""These two would read most texts, with variables and constants confused, so they are tried only on their own signs."""
 _UPPER_NAME = re.compile(r"\b(?!(?i:exist|forall|and|or|not)\b)[A-Z]\w*")
 _LOWER_NAME = re.compile(r"\b(?!(?i:v|exist|forall|logx?|exp|sqrt|float)\b)[a-z]\w*")
 _DIGITS = re.compile("[0-9]+")
@@ -48,10 +53,9 @@ def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram
             programs.append(reader.read_all(paths))
         except MostlyError as error:
             failures.append((not isinstance(error, OtherDialect), reader.progress, error))
-            # PRAC would read any text, with every variable as a constant, so it is tried only on its own signs.
-            undecided = not (dialect or programs or "prac" in waiting)
-            if undecided and error.span and _PRAC_SIGNS.search(error.span.source.text):
-                waiting.append("prac")
+            if not (dialect or programs) and error.span:
+                text = error.span.source.text
+                waiting += [name for name, signs in _SIGNS.items() if name not in waiting and signs.search(text)]
         if programs and any(not each.hard and each.weight is None for each in programs[0].sentences):
             break  # Only Alchemy has formulas without a weight.
     if not programs:
@@ -75,8 +79,8 @@ def _repeated_forms(program: MlnProgram) -> list[Span]:
 
 
 def _chosen_failure(failures: list[tuple[bool, int, MostlyError]], tried: list[Dialect]) -> MostlyError:
-    """PRAC's if the text has its signs; else a plain fault before one of dialect, and the latest in the text."""
-    if tried[-1] == "prac" and failures[-1][1] >= max(progress for _, progress, _ in failures):
+    """That of a dialect whose signs the text has; else the latest plain fault, or the latest one of dialect."""
+    if tried[-1] in _SIGNS and failures[-1][1] >= max(progress for _, progress, _ in failures):
         return failures[-1][2]
     return max(failures, key=lambda failure: failure[:2])[2]
 
@@ -112,7 +116,8 @@ def _warn_of_slips(program: MlnProgram) -> None:
         warn(message, variable.span, "Correct it, or remove it.")
     auxiliary = {each.name for each in program.predicates.values() if each.built_in or each.is_function}
     for sentence in program.sentences:
-        warn_of_lone_variables(sentence.formula, sentence.per_constant, auxiliary)
+        weights = s.free_variables(sentence.weight_atom) if sentence.weight_atom else ()
+        warn_of_lone_variables(sentence.formula, (*sentence.per_constant, *weights), auxiliary)
 
 
 def read_more(program: MlnProgram, paths: Sequence[Path]) -> MlnProgram:

@@ -209,7 +209,8 @@ class _EvidenceReader:
             span = first([not pattern.match(each) for each in written])
             raise MostlyError(f"{name} takes {len(types)} constant(s)", span, remedy)
         constants = set(itertools.chain.from_iterable(atoms)) - {""}
-        if self._dialect != "prac" and (variables := {text for text in constants if is_variable(text, self._dialect)}):
+        by_case = self._dialect not in ("prac", "rockit")
+        if by_case and (variables := {text for text in constants if is_variable(text, self._dialect)}):
             remedy = "Begin it with a capital or put it in quotes; or give --dialect prac, where it is a constant."
             span = first([not variables.isdisjoint(atom) for atom in atoms])
             raise MostlyError("a name in lower case is a variable, and evidence has none", span, remedy)

@@ -12,6 +12,7 @@ from mostly.formats.mln.program import (
     COMPUTED,
     FUNCTION_PREFIX,
     NOT_TUFFY,
+    STARRED,
     Declaration,
     Dialect,
     MlnProgram,
@@ -32,6 +33,8 @@ class Starred(s.Not):
 
 
 def is_variable(name: str, dialect: Dialect) -> bool:
+    if dialect == "rockit":
+        return name[0].isalpha()
     return name.startswith("?") or (dialect != "prac" and name[0].islower())
 
 
@@ -217,7 +220,7 @@ class MlnFormulaReader:
         span = self._text.span(piece)
         match piece.type:
             case "STRING":
-                self._only(("alchemy", "tuffy", "prac"), "quoted constants", piece)
+                self._only(("alchemy", "prac", *STARRED), "quoted constants", piece)
                 if len(str(piece)) > 2:
                     return s.Constant(unquote(str(piece), self._dialect), span=span)
             case "NUMBER":

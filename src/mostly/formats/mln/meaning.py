@@ -10,7 +10,7 @@ from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.mln.built_ins import compute_rows
 from mostly.formats.mln.domains import TypeConstants, labels
 from mostly.formats.mln.evidence import EvidenceTable, MlnDatabase
-from mostly.formats.mln.program import PRACMLN, Declaration, MlnProgram
+from mostly.formats.mln.program import PRACMLN, VALUE, Declaration, MlnProgram
 from mostly.formats.mln.queries import Question, used_predicates
 from mostly.formats.mln.rules import Origin
 from mostly.formats.mln.soft_evidence import with_priors
@@ -94,7 +94,8 @@ def _declarations(
         if constants := tuple(domain(name)) if learning else domain.listed(name):
             yield s.TypeDeclaration(name, constants)
     for each in declared:
-        yield s.PredicateDeclaration(each.name, each.types, _properties(each), span=each.span)
+        real = each.built_in == (VALUE, (None,))
+        yield s.PredicateDeclaration(each.name, each.types, _properties(each), real=real, span=each.span)
 
 
 def _binding(table: EvidenceTable) -> Binding:

@@ -22,7 +22,8 @@ def is_name(text: str) -> bool:
 
 def format_constant(text: str, dialect: Dialect = "alchemy") -> str:
     """Bare where it would be read back as the same constant, and in quotes elsewhere."""
-    if _INTEGER.fullmatch(text) or (is_name(text) and (text[0].isupper() or dialect == "prac")) or dialect == "pracmln":
+    bare_name = is_name(text) and dialect != "rockit" and (text[0].isupper() or dialect == "prac")
+    if _INTEGER.fullmatch(text) or bare_name or dialect == "pracmln":
         return text
     if dialect != "tuffy" and re.fullmatch(QUOTED, f'"{text}"'):
         return f'"{text}"'

@@ -6,15 +6,19 @@ from typing import Literal, get_args
 
 from mostly.errors import MostlyError, Span
 from mostly.language.properties import general_atom
-from mostly.language.syntax import Atom, Formula, Variable
+from mostly.language.syntax import Arithmetic, Atom, Formula, Variable
 
-Dialect = Literal["alchemy", "tuffy", "pracmln", "prac"]
+Dialect = Literal["alchemy", "tuffy", "pracmln", "prac", "rockit"]
 DIALECTS: tuple[Dialect, ...] = get_args(Dialect)
 PRACMLN: tuple[Dialect, ...] = ("pracmln", "prac")
+STARRED: tuple[Dialect, ...] = ("tuffy", "rockit")
+"""Those that close a predicate with `*`, and take weights from variables."""
 NOT_TUFFY: tuple[Dialect, ...] = ("alchemy", *PRACMLN)
 
 FUNCTION_PREFIX = "isReturnValueOf"
 """As in Alchemy, the function `f` is the predicate `isReturnValueOff`, whose first argument is the value."""
+VALUE = "valueOf"
+"""The built-in operation that gives the number which a constant spells. Its predicate is `real`."""
 COMPUTED = "_computed"
 """Begins the name of a type that holds whatever one operation yields."""
 
@@ -30,6 +34,7 @@ _REWRITES = {
     "chain of => without parentheses": "Add parentheses",
     "lists of constants": "Remove the list, and name its constants in the evidence",
     "expressions as weights": "Write its value",
+    "weights taken from a variable": "Give the formula one number as its weight",
     "--- between databases": "Put each database in a file of its own",
 }
 
@@ -100,6 +105,10 @@ class Sentence:
     """The variables marked `+`."""
     unordered: tuple[str, ...] = ()
     """Those of them whose constants are combined without regard to order (`#unique`)."""
+    weight_atom: Atom | None = None
+    """For `w: formula`, the atom whose value is the number `w`. The `text` then begins with `w:`."""
+    cardinality: Arithmetic | None = None
+    """The rule that a cardinality constraint stands for. The `formula` is its clause, and the `text` is all of it."""
 
 
 @dataclass

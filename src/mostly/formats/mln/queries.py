@@ -158,7 +158,8 @@ def _presumed_queries(program: MlnProgram, rules: Sequence[s.Rule], tables: Sequ
 
 
 def used_predicates(rules: Sequence[s.Rule]) -> set[str]:
-    return {atom.predicate for rule in rules for atom in s.atoms_in(rule.formula)}
+    weights = {rule.weight_atom.predicate for rule in rules if rule.weight_atom}
+    return weights | {atom.predicate for rule in rules for atom in s.atoms_in(rule.formula)}
 
 
 def _presumed_outputs(program: MlnProgram, rules: Sequence[s.Rule]) -> list[str]:

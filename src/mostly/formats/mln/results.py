@@ -13,7 +13,7 @@ from mostly.formats.mln.dialects import header
 from mostly.formats.mln.domains import TypeConstants
 from mostly.formats.mln.meaning import MarkovLogic
 from mostly.formats.mln.printer import FormulaPrinter, format_constant, format_declaration, format_domain, format_weight
-from mostly.formats.mln.program import MlnProgram
+from mostly.formats.mln.program import STARRED, MlnProgram
 from mostly.formats.mln.rules import Origin
 from mostly.language import syntax as s
 from mostly.language.printer import format_number
@@ -47,7 +47,7 @@ def format_learned(model: MarkovLogic, weights: Sequence[float]) -> str:
     """
     program = model.program
     domain = TypeConstants(program, [])
-    listed = {name: domain.listed(name) for name in program.domains if program.dialect != "tuffy"}
+    listed = {name: domain.listed(name) for name in program.domains if program.dialect not in STARRED}
     lines = [header(program.dialect, list(dict.fromkeys(atom.predicate for atom in model.queries)))]
     if domains := [format_domain(name, constants, program.dialect) for name, constants in listed.items() if constants]:
         lines += [*domains, ""]
@@ -64,6 +64,9 @@ def _formula_lines(program: MlnProgram, rules: list[tuple[Origin, float]]) -> It
 
     first = rules[0][0]
     sentence = first.sentence
+    if sentence.weight_atom or sentence.cardinality:
+        yield sentence.text
+        return
     written = sentence.text if first.copy is sentence.formula else text(first.copy)
     total = sum(weight if origin.share > 0 else -weight for origin, weight in rules)
     yield f"// {written}." if sentence.hard else f"// {format_number(total)}  {written}"

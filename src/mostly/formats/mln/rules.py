@@ -67,8 +67,8 @@ def rules_of(
                 raise MostlyError(message, sentence.span, "Merge the databases, or give --dialect pracmln.")
             for number, (formula, share) in enumerate(parts):
                 weight = None if sentence.hard else (sentence.weight or 0.0) * share + 0.0
-                body = _marked(_anchored(formula, form.types, program), sentence)
-                rule = s.Rule(body, weight, span=sentence.span)
+                body = sentence.cardinality or _marked(_anchored(formula, form.types, program), sentence)
+                rule = s.Rule(body, weight, weight_atom=sentence.weight_atom, span=sentence.span)
                 found.append((rule, Origin(sentence, copy, constants, number, share, formula, form.types)))
     return found
 

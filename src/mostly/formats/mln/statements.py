@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mostly.errors import MostlyError, Source, Span
+from mostly.formats.mln.built_ins import declare_built_in
+from mostly.formats.mln.cardinality import as_sum, split_cardinality
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import MlnFormulaReader, is_variable
 from mostly.formats.mln.operators import arrange
@@ -13,6 +15,8 @@ from mostly.formats.mln.program import (
     FUNCTION_PREFIX,
     NOT_TUFFY,
     PRACMLN,
+    STARRED,
+    VALUE,
     Declaration,
     Dialect,
     MlnProgram,
@@ -22,6 +26,7 @@ from mostly.formats.mln.program import (
 from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.mln.weights import split_weight
 from mostly.formats.trees import Text, closing, recast
+from mostly.language import syntax as s
 from mostly.language.declaration_checks import RANGE_LIMIT
 from mostly.language.pieces import Token
 
@@ -138,6 +143,10 @@ class ProgramReader:
             self._only(("alchemy",), "functions", tokens[1], text)
             types = tuple(str(token) for token in (first, *tokens[3:-1:2]))
             self._declare(Declaration(FUNCTION_PREFIX + tokens[1], types, text.span(tokens[1]), closed=True))
+        elif first == "|":
+            self._cardinality(tokens, text)
+        elif shape.startswith("n:") and tokens[1] == ":":
+            self._weighted_by_variable(tokens, text)
         else:
             self._refuse_unsupported(tokens, text)
             self._sentence(tokens, text)
@@ -171,7 +180,7 @@ class ProgramReader:
         closed = tokens[0] == "*"
         name, inner = tokens[closed], tokens[closed + 2 : -1]
         if closed:
-            self._only(("tuffy",), "* before a declaration", tokens[0], text)
+            self._only(STARRED, "* before a declaration", tokens[0], text)
         if not inner:
             self._only(("alchemy",), "predicates without arguments", name, text)
         types: list[str] = []
@@ -214,8 +223,7 @@ class ProgramReader:
             construct = "Datalog rules (:-)" if sign == ":-" else "scoping rules (:=)"
             raise text.unsupported(construct, sign, "List the atoms that it derives as evidence.")
         if colon := next((token for token in tokens[:4] if token == ":"), None):
-            construct = "weights taken from a variable" if first.type == "NAME" else "utilities (weight:utility)"
-            raise text.unsupported(construct, colon, "Give the formula one number as its weight.")
+            raise text.unsupported("utilities (weight:utility)", colon, "Give the formula one number as its weight.")
         if first.startswith("$"):
             raise text.unsupported("$ variables", first, "Write the value in its place.")
 
@@ -228,10 +236,9 @@ class ProgramReader:
         hard = rest[-1:] == ["."]
         if hard and weight is not None:
             raise text.error("a formula has a weight or a period, not both", rest[-1], "Remove one of them.")
-        if not (rest := rest[: len(rest) - hard]):
-            raise text.error("expected a formula", tokens[-1])
-        reader = MlnFormulaReader(text, self.program)
-        formula = reader.read(text.tree(arrange(rest, text, self.program.dialect)))
+        if hard:
+            rest = rest[:-1]
+        reader, formula = self._formula(rest, tokens[-1], text)
         unordered = []
         for token in self._pending.pop("unique", []):
             unordered.append(reader.names.get(token.removeprefix("+"), ""))
@@ -242,4 +249,38 @@ class ProgramReader:
         self.program.sentences.append(
             Sentence(formula, _one_line(rest, text), span, reader.types, weight, hard, frozen, marked, tuple(unordered))
         )
+
+    def _formula(self, tokens: list[Token], last: Token, text: Text) -> tuple[MlnFormulaReader, s.Formula]:
+        if not tokens:
+            raise text.error("expected a formula", last)
+        reader = MlnFormulaReader(text, self.program)
+        formula = reader.read(text.tree(arrange(tokens, text, self.program.dialect)))
         self.program.unused_variables += reader.unused
+        return reader, formula
+
+    def _weighted_by_variable(self, tokens: list[Token], text: Text) -> None:
+        """`w: formula` weighs each grounding by the number that `w` stands for there. Learning leaves it alone."""
+        self._only(STARRED, "weights taken from a variable", tokens[1], text)
+        reader, formula = self._formula(tokens[2:], tokens[-1], text)
+        name = reader.names.get(tokens[0])
+        if name is None or name not in s.free_variables(formula):
+            remedy = "Make it an argument of a starred predicate, as in w: !Score(x, w) v Good(x)."
+            raise text.error(f"the weight {tokens[0]} is not a free variable of its formula", tokens[0], remedy)
+        span = text.span(tokens[0])
+        declared = declare_built_in(self.program, VALUE, (None,), (reader.types[name],), span)
+        value = s.Atom(declared.name, (s.Variable(name, span=span),), span=span)
+        written = f"{tokens[0]}: {_one_line(tokens[2:], text)}"
+        whole = text.span(tokens[0], tokens[-1])
+        self.program.sentences.append(
+            Sentence(formula, written, whole, reader.types, 1.0, frozen=True, weight_atom=value)
+        )
+
+    def _cardinality(self, tokens: list[Token], text: Text) -> None:
+        self._only(("rockit",), "cardinality constraints", tokens[0], text)
+        names, clause = split_cardinality(tokens, shape_of(tokens), text)
+        reader, formula = self._formula(clause, tokens[-1], text)
+        counted = [s.Variable(reader.names[str(name)], span=text.span(name)) for name in names]
+        total = as_sum(formula, counted, tokens[-2], float(tokens[-1]), self.program)
+        whole = text.span(tokens[0], tokens[-1])
+        sentence = Sentence(formula, _one_line(tokens, text), whole, reader.types, hard=True, cardinality=total)
+        self.program.sentences.append(sentence)
