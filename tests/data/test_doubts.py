@@ -344,6 +344,8 @@ def test_a_constant_of_a_rule_that_nearly_joins():
 def test_constants_that_are_meant_to_differ():
     JOIN.ground({"Knows": [("a", "A"), ("bob", "x")], "Smokes": ["a"]})
     JOIN.ground({"Knows": [("a", "x"), ("A", "x")], "Smokes": ["a", "A"]})
+    untyped = mostly.Model(f"predicate Knows(_, _)\npredicate Smokes(_)\n{JOIN.text}")
+    untyped.ground({"Knows": [("a", "A")], "Smokes": ["a"]})
     typed = mostly.Model(f'type T = {{"a", "A"}}\npredicate Smokes(T)\n{JOIN.text}')
     typed.ground({"Knows": [("a", "x"), ("A", "x")], "Smokes": ["a"]})
 

@@ -12,6 +12,7 @@ from oracles.semantics import Semantics
 
 import mostly
 from mostly import Model, MostlyError
+from mostly.grounding import planning
 from mostly.grounding.grounder import ground
 from mostly.language.parser import parse
 from mostly.language.printer import format_theory
@@ -81,8 +82,11 @@ KINDS = {"soft": ["clause", "compound", "arithmetic"], "boolean": ["formula", "a
 
 
 @pytest.mark.parametrize("logic", KINDS)
-def test_every_world_scores_as_by_nested_loops(logic):
-    for seed in range(15):
+@pytest.mark.parametrize("many_rules", [1, planning.MANY_RULES])
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 40), marks=pytest.mark.slow)])
+def test_every_world_scores_as_by_nested_loops(monkeypatch, logic, many_rules, seeds):
+    monkeypatch.setattr(planning, "MANY_RULES", many_rules)
+    for seed in seeds:
         chance = random.Random(seed)
         text = model_with_views(chance, logic, KINDS[logic])
         assert parse(format_theory(parse(text))) == parse(text)
@@ -94,9 +98,10 @@ def test_every_world_scores_as_by_nested_loops(logic):
             assert score(grounding.program, values) == pytest.approx(oracle.score(world), abs=1e-6), text
 
 
-def test_boolean_marginals_and_the_most_probable_world_as_by_enumeration():
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 30), marks=pytest.mark.slow)])
+def test_boolean_marginals_and_the_most_probable_world_as_by_enumeration(seeds):
     feasible = 0
-    for seed in range(12):
+    for seed in seeds:
         text = model_with_views(random.Random(seed), "boolean", ["clause", "formula"], most_targets=3)
         oracle = ViewSemantics(text)
         worlds = [
@@ -113,7 +118,7 @@ def test_boolean_marginals_and_the_most_probable_world_as_by_enumeration():
         weights = [math.exp(least - cost) for _, cost in allowed]
         expected = {key: np.average([world[key] for world, _ in allowed], weights=weights) for key in oracle.targets}
         assert values_of(Model(text).marginals()) == pytest.approx(expected, abs=1e-6), text
-    assert feasible > 5
+    assert feasible >= len(seeds) / 3
 
 
 def values_of(result):

@@ -18,6 +18,7 @@ from mostly.data.table import Role
 from mostly.data.vocabulary import KIND_WORDS, STRUCTURE_WORDS, VALUE_NAMES, VALUE_WORDS
 
 _FEW_CATEGORIES = 12
+_CODE_WORDS = STRUCTURE_WORDS - VALUE_WORDS
 _IDENTIFIER_WORDS = (STRUCTURE_WORDS | KIND_WORDS) - VALUE_WORDS - {"age"}
 
 
@@ -70,7 +71,7 @@ def _entity_column(entry: Entry, column: EntityColumn) -> Surveyed | None:
     if _holds_numbers(preview, position):
         is_code = _holds_whole_numbers(preview, position) and not preview.is_named(position, VALUE_WORDS)
         is_few = len(preview.columns[position]) <= min(_FEW_CATEGORIES, column.grid.size / 2)
-        is_category = is_code and (is_few or preview.is_named(position, _IDENTIFIER_WORDS))
+        is_category = is_code and (is_few or preview.is_named(position, _CODE_WORDS))
         if is_code:
             _say(entry, preview, position, "categories" if is_category else "real numbers")
         if not is_category:
@@ -139,4 +140,6 @@ def _holds_whole_numbers(preview: Preview, position: int) -> bool:
 
 
 def _say(entry: Entry, preview: Preview, position: int, reading: str) -> None:
-    progress.notice(f"Reading {preview.label(position)} of {entry.label} as {reading}; a declaration can change that.")
+    progress.notice(
+        f"Reading {preview.label(position)} in the table of {entry.label} as {reading}; a declaration can change that."
+    )

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -15,8 +15,8 @@ from mostly.data.table import Role, Rows
 from mostly.errors import Span, warn
 from mostly.grounding.constants import FIRST_WORD, Constants, code_of_number
 from mostly.language.schema import Schema
-from mostly.language.sorts import Sorts, formulas_in
-from mostly.language.syntax import Constant, atoms_in
+from mostly.language.sorts import Sorts, formulas_in, infer_sorts
+from mostly.language.syntax import ANY_TYPE, Constant, atoms_in
 from mostly.program.arrays import Ints
 
 _SHOWN = 5
@@ -103,6 +103,13 @@ def warn_of_near_misses(
     groups = _spelled_alike(constants.words["text"].to_pylist())
     if not groups:
         return
+    if ANY_TYPE in sorts.of_place.values():  # That two arguments take any constant does not mean that they are joined.
+        untyped = {
+            name: replace(each, types=None)
+            for name, each in schema.predicates.items()
+            if ANY_TYPE in (each.types or ())
+        }
+        sorts = infer_sorts(replace(schema, predicates=schema.predicates | untyped))
     codes = np.array([code for group in groups for code in group], np.int32)
     found: dict[int, dict[str, list[_Occurrence]]] = defaultdict(lambda: defaultdict(list))
     for code, sort, occurrence in _occurrences(schema, sorts, constants, declared, tables, codes):
