@@ -17,25 +17,32 @@ _T = TypeVar("_T", bound=np.generic)
 
 def plain(array: NDArray[np.generic], dtype: type[_T], *, writable: bool = True) -> NDArray[_T]:
     """Contiguous and aligned, as kernels need their arrays. It is copied only if it is not."""
-    return np.require(array, dtype, ["C", "A", "W"] if writable else ["C", "A"])
+    same = np.asarray(array, dtype, order="C")
+    return same if same.flags.aligned and (same.flags.writeable or not writable) else same.copy()
 
 
 def offsets_from(counts: NDArray[np.integer]) -> Offsets:
     start = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=start[1:])
+    np.add.accumulate(counts, dtype=np.int64, out=start[1:])
     return start
+
+
+def lengths_from(start: Offsets) -> Offsets:
+    """Small solves call these helpers thousands of times, so they avoid NumPy's wrappers, such as `np.diff`."""
+    return start[1:] - start[:-1]
 
 
 def owners_from(start: Offsets) -> Ints:
     """For each entry, the number of the segment that holds it."""
-    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+    return np.arange(len(start) - 1, dtype=np.int32).repeat(lengths_from(start))
 
 
 def take_segments(start: Offsets, chosen: NDArray[np.integer]) -> tuple[Offsets, Offsets]:
     """The offsets of the chosen segments laid end to end, and the old position of each of their entries."""
-    counts = start[chosen + 1] - start[chosen]
+    first = start[chosen]
+    counts = start[chosen + 1] - first
     new_start = offsets_from(counts)
-    return new_start, np.repeat(start[chosen] - new_start[:-1], counts) + np.arange(new_start[-1])
+    return new_start, (first - new_start[:-1]).repeat(counts) + np.arange(new_start[-1])
 
 
 def sum_by(owner: NDArray[np.integer], values: Floats, size: int) -> Floats:

@@ -12,6 +12,7 @@ from mostly.program.arrays import (
     Mask,
     Numbers,
     Offsets,
+    lengths_from,
     offsets_from,
     owners_from,
     plain,
@@ -65,7 +66,7 @@ class SparseRows:
     @staticmethod
     def stack(*parts: "SparseRows") -> "SparseRows":
         return SparseRows(
-            offsets_from(np.concatenate([np.diff(part.start) for part in parts])),
+            offsets_from(np.concatenate([lengths_from(part.start) for part in parts])),
             np.concatenate([part.index for part in parts]),
             np.concatenate([part.coefficient for part in parts]),
             np.concatenate([part.offset for part in parts]),
@@ -93,7 +94,7 @@ class SparseRows:
     def __getitem__(self, chosen: NDArray[np.integer] | Mask) -> "SparseRows":
         entries: Offsets | Mask
         if chosen.dtype == bool:
-            counts = np.diff(self.start)
+            counts = lengths_from(self.start)
             start, entries = offsets_from(counts[chosen]), np.repeat(chosen, counts)
         else:
             start, entries = take_segments(self.start, chosen.astype(np.int64, copy=False))
@@ -102,7 +103,7 @@ class SparseRows:
     def __add__(self, other: "SparseRows | Floats | float") -> "SparseRows":
         if not isinstance(other, SparseRows):
             return SparseRows(self.start, self.index, self.coefficient, self.offset + other)
-        order = np.argsort(np.concatenate([owners_from(self.start), owners_from(other.start)]), kind="stable")
+        order = np.concatenate([owners_from(self.start), owners_from(other.start)]).argsort(kind="stable")
         return SparseRows(
             self.start + other.start,
             np.concatenate([self.index, other.index])[order],
@@ -117,12 +118,13 @@ class SparseRows:
         return self + -other
 
     def __mul__(self, factor: Floats | float) -> "SparseRows":
-        coefficient = self.coefficient * np.repeat(np.broadcast_to(factor, len(self)), np.diff(self.start))
+        by_row = isinstance(factor, np.ndarray) and factor.size != 1
+        coefficient = self.coefficient * (np.repeat(factor, lengths_from(self.start)) if by_row else factor)
         return SparseRows(self.start, self.index, coefficient, self.offset * factor).keep(coefficient != 0)
 
     def only(self, chosen: Mask, otherwise: Floats | float = 0.0) -> "SparseRows":
         """The other rows become constants."""
-        kept = self.keep(np.repeat(chosen, np.diff(self.start)))
+        kept = self.keep(np.repeat(chosen, lengths_from(self.start)))
         return SparseRows(kept.start, kept.index, kept.coefficient, np.where(chosen, self.offset, otherwise))
 
     def keep(self, entries: Mask) -> "SparseRows":

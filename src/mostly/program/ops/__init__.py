@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Offsets, plain, take_segments
+from mostly.program.arrays import Floats, Offsets, lengths_from, plain, take_segments
 from mostly.program.graph import Kind
 from mostly.program.ops.base import NodeGroup, NodeOp, Wiring
 from mostly.program.ops.extremes import Extreme, extreme_value
@@ -29,6 +29,7 @@ OPS: dict[int, NodeOp] = {
 # Plain integers compile faster than members of an enumeration.
 _SUM, _TOTAL, _MAXIMUM, _PRODUCT = int(Kind.SUM), int(Kind.TOTAL), int(Kind.MAXIMUM), int(Kind.PRODUCT)
 _GODEL_IMPLIES, _RATIO, _OWA = int(Kind.GODEL_IMPLIES), int(Kind.RATIO), int(Kind.OWA)
+_NO_RAMP = np.array([[0.0, 1.0]])  # the thresholds of the expression -1
 
 
 def node_value(wiring: Wiring, node: int, values: Floats) -> float:
@@ -54,7 +55,7 @@ def wiring_of(program: Program) -> Wiring:
     graph = program.graph
     if graph.kind.view(np.uint8).max(initial=0) > _OWA:
         raise ValueError("the graph has a kind of node that kernels do not know")
-    low, high = np.vstack([program.thresholds, [0.0, 1.0]]).T
+    low, high = np.concatenate([program.thresholds, _NO_RAMP]).T
     return Wiring(
         plain(graph.kind, np.int8),
         plain(graph.start, np.int64),
@@ -63,7 +64,7 @@ def wiring_of(program: Program) -> Wiring:
         plain(graph.shift, np.float64),
         low[graph.expression],
         high[graph.expression],
-        np.empty(np.diff(graph.start)[graph.expression >= 0].max(initial=0) // 2, np.int64),
+        np.empty(lengths_from(graph.start)[graph.expression >= 0].max(initial=0) // 2, np.int64),
     )
 
 
@@ -72,6 +73,6 @@ def groups_of(program: Program, nodes: Offsets | None = None) -> Iterator[tuple[
     graph = program.graph
     nodes = np.arange(len(graph)) if nodes is None else nodes
     kinds = graph.kind[nodes]
-    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+    for kind in np.bincount(kinds).nonzero()[0].tolist():
         chosen = nodes[kinds == kind]
         yield OPS[kind], NodeGroup(program, chosen, *take_segments(graph.start, chosen))
