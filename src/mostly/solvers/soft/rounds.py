@@ -66,10 +66,13 @@ class Rounds:
         unknown = unknown_denominators(program)
         node_values = self._node_values() if self._done else known_values(program)
         start: Solution | Snapshot | None = Snapshot(points=self._answers[-1][None]) if self._done else None
+        further_starts = True  # the frozen programs are much alike, so starts that one did not need are not tried again
         while self._done < self._count:
             frozen = freeze(program, unknown, node_values)
             if context.peers.any(len(frozen.graph)):
-                found = ComponentSearch(frozen, context.inner(start)).run(lambda share, note: None, ROUND_EFFORT)
+                search = ComponentSearch(frozen, context.inner(start))
+                found = search.run(lambda share, note: None, ROUND_EFFORT, further_starts=further_starts)
+                further_starts = search.starts_helped
             else:
                 found = solve_rows(frozen.rows, frozen.atoms, frozen.penalties, context.inner(start, duals=True))
             self._answers = [found.values] if context.settings.rounds else [*self._answers, found.values]

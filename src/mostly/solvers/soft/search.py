@@ -55,16 +55,18 @@ class ComponentSearch:
         self._reason: Reason | None = None
         self._take_duals: Callable[[], Snapshot] | None = None
         self._iterations = 0
+        self.starts_helped = False
+        """Whether a further start has led to a better point than the first descent."""
         self._history: list[tuple[int, float, float, float]] = []
 
-    def run(self, update: Update, effort: float = 1.0) -> Solution:
+    def run(self, update: Update, effort: float = 1.0, *, further_starts: bool = True) -> Solution:
         """`effort` scales the budgets for further starts and for branching."""
         thorough = self._settings.method != "local"
         self._solve_convex_components()
         update(0.1, "relaxing")
         relaxed = [self._relax(self._non_convex)] if thorough else []
         update(0.3, "descending")
-        self._descend_from_starts(relaxed, effort * _START_BUDGET)
+        self._descend_from_starts(relaxed, effort * _START_BUDGET if further_starts else 0)
         if thorough:
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
@@ -172,7 +174,10 @@ class ComponentSearch:
         for start in islice(self._further_starts(descent, part, relaxed), min(count, _MOST_STARTS)):
             if not self._peers.any(self._open().any()) or not self._context.in_time():
                 return
+            before = self._best.point
             self._descend(descent, part, start)
+            better = self._best.beats(self._best.point, before, self._allowed(before.cost))
+            self.starts_helped |= self._peers.any(better.any())
 
     def _further_starts(self, descent: Descent, part: Part, relaxed: list[Floats]) -> Iterator[Floats]:
         atoms = part.program.atoms
