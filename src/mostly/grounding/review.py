@@ -1,6 +1,6 @@
 """What a user should hear about a ground program and about hard rules that fail."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -27,9 +27,7 @@ def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask 
     """
     if not grounding.program.atoms:
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
-    for rule, match in zip(grounding.rules, grounding.matches, strict=True):
-        if match != Match.SOME and (grounding.program.atoms or rule.hard):
-            _warn_of_idle_rule(rule, match, grounding.evidence.open)
+    warn_of_idle_rules(grounding, range(len(grounding.rules)))
     if most_probable:
         _warn_of_zero_weights(grounding)
         _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
@@ -118,6 +116,13 @@ def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str, r
     if len(rows) > _SHOWN:
         lines.append(f"  and {len(rows) - _SHOWN:,} more")
     warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
+
+
+def warn_of_idle_rules(grounding: Grounding, numbers: Iterable[int]) -> None:
+    for number in numbers:
+        rule, match = grounding.rules[number], grounding.matches[number]
+        if match != Match.SOME and (grounding.program.atoms or rule.hard):
+            _warn_of_idle_rule(rule, match, grounding.evidence.open)
 
 
 def _warn_of_idle_rule(rule: Rule, match: Match, opened: frozenset[str]) -> None:

@@ -44,13 +44,15 @@ class AffectedGroundings:
     def __init__(self, before: Instance, after: Instance) -> None:
         self._after = after
         self._changes = differences(before.evidence, after.evidence)
+        self._other_rules = before.schema is not after.schema
+        """Then the constants that rules add to types may differ."""
         self._domains = [Domains(each.schema, each.sorts, each.evidence) for each in (before, after)]
 
     def of(self, rule: Rule) -> list[Among]:
         """Tables that cover every grounding of the rule that may have changed."""
         formula = whole_formula(rule)
         atoms, free = atoms_in(formula), free_variables(formula)
-        if self._changes and self._reads_the_whole(formula, atoms):
+        if (self._changes or self._other_rules) and self._reads_the_whole(formula, atoms):
             return [EVERY]
         changed = (atom for atom in dict.fromkeys(atoms) if atom.predicate in self._changes)
         tables = (among_matching(atom, self._changes[atom.predicate], self._after.evidence, free) for atom in changed)

@@ -1,5 +1,6 @@
 """A grounding for changed evidence, from the old one and the few ground rules that differ."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.merging import kept_variables
 from mostly.grounding.nodes import join_graphs
+from mostly.grounding.planning import Defer
 from mostly.grounding.rows import MANY
 from mostly.grounding.subsets import rows_among
 from mostly.program.arrays import Ints, Mask, offsets_from
@@ -48,27 +50,42 @@ class Regrounding:
         return replace(last, values=values, duals=duals)
 
 
-def reground(old: Grounding, instance: Instance, database: Database, workers: int) -> Regrounding:
-    """`old` must have kept its assignments, and the same predicates must be open."""
+def reground(
+    old: Grounding, instance: Instance, database: Database, workers: int, added: Collection[int], defer: Defer
+) -> Regrounding:
+    """`old` must have kept its assignments, and the same predicates must be open.
+
+    The rules `added` have no rows yet. They are ground in full, unless `defer` leaves them out.
+    """
     affected = AffectedGroundings(old.instance, instance)
-    within = {number: [] if number in old.deferred else affected.of(rule) for number, rule in enumerate(old.rules)}
+    numbered = ((number, rule) for number, rule in enumerate(old.rules) if number not in added)
+    within = {number: [] if number in old.deferred else affected.of(rule) for number, rule in numbered}
     penalties = old.program.penalties
-    for rule in np.unique(
-        penalties.rule_of(np.flatnonzero(penalties.count_of(np.arange(len(penalties))) > 1))
-    ).tolist():
+    every = np.arange(len(penalties), dtype=np.int32)
+    for rule in set(penalties.rule_of(every)[penalties.count_of(every) > 1].tolist()):
         # A merged row stands for many values of the other variables, so it is redone whole.
         names = kept_variables(old.rules[rule].formula, old.evidence.open)
         within[rule] = [among.projected(names) for among in within[rule]]
-    database.change_to(instance.evidence)
-    new = ground(instance, workers, rules=old.rules, assignments=True, within=within, database=database)
+    database.change_to(instance.evidence, instance.schema)
+    fresh = {id(old.rules[number]) for number in added}
+    new = ground(
+        instance,
+        workers,
+        rules=old.rules,
+        assignments=True,
+        within=within,
+        database=database,
+        defer=lambda rule, rows: id(rule) in fresh and defer(rule, rows),
+    )
     numbers = _new_numbers(old, new)
     old_rows, graph, new_rows = _with_common_numbers(old.program, new.program, numbers)
 
     parts, kept, assignments, touched = [], list[Mask | None](), [], [new_rows.index]
-    for rule, tables in within.items():
-        rows, columns = old_rows.between(*old.first_row[rule : rule + 2]), old.assignments[rule]
+    for rule in range(len(old.rules)):
+        rows = old_rows.between(*old.first_row[rule : rule + 2])
+        columns = (new if rule in added else old).assignments[rule]
         kept.append(None)
-        if tables:
+        if tables := within.get(rule):
             gone = rows_among(columns, len(rows), tables) | (next(iter(columns.values()), 0) == MANY)
             touched.append(rows.take(np.flatnonzero(gone)).index)
             rows, kept[rule] = rows.where(~gone), ~gone
@@ -89,7 +106,7 @@ def reground(old: Grounding, instance: Instance, database: Database, workers: in
         program = freeze(program, np.zeros(len(graph), bool), np.zeros(len(graph)))  # drops the unread nodes
     matches = tuple(map(max, old.matches, new.matches))
     grounding = replace(new, program=program, first_row=first_row, assignments=tuple(assignments), matches=matches)
-    grounding = replace(grounding, deferred=old.deferred)
+    grounding = replace(grounding, deferred={**old.deferred, **new.deferred})
     atoms = np.unique(np.concatenate(touched))
     return Regrounding(grounding, numbers, kept, old.first_row, atoms[(atoms >= 0) & (atoms < program.atoms)])
 
@@ -116,6 +133,11 @@ def _with_common_numbers(old: Program, new: Program, numbers: Ints | None) -> tu
     if numbers is not None:
         renumber = np.concatenate([numbers, np.arange(new.atoms, new.atoms + nodes), [-1]]).astype(np.int32)
         rows, graph = replace(rows, index=renumber[rows.index]), replace(graph, child=renumber[graph.child])
+    if not np.array_equal(old.thresholds, new.thresholds):
+        # Rules have come or gone. Any expression with the same thresholds will do; a node without one is not read.
+        place = {tuple(pair): number for number, pair in enumerate(new.thresholds.tolist())}
+        renamed = np.array([*(place.get(tuple(pair), -1) for pair in old.thresholds.tolist()), -1], np.int32)
+        graph = replace(graph, expression=renamed[graph.expression])
 
     def shifted(values: Ints) -> Ints:
         return np.where(values >= new.atoms, values + np.int32(nodes), values)

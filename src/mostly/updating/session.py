@@ -9,10 +9,10 @@ import numpy as np
 
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
-from mostly.grounding.evidence import Evidence
-from mostly.grounding.grounder import Grounding, ground, penalties_of
+from mostly.grounding.evidence import Evidence, with_schema
+from mostly.grounding.grounder import Grounding, ground, penalties_of, rules_of
 from mostly.grounding.instance import Instance
-from mostly.grounding.review import drop_broken_constraints
+from mostly.grounding.review import drop_broken_constraints, warn_of_idle_rules
 from mostly.grounding.targets import resolve_targets
 from mostly.language.syntax import Rule
 from mostly.language.weights import reweighted_rules
@@ -23,6 +23,10 @@ from mostly.solvers.context import SolveContext
 from mostly.solvers.solution import Solution
 from mostly.updating.changes import changed
 from mostly.updating.regrounding import reground
+from mostly.updating.rules import RuleChange, with_rules
+from mostly.errors import MostlyError, did_you_mean
+from mostly.language.schema import Schema
+from mostly.language.sorts import infer_sorts
 
 
 class Session:
@@ -35,6 +39,8 @@ class Session:
         weakref.finalize(self, engine.close).atexit = False
         self._database = Database(engine, instance.schema, instance.sorts, instance.evidence)
         self._last: Solution | None = None
+        self._retired: list[Rule] = []
+        """The rules that were removed. Their predicates stay."""
         self._changed = False
         self._touched: Ints | None = None
         """The atoms around which the last answer no longer fits; None when that may be anywhere."""
@@ -52,36 +58,68 @@ class Session:
         self._changed, self._touched = False, np.zeros(0, np.int32)
         return solved, solution
 
-    def update(self, old: Grounding, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> Grounding:
+    def update(
+        self, old: Grounding, weights: Mapping[int, float], rules: RuleChange, facts: Any, remove: Any, targets: Any
+    ) -> Grounding:
+        """`weights` and `rules` number the rules as `old` does."""
         theory = old.instance.schema.theory
-        rules = reweighted_rules(old.rules[: len(theory.rules)], theory.logic, weights)
-        unchanged = facts is None and remove is None and targets is None
-        grounding = old if unchanged else self._change_evidence(old, facts, remove, targets)
-        if weights:
+        written = reweighted_rules(old.rules[: len(theory.rules)], theory.logic, weights)
+        grounding = _with_weights_of(written, old) if weights else old
+        if rules or not (facts is None and remove is None and targets is None):
+            grounding = self._reground(grounding, rules, facts, remove, targets)
+        if weights or rules:
             self._touched = None
         self._changed = True
-        return _with_weights_of(rules, grounding) if weights else grounding
+        return grounding
 
-    def _change_evidence(self, old: Grounding, facts: Any, remove: Any, targets: Any) -> Grounding:
-        last, touched = self._last, self._touched
+    def _reground(self, old: Grounding, rules: RuleChange, facts: Any, remove: Any, targets: Any) -> Grounding:
         schema, sorts = old.instance.schema, old.instance.sorts
-        listed = changed(schema, self._listed, self._database.engine, facts=facts, remove=remove, targets=targets)
-        instance = replace(old.instance, evidence=resolve_targets(schema, sorts, listed, self._workers))
-        if listed.open != self._listed.open:  # every rule on such a predicate changes its meaning
-            grounding, last = ground(instance, self._workers, assignments=True, defer=lazy_rules(instance)), None
+        listed, engine = self._listed, self._database.engine
+        if rules:
+            schema = rules.apply(schema, self._retired)
+            sorts = infer_sorts(schema)
+            listed = with_schema(schema, listed, engine)
+        listed = changed(schema, listed, engine, facts=facts, remove=remove, targets=targets)
+        _require_data(schema, listed, self._listed)
+        evidence = resolve_targets(schema, sorts, listed, self._workers)
+        instance = replace(old.instance, schema=schema, sorts=sorts, evidence=evidence)
+        sources = rules.sources(old)
+        last, touched = self._last, self._touched
+        if listed.open != self._listed.open or sorts != old.instance.sorts:  # other rules change their meaning
+            grounding = ground(instance, self._workers, assignments=True, defer=lazy_rules(instance))
+            last = None
         else:
-            step = reground(old, instance, self._database, self._workers)
+            before = old
+            if rules:
+                before, stays = with_rules(old, rules_of(schema, evidence), sources)
+                last = last and replace(last, duals=None if last.duals is None else last.duals[stays])
+            added = {number for number, source in enumerate(sources) if source is None}
+            step = reground(before, instance, self._database, self._workers, added, lazy_rules(instance))
             grounding = step.grounding
             if last and touched is not None:
                 earlier = touched if step.atom_numbers is None else step.atom_numbers[touched]
                 touched = np.union1d(earlier[earlier >= 0], step.touched)
             last = last and step.carry(last)
+        warn_of_idle_rules(grounding, [number for number, source in enumerate(sources) if source is None])
         kept = drop_broken_constraints(grounding, quiet=False)
         if last and kept is not grounding:
-            last, touched = replace(last, duals=None), None
+            last = replace(last, duals=None)
+            touched = None
+        self._retired += [old.rules[number] for number in sorted(rules.removed)]
         self._listed = listed
         self._last, self._touched = last, touched
         return kept
+
+
+def _require_data(schema: Schema, listed: Evidence, before: Evidence) -> None:
+    """Of the predicates that added rules bring in."""
+    for name, predicate in schema.base_predicates.items():
+        if name not in before.relations and predicate.types is None and not len(listed.relations[name]):
+            raise MostlyError(
+                f"unknown predicate {name}{did_you_mean(name, before.relations)}",
+                predicate.span,
+                "Check its spelling, or give its rows as facts or targets in the same update.",
+            )
 
 
 def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
