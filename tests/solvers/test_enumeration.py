@@ -1,4 +1,4 @@
-"""Components with large one-of-k blocks, against a sum over their assignments."""
+"""Exact marginals beyond the width of elimination, against sums over assignments."""
 
 import itertools
 import math
@@ -40,3 +40,15 @@ def test_marginals_of_linked_blocks_are_exact(limit):
     assert result.queries[query]["value"] == pytest.approx(chance(lambda w: w[0] == 2 or (w[2] == 4 and w[3])))
     mixed = model.marginals(queries=["Rain & Alone"]).queries["Rain & Alone"]
     assert mixed["value"] == pytest.approx(chance(lambda w: w[3]) / (1 + math.exp(-0.7)), abs=4 * mixed["error"])
+
+
+@pytest.mark.parametrize(("definition", "sign"), [("exists Y: Some(X, Y)", 1), ("forall Y: !Some(X, Y)", -1)])
+def test_defined_atoms_are_exact_however_many_inputs_they_link(definition, sign):
+    priors = [f"{-3 - n / 10}: Some(X, {n})" for n in range(1, 31)]
+    header = "logic boolean\ntype A = 1..2\ntype B = 1..30\npredicate Some(A, B)\ntarget Some(X, Y), Any(X), Flag"
+    model = Model("\n".join([header, f"Any(X) <-> ({definition}) .\n0.3: Flag", *priors]))
+    result = model.marginals(method="exact", queries=["Flag"])
+    mass = math.prod(1 + math.exp(-3 - n / 10) for n in range(1, 31))
+    assert result["Any"].value.tolist() == pytest.approx([1 - 1 / mass if sign > 0 else 1 / mass] * 2)
+    assert result.log_partition == pytest.approx(2 * math.log(mass) + math.log(1 + math.exp(0.3)))
+    assert result.queries["Flag"]["value"] == pytest.approx(1 / (1 + math.exp(-0.3)))

@@ -29,7 +29,9 @@ class RuleChange:
         """From the user's text and rule numbers, which count from 1."""
         texts = list(add) if isinstance(add, Iterable) and not isinstance(add, str) else [add]
         if not all(isinstance(text, str) for text in texts):
-            raise MostlyError("the rules to add must be text", remedy='Write add_rules="1: Knows(A, B) -> Likes(A, B)".')
+            raise MostlyError(
+                "the rules to add must be text", remedy='Write add_rules="1: Knows(A, B) -> Likes(A, B)".'
+            )
         added = parse("\n".join(map(str, texts)), "<added rules>").statements
         for statement in added:
             declares = isinstance(statement, PredicateDeclaration) and not schema.find(statement.name)

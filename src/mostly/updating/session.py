@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mostly.errors import MostlyError, did_you_mean
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, with_schema
@@ -14,6 +15,8 @@ from mostly.grounding.grounder import Grounding, ground, penalties_of, rules_of
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import drop_broken_constraints, warn_of_idle_rules
 from mostly.grounding.targets import resolve_targets
+from mostly.language.schema import Schema
+from mostly.language.sorts import infer_sorts
 from mostly.language.syntax import Rule
 from mostly.language.weights import reweighted_rules
 from mostly.lazy import lazy_rules, solve_grounding
@@ -24,9 +27,6 @@ from mostly.solvers.solution import Solution
 from mostly.updating.changes import changed
 from mostly.updating.regrounding import reground
 from mostly.updating.rules import RuleChange, with_rules
-from mostly.errors import MostlyError, did_you_mean
-from mostly.language.schema import Schema
-from mostly.language.sorts import infer_sorts
 
 
 class Session:

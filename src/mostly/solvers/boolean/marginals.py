@@ -1,6 +1,7 @@
 """The probability of each atom, and the expected answer to each query."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,11 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
+from mostly.solvers.boolean.definitions import find_definitions, has_unweighted_atoms
 from mostly.solvers.boolean.distribution import EFFORTS, Distribution
-from mostly.solvers.boolean.elimination import effort_within
+from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
 from mostly.solvers.boolean.feasibility import find_conflict
+from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.queries import exact_answer
 from mostly.solvers.boolean.sampler import WORK
 from mostly.solvers.chains import Estimate, estimate
@@ -25,6 +28,44 @@ _PATIENCE = 700  # sweeps after which chains that disagree go over to tempering
 
 
 def boolean_marginals(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
+    if settings.method in ("auto", "exact") and has_unweighted_atoms(program):
+        found = _without_definitions(program, queries, settings)
+        if found and found.conflict is None:
+            return found
+    return _marginals(program, queries, settings)
+
+
+def _without_definitions(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals | None:
+    """With the defined atoms as queries. None if there are none, or if elimination manages with them."""
+    program, substitution = presolve(program)
+    queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
+    definitions = find_definitions(program, queries)
+    if definitions is None or Elimination(program, effort_within(EFFORT, settings)).rows.all():
+        return None
+    found = _marginals(definitions.program, [*queries, *definitions.queries], settings)
+    if found.conflict is not None:
+        return found
+    atoms, asked = program.atoms, program.atoms + len(queries)
+
+    def restored(figures: Floats, defined: Floats, restore: Callable[[Floats], Floats]) -> Floats:
+        own = figures[:atoms].copy()
+        own[definitions.atoms] = defined
+        return np.append(restore(own), figures[atoms:asked])
+
+    answers = found.values[asked:]
+    return replace(
+        found,
+        values=restored(found.values, np.where(definitions.negated, 1 - answers, answers), substitution.restore),
+        errors=restored(found.errors, found.errors[asked:], substitution.spread),
+        disputed=restored(found.disputed, found.disputed[asked:], substitution.spread),
+        # Without its definition an atom has two values in every world, and with it one.
+        log_mass=None if found.log_mass is None else found.log_mass - len(definitions.atoms) * math.log(2),
+        frozen=substitution.spread(found.frozen.astype(np.float64)) > 0,
+        swamped=substitution.spread(found.swamped.astype(np.float64)) > 0,
+    )
+
+
+def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
     try:
         start = stoppable("eliminating variables and starting the chains")(Distribution)
         distribution = start(program, settings, fixed=True)
