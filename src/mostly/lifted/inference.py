@@ -15,7 +15,7 @@ from mostly.language.views import is_ramp
 from mostly.lifted.cells import Cells, LiftedModel, values_of
 from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
-from mostly.lifted.population import Population
+from mostly.lifted.population import Population, require_few_constants
 from mostly.lifted.rows import RowSum, require_plain_rows
 from mostly.lifted.sentences import Factor, NotLiftable, Piece, Sentences
 from mostly.program.arrays import Floats
@@ -53,6 +53,7 @@ def lift(instance: Instance, queries: Sequence[Query], settings: Settings) -> Li
         raise NotLiftable("a predicate is computed by a function")
     if schema.real_predicates or any(map(is_ramp, schema.predicates)):
         raise NotLiftable("a real predicate or @Ramp gives values other than 0 and 1")
+    require_few_constants(schema.theory.rules)
     instance = with_constants_of(instance, queries)
     sentences = Sentences(instance, queries)
     population = Population(instance, sentences)

@@ -1,7 +1,7 @@
 """The constants in groups whose members neither the evidence nor any formula tells apart."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -116,6 +116,15 @@ def _states(name: str, relation: Relation) -> Ints:
     if not (relation.target | true | (relation.value == 0)).all():
         raise NotLiftable(f"{name} has a value that is neither 0 nor 1")
     return np.where(relation.target, np.int32(UNKNOWN), true + np.int32(FALSE))
+
+
+def require_few_constants(rules: Iterable[s.Rule]) -> None:
+    """Each constant that a rule names is a group of its own. This tells so before thousands of rules are rewritten."""
+    named: set[s.Term] = set()
+    for rule in rules:
+        named.update(t for atom in s.atoms_in(rule.formula) for t in atom.arguments if isinstance(t, s.Constant))
+        if len(named) > MOST_GROUPS:
+            raise NotLiftable(f"the rules name more than {MOST_GROUPS} constants")
 
 
 def _domains_in(sentences: Sentences) -> Iterator[Domain]:
