@@ -22,7 +22,8 @@ class Story:
         header = writer.header(8)
         self.random, self.logic = random, logic
         self.declarations = [line for line in header if not line.startswith(("fact", "target"))]
-        self.rules = [writer.rule(random.choice(kinds)) for _ in range(3)]
+        self._write = lambda: writer.rule(random.choice(kinds))
+        self.rules = [self._write() for _ in range(3)]
         oracle = Semantics("\n".join(header))
         self.atoms = oracle.facts | dict.fromkeys(oracle.targets)
 
@@ -56,6 +57,13 @@ class Story:
             change["weights"], self.rules[0] = {1: 2.5}, f"2.5: {rest}"
         return change
 
+    def change_rules(self):
+        """The same for rules, whose numbers are those from before the update."""
+        gone = self.random.sample(range(len(self.rules)), self.random.randint(0, min(2, len(self.rules) - 1)))
+        added = [self._write() for _ in range(self.random.randint(0, 2))]
+        self.rules = [rule for number, rule in enumerate(self.rules) if number not in gone] + added
+        return {"remove_rules": [number + 1 for number in gone], "add_rules": added}
+
 
 def by_name(grounding):
     return np.argsort(grounding.atom_names(range(grounding.program.atoms)))
@@ -73,7 +81,7 @@ def test_an_update_equals_a_fresh_start(logic, kinds, random):
         if solvable:
             problem.infer()
         try:
-            problem.update(**story.change())
+            problem.update(**story.change(), **(story.change_rules() if random.random() < 0.6 else {}))
         except MostlyError as error:
             with pytest.raises(MostlyError, match="neither observed nor a target"):
                 story.model().ground()
@@ -148,10 +156,28 @@ def test_target_lines_means_and_mirrors_follow_the_facts():
     assert trusts(first) == {"ba": 0.4}
 
 
+def test_rules_come_and_go_with_their_predicates_and_constants():
+    problem = TRUST.ground({"Knows": [("a", "b")], "Trusts": [("a", "b", 0.8)]})
+    first = problem.infer()
+    problem.update(add_rules="3: Likes(A, B) -> Trusts(A, B) ^2", remove_rules=1, facts={"Likes": [("b", "a")]})
+    result = problem.infer()
+    assert (trusts(result), result.rules.weight.tolist()) == ({"ba": 0.75}, [1, 3])
+    assert "Likes" in result.explain("Trusts(b, a)").up[0].text
+    problem.update(remove_rules=[2], weights={1: 4})
+    problem.update(add_rules=['1: likes(A, B) & A != "new" -> Trusts(A, B) ^2'])
+    assert trusts(problem.infer()) == {"ba": 0.2}
+    assert trusts(first) == {"ba": 0.4}
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"weights": {3: 1}}, "no rule 3"),
+        ({"remove_rules": [1, 3]}, "no rule 3"),
+        ({"remove_rules": 2, "add_rules": "1: Know(A, B) -> Trusts(A, B)"}, "did you mean Knows"),
+        ({"add_rules": "1: Knows(A) -> Trusts(A, A)"}, "<added rules>:1:4"),
+        ({"add_rules": "fact Knows(1, 2)"}, "only rules"),
+        ({"add_rules": '1: Knows(A, B) -> Trusts(A, "z")', "remove_rules": 1}, "neither observed nor a target"),
         ({"weights": {1: -1}}, "cannot have the weight"),
         ({"weights": [1, 2]}, "must be a dict"),
         ({"remove": {"Knows": [("a", "z")]}}, "cannot be removed"),

@@ -114,10 +114,15 @@ class GroundModel:
         with settings.enforced():
             return marginals(self.grounding.instance, queries, settings, Stopwatch(self.seconds), whole)
 
-    def update(self, weights: Mapping[int, float], facts: Any, remove: Any, targets: Any) -> None:
+    def update(
+        self, weights: Mapping[int, float], add_rules: Any, remove_rules: Any, facts: Any, remove: Any, targets: Any
+    ) -> None:
+        from mostly.updating.rules import RuleChange
+
         assert self._session
         watch = Stopwatch()
-        self.grounding = self._session.update(self.grounding, weights, facts, remove, targets)
+        rules = RuleChange.read(self.grounding.instance.schema, add_rules, remove_rules)
+        self.grounding = self._session.update(self.grounding, weights, rules, facts, remove, targets)
         self.seconds = watch.lap("ground")
 
 

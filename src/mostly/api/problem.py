@@ -85,11 +85,19 @@ class Problem:
 
     @operation()
     def update(
-        self, *, weights: Mapping[int, float] | None = None, facts: Any = None, remove: Any = None, targets: Any = None
+        self,
+        *,
+        weights: Mapping[int, float] | None = None,
+        add_rules: str | Sequence[str] = (),
+        remove_rules: int | Sequence[int] = (),
+        facts: Any = None,
+        remove: Any = None,
+        targets: Any = None,
     ) -> None:
         """Change this problem, regrounding only what the change touches. The next `infer` starts from the last answer.
 
-        `weights` is by rule number, from 1. The others take the forms of `data`: `remove` lists rows to forget, `facts`
-        adds or changes observations, and `targets` lists atoms to infer. Earlier results stay as they are.
+        `weights` and `remove_rules` number the rules from 1, as they are before the call; `add_rules` is text, whose
+        rules come last. The others take the forms of `data`: `remove` lists rows to forget, `facts` adds or changes
+        observations, and `targets` lists atoms to infer. Earlier results stay as they are.
         """
-        self._ground.update({} if weights is None else weights, facts, remove, targets)
+        self._ground.update({} if weights is None else weights, add_rules, remove_rules, facts, remove, targets)

@@ -15,8 +15,8 @@ from mostly.grounding.evidence import Evidence
 from mostly.grounding.indexes import IndexedTable
 from mostly.grounding.views import view_values
 from mostly.language.schema import Schema
-from mostly.language.sorts import Place, Sorts, formulas_in
-from mostly.language.syntax import ANY_TYPE, Atom, Constant, atoms_in
+from mostly.language.sorts import Place, Sorts
+from mostly.language.syntax import ANY_TYPE, Atom
 from mostly.language.views import base_of, view_of
 from mostly.program.arrays import Floats, Ints
 
@@ -58,11 +58,9 @@ class Domains:
     @cached_property
     def _named(self) -> dict[Place, set[int]]:
         named: dict[Place, set[int]] = {}
-        for formula in formulas_in(self._schema.theory):
-            for atom in atoms_in(formula):
-                for position, term in enumerate(atom.arguments):
-                    if isinstance(term, Constant):
-                        named.setdefault((atom.predicate, position), set()).add(self._evidence.codes[term.text])
+        for text, places in self._schema.named_constants.items():
+            for place in places:
+                named.setdefault(place, set()).add(self._evidence.codes[text])
         return named
 
 
@@ -77,15 +75,16 @@ class Database:
     ) -> None:
         self.engine, self.schema, self.sorts = engine, schema, sorts
         self._tables: dict[object, str] = {}
-        self._stacks: dict[str, list[str]] = {}
+        self.stacks: dict[str, list[str]] = {}
         self._lock = threading.Lock()
         self._hold(evidence)
         if observed_only:
             observed = {name: relation.take(~relation.target) for name, relation in evidence.relations.items()}
             self.evidence = replace(evidence, relations=observed)
 
-    def change_to(self, evidence: Evidence) -> None:
-        """Keep the tables of the predicates whose rows and atom numbers stay the same."""
+    def change_to(self, evidence: Evidence, schema: Schema | None = None) -> None:
+        """Keep the tables of the predicates whose rows and atom numbers stay the same. The sorts must stay too."""
+        self.schema = schema or self.schema
         before, first = self.evidence.relations, self._first_atoms
         self._hold(evidence)
         same = {
@@ -95,6 +94,10 @@ class Database:
         }
         stale = [key for key in self._tables if not (isinstance(key, tuple) and same.issuperset(key))]
         self.engine.drop([self._tables.pop(key) for key in stale])
+
+    def close(self) -> None:
+        self.engine.drop(list(self._tables.values()))
+        self._tables.clear()
 
     def relation(self, predicate: str, aligned: Sequence[str] = ()) -> str:
         """The `aligned` predicates' atoms with the same arguments are in `value1` and `id1`, and so on: no join."""
@@ -147,7 +150,7 @@ class Database:
         return self.engine.fetch(query, given={"code": distinct})["rank"][place]
 
     def has_targets(self, predicate: str) -> bool:
-        return self._targets[self._stacks.get(predicate, [predicate])[0]] > 0
+        return self._targets[self.stacks.get(predicate, [predicate])[0]] > 0
 
     def with_stacks(self, stacks: dict[str, list[str]]) -> "Database":
         """A view for joins over arrays, with further predicates. Each has the rows of several that are alike, behind a
@@ -155,7 +158,7 @@ class Database:
         if not stacks:
             return self
         view = copy.copy(self)
-        view._stacks = stacks
+        view.stacks = stacks
         relations = {name: view.indexed(name).relation for name in stacks}
         opened = self.evidence.open.union(name for name in stacks if stacks[name][0] in self.evidence.open)
         view.evidence = replace(self.evidence, relations=self.evidence.relations | relations, open=opened)
@@ -166,8 +169,8 @@ class Database:
         if (table := self._indexed.get((predicate, positions))) is None:
             if positions is not None:
                 table = self.indexed(predicate).projected(positions)
-            elif predicate in self._stacks:
-                table = IndexedTable.stacked([self.indexed(name) for name in self._stacks[predicate]])
+            elif predicate in self.stacks:
+                table = IndexedTable.stacked([self.indexed(name) for name in self.stacks[predicate]])
             else:
                 table = IndexedTable(self.evidence.relations[predicate], self._numbers(predicate))
             self._indexed[predicate, positions] = table

@@ -23,8 +23,8 @@ from mostly.grounding.table_checks import (
 from mostly.language.nodes import all_nodes
 from mostly.language.printer import format_atom
 from mostly.language.schema import Predicate, Schema
-from mostly.language.sorts import Sorts, formulas_in
-from mostly.language.syntax import Atom, Compare, Constant, Fact, Mean, Target, terms_of, walk
+from mostly.language.sorts import Sorts
+from mostly.language.syntax import Atom, Constant, Fact, Mean, Target
 from mostly.language.views import base_of
 from mostly.program.arrays import Ints
 
@@ -82,7 +82,7 @@ def gather(
     require_known_predicates(schema, bindings)
     functions = {binding.predicate: binding.function for binding in bindings if binding.function}
     bindings = [binding for binding in bindings if not binding.function]
-    named = _named_constants(schema)
+    named = list(schema.named_constants)
     constants = Constants()
     with Engine(workers) as engine:
         tables = _inline_tables(schema) + engine.map(lambda binding: _read(schema, binding), bindings)
@@ -233,9 +233,13 @@ def _read(schema: Schema, binding: Binding) -> PredicateRows:
     return PredicateRows(predicate.name, binding.role, rows)
 
 
-def _named_constants(schema: Schema) -> list[str]:
-    leaves = (n for formula in formulas_in(schema.theory) for n in walk(formula) if isinstance(n, Atom | Compare))
-    return list(dict.fromkeys(t.text for leaf in leaves for t in terms_of(leaf) if isinstance(t, Constant)))
+def with_schema(schema: Schema, evidence: Evidence, engine: Engine) -> Evidence:
+    """The same rows for a model with other rules: codes for the constants that it names, and new predicates empty."""
+    named = [text for text in schema.named_constants if text not in evidence.codes]
+    codes = dict(zip(named, evidence.constants.encode(engine, [text_column(named)])[0].tolist(), strict=True))
+    new = {name: Relation.join([], p.arity) for name, p in schema.predicates.items() if name not in evidence.relations}
+    declared = dict.fromkeys(schema.types, np.zeros(0, np.int32)) | evidence.declared
+    return replace(evidence, codes=evidence.codes | codes, declared=declared, relations=evidence.relations | new)
 
 
 def _inline_tables(schema: Schema) -> list[PredicateRows]:

@@ -68,6 +68,20 @@ class Schema:
         return frozenset(weights and weights.difference(read))
 
     @cached_property
+    def named_constants(self) -> dict[str, set[tuple[str, int]]]:
+        """Those that a rule or a target line names, each with the predicates and positions that it fills."""
+        formulas = [part for rule in self.theory.rules for part in (rule.formula, rule.weight_atom)]
+        formulas += [part for line in self.theory.select(s.Target) for part in (*line.atoms, line.condition)]
+        named: dict[str, set[tuple[str, int]]] = {}
+        for leaf in (node for formula in formulas if formula for node in s.walk(formula)):
+            for position, term in enumerate(s.terms_of(leaf) if isinstance(leaf, s.Atom | s.Compare) else ()):
+                if isinstance(term, s.Constant):
+                    places = named.setdefault(term.text, set())
+                    if isinstance(leaf, s.Atom):
+                        places.add((leaf.predicate, position))
+        return named
+
+    @cached_property
     def _folded_predicates(self) -> dict[str, Predicate]:
         return {name.lower(): predicate for name, predicate in self.predicates.items()}
 

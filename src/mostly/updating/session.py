@@ -85,8 +85,15 @@ class Session:
         instance = replace(old.instance, schema=schema, sorts=sorts, evidence=evidence)
         sources = rules.sources(old)
         last, touched = self._last, self._touched
-        if listed.open != self._listed.open or sorts != old.instance.sorts:  # other rules change their meaning
+        if (
+            listed.open != self._listed.open
+            or sorts != old.instance.sorts
+            or listed.relations.keys() != old.evidence.relations.keys()
+        ):
+            # The other rules change their meaning too.
             grounding = ground(instance, self._workers, assignments=True, defer=lazy_rules(instance))
+            self._database.close()
+            self._database = Database(engine, schema, sorts, evidence)
             last = None
         else:
             before = old
