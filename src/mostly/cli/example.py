@@ -11,7 +11,7 @@ from mostly.cli import options
 from mostly.cli.infer import infer
 from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
-from mostly.cli.shapes import Shape
+from mostly.cli.shapes import TableShape
 from mostly.errors import MostlyError
 from mostly.settings import STANDARD_ERROR
 
@@ -41,12 +41,12 @@ def example(
         return
     source = options.Input(model=found.model, data=data or [str(found.data)])
     if found.command == "infer":
-        infer(source, run, Shape(), out=out, as_json=as_json, quiet=quiet)
+        infer(source, run, TableShape(), out=out, as_json=as_json, quiet=quiet)
     elif run.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     else:
         sampling = cast(options.Sampling, replace(run, tolerance=STANDARD_ERROR) if run.tolerance is None else run)
-        marginals(source, sampling, Shape(), query=found.queries, out=out, as_json=as_json, quiet=quiet)
+        marginals(source, sampling, TableShape(), query=found.queries, out=out, as_json=as_json, quiet=quiet)
 
 
 def _list_examples(as_json: bool) -> None:

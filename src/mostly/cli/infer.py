@@ -7,7 +7,7 @@ from typer import Option
 
 from mostly.cli import options
 from mostly.cli.running import Output
-from mostly.cli.shapes import Shape
+from mostly.cli.shapes import TableShape
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 
@@ -15,7 +15,7 @@ from mostly.errors import MostlyError
 def infer(
     source: options.Input,
     run: options.Solving,
-    shape: Shape,
+    shape: TableShape,
     out: options.OutFolder = None,
     as_json: options.Json = False,
     rounded: Annotated[

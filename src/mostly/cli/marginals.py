@@ -6,7 +6,7 @@ from typer import Option
 
 from mostly.cli import options
 from mostly.cli.running import Output
-from mostly.cli.shapes import Shape
+from mostly.cli.shapes import TableShape
 from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
 from mostly.settings import TOLERANCE
@@ -15,7 +15,7 @@ from mostly.settings import TOLERANCE
 def marginals(
     source: options.Input,
     run: options.Sampling,
-    shape: Shape,
+    shape: TableShape,
     query: Annotated[
         list[str] | None, Option(metavar="F", help="A closed formula, or `lo <= F <= hi`. May be repeated.")
     ] = None,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from mostly.cli.output import print_result
-from mostly.cli.shapes import Shape
+from mostly.cli.shapes import TableShape
 from mostly.cli.terminal import HARD_RULES_BROKEN
 from mostly.errors import BrokenRules, collected_warnings
 
@@ -23,7 +23,7 @@ class Output:
 
     out: Path | None
     as_json: bool
-    shape: Shape
+    shape: TableShape
 
     def check(self, instance: "Instance") -> None:
         """Refuse what could not take the answer, before any time goes into solving."""

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Shape(Group):
+class TableShape(Group):
     frame: Annotated[bool, Option("--frame", help="Give the tables the column names of the data.")] = False
     wide: Annotated[bool, Option("--wide", help="Give them a column for each last argument.")] = False
     top: Annotated[int | None, Option(metavar="K", help="Keep the K best last arguments of each group.")] = None
