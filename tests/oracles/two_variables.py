@@ -8,6 +8,7 @@ from oracles.semantics import Semantics
 
 SIGNATURES = {"P": "T", "Q": "T", "C": "T", "V": "U", "R": "TT", "E": "TU", "S": ""}
 QUANTIFIERS = {"Half": "ramp(0.5, 0.5)", "Calm": "ramp(0, 1) smoothed(2, 0.25)", "Ranked": "owa(0, 0.7)"}
+QUANTIFIERS |= {"Several": "count(0.5, 2.5)"}
 
 
 def log_weights(semantics):

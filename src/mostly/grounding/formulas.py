@@ -9,6 +9,7 @@ import numpy as np
 from mostly.grounding.assignments import Assignments, Joiner
 from mostly.grounding.guards import guard_of, is_sparse
 from mostly.grounding.nodes import ROUNDING, Expression, Nodes
+from mostly.grounding.paths import factors_of, sum_over_paths
 from mostly.grounding.truths import Members, Quotient, Truths
 from mostly.language.syntax import (
     And,
@@ -26,6 +27,7 @@ from mostly.language.syntax import (
     QuantifierDeclaration,
     Smoothing,
     SoftQuantified,
+    atoms_in,
     bound_variables,
     free_variables,
 )
@@ -155,7 +157,7 @@ class FormulaGrounder:
             case "ramp":
                 return self._share(formula, quantifier, context)
             case "count":
-                total, known = self._sum(And((formula.condition, formula.claim)), bound_variables(formula), context)
+                total, known = self._sum(And((formula.condition, formula.claim)), formula, context)
                 return Quotient(total, Truths.constant(np.ones(context.size)), known, np.ones(context.size))
             case "owa":
                 return None
@@ -163,17 +165,30 @@ class FormulaGrounder:
                 assert_never(quantifier.semantics)
 
     def _sum(
-        self, body: Formula, variables: Sequence[str], context: Assignments, offset: float = 0.0
+        self, body: Formula, formula: SoftQuantified, context: Assignments, offset: float = 0.0
     ) -> tuple[Truths, Floats]:
-        """`offset` plus the sum of `body` over the variables' domains; and that without the members left open."""
+        """`offset` plus the sum of `body` over the quantifier's members; and that without the members left open."""
+        variables = bound_variables(formula)
         free = free_variables(body)
         repeats = self._joiner.domain_size([name for name in variables if name not in free])
         narrow, place = context.distinct([name for name in free if name not in variables])
-        members, ones = self.members(body, [name for name in variables if name in free], narrow)
+        variables = tuple(name for name in variables if name in free)
+        factors = factors_of(body) if self._ignores_targets(formula, body) else None
+        if factors and (paths := sum_over_paths(self._joiner, factors, variables, narrow)) is not None:
+            total = (paths * repeats + offset)[place]
+            return Truths.constant(total), total
+        members, ones = self.members(body, variables, narrow)
         members = replace(members, truths=members.truths.times(repeats))
         constant = ones * repeats + offset
         known = members.where(members.truths.known)
         return self.nodes.total(members, constant).take(place), (known.total(known.truths.shift) + constant)[place]
+
+    def _ignores_targets(self, formula: SoftQuantified, part: Formula) -> bool:
+        """Whether the quantifier needs no more of this part than the evidence decides."""
+        opened = self._joiner.database.evidence.open
+        return self._schema.quantifiers[formula.quantifier].observed or opened.isdisjoint(
+            atom.predicate for atom in atoms_in(part)
+        )
 
     def _pairs(self, formula: SoftQuantified, needed: Formula, context: Assignments) -> tuple[Members, Truths]:
         """The condition and the claim for each member where `needed` can be above 0."""
@@ -186,19 +201,33 @@ class FormulaGrounder:
         """The denominator needs the condition's join alone, and the numerator only the members that both share."""
         smoothing = quantifier.smoothing or Smoothing(0.0, Number(0.0))
         prior = smoothing.strength * self.constant(smoothing.prior)
-        denominator, known_conditions = self._sum(
-            formula.condition, bound_variables(formula), context, smoothing.strength
-        )
-        members, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
-        conditions, both = members.truths, self._all([members.truths, claims])
-        # A true claim leaves the condition as it is, where `condition + 1 - 1` would round it.
-        decided = conditions.known & claims.known
-        both = replace(both, shift=np.where(decided & (claims.shift == 1), conditions.shift, both.shift))
-
-        known_numerator = members.total(np.where(decided, both.shift, 0.0)) + prior
-        known_denominator = known_conditions - members.total(
-            np.where(conditions.known & ~decided, conditions.shift, 0.0)
-        )
+        denominator, known_conditions = self._sum(formula.condition, formula, context, smoothing.strength)
+        if paths := self._claims_along_paths(formula, context):
+            known_numerator, undecided = paths[0] + prior, paths[1]
+            numerator = Truths.constant(known_numerator)
+        else:
+            members, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
+            conditions, both = members.truths, self._all([members.truths, claims])
+            # A true claim leaves the condition as it is, where `condition + 1 - 1` would round it.
+            decided = conditions.known & claims.known
+            both = replace(both, shift=np.where(decided & (claims.shift == 1), conditions.shift, both.shift))
+            known_numerator = members.total(np.where(decided, both.shift, 0.0)) + prior
+            undecided = members.total(np.where(conditions.known & ~decided, conditions.shift, 0.0))
+            numerator = self.nodes.total(replace(members, truths=both), prior)
+        known_denominator = known_conditions - undecided
         known_denominator[known_denominator <= ROUNDING * known_conditions] = 0.0
-        numerator = self.nodes.total(replace(members, truths=both), prior)
         return Quotient(numerator, denominator, known_numerator, known_denominator)
+
+    def _claims_along_paths(self, formula: SoftQuantified, context: Assignments) -> tuple[Floats, Floats] | None:
+        """Of the members that meet the condition: those that meet the claim, and those whose claim is left open."""
+        condition, claim = factors_of(formula.condition), factors_of(formula.claim)
+        if condition is None or claim is None or not self._ignores_targets(formula, formula):
+            return None
+        variables = bound_variables(formula)
+        if (true := sum_over_paths(self._joiner, condition + claim, variables, context)) is None:
+            return None
+        if self._joiner.database.evidence.open.isdisjoint(atom.predicate for atom in atoms_in(formula.claim)):
+            return true, np.zeros(context.size)
+        claim = [factor._replace(if_open=1.0) for factor in claim]
+        possible = sum_over_paths(self._joiner, condition + claim, variables, context)
+        return None if possible is None else (true, possible - true)
