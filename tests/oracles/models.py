@@ -14,6 +14,9 @@ QUANTIFIERS = {
     "Both": "ramp(0.2, 1) observed smoothed(1, 0.5)",
     "Ranked": "owa(0.2, 0.7)",
     "Sorted": "owa(0, 1) observed",
+    "Several": "count(0.5, 3)",
+    "Two": "count(2, 2)",
+    "Counted": "count(0, 4) observed",
 }
 
 
@@ -90,7 +93,15 @@ class Writer:
         name = self.random.choice([*QUANTIFIERS, "Most", "Few"])
         # For literals, "the evidence leaves it open" and "it mentions a target" are the same thing.
         depth *= "observed" not in QUANTIFIERS.get(name, "")
-        return self.within(lambda x: f"{name}({x}, {self.formula(depth, x)}, {self.formula(depth, x)})")
+
+        def over(x, y=None):
+            """With a condition or, one time in four, with both formulas as its claim."""
+            joint = self.random.choice([", ", ", ", ", ", " & " if depth else ", "])
+            return f"{name}({f'[{x}, {y}]' if y else x}, {self.formula(depth, x)}{joint}{self.formula(depth, y or x)})"
+
+        if self.random.random() < 0.2:
+            return self.within(lambda x: self.within(lambda y: over(x, y)))
+        return self.within(over)
 
     def clause(self, compound=True):
         body = [self.literal() for _ in range(self.random.randint(0, 3))]

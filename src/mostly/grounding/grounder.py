@@ -16,7 +16,7 @@ from mostly.grounding.instance import Instance
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.memory import release_memory
 from mostly.grounding.merging import equal_groundings
-from mostly.grounding.nodes import expressions_in, join_graphs
+from mostly.grounding.nodes import expressions_in
 from mostly.grounding.planning import Batch, Defer, Planner
 from mostly.grounding.rows import Match, RuleOptions, RuleRows
 from mostly.grounding.selection import Selection
@@ -26,6 +26,7 @@ from mostly.language.properties import property_rule
 from mostly.language.schema import Schema
 from mostly.language.syntax import Arithmetic, Formula, Not, PredicateDeclaration, Rule
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
+from mostly.program.graph import join_graphs
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.multipliers import with_multipliers
 from mostly.program.program import Program

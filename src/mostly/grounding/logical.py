@@ -148,7 +148,9 @@ class Clause:
     def _summands(self, literal: Literal, assignments: Assignments) -> Members:
         """Truths that add up to the literal's. The cap on a soft `exists` is left out: past it the clause holds."""
         formula = literal.formula
-        if not (self.selection.soft and literal.positive and isinstance(formula, Quantified)):
+        if not (
+            self.selection.soft and literal.positive and isinstance(formula, Quantified) and formula.kind == "exists"
+        ):
             truths = self._grounder.truth(formula, assignments)
             return Members.side_by_side([truths if literal.positive else truths.negated()])
         context, place = assignments.distinct(free_variables(formula))

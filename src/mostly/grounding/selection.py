@@ -14,7 +14,19 @@ from mostly.grounding.assignments import Joiner, array_columns, assignment_colum
 from mostly.grounding.counting import sparse_support
 from mostly.grounding.engine import Columns
 from mostly.grounding.formulas import FormulaGrounder
-from mostly.grounding.guards import ALWAYS, Guard, Listed, Possible, Test, all_of, any_of, guard_of, with_zeros
+from mostly.grounding.guards import (
+    ALWAYS,
+    Guard,
+    Listed,
+    Possible,
+    Test,
+    all_of,
+    any_of,
+    guard_of,
+    is_sparse,
+    repeats_rows,
+    with_zeros,
+)
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.rows import NEGLIGIBLE, Match, Matches, RuleOptions
@@ -65,14 +77,15 @@ class Selection:
         ]
         stored = not any(atom.predicate in self._evidence.functions for atom in atoms_in(formula))
         countable = stored and not (self.soft or options.rule.hard or self.weight_atom)
-        self.support = sparse_support(formula, joiner) if countable else None
-        guard = self._soft_guard() if self.soft else self.support
-        guard = guard_of(claim, False, joiner.database.schema) if guard is None else guard
-        self.guard = all_of([guard, options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS])
-        """Passes every grounding that the evidence does not plainly satisfy."""
         self._needs_target = not (
             options.rule.hard or options.complete or any(self._may_mention(each.formula) for each in self.compound)
         )
+        support = sparse_support(formula, joiner) if countable else None
+        self.support = None if support is None else self._from_targets(support)
+        guard = self._soft_guard() if self.soft else self.support
+        guard = self._from_targets(guard_of(claim, False, joiner.database.schema)) if guard is None else guard
+        self.guard = all_of([guard, options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS])
+        """Passes every grounding that the evidence does not plainly satisfy."""
 
     def plan(self, guard: Guard, shown: Sequence[str]) -> tuple[Join, dict[str, str]]:
         """The join, which drops the groundings that cannot matter, and its columns with the variables `shown`."""
@@ -164,6 +177,15 @@ class Selection:
         """The literals that may be true in a grounding that passes the guard of soft logic."""
         functions = self._evidence.functions
         return [(atom, positive) for atom, positive in self.atoms if positive or atom.predicate in functions]
+
+    def _from_targets(self, guard: Guard) -> Guard:
+        """Start at the rule's targets, where the join would go through every member of its quantifiers instead."""
+        wanted = {*self.joiner.parameters, *self.variables}
+        outside = tuple(tuple(each for each in conditions if not repeats_rows(each, wanted)) for conditions in guard)
+        if not (self._needs_target and self.compound) or is_sparse(outside, self.variables):
+            return guard
+        targets = [atom for atom in leaves_of([self.formula]) if isinstance(atom, Atom) and self._may_mention(atom)]
+        return all_of([guard, any_of(((Listed(atom),),) for atom in targets)])
 
     def _soft_guard(self) -> Guard:
         """Body atoms bind their variables; any other variable ranges over the listed atoms that it occurs in."""
