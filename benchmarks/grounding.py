@@ -56,19 +56,21 @@ class Bench:
         evidence = self.write("words.db", facts)
         return self.time("marginals", model, "--data", evidence, "--target", "Sport", "--dialect", "alchemy", "--json")
 
-    def paths(self, rules: int) -> Run:
-        """Paths of two and three steps, each in either direction, over 20 tables of 60 rows."""
+    def paths(self, rules: int, tables: int = 20) -> Run:
+        """Paths of two and three steps, each in either direction, over tables of 60 rows."""
         draw = random.Random(0)
-        names = [f"R{n}" for n in range(20)]
+        names = [f"R{n}" for n in range(tables)]
         for name in names:
-            self.write(f"paths/{name}.csv", sorted({f"{draw.randrange(30)},{draw.randrange(30)}" for _ in range(60)}))
+            self.write(
+                f"paths{tables}/{name}.csv", sorted({f"{draw.randrange(30)},{draw.randrange(30)}" for _ in range(60)})
+            )
         lines = [*(f"predicate {name}(Node, Node)" for name in [*names, "T"]), "type Node = 0..29", "target T(X, Y)"]
         for _ in range(rules):
             ends = itertools.pairwise(draw.choice(["XAY", "XABY"]))
             body = " & ".join(f"{draw.choice(names)}({', '.join(draw.sample(pair, 2))})" for pair in ends)
             lines.append(f"{draw.uniform(0.1, 1):.3f}: {body} -> T(X, Y) ^2")
         model = self.write("paths.mostly", [*lines, f"{max(1, rules / 10)}: !T(X, Y) ^2"])
-        return self.time("infer", model, "--data", self.folder / "paths", "--json")
+        return self.time("infer", model, "--data", self.folder / f"paths{tables}", "--json")
 
     def long_rule(self, terms: int, sign: str) -> Run:
         rule = f" {sign} ".join(f"P({n + 1})" for n in range(terms))
@@ -107,6 +109,8 @@ def paths(bench: Bench) -> None:
     report("1,000 path rules over 20 small tables", done, times(done, bench.one_path, "one rule"))
     larger = bench.paths(10_000)
     report("10,000 path rules", larger, times(larger, done, "1,000"))
+    spread = bench.paths(1000, tables=1000)
+    report("1,000 path rules over 1,000 small tables", spread, times(spread, bench.one_path, "one rule"))
 
 
 def long_rules(bench: Bench) -> None:

@@ -163,3 +163,14 @@ def test_named_arguments_are_saved_under_their_names_and_read_back(tmp_path):
     assert (tmp_path / "Class.csv").read_text().startswith("node,label,value\n")
     reader = Model("predicate Class(label: L, node: N)\ntarget Out(C, N) where Class(C, N)\n1: Out(C, N)")
     assert set(reader.infer(tmp_path).frame("Out").node) == {10, 20}
+
+
+@pytest.mark.parametrize("name", ["id", "index", "time", "wizard"])
+def test_marginals_written_under_the_users_names_read_back(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    Path("Q.csv").write_text(f"{name}\n1\n2\n")
+    Path("m.mostly").write_text("logic boolean\ntarget P(X) where Q(X)\n0: P(X)")
+    run("marginals", "m.mostly", "--data", "Q.csv", "--data", "Q.header=yes", "--frame", "--out", "out")
+    assert Path("out/P.csv").read_text().startswith(f"{name},value,error\n")
+    again = Model("target R(X) where P(X)\n1: P(X) = R(X) ^2").infer("out").frame("R")
+    assert again.round(2).to_dict("list") == {name: [1, 2], "value": [0.5, 0.5]}

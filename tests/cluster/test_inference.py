@@ -12,7 +12,7 @@ import pytest
 from oracles.command import mostly
 from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters, write_tables
 
-from mostly import Model, MostlyError, MostlyWarning, load
+from mostly import Model, MostlyError, MostlyWarning, load, tables
 from mostly.cluster.inference import SharedProblem
 from mostly.settings import Settings
 
@@ -156,3 +156,18 @@ def test_weights_from_data_give_the_answer_of_one_machine(two):
     assert shared.objective == pytest.approx(alone.objective, rel=2e-4)
     assert shared.rules.ground_rules.tolist() == alone.rules.ground_rules.tolist()
     assert shared.rules.cost.tolist() == pytest.approx(alone.rules.cost.tolist(), rel=0.02, abs=0.01)
+
+
+def test_views_entity_tables_and_result_tables_reach_the_workers_and_come_back(two):
+    model = Model("""
+        predicate Year(R) real
+        predicate Same(R, R)
+        target Same(A, B) where Pair(A, B)
+        3: Pair(A, B) & @Ramp[Year(A), 1990, 2010] -> Same(A, B) ^2
+        1: !Same(A, B) ^2
+    """)
+    records = pd.DataFrame({"id": range(300), "year": [1980 + number % 40 for number in range(300)]})
+    data = tables(records, key="id") | {"Pair": [(n, n + 1) for n in range(0, 280, 2)], "Same": [(298, 299)]}
+    alone, shared = model.infer(data), model.infer(data, cluster=two)
+    pd.testing.assert_frame_equal(shared.frame("Same"), alone.frame("Same"), atol=0.01)
+    pd.testing.assert_frame_equal(shared.clusters("Same", 0.72), alone.clusters("Same", 0.72))

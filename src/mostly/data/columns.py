@@ -33,6 +33,8 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
         return ColumnChoice.of(range(arity + 1), arity)
     if request.names and preview.names and (selection := _named_columns(preview, usable)):
         return selection
+    if _has_figures(preview) and not request.table.wide:
+        return ColumnChoice.of(range(arity + 1), arity)
     usable = _without_index(preview, _without_notes(preview, list(usable)))
     if request.table.wide:
         return _wide_columns(preview, usable)
@@ -43,6 +45,12 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
         warn(message, preview.span, request.settle("wide"))
         return selection
     return ColumnChoice.of(_long_columns(preview, usable), arity)
+
+
+def _has_figures(preview: Preview) -> bool:
+    """Whether it is a result under the user's own column names, with figures such as an error after its value."""
+    value, *figures = list(preview.names or ())[preview.request.arity :] or [""]
+    return value == "value" and bool(figures) and set(figures) <= {"error", "sd", "low", "high"}
 
 
 def data_columns(preview: Preview) -> list[int]:
@@ -211,7 +219,7 @@ def _long_columns(preview: Preview, usable: list[int]) -> list[int]:
         _warn_of_missing_argument(preview, usable)
         return usable
     if folded[arity : arity + 1] == ["value"] and preview.likely_columns(usable)[:arity] == usable[:arity]:
-        return usable[: arity + 1]  # A result, with further columns such as an error.
+        return usable[: arity + 1]
     message = f"the table has {counted(len(usable), 'column')}, but {request.expected}"
     if len(usable) < arity:
         raise MostlyError(message, preview.span, "Give each argument a column, or check how the model uses it.")

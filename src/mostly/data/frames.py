@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,7 @@ def read_frame(frame: Frame, place: str, request: Request) -> Grid | None:
     index = tuple(range(frame.index_levels)) or (() if frame.row_labels is None else (ROW_LABELS,))
     return Grid(
         size,
-        cache(lambda position: _arrow_column(natives[position], place)),
+        lambda position: _arrow_column(natives[position], place),
         origin,
         locate,
         preview,
