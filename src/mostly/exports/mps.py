@@ -7,6 +7,7 @@ import numpy as np
 
 from mostly.data.writing import write_file
 from mostly.exports.ground_text import legend, refuse_rules
+from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding
 from mostly.language import syntax as s
 from mostly.language.prefixes import is_graded
@@ -69,7 +70,7 @@ def _refuse_extreme_costs(grounding: Grounding, weight: Floats, squared: Mask) -
 def _refuse_curved(grounding: Grounding, boolean: bool) -> None:
     """These nodes have no exact linear form. A ratio of unknowns has one if all that it counts is 0 or 1."""
     curved = ~is_of_kind(grounding.program, lambda op: op.piecewise_linear)
-    if not boolean or any(map(_counts_fractions, grounding.rules)):
+    if not boolean or any(_counts_fractions(rule, grounding.evidence) for rule in grounding.rules):
         curved |= unknown_denominators(grounding.program)
     message = "MPS cannot hold this rule exactly: it multiplies, divides or sorts unknown values"
     refuse_rules(
@@ -77,10 +78,11 @@ def _refuse_curved(grounding: Grounding, boolean: bool) -> None:
     )
 
 
-def _counts_fractions(rule: s.Rule) -> bool:
+def _counts_fractions(rule: s.Rule, evidence: Evidence) -> bool:
     conditions = (node.condition for node in s.walk(rule.formula) if isinstance(node, s.SoftQuantified))
-    inner = (node for condition in conditions for node in s.walk(condition))
-    return any(map(is_graded, inner))
+    inner = [node for condition in conditions for node in s.walk(condition)]
+    relations = (evidence.relations[node.predicate] for node in inner if isinstance(node, s.Atom))
+    return any(map(is_graded, inner)) or any((each.value[~each.target] % 1).any() for each in relations)
 
 
 def _is_crisp(weighted: Program, farthest: Floats) -> Mask:
