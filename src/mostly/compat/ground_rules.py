@@ -59,10 +59,10 @@ class GroundRules:
 def require_java_forms(rules: tuple[s.Rule, ...]) -> None:
     for rule in rules:
         literals = () if isinstance(rule.formula, s.Arithmetic) else as_clause(rule.formula)
-        beyond = [each.formula for each in literals if not isinstance(each.formula, s.Atom | s.Compare)]
-        if beyond := [rule.weight_atom] if rule.weight_atom else beyond:
+        beyond = (each.formula for each in literals if not isinstance(each.formula, s.Atom | s.Compare))
+        if first := rule.weight_atom or next(beyond, None):
             message = "Java PSL's listing of ground rules has no form for this"
-            raise MostlyError(message, beyond[0].span or rule.span, "Export them with `mostly ground --out DIR`.")
+            raise MostlyError(message, first.span or rule.span, "Export them with `mostly ground --out DIR`.")
 
 
 def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:

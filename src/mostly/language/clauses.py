@@ -82,7 +82,8 @@ def substitute_in_sums(rule: s.Arithmetic, terms: Mapping[str, s.Term]) -> s.Ari
 def substitute_in_rule(rule: s.Rule, terms: Mapping[str, s.Term]) -> s.Rule:
     formula = rule.formula
     formula = substitute_in_sums(formula, terms) if isinstance(formula, s.Arithmetic) else substitute(formula, terms)
-    return replace(rule, formula=formula, weight_atom=rule.weight_atom and substitute(rule.weight_atom, terms))
+    weight_atom = cast(s.Atom, substitute(rule.weight_atom, terms)) if rule.weight_atom else None
+    return replace(rule, formula=formula, weight_atom=weight_atom)
 
 
 def whole_formula(rule: s.Rule) -> s.Formula | s.Arithmetic:

@@ -23,7 +23,7 @@ from mostly.formats.mln.evidence import EvidenceTable, MlnDatabase, read_databas
 from mostly.formats.mln.files import PROJECT_SUFFIX, project_of, resolve_member
 from mostly.formats.mln.meaning import MarkovLogic, assemble
 from mostly.formats.mln.program import MlnProgram
-from mostly.formats.mln.projects import Task, read_task
+from mostly.formats.mln.projects import ProjectTask, read_task
 from mostly.formats.mln.queries import QUERY_SUFFIX, Question, read_queries, settle, unit_sentences, with_stated_query
 from mostly.formats.mln.rules import rules_of
 from mostly.language.schema import Predicate
@@ -46,7 +46,7 @@ def read_mln(path: Path, dialect: str | None = None) -> MarkovLogic:
 
 
 def _with_project_data(
-    task: Task, programs: list[MlnProgram], dialect: str | None, data: Any, **options: Any
+    task: ProjectTask, programs: list[MlnProgram], dialect: str | None, data: Any, **options: Any
 ) -> MarkovLogic:
     """What the caller leaves out is taken from the project's configuration."""
     parts = parts_of(data)

@@ -19,7 +19,7 @@ _OF_THE_WINDOW = ("dir", "window_loc", "output_filename", "save", "verbose", "pr
 
 
 @dataclass(frozen=True)
-class Task:
+class ProjectTask:
     """What one of the two configurations asks for."""
 
     project: Path
@@ -79,7 +79,7 @@ class Task:
         return [self.project / folder / self._text(key)] if key in self.options else []
 
 
-def read_task(project: Path, *, learning: bool) -> Task:
+def read_task(project: Path, *, learning: bool) -> ProjectTask:
     """A project that was never set up for learning learns the model of its query."""
     members = members_of(project)
     for name in ("learn.conf", "query.conf") if learning else ("query.conf", "learn.conf"):
@@ -90,5 +90,5 @@ def read_task(project: Path, *, learning: bool) -> Task:
                 remedy = "Choose FirstOrderLogic, or state the model in the rule language with `logic fuzzy`."
                 raise options["logic"].error(f"projects in {options['logic'].data} are not supported", remedy)
             if "mln" in options:
-                return Task(project, options)
-    return Task(project, {})
+                return ProjectTask(project, options)
+    return ProjectTask(project, {})
