@@ -55,13 +55,15 @@ def empty(column: pa.ChunkedArray) -> Mask:
     """Which cells are null or, in a column of strings, empty."""
     if column.type != pa.string():
         return nulls(column)
-    return nulls(column) | _by_chunk(column, lambda chunk: np.diff(_offsets(chunk)) == 0)
+    found = _by_chunk(column, lambda chunk: (offsets := _offsets(chunk))[1:] == offsets[:-1])
+    return found | nulls(column) if column.null_count else found
 
 
 def has_edge(column: pa.ChunkedArray, first: bytes, last: bytes = b"") -> bool:
     """Whether a string may start with a byte of `first` or end with one of `last`. Never wrongly False."""
     for chunk in column.chunks:
-        if len(chunk) and (content := _content(chunk)):
+        content = _content(chunk) if len(chunk) else b""
+        if any(byte in content for byte in first + last):
             letters = np.frombuffer(content, np.uint8)
             offsets = _offsets(chunk)
             for wanted, places in ((first, offsets[:-1]), (last, offsets[1:] - 1)):

@@ -14,13 +14,14 @@ from mostly.data.comments import Comments, blank_comments
 from mostly.data.grid import Grid
 from mostly.data.layout import Layout, detect_layout
 from mostly.data.options import SPACES, Request, counted
-from mostly.data.records import BLANKS, Record, record_span, split_records
+from mostly.data.records import BLANKS, Record, columns_of, record_span, split_records
 from mostly.data.table import ROW_LABELS, SourceColumn
 from mostly.errors import MostlyError, Span, warn
 
 FORMULA_START = r"'*[=+\-@\t\r]"
 """A spreadsheet runs such a cell. It is written behind one more apostrophe, and read without it."""
 
+_INTEGERS = re.compile(r"(?:-?\d++)?(?:,(?:-?\d++)?)*+")
 _HEAD_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 22
 
@@ -66,7 +67,7 @@ def read_delimited(name: str, data: bytes, request: Request) -> Grid | None:
 
 def _are_integers(cells: Sequence[str]) -> bool:
     """Whether a library that reads the file would make a column of integers of them."""
-    return all(cell.removeprefix("-").isdecimal() for cell in cells if cell)
+    return _INTEGERS.fullmatch(",".join(cells)) is not None
 
 
 def parse_columns(
@@ -201,7 +202,7 @@ def _parse_in_python(
     needed = max((0, *layout.reading.selection.positions)) + 1
     width = layout.width
     has_warned = False
-    cells: list[list[str]] = [[] for _ in range(needed)]
+    rows = []
     for record in records:
         if record.unclosed is not None:
             remedy = f"Close it. If quotes are part of the constants, add {request.option('quotes', 'no', False)}."
@@ -210,16 +211,18 @@ def _parse_in_python(
             message = "reading this quote as an ordinary character, since it would join the next lines into one cell"
             warn(message, record_span(name, text, record), request.settle("quotes", assumed=False))
             has_warned = True
-        is_stray = any(record.cells[width:]) or any(record.cells[at] for at in layout.spare if at < len(record.cells))
-        if len(record.cells) < needed or is_stray:
-            raise _ragged(record, record_span(name, text, record), layout, request)
-        for column, cell in zip(cells, record.cells, strict=False):
-            column.append(cell)
+        cells = record.cells
+        if len(cells) != width or layout.spare:
+            surplus = [*cells[width:], *(cells[at] for at in layout.spare if at < len(cells))]
+            if len(cells) < needed or any(surplus):
+                raise _ragged(record, record_span(name, text, record), layout, request)
+        rows.append(cells)
     values = _value_positions(layout)
-    return [_numbers(column) if at in values else buffers.text_column(column) for at, column in enumerate(cells)]
+    columns = enumerate(columns_of(rows, needed))
+    return [_numbers(column) if position in values else buffers.text_column(column) for position, column in columns]
 
 
-def _numbers(cells: list[str]) -> pa.ChunkedArray:
+def _numbers(cells: Sequence[str]) -> pa.ChunkedArray:
     """Plain numbers as floats. Any other cell leaves the column as text."""
     if re.fullmatch(r"[0-9.eE+-]*", "".join(cells)):
         with contextlib.suppress(ValueError):

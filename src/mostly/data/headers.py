@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from enum import Enum
 from functools import lru_cache
+from itertools import chain
 
 from mostly.data.cells import parse_number, parse_value
 from mostly.data.names import squeeze
 from mostly.data.options import Request
+from mostly.data.records import columns_of
 from mostly.data.vocabulary import STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
 
 _LAST_WORDS = frozenset(["id", "name", "code", "type", "number", "label"])  # As in `gene_id` and `FamilyName`.
@@ -31,7 +33,8 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
     """Weigh the cells of a first row against the rows under it."""
     below = [row for row in below if row != first]
     cells = {index: cell for index, cell in enumerate(first) if cell}
-    columns = {index: [row[index] for row in below if index < len(row) and row[index]] for index in cells}
+    every = columns_of(below, len(first))
+    columns = {index: list(filter(None, every[index])) for index in cells}
     if (names := set(map(squeeze, request.names)).intersection(map(squeeze, first))) and not request.table.columns:
         recurs = any(squeeze(cell) in names for column in columns.values() for cell in column)
         if len(names) == request.arity or not recurs:
@@ -42,7 +45,7 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
         return _judge_numbers(first, columns, request)
     known = frozenset().union(*(words_of(name) for name in (request.predicate, *request.types)))
     named = [_is_name(cell, columns[index], known) for index, cell in cells.items()]
-    seen = Counter(cell for column in columns.values() for cell in column)
+    seen = Counter(chain(*columns.values()))
     recurs = any(cell in seen for cell in cells.values())
     if len(first) > request.arity and request.table.columns is None and (value := first[request.arity]):
         if parse_value(value, request) is not None or (value[0].isdigit() and len(first) == request.arity + 1):

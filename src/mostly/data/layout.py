@@ -11,7 +11,7 @@ from mostly.data.columns import choose_columns, is_result
 from mostly.data.headers import Verdict, judge
 from mostly.data.options import SPACES, Request
 from mostly.data.preview import SAMPLE_ROWS, Preview
-from mostly.data.records import Record, record_span, split_records
+from mostly.data.records import Record, columns_of, record_span, split_records
 from mostly.data.table import ROW_LABELS, Reading
 from mostly.errors import MostlyError, Span, warn
 
@@ -82,9 +82,9 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
     header = records[0] if verdict.is_header else None
     rows = records[1:] if header else records
     names = header and (("", *header.cells) if lacks_corner else tuple(header.cells))
-    width = len(names) if names else Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    width = len(names) if names else _widths(rows).most_common(1)[0][0]
     _refuse_unsplit(head, records[0], width)
-    columns = [[row.cells[index] for row in rows if index < len(row.cells)] for index in range(width)]
+    columns = columns_of([row.cells for row in rows], width)
     preview = Preview(request, names, columns, head.span(records[0]))
     blank = [index for index in range(width) if not preview.name(index) and not any(columns[index])]
     selection = choose_columns(preview, _without_margins(blank, width, request.arity, has_header=bool(header)))
@@ -103,7 +103,7 @@ def detect_layout(name: str, text: str, request: Request) -> Layout | None:
 
 def _likely_arity(records: Sequence[Record]) -> int:
     """For judging the first row of a table whose predicate is not known."""
-    width = Counter(len(record.cells) for record in records).most_common(1)[0][0]
+    width = _widths(records).most_common(1)[0][0]
     ends_in_numbers = all(parse_number(record.cells[-1]) is not None for record in records[1:])
     return width - 1 if width > 1 and ends_in_numbers else width
 
@@ -113,8 +113,9 @@ def _detect_separator(head: _Head, start: int) -> str:
     default = "," if ".csv" in head.name.lower() and arity else "\t"
     present = [separator for separator in _SEPARATORS if separator in head.text and (arity or separator != ",")]
     samples = {separator: head.sample(separator, start) for separator in present}
-    best = max(present, key=lambda separator: _agreement(samples[separator], arity), default=default)
-    agreement = _agreement(samples.get(best, []), arity)
+    agreements = {separator: _agreement(records, arity) for separator, records in samples.items()}
+    best = max(present, key=agreements.__getitem__, default=default)
+    agreement = agreements.get(best, 0.0)
     if (
         SPACES in head.text
         and (agreement < 0.5 or best == ",")
@@ -132,8 +133,12 @@ def _detect_separator(head: _Head, start: int) -> str:
 
 def _agreement(records: Sequence[Record], arity: int) -> float:
     """The share of rows that have the commonest of the widths that could hold the arguments."""
-    widths = Counter(len(record.cells) for record in records if len(record.cells) >= max(2, arity))
-    return max(widths.values()) / len(records) if widths else 0.0
+    counts = [count for width, count in _widths(records).items() if width >= max(2, arity)]
+    return max(counts) / len(records) if counts else 0.0
+
+
+def _widths(records: Sequence[Record]) -> Counter[int]:
+    return Counter([len(record.cells) for record in records])
 
 
 def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
@@ -172,6 +177,8 @@ def _count_titles(head: _Head, records: Sequence[Record]) -> int:
     """How many rows stand above the table. Rows that could be data are never dropped without a word."""
     request = head.request
     if request.table.header is False or records[0].cells[request.arity : request.arity + 1] == ["value"]:
+        return 0
+    if records[0].filled >= max(_widths(records)) and not _is_prose(records[0], request):
         return 0
     width = Counter(record.filled for record in reversed(records)).most_common(1)[0][0]
     for count, (title, record) in enumerate(pairwise(records[: _TITLE_ROWS + 1]), 1):

@@ -1,8 +1,9 @@
 """Delimited text split in Python: for a file's first rows, for messages, and for files that Arrow would misread."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from mostly.data.options import SPACES
@@ -46,6 +47,12 @@ def split_records(text: str, separator: str, start: int = 0, quotes: bool | None
         if quotes is None and start > line.end():
             records = _swallowed_rows(text, separator, records[0]) or records
         yield from (record for record in records if any(record.cells))
+
+
+def columns_of(rows: Iterable[Sequence[str]], width: int) -> list[Sequence[str]]:
+    """The first `width` columns. A row that is too short has empty cells."""
+    columns: list[Sequence[str]] = list(islice(zip_longest(*rows, fillvalue=""), width))
+    return columns + [("",) * len(columns[0]) if columns else ()] * (width - len(columns))
 
 
 def record_span(name: str, text: str, record: Record, cell: int | None = None) -> Span:
