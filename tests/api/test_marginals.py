@@ -153,7 +153,7 @@ def test_a_query_sees_all_constants_of_the_undeclared_types_that_it_joins():
         ({"queries": ["Heads(61)"]}, '<query>:1:7: "61" is not a constant of the type Coin'),
         ({"queries": ["Heads(C)"]}, "no free variables"),
         ({"queries": "Heads(1)"}, "a list of strings"),
-        ({"method": "best"}, "Use one of auto, lifted, exact"),
+        ({"method": "best"}, "Use auto, gibbs, tempering, exact or lifted"),
     ],
 )
 def test_bad_questions_are_refused(options, message):

@@ -18,7 +18,7 @@ from mostly.grounding.limits import RowBudget
 from mostly.grounding.logical import Clause
 from mostly.grounding.rows import RuleOptions, RuleRows
 from mostly.grounding.templates import Shape, Template, templates_of
-from mostly.language.syntax import Arithmetic, Formula, Rule
+from mostly.language.syntax import Arithmetic, Formula, Rule, free_variables
 from mostly.progress import Update
 from mostly.runtime.stopping import check_cancelled
 
@@ -84,6 +84,8 @@ class Planner:
                 return [job for single in template.singles() for job in self._plan(single)]
             self._budget.expect(size and size.rows, first.options.rule.span, len(template))
             return [partial(self._ground_in_parts, template)]
+        if listed := _listed_assignments(first):  # a query's planner might join the atoms with each other first
+            return [partial(self._ground_in_parts, template, max(listed, _MOST_IN_ARRAYS))]
         rule = self._by_query(first)
         size = rule.estimate()
         if size and self._defer and self._defer(first.options.rule, size.rows):
@@ -102,8 +104,8 @@ class Planner:
         )
         return _grounder(shape.formula, joiner, shape.options)
 
-    def _ground_in_parts(self, template: Template) -> None:
-        if self._try_arrays(template, _MOST_IN_ARRAYS):
+    def _ground_in_parts(self, template: Template, most: int = _MOST_IN_ARRAYS) -> None:
+        if self._try_arrays(template, most):
             return
         if len(template) > 1:
             for half in template.halves():
@@ -141,6 +143,14 @@ class Planner:
         self._batches.append(Batch(template, ground(), time.perf_counter() - started))
         self._done += len(template)
         self._update(self._done / self._rules, f"{self._done:,} of {self._rules:,} rules")
+
+
+def _listed_assignments(shape: Shape) -> int:
+    """If the rule is wanted only at a table of many whole assignments, their number; else 0."""
+    match shape.options.within:
+        case ((Among() as among,),) if set(among.variables) >= set(free_variables(shape.formula)):
+            return among.size if among.size > _FEW_ASSIGNMENTS else 0
+    return 0
 
 
 def _grounder(formula: Formula | Arithmetic, joiner: Joiner, options: RuleOptions) -> Clause | LinearRule:
