@@ -75,7 +75,10 @@ def test_the_likelihood_of_partial_labels_is_that_of_enumeration():
         world = draw.choice(found.worlds)
         labelled = np.array([draw.random() < 0.7 for _ in world])
         data = Clamped(TrainingExample(found.program, np.where(labelled, world, np.nan)), Settings())
-        fast, event = Likelihood(Expectations(found.program, Settings()), data, 0).loss, found.agree(world, labelled)
+        fast, event = (
+            Likelihood(Expectations(found.program, Settings()), data, found.program).loss,
+            found.agree(world, labelled),
+        )
         assert_same_function(fast, lambda w, f=found, e=event: f.surprise(w, e), found.program.penalties.weight)
         checked += 1
     assert checked >= 7

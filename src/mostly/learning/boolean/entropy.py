@@ -16,7 +16,7 @@ from mostly.grounding.review import drop_broken_constraints
 from mostly.language.schema import analyse
 from mostly.language.syntax import Arithmetic
 from mostly.learning.boolean.clamped import Given, conflicting_rules
-from mostly.learning.boolean.likelihood import Likelihood, follow_samples, sweeps_for
+from mostly.learning.boolean.likelihood import Likelihood, follow_samples
 from mostly.learning.boolean.scales import WeightScales
 from mostly.learning.examples import infeasible
 from mostly.learning.options import Options
@@ -54,7 +54,7 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
         wanted = np.where(free, counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]), 0.0)
         prior = WeightPrior(written, free, _RIDGE)
         scales = WeightScales.of(flip_losses(program, model.draw(written.weights, 1)), prior)
-        likelihood = Likelihood(model, Given(wanted), sweeps_for(program))
+        likelihood = Likelihood(model, Given(wanted), program)
         if likelihood.exact:
             found = scales.descend(likelihood.loss, options.steps, settings, update)
             reached = bool((np.abs(likelihood.loss(found.weights)[1]) <= _CLOSE * counts)[free].all())

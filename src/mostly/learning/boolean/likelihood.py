@@ -23,15 +23,18 @@ from mostly.progress import Update
 from mostly.settings import Settings
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 
-STEPS = 100
 AVERAGED = 12
 """Sampled steps go on for so long after they have arrived, and the answer is their mean."""
 
+_STEPS = 20, 100
+_ENTRIES_A_FIT = 4.5e7  # the entries of the ground rules, times the steps
 _ENTRIES_A_STEP = 1e6
 _TOTALS = 1e5  # of one chain in one step: a loss for each rule and sweep
 _SWEEPS = 24, 1000
-_ARRIVED, _STRAYED = 0.5, 1.5  # in standard errors of the weights
-_WINDOW, _CIRCLE = 24, 0.2  # steps, and the spread of a flip's log-odds over them
+_ARRIVED = 0.5  # in standard errors of the weights
+_STRAYED = 1.5
+_WINDOW = 24  # steps
+_CIRCLE = 0.2  # the spread of a flip's log-odds over them
 _FLAT = 0.02  # the variance of a rule's loss, in flips, below which the draws say nothing of its weight
 
 
@@ -39,8 +42,17 @@ _FLAT = 0.02  # the variance of a rule's loss, in flips, below which the draws s
 class Likelihood:
     model: Expectations
     data: Clamped | Given
-    sweeps: int
-    """Of each chain in one sampled step."""
+    program: Program
+
+    @property
+    def sweeps(self) -> int:
+        """Of each chain in one sampled step."""
+        most = min(_ENTRIES_A_STEP / (1 + entries_of(self.program)), _TOTALS / self.program.penalties.rules)
+        return int(np.clip(most, *_SWEEPS))
+
+    @property
+    def sampled_steps(self) -> int:
+        return int(np.clip(_ENTRIES_A_FIT / (1 + entries_of(self.program)), *_STEPS))
 
     @property
     def exact(self) -> bool:
@@ -59,7 +71,7 @@ def learn(
     example = without_unlabelled_components(stack(examples))
     program = example.program
     clamped = Clamped(example, settings)
-    likelihood = Likelihood(Expectations(program, settings), clamped, sweeps_for(program))
+    likelihood = Likelihood(Expectations(program, settings), clamped, program)
     world = clamped.draw(prior.written.weights)
     flips = flip_losses(clamped.example.program, world)
     scales = WeightScales.of(flips, prior, np.full(flips.shape[0], 1 / clamped.copies))
@@ -77,10 +89,6 @@ def learn(
     return found
 
 
-def sweeps_for(program: Program) -> int:
-    return int(np.clip(min(_ENTRIES_A_STEP / (1 + entries_of(program)), _TOTALS / program.penalties.rules), *_SWEEPS))
-
-
 def follow_samples(
     likelihood: Likelihood,
     scales: WeightScales,
@@ -90,7 +98,7 @@ def follow_samples(
     update: Update,
 ) -> tuple[Parameters, bool]:
     """Newton's method on sampled moments. Also tells whether the weights converged."""
-    steps = steps or STEPS
+    steps = steps or likelihood.sampled_steps
     prior = scales.prior
     point = start.weights[prior.free]
     newton = TrustRegionNewton(scales.precision / scales.flip_size**2)
