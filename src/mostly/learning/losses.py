@@ -13,8 +13,8 @@ LabelLoss = Callable[[Floats, Floats, Offsets], tuple[float, Floats]]
 MARGIN = 0.005
 """The log loss reads a prediction as lying at least this far from 0 and 1."""
 
-_FLAT = 1e-3  # predictions of a group that spread less than this are close to a tie, within the solver's error
-_SHARPEST = 30.0
+_FLAT = 0.1  # predictions of a group that spread less are not scaled up, since a solver could not tell them apart
+_SHARPEST = 15.0
 
 
 def log_loss(labels: Floats, predicted: Floats, groups: Offsets) -> tuple[float, Floats]:
