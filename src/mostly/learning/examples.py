@@ -24,7 +24,7 @@ from mostly.learning.labels import (
 )
 from mostly.learning.leakage import warn_of_leakage
 from mostly.learning.options import Options
-from mostly.learning.ties import category_sum
+from mostly.learning.ties import category_sum, is_equivalence
 from mostly.learning.worlds import can_hide_whole, world_labels
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
@@ -54,6 +54,8 @@ class TrainingExample:
     """(atoms,) If they are left out, each atom stands alone."""
     observed: bool = False
     """Whether the labels are values that inference will be given, all hidden at once."""
+    equivalence: bool = False
+    """Whether the labels tell which pairs are the same thing."""
 
     def __post_init__(self) -> None:
         if len(self.ties) != len(self.labels):
@@ -216,7 +218,9 @@ def _example(grounding: Grounding, labels: Mapping[str, Relation]) -> TrainingEx
         ties["unit"][atoms] = first + units_of(schema, name, each)
         if positions:
             ties["sum"][atoms] = EXACTLY_ONE if exactly_one else AT_MOST_ONE
-    return TrainingExample(grounding.program, values, ties)
+    return TrainingExample(
+        grounding.program, values, ties, equivalence=all(is_equivalence(schema, name) for name in labels)
+    )
 
 
 def infeasible(rules: Collection[int] = ()) -> MostlyError:

@@ -23,6 +23,7 @@ from mostly.program.arrays import Mask
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 
+_FEW_WEIGHTS = 3
 _FITTING_SHARE = 0.85  # of the time that is left; the rest is for comparing the result with the written weights
 
 Learner = Callable[[list[TrainingExample], WeightPrior, Options, Settings, progress.Update], Parameters]
@@ -144,19 +145,40 @@ def _fit(
     with progress.task("Learning") as update, progress.showing(progress.Display()):
         if method.takes_loss:
             examples = thinned(examples, settings.seed)
-        start = prior
-        if options.quantifiers and not method.learns_thresholds:
-            # The thresholds come from a method that can find them, and the weights from the one asked for.
-            tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
-            tuned = _learner(tuner)(examples, prior, options, settings, update)
-            start = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
-            examples = [replace(example, program=start.written.applied_to(example.program)) for example in examples]
-        found = _learner(method)(examples, start, options, settings, update)
+        by_default = method.takes_loss and options.loss == "auto"
+        search_only = by_default and metric != "mse" and _needs_no_gradient(examples, prior, options)
         # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
-        by_default = method.takes_loss and options.loss == "auto" and metric in ("categorical_accuracy", "f1")
-        if (by_default or options.metric != "auto") and prior.free.any() and settings.seconds_left > 0:
-            return CompassSearch(logic, stack(examples), metric, prior, settings).run(found, options, update)
-        return found
+        searches = search_only or options.metric != "auto" or (by_default and metric in ("categorical_accuracy", "f1"))
+        if not (searches and prior.free.any()):
+            return _fit_by(logic, method, examples, prior, options, settings, update)
+        found = None if search_only else _fit_by(logic, method, examples, prior, options, settings, update)
+        if settings.seconds_left <= 0:
+            return found or prior.written
+        return CompassSearch(logic, stack(examples), metric, prior, settings).run(found, options, update)
+
+
+def _needs_no_gradient(examples: list[TrainingExample], prior: WeightPrior, options: Options) -> bool:
+    """A few weights can be searched for directly, and linear hinges give only a rough gradient at a high cost."""
+    linear = ~examples[0].program.penalties.squared[: len(prior.free)]
+    return bool(prior.free.sum() <= _FEW_WEIGHTS and linear[prior.free].any() and not options.quantifiers)
+
+
+def _fit_by(
+    logic: str,
+    method: Method,
+    examples: list[TrainingExample],
+    prior: WeightPrior,
+    options: Options,
+    settings: Settings,
+    update: progress.Update,
+) -> Parameters:
+    if options.quantifiers and not method.learns_thresholds:
+        # The thresholds come from a method that can find them, and the weights from the one asked for.
+        tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
+        tuned = _learner(tuner)(examples, prior, options, settings, update)
+        prior = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
+        examples = [replace(example, program=prior.written.applied_to(example.program)) for example in examples]
+    return _learner(method)(examples, prior, options, settings, update)
 
 
 def _learner(method: Method) -> Learner:

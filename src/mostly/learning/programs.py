@@ -13,8 +13,8 @@ from mostly.program.program import Program
 from mostly.solvers.graph import Part, evaluate, extract, find_components
 from mostly.solvers.graph.structure import dependants
 
-THINNED_ENTRIES = 700_000
-_FEWEST_READS = 20  # of the average atom by one rule, that thinning leaves
+THINNED_ENTRIES = 500_000
+_FEWEST_READS = 12  # of the average atom by one rule, that thinning leaves
 
 
 def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
@@ -39,7 +39,7 @@ def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
         first_node += len(program.graph)
     whole = Program(atoms, *join_rows(rows), join_graphs(graphs), examples[0].program.thresholds)
     labels = np.concatenate([example.labels for example in examples])
-    return TrainingExample(whole, labels, np.concatenate(ties), examples[0].observed)
+    return replace(examples[0], program=whole, labels=labels, ties=np.concatenate(ties))
 
 
 def labelled_part(example: TrainingExample) -> Part:

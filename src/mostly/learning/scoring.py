@@ -35,7 +35,7 @@ def task_metric(examples: list[TrainingExample]) -> str:
         return "mse"
     if (sums == EXACTLY_ONE).all():
         return "categorical_accuracy"
-    if (sums == AT_MOST_ONE).all():
+    if (sums == AT_MOST_ONE).all() or examples[0].equivalence:
         return "f1"
     return "pr_plus" if labels.mean() < _RARE else "auc"
 

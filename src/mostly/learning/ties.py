@@ -21,6 +21,17 @@ def is_symmetric(schema: Schema, predicate: str) -> bool:
     return False
 
 
+def is_equivalence(schema: Schema, predicate: str) -> bool:
+    """Symmetric, and transitive by a rule such as `P(A, B) & P(B, C) -> P(A, C)`, with or without a weight."""
+    if not is_symmetric(schema, predicate):
+        return False
+    for rule in schema.theory.rules:
+        pairs = [frozenset(atom.arguments) for atom in atoms_in(rule.formula) if atom.predicate == predicate]
+        if len(set(pairs)) == len(pairs) == 3 == len(frozenset().union(*pairs)):
+            return True
+    return False
+
+
 def category_positions(schema: Schema, predicate: str) -> tuple[int, ...]:
     """The arguments over which the atoms sum to at most 1, by a property or a rule such as `P(A, +B) = 1 .`"""
     return category_sum(schema, predicate)[0]

@@ -16,8 +16,9 @@ from mostly.settings import Settings
 
 _SHORT = np.log([1.33, 1.15, 1.07])
 _LONG = np.log([100, 10, 3.2, 1.8])
-_WORK = 4e7  # entries of ground rules, summed over the solves of one search
-_FEWEST_TRIALS, _MOST_TRIALS = 40, 150
+_WORK = 2e7  # entries of ground rules, summed over the solves of one search
+_FEWEST_TRIALS = 30
+_MOST_TRIALS = 150
 _SMALLEST = 1e-6  # of the largest weight: stands in for 0, which has no logarithm
 
 
@@ -38,40 +39,50 @@ class CompassSearch:
         self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
         self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
+        fixed = prior.written.weights[~prior.free]
+        self._scale_free = not (self._signed or fixed[np.isfinite(fixed)].any())  # only the weights' ratios count
         self._best = prior.written
         self._merit = -np.inf
         self._value = np.nan
 
-    def run(self, start: Parameters, options: Options, update: Update) -> Parameters:
-        """From the better of `start` and the written weights."""
-        self._best = start
+    def run(self, fitted: Parameters | None, options: Options, update: Update) -> Parameters:
+        """`fitted` is the answer of a smooth fit, if there was one."""
+        self._best = fitted or self._prior.written
         most = options.steps or self._most_trials
-        for number, value in enumerate(self._trials(cautious=options.metric == "auto")):
+        trials = self._polish(fitted, cautious=options.metric == "auto") if fitted else self._explore()
+        for number, value in enumerate(trials, 1):
             update(number / most, f"{self._metric} {value:.4f}")
-            if number >= most or self._settings.seconds_left <= 0:
+            if number > most or self._settings.seconds_left <= 0:
                 break
-        return self._best
-
-    def _trials(self, cautious: bool) -> Iterator[float]:
-        """Yields the best value so far after each. If `cautious`, a long move must gain a standard error."""
-        for candidate in (self._best, self._prior.written):
-            self._improves(candidate, 0.0)
-            yield self._value
-        if np.isnan(self._value):
+        if np.isnan(self._value) and self._settings.seconds_left > 0:
             message = f"the metric {self._metric} is not defined on these labels and predictions"
             raise MostlyError(message, remedy="Choose another with --metric.")
-        first = self._best
+        return self._best
+
+    def _polish(self, fitted: Parameters, cautious: bool) -> Iterator[float]:
+        """Yields the best value so far after each trial. If `cautious`, a long move must gain a standard error."""
+        for candidate in (fitted, self._prior.written):
+            self._improves(candidate, 0.0)
+            yield self._value
         yield from self._sweeps(_SHORT[:1], 0.0)
-        yield from self._sweeps(
-            _LONG, self._scorer.standard_error(self._value, self._scorer.scored) if cautious else 0.0
-        )
-        yield from self._sweeps(_SHORT[1:] if self._best is first else _SHORT, 0.0)
+        nearby = self._best
+        least_gain = self._scorer.standard_error(self._value, self._scorer.scored) if cautious else 0.0
+        yield from self._sweeps(_LONG, least_gain)
+        yield from self._sweeps(_SHORT[1:] if self._best is nearby else _SHORT, 0.0)
+
+    def _explore(self) -> Iterator[float]:
+        """From the written weights or from equal ones, by ever shorter moves."""
+        written = self._prior.free_weights
+        even = np.full(len(written), np.exp(self._coordinates(written).mean()) if written.any() else 1.0)
+        for weights in (written, even) if np.ptp(written) or not written.any() else (written,):
+            self._improves(self._prior.fitted(weights, np.zeros(len(weights), bool)), 0.0)
+            yield self._value
+        yield from self._sweeps(np.repeat(np.append(_LONG, _SHORT), 1 if len(written) <= 2 else 2), 0.0)
 
     def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
         axes = np.random.default_rng(self._settings.seed).permutation(int(self._prior.free.sum()))
-        others = self._prior.written.weights[~self._prior.free]
-        if len(axes) == 2 and not (self._signed or others[np.isfinite(others)].any()):
-            axes = axes[:1]  # only the ratio of the two counts
+        if len(axes) == 2 and self._scale_free:
+            axes = axes[:1]
         for stride in strides:
             for axis in axes:
                 before = self._best
@@ -91,6 +102,8 @@ class CompassSearch:
         prior = self._prior
         weights = self._best.weights[prior.free]
         weights[axis] = (np.sinh if self._signed else np.exp)(self._coordinates(weights)[axis] + move)
+        if self._scale_free and prior.free_weights.any():
+            weights *= min(1.0, max(prior.free_weights.max(), self._best.weights[prior.free].max()) / weights.max())
         runaway = outgrown(np.abs(prior.written.weights), np.abs(weights))
         runaway |= np.isin(np.flatnonzero(prior.free), self._best.runaway)
         return prior.fitted(weights, runaway, self._best.thresholds)
@@ -100,9 +113,11 @@ class CompassSearch:
         if value is None or self._settings.seconds_left <= 0:
             return False
         written = self._prior.free_weights
-        change = self._coordinates(candidate.weights[self._prior.free]) - self._coordinates(written)
-        if not self._signed:
-            change[written == 0] = 0.0
+        weights = candidate.weights[self._prior.free]
+        if self._signed:
+            change = weights - written
+        else:
+            change = np.where(written > 0, self._coordinates(weights) - self._coordinates(written), 0.0)
         merit = METRICS[self._metric] * value - self._prior.penalty(change)[0] / self._units
         # A move must raise the metric itself: where that is flat, the prior alone would undo the smooth fit.
         if merit <= self._merit + least_gain or METRICS[self._metric] * (value - self._value) <= 0:

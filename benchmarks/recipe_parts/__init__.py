@@ -1,0 +1,1 @@
+"""The scores, models and baselines of `recipes.py`."""
