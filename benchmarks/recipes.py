@@ -77,13 +77,14 @@ def duplicates(data: Path, seed: int) -> Figures:
 
 def topics(data: Path, seed: int) -> Figures:
     """The split is the public one, so the seed reaches only the learner."""
-    nodes, edges, scores = papers(data / "planetoid-cora")
+    nodes, edges, candidates = papers(data / "planetoid-cora")
+    scores = candidates[0]
 
     def accuracy(classes: np.ndarray) -> float:
         return (classes == nodes.label)[nodes.split == "test"].mean()
 
     yield "The highest score", accuracy(scores.argmax(axis=1))
-    yield "Correct and Smooth", accuracy(correct_and_smooth(nodes, edges, scores))
+    yield "Correct and Smooth", accuracy(correct_and_smooth(nodes, edges, candidates))
     links = pd.concat([edges, edges.set_axis(["target", "source"], axis=1)])
     degree = links.source.value_counts()
     links["weight"] = (links.source.map(degree) * links.target.map(degree)) ** -0.5
