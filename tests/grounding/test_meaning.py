@@ -126,7 +126,7 @@ def test_a_grounding_past_the_limit_is_refused_with_its_rule(monkeypatch):
     monkeypatch.setenv("MOSTLY_MAX_GROUND_RULES", "5000000")
     text = "type T = 1..10000\npredicate P(T)\ntarget P(X)\n1: P(X) & P(Y) -> P(Z)"
     with pytest.raises(MostlyError, match=r"4:1: this rule has an estimated [\d,]+ groundings.*limit of 5,000,000"):
-        Model(text).ground()
+        Model(text).marginals()
 
 
 def test_rules_that_always_hold_are_not_called_groundless():

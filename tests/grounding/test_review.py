@@ -22,7 +22,8 @@ def warnings_of(text):
         ('fact Score("a") = 0', "Score(X) -> Good(X) .", "always holds"),
         ('fact Score("a")', '1: Score("b") -> Good("a")', "rows match up"),
         ('fact Score("a") = 0', '1: Score("b") -> Good("a")', "rows match up"),
-        ('fact Score("a")', '1: Score(X) -> Score("b")', "fully observed"),
+        ('fact Score("a")', '1: Score(X) -> Score("b")', "all observed"),
+        ('fact Score("a")\nfact Good("b") = 0', '1: Score("a") -> Good("b")', "all observed"),
     ],
 )
 def test_an_idle_rule_is_given_its_own_reason(logic, facts, rule, said):

@@ -52,6 +52,13 @@ def test_a_model_that_is_too_large_is_refused_before_any_join(rules, said, monke
         ground(instance, 1, most_rows=300_000)
 
 
+def test_an_equality_ties_the_atoms_of_a_sampled_join():
+    pairs = [(n, n) for n in range(1, 2001)] + [(n, n + 1) for n in range(1, 2000)]
+    text = "type N = 1..2000\npredicate P(N)\ntarget P(A)\n1: Near(A, B) & Near(C, D) & P(A) & P(C) & B == D -> P(B)"
+    instance = Model(text + " | P(E)")._bound.given({"Near": pairs}).read(1)
+    assert ground(instance, 1, defer=lambda rule, rows: True).deferred[0] == pytest.approx(8000 * 2000, rel=0.5)
+
+
 def test_a_quantifier_that_is_too_large_is_refused_with_its_size():
     text = f"logic boolean\n{TRANSITIVE}1: exists A, B, C, D: Same(A, B) & Same(C, D)"
     with pytest.raises(MostlyError, match="an estimated 1,600,000,000"):

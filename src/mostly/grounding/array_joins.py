@@ -4,6 +4,7 @@ A sampled join keeps a uniform random part of the rows after each step, and weig
 The sum of the weights is an unbiased estimate of the join's size.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +35,8 @@ class ArrayJoin:
     owner: Ints
     weight: Floats | None = None
     """In a sample, how many rows each stands for."""
+    thinning: float = 1.0
+    """The largest weight that a row could have. It says how much an empty sample may have missed."""
     _atoms: dict[Atom, tuple[Floats, Ints, Mask]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -42,7 +45,7 @@ class ArrayJoin:
     def take(self, rows: Mask | Offsets) -> "ArrayJoin":
         column = {name: codes[rows] for name, codes in self.column.items()}
         weight = None if self.weight is None else self.weight[rows]
-        return ArrayJoin(self.database, self.sorts, column, self.owner[rows], weight)
+        return ArrayJoin(self.database, self.sorts, column, self.owner[rows], weight, self.thinning)
 
     def value(self, atom: Atom) -> Floats:
         return self._look_up(atom)[0]
@@ -112,7 +115,8 @@ def run_join(
     alternatives = alternatives_of(guard, wanted, list(start.column), start.database.evidence.functions)
     repeats = any(repeats_rows(condition, wanted) for each in alternatives for condition in each)
     if sampled:
-        start = replace(start, weight=np.full(len(start), max(1.0, len(start) / most)))
+        thinning = max(1.0, len(start) / most)
+        start = replace(start, weight=np.full(len(start), thinning), thinning=thinning)
         if len(start) > most:
             start = start.take(np.random.default_rng(0).integers(len(start), size=most))
     parts, size = [], 0
@@ -141,7 +145,8 @@ def _union(parts: Sequence[ArrayJoin]) -> ArrayJoin:
     column = {name: np.concatenate([part.column[name] for part in parts]) for name in first.column}
     weights = [part.weight for part in parts if part.weight is not None]
     owner = np.concatenate([part.owner for part in parts])
-    return ArrayJoin(first.database, first.sorts, column, owner, np.concatenate(weights) if weights else None)
+    weight = np.concatenate(weights) if weights else None
+    return ArrayJoin(first.database, first.sorts, column, owner, weight, max(part.thinning for part in parts))
 
 
 def _distinct(join: ArrayJoin) -> ArrayJoin:
@@ -160,6 +165,7 @@ def _meet(
         if name not in bound or (typed and len(join.sorts[name]) > 1):
             steps.append(_Step(join.database.indexed_domain(join.sorts[name]), (Variable(name),)))
     for depth in range(len(steps) + 1):
+        join = _with_equals(join, tests)
         waiting = []
         for step in steps:
             if len(join) and len(_bound_positions(step, join.column)) == len(step.terms):
@@ -175,6 +181,17 @@ def _meet(
         steps = [step for step in waiting if step is not best]
         join = _extend(join, best, most, depth)
     return replace(join, column={name: np.zeros(0, np.int32) for name in variables} | join.column, _atoms={})
+
+
+def _with_equals(join: ArrayJoin, tests: Sequence[Test]) -> ArrayJoin:
+    """An equality binds a variable to the other side, which spares a cross product."""
+    for test in tests:
+        if test.comparison.operator == ("==" if test.holds else "!="):
+            for known, other in itertools.permutations(terms_of(test.comparison)):
+                is_known = isinstance(known, Constant) or known.name in join.column
+                if is_known and not isinstance(other, Constant) and other.name not in join.column:
+                    join = replace(join, column=join.column | {other.name: join.term(known)})
+    return join
 
 
 def _step_of(condition: Listed | Possible | Among, wanted: set[str], database: Database) -> _Step:
@@ -228,7 +245,9 @@ def _extend(join: ArrayJoin, step: _Step, most: int, depth: int) -> ArrayJoin:
     rows = index.rows(first[left] + chosen - start[left])
     join = join.take(left)
     if join.weight is not None:
-        join.weight *= max(1, total / most) / index.share
+        thinning = max(1, total / most) / index.share
+        join.weight *= thinning
+        join.thinning *= thinning
     kept = _passes(step, rows)
     for n, term in enumerate(step.terms):
         if n not in positions and not isinstance(term, Constant):

@@ -14,7 +14,7 @@ from mostly.grounding.engine import Columns
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Guard, Test
 from mostly.grounding.joins import Join, VariableSorts, plan_join
-from mostly.grounding.limits import RowBudget, is_reliable
+from mostly.grounding.limits import RowBudget, is_precise, is_reliable
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.truths import Truths
 from mostly.language.syntax import (
@@ -38,7 +38,7 @@ _L = TypeVar("_L", bound=Leaf)
 INSTANCE = "#instance"
 """The variable that says which of a template's rules an assignment belongs to."""
 
-_SAMPLES = (2048, 65536)  # rows; the larger one is drawn when too few of the smaller are left
+_SAMPLES = (256, 4096, 65536)  # rows; a larger one is drawn when a smaller one is too rough
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ class Joiner:
                 return None
             assert join.weight is not None
             found = columns, join.weight[kept]
-            if is_reliable(found[1]):
+            if is_precise(found[1], join.thinning):
                 break
         return found
 

@@ -30,12 +30,24 @@ class Index:
         """For each of `size` tuples of codes, the first place of the rows that have it, and how many those are."""
         if not (codes and self._size):
             return np.zeros(size, np.int64), np.full(size, self._size, np.int64)
+        wanted = self._key_of(codes)
+        first = np.searchsorted(self._keys[-1], wanted)
+        return first, np.searchsorted(self._keys[-1], wanted, "right") - first
+
+    def find(self, codes: Sequence[Ints], size: int) -> Offsets:
+        """For each of `size` tuples of codes, the first row that has it, or -1."""
+        if not (codes and self._size):
+            return np.full(size, 0 if self._size else -1, np.int64)
+        wanted = self._key_of(codes)
+        first = np.minimum(np.searchsorted(self._keys[-1], wanted), self._size - 1)
+        return np.where(self._keys[-1][first] == wanted, self.rows(first), -1)
+
+    def _key_of(self, codes: Sequence[Ints]) -> NDArray[Any]:
         wanted: NDArray[Any] = codes[0] if len(codes) == 1 else _pair(codes[0], codes[1])
         for key, column in zip(self._keys, codes[2:], strict=False):
             first = np.searchsorted(key, wanted)
             wanted = _pair(np.where(key[np.minimum(first, self._size - 1)] == wanted, first, self._size), column)
-        first = np.searchsorted(self._keys[-1], wanted)
-        return first, np.searchsorted(self._keys[-1], wanted, "right") - first
+        return wanted
 
     def rows(self, places: Offsets) -> Offsets:
         return places if self._rows is None else self._rows[places]
@@ -93,11 +105,7 @@ class IndexedTable:
 
     def find(self, codes: Sequence[Ints], size: int) -> Offsets:
         """The row that has each of `size` tuples of arguments, or -1."""
-        index = self.index(tuple(range(len(codes))))
-        first, count = index.ranges(codes, size)
-        rows = np.full(size, -1, np.int64)
-        rows[count > 0] = index.rows(first[count > 0])
-        return rows
+        return self.index(tuple(range(len(codes)))).find(codes, size)
 
 
 def _keys(columns: Sequence[Ints]) -> list[NDArray[Any]]:

@@ -18,7 +18,9 @@ _KEPT_UP_TO = 100_000  # rows
 _MARGIN = 1.2  # by this factor an estimate must pass the limit, which allows for the error of sampling
 _WORK_FOR_A_ROW = 100  # groundings that may be counted, for each row that may be kept
 _LEAST_SAMPLED = 100  # rows, which gives a standard error of a tenth
-_NEGLIGIBLE_WEIGHT = 100
+_WELL_SAMPLED = 1000  # rows, which are wanted where an estimate may decide something
+_DECISIVE = 100_000  # groundings; a rough estimate will do for fewer, and nothing is refused on it
+_NEGLIGIBLE_WEIGHT = 1000
 
 
 def row_limit(logic: str) -> int:
@@ -43,6 +45,13 @@ def is_reliable(weights: Floats) -> bool:
     return len(weights) >= _LEAST_SAMPLED or weights.max(initial=0) <= _NEGLIGIBLE_WEIGHT
 
 
+def is_precise(weights: Floats, thinning: float) -> bool:
+    """Whether a larger sample would be of no use."""
+    if len(weights) < _LEAST_SAMPLED:
+        return thinning <= _NEGLIGIBLE_WEIGHT
+    return bool(weights.sum() < _DECISIVE or len(weights) >= _WELL_SAMPLED or thinning == 1)
+
+
 def size_of(weights: Floats) -> Size | None:
     return Size(float(weights.sum()), float(weights.sum())) if is_reliable(weights) else None
 
@@ -64,7 +73,7 @@ class RowBudget:
     def expect(self, rows: float | None, span: Span | None, rules: int = 1) -> None:
         """Count the estimated rows of some rules, before any of them is joined."""
         self._expected += rows or 0
-        if rows and self._expected > _MARGIN * self.left:
+        if rows and self._is_beyond(self._expected):
             raise self.refusal(rows, span, rules)
 
     def require_work(self, groundings: float | None, span: Span | None) -> None:
@@ -85,7 +94,7 @@ class RowBudget:
         small = not context or len(context["owner"]) <= _KEPT_UP_TO
         key = (query, *(column.tobytes() for column in (context or {}).values())) if small else ()
         if (found := self._kept.get(key)) is None:
-            if (rows := estimate()) and rows > _MARGIN * self.left:
+            if (rows := estimate()) and self._is_beyond(rows):
                 raise self.refusal(rows, span)
             found = join_batches(list(self.stream(query, span, **tables)))
             if small and len(found["owner"]) <= _KEPT_UP_TO:
@@ -97,6 +106,9 @@ class RowBudget:
             if rows > self.left:
                 raise self.refusal(rows if rows > self._limit else None, span)
             self.left -= rows
+
+    def _is_beyond(self, estimate: float) -> bool:
+        return estimate > max(_MARGIN * self.left, _DECISIVE)
 
     def refusal(self, estimate: float | None, span: Span | None, rules: int = 1) -> MostlyError:
         who = "this rule has" if rules == 1 else f"this rule and {rules - 1:,} others of its shape have"

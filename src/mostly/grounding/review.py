@@ -133,7 +133,7 @@ def _warn_of_idle_rule(rule: Rule, match: Match, opened: frozenset[str]) -> None
             "Nothing is wrong if those values are meant.",
             summary="{count} rules always hold, because the rows that they match have the value 0",
         )
-    elif rule.hard or any(atom.predicate in opened for atom in atoms_in(rule.formula)):
+    elif match == Match.NONE and (rule.hard or any(atom.predicate in opened for atom in atoms_in(rule.formula))):
         warn(
             "this rule has no groundings" + ("" if rule.hard else " that involve a target"),
             rule.span,
@@ -142,10 +142,10 @@ def _warn_of_idle_rule(rule: Rule, match: Match, opened: frozenset[str]) -> None
         )
     else:
         warn(
-            "this rule has no groundings that involve a target, because all of its predicates are fully observed",
+            "this rule has no groundings that involve a target, because the atoms that it reads are all observed",
             rule.span,
-            "It has no effect until one of them has targets.",
-            summary="{count} rules read only fully observed predicates",
+            "It has no effect on this data. If it should have, check which atoms are targets.",
+            summary="{count} rules read only observed atoms",
         )
 
 

@@ -28,7 +28,9 @@ class Match(IntEnum):
     NONE = 0
     ZEROS = 1
     """Listed rows match, but their values of 0 satisfy the rule."""
-    SOME = 2
+    OBSERVED = 2
+    """It has groundings, but no target in any of them."""
+    SOME = 3
     """It has groundings, though perhaps none that can be broken."""
 
 

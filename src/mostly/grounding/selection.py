@@ -163,13 +163,15 @@ class Selection:
             return matches
         matches[self._has_grounding(self.guard)] = Match.SOME
         idle = matches == Match.NONE
+        if idle.any() and not self.options.rule.hard:
+            matches[idle & self._has_grounding(self.guard, with_target=False)] = Match.OBSERVED
         relations = (self._evidence.relations[name] for name in {atom.predicate for atom in atoms_in(self.formula)})
         if idle.any() and any((relation.value == 0).any() for relation in relations):
             matches[idle & self._has_grounding(with_zeros(self.guard))] = Match.ZEROS
         return matches
 
-    def _has_grounding(self, guard: Guard) -> Mask:
-        targets = [] if self.options.rule.hard else [[atom for atom, _ in self.atoms]]
+    def _has_grounding(self, guard: Guard, *, with_target: bool = True) -> Mask:
+        targets = [[atom for atom, _ in self.atoms]] if with_target and not self.options.rule.hard else []
         counts = self.joiner.count(guard, self.variables, targets, self._tests, typed=not self.soft, first_only=True)
         return counts > 0
 
