@@ -84,7 +84,10 @@ class Selection:
         self.support = None if support is None else self._from_targets(support)
         guard = self._soft_guard() if self.soft else self.support
         guard = self._from_targets(guard_of(claim, False, joiner.database.schema)) if guard is None else guard
-        self.guard = all_of([guard, options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS])
+        equalities = tuple(test for test in self._tests if test.comparison.operator == ("==" if test.holds else "!="))
+        self.guard = all_of(
+            [guard, (equalities,), options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS]
+        )
         """Passes every grounding that the evidence does not plainly satisfy."""
 
     def plan(self, guard: Guard, shown: Sequence[str]) -> tuple[Join, dict[str, str]]:
