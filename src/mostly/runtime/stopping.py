@@ -20,8 +20,11 @@ from mostly.errors import OutOfTime
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-GRACE = 1.5
-"""The seconds past the time limit for which work with no partial answer may go on, so that a small model gets one."""
+GRACE = 1.0
+"""The seconds past the time limit for which work with no partial answer may go on.
+
+A shorter limit counts as this long, so that a small model gets an answer however short the limit is.
+"""
 
 _POLL = 0.05  # seconds
 _PATIENCE = 0.2  # seconds for which cancelled work is waited for, before it is left to end by itself
@@ -120,7 +123,7 @@ def check_time(doing: str) -> None:
     """Raises `OutOfTime` once the time limit and its grace have passed."""
     if limit := _time_limit.get():
         seconds, seconds_left = limit
-        if seconds_left() < -GRACE:
+        if seconds_left() < -GRACE - max(0.0, GRACE - seconds):
             raise OutOfTime(
                 f"the time limit of {seconds:g} s ran out while {doing}, before there was any answer",
                 remedy="Allow more time, or use a smaller model or less data.",
