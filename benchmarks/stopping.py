@@ -58,6 +58,7 @@ def many_rules(folder: Path, random: np.random.Generator) -> str:
 SMOKERS = "logic boolean\ntarget Votes(A)\n0.5: Knows(A, B) & Votes(A) -> Votes(B)\n1: Leans(A) <-> Votes(A)"
 SQUARED = "target Votes(A)\n1: Knows(A, B) & Votes(A) -> Votes(B) ^2\n1: Votes(A) = Leans(A) ^2"
 MOST = f"quantifier Many = ramp(0.3, 0.7)\n{SQUARED}\n1: Many(X, Knows(A, X) & Votes(X), Leans(X)) -> Votes(A) ^2"
+FUZZY = "logic fuzzy\ntarget Votes(A)\n-1: Knows(A, B) & Votes(A) -> Votes(B)\n1: Leans(A) -> Votes(A)"
 PHASES: dict[str, tuple[Writer, str]] = {
     "parsing": (many_rules, "infer"),
     "reading": (network(6_000_000), "infer"),
@@ -65,14 +66,12 @@ PHASES: dict[str, tuple[Writer, str]] = {
     "compiling": (network(100), "infer"),
     "convex": (network(200_000), "infer --tolerance 1e-10"),
     "quantifiers": (network(30_000, MOST), "infer"),
-    "fuzzy": (
-        network(30_000, f"logic fuzzy\n{VOTES.splitlines()[0]}\n-1: Knows(A, B) & Votes(A) -> Votes(B)"),
-        "infer",
-    ),
+    "fuzzy": (network(200_000, FUZZY), "infer"),
     "highs": (clauses, "infer --method exact"),
+    "local-search": (network(600_000, SMOKERS.replace("-> Votes(B)", "-> !Votes(B)"), crisp=True), "infer"),
     "gibbs": (network(30_000, SMOKERS, crisp=True), "marginals --tolerance 1e-4"),
     "slice": (network(30_000), "marginals --tolerance 1e-4"),
-    "learning": (network(100_000, SQUARED, labelled=True), "learn"),
+    "learning": (network(600_000, SQUARED, labelled=True), "learn"),
     "boolean-learning": (network(30_000, SMOKERS, labelled=True, crisp=True), "learn"),
     "evaluating": (network(30_000, SQUARED, labelled=True), "evaluate --folds 4 --learn=auto"),
 }

@@ -10,7 +10,7 @@ from mostly.api.bound import BoundModel
 from mostly.api.cluster import spreading
 from mostly.api.result import Result
 from mostly.data.options import counted
-from mostly.errors import MostlyError, flush_warnings, warn
+from mostly.errors import MostlyError, OutOfTime, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.partition import complete_program, total_weight
@@ -96,9 +96,13 @@ def _ground(instance: Instance, query: Query, settings: Settings) -> GroundQuery
 
 def _log_partition(grounding: Grounding, log_mass: float, settings: Settings) -> float | None:
     """The program leaves out a constant cost, which any one world shows."""
-    complete, world = complete_program(grounding, settings.workers), np.zeros(grounding.program.atoms)
+    try:
+        complete = complete_program(grounding, settings.workers)
+    except OutOfTime:  # the marginals are known, and need not be lost for this
+        return None
     if complete is None:
         return None
+    world = np.zeros(grounding.program.atoms)
     return total_weight(grounding) + log_mass - (score(complete, world)[0] - score(grounding.program, world)[0])
 
 

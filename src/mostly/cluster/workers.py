@@ -17,6 +17,7 @@ from mostly.cluster.executors import ShareExecutor, StatusReport
 from mostly.cluster.mesh import Mesh, WorkerLost
 from mostly.cluster.shipping import pack
 from mostly.errors import MostlyError, reissue
+from mostly.runtime.stopping import check_time
 
 _R = TypeVar("_R")
 _S = TypeVar("_S")
@@ -45,7 +46,8 @@ class Workers(Generic[_S]):
     ) -> None:
         self._client, self._setup, self._accept, self._name = client, setup, accept, uuid4().hex
         self._addresses = wait_for_workers(client)[:most]
-        self._ready, self._losses = False, 0
+        self._ready = self._has_worked = False
+        self._losses = 0
 
     def __len__(self) -> int:
         return len(self._addresses)
@@ -90,7 +92,7 @@ class Workers(Generic[_S]):
             results = self._run(self._setup, "Preparing the workers", None)
             if self._accept:
                 self._accept(results)
-            self._ready = True
+            self._ready = self._has_worked = True
 
     def _replace_lost_workers(self) -> None:
         self._ready = False
@@ -124,6 +126,8 @@ class Workers(Generic[_S]):
                         results[rank] = status.result
                     if status.progress:
                         update(*status.progress)
+                if job is self._setup and not self._has_worked and len(results) < len(self):
+                    check_time("grounding on the workers")
                 packed = None
                 if read and (count := min(map(len, messages))):
                     read([each[count - 1] for each in messages])
