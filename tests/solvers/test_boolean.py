@@ -20,6 +20,7 @@ from mostly.solvers.boolean.gibbs import MoveSet
 from mostly.solvers.boolean.marginals import boolean_marginals
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 from mostly.solvers.graph import extract, find_components, score
+from mostly.solvers.losses import objectives
 
 randoms = st.randoms(use_true_random=True)
 
@@ -137,15 +138,16 @@ def test_the_cut_is_a_bound_and_is_tight_where_neighbours_attract(random):
 
 
 def test_branching_proves_what_elimination_cannot_hold():
-    """A one-of-40 choice with a frustrated ring on it."""
+    """A two-of-40 choice with a frustrated ring on it."""
     random, draft = randomness.Random(0), Draft(40)
-    draft.rows.append(([(atom, 1.0) for atom in range(40)], -1.0, math.inf, False, True))
+    draft.rows.append(([(atom, 1.0) for atom in range(40)], -2.0, math.inf, False, True))
     for atom in range(40):
         draft.rule(random.uniform(0, 1), [], [draft.atoms[atom], draft.atoms[atom - 1]])
     program = draft.program()
     found = solve_boolean(program, Settings())
     assert (found.status, "mip" in found.method) == ("optimal", True)
-    assert found.objective == pytest.approx(slow_scores(program, np.eye(40))[0].min())
+    pairs = [one + other for one, other in itertools.combinations(np.eye(40), 2)]
+    assert found.objective == pytest.approx(slow_scores(program, pairs)[0].min())
 
 
 def test_a_move_hands_the_maximum_to_a_cheaper_row():
@@ -201,3 +203,49 @@ def test_running_sums_and_extremes_survive_a_long_walk():
     found = boolean_marginals(program, [], Settings(method="gibbs", samples=5000))
     assert (np.abs(found.values - mass @ worlds / mass.sum()) < 4 * found.errors + 1e-9).all()
     assert found.errors.max() < 0.002
+
+
+def labelling(random, sets, size):
+    """One-of-k sets, some of which may be empty, with clauses between their atoms and two free atoms."""
+    draft = Draft(sets * size + 2)
+    for first in range(0, sets * size, size):
+        members = [(atom, 1.0) for atom in random.sample(range(first, first + size), size)]
+        draft.rows.append((members, -1.0, math.inf, False, random.random() < 0.5))
+    for _ in range(12 * size):
+        body, head = random.sample(draft.atoms, 2)
+        draft.rule(random.choice([-2, 0.5, 1]), [draft.both(body, random.choice(draft.atoms))], [head])
+    return draft.program()
+
+
+@given(randoms)
+@settings(max_examples=15)
+def test_one_of_k_sets_too_large_for_a_table_are_still_exact(random):
+    size = random.choice([31, 32, 33])
+    program = labelling(random, 2, size)
+    options = np.vstack([np.eye(size), np.zeros(size)])
+    worlds = np.array([np.hstack(each) for each in itertools.product(options, options, (0.0, 1.0), (0.0, 1.0))])
+    cost = objectives(program, worlds)
+    mass = np.exp(cost.min() - cost)
+    found = boolean_marginals(program, [], Settings(method="exact"))
+    assert found.values == pytest.approx(mass @ worlds / mass.sum(), abs=1e-9)
+    assert found.log_mass == pytest.approx(np.log(mass.sum()) - cost.min())
+    best = solve_boolean(program, Settings())
+    assert (best.method, best.objective) == ("elimination", pytest.approx(cost.min()))
+    assert slow_scores(program, [best.values]) == (pytest.approx([cost.min()]), [0])
+
+
+def test_least_fill_finds_the_narrow_order_of_a_grid_of_disjunctions():
+    """A[u, g] implies C[g], and some A[u, g] holds for each u. Fewest neighbours first would start with C."""
+    draft = Draft(9 * 13 + 13)
+    causes = draft.atoms[-13:]
+    for first in range(0, 9 * 13, 13):
+        draft.rule(math.inf, [], draft.atoms[first : first + 13])
+        for atom, cause in zip(draft.atoms[first : first + 13], causes, strict=True):
+            draft.rule(2, [atom], [cause])
+    for cause in causes:
+        draft.rule(6, [cause], [])
+    true = np.arange(14)
+    mass = np.array([math.comb(13, k) for k in true]) * np.exp(-6 * true)
+    mass *= (2.0**true * (1 + math.exp(-2)) ** (13 - true) - 1) ** 9
+    found = boolean_marginals(draft.program(), [], Settings(method="exact"))
+    assert found.values[-1] == pytest.approx(mass @ true / mass.sum() / 13)

@@ -12,7 +12,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
 from mostly.solvers.boolean.enumeration import BlockEnumeration, TooManyStates
-from mostly.solvers.boolean.presolve import presolve
+from mostly.solvers.boolean.presolve import hard_rows, presolve
 from mostly.solvers.boolean.sampler import GibbsSampler
 from mostly.solvers.boolean.sweeps import GibbsSums
 from mostly.solvers.chains import CHAINS
@@ -34,7 +34,8 @@ class Distribution:
         """
         self.program, self.substitution = presolve(original)
         effort = patience * EFFORTS[settings.method]
-        effort = effort if settings.method == "exact" else effort_within(effort, settings)
+        if settings.method == "auto":  # chains mix badly among hard rows, which makes elimination worth twice as much
+            effort = effort_within(2 * effort if hard_rows(self.program).any() else effort, settings)
         self.exact = Elimination(self.program, effort)
         self.log_mass = -self.exact.weigh(original.penalties.weight)
         """Of the exact components."""

@@ -6,23 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by
+from mostly.program.arrays import Floats, Mask, offsets_from, owners_from, sum_by, take_segments
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean import messages
-from mostly.solvers.boolean.ordering import elimination_order
-from mostly.solvers.boolean.tables import Tabulator
-from mostly.solvers.graph import find_components
+from mostly.solvers.boolean.planning import plan_elimination
 from mostly.solvers.streams import Stream, new_stream
 
-WIDEST = 25
-"""The most atoms in one table."""
 EFFORT = 1e9
 """Visits to table entries that a default run may spend: a few seconds."""
 _EFFORT_A_SECOND = 1e8  # a cautious rate, for planning within a time limit
-_ENTRY = 32  # what holding a table entry counts as, which keeps a default run within about a gigabyte
-_CHEAP = 400  # a component that takes no more than this for each atom and row is not charged
 _WIDEST_RANGE = 1e8  # costs up to this multiple of the smallest that matters are summed in one double
 _EPSILON = math.ulp(1.0)
 
@@ -37,41 +31,33 @@ class Elimination:
 
     def __init__(self, program: Program, effort: float) -> None:
         self._program = program
-        parts = find_components(program)
-        tabulator = Tabulator(program, WIDEST)
-        width = tabulator.width
-        work = parts.total(np.where(width > WIDEST, np.inf, 2.0**width * (tabulator.effort + width + _ENTRY)))
-        size = np.bincount(parts.of_row, minlength=parts.count)
-        cheap = np.where(size > 0, _CHEAP * (size + np.bincount(parts.of_atom, minlength=parts.count)), np.inf)
-        cheap[parts.of_row[np.diff(program.rows.start) == 0]] = np.inf
-        cheap[np.isfinite(cheap) & (effort == 0)] = 0
-        hopeful = work <= np.maximum(effort, cheap)
-
-        rows = np.flatnonzero(hopeful[parts.of_row])
-        order, factors = elimination_order(*tabulator.scopes(rows), hopeful[parts.of_atom], WIDEST)
-        members = np.bincount(factors.bucket[factors.bucket >= 0], minlength=program.atoms)
-        left = factors.width[len(rows) :]
-        work += sum_by(parts.of_atom, np.where(left < 0, np.inf, 2.0**left * (4 * members + _ENTRY)), parts.count)
-        chosen = _cheapest(np.where(work <= cheap, 0.0, work), effort)
-
-        self.atoms: Mask = chosen[parts.of_atom]
-        self.rows: Mask = chosen[parts.of_row]
-        self._component = parts.of_row[self.rows]
-        self.work = float(work[chosen].sum())
-        self.row_start, self.losses = tabulator.losses(np.flatnonzero(self.rows))
+        plan, self._coding = plan_elimination(program, effort)
+        chosen, factors = plan.affordable(effort), plan.factors
+        eliminated = chosen[plan.parts.of_atom]
+        self.rows: Mask = chosen[plan.parts.of_row]
+        self.atoms: Mask = eliminated
+        if coding := self._coding:
+            self.atoms = np.zeros(program.atoms, bool)
+            self.atoms[coding.others] = eliminated[: len(coding.others)]
+            self.atoms[coding.members] = self.rows[coding.blocks[coding.block]]
+        self._component = plan.parts.of_row[self.rows]
+        self.work = float(plan.work[chosen].sum())
+        self.row_start, self.losses = plan.tabulator.losses(np.flatnonzero(self.rows))
         """The tables of the rows taken on, at weight 1."""
-        used = np.concatenate([self.rows[rows], self.atoms])
+        used = np.concatenate([chosen[plan.factor_part], eliminated])
         table_start = offsets_from(np.where(used, 1 << factors.width.clip(0), 0))
+        self._entry = take_segments(table_start, plan.factor[self.rows])[1]
+        """For each entry of the rows' tables, its place in those of the factors."""
         member = np.flatnonzero(used & (factors.bucket >= 0))
         self._roots = table_start[:-1][used & (factors.width == 0)]
-        self._largest = 2 << int(left[self.atoms].max(initial=0))
+        self._largest = 2 << int(factors.width[len(plan.factor_part) :][eliminated].max(initial=0))
         self._tree = messages.BucketTree(
-            order[self.atoms[order]],
+            plan.order[eliminated[plan.order]],
             factors.start,
             factors.width,
             factors.scope,
             table_start,
-            offsets_from(np.where(self.atoms, members, 0)),
+            offsets_from(np.where(eliminated, plan.members, 0)),
             member[np.argsort(factors.bucket[member], kind="stable")],
             np.zeros(table_start[-1]),
         )
@@ -116,33 +102,40 @@ class Elimination:
             parts = _summable_parts(terms, reach, _WIDEST_RANGE * smallest, len(weight))
         cost = np.zeros((len(parts), len(self._tree.chance)))
         for table, part in zip(cost, parts, strict=True):
-            table[: len(part)] = part
+            np.add.at(table, self._entry, part)
         if hard.any():
-            cost[-1, : len(self.losses)][np.repeat(hard, sizes) & (self.losses > SLACK)] = np.inf
+            cost[-1, self._entry[np.repeat(hard, sizes) & (self.losses > SLACK)]] = np.inf
         return cost
 
     def expectations(self) -> tuple[Floats, Floats]:
         """Each atom's probability and each row's expected loss; 0 for those not taken on."""
-        belief, marginal = np.zeros(len(self._tree.chance)), np.zeros(self._program.atoms)
+        belief, marginal = np.zeros(len(self._tree.chance)), np.zeros(len(self._tree.member_start) - 1)
         belief[self._roots] = 1.0
         messages.send_down(self._tree, belief, marginal, *self._room(np.float64))
         losses = np.zeros(len(self.rows))
-        terms = belief[: len(self.losses)] * self.losses
+        terms = belief[self._entry] * self.losses
         losses[self.rows] = sum_by(owners_from(self.row_start), terms, len(self.row_start) - 1)
+        if coding := self._coding:
+            coded = marginal
+            marginal = np.zeros(len(self.atoms))
+            marginal[coding.others] = coded[: len(coding.others)]
+            taken = self.atoms[coding.members]
+            table = self.row_start[(np.cumsum(self.rows) - 1)[coding.blocks[coding.block[taken]]]]
+            marginal[coding.members[taken]] = belief[self._entry[table + coding.rank[taken]]]
         return marginal.clip(0, 1), losses
 
     def expected_product(self, factors: NDArray[Any]) -> complex:
         """Of one factor a row, given as tables like `losses`."""
-        tables = np.zeros(len(self._tree.chance), np.complex128)
-        tables[: len(factors)] = factors
+        tables = np.ones(len(self._tree.chance), np.complex128)
+        np.multiply.at(tables, self._entry, factors)
         messages.multiply_up(self._tree, tables, *self._room(np.complex128))
         return complex(tables[self._roots].prod())
 
     def draw(self, count: int, stream: Stream) -> NDArray[np.uint8]:
         """(count, atoms) Independent worlds; 0 for the atoms not taken on."""
-        worlds = np.zeros((count, self._program.atoms), np.uint8)
+        worlds = np.zeros((count, len(self._tree.member_start) - 1), np.uint8)
         messages.draw(self._tree, worlds, stream)
-        return worlds
+        return np.where(self.atoms, self._coding.decoded(worlds), np.uint8(0)) if self._coding else worlds
 
     def best_world(self) -> tuple[Floats, float]:
         cost = self.weigh(self._program.penalties.weight, maximise=True)
@@ -178,10 +171,3 @@ def _summable_parts(terms: Floats, reach: float, enough: float, rows: int) -> li
         terms = terms - coarse
         reach = len(terms) * rows * float(np.abs(terms).max())
     return [*parts, terms.sum(axis=0)]
-
-
-def _cheapest(work: Floats, effort: float) -> Mask:
-    order = np.argsort(work, kind="stable")
-    chosen = np.zeros(len(work), bool)
-    chosen[order] = np.cumsum(work[order]) <= effort
-    return chosen

@@ -1,5 +1,7 @@
-"""An order in which to eliminate atoms, fewest neighbours first, and the factors that it makes."""
+"""Orders in which to eliminate atoms (minimum degree and minimum fill), and the factors that they make."""
 
+import heapq
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -64,15 +66,19 @@ def _neighbours(factors: Factors, lists: _Lists, atom: int, free: int, limit: in
 
 
 @native
-def _eliminate(factors: Factors, lists: _Lists, wanted: Mask, order: Ints, free: int, widest: int) -> float:
+def _eliminate(
+    factors: Factors, lists: _Lists, wanted: Mask, first: Ints, order: Ints, free: int, widest: int
+) -> float:
     atoms = len(wanted)
     given = len(factors.width) - atoms
     done, visit = 0, 0
     for factor in range(given):
         _link(factors, lists, factor)
-    for limit in range(widest):
+    for turn in range(-1, widest):
+        limit = widest - 1 if turn < 0 else turn
         front = back = 0
-        for atom in range(atoms):
+        for n in range(len(first) if turn < 0 else atoms):
+            atom = first[n] if turn < 0 else n
             if wanted[atom] and factors.width[given + atom] < 0:
                 lists.queue[back], lists.queued[atom] = atom, True
                 back += 1
@@ -91,7 +97,7 @@ def _eliminate(factors: Factors, lists: _Lists, wanted: Mask, order: Ints, free:
             factors.start[given + atom], factors.width[given + atom], order[done] = free, count, atom
             _link(factors, lists, given + atom)
             for k in range(free, free + count):
-                if not lists.queued[factors.scope[k]]:
+                if turn >= 0 and not lists.queued[factors.scope[k]]:
                     lists.queue[back % atoms] = factors.scope[k]
                     lists.queued[factors.scope[k]] = True
                     back += 1
@@ -100,8 +106,11 @@ def _eliminate(factors: Factors, lists: _Lists, wanted: Mask, order: Ints, free:
     return float(done)
 
 
-def elimination_order(start: Offsets, scope: Ints, wanted: Mask, widest: int) -> tuple[Ints, Factors]:
-    """As many of the `wanted` atoms as can go without a table over more than `widest` atoms."""
+def elimination_order(start: Offsets, scope: Ints, wanted: Mask, widest: int, first: Ints) -> tuple[Ints, Factors]:
+    """As many of the `wanted` atoms as can go without a table over more than `widest` atoms.
+
+    Those in `first` go in that order, and then always one with the fewest neighbours.
+    """
     atoms = len(wanted)
     room = len(scope) + (int(wanted.sum()) + 2) * widest  # pages that stay unused cost no memory
     factors = Factors(
@@ -115,4 +124,35 @@ def elimination_order(start: Offsets, scope: Ints, wanted: Mask, widest: int) ->
     entries = np.empty(room, np.int64), np.empty(room, np.int32)
     lists = _Lists(np.full(atoms, -1), *entries, seen, queue, np.zeros(atoms, bool))
     order = np.empty(atoms, np.int32)
-    return order[: int(_eliminate(factors, lists, wanted, order, len(scope), widest))], factors
+    return order[: int(_eliminate(factors, lists, wanted, first, order, len(scope), widest))], factors
+
+
+def least_fill_order(start: Offsets, scope: Ints, widest: int) -> Ints:
+    """Always an atom whose elimination links the fewest pairs of its neighbours, while any has fewer than `widest`."""
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    for members in np.split(scope, start[1:-1]):
+        for atom in (listed := members.tolist()):
+            neighbours[atom].update(other for other in listed if other != atom)
+
+    def key(atom: int) -> tuple[int, int, int]:
+        around = neighbours[atom]
+        return sum(len(around - neighbours[other]) - 1 for other in around), len(around), atom
+
+    waiting = sorted(key(atom) for atom, around in neighbours.items() if len(around) < widest)
+    order = []
+    while waiting:
+        best = heapq.heappop(waiting)
+        atom = best[-1]
+        if atom not in neighbours or len(neighbours[atom]) >= widest:
+            continue
+        if (now := key(atom)) > best:
+            heapq.heappush(waiting, now)
+            continue
+        order.append(atom)
+        around = neighbours.pop(atom)
+        for other in around:
+            neighbours[other] = (neighbours[other] | around) - {atom, other}
+        for other in around:
+            if len(neighbours[other]) < widest:
+                heapq.heappush(waiting, key(other))
+    return np.array(order, np.int32)

@@ -69,6 +69,10 @@ def _visit(
     first_node = len(walk.values) - len(wiring.kind)
     for n in range(len(chosen)):
         atoms, nodes, effort = _walk(wiring, rows, walk, chosen[n], widest)
+        for k in range(1, 0 if stage == _MEASURE else atoms):  # insertion sort
+            while k and walk.atoms[k - 1] > walk.atoms[k]:
+                walk.atoms[k - 1], walk.atoms[k] = walk.atoms[k], walk.atoms[k - 1]
+                k -= 1
         if stage == _MEASURE:
             found.width[n], found.effort[n] = atoms, effort
         elif stage == _LIST:
@@ -84,7 +88,7 @@ def _visit(
 
 
 class Tabulator:
-    """A row's scope is the atoms that it depends on. Bit b of a place in its table is the b-th atom of its scope."""
+    """A row's scope is the atoms that it depends on, in order. Bit b of a place in its table is the b-th of them."""
 
     def __init__(self, program: Program, widest: int) -> None:
         self._program, self._widest = program, widest
