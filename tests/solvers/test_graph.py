@@ -12,6 +12,7 @@ from oracles.programs import Draft, constant, random_program, slow_scores, slow_
 
 from mostly.program.arrays import owners_from
 from mostly.program.graph import Kind
+from mostly.program.ops import OPS
 from mostly.solvers.graph import (
     evaluate,
     extract,
@@ -137,3 +138,18 @@ def test_a_quantifier_that_the_evidence_saturates_is_folded():
     few = draft.quantifier((0, 0.25), [(constant(1), constant(1)), (constant(1), draft.atoms[0])])
     draft.rule(1, [few], [draft.atoms[1]])
     assert len(fold_constants(draft.program()).graph) == 0
+
+
+def test_every_kind_of_node_has_its_operation_and_no_other_is_evaluated():
+    assert set(OPS) == set(Kind)
+    program = random_program(Random(0))
+    unknown = replace(program, graph=replace(program.graph, kind=np.full(len(program.graph), len(Kind), np.int8)))
+    with pytest.raises(ValueError, match="kind of node"):
+        evaluate(unknown, np.zeros(3))
+    with pytest.raises(KeyError):
+        polarities(unknown)
+    for kind in Kind:  # each has a branch of its own in the kernel
+        draft = Draft(2)
+        draft.node(kind, draft.atoms, (0.1, 0.9))
+        for point in ([0.7, 0.6], [0.3, 0.8]):
+            assert evaluate(draft.program(), np.array(point)) == pytest.approx(slow_values(draft.program(), point))

@@ -124,6 +124,10 @@ class NodeOp(ABC):
         """The inputs by whose sum the node divides. It is 0 where that is."""
         return np.zeros(len(group.positions), bool)
 
+    def work(self, group: NodeGroup) -> Floats:
+        """What one evaluation of each node costs, in inputs read."""
+        return np.diff(group.start).astype(np.float64)
+
     def steps(self, group: NodeGroup) -> Mask:
         return np.zeros(len(group.nodes), bool)
 

@@ -11,6 +11,8 @@ from mostly.program.linear import LinearModel
 from mostly.program.ops.base import Columns, NodeGroup, NodeOp, Slopes, Wiring
 from mostly.program.ops.ratio import ramp_slopes, ramp_value
 
+_SORTED_AT_ONCE = 128  # inputs
+
 
 def owa_value(wiring: Wiring, node: int, values: Floats) -> float:
     _, start, child, scale, shift, low, high, order = wiring
@@ -76,6 +78,11 @@ class OrderedAverage(NodeOp):
 
     def denominators(self, group: NodeGroup) -> Mask:
         return np.tile([True, False], len(group.positions) // 2)
+
+    def work(self, group: NodeGroup) -> Floats:
+        """Past some dozens of members the sort takes over, which grows at worst with the power 3/2."""
+        inputs = super().work(group)
+        return inputs * np.sqrt(np.maximum(inputs / _SORTED_AT_ONCE, 1.0))
 
     def slopes(self, group: NodeGroup, inputs: Floats, values: Floats) -> Slopes:
         """By parts, an average is the sum over j of `ramp(S_j / T)` times the drop from the j-th value to the next."""

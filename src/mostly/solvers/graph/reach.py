@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mostly.program.arrays import Floats, Ints, Offsets, offsets_from, owners_from, sum_by, take_segments
+from mostly.program.ops import groups_of
 from mostly.program.program import Program
 from mostly.solvers.graph.structure import layers_of
 
@@ -37,7 +38,8 @@ def work_by_atom(program: Program) -> Floats:
     rows, graph, atoms = program.rows, program.graph, program.atoms
     widths = np.diff(rows.start)
     work = np.append(sum_by(rows.index, np.repeat(widths, widths).astype(float), atoms + len(graph)), 0.0)
-    work[atoms:-1] += np.diff(graph.start)
+    for op, group in groups_of(program):
+        work[atoms + group.nodes] += op.work(group)
     for layer in reversed(layers_of(program)):
         np.add.at(work, graph.child[layer.inputs], work[atoms + layer.owners])
     return work[:atoms]
