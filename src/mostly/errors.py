@@ -81,7 +81,9 @@ class MostlyError(Exception):
 
     def __init__(self, message: str, span: Span | None = None, remedy: str | None = None) -> None:
         super().__init__(message, span, remedy)
-        self.message, self.span, self.remedy = message, span, remedy
+        self.message = message
+        self.span = span
+        self.remedy = remedy
 
     def __str__(self) -> str:
         return _render(self.message, self.span, self.remedy)

@@ -48,7 +48,8 @@ def exported(model: BoundModel, to: str, task: str) -> tuple[Export, tuple[str, 
     notes: tuple[str, ...] = ()
     if to in LOGICS:
         model, preserves = in_logic(model, to)
-        export, notes = to_mostly(model.loaded), (preserves,)
+        export = to_mostly(model.loaded)
+        notes = (preserves,)
     elif to == "mostly":
         export = to_mostly(model.loaded, model.bindings)
     elif to == "psl":
@@ -57,14 +58,16 @@ def exported(model: BoundModel, to: str, task: str) -> tuple[Export, tuple[str, 
         if model.logic == "boolean":
             extent = extent_of(_instance(model) or instance_of(model.schema))
             translation = to_markov_logic(model.schema, extent, task=cast(Any, task))
-            model, notes = _adopt(model, translation), (translation.preserves,)
+            model = _adopt(model, translation)
+            notes = (translation.preserves,)
         export = to_mln(_instance(model) or model.schema)
     return replace(export, notes=notes + export.notes), inputs
 
 
 def _instance(model: BoundModel) -> "Instance | None":
     """None for a bare model, whose tables will only come when it is run."""
-    bindings, schema = model.bindings, model.schema
+    bindings = model.bindings
+    schema = model.schema
     if any(binding.function for binding in bindings):
         raise MostlyError(
             "a predicate computed by a function cannot be converted", remedy="Give its values as a table."

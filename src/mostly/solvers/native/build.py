@@ -31,7 +31,8 @@ _compiled: set[tuple[FunctionType, tuple[Any, ...]]] = set()
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
-        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        byte = ir.IntType(8).as_pointer()
+        word = ir.IntType(32)
         hint = builder.module.declare_intrinsic(
             "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[word] * 3])
         )
@@ -164,7 +165,8 @@ def _tuning() -> Any:
 
 def _entry(body: Any) -> Any:
     """A module whose one function unpacks the words and calls the kernel's body."""
-    context, kinds = body.target_context, body.signature.args
+    context = body.target_context
+    kinds = body.signature.args
     module = context.create_module("entry")
     callee = context.declare_function(module, body.fndesc)
     word = ir.IntType(64)
