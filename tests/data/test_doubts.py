@@ -64,6 +64,7 @@ def check(tmp_path, monkeypatch):
         ('"","V1","V2"\n"1","anna","bob"\n"2","bob","carl"\n', PAIRS),
         ('"V1" "V2"\n"1" "anna" "bob"\n"2" "bob" "carl"\n', PAIRS),
         ("user,,friend\nanna,,bob\nbob,,carl\n", PAIRS),
+        ("user|friend\n-|-\nanna|bob\nbob|carl\n", PAIRS),
         ("_c0,_c1\nanna,bob\nbob,carl\n", PAIRS),
         ("column_0,column_1\nanna,bob\nbob,carl\n", PAIRS),
         (",Unnamed: 0,user,friend\n0,0,anna,bob\n1,1,bob,carl\n", PAIRS),
@@ -84,7 +85,9 @@ def test_what_has_one_likely_reading_draws_no_warning(read, both_parsers, text, 
     assert read(text) == rows
 
 
-@pytest.mark.parametrize("lines", [["Python 3.11", "Python 3.12"], ["Version 0.9", "Version 1.0"]])
+@pytest.mark.parametrize(
+    "lines", [["Python 3.11", "Python 3.12"], ["Version 0.9", "Version 1.0"], ["iPhone 15", "Galaxy 23"]]
+)
 def test_a_number_may_end_a_constant(read, lines):
     assert read("\n".join(lines), 1) == [(line,) for line in lines]
 
@@ -96,6 +99,22 @@ def options_in(message):
 # The text, the arity, what is said, how it is read (None: refused), and how it is read under each option offered.
 DOUBTS = {
     "a surname": ("Page\nBrin\n", 1, "for data", [("Page",), ("Brin",)], [[("Brin",)]]),
+    "a firm": ("Target\nCostco\n", 1, "for a header", [("Costco",)], [[("Target",), ("Costco",)]]),
+    "a product": (
+        "Web 1.0\nUSB 0.9\n",
+        1,
+        "as a truth value",
+        [("Web", 1.0), ("USB", 0.9)],
+        [[("Web 1.0",), ("USB 0.9",)]],
+    ),
+    "wide with yes and no": (
+        "n,yes,no\na,.9,.1\n",
+        2,
+        "wide table",
+        [("a", "yes", 0.9), ("a", "no", 0.1)],
+        [[("a", ".9", 0.1)]],
+    ),
+    "row numbers as an argument": (",user\n0,anna\n", 2, "row numbers", [("0", "anna")], []),
     "a noun": ("paper\nrock\n", 1, "for a header", [("rock",)], [[("paper",), ("rock",)]]),
     "a list of roles": ("student\nteacher\n", 1, "for data", [("student",), ("teacher",)], [[("teacher",)]]),
     "nouns for roles": (
@@ -202,6 +221,7 @@ def test_the_first_option_confirms_the_reading_and_the_next_changes_it(
     ("text", "arity", "rows"),
     [
         ("id,user,friend\n1,anna,bob\n2,bob,carl\n", 2, PAIRS),
+        ("nth,user,friend\n1,anna,bob\n2,bob,carl\n", 2, PAIRS),
         ("1,anna,bob\n2,bob,carl\n", 2, PAIRS),
         ("id,src,dst\n1,5,7\n2,6,8\n", 2, [("5", "7"), ("6", "8")]),
         ("edge_id,user,class,score\n7,anna,x,0.9\n3,bob,y,0.5\n", 2, VALUED),

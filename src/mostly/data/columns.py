@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from mostly.data.matching import is_nameless, match_arguments, mismatch, with_value
-from mostly.data.names import fold
+from mostly.data.names import fold, squeeze
 from mostly.data.options import counted
 from mostly.data.preview import Preview
 from mostly.data.table import ROW_LABELS, ColumnChoice
@@ -242,7 +242,8 @@ def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
         for at in leading
         if preview.holds_fractions(at) or (preview.is_named(at, VALUE_WORDS) and preview.holds_values(at))
     ]
-    if not named and preview.is_named(last, VALUE_WORDS):
+    is_own = squeeze(preview.name(last)) == squeeze(preview.request.predicate)
+    if not named and (is_own or preview.is_named(last, VALUE_WORDS)):
         return usable
     if not claims or (not named and preview.holds_fractions(last)):
         if len(leading) > 1 and preview.counts_rows(usable[0]) and preview.holds_bits(last) and preview.columns[last]:
@@ -264,9 +265,11 @@ def _with_value_last(preview: Preview, usable: list[int]) -> list[int]:
 
 def _warn_of_missing_argument(preview: Preview, chosen: Sequence[int]) -> None:
     for position in chosen:
+        is_index = len(chosen) > 1 and preview.name(position) != "index" and _is_row_numbers(preview, position)
         is_named = preview.name(position) in VALUE_NAMES and any(preview.columns[position])
-        if preview.holds_fractions(position) or (is_named and preview.holds_values(position)):
-            message = f"reading {preview.label(position)} as an argument, though it looks like truth values"
+        if is_index or preview.holds_fractions(position) or (is_named and preview.holds_values(position)):
+            looks = "row numbers" if is_index else "truth values"
+            message = f"reading {preview.label(position)} as an argument, though it looks like {looks}"
             remedy = f"Add the missing column, or confirm with {preview.columns_option(chosen)}."
             warn(f"{message}: {preview.request.expected}", preview.span, remedy)
             return

@@ -8,7 +8,7 @@ import numpy as np
 from mostly.errors import Source, Span
 
 _QUOTED_CELL = rb'(?<![^\r\n,;|\t ])"(?:[^"]++|"")*+"'
-_RULED = rb"(?=[^\r\n]*?(?:--|==|___|\*\*\*|~~~|\.\.\.))[-=_*~.+:|,; \t]++|\(\d+ rows?\)|```\w*"
+_RULED = rb"(?=[^\r\n]*?(?:-[-,;|\t]|==|___|\*\*\*|~~~|\.\.\.))[-=_*~.+:|,; \t]++|\(\d+ rows?\)|```\w*"
 _COMMENT = rb"(?:[#%]+|//|--)(?:[ \t][^\r\n]*)?"
 _LINES = re.compile(
     rb"%b|(?<![^\r\n])[ \t]*+(?:(?P<ruled>%b)|(?P<comment>%b)|(?P<tight>(?:#|//)[^\r\n]+))(?![^\r\n])"

@@ -11,7 +11,7 @@ from mostly.data.cells import parse_number, parse_value
 from mostly.data.names import squeeze
 from mostly.data.options import Request
 from mostly.data.records import columns_of
-from mostly.data.vocabulary import STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
+from mostly.data.vocabulary import BRAND_NAMES, STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
 
 _LAST_WORDS = frozenset(["id", "name", "code", "type", "number", "label"])  # As in `gene_id` and `FamilyName`.
 _ROLE_ENDING = re.compile(r"[a-z]{3,}(er|or|ee|ant|ent|ist|ian|tion|sion|ity|ship|ness|ance|ence|ed|ing|name)s?")
@@ -48,7 +48,8 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
     seen = Counter(chain(*columns.values()))
     recurs = any(cell in seen for cell in cells.values())
     if len(first) > request.arity and request.table.columns is None and (value := first[request.arity]):
-        if parse_value(value, request) is not None or (value[0].isdigit() and len(first) == request.arity + 1):
+        is_value = parse_value(value, request) is not None and _count_over_numbers(columns) < 2  # Not in `id,yes,no`.
+        if is_value or (value[0].isdigit() and len(first) == request.arity + 1):
             return Verdict.DATA
         if _is_name(value, [], known):
             return Verdict.HEADER
@@ -100,17 +101,24 @@ def _judge_names(cells: dict[int, str], columns: dict[int, list[str]], known: fr
     words = [word for cell in cells.values() for word in words_of(cell)]
     if all(len(word) == 1 for word in words):
         return Verdict.PROBABLY_HEADER if len(cells) == 1 else Verdict.HEADER
-    if any(is_among(word, STRUCTURE_WORDS) or is_among(word, known) for word in words):
+    if any(is_among(word, known) for word in words):
         return Verdict.HEADER
     pairs = [(cell, other) for index, cell in cells.items() for other in columns[index]]
-    if not pairs:
-        return Verdict.DATA if any(map(_has_digit, cells.values())) else Verdict.PROBABLY_HEADER
-    if not any(_case(cell) == _case(other) and not _has_digit(other) for cell, other in pairs):
+    looks_alike = any(_case(cell) == _case(other) and not _has_digit(other) for cell, other in pairs)
+    if any(is_among(word, STRUCTURE_WORDS) for word in words):
+        may_be_brand = looks_alike and len(words) == 1 and pairs[0][0].istitle() and words[0] in BRAND_NAMES
+        return Verdict.PROBABLY_HEADER if may_be_brand else Verdict.HEADER
+    numbered = [index for index, cell in cells.items() if _has_digit(cell)]
+    if numbered and all(all(map(_has_digit, columns[index])) for index in numbered):  # `Room 1`, `iPhone 15`
+        return (
+            Verdict.PROBABLY_HEADER if len(cells) > 1 and pairs and " " not in "".join(cells.values()) else Verdict.DATA
+        )
+    if pairs and not looks_alike:
         return Verdict.HEADER
-    are_surnames = all(cell.istitle() and cell.lower() in SURNAMES for cell in cells.values())
-    if are_surnames or 2 * sum(is_among(other.lower()) for _, other in pairs) >= len(pairs):
+    nouns_below = sum(is_among(other.lower()) for _, other in pairs) / max(1, len(pairs))
+    if nouns_below >= 0.5 or all(cell.istitle() and cell.lower() in SURNAMES for cell in cells.values()):
         return Verdict.PROBABLY_DATA
-    return Verdict.PROBABLY_HEADER if len(cells) == 1 else Verdict.HEADER
+    return Verdict.HEADER if len(cells) > 1 and pairs and nouns_below < 0.1 else Verdict.PROBABLY_HEADER
 
 
 def _judge_by_shape(

@@ -13,7 +13,7 @@ from mostly.errors import Span
 
 SAMPLE_ROWS = 100
 _ROW_NUMBER_NAME = re.compile(
-    r"((edge|link|row|line|record|pair|entry)[ _]?)?(id|index|idx|no|nr|num|number|#|x|n)?\.?"
+    r"row.?names?|((edge|link|row|line|record|pair|entry)[ _.]?)?(id|index|idx|no|nr|num|number|#|seq|serial)?\.?"
 )
 _DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./]\d\d?[./]\d{4}.*")
 
@@ -58,11 +58,15 @@ class Preview:
         return all(cell.isdecimal() for cell in self.columns[position])
 
     def counts_rows(self, position: int) -> bool:
-        """Whether the column is an identifier of the row, by its name or, without names, by running 1, 2, 3."""
+        """Whether the column identifies the row: by its name, or by running 1, 2, 3 before two columns that link."""
         cells = list(self.columns[position])
-        if self.names:
-            return len(set(cells)) == len(cells) and _ROW_NUMBER_NAME.fullmatch(self.name(position)) is not None
-        return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+        if self.names and _ROW_NUMBER_NAME.fullmatch(self.name(position)):
+            return len(set(cells)) == len(cells)
+        is_run = any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+        if not self.names or self.label(position) in ("X", "n") or not is_run:
+            return is_run
+        following = [set(column) for column in self.columns[position + 1 : position + 3]]
+        return len(following) == 2 and not following[0].isdisjoint(following[1]) and following[0].isdisjoint(cells)
 
     def columns_option(self, positions: Sequence[int]) -> str:
         return self.request.columns_option([self._spelling(position) for position in positions])

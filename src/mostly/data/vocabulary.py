@@ -29,38 +29,60 @@ STRUCTURE_WORDS = (
 )
 """These are hardly ever constants."""
 
-SURNAMES = _listed("bishop chapman church close day field head key link page parent person place price school street")
+BRAND_NAMES = _listed("class code edge entity feature field node object source subject tag target type vertex")
+"""Capitalised and alone above other capitalised words, these may be products or firms."""
+
+SURNAMES = _listed("bird cook day fan fish head house hunter key king lake law link moon page park star story")
 """Capitalised and above other capitalised words, these are more likely people."""
 
 KIND_WORDS = _listed("""
-    acquaintance action activity actor address admin advisee adviser advisor affiliation age agency agent airline
-    airport album alias allele ally alter ancestor animal answer app applicant application area article artist asset
-    assignee athlete author award bank band blog book borrower boss brand branch breed brother building business
-    buyer callee caller campaign candidate capital car carrier cause cell channel chapter character chemical child
-    children citation cited citing city claim client club cluster coach coauthor cohort colleague college color colour
-    community company competitor component composer compound concept condition consumer contact continent contract
-    contributor country county course creator creditor crop currency daughter day dealer debtor department dependency
-    dependent descendant developer device diagnosis director discipline disease dish district division doctor domain
-    donor driver drug editor effect ego element email employee employer end enemy episode event expert facility
-    factory faculty family father file film firm first firstname flight folder followed followee follower food forename
-    forum friend fruit fullname function game gender gene genre genus giver given goal grade group guest hashtag head
-    hero hobby holder home hospital host hotel household husband image individual industry influencer ingredient
-    institute institution instructor instrument interest investor invoice issue job joke journal judge key keyword kid
-    kind landlord language last lastname leader league lecturer left lender lemma lesson level library link listener
-    location login loser machine maker man manager manufacturer market match material medication medicine member mentee
-    mentor merchant message method model module molecule month mother movie nation nationality neighbor neighbour
-    network nickname nurse occupation office officer opponent order organisation organism organization origin other
-    owner package page paper parent part participant partner party passenger pathway patient payee payer peer pet
-    phone photo phrase physician place planet plant platform player position post predator predecessor prerequisite
-    president prey producer product profession professor profile program project property protein provider province
-    publication publisher pupil query question rated rater reader receiver recipe recipient record reference referrer
-    region relationship relative repo repository resident resource respondent restaurant retailer review reviewee
-    reviewer right rival role room route sample school second sector segment seller sender sensor sentence server
-    service session sex shop sibling singer sink sister site skill smoker son song speaker species sponsor sport spouse
-    staff start state station status store street student studio subordinate successor supervisor supplier surname
-    symbol symptom synonym system tail task teacher team tenant term text theme thing ticket title token tool topic town
-    track trainee trainer trait transaction treatment trustee truster trustor tutor tweet unit university vehicle
-    vendor venue version video viewer village visitor voter warehouse website wife winner woman word worker writer zone
+    academy acquaintance action activity actor actress address admin advisee adviser advisor affiliation age agency
+    agent agreement aircraft airline airport album algorithm alias allele ally alter ambassador analyst ancestor animal
+    answer antibody antigen apellido app applicant application apprentice architect area article artist asset assignee
+    athlete attendee auditor aunt author autor award baby bacterium band bank battle beneficiary bidder bird blog body
+    book border borrower boss branch brand breed bride broker brother builder building bus business buyer callee caller
+    campaign campus candidate capital captain car carrier cast catalog cause celebrity cell championship channel chapter
+    character chef chemical child children citation cited citing citizen city ciudad claim classmate client cliente
+    clinic club cluster coach coauthor cohort collaborator colleague collection college color colour commenter commit
+    committee community companion company competitor component composer compound concept condition conference
+    constellation consultant consumer contact continent contract contributor cook corporation country county course
+    court cousin coworker creator creditor crew criminal crop cuisine currency dancer database dataset daughter day
+    dealer debtor defendant department dependency dependent deputy descendant designer detective developer device
+    diagnosis dialect diet director discipline disease dish distributor district division doctor domain donor drink
+    driver drug dynasty editor effect ego election element email emperor employee employer empresa end enemy engine
+    engineer enzyme episode era essay event exam exhibition expert exporter facility factory faculty family fan farm
+    farmer father festival fighter file film firm firma first firstname fish flight flower foe folder followed followee
+    follower food forename format forum founder franchise freund friend fruit fullname function galaxy gallery game
+    gender gene genre genus given giver goal governor grade graduate grandchild grandparent groom group guardian guest
+    guide hashtag head heir helper hero heroine historian hobby holder home hospital host hotel house household hunter
+    husband illness image importer individual industry infection influencer ingredient inhibitor inspector institute
+    institution instructor instrument insurer interest intern inventor investor invoice island issue job joke journal
+    journalist judge key keyword kid kind king kingdom kunde lab laboratory lake land landlord landmark language last
+    lastname law lawyer leader league learner lecturer left lemma lender lesson letter level library license ligand link
+    listener location login loser machine magazine maiden maker mammal man manager manufacturer manuscript market master
+    match material mayor meal medication medicine meeting member mentee mentor merchant message metal method minister
+    mission mitarbeiter model module molecule monarch month moon mother mountain movie museum music musician nachname
+    narrator nation nationality neighbor neighbour nephew network newspaper nickname niece nominee novel nurse
+    occupation ocean office officer offspring opera operator opponent order organ organisation organism organization
+    origin ort other outcome owner package page painter painting pais paper parent park part participant partner party
+    passenger pathogen pathway patient payee payer pays peer performer period pet philosopher phone photo photographer
+    phrase physician pilot place plaintiff planet plant platform player playlist poem poet policy politician port
+    position post practice predator predecessor prenom prerequisite president prey principal prisoner prize process
+    producer product producto produkt profession professor profile program programmer project property protein provider
+    province publication publisher pupil queen query question race rank rated rater reader receiver receptor recipe
+    recipient record recruiter referee reference referrer region relationship relative religion repo report reporter
+    repository requester researcher resident resource respondent responder restaurant retailer retweeter review reviewee
+    reviewer rider right rival river road role room roommate route ruler sailor sample satellite scene scholar school
+    scientist sculptor sea season second secretary sector segment seller senator sender sensor sentence series servant
+    server service session sex shareholder ship shop shopper show sibling sidekick signer singer sink sister site skill
+    smoker soldier son song speaker species sponsor sport spouse stadium stadt staff star start state station status
+    step stock stop store story stream street student studio subordinate subscriber subsidiary substance successor
+    supervisor supplier surname suspect symbol symptom synonym synset system tail task taxon teacher team teammate
+    technology tenant term territory test text textbook theater theatre theme therapy thing ticket title token tool
+    topic tourist town track trader train trainee trainer trait transaction translator treatment tree tribe trip trustee
+    truster trustor tutor tweet uncle unit university usuario utilisateur vaccine variant vehicle vendor venue verb
+    version vessel victim video viewer village villain ville virus visitor volunteer vorname voter warehouse watcher
+    weapon website wife winner witness woman word work worker writer zone
 """)
 """Kinds of things. They often name a column, but may be constants too."""
 
