@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from oracles.command import mostly
 from oracles.models import Writer, random_model
 from oracles.semantics import Semantics
+from oracles.two_variables import distribution
 
 from mostly import Model, MostlyError, MostlyWarning
 from mostly.language.parser import parse_query
@@ -194,3 +195,21 @@ def test_the_command_gives_errors_locates_partial_evidence_and_names_conflicts(t
         outcome = mostly(command, model, "--json")
         assert (outcome.code, outcome.json["status"]) == (3, "infeasible")
         assert [f"coins.mostly:{line}:" in outcome.err for line in range(8, 12)] == [True, False, True, True]
+
+
+def test_the_partition_function_where_only_some_rules_have_groundings_without_a_target():
+    text = """logic boolean
+    type T = {"a", "b", "c"}
+    predicate P(T)
+    predicate Q(T)
+    predicate E(T)
+    fact E("a")
+    fact Q("b")
+    target P("a"), P("b"), P("c"), Q("a")
+    1.5: P(X) & E(X)
+    -0.7: E(X) & E(Y) & P(X) & Q(Y)
+    0.4: E(X) -> Q(X)
+    0.3: E(X)
+    0.6: exists X: P(X) & E(X)
+    0.9: P(X) | E(X) ^2"""
+    assert Model(text).marginals(method="exact").log_partition == pytest.approx(distribution(text)[3], abs=1e-9)

@@ -1,6 +1,7 @@
 """Marginals, by logic."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mostly.api.bound import BoundModel
 from mostly.api.cluster import spreading
 from mostly.api.result import Result
 from mostly.data.options import counted
-from mostly.errors import MostlyError, OutOfTime, flush_warnings, warn
+from mostly.errors import MostlyError, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.partition import complete_program, total_weight
@@ -96,14 +97,13 @@ def _ground(instance: Instance, query: Query, settings: Settings) -> GroundQuery
 
 def _log_partition(grounding: Grounding, log_mass: float, settings: Settings) -> float | None:
     """The program leaves out a constant cost, which any one world shows."""
-    try:
-        complete = complete_program(grounding, settings.workers)
-    except OutOfTime:  # the marginals are known, and need not be lost for this
+    if not (completed := complete_program(grounding, settings.workers)):
         return None
-    if complete is None:
-        return None
+    complete, rules = completed
     world = np.zeros(grounding.program.atoms)
-    return total_weight(grounding) + log_mass - (score(complete, world)[0] - score(grounding.program, world)[0])
+    program = grounding.program
+    kept = replace(program, rows=program.rows.take(np.isin(program.penalties.rule_of(program.rows.rule), rules)))
+    return total_weight(grounding) + log_mass - (score(complete, world)[0] - score(kept, world)[0])
 
 
 def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals, settings: Settings) -> None:

@@ -1,13 +1,16 @@
 """From the mass of a ground program to the partition function of its model."""
 
+import math
+from functools import cache
+
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Joiner
-from mostly.grounding.database import Database
+from mostly.grounding.assignments import Joiner, leaves_of
+from mostly.grounding.database import Database, Domains
 from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Listed
 from mostly.language.clauses import whole_formula
-from mostly.language.syntax import Arithmetic, free_variables
+from mostly.language.syntax import Arithmetic, Atom, Rule, free_variables
 from mostly.program.program import Program
 
 _SPARE_ROWS = 5_000_000
@@ -30,11 +33,29 @@ def total_weight(grounding: Grounding) -> float:
     return float(total)
 
 
-def complete_program(grounding: Grounding, workers: int) -> Program | None:
-    """The weighted rules with their groundings that mention no target too, or None if those are too many."""
-    rules, program = [rule for rule in grounding.rules if not rule.hard], grounding.program
+def complete_program(grounding: Grounding, workers: int) -> tuple[Program, list[int]] | None:
+    """Some rules with their groundings that mention no target too, and their numbers; None if those are too many.
+
+    The other weighted rules have no such grounding, since they read a predicate whose every atom is a target.
+    """
+    instance, program = grounding.instance, grounding.program
+    domains = Domains(instance.schema, instance.sorts, instance.evidence)
+
+    @cache
+    def is_all_targets(predicate: str) -> bool:
+        relation = instance.evidence.relations[predicate]
+        sorts = (instance.sorts.of_place[predicate, place] for place in range(len(relation.arguments)))
+        size = math.prod(len(domains.shared_by(frozenset([sort]))) for sort in sorts)
+        return predicate in instance.evidence.open and relation.target.sum() == size
+
+    def has_target(rule: Rule) -> bool:
+        leaves = () if isinstance(rule.formula, Arithmetic) else leaves_of([rule.formula])
+        return any(isinstance(leaf, Atom) and is_all_targets(leaf.predicate) for leaf in leaves)
+
+    numbers = [number for number, rule in enumerate(grounding.rules) if not (rule.hard or has_target(rule))]
+    rules = [grounding.rules[number] for number in numbers]
     most_rows = _SPARE_ROWS + 4 * (len(program.rows) + len(program.graph.child))
     try:
-        return ground(grounding.instance, workers, rules=rules, complete=True, most_rows=most_rows).program
-    except MostlyError:
+        return ground(instance, workers, rules=rules, complete=True, most_rows=most_rows).program, numbers
+    except MostlyError:  # running out of time too: the marginals are known, and need not be lost for this
         return None

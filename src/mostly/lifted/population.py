@@ -9,11 +9,10 @@ from mostly.grounding.database import Domains
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation, group_rows
 from mostly.language import syntax as s
-from mostly.lifted.sentences import Domain, NotLiftable, Sentences
+from mostly.lifted.sentences import MOST_GROUPS, Domain, NotLiftable, Sentences
 from mostly.program.arrays import Floats, Ints, Mask, Offsets
 
 UNLISTED, FALSE, TRUE, UNKNOWN = range(4)
-MOST_GROUPS = 64
 
 
 class Population:

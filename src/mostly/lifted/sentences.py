@@ -18,6 +18,7 @@ from mostly.language.nodes import rewrite
 from mostly.language.parser import Query
 from mostly.language.prefixes import is_graded, negation, unchain
 
+MOST_GROUPS = 64
 VARIABLES = X, Y = s.Variable("X"), s.Variable("Y")
 
 Domain = frozenset[str] | str | None
@@ -79,6 +80,7 @@ class Sentences:
     def __init__(self, instance: Instance, queries: Sequence[Query]) -> None:
         self._instance, self._schema = instance, instance.schema
         self._domains: dict[str, Domain] = {}
+        self._named: set[str] = set()
         self._fresh = itertools.count()
         self.factors: list[Factor] = []
         self.rows: dict[str, CountingQuantifier] = {}
@@ -161,6 +163,9 @@ class Sentences:
     def _open(self, formula: s.Formula, text: str) -> tuple[s.Formula, s.Variable]:
         variable = s.Variable(f"'{next(self._fresh)}")
         self._domains[variable.name] = text
+        self._named.add(text)
+        if len(self._named) > MOST_GROUPS:  # each is a group of its own
+            raise NotLiftable(f"the rules and queries name more than {MOST_GROUPS} constants")
         return rewrite(formula, lambda node: variable if node == s.Constant(text) else node), variable
 
     def _piece(self, formula: s.Formula, variables: Sequence[str], span: Span | None) -> Piece:
