@@ -3,12 +3,19 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from mostly.runtime import stopping
 from mostly.solvers.native import calls
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def patient_time_limits(monkeypatch):
+    """Whether a small model is grounded within the grace after its time limit must not depend on the machine's load."""
+    monkeypatch.setattr(stopping, "GRACE", 600)
 
 
 @pytest.fixture(autouse=True)

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from mostly.api.answer import Answer
 from mostly.api.frames import PredicateTables
+from mostly.api.operation import operation
 from mostly.data.writing import write_tables
 from mostly.errors import did_you_mean
 from mostly.grounding.grounder import Grounding
@@ -104,6 +105,7 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
         return pd.DataFrame(self._answer.rules, index=pd.RangeIndex(1, len(self._answer.rules) + 1))
 
+    @operation()
     def explain(self, atom: str | None = None, *, top: int = TOP) -> "Explanation":
         """Why an atom such as `Trusts("a", "b")` has its value, with the `top` ground rules for each direction.
 
@@ -146,12 +148,14 @@ class Result(Mapping[str, "pd.DataFrame"]):
             raise KeyError(f"no predicate with targets is called {predicate}{did_you_mean(str(predicate), self)}")
         return name
 
+    @operation()
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one web page with the answer, its plots and its explanations: whole, and never over an input."""
         from mostly.report.page import write_report
 
         write_report(Path(path), self._findings())
 
+    @operation()
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write one table a predicate, whole or not at all, and never over an input."""
         instance = self._answer.grounding.instance
