@@ -1,7 +1,7 @@
 """Settings shared by all tests."""
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 from mostly.runtime import stopping
 from mostly.solvers.native import calls
@@ -10,6 +10,19 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+QUICK_SHARE = 0.2
+FEWEST_EXAMPLES = 5
+
+
+def pytest_collection_modifyitems(config, items):
+    """Where slow tests are left out, each random sweep runs only its first examples."""
+    if config.option.markexpr != "not slow":
+        return
+    for test in {item.function for item in items if is_hypothesis_test(getattr(item, "function", None))}:
+        full = test._hypothesis_internal_use_settings
+        count = min(full.max_examples, max(FEWEST_EXAMPLES, round(QUICK_SHARE * full.max_examples)))
+        test._hypothesis_internal_use_settings = settings(full, max_examples=count)
 
 
 @pytest.fixture(autouse=True)
