@@ -84,6 +84,8 @@ def test_real_values(read):
     ]:
         with pytest.raises(MostlyError, match=said):
             read(text, 1, real=True)
+    with pytest.warns(MostlyWarning, match="looks like a total"):
+        read("item,price\na,2\nb,3\nTotal,5\n", 1, real=True)
     with pytest.raises(MostlyError, match="could be 1250 or 1.250"):
         read("a\t1,250\n", 1, real=True)
 

@@ -12,7 +12,9 @@ from mostly.data.cells import Advice, Locate, checked_rows, constants, empty_row
 from mostly.data.options import Request
 from mostly.data.preview import Preview
 from mostly.data.table import Reading, Rows, SourceColumn
-from mostly.errors import MostlyError, Span
+from mostly.errors import MostlyError, Span, warn
+
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 
 
 @dataclass(frozen=True)
@@ -96,11 +98,18 @@ def described(
     """Where the table is `sparse`, a missing value lists no atom unless the predicate is inferred."""
     rows = replace(rows, reading=reading, request=request, origins=origins)
     if request.real:
+        _warn_of_total(rows)
         return take_rows(rows, ~np.isnan(rows.truth_values()))
     if not sparse:
         return rows
     whole = replace(rows, blank=None)
     return replace(take_rows(whole, ~rows.blank_rows()), if_inferred=lambda _: whole)
+
+
+def _warn_of_total(rows: Rows) -> None:
+    """A spreadsheet's sum of truth values is refused as out of range, but one of real values would pass."""
+    if rows.size > 2 and rows.arguments and str(rows.arguments[0][-1].as_py()).casefold().rstrip(":") in _TOTALS:
+        warn("reading this row as an atom, though it looks like a total", rows.locate(rows.size - 1), "Remove the row.")
 
 
 def take_rows(rows: Rows, kept: buffers.Mask) -> Rows:
