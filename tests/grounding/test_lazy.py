@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from oracles.command import mostly
 from oracles.models import random_model
 
-from mostly import Model, MostlyError, lazy
+from mostly import Model, MostlyError
 from mostly.api.result import answer_of
 from mostly.grounding import separation
+from mostly.lazy import rows as lazy
 from mostly.solvers.graph import score
 
 TRANSITIVE = "Same(A, B) & Same(B, C) -> Same(A, C)"

@@ -5,6 +5,7 @@ One machine, a cluster, a warm start and a checkpoint run the same code, each wi
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +50,8 @@ class SolveContext:
     """If `start` was optimal until the rows around a few atoms changed, those atoms."""
     duals: bool = False
     """Whether the solution should have the rows' dual variables."""
+    effort: Literal["full", "descent", "bound"] = "full"
+    """Boolean logic can do less than a full search: only flip atoms of the start, or only bound the optimum."""
 
     @property
     def points(self) -> list[Floats]:

@@ -34,6 +34,7 @@ from mostly.solvers.streams import new_stream
 _WORK = 2e9  # for each thread's annealing, in the units of `MoveSet.sweep_work`
 _SWEEPS = (12, 1500)
 _MOST_RESTARTS = 4
+_QUENCHES = 3
 _MOST_FUSED = 0.25  # worlds that differ in a larger share of their atoms do not fall apart
 _SETTLED = 1e-7  # a relative gap that is only rounding
 _SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing does worst with hard rules
@@ -47,7 +48,10 @@ def solve_boolean(program: Program, context: SolveContext) -> Solution:
     """The context's start is an answer to beat."""
     settings = context.settings
     try:
-        values, bound, methods = _solve(program, settings, context.points[-1] if context.start else None)
+        if context.effort == "full":
+            values, bound, methods = _solve(program, settings, context.points[-1] if context.start else None)
+        else:
+            values, bound, methods = _take_one_step(program, context)
     except Infeasible:
         values = np.zeros(program.atoms)
         bound = np.inf
@@ -73,6 +77,17 @@ def search_briefly(program: Program, feasible: Floats, settings: Settings, effor
     with progress.showing(progress.Display()):
         world = _solve(program, brief, feasible, effort)[0]
     return feasible if len(broken_rows(program, world, SLACK)) else world
+
+
+@stoppable("searching")
+def _take_one_step(program: Program, context: SolveContext) -> tuple[Floats, float, list[str]]:
+    search = WorldSearch(program, context.settings)
+    search.best.move_to(context.points[-1])
+    if context.effort == "bound":
+        search.cut()
+    else:
+        search.descend()
+    return search.best.values, float(search.bound.sum()), ["cut" if context.effort == "bound" else "descent"]
 
 
 def _solve(
@@ -142,6 +157,16 @@ class WorldSearch:
         bound, world = roof_bound(program, self._parts, penalty_weight)
         self.bound = np.maximum(self.bound, bound)
         self.offer(world)
+
+    def descend(self) -> None:
+        """Flip atoms while that lowers the violation or the cost."""
+        program = normalised(compressed(self._program))
+        moves = MoveSet(program)
+        if moves.respects_blocks(self.best.values):
+            gibbs = GibbsChain(moves, self.best.values, new_stream(self._settings.seed, 4))
+            for _ in range(_QUENCHES):
+                gibbs.quench(weight_range(program.penalties)[0])
+            self.offer(gibbs.world)
 
     def anneal(self) -> bool:
         part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
