@@ -35,6 +35,10 @@ def solve_grounding(grounding: Grounding, context: SolveContext) -> tuple[Ground
     """The most probable world, and the grounding whose rows it speaks of: the given one, unless rules were left out."""
     if not grounding.deferred:
         return grounding, solve_map(grounding.instance.schema.theory.logic, grounding.program, context)
+    count, size = len(grounding.deferred), float(f"{sum(grounding.deferred.values()):.2g}")
+    progress.notice(
+        f"Grounding {'a rule' if count == 1 else f'{count} rules'} lazily, of about {size:,.0f} groundings."
+    )
     with CuttingPlanes(grounding, context.settings.workers) as planes:
         solution = planes.solve(context)
         return planes.grounding, solution
