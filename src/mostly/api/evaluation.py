@@ -70,7 +70,8 @@ class Evaluation:
     def _repr_html_(self) -> str:
         from mostly.report.notebook import show_evaluation
 
-        sizes, other = [fold["size"] for fold in self.folds], self.other.metrics if self.other else None
+        sizes = [fold["size"] for fold in self.folds]
+        other = self.other.metrics if self.other else None
         return show_evaluation(self.predicate, self.status, sizes, self.metrics, other, self.tests)
 
 
@@ -199,7 +200,8 @@ def _has_own_training_data(model: BoundModel) -> bool:
 
 
 def _scored(dataset: Dataset, predicate: str, part: Relation, found: Prediction, threshold: float) -> dict[str, Any]:
-    schema, learned = dataset.instance.schema, found.learned
+    schema = dataset.instance.schema
+    learned = found.learned
     categories = category_positions(schema, predicate)
     metrics = all_metrics(part.value, found.values, part.arguments, categories=categories, threshold=threshold)
     weights = learned.parameters.weights[: len(schema.theory.rules)].tolist() if learned else None

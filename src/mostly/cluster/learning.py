@@ -17,6 +17,7 @@ from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
 from mostly.cluster.workers import Workers
 from mostly.grounding.grounder import Grounding
+from mostly.learning.context import FitContext
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
 from mostly.learning.methods import Learned
@@ -66,7 +67,7 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
             return np.sum(workers.call(lambda: partial(_excess, example, weights)), axis=0)
 
         with progress.task("Learning") as update:
-            found = vote(excess, list(counts), prior, options, settings, update)
+            found = vote(excess, list(counts), FitContext(prior, options, settings, update))
     labels = sum(share.labels for share in shares)
     return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0)
 

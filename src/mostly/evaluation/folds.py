@@ -65,7 +65,7 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
     program = learned.parameters.applied_to(grounding.program) if learned else grounding.program
     solution = scoring.predict(dataset.instance.schema.theory.logic, program, settings)
     if solution.status == "infeasible":
-        warn_of_infeasibility(grounding, solution.conflict)
+        warn_of_infeasibility(grounding, solution.conflict or ())
     values = with_loaded_values(grounding, solution.values)
     values = values[atoms_of(grounding, fold.predicate, fold.labels)]
     if learned and not learned.finished:

@@ -34,7 +34,9 @@ from mostly.solvers.graph import Part
 INNER_FOLDS = 7
 """Without a truth table, each example hides one of so many parts of the observed values."""
 
-ENOUGH_LABELS, ENOUGH_ENTRIES, MOST_ENTRIES = 3000, 90_000, 2_000_000
+ENOUGH_LABELS = 3000
+ENOUGH_ENTRIES = 90_000
+MOST_ENTRIES = 2_000_000
 """Each part costs a grounding, so none is added after enough labels and entries, or after the most entries."""
 
 

@@ -5,33 +5,29 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from mostly.learning.context import FitContext
 from mostly.learning.examples import TrainingExample, infeasible
-from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.programs import clamp, stack, without_unlabelled_components
+from mostly.learning.parameters import Parameters
+from mostly.learning.programs import clamp, stack
 from mostly.learning.pseudolikelihood import chunks, extent, fit_lines, lines_through, long_enough, warn_of_held_atoms
 from mostly.learning.quadrature import LabelLines
 from mostly.learning.sensitivity import matrix_of
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from
 from mostly.program.program import Program
-from mostly.progress import Update
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.methods import solve_map
 
 
-def learn(
-    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
-) -> Parameters:
-    example = without_unlabelled_components(stack(examples))
-    program, labelled = example.program, example.labelled
+def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
+    example = stack(examples)
 
     def lines_at(weights: Floats) -> LabelLines:
-        values = example.labels if labelled.all() else _completed(example, weights, settings)
-        return (axis_lines if len(program.graph) else lines_through)(program, values, labelled)
+        values = example.labels if example.labelled.all() else _completed(example, weights, context.settings)
+        return (axis_lines if len(example.program.graph) else lines_through)(example.program, values, example.labelled)
 
-    return fit_lines(lines_at, not labelled.all(), -np.inf, prior, options, settings, update)
+    return fit_lines(lines_at, not example.labelled.all(), -np.inf, context)
 
 
 def _completed(example: TrainingExample, weights: Floats, settings: Settings) -> Floats:

@@ -23,8 +23,10 @@ def groups_of(arguments: Sequence[Ints], size: int, positions: Sequence[int]) ->
 
 def truth_labels(instance: Instance, predicate: str) -> Relation:
     """The rows of a truth table that are targets, with the labels that they imply."""
-    evidence, schema = instance.evidence, instance.schema
-    given, listed = evidence.truth[predicate], evidence.relations[predicate]
+    evidence = instance.evidence
+    schema = instance.schema
+    given = evidence.truth[predicate]
+    listed = evidence.relations[predicate]
     targets = listed.take(listed.target)
     labels = given.with_rows(_mirrored(given)) if is_symmetric(schema, predicate) else given
     matched = targets.find(labels) >= 0
@@ -44,7 +46,8 @@ def truth_labels(instance: Instance, predicate: str) -> Relation:
 def observed_labels(instance: Instance, predicate: str) -> Relation:
     """A predicate's observed values, with the labels that they imply."""
     listed = instance.evidence.relations[predicate]
-    observed, positions = listed.take(~listed.target), category_positions(instance.schema, predicate)
+    observed = listed.take(~listed.target)
+    positions = category_positions(instance.schema, predicate)
     labels = _with_implied_zeros(observed, listed.take(listed.target), positions)
     if len(positions) == 1 and (labels.value > 0).all():
         # Only the chosen categories are listed. Hidden alone, each would be the one candidate of its group.

@@ -6,17 +6,21 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from mostly import progress
 from mostly.errors import MostlyError, OutOfTime, did_you_mean, flush_warnings, warn
 from mostly.language.syntax import Theory
+from mostly.learning.context import FitContext
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.interruption import stopping_on_interrupt
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior, prior_of
-from mostly.learning.programs import given_labels, stack, thinned, without_labels
+from mostly.learning.programs import given_labels, stack, thinned, without_labels, without_unlabelled_components
 from mostly.learning.runaway import warn_of_runaways
 from mostly.learning.scoring import task_metric
+from mostly.learning.tracking import as_inferred
 from mostly.learning.tuning import CompassSearch
 from mostly.learning.validation import MetricChange, validate
 from mostly.program.arrays import Mask
@@ -26,7 +30,7 @@ from mostly.settings import Settings
 _FEW_WEIGHTS = 3
 _FITTING_SHARE = 0.85  # of the time that is left; the rest is for comparing the result with the written weights
 
-Learner = Callable[[list[TrainingExample], WeightPrior, Options, Settings, progress.Update], Parameters]
+Learner = Callable[[list[TrainingExample], FitContext], Parameters]
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,8 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
     name = choose_method(theory.logic, options)
     method = METHODS[theory.logic][name]
     prior = prior_of(examples[0].program, len(theory.rules), options)
-    metric = task_metric(examples) if options.metric == "auto" else options.metric
-    fit = partial(_fit, theory.logic, method, metric, prior, options)
+    metric = task_metric(examples, options.metric)
+    fit = partial(_fit, theory.logic, method, prior, options)
     leave_out = without_labels if method.infers_labels else given_labels
     found = prior.written
     change = None
@@ -136,50 +140,40 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
 def _fit(
     logic: str,
     method: Method,
-    metric: str,
     prior: WeightPrior,
     options: Options,
     settings: Settings,
     examples: list[TrainingExample],
 ) -> Parameters:
     with progress.task("Learning") as update, progress.showing(progress.Display()):
+        context = FitContext(prior, options, settings, update)
+        metric = task_metric(examples, options.metric)
         if method.takes_loss:
             examples = thinned(examples, settings.seed)
         by_default = method.takes_loss and options.loss == "auto"
-        search_only = by_default and metric != "mse" and _needs_no_gradient(examples, prior, options)
+        search_only = by_default and metric != "mse" and _needs_no_gradient(examples[0], context)
         # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
         searches = search_only or options.metric != "auto" or (by_default and metric in ("categorical_accuracy", "f1"))
-        if not (searches and prior.free.any()):
-            return _fit_by(logic, method, examples, prior, options, settings, update)
-        found = None if search_only else _fit_by(logic, method, examples, prior, options, settings, update)
-        if settings.seconds_left <= 0:
-            return found or prior.written
-        return CompassSearch(logic, stack(examples), metric, prior, settings).run(found, options, update)
+        found = None if search_only else _fit_by(logic, method, examples, context)
+        if searches and prior.free.any() and context.has_time:
+            return CompassSearch(logic, stack(examples), metric, context).run(found)
+        return found or prior.written
 
 
-def _needs_no_gradient(examples: list[TrainingExample], prior: WeightPrior, options: Options) -> bool:
+def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
     """A few weights can be searched for directly, and linear hinges give only a rough gradient at a high cost."""
-    linear = ~examples[0].program.penalties.squared[: len(prior.free)]
-    return bool(prior.free.sum() <= _FEW_WEIGHTS and linear[prior.free].any() and not options.quantifiers)
+    squared = example.program.penalties.squared[np.flatnonzero(context.prior.free)]
+    return len(squared) <= _FEW_WEIGHTS and not (squared.all() or context.options.quantifiers)
 
 
-def _fit_by(
-    logic: str,
-    method: Method,
-    examples: list[TrainingExample],
-    prior: WeightPrior,
-    options: Options,
-    settings: Settings,
-    update: progress.Update,
-) -> Parameters:
-    if options.quantifiers and not method.learns_thresholds:
+def _fit_by(logic: str, method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
+    if context.options.quantifiers and not method.learns_thresholds:
         # The thresholds come from a method that can find them, and the weights from the one asked for.
         tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
-        tuned = _learner(tuner)(examples, prior, options, settings, update)
-        prior = replace(prior, written=replace(prior.written, thresholds=tuned.thresholds))
-        examples = [replace(example, program=prior.written.applied_to(example.program)) for example in examples]
-    return _learner(method)(examples, prior, options, settings, update)
-
-
-def _learner(method: Method) -> Learner:
-    return importlib.import_module(method.module).learn
+        written = replace(context.prior.written, thresholds=_fit_by(logic, tuner, examples, context).thresholds)
+        context = replace(context, prior=replace(context.prior, written=written))
+        examples = [replace(example, program=written.applied_to(example.program)) for example in examples]
+    if logic == "soft":
+        examples = [as_inferred(example, context.settings) for example in examples]
+    learner: Learner = importlib.import_module(method.module).learn
+    return learner(list(map(without_unlabelled_components, examples)), context)

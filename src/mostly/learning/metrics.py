@@ -51,7 +51,8 @@ def error_metrics(labels: Floats, predicted: Floats) -> Metrics:
 
 def categorical_accuracy(labels: Floats, predicted: Floats, groups: NDArray[np.integer]) -> float | None:
     """How often a group's highest prediction has its highest label. Tied predictions share the credit."""
-    true, top = _is_highest(labels, groups) & (labels > 0), _is_highest(predicted, groups)
+    true = _is_highest(labels, groups) & (labels > 0)
+    top = _is_highest(predicted, groups)
     counted = np.bincount(groups, true) > 0
     if not counted.any():
         return None
@@ -70,9 +71,12 @@ def retrieval_metrics(
     positive = labels >= threshold
     place = np.unique(predicted, return_inverse=True)[1]
     base = groups.astype(np.int64) * len(predicted)
-    negatives, key, base = np.sort((base + place)[~positive]), (base + place)[positive], base[positive]
+    negatives = np.sort((base + place)[~positive])
+    key = (base + place)[positive]
+    base = base[positive]
     first, below, level, last = (np.searchsorted(negatives, at) for at in (base, key, key + 1, base + len(predicted)))
-    ahead, places = (last - level)[last > first], (level - below + 1)[last > first]
+    ahead = (last - level)[last > first]
+    places = (level - below + 1)[last > first]
     if not len(ahead):
         return dict.fromkeys(["reciprocal_rank", *(f"hits_at_{k}" for k in hits)])
     harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, (ahead + places).max() + 1)))

@@ -1,5 +1,6 @@
 """What is learned, and what holds it back: pinned rules and regularisation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from mostly.errors import MostlyError, warn
 from mostly.learning.options import Options
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
+
+Loss = Callable[[Floats], tuple[float, Floats]]
+"""Gives its value and its gradient."""
 
 DIGITS = 5
 """Significant digits of a learned number in the model's text."""
@@ -57,6 +61,16 @@ class WeightPrior:
     def penalty(self, change: Floats) -> tuple[float, Floats]:
         """A Gaussian prior on a change in the learner's own coordinates, and its gradient: add it to a summed loss."""
         return self.strength * float(change @ change) / 2, self.strength * change
+
+    def added_to(self, loss: Loss, precision: Floats | float) -> Loss:
+        """From a loss of all rules' weights to one of the free weights, with a Gaussian prior on those."""
+
+        def penalised(point: Floats) -> tuple[float, Floats]:
+            value, gradient = loss(self.weights(point))
+            slope = precision * (point - self.free_weights)
+            return value + float(slope @ (point - self.free_weights)) / 2, gradient[self.free] + slope
+
+        return penalised
 
     def weights(self, learned: Floats) -> Floats:
         """All rules' weights, from the free ones."""

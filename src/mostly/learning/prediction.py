@@ -54,7 +54,8 @@ class PredictionLoss:
             forces = value_forces(program, by_offset[: len(program.rows)])
             by_threshold = pull_back(program, self._nodes, forces)[1]
         penalty, slope = self._space.penalty(point)
-        by_rule = program.penalties.rule_totals(np.arange(len(program.penalties)), by_weight[: len(program.penalties)])
+        each = np.arange(len(program.penalties), dtype=np.int32)
+        by_rule = program.penalties.rule_totals(each, by_weight[each])
         return loss + penalty, self._space.gradient(point, by_rule, by_threshold) + slope
 
     def _prepare(self, program: Program) -> Optimum:

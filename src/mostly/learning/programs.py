@@ -77,7 +77,8 @@ def thinned(examples: list[TrainingExample], seed: int) -> list[TrainingExample]
 
 
 def _thinned(program: Program, share: float, random: np.random.Generator) -> Program:
-    rows, penalties = program.rows, program.penalties
+    rows = program.rows
+    penalties = program.penalties
     rule = penalties.rule_of(rows.rule)
     entries = sum_by(rule, np.diff(rows.start).astype(float), penalties.rules)
     kept_share = np.clip(_FEWEST_READS * program.atoms / np.maximum(entries, 1), share, 1.0)[rule]
@@ -102,7 +103,8 @@ def quantifier_nodes(program: Program) -> Mask:
 
 def hold_at(program: Program, atom_values: Floats) -> Program:
     """Each quantifier sees its members at these values, but still answers to its thresholds."""
-    graph, held = program.graph, quantifier_nodes(program)
+    graph = program.graph
+    held = quantifier_nodes(program)
     reads_held = np.concatenate([np.zeros(program.atoms, bool), held, [False]])[graph.child]
     inputs = graph.inputs().at(evaluate(program, atom_values))
     return replace(program, graph=graph.with_constants(held[owners_from(graph.start)] & ~reads_held, inputs))

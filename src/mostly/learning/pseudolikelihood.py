@@ -9,20 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from mostly.errors import MostlyError, warn
-from mostly.learning.descent import minimise
+from mostly.learning.context import FitContext
 from mostly.learning.examples import TrainingExample
-from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.learning.parameters import Parameters
+from mostly.learning.programs import stack
 from mostly.learning.quadrature import LabelLines, Quadrature
 from mostly.learning.runaway import unbounded
 from mostly.learning.sensitivity import matrix_of
-from mostly.learning.tracking import LatentCompletion, as_inferred
+from mostly.learning.tracking import LatentCompletion
 from mostly.program.arrays import Floats, Mask, Offsets, owners_from, take_segments
 from mostly.program.program import Program
-from mostly.progress import Update
 from mostly.runtime.stopping import check_cancelled
-from mostly.settings import Settings
 from mostly.solvers.soft.rounds import freeze_quantifiers
 
 STEPS = 200
@@ -36,32 +33,22 @@ _LARGEST = 1e6  # in units of the written weight: a fit that gets here has no ma
 _REFITS = 20
 
 
-def learn(
-    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
-) -> Parameters:
-    example = without_unlabelled_components(stack([as_inferred(each, settings) for each in examples]))
-    complete = LatentCompletion(example, settings)
+def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
+    example = stack(examples)
+    complete = LatentCompletion(example, context.settings)
 
     def lines_at(weights: Floats) -> LabelLines:
         values = complete.solve(weights)
         return lines_through(freeze_quantifiers(example.program, values), values, example.labelled)
 
-    return fit_lines(lines_at, not example.labelled.all(), 0.0, prior, options, settings, update)
+    return fit_lines(lines_at, not example.labelled.all(), 0.0, context)
 
 
-def fit_lines(
-    lines_at: Callable[[Floats], LabelLines],
-    latent: bool,
-    least: float,
-    prior: WeightPrior,
-    options: Options,
-    settings: Settings,
-    update: Update,
-) -> Parameters:
+def fit_lines(lines_at: Callable[[Floats], LabelLines], latent: bool, least: float, context: FitContext) -> Parameters:
     """`lines_at` fills in the latent atoms with the weights that it is given. No weight falls below `least`."""
-    found = prior.written
+    found = context.prior.written
     for _ in range(STAGES if latent else 1):
-        if settings.seconds_left <= 0:
+        if not context.has_time:
             break
         quadrature = Quadrature(lines_at(found.weights), np.isinf(found.weights))
         if not quadrature.counted.any():
@@ -72,45 +59,33 @@ def fit_lines(
             )
         if not quadrature.counted.all():
             warn_of_held_atoms(int((quadrature.counted == 0).sum()))
-        if prior.free.any():
-            found = _fit(quadrature, found.weights[prior.free], least, prior, options, settings, update)
+        if context.prior.free.any():
+            found = _fit(quadrature, found.weights[context.prior.free], least, context)
     return found
 
 
-def _fit(
-    quadrature: Quadrature,
-    weights: Floats,
-    least: float,
-    prior: WeightPrior,
-    options: Options,
-    settings: Settings,
-    update: Update,
-) -> Parameters:
+def _fit(quadrature: Quadrature, weights: Floats, least: float, context: FitContext) -> Parameters:
     """Fit the free `weights` and refine the quadrature in turn, until it is accurate at the fitted weights."""
-    written = prior.free_weights
-    largest = _LARGEST * np.maximum(np.abs(written), 1.0)
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        value, gradient = quadrature.loss(prior.weights(point))
-        penalty, slope = prior.penalty(point - written)
-        return value + penalty, gradient[prior.free] + slope
-
-    quadrature.refine(prior.weights(weights), settings)
+    prior = context.prior
+    largest = _LARGEST * np.maximum(np.abs(prior.free_weights), 1.0)
+    loss = prior.added_to(quadrature.loss, prior.strength)
+    quadrature.refine(prior.weights(weights), context.settings)
     for _ in range(_REFITS):
         unit = np.maximum(np.abs(weights), 1.0)
         high = np.minimum(_GROWTH * unit, largest)
         bounds = np.maximum(-high, least), high
-        weights = minimise(loss, weights, bounds, options.steps or STEPS, settings, update, 1e-9, unit)
+        weights = context.minimise(loss, weights, bounds, context.options.steps or STEPS, 1e-9, unit)
         held_back = (np.abs(weights) > 0.99 * high) & (high < largest)
-        if not (quadrature.refine(prior.weights(weights), settings) or held_back.any()):
+        if not (quadrature.refine(prior.weights(weights), context.settings) or held_back.any()):
             break
-    flat = unbounded(loss, written, weights, np.ones(len(weights)), prior.strength, settings)
+    flat = unbounded(loss, weights, 1.0, context)
     return prior.fitted(weights, runaway=flat | (np.abs(weights) > 0.99 * largest))
 
 
 def lines_through(program: Program, values: Floats, labelled: Mask) -> LabelLines:
     """One line for each labelled atom of a program without nodes."""
-    rows, penalties = program.rows, program.penalties
+    rows = program.rows
+    penalties = program.penalties
     matrix = matrix_of(rows, program.atoms)
     directions = _directions(matrix[(penalties.hard & penalties.two_sided)[rows.rule]], values)[:, labelled]
     slopes = (matrix @ directions).tocsc()
@@ -173,7 +148,8 @@ def extent(
     program: Program, values: Floats, directions: sparse.coo_array, slopes: sparse.coo_array
 ) -> tuple[Floats, Floats]:
     """How far each line runs either way before an atom leaves [0, 1] or a hard row gets worse."""
-    rule, levels = program.rows.rule[slopes.row], program.rows.levels(values)[slopes.row]
+    rule = program.rows.rule[slopes.row]
+    levels = program.rows.levels(values)[slopes.row]
     hard = program.penalties.hard[rule]
     equal = hard & program.penalties.two_sided[rule]
     limits = [  # line, rate, room: rate * step <= room

@@ -25,7 +25,7 @@ def rewritten(text: str, weights: Sequence[float], thresholds: Sequence[_Pair] |
     ]
     if thresholds is not None:
         edits += _threshold_edits(text, schema, thresholds)
-    pieces = []
+    pieces: list[str] = []
     done = 0
     for start, end, new in sorted(edits, key=lambda edit: edit[:2]):
         pieces += text[done:start], new
@@ -57,7 +57,8 @@ def _threshold_edits(text: str, schema: Schema, thresholds: Sequence[_Pair]) -> 
             if not isinstance(node, SoftQuantified):
                 continue
             assert node.span and rule.span
-            (low, high), declared = next(pairs), schema.quantifiers[node.quantifier]
+            low, high = next(pairs)
+            declared = schema.quantifiers[node.quantifier]
             if declared.span and uses[node.quantifier] == 1:
                 yield _changed_in_place(declared, low, high)
                 continue

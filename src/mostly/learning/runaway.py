@@ -6,10 +6,9 @@ import numpy as np
 
 from mostly.errors import warn
 from mostly.language.syntax import Rule
-from mostly.learning.descent import Loss, minimise
-from mostly.learning.parameters import Parameters
+from mostly.learning.context import FitContext
+from mostly.learning.parameters import Loss, Parameters
 from mostly.program.arrays import Floats, Mask
-from mostly.settings import Settings
 
 _LARGE = 5.0
 _GROWTH = 1e3
@@ -23,15 +22,16 @@ def suspects(effect: Floats, strength: float) -> Mask:
     return (np.abs(effect) > _LARGE) & (strength < _STRONG)
 
 
-def unbounded(loss: Loss, written: Floats, fitted: Floats, unit: Floats, strength: float, settings: Settings) -> Mask:
+def unbounded(loss: Loss, fitted: Floats, unit: Floats | float, context: FitContext) -> Mask:
     """The large changes that can shrink by a tenth at next to no cost. `loss` is convex, and least at `fitted`.
 
     `unit` is the effect on the log-odds of a change of 1 in each weight.
     """
+    written = context.prior.free_weights
     change = fitted - written
-    found = suspects(change * unit, strength)
+    found = suspects(change * unit, context.prior.strength)
     large = np.flatnonzero(found)
-    if not len(large) or settings.seconds_left <= 0:
+    if not len(large) or not context.has_time:
         return np.zeros(len(fitted), bool)
 
     def penalised(share: Floats) -> tuple[float, Floats]:
@@ -41,7 +41,7 @@ def unbounded(loss: Loss, written: Floats, fitted: Floats, unit: Floats, strengt
         return value + _PROBE * float(share @ share) / 2, gradient[large] * change[large] + _PROBE * share
 
     whole = np.ones(len(large))
-    found[large] = minimise(penalised, whole, (0 * whole, whole), _STEPS, settings, accuracy=1e-12) < 0.9
+    found[large] = context.minimise(penalised, whole, (0 * whole, whole), _STEPS, accuracy=1e-12) < 0.9
     return found
 
 

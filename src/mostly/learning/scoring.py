@@ -28,7 +28,9 @@ _SAMPLED_ENTRIES = 2e7  # that each chain reads for one set of marginals
 _SWEEPS = 30, 1000
 
 
-def task_metric(examples: list[TrainingExample]) -> str:
+def task_metric(examples: list[TrainingExample], chosen: str) -> str:
+    if chosen != "auto":
+        return chosen
     labels = np.concatenate([each.labels[each.labelled] for each in examples])
     sums = np.concatenate([each.ties["sum"][each.labelled] for each in examples])
     if not np.isin(labels, (0, 1)).all() or np.ptp(labels) == 0:

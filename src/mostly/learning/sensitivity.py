@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from mostly.learning.descent import OutOfBudget
+from mostly.learning.context import OutOfBudget
 from mostly.learning.examples import infeasible
 from mostly.program.arrays import Floats, offsets_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
@@ -122,7 +122,8 @@ def _smoothed(rows: Hinges, size: int, penalties: Penalties) -> tuple[Hinges, in
                 np.maximum(highest, -lowest), 1.0
             )
             spread = replace(slacks, start=offsets_from(chosen.view(np.int8)), offset=np.zeros(len(rows)))
-            parts[0], size = parts[0] - spread * sign, size + len(slacks)
+            parts[0] = parts[0] - spread * sign
+            size = size + len(slacks)
             parts.append(slacks)
             rules.append(rows.rule[chosen] + len(penalties))
     return Hinges.of(SparseRows.stack(*parts), np.concatenate(rules)), size, twins

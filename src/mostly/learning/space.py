@@ -18,13 +18,17 @@ class SearchSpace:
     """
 
     def __init__(self, prior: WeightPrior, tuned: Mask, largest: Floats | float = 1.0) -> None:
-        self._prior, self._tuned, written = prior, tuned, prior.written
+        self._prior = prior
+        self._tuned = tuned
+        written = prior.written
         largest = np.maximum(largest, written.thresholds[:, 1])[tuned, None]
-        self._counts, self._logarithm = largest > 1, np.log1p(largest)
+        self._counts = largest > 1
+        self._logarithm = np.log1p(largest)
         weights = written.weights[prior.free]
         # A weight written as 0 has no logarithm, and starts small instead.
         self._weights = np.where(weights > 0, weights, weights.max() / 100 if weights.any() else 1.0)
-        self._split, self.ramps = len(weights), int(tuned.sum())
+        self._split = len(weights)
+        self.ramps = int(tuned.sum())
         thresholds = written.thresholds[tuned]
         low, high = np.where(self._counts, np.log1p(thresholds) / self._logarithm, thresholds).T
         ramps = np.concatenate([low, (high - low) / np.maximum(1 - low, _NARROWEST)])

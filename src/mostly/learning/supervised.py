@@ -10,21 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.learning.descent import OutOfBudget, minimise
+from mostly.learning.context import FitContext, OutOfBudget
 from mostly.learning.examples import TrainingExample
 from mostly.learning.losses import LOSSES
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.parameters import Parameters
 from mostly.learning.prediction import PredictionLoss
-from mostly.learning.programs import hold_at, stack, without_unlabelled_components
+from mostly.learning.programs import hold_at, stack
 from mostly.learning.runaway import outgrown
 from mostly.learning.scoring import task_metric
 from mostly.learning.space import SearchSpace
-from mostly.learning.tracking import WarmStartedMap, as_inferred, first_guess
+from mostly.learning.tracking import WarmStartedMap, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.program import Program
-from mostly.progress import Update
-from mostly.settings import Settings
 from mostly.solvers.graph.bounds import largest_thresholds
 from mostly.solvers.graph.parts import hold_at_evidence
 from mostly.solvers.graph.structure import dependants
@@ -36,29 +34,29 @@ _MOST_SUSPECTS = 30  # each costs an inference, so only those that gained the mo
 _DEMOTION = 5.0  # how far the logarithm of a weight drops when inference does better without the rule
 
 
-def learn(
-    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
-) -> Parameters:
-    examples = [without_unlabelled_components(as_inferred(example, settings)) for example in examples]
+def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
+    prior = context.prior
     enough = 1 + int(np.searchsorted(np.cumsum([each.labelled.sum() for each in examples]), _FEWEST_JUDGED))
     examples[:enough] = [stack(examples[:enough])] if enough > 1 else examples[:1]
     grounded = np.concatenate([example.program.graph.expression for example in examples])
-    tuned = np.isin(np.arange(len(prior.written.thresholds)), grounded) & options.quantifiers
+    tuned = np.isin(np.arange(len(prior.written.thresholds)), grounded) & context.options.quantifiers
     if not (prior.free.any() or tuned.any()):
         return prior.written
     largest = np.max([largest_thresholds(each.program) for each in examples], axis=0) if tuned.any() else 1.0
-    search = _SupervisedFit(examples, SearchSpace(prior, tuned, largest), options, settings, update)
+    search = _SupervisedFit(examples, SearchSpace(prior, tuned, largest), context)
     point = search.fit_to_evidence()
     moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
-    if moving.any() and settings.seconds_left > 0:
+    if moving.any() and context.has_time:
         point = search.fit_to_inference(point, moving[prior.free])
     found = search.space.parameters(point)
     learned = found.weights[prior.free]
     return prior.fitted(learned, outgrown(prior.written.weights, learned), found.thresholds)
 
 
-def _suitable_loss(examples: list[TrainingExample], metric: str) -> str:
-    metric = task_metric(examples) if metric == "auto" else metric
+def _loss_name(examples: list[TrainingExample], options: Options) -> str:
+    if options.loss != "auto":
+        return options.loss
+    metric = task_metric(examples, options.metric)
     if metric == "categorical_accuracy":
         return "categorical"
     crisp = all(np.isin(each.labels[each.labelled], (0, 1)).all() for each in examples)
@@ -74,15 +72,12 @@ class _Trial(NamedTuple):
 
 
 class _SupervisedFit:
-    def __init__(
-        self, examples: list[TrainingExample], space: SearchSpace, options: Options, settings: Settings, update: Update
-    ) -> None:
+    def __init__(self, examples: list[TrainingExample], space: SearchSpace, context: FitContext) -> None:
         self.space = space
         self._examples = examples
-        self._settings = settings
-        self._update = update
-        self._steps = options.steps or STEPS
-        self._loss = LOSSES[_suitable_loss(examples, options.metric) if options.loss == "auto" else options.loss]
+        self._context = context
+        self._settings = context.settings
+        self._loss = LOSSES[_loss_name(examples, context.options)]
 
     def fit_to_evidence(self) -> Floats:
         """With each quantifier over its observed members."""
@@ -118,10 +113,12 @@ class _SupervisedFit:
                 return min(points, key=lambda point: loss(point)[0]) if len(points) > 1 else points[0]
             return points[0]
 
-        return best([minimise(loss, best(each), bounds, self._steps, self._settings, self._update) for each in choices])
+        steps = self._context.options.steps or STEPS
+        return best([self._context.minimise(loss, best(each), bounds, steps) for each in choices])
 
     def _try(self, point: Floats) -> _Trial:
-        example, found = self._examples[0], self.space.parameters(point)
+        example = self._examples[0]
+        found = self.space.parameters(point)
         values = WarmStartedMap(found.applied_to(example.program), self._settings).solve(found.weights)
         labelled = example.labelled
         return _Trial(
@@ -131,7 +128,8 @@ class _SupervisedFit:
 
 def _rules_with_moving_nodes(program: Program) -> Mask:
     """The rules whose rows read a node that depends on an atom."""
-    rows, moving = program.rows, dependants(program, True, np.zeros(len(program.graph), bool))
+    rows = program.rows
+    moving = dependants(program, True, np.zeros(len(program.graph), bool))
     reads = np.append(np.zeros(program.atoms, bool), moving)[rows.index]
     rules = program.penalties.rule_of(rows.rule[owners_from(rows.start)[reads]])
     return np.bincount(rules, minlength=program.penalties.rules) > 0

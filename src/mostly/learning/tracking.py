@@ -74,7 +74,8 @@ class PerceptronGradient:
 
     def at(self, weights: Floats) -> Floats:
         """Each rule's loss at the most probable world less that at the labels, over this peer's rows."""
-        predicted, completed = self._predict.solve(weights), self._complete.solve(weights)
+        predicted = self._predict.solve(weights)
+        completed = self._complete.solve(weights)
         return rule_losses(self.program, predicted) - rule_losses(self.program, completed)
 
 
@@ -88,5 +89,6 @@ def as_inferred(example: TrainingExample, settings: Settings) -> TrainingExample
 
 def rule_losses(program: Program, atom_values: Floats) -> Floats:
     """(rules,) Each rule's cost at weight 1."""
-    rows, penalties = program.rows, program.penalties
+    rows = program.rows
+    penalties = program.penalties
     return penalties.rule_totals(rows.rule, penalties.losses(rows, evaluate(program, atom_values)))

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mostly.errors import MostlyError
+from mostly.learning.context import FitContext
 from mostly.learning.examples import TrainingExample, entries_of
-from mostly.learning.options import METRICS, Options
-from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.options import METRICS
+from mostly.learning.parameters import Parameters
 from mostly.learning.runaway import outgrown
 from mostly.learning.scoring import Scorer, held_out
 from mostly.program.arrays import Floats
-from mostly.progress import Update
-from mostly.settings import Settings
 
 _SHORT = np.log([1.33, 1.15, 1.07])
 _LONG = np.log([100, 10, 3.2, 1.8])
@@ -28,14 +27,12 @@ class CompassSearch:
     The prior counts against the metric times the number of labels.
     """
 
-    def __init__(
-        self, logic: str, example: TrainingExample, metric: str, prior: WeightPrior, settings: Settings
-    ) -> None:
-        self._scorer = Scorer(logic, example, held_out(example, settings.seed + 1), metric, settings)
+    def __init__(self, logic: str, example: TrainingExample, metric: str, context: FitContext) -> None:
+        self._context = context
+        self._prior = prior = context.prior
+        self._scorer = Scorer(logic, example, held_out(example, context.settings.seed + 1), metric, context.settings)
         self._signed = logic != "soft"
         self._metric = metric
-        self._prior = prior
-        self._settings = settings
         self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
         self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
@@ -45,16 +42,16 @@ class CompassSearch:
         self._merit = -np.inf
         self._value = np.nan
 
-    def run(self, fitted: Parameters | None, options: Options, update: Update) -> Parameters:
+    def run(self, fitted: Parameters | None) -> Parameters:
         """`fitted` is the answer of a smooth fit, if there was one."""
         self._best = fitted or self._prior.written
-        most = options.steps or self._most_trials
-        trials = self._polish(fitted, cautious=options.metric == "auto") if fitted else self._explore()
+        most = self._context.options.steps or self._most_trials
+        trials = self._polish(fitted, cautious=self._context.options.metric == "auto") if fitted else self._explore()
         for number, value in enumerate(trials, 1):
-            update(number / most, f"{self._metric} {value:.4f}")
-            if number > most or self._settings.seconds_left <= 0:
+            self._context.update(number / most, f"{self._metric} {value:.4f}")
+            if number > most or not self._context.has_time:
                 break
-        if np.isnan(self._value) and self._settings.seconds_left > 0:
+        if np.isnan(self._value) and self._context.has_time:
             message = f"the metric {self._metric} is not defined on these labels and predictions"
             raise MostlyError(message, remedy="Choose another with --metric.")
         return self._best
@@ -80,7 +77,7 @@ class CompassSearch:
         yield from self._sweeps(np.repeat(np.append(_LONG, _SHORT), 1 if len(written) <= 2 else 2), 0.0)
 
     def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
-        axes = np.random.default_rng(self._settings.seed).permutation(int(self._prior.free.sum()))
+        axes = np.random.default_rng(self._context.settings.seed).permutation(int(self._prior.free.sum()))
         if len(axes) == 2 and self._scale_free:
             axes = axes[:1]
         for stride in strides:
@@ -110,7 +107,7 @@ class CompassSearch:
 
     def _improves(self, candidate: Parameters, least_gain: float) -> bool:
         value = self._scorer.score(self._scorer.predict(candidate), self._scorer.scored)
-        if value is None or self._settings.seconds_left <= 0:
+        if value is None or not self._context.has_time:
             return False
         written = self._prior.free_weights
         weights = candidate.weights[self._prior.free]

@@ -35,7 +35,8 @@ def can_hide_whole(schema: Schema, predicates: Collection[str]) -> bool:
 
 def world_labels(instance: Instance, predicate: str) -> Relation:
     """The observed values. In Boolean logic a predicate without targets is observed in full: the rest of it is 0."""
-    evidence, declared = instance.evidence, instance.schema.predicates[predicate]
+    evidence = instance.evidence
+    declared = instance.schema.predicates[predicate]
     listed = evidence.relations[predicate]
     if instance.schema.theory.logic != "boolean" or listed.target.any():
         return observed_labels(instance, predicate)

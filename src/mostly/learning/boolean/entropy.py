@@ -18,6 +18,7 @@ from mostly.language.syntax import Arithmetic
 from mostly.learning.boolean.clamped import Given, conflicting_rules
 from mostly.learning.boolean.likelihood import Likelihood, follow_samples
 from mostly.learning.boolean.scales import WeightScales
+from mostly.learning.context import FitContext
 from mostly.learning.examples import infeasible
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, WeightPrior
@@ -52,16 +53,16 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
     free = (counts > 0) & np.isfinite(written.weights)
     if free.any():
         wanted = np.where(free, counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]), 0.0)
-        prior = WeightPrior(written, free, _RIDGE)
-        scales = WeightScales.of(flip_losses(program, model.draw(written.weights, 1)), prior)
+        context = FitContext(WeightPrior(written, free, _RIDGE), options, settings, update)
+        scales = WeightScales.of(flip_losses(program, model.draw(written.weights, 1)), context.prior)
         likelihood = Likelihood(model, Given(wanted), program)
         if likelihood.exact:
-            found = scales.descend(likelihood.loss, options.steps, settings, update)
+            found = scales.descend(likelihood.loss, context)
             reached = bool((np.abs(likelihood.loss(found.weights)[1]) <= _CLOSE * counts)[free].all())
         else:
-            found, reached = follow_samples(likelihood, scales, written, options.steps, settings, update)
-        if not reached:
-            _explain_miss(program, scales, found.weights[free], wanted, asked, settings)
+            found, reached = follow_samples(likelihood, scales, written, context)
+        if not reached and context.has_time:
+            _explain_miss(_out_of_reach(program, scales, found.weights[free], wanted, settings), asked)
     weights = found.weights.copy()
     weights[list(certain)] = list(certain.values())
     return replace(found, weights=weights).rounded(written)
@@ -112,24 +113,23 @@ def _expectations(
         raise infeasible(blamed) from None
 
 
-def _explain_miss(
-    program: Program,
-    scales: WeightScales,
-    learned: Floats,
-    wanted: Floats,
-    asked: Mapping[int, float],
-    settings: Settings,
-) -> None:
+def _out_of_reach(
+    program: Program, scales: WeightScales, learned: Floats, wanted: Floats, settings: Settings
+) -> list[int]:
     """Weights that chase unreachable statistics run off in a direction along which every world has more loss."""
-    if settings.seconds_left <= 0:
-        return
     free = scales.prior.free
     direction, size = np.zeros((2, len(free)))
     direction[free] = learned - scales.prior.free_weights
     size[free] = np.abs(direction[free]) * scales.flip_size
     for involved in (size == size.max(), size >= size.max() / 20, size > 0):
         if size.any() and _separates(program, direction / size.max(), involved, wanted, settings):
-            raise _unreachable(np.flatnonzero(involved).tolist(), asked)
+            return np.flatnonzero(involved).tolist()
+    return []
+
+
+def _explain_miss(out_of_reach: list[int], asked: Mapping[int, float]) -> None:
+    if out_of_reach:
+        raise _unreachable(out_of_reach, asked)
     warn(
         "the weights found do not give the statistics asked for, though those are not proven to be out of reach",
         remedy="Allow more --steps, and check the result with `mostly marginals --query`.",

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +12,14 @@ from mostly.learning.boolean.clamped import Clamped, Given
 from mostly.learning.boolean.newton import TrustRegionNewton
 from mostly.learning.boolean.pseudolikelihood import choices_in
 from mostly.learning.boolean.scales import WeightScales
+from mostly.learning.context import FitContext
 from mostly.learning.examples import TrainingExample, entries_of
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.learning.parameters import Parameters
+from mostly.learning.programs import stack
 from mostly.learning.runaway import suspects
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
-from mostly.progress import Update
-from mostly.settings import Settings
 from mostly.solvers.boolean.statistics import Expectations, flip_losses
 
 AVERAGED = 12
@@ -65,23 +64,20 @@ class Likelihood:
         return model.log_mass - data.log_mass, data.mean - model.mean
 
 
-def learn(
-    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
-) -> Parameters:
-    example = without_unlabelled_components(stack(examples))
-    program = example.program
-    clamped = Clamped(example, settings)
-    likelihood = Likelihood(Expectations(program, settings), clamped, program)
-    world = clamped.draw(prior.written.weights)
+def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
+    example = stack(examples)
+    clamped = Clamped(example, context.settings)
+    likelihood = Likelihood(Expectations(example.program, context.settings), clamped, example.program)
+    start = context.prior.written
+    world = clamped.draw(start.weights)
     flips = flip_losses(clamped.example.program, world)
-    scales = WeightScales.of(flips, prior, np.full(flips.shape[0], 1 / clamped.copies))
+    scales = WeightScales.of(flips, context.prior, np.full(flips.shape[0], 1 / clamped.copies))
     if likelihood.exact:
-        return scales.descend(likelihood.loss, options.steps, settings, update)
-    start = prior.written
-    if not clamped.latent:
-        start = choices_in(clamped.example, world, clamped.copies).fit(prior, None, settings, update)
-    found, converged = follow_samples(likelihood, scales, start, options.steps, settings, update)
-    if not converged and settings.seconds_left > 0:
+        return scales.descend(likelihood.loss, context)
+    if not clamped.latent:  # the steps that were asked for are the sampled ones
+        start = choices_in(clamped.example, world, clamped.copies).fit(replace(context, options=Options()))
+    found, converged = follow_samples(likelihood, scales, start, context)
+    if not converged and context.has_time:
         warn(
             "the sampled likelihood had not settled at the last step, so the weights may be far from the best",
             remedy="Allow more --steps, regularise more, or use the method pseudolikelihood.",
@@ -90,15 +86,10 @@ def learn(
 
 
 def follow_samples(
-    likelihood: Likelihood,
-    scales: WeightScales,
-    start: Parameters,
-    steps: int | None,
-    settings: Settings,
-    update: Update,
+    likelihood: Likelihood, scales: WeightScales, start: Parameters, context: FitContext
 ) -> tuple[Parameters, bool]:
     """Newton's method on sampled moments. Also tells whether the weights converged."""
-    steps = steps or likelihood.sampled_steps
+    steps = context.options.steps or likelihood.sampled_steps
     prior = scales.prior
     point = start.weights[prior.free]
     newton = TrustRegionNewton(scales.precision / scales.flip_size**2)
@@ -108,13 +99,13 @@ def follow_samples(
         # Overshoots are a sign that the chains lag behind the weights.
         sweeps = 2 * likelihood.sweeps if newton.overshoots > 2 else likelihood.sweeps
         moments = _sample_moments(likelihood, scales, point, sweeps)
-        if settings.seconds_left <= 0:  # the sweeps may have been cut short
+        if not context.has_time:  # the sweeps may have been cut short
             break
         recent.append(moments)
         point = point + newton.step(*moments[1:]) / scales.flip_size
         distance = newton.distance(*moments[1:])
         near = [*near, point] if distance <= (_STRAYED if near else _ARRIVED) else []
-        update((number + 1) / steps, f"{distance:.2g} standard errors to go")
+        context.update((number + 1) / steps, f"{distance:.2g} standard errors to go")
         if len(near) >= AVERAGED:
             break
         if len(recent) == _WINDOW and _circles(recent, newton, scales.flip_size):

@@ -11,13 +11,11 @@ from scipy import sparse
 from mostly.errors import MostlyError
 from mostly.learning.boolean.clamped import Clamped
 from mostly.learning.boolean.scales import WeightScales
+from mostly.learning.context import FitContext
 from mostly.learning.examples import TrainingExample
-from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior
-from mostly.learning.programs import stack, without_unlabelled_components
+from mostly.learning.parameters import Parameters
+from mostly.learning.programs import stack
 from mostly.program.arrays import Floats, Offsets, sum_by
-from mostly.progress import Update
-from mostly.settings import Settings
 from mostly.solvers.boolean.blocks import find_blocks
 from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.statistics import flip_losses
@@ -45,24 +43,22 @@ class Choices:
         totals = np.exp(-top) + sum_by(self.choice, odds, len(top))
         return float(self.count @ (top + np.log(totals))), -((self.count / totals)[self.choice] * odds) @ self.changes
 
-    def fit(self, prior: WeightPrior, steps: int | None, settings: Settings, update: Update) -> Parameters:
-        return WeightScales.of(self.changes, prior, self.count[self.choice]).descend(self.loss, steps, settings, update)
+    def fit(self, context: FitContext) -> Parameters:
+        return WeightScales.of(self.changes, context.prior, self.count[self.choice]).descend(self.loss, context)
 
 
-def learn(
-    examples: list[TrainingExample], prior: WeightPrior, options: Options, settings: Settings, update: Update
-) -> Parameters:
-    example = without_unlabelled_components(stack(examples))
-    clamped = Clamped(example, settings)
+def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
+    prior = context.prior
+    clamped = Clamped(stack(examples), context.settings)
     fits = [prior.written]
-    while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or settings.seconds_left > 0):
+    while len(fits) <= (STAGES if clamped.latent else 1) and (len(fits) == 1 or context.has_time):
         choices = choices_in(clamped.example, clamped.draw(fits[-1].weights), clamped.copies)
         if not len(choices.count):
             raise MostlyError(
                 "pseudo-likelihood has nothing to learn from: hard rules let no labelled atom change on its own",
                 remedy="Use the method likelihood.",
             )
-        fits.append(choices.fit(prior, options.steps, settings, update))
+        fits.append(choices.fit(context))
     later = [each.weights[prior.free] for each in fits[len(fits) // 2 :]]
     return replace(fits[-1], weights=prior.weights(np.mean(later, axis=0)))
 
@@ -88,7 +84,8 @@ def _merged(changes: sparse.csr_array, leader: Offsets) -> Choices:
     single, others = np.flatnonzero(sizes[choice] == 1), np.flatnonzero(sizes[choice] > 1)
     fingerprint = (changes @ np.random.default_rng(0).random((changes.shape[1], 2)) @ np.array([1, 1j]))[single]
     _, first, counts = np.unique(fingerprint, return_index=True, return_counts=True)
-    kept, count = np.append(single[first], others), np.ones(len(sizes))
+    kept = np.append(single[first], others)
+    count = np.ones(len(sizes))
     count[choice[single[first]]] = counts
     used, choice = np.unique(choice[kept], return_inverse=True)
     return Choices(sparse.csr_array(changes[kept]), choice, count[used])

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mostly.learning.descent import Loss, minimise
-from mostly.learning.parameters import Parameters, WeightPrior
+from mostly.learning.context import FitContext
+from mostly.learning.parameters import Loss, Parameters, WeightPrior
 from mostly.learning.runaway import unbounded
 from mostly.program.arrays import Floats, sum_by
-from mostly.progress import Update
-from mostly.settings import Settings
 
 STEPS = 300
 _ACCURACY = 1e-11
@@ -29,7 +27,8 @@ class WeightScales:
     @staticmethod
     def of(flips: sparse.sparray, prior: WeightPrior, repeats: Floats | None = None) -> "WeightScales":
         """`flips` is (flips, rules), as `flip_losses` gives it. Each stands for `repeats` like it."""
-        entries, rules = sparse.coo_array(flips), len(prior.free)
+        entries = sparse.coo_array(flips)
+        rules = len(prior.free)
         times = np.ones(len(entries.data)) if repeats is None else repeats[entries.row]
         sums = (sum_by(entries.col, times * each, rules) for each in (entries.data != 0, entries.data**2))
         count, squares = (np.where(each > 0, each, 1.0)[prior.free] for each in sums)
@@ -40,17 +39,10 @@ class WeightScales:
         """The prior's curvature. A rule that flips hardly move needs a large weight, and is not charged for that."""
         return self.prior.strength * np.minimum(self.flip_size, 1.0) ** 2
 
-    def descend(self, loss: Loss, steps: int | None, settings: Settings, update: Update) -> Parameters:
+    def descend(self, loss: Loss, context: FitContext) -> Parameters:
         """Minimise the prior plus `loss`, which takes and differentiates all rules' weights."""
-        prior = self.prior
-        written = prior.free_weights
-        precision = self.precision
-
-        def penalised(point: Floats) -> tuple[float, Floats]:
-            value, gradient = loss(prior.weights(point))
-            change = point - written
-            return value + float(precision @ change**2) / 2, gradient[prior.free] + precision * change
-
-        unit = 1 / np.sqrt(self.spread**2 + precision)
-        learned = minimise(penalised, written, None, steps or STEPS, settings, update, _ACCURACY, unit)
-        return prior.fitted(learned, unbounded(penalised, written, learned, self.flip_size, prior.strength, settings))
+        penalised = self.prior.added_to(loss, self.precision)
+        unit = 1 / np.sqrt(self.spread**2 + self.precision)
+        steps = context.options.steps or STEPS
+        learned = context.minimise(penalised, self.prior.free_weights, None, steps, _ACCURACY, unit)
+        return self.prior.fitted(learned, unbounded(penalised, learned, self.flip_size, context))
