@@ -20,7 +20,7 @@ def test_a_boolean_peak_that_only_one_chain_holds_is_no_sample(method):
     0.001: P(X) & X % Y -> P(Y)"""
     with pytest.warns(MostlyWarning, match="chains disagree"):
         result = Model(text).marginals({"E": [(n,) for n in range(1, 40, 2)]}, method=method, samples=200)
-    assert result.status == "limit"
+    assert (result.status, result.reason) == ("limit", "chains")
     assert result["P"].error.min() > 0.3
 
 
@@ -50,3 +50,9 @@ def test_a_peak_without_volume_holds_no_chain():
     result = Model("logic fuzzy\n" + ONE_ATOM.format(1, 1, 12).replace("!", "")).marginals()
     assert result.status == "sampled"
     assert math.isclose(result["P"].value[0], 0.5, abs_tol=0.02)
+
+
+def test_a_few_heavy_draws_are_no_sample():
+    with pytest.warns(MostlyWarning):
+        result = Model("target A, B\n1e12: A -> B\n1e12: B -> A").marginals(method="importance", samples=2000)
+    assert result.status == "limit"

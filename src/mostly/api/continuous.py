@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_formula
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.context import SolveContext
-from mostly.solvers.continuous.importance import ENOUGH_DRAWS
 from mostly.solvers.continuous.region import Unsampleable
 from mostly.solvers.marginals import GroundQuery, Marginals
 from mostly.solvers.methods import solve_map, solve_marginals
@@ -19,7 +18,7 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
     """Refuses a hard rule that the method cannot honour, unless the hard rules are infeasible anyway."""
     program = grounding.program
     try:
-        found = solve_marginals(grounding.instance.schema.theory.logic, program, queries, settings)
+        return solve_marginals(grounding.instance.schema.theory.logic, program, queries, settings)
     except Unsampleable as refusal:
         if conflict := _conflict(grounding, settings):
             return Marginals.infeasible(program.atoms + len(queries), settings.method, conflict)
@@ -27,13 +26,6 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
         message = f"the sampler cannot honour this hard rule, as in {example}: {refusal.reason}"
         rule = grounding.rules[program.penalties.rule_of(program.rows.rule[refusal.row])]
         raise MostlyError(message, rule.span, refusal.remedy) from None
-    if found.effective_samples is not None and found.effective_samples < ENOUGH_DRAWS:
-        warn(
-            f"the {found.sweeps:,} uniform draws are worth only {found.effective_samples:.3g} samples,"
-            " so neither the values nor their errors can be trusted",
-            remedy="Use the method auto.",
-        )
-    return found
 
 
 def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:

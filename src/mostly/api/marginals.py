@@ -21,7 +21,7 @@ from mostly.language.parser import Query
 from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.graph import score
-from mostly.solvers.marginals import GroundQuery, Marginals
+from mostly.solvers.marginals import ENOUGH_DRAWS, GroundQuery, Marginals
 from mostly.solvers.methods import check_method, solve_marginals
 
 
@@ -133,11 +133,18 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
             f" {name(int(found.frozen.argmax()))}, so some worlds may have been out of reach",
             remedy="Use the method tempering, which can pass through worlds that break hard rules.",
         )
+    elif found.effective_samples is not None and found.effective_samples < ENOUGH_DRAWS:
+        warn(
+            f"the {found.sweeps:,} uniform draws are worth only {found.effective_samples:.3g} samples,"
+            " so neither the values nor their errors can be trusted",
+            remedy="Use the method auto.",
+        )
     elif found.status == "limit":
         worst, steps = int(found.errors.argmax()), "draws" if found.method == "importance" else "sweeps"
+        longer = f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer."
         warn(
             f"after {found.sweeps:,} {steps} the error of {name(worst)} is still {found.errors[worst]:.2g}",
-            remedy=f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer.",
+            remedy="Take more samples." if settings.samples and found.reason != "time" else longer,
         )
 
 

@@ -56,7 +56,8 @@ class _Forces:
         return (self.force * self.count)[np.isfinite(self.force)]
 
     def towards(self, way: int) -> "_Forces":
-        return _Forces(*(column[way * self.force > 0] for column in (self.rows, self.force, self.count)))
+        kept = way * self.force > 0
+        return _Forces(self.rows[kept], self.force[kept], self.count[kept])
 
     def strongest(self, top: int) -> Offsets:
         """The rows of the `top` strongest ground rules."""

@@ -76,7 +76,8 @@ class Clause:
         if selection.compound:
             found = join_batches(list(batches))
             return self._compound_rows(found, read_assignments(found, shown, selection.leaves))
-        parts, assigned, figures = [], [], []
+        parts, assigned = [], []
+        figures: list[Columns] = []
         for batch in batches:
             if (batch["unlisted"] >= 0).any():
                 if len(shown) < len(selection.variables):  # the error needs them

@@ -17,7 +17,7 @@ from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
 from mostly.lifted.population import Population, require_few_constants
 from mostly.lifted.rows import RowSum, require_plain_rows
-from mostly.lifted.sentences import Factor, NotLiftable, Piece, Sentences
+from mostly.lifted.sentences import NotLiftable, Piece, Sentences, WeightedPiece
 from mostly.program.arrays import Floats
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
@@ -96,14 +96,14 @@ def _noise(sentences: Sentences, population: Population) -> float:
     return 4 * math.ulp(1.0) * _largest_log(sentences.factors, population)
 
 
-def _largest_log(factors: list[Factor], population: Population) -> float:
+def _largest_log(factors: list[WeightedPiece], population: Population) -> float:
     constants = float(population.sizes.sum())
     worlds = constants**2 * len(population.links) + constants * (len(population.own) + math.log(constants))
     weights = sum(abs(each.weight) * _groundings(each, population) for each in factors if math.isfinite(each.weight))
     return worlds + len(population.alone) + 1 + weights
 
 
-def _groundings(factor: Factor, population: Population) -> float:
+def _groundings(factor: WeightedPiece, population: Population) -> float:
     """How many times the factor's whole weight counts."""
     return math.prod(map(population.size, factor.piece.domains)) / math.prod(map(population.size, factor.averaged))
 
@@ -118,7 +118,7 @@ def _harden(sentences: Sentences, population: Population) -> float | None:
     if any(part.names & graded for each in quantifiers.values() for part in each.parts):
         graded = set(quantifiers)
 
-    def step(factor: Factor) -> float:
+    def step(factor: WeightedPiece) -> float:
         """The least that breaking the factor costs."""
         if factor.piece.names & graded or any(isinstance(node, s.Number) for node in s.walk(factor.piece.formula)):
             return 0.0
@@ -129,7 +129,7 @@ def _harden(sentences: Sentences, population: Population) -> float | None:
         if _NEGLIGIBLE + _largest_log(factors[:count], population) < step(factor) < math.inf:
             heavy = [each for each in factors[count:] if math.isfinite(each.weight)]
             sentences.factors = [each for each in factors if each not in heavy] + [
-                Factor(each.piece if each.weight > 0 else replace(each.piece, formula=s.Not(each.piece.formula)))
+                WeightedPiece(each.piece if each.weight > 0 else replace(each.piece, formula=s.Not(each.piece.formula)))
                 for each in heavy
             ]
             return sum(max(each.weight, 0.0) * _groundings(each, population) for each in heavy)

@@ -58,7 +58,7 @@ class CountingQuantifier:
 
 
 @dataclass(frozen=True)
-class Factor:
+class WeightedPiece:
     piece: Piece
     weight: float = math.inf
     squared: bool = False
@@ -82,7 +82,7 @@ class Sentences:
         self._domains: dict[str, Domain] = {}
         self._named: set[str] = set()
         self._fresh = itertools.count()
-        self.factors: list[Factor] = []
+        self.factors: list[WeightedPiece] = []
         self.rows: dict[str, CountingQuantifier] = {}
         self.closed: dict[str, CountingQuantifier] = {}
         self.guesses: list[str] = []
@@ -114,10 +114,12 @@ class Sentences:
         formula = self._enter(rule.formula)
         if rule.weight is None or rule.hard:
             formula = negation(formula) if rule.weight == -math.inf else formula
-            self.factors.append(Factor(self._outermost(self._strip(formula, ("forall", "forall*"))[0], rule.span)))
+            self.factors.append(
+                WeightedPiece(self._outermost(self._strip(formula, ("forall", "forall*"))[0], rule.span))
+            )
         else:
             formula, averaged = self._strip(formula, () if rule.squared else ("forall*",))
-            self.factors.append(Factor(self._outermost(formula, rule.span), rule.weight, rule.squared, averaged))
+            self.factors.append(WeightedPiece(self._outermost(formula, rule.span), rule.weight, rule.squared, averaged))
 
     def _add_properties(self, declaration: s.PredicateDeclaration) -> None:
         for name in declaration.properties:
@@ -126,7 +128,7 @@ class Sentences:
                 domains = tuple(frozenset([sort]) for sort in declaration.types[order])
                 body = Piece(s.Atom(declaration.name, VARIABLES[: len(domains)][order]), domains)
                 count = self._name(CountingQuantifier("at most one" if "partial" in name else "one", (body,)))
-                self.factors.append(Factor(Piece(s.Atom(count, VARIABLES[: len(domains) - 1]), domains[:-1])))
+                self.factors.append(WeightedPiece(Piece(s.Atom(count, VARIABLES[: len(domains) - 1]), domains[:-1])))
                 self.functions.append(declaration)
 
     def _measure(self, query: Query) -> Measure:
@@ -222,7 +224,7 @@ class Sentences:
         guess = s.Atom(f"{atom.predicate}?")
         if guess.predicate not in self.guesses:
             self.guesses.append(guess.predicate)
-            self.factors.append(Factor(Piece(s.Iff(guess, atom))))
+            self.factors.append(WeightedPiece(Piece(s.Iff(guess, atom))))
         return guess
 
 

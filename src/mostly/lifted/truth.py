@@ -8,7 +8,7 @@ from typing import Any, assert_never
 import numpy as np
 
 from mostly.language import syntax as s
-from mostly.lifted.sentences import Counting, Factor
+from mostly.lifted.sentences import Counting, WeightedPiece
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, ramp
 
@@ -57,7 +57,7 @@ def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
             assert_never(kind.semantics)
 
 
-def log_weight(factor: Factor, truths: Floats, groundings: float) -> Floats:
+def log_weight(factor: WeightedPiece, truths: Floats, groundings: float) -> Floats:
     """What one grounding adds to a world's logarithm, when `groundings` of them share the factor's weight."""
     if math.isinf(factor.weight):
         return np.where(truths >= 1 - SLACK, 0.0, -np.inf)

@@ -12,6 +12,9 @@ from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.solvers.solution import Reason, Status
 
+ENOUGH_DRAWS = 200
+"""With a smaller effective sample, the estimated errors cannot be trusted either."""
+
 
 class Infeasible(Exception):
     """The hard rows are proven not to hold together. Its arguments, if any, are rows that conflict."""

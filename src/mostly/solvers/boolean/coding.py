@@ -33,7 +33,7 @@ class BinaryCoding:
         start = offsets_from(np.ceil(np.log2(np.where(optional, sizes + 1, sizes))).astype(np.int64))
         place = np.arange(start[-1]) - start[owners_from(start)]
         bits = (len(self.others) + np.arange(start[-1])).astype(np.int32)
-        self._numbers = SparseRows(start, bits, 2.0**place, np.zeros(len(blocks)))
+        self._numbers = SparseRows(start, bits, (1 << place).astype(np.float64), np.zeros(len(blocks)))
 
         atoms = len(self.others) + len(bits)
         number = np.full(given.atoms + len(given.graph) + 1, -1, np.int32)

@@ -1,6 +1,5 @@
 """A program's distribution over worlds: exact on the components that allow it, and sampled on the others."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,6 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
-from mostly.solvers.boolean.enumeration import BlockEnumeration, TooManyStates
 from mostly.solvers.boolean.presolve import hard_rows, presolve
 from mostly.solvers.boolean.sampler import GibbsSampler
 from mostly.solvers.boolean.sweeps import GibbsSums
@@ -27,11 +25,8 @@ _MOST_CELLS = 1 << 24
 class Distribution:
     """Raises `Infeasible`. Everything here is numbered as in the presolved `program`."""
 
-    def __init__(self, original: Program, settings: Settings, patience: float = 1.0, *, fixed: bool = False) -> None:
-        """`patience` scales the effort that goes into exact inference, and into the search for the chains' start.
-
-        If the weights are `fixed`, the rest may be enumerated instead of sampled.
-        """
+    def __init__(self, original: Program, settings: Settings, patience: float = 1.0) -> None:
+        """`patience` scales the effort that goes into exact inference, and into the search for the chains' start."""
         self.program, self.substitution = presolve(original)
         effort = patience * EFFORTS[settings.method]
         if settings.method == "auto":  # chains mix badly among hard rows, which makes elimination worth twice as much
@@ -43,19 +38,12 @@ class Distribution:
             raise Infeasible
         self.rest = extract(self.program, np.flatnonzero(~self.exact.rows))
         rest = self.rest.program
-        self.enumerated: BlockEnumeration | None = None
-        if fixed and effort and rest.atoms:
-            with suppress(TooManyStates):
-                self.enumerated = BlockEnumeration(rest, effort)
-                self.log_mass += self.enumerated.log_mass
-        sampled = rest.atoms and not self.enumerated
-        if sampled and settings.method == "exact":
+        if rest.atoms and settings.method == "exact":
             raise MostlyError(
                 f"{rest.atoms:,} targets are too closely linked for exact inference",
                 remedy="Use the method auto, which samples just those.",
             )
-        self.sampler = GibbsSampler(rest, settings, settings.method, patience) if sampled else None
-        self._randoms = np.random.default_rng([settings.seed, 2]).spawn(CHAINS)
+        self.sampler = GibbsSampler(rest, settings, settings.method, patience) if rest.atoms else None
         self._streams = [new_stream(settings.seed, 2, chain) for chain in range(CHAINS)]
 
     def weigh(self, weight: Floats) -> None:
@@ -74,8 +62,6 @@ class Distribution:
     def draw(self, chain: int, sweeps: int) -> tuple[NDArray[np.uint8], GibbsSums]:
         """A chain's next worlds, and its sums of the sampled atoms."""
         worlds = self.exact.draw(sweeps, self._streams[chain])
-        if self.enumerated:
-            worlds[:, self.rest.atoms] = self.enumerated.draw(sweeps, self._randoms[chain])
         if not self.sampler:
             return worlds, GibbsSums(np.zeros(0), np.zeros(0), worlds[:, :0])
         sums = self.sampler.advance(chain, sweeps, worlds=True)

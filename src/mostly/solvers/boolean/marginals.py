@@ -67,8 +67,7 @@ def _without_definitions(program: Program, queries: Sequence[GroundQuery], setti
 
 def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Settings) -> Marginals:
     try:
-        start = stoppable("eliminating variables and starting the chains")(Distribution)
-        distribution = start(program, settings, fixed=True)
+        distribution = stoppable("eliminating variables and starting the chains")(Distribution)(program, settings)
     except Infeasible:
         return Marginals.infeasible(program.atoms + len(queries), settings.method, find_conflict(program, settings))
     substitution, atoms = distribution.substitution, distribution.program.atoms
@@ -87,9 +86,7 @@ def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Setti
     frozen = np.zeros(atoms)
     if sampler or unanswered:
         found = _sample(distribution, [queries[n] for n in unanswered], settings)
-        sampled = np.append(
-            distribution.rest.atoms if sampler else np.zeros(0, np.int64), atoms + np.array(unanswered, np.int64)
-        )
+        sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))
         values[sampled], errors[sampled], disputed[sampled] = found.values, found.errors, found.disputed
     if sampler:
         frozen[distribution.rest.atoms] = sampler.frozen(values[distribution.rest.atoms])
@@ -101,8 +98,8 @@ def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Setti
     reason: Reason | None = "stall" if swamped.any() or frozen.any() else None
     if found and (disputed.any() or not reason):
         reason = found.reason(settings)
-    method = sampler.method if sampler else "enumeration" if distribution.enumerated else "elimination"
-    if method != "elimination" and settings.method in ("auto", "exact") and distribution.exact.atoms.any():
+    method = sampler.method if sampler else "elimination"
+    if sampler and settings.method == "auto" and distribution.exact.atoms.any():
         method = f"elimination+{method}"
     return Marginals(
         reason=reason,
@@ -126,12 +123,7 @@ def _exact_part(
     chances = distribution.exact.expectations()[0]
     effort = EFFORTS[settings.method]
     effort = effort if settings.method == "exact" else effort_within(effort, settings)
-    answers = [exact_answer(distribution, chances, query, effort) for query in queries]
-    if enumerated := distribution.enumerated:
-        atoms = distribution.rest.atoms
-        chances[atoms] = enumerated.chances()
-        answers = [enumerated.answer(q, atoms) if a is None else a for q, a in zip(queries, answers, strict=True)]
-    return chances, rounding, answers
+    return chances, rounding, [exact_answer(distribution, chances, query, effort) for query in queries]
 
 
 def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings: Settings) -> Estimate:
@@ -141,7 +133,7 @@ def _sample(distribution: Distribution, queries: Sequence[GroundQuery], settings
     def advance(chain: int, sweeps: int) -> tuple[Floats, Floats]:
         if sampler and not queries:
             return sampler.advance(chain, sweeps)[:2]
-        sums = np.zeros((2, (len(distribution.rest.atoms) if sampler else 0) + len(queries)))
+        sums = np.zeros((2, len(distribution.rest.atoms) + len(queries)))
         for run in distribution.runs(sweeps):
             worlds, of_atoms = distribution.draw(chain, run)
             answers = answers_in(queries, worlds)

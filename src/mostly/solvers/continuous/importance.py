@@ -13,10 +13,8 @@ from mostly.solvers.continuous.histograms import Histograms, spread_of
 from mostly.solvers.continuous.region import Region, Unsampleable
 from mostly.solvers.graph import evaluate, score
 from mostly.solvers.losses import objectives
-from mostly.solvers.marginals import GroundQuery, Marginals, answers_in
+from mostly.solvers.marginals import ENOUGH_DRAWS, GroundQuery, Marginals, answers_in
 
-ENOUGH_DRAWS = 200
-"""With a smaller effective sample, the estimated errors cannot be trusted either."""
 _WORK = 1_000_000_000  # entries read in a run without a time limit
 _BATCH = 1_000_000  # entries read between two looks at the errors
 _LARGEST_BATCH = 10_000
@@ -55,6 +53,7 @@ class _Sums:
         # A region that no draw has met is about as large as one draw's share, and may be as dense as the peak.
         unseen = min(0.5, float(np.expm1(np.clip(self.least - peak_cost, 0, 100)) / total))
         missed = unseen > max(settings.tolerance, errors.max(initial=0.0))
+        missed |= effective < min(ENOUGH_DRAWS, self.draws / 2)
         errors = np.maximum(errors, unseen)
         reached = effective >= ENOUGH_DRAWS and bool((errors <= settings.tolerance).all())
         finished = reached if settings.samples is None else self.draws == settings.samples and not missed

@@ -33,13 +33,13 @@ def test_marginals_of_linked_blocks_are_exact(limit):
 
     model, query = Model("\n".join(lines)), "Is(1, 2) | Is(3, 4) & Rain"
     result = model.marginals(queries=[query])
-    assert (result.status, result.method) == ("exact", "elimination+enumeration")
+    assert (result.status, result.method) == ("exact", "elimination")
     assert result.log_partition == pytest.approx(math.log(total) + math.log(1 + math.exp(0.7)))
     for thing, kind, value, _ in result["Is"].itertuples(index=False):
         assert value == pytest.approx(chance(lambda world: world[int(thing) - 1] == int(kind)))  # noqa: B023
     assert result.queries[query]["value"] == pytest.approx(chance(lambda w: w[0] == 2 or (w[2] == 4 and w[3])))
     mixed = model.marginals(queries=["Rain & Alone"]).queries["Rain & Alone"]
-    assert mixed["value"] == pytest.approx(chance(lambda w: w[3]) / (1 + math.exp(-0.7)), abs=4 * mixed["error"])
+    assert mixed["value"] == pytest.approx(chance(lambda w: w[3]) / (1 + math.exp(-0.7)), abs=1e-9)
 
 
 @pytest.mark.parametrize(("definition", "sign"), [("exists Y: Some(X, Y)", 1), ("forall Y: !Some(X, Y)", -1)])
