@@ -16,7 +16,7 @@ from mostly.grounding.instance import Instance, read_instance
 from mostly.grounding.relation import Relation
 from mostly.language.printer import format_constant
 from mostly.language.schema import Schema, analyse
-from mostly.language.syntax import Target, Theory, free_variables
+from mostly.language.syntax import Target, Theory
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,6 @@ def instance_of(model: Theory | Schema | Instance) -> Instance:
     empty = [Binding(each.name, "observed", empty_rows) for each in unknown_predicates(schema, [])]
     with collected_warnings():  # They would all say that data is missing.
         return read_instance(schema, empty, Conventions(), (), 1)
-
-
-def wholly_open(schema: Schema) -> set[str]:
-    """The predicates of which every atom is a target, unless it is observed."""
-    return {
-        atom.predicate
-        for target in schema.theory.select(Target)
-        for atom in target.atoms
-        if target.condition is None and len(free_variables(atom)) == len(atom.arguments)
-    }
 
 
 def unresolved_targets(instance: Instance) -> tuple[str, ...]:

@@ -21,8 +21,8 @@ def legend(grounding: Grounding, prefix: str, first: int) -> bytes:
 def refuse_rules(grounding: Grounding, nodes: Mask, rows: Mask, message: str, remedy: str) -> None:
     """Refuses the first rule that has one of `rows`, or that depends on one of `nodes`."""
     program = grounding.program
-    tainted = np.append(np.zeros(program.atoms, bool), dependants(program, False, nodes))
-    found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[tainted[program.rows.index]]])
+    refused = np.append(np.zeros(program.atoms, bool), dependants(program, False, nodes))
+    found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[refused[program.rows.index]]])
     if found.size:
         raise MostlyError(
             message, grounding.rules[program.penalties.rule_of(program.rows.rule[found.min()])].span, remedy

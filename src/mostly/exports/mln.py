@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.exports.contents import Export, cannot_express, instance_of, relation_texts, unresolved_targets, wholly_open
-from mostly.exports.mln_rules import RuleWriter
+from mostly.exports.contents import Export, cannot_express, instance_of, relation_texts, unresolved_targets
+from mostly.exports.mln_rules import MlnRuleWriter
 from mostly.exports.views import without_views
 from mostly.formats.atom_text import as_lines, cell_texts
 from mostly.formats.mln.dialects import header
@@ -18,6 +18,7 @@ from mostly.grounding.database import Domains
 from mostly.grounding.grounder import rules_of
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
+from mostly.language.properties import wholly_open
 from mostly.language.schema import Schema
 from mostly.language.syntax import Theory
 
@@ -34,8 +35,9 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
     for predicate in schema.predicates.values():
         if not is_name(predicate.name):
             raise cannot_express("Alchemy", f"a predicate called {predicate.name}", predicate.span, "Rename it.")
-    types, domains = _type_names(instance), Domains(schema, instance.sorts, evidence)
-    writer = RuleWriter(instance, types)
+    types = _type_names(instance)
+    domains = Domains(schema, instance.sorts, evidence)
+    writer = MlnRuleWriter(instance, types)
     formulas = [line for rule in rules_of(schema, evidence) for line in writer.lines(rule)]
     blocks = [
         [header("alchemy", [name for name in schema.predicates if name in evidence.open])],
@@ -68,7 +70,8 @@ def _type_names(instance: Instance) -> dict[str, str]:
 
 def _domain_lines(instance: Instance, types: dict[str, str], domains: Domains) -> Iterator[str]:
     for sort, name in types.items():
-        codes, declared = domains.shared_by(frozenset([sort])), instance.schema.types.get(sort)
+        codes = domains.shared_by(frozenset([sort]))
+        declared = instance.schema.types.get(sort)
         if declared and isinstance(declared.constants, range) and len(codes) == len(declared.constants) > 0:
             yield format_domain(name, declared.constants, "alchemy")
         elif len(codes):
@@ -78,12 +81,13 @@ def _domain_lines(instance: Instance, types: dict[str, str], domains: Domains) -
 
 def _evidence(instance: Instance, name: str, domains: Domains) -> str:
     """Alchemy infers all unlisted atoms of a predicate or none, and takes one that is never mentioned as open."""
-    evidence, predicate = instance.evidence, instance.schema.predicates[name]
+    evidence = instance.evidence
+    predicate = instance.schema.predicates[name]
     relation = evidence.relations[name]
     codes = [domains.shared_by(frozenset([instance.sorts.of_place[name, place]])) for place in range(predicate.arity)]
     if name not in evidence.open:
         codes = [each[:1] for each in codes]
-    if name not in wholly_open(instance.schema) and (name in evidence.open or not len(relation)):
+    if name not in wholly_open(instance.schema.theory) and (name in evidence.open or not len(relation)):
         size = math.prod(map(len, codes))
         if size > _FALSE_ATOM_LIMIT:
             message = f"Alchemy would need all {size:,} atoms of {name} listed, to infer only some"

@@ -13,7 +13,7 @@ from mostly.language import syntax as s
 from mostly.language.clauses import map_children, rename_apart
 
 
-class RuleWriter:
+class MlnRuleWriter:
     def __init__(self, instance: Instance, types: dict[str, str]) -> None:
         self._instance, self._type_names = instance, types
         self.declarations = {
@@ -26,7 +26,8 @@ class RuleWriter:
         self._span: Span | None = None
 
     def lines(self, rule: s.Rule) -> list[str]:
-        self._span, self._definitions = rule.span, []
+        self._span = rule.span
+        self._definitions = []
         formulas = self._constraint(rule, rule.formula) if isinstance(rule.formula, s.Arithmetic) else [rule.formula]
         written = [self._line(rename_apart(formula), rule) for formula in formulas]
         return [*self._definitions, *written]
@@ -95,10 +96,13 @@ class RuleWriter:
 
     def _constraint(self, rule: s.Rule, sums: s.Arithmetic) -> list[s.Formula]:
         """Hard rules that make two atoms equal, or that allow one true atom in a sum: what the properties stand for."""
-        one, (first, *others), second = s.Number(1.0), sums.left + sums.right, sums.right[0]
+        one = s.Number(1.0)
+        (first, *others) = sums.left + sums.right
+        second = sums.right[0]
         plain = rule.hard and len(others) == 1 and first.coefficient == second.coefficient == one
         if plain and first.atom and not (sums.filters or sums.comparisons):
-            atom, summed = first.atom, s.bound_variables(sums)
+            atom = first.atom
+            summed = s.bound_variables(sums)
             if second.atom and not summed and sums.relation == "=":
                 return [s.Iff(atom, second.atom)]
             if not second.atom and summed:
@@ -118,7 +122,8 @@ class RuleWriter:
             terms = (s.Variable(t.name + mark) if isinstance(t, s.SumVariable) else t for t in atom.arguments)
             return replace(atom, arguments=tuple(terms))
 
-        some = s.Quantified("exists", tuple(map(s.Variable, summed)), member(""))
+        some: s.Formula = s.Quantified("exists", tuple(map(s.Variable, summed)), member(""))
         same = (s.Compare("==", s.Variable(name), s.Variable(f"{name}'")) for name in summed)
         single: list[s.Formula] = [s.Or((s.Not(member("")), s.Not(member("'")), each)) for each in same]
-        return single * (relation != ">=") + [some] * (relation != "<=")
+        formulas: dict[str, list[s.Formula]] = {"<=": single, ">=": [some], "=": [*single, some]}
+        return formulas[relation]

@@ -25,17 +25,21 @@ def write_mps(grounding: Grounding, path: Path) -> None:
     """Its minimum is the model's objective. Comments name the atom of each of the first columns."""
     import highspy
 
-    program, boolean = grounding.program, grounding.instance.schema.theory.logic == "boolean"
+    program = grounding.program
+    boolean = grounding.instance.schema.theory.logic == "boolean"
     _refuse_curved(grounding, boolean)
-    model, weighted = feasible_set(program, boolean=boolean), weighted_rows(program)
-    distance, weight = add_distances(model, weighted), weighted.penalties.weight
+    model = feasible_set(program, boolean=boolean)
+    weighted = weighted_rows(program)
+    distance = add_distances(model, weighted)
+    weight = weighted.penalties.weight
     squared = weighted.penalties.squared
     if boolean:
         squared = squared & ~_is_crisp(weighted, model.span(distance)[1])
     _refuse_extreme_costs(grounding, weight, squared)
     highs = load(model, (distance * weight)[~squared])
     if squared.any():
-        columns, count = distance.index[squared], len(model.lower)
+        columns = distance.index[squared]
+        count = len(model.lower)
         start = np.searchsorted(columns, np.arange(count + 1)).astype(np.int32)
         shape = count, len(columns), highspy.HessianFormat.kTriangular
         require(highs.passHessian(*shape, start, columns, 2 * weight[squared]), "take the squares")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mostly.exports.contents import Export, cannot_express, instance_of, unresolved_targets
-from mostly.exports.psl_rules import NO_ARGUMENT, RuleWriter
+from mostly.exports.psl_rules import NO_ARGUMENT, PslRuleWriter
 from mostly.exports.views import without_views
 from mostly.formats.atom_text import as_lines, cell_texts, number_texts
 from mostly.grounding.grounder import rules_of
@@ -29,7 +29,7 @@ def to_psl(model: s.Theory | Schema | Instance) -> Export:
         if not re.fullmatch(r"[A-Za-z]\w*", predicate.name, re.ASCII):
             remedy = "Begin its name with a letter, and keep to ASCII letters, digits and underscores."
             raise cannot_express("Java PSL", f"a predicate called {predicate.name}", predicate.span, remedy)
-    writer = RuleWriter(instance)
+    writer = PslRuleWriter(instance)
     rules = writer.lines(rules_of(schema, evidence))
     notes += unresolved_targets(instance)
     notes += [f"{name} gains the argument '{NO_ARGUMENT}'" for name, p in schema.predicates.items() if not p.arity]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from mostly.errors import Span
-from mostly.exports.contents import cannot_express, wholly_open
+from mostly.exports.contents import cannot_express
 from mostly.exports.psl_sums import collected, with_disjoint_filters, without_coinciding_atoms
 from mostly.formats.trees import plain_name
 from mostly.grounding.instance import Instance
@@ -13,6 +13,7 @@ from mostly.language import syntax as s
 from mostly.language.clauses import Literal, as_clause
 from mostly.language.nodes import rewrite
 from mostly.language.printer import format_number
+from mostly.language.properties import wholly_open
 
 NO_ARGUMENT = "it"
 """Every predicate of Java PSL has an argument."""
@@ -23,7 +24,7 @@ def quoted(constant: str) -> str:
     return f"'{constant.translate(_ESCAPES)}'"
 
 
-class RuleWriter:
+class PslRuleWriter:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self.constant_predicate = plain_name("number", {name: name.lower() for name in instance.schema.predicates})
@@ -42,7 +43,7 @@ class RuleWriter:
             self._variables = {}
             formula = rule.formula
             body, filters = self._sums(formula) if isinstance(formula, s.Arithmetic) else (self._clause(formula), "")
-            key = body, " ." if rule.hard else " ^2" * rule.squared, filters
+            key = body, " ." if rule.hard else " ^2" if rule.squared else "", filters
             weights[key] = weights.get(key, 0.0) + (rule.weight or 0.0)
         return [
             ("" if key[1] == " ." else f"{format_number(weight)}: ") + "".join(key) for key, weight in weights.items()
@@ -64,7 +65,8 @@ class RuleWriter:
 
     def _integer_sorts(self, formula: s.Formula | s.Arithmetic, operator: str, most_variables: int) -> set[str]:
         """The types of integers whose variables meet `operator`, in comparisons of at most that many variables."""
-        sorts, types = self._instance.sorts.of_variables(s.atoms_in(formula)), self._instance.schema.types
+        sorts = self._instance.sorts.of_variables(s.atoms_in(formula))
+        types = self._instance.schema.types
         tests = (node for node in s.walk(formula) if isinstance(node, s.Compare) and node.operator == operator)
         names = (name for found in map(s.free_variables, tests) if len(found) <= most_variables for name in found)
         met = {sort for name in names for sort in sorts[name]}
@@ -75,10 +77,13 @@ class RuleWriter:
 
     def _as_sums(self, literals: tuple[Literal, ...], span: Span | None) -> s.Arithmetic:
         """The clause as `sum of literals >= 1`. An arithmetic rule needs every atom listed, as targets are."""
-        summands, comparisons, needed = list[s.Summand](), [], 1.0
+        summands = list[s.Summand]()
+        comparisons = []
+        needed = 1.0
         bound = _bound(literals)
         for literal in literals:
-            formula, sign = literal.formula, 1.0 if literal.positive else -1.0
+            formula = literal.formula
+            sign = 1.0 if literal.positive else -1.0
             needed -= not literal.positive
             if isinstance(formula, s.Compare):
                 needed += not literal.positive
@@ -108,7 +113,8 @@ class RuleWriter:
 
     def _summed(self, formula: s.Quantified, number: int) -> Iterator[s.Atom]:
         """`exists` is a sum. Java PSL drops a grounding whose sum is empty, so each of its atoms has to be a target."""
-        names, complete = s.bound_variables(formula), wholly_open(self._instance.schema)
+        names = s.bound_variables(formula)
+        complete = wholly_open(self._instance.schema.theory)
         for index, literal in enumerate(as_clause(formula.body), number):
             atom = literal.formula
             used = [t.name for t in atom.arguments if isinstance(t, s.Variable)] if isinstance(atom, s.Atom) else []
@@ -133,7 +139,7 @@ class RuleWriter:
     def _term(self, term: s.Term) -> str:
         if isinstance(term, s.Constant):
             return quoted(term.text)
-        return "+" * isinstance(term, s.SumVariable) + self._variable(term.name)
+        return ("+" if isinstance(term, s.SumVariable) else "") + self._variable(term.name)
 
     def _literal(self, formula: s.Formula, positive: bool = True) -> str:
         if isinstance(formula, s.Compare):
@@ -160,9 +166,11 @@ class RuleWriter:
         words: list[str] = []
         for summand in sums.left:
             assert summand.atom
-            coefficient, atom = summand.coefficient, self._literal(summand.atom)
+            coefficient = summand.coefficient
+            atom = self._literal(summand.atom)
             if words and isinstance(coefficient, s.Number) and coefficient.value < 0:
-                words, coefficient = [*words, "-"], s.Number(-coefficient.value)
+                words = [*words, "-"]
+                coefficient = s.Number(-coefficient.value)
             elif words:
                 words.append("+")
             words.append(atom if coefficient == s.Number(1.0) else f"{self._coefficient(coefficient)} * {atom}")

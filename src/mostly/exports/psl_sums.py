@@ -51,7 +51,8 @@ def collected(rule: s.Rule) -> s.Rule:
     atoms, constant = _terms(sums)
     (atom, factor), *others = atoms.items()
     if not others and isinstance(factor, s.Number) and factor.value not in (0, 1):
-        atoms, constant = {atom: s.Number(1.0)}, rewrite(s.Operation("/", constant, factor), _folded)
+        atoms = {atom: s.Number(1.0)}
+        constant = rewrite(s.Operation("/", constant, factor), _folded)
         if factor.value < 0 and sums.relation != "=":
             sums = replace(sums, relation="<=" if sums.relation == ">=" else ">=")
         rule = replace(rule, weight=rule.weight and rule.weight * abs(factor.value) ** (1 + rule.squared))

@@ -30,7 +30,8 @@ class _Clauses:
     """A clause is a row: each entry is a literal, which is positive where its coefficient is. Hard ones weigh inf."""
 
     def __init__(self, variables: int) -> None:
-        self.variables, self.constant = variables, 0.0
+        self.variables = variables
+        self.constant = 0.0
         self.parts: list[SparseRows] = [SparseRows.constants(np.zeros(0))]
         self.weights: list[Floats] = [np.zeros(0)]
 
@@ -49,7 +50,8 @@ class _Clauses:
 
     def add_costs(self, clauses: SparseRows, weight: Floats) -> None:
         """A negative weight is paid in any case, and its size again when the clause holds."""
-        width, hard = np.diff(clauses.start), np.isinf(weight)
+        width = np.diff(clauses.start)
+        hard = np.isinf(weight)
         self.constant += float(weight[(weight < 0) | (~hard & (width == 0))].sum())
         costly = hard | ((weight > 0) & (width > 0))
         self.add(clauses[costly], weight[costly])
@@ -62,7 +64,8 @@ class _Clauses:
     def at_most_one(self, sums: SparseRows) -> None:
         """Sinz's sequential encoding: a further variable says that some literal so far holds."""
         literal = _literals(sums)
-        seen, later = self.fresh(len(literal)), np.setdiff1d(np.arange(len(literal)), sums.start)
+        seen = self.fresh(len(literal))
+        later = np.setdiff1d(np.arange(len(literal)), sums.start)
         self.add(seen - literal)
         self.add(seen[later] - seen[later - 1])
         self.add(-literal[later] - seen[later - 1])
@@ -102,7 +105,8 @@ def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
     # Over 0 and 1, the maximum is the sum clipped to [0, 1], and so is the minimum once all but one are taken away.
     total = inputs.totals(graph.start).merged() - np.where(graph.kind == Kind.MINIMUM, np.diff(graph.start) - 1.0, 0.0)
     low, high = _span(total)
-    summed, node = extreme | (graph.kind == Kind.SUM), SparseRows.variables(atoms + np.arange(len(graph)))
+    summed = extreme | (graph.kind == Kind.SUM)
+    node = SparseRows.variables(atoms + np.arange(len(graph)))
     true, false = summed & (low >= 1 - SLACK), summed & (high <= SLACK)
     whole = summed & ~true & ~false & _each(total, np.abs(total.coefficient) >= 1 - SLACK)
     some = whole & (np.abs(low) <= SLACK)
@@ -117,10 +121,14 @@ def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
 def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     """A row is a clause if its level is above 0 only at its highest. Returns the rows that cannot be written."""
     rows, penalties = grounding.program.rows, grounding.program.penalties
-    level, both = rows.merged(), np.flatnonzero(penalties.two_sided[rows.rule])
-    level, row = SparseRows.stack(level, -level[both]), np.concatenate([np.arange(len(rows)), both])
-    weight, (low, high) = penalties.weight[rows.rule[row]], _span(level)
-    size, matters = np.abs(level.coefficient), (high > SLACK) & (weight != 0)
+    level = rows.merged()
+    both = np.flatnonzero(penalties.two_sided[rows.rule])
+    level = SparseRows.stack(level, -level[both])
+    row = np.concatenate([np.arange(len(rows)), both])
+    weight = penalties.weight[rows.rule[row]]
+    (low, high) = _span(level)
+    size = np.abs(level.coefficient)
+    matters = (high > SLACK) & (weight != 0)
     clause = matters & _each(level, size >= high[owners_from(level.start)] - SLACK)
     clauses.add_costs(-level[clause], weight[clause] * penalties.losses_at(rows.rule[row[clause]], high[clause]))
     counting = matters & ~clause & np.isinf(weight) & _each(level, size == 1)
@@ -143,10 +151,13 @@ def _whole_weights(weights: Floats) -> tuple[NDArray[np.int64], float]:
 
 
 def _dimacs(clauses: _Clauses, names: bytes) -> bytes:
-    rows, weights = SparseRows.stack(*clauses.parts), np.concatenate(clauses.weights)
-    soft, whole = np.isfinite(weights), np.zeros(len(weights), np.int64)
+    rows = SparseRows.stack(*clauses.parts)
+    weights = np.concatenate(clauses.weights)
+    soft = np.isfinite(weights)
+    whole = np.zeros(len(weights), np.int64)
     whole[soft], scale = _whole_weights(weights[soft])
-    error, top = np.abs(whole[soft] / scale - weights[soft]).sum(), int(whole.sum()) + 1
+    error = np.abs(whole[soft] / scale - weights[soft]).sum()
+    top = int(whole.sum()) + 1
     whole[~soft] = top
     rows, whole = rows[whole > 0], whole[whole > 0]
     numbers = np.zeros(2 * len(rows) + len(rows.index), np.int64)

@@ -11,26 +11,7 @@ from mostly.grounding.guards import guard_of, is_sparse
 from mostly.grounding.nodes import ROUNDING, Expression, Nodes
 from mostly.grounding.paths import factors_of, sum_over_paths
 from mostly.grounding.truths import Members, Quotient, Truths
-from mostly.language.syntax import (
-    And,
-    Atom,
-    Compare,
-    Family,
-    Formula,
-    Iff,
-    Implies,
-    Mean,
-    Not,
-    Number,
-    Or,
-    Quantified,
-    QuantifierDeclaration,
-    Smoothing,
-    SoftQuantified,
-    atoms_in,
-    bound_variables,
-    free_variables,
-)
+from mostly.language import syntax as s
 from mostly.program.arrays import Floats
 from mostly.program.graph import Kind
 
@@ -43,47 +24,47 @@ class FormulaGrounder:
         self._schema = joiner.database.schema
         self.nodes = Nodes(joiner.database.atoms)
 
-    def truth(self, formula: Formula, assignments: Assignments) -> Truths:
-        def inner(child: Formula) -> Truths:
+    def truth(self, formula: s.Formula, assignments: Assignments) -> Truths:
+        def inner(child: s.Formula) -> Truths:
             return self.truth(child, assignments)
 
         match formula:
-            case Atom() | Compare():
+            case s.Atom() | s.Compare():
                 return assignments.leaves[formula]
-            case Number() | Mean():
+            case s.Number() | s.Mean():
                 return Truths.constant(np.full(assignments.size, self.constant(formula)))
-            case Not(family="lukasiewicz"):
+            case s.Not(family="lukasiewicz"):
                 return inner(formula.operand).negated()
-            case Not():
-                return self._implies(inner(formula.operand), inner(Number(0.0)), "godel")
-            case And():
+            case s.Not():
+                return self._implies(inner(formula.operand), inner(s.Number(0.0)), "godel")
+            case s.And():
                 return self._all([inner(operand) for operand in formula.operands], formula.family)
-            case Or():
+            case s.Or():
                 return self._all([inner(operand).negated() for operand in formula.operands], formula.family).negated()
-            case Implies():
+            case s.Implies():
                 return self._implies(inner(formula.body), inner(formula.head), formula.family)
-            case Iff():
+            case s.Iff():
                 left, right = inner(formula.left), inner(formula.right)
                 return self._all([self._implies(left, right), self._implies(right, left)], "godel")
-            case Quantified():  # Assignments that agree on a quantifier's free variables share its nodes.
-                context, place = assignments.distinct(free_variables(formula))
+            case s.Quantified():  # Assignments that agree on a quantifier's free variables share its nodes.
+                context, place = assignments.distinct(s.free_variables(formula))
                 return self._quantified(formula, context).take(place)
-            case SoftQuantified():
-                context, place = assignments.distinct(free_variables(formula))
+            case s.SoftQuantified():
+                context, place = assignments.distinct(s.free_variables(formula))
                 return self._soft_quantified(formula, context).take(place)
             case _:
                 assert_never(formula)
 
-    def constant(self, formula: Formula) -> float:
+    def constant(self, formula: s.Formula) -> float:
         """The value of a number or a mean, or of their negation."""
-        if isinstance(formula, Not) and formula.family == "lukasiewicz":
+        if isinstance(formula, s.Not) and formula.family == "lukasiewicz":
             return 1 - self.constant(formula.operand)
-        if isinstance(formula, Mean):
+        if isinstance(formula, s.Mean):
             return self._joiner.database.evidence.mean(formula.predicate, formula.span)
-        assert isinstance(formula, Number)
+        assert isinstance(formula, s.Number)
         return formula.value
 
-    def members(self, body: Formula, variables: Sequence[str], context: Assignments) -> tuple[Members, Floats]:
+    def members(self, body: s.Formula, variables: Sequence[str], context: Assignments) -> tuple[Members, Floats]:
         """The truths of `body` over the variables' domains, sparsely.
 
         Also gives, for each row of the context, how many of the members left out are 1. The others are 0.
@@ -93,9 +74,9 @@ class FormulaGrounder:
         found = self._joiner.find(below_one if rest_is_one else above_zero, variables, [body], context)
         members = Members(context.size, found.owner, self.truth(body, found))
         left_out = self._joiner.domain_size(variables) - members.count().astype(np.float64)
-        return members, left_out * rest_is_one
+        return members, left_out if rest_is_one else np.zeros(context.size)
 
-    def _all(self, operands: list[Truths], family: Family = "lukasiewicz") -> Truths:
+    def _all(self, operands: list[Truths], family: s.Family = "lukasiewicz") -> Truths:
         members = Members.side_by_side(operands)
         match family:
             case "lukasiewicz":
@@ -107,7 +88,7 @@ class FormulaGrounder:
             case _:
                 assert_never(family)
 
-    def _implies(self, body: Truths, head: Truths, family: Family = "lukasiewicz") -> Truths:
+    def _implies(self, body: Truths, head: Truths, family: s.Family = "lukasiewicz") -> Truths:
         match family:
             case "lukasiewicz":
                 return self.nodes.clipped_sum(Members.side_by_side([body.negated(), head]))
@@ -120,8 +101,8 @@ class FormulaGrounder:
             case _:
                 assert_never(family)
 
-    def _quantified(self, formula: Quantified, context: Assignments) -> Truths:
-        variables = bound_variables(formula)
+    def _quantified(self, formula: s.Quantified, context: Assignments) -> Truths:
+        variables = s.bound_variables(formula)
         members, ones = self.members(formula.body, variables, context)
         size = self._joiner.domain_size(variables)
         match formula.kind:
@@ -138,7 +119,7 @@ class FormulaGrounder:
             case _:
                 assert_never(formula.kind)
 
-    def _soft_quantified(self, formula: SoftQuantified, context: Assignments) -> Truths:
+    def _soft_quantified(self, formula: s.SoftQuantified, context: Assignments) -> Truths:
         quantifier = self._schema.quantifiers[formula.quantifier]
         expression = self._expressions[formula.variables[0].name]
         if (quotient := self.quotient(formula, context)) is not None:
@@ -146,18 +127,19 @@ class FormulaGrounder:
         importances, values = self._pairs(formula, formula.condition, context)
         if quantifier.observed:
             known = importances.truths.known & values.known
-            importances, values = importances.where(known), values.take(known)
+            importances = importances.where(known)
+            values = values.take(known)
         result = self.nodes.ordered_average(importances, values, expression)
         return replace(result, mentions=result.mentions & (not quantifier.observed))
 
-    def quotient(self, formula: SoftQuantified, context: Assignments) -> Quotient | None:
+    def quotient(self, formula: s.SoftQuantified, context: Assignments) -> Quotient | None:
         """What the quantifier's ramp is applied to. An ordered average has no such thing."""
         quantifier = self._schema.quantifiers[formula.quantifier]
         match quantifier.semantics:
             case "ramp":
                 return self._share(formula, quantifier, context)
             case "count":
-                total, known = self._sum(And((formula.condition, formula.claim)), formula, context)
+                total, known = self._sum(s.And((formula.condition, formula.claim)), formula, context)
                 return Quotient(total, Truths.constant(np.ones(context.size)), known, np.ones(context.size))
             case "owa":
                 return None
@@ -165,11 +147,11 @@ class FormulaGrounder:
                 assert_never(quantifier.semantics)
 
     def _sum(
-        self, body: Formula, formula: SoftQuantified, context: Assignments, offset: float = 0.0
+        self, body: s.Formula, formula: s.SoftQuantified, context: Assignments, offset: float = 0.0
     ) -> tuple[Truths, Floats]:
         """`offset` plus the sum of `body` over the quantifier's members; and that without the members left open."""
-        variables = bound_variables(formula)
-        free = free_variables(body)
+        variables = s.bound_variables(formula)
+        free = s.free_variables(body)
         repeats = self._joiner.domain_size([name for name in variables if name not in free])
         narrow, place = context.distinct([name for name in free if name not in variables])
         variables = tuple(name for name in variables if name in free)
@@ -183,31 +165,33 @@ class FormulaGrounder:
         known = members.where(members.truths.known)
         return self.nodes.total(members, constant).take(place), (known.total(known.truths.shift) + constant)[place]
 
-    def _ignores_targets(self, formula: SoftQuantified, part: Formula) -> bool:
+    def _ignores_targets(self, formula: s.SoftQuantified, part: s.Formula) -> bool:
         """Whether the quantifier needs no more of this part than the evidence decides."""
         opened = self._joiner.database.evidence.open
         return self._schema.quantifiers[formula.quantifier].observed or opened.isdisjoint(
-            atom.predicate for atom in atoms_in(part)
+            atom.predicate for atom in s.atoms_in(part)
         )
 
-    def _pairs(self, formula: SoftQuantified, needed: Formula, context: Assignments) -> tuple[Members, Truths]:
+    def _pairs(self, formula: s.SoftQuantified, needed: s.Formula, context: Assignments) -> tuple[Members, Truths]:
         """The condition and the claim for each member where `needed` can be above 0."""
         guard = guard_of(needed, True, self._schema)
-        found = self._joiner.find(guard, bound_variables(formula), [formula.condition, formula.claim], context)
+        found = self._joiner.find(guard, s.bound_variables(formula), [formula.condition, formula.claim], context)
         conditions = Members(context.size, found.owner, self.truth(formula.condition, found))
         return conditions, self.truth(formula.claim, found)
 
-    def _share(self, formula: SoftQuantified, quantifier: QuantifierDeclaration, context: Assignments) -> Quotient:
+    def _share(self, formula: s.SoftQuantified, quantifier: s.QuantifierDeclaration, context: Assignments) -> Quotient:
         """The denominator needs the condition's join alone, and the numerator only the members that both share."""
-        smoothing = quantifier.smoothing or Smoothing(0.0, Number(0.0))
+        smoothing = quantifier.smoothing or s.Smoothing(0.0, s.Number(0.0))
         prior = smoothing.strength * self.constant(smoothing.prior)
         denominator, known_conditions = self._sum(formula.condition, formula, context, smoothing.strength)
         if paths := self._claims_along_paths(formula, context):
-            known_numerator, undecided = paths[0] + prior, paths[1]
+            known_numerator = paths[0] + prior
+            undecided = paths[1]
             numerator = Truths.constant(known_numerator)
         else:
-            members, claims = self._pairs(formula, And((formula.condition, formula.claim)), context)
-            conditions, both = members.truths, self._all([members.truths, claims])
+            members, claims = self._pairs(formula, s.And((formula.condition, formula.claim)), context)
+            conditions = members.truths
+            both = self._all([members.truths, claims])
             # A true claim leaves the condition as it is, where `condition + 1 - 1` would round it.
             decided = conditions.known & claims.known
             both = replace(both, shift=np.where(decided & (claims.shift == 1), conditions.shift, both.shift))
@@ -218,15 +202,15 @@ class FormulaGrounder:
         known_denominator[known_denominator <= ROUNDING * known_conditions] = 0.0
         return Quotient(numerator, denominator, known_numerator, known_denominator)
 
-    def _claims_along_paths(self, formula: SoftQuantified, context: Assignments) -> tuple[Floats, Floats] | None:
+    def _claims_along_paths(self, formula: s.SoftQuantified, context: Assignments) -> tuple[Floats, Floats] | None:
         """Of the members that meet the condition: those that meet the claim, and those whose claim is left open."""
         condition, claim = factors_of(formula.condition), factors_of(formula.claim)
         if condition is None or claim is None or not self._ignores_targets(formula, formula):
             return None
-        variables = bound_variables(formula)
+        variables = s.bound_variables(formula)
         if (true := sum_over_paths(self._joiner, condition + claim, variables, context)) is None:
             return None
-        if self._joiner.database.evidence.open.isdisjoint(atom.predicate for atom in atoms_in(formula.claim)):
+        if self._joiner.database.evidence.open.isdisjoint(atom.predicate for atom in s.atoms_in(formula.claim)):
             return true, np.zeros(context.size)
         claim = [factor._replace(if_open=1.0) for factor in claim]
         possible = sum_over_paths(self._joiner, condition + claim, variables, context)

@@ -25,7 +25,7 @@ MOST_ENTRIES = 20_000_000
 """Of one product. Beyond this the context is split."""
 
 
-class Factor(NamedTuple):
+class PathLiteral(NamedTuple):
     leaf: Leaf
     positive: bool
     if_open: float = 0.0
@@ -36,19 +36,19 @@ class Factor(NamedTuple):
         return self.leaf if self.positive else Not(self.leaf)
 
 
-def factors_of(formula: Formula) -> list[Factor] | None:
+def factors_of(formula: Formula) -> list[PathLiteral] | None:
     """None unless the formula is a conjunction of literals."""
     factors = []
     for literal in as_clause(formula, False):
         if isinstance(literal.formula, Atom | Compare):
-            factors.append(Factor(literal.formula, not literal.positive))
+            factors.append(PathLiteral(literal.formula, not literal.positive))
         elif literal.positive or literal.formula != Number(1.0):
             return None
     return factors
 
 
 def sum_over_paths(
-    joiner: Joiner, factors: Sequence[Factor], variables: Sequence[str], context: Assignments
+    joiner: Joiner, factors: Sequence[PathLiteral], variables: Sequence[str], context: Assignments
 ) -> Floats | None:
     """For each row of the context, the sum of the factors' conjunction. None if the paths have to be listed."""
     evidence = joiner.database.evidence
@@ -62,12 +62,12 @@ def sum_over_paths(
     fractional = sum(bool((each.value[~each.target] % 1).any()) for each in relations)
     if fractional > (0 if any(each.target.any() for each in relations) else 1):
         return None
-    return _Elimination(joiner, factors, variables, context).run()
+    return _PathSum(joiner, factors, variables, context).run()
 
 
-class _Elimination:
+class _PathSum:
     def __init__(
-        self, joiner: Joiner, factors: Sequence[Factor], variables: Sequence[str], context: Assignments
+        self, joiner: Joiner, factors: Sequence[PathLiteral], variables: Sequence[str], context: Assignments
     ) -> None:
         self._joiner, self._factors, self._variables, self._context = joiner, factors, variables, context
         self._domain = {name: joiner.database.domains.shared_by(joiner.sorts[name]) for name in variables}
@@ -75,7 +75,7 @@ class _Elimination:
         """For each free variable, where the context's values stand in its domain."""
         for name, codes in context.columns.items():
             self._domain[name], self._place[name] = np.unique(codes, return_inverse=True)
-        self._waiting: dict[frozenset[str], list[Factor]] = defaultdict(list)
+        self._waiting: dict[frozenset[str], list[PathLiteral]] = defaultdict(list)
         """By their variables. Those of a pair wait for a matrix to filter, unless they make a sparse one themselves."""
         for factor in factors:
             names = frozenset(free_variables(factor.leaf))
@@ -94,7 +94,8 @@ class _Elimination:
             if not ready:
                 return None
             name = min(ready, key=self._work)
-            linked, work = self._matrices[name], self._work(name)
+            linked = self._matrices[name]
+            work = self._work(name)
             free = [other for other in linked if other in self._place]
             entries = min(work, math.prod(len(self._domain[other]) for other in linked))
             if entries > MOST_ENTRIES and len(free) == 1 and len(self._domain[free[0]]) > 1:
@@ -109,7 +110,7 @@ class _Elimination:
                 vectors[next(iter(linked))] *= backwards[0] @ vector
             elif len(free) == 2:
                 left = backwards[0].multiply(vector).tocsr()
-                total *= _products_at(left, backwards[1], *(self._place[other] for other in free), work)
+                total *= _products_at(left, backwards[1], self._place[free[0]], self._place[free[1]], work)
             else:
                 first, second = linked
                 self._multiply_in(first, second, backwards[0].multiply(vector).tocsr() @ linked[second])
@@ -121,16 +122,17 @@ class _Elimination:
         return float(widths[0] @ widths[1]) if len(widths) == 2 else 0.0
 
     def _in_halves(self, name: str) -> Floats | None:
-        total, lower = np.zeros(self._context.size), self._place[name] < len(self._domain[name]) // 2
+        total = np.zeros(self._context.size)
+        lower = self._place[name] < len(self._domain[name]) // 2
         self._matrices.clear()
         for half in (lower, ~lower):
             context = Assignments(int(half.sum()), {x: codes[half] for x, codes in self._context.columns.items()})
-            if (part := _Elimination(self._joiner, self._factors, self._variables, context).run()) is None:
+            if (part := _PathSum(self._joiner, self._factors, self._variables, context).run()) is None:
                 return None
             total[half] = part
         return total
 
-    def _guard(self, factors: Sequence[Factor]) -> Guard:
+    def _guard(self, factors: Sequence[PathLiteral]) -> Guard:
         return guard_of(And(tuple(each.formula for each in factors)), True, self._joiner.database.schema)
 
     def _find(self, names: Sequence[str]) -> tuple[list[Offsets], Floats]:
@@ -163,16 +165,17 @@ class _Elimination:
                 factors, Assignments(len(rows), {first: rows, second: self._domain[second][matrix.indices]})
             )
         matrix.eliminate_zeros()
-        self._matrices[first][second], self._matrices[second][first] = matrix, matrix.T.tocsr()
+        self._matrices[first][second] = matrix
+        self._matrices[second][first] = matrix.T.tocsr()
 
-    def _at(self, factors: Sequence[Factor], assignments: Assignments) -> Floats:
+    def _at(self, factors: Sequence[PathLiteral], assignments: Assignments) -> Floats:
         if not factors:
             return np.ones(assignments.size)
         found = self._joiner.find(ALWAYS, (), [each.leaf for each in factors], assignments)
         return sum_by(found.owner, _product(factors, found), assignments.size)
 
 
-def _product(factors: Sequence[Factor], found: Assignments) -> Floats:
+def _product(factors: Sequence[PathLiteral], found: Assignments) -> Floats:
     product = np.ones(found.size)
     for leaf, positive, if_open in factors:
         truths = found.leaves[leaf]

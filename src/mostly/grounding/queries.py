@@ -64,7 +64,8 @@ def sorts_with(instance: Instance, query: Query) -> Sorts:
 
 def ground_query(instance: Instance, query: Query, workers: int) -> Program:
     """At most one row, of weight 1, whose distance is 1 less the formula's truth."""
-    formula, literals = query.formula, as_clause(query.formula)
+    formula = query.formula
+    literals = as_clause(query.formula)
     if len(set(literals)) < len(literals):  # only in a rule of soft logic does a repeated literal count once
         formula = And((formula, Number(1.0)))
     conventions = replace(instance.conventions, drop_unlisted=False)  # a query without a row would count as true

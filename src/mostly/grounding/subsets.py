@@ -9,11 +9,11 @@ from mostly.grounding.database import Database
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Among
-from mostly.grounding.nodes import join_graphs
 from mostly.grounding.relation import Relation
 from mostly.language.clauses import whole_formula
 from mostly.language.syntax import Atom, Constant, atoms_in, free_variables
 from mostly.program.arrays import Ints, Mask, Offsets
+from mostly.program.graph import join_graphs
 from mostly.program.multipliers import join_rows
 
 EVERY = Among((), (), 1)

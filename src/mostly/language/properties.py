@@ -30,3 +30,13 @@ def one_value_rule(atom: s.Atom, places: Collection[int], *, optional: bool) -> 
     terms = tuple(summed.get(place, term) for place, term in enumerate(atom.arguments))
     total = s.Summand(_ONE, replace(atom, arguments=terms))
     return s.Rule(s.Arithmetic((total,), "<=" if optional else "=", (s.Summand(_ONE),)), span=atom.span)
+
+
+def wholly_open(theory: s.Theory) -> set[str]:
+    """The predicates of which every atom is a target, unless it is observed."""
+    return {
+        atom.predicate
+        for target in theory.select(s.Target)
+        for atom in target.atoms
+        if target.condition is None and len(s.free_variables(atom)) == len(atom.arguments)
+    }

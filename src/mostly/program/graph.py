@@ -65,7 +65,8 @@ class Graph:
 
     def inputs(self, positions: Offsets | slice = slice(None)) -> SparseRows:
         """One row for each input of each node."""
-        child, reads = self.child[positions], self.child[positions] >= 0
+        child = self.child[positions]
+        reads = self.child[positions] >= 0
         return SparseRows(
             offsets_from(reads.view(np.int8)), child[reads], self.scale[positions][reads], self.shift[positions]
         )

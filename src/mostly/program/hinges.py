@@ -182,6 +182,7 @@ class Penalties:
 
     def score(self, rows: Hinges, values: Floats) -> tuple[float, float]:
         """The objective, and the largest distance of a hard row."""
-        losses, hard = self.losses(rows, values), self.hard
+        losses = self.losses(rows, values)
+        hard = self.hard
         objective = np.where(hard, 0.0, self.weight) @ sum_by(rows.rule, losses, len(self))
         return float(objective), float(losses[hard[rows.rule]].max(initial=0.0))

@@ -95,7 +95,8 @@ class SparseRows:
         entries: Offsets | Mask
         if chosen.dtype == bool:
             counts = lengths_from(self.start)
-            start, entries = offsets_from(counts[chosen]), np.repeat(chosen, counts)
+            start = offsets_from(counts[chosen])
+            entries = np.repeat(chosen, counts)
         else:
             start, entries = take_segments(self.start, chosen.astype(np.int64, copy=False))
         return SparseRows(start, self.index[entries], self.coefficient[entries], self.offset[chosen])

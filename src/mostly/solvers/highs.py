@@ -53,7 +53,8 @@ def minimise(
     """
     import highspy
 
-    cost, offset = sum_by(objective.index, objective.coefficient, len(model.lower)), float(objective.offset.sum())
+    cost = sum_by(objective.index, objective.coefficient, len(model.lower))
+    offset = float(objective.offset.sum())
     cheapest = np.where(cost < 0, model.upper, model.lower)
     least = offset + float(cost @ cheapest)
     rows, row_scale = _scaled_rows(model)
@@ -118,8 +119,10 @@ def _scaled_rows(model: LinearModel) -> tuple[SparseRows, Floats]:
 def _loaded(model: LinearModel, rows: SparseRows, cost: Floats, offset: float) -> Any:
     import highspy
 
-    highs, count = highspy.Highs(), len(cost)
-    every, start = np.arange(count, dtype=np.int32), rows.start[:-1].astype(np.int32)
+    highs = highspy.Highs()
+    count = len(cost)
+    every = np.arange(count, dtype=np.int32)
+    start = rows.start[:-1].astype(np.int32)
     limits = np.full(len(rows), -np.inf), -rows.offset
     require(highs.setOptionValue("output_flag", False), "be silenced")
     require(highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT), "keep small coefficients")
@@ -146,7 +149,8 @@ def _run(highs: Any, mixed: bool) -> Outcome:
         status = "kSolveError" if _solve(highs).name == "kError" else highs.getModelStatus().name
     except OutOfTime:  # in some of its phases HiGHS does not look at the clock
         return Outcome(None, -np.inf, False, 1)
-    info, solution = highs.getInfo(), highs.getSolution()
+    info = highs.getInfo()
+    solution = highs.getSolution()
     nodes = max(int(info.mip_node_count), 1)
     if status in _INFEASIBLE:
         return Outcome(None, np.inf, True, nodes)

@@ -9,20 +9,17 @@ from collections.abc import Iterator
 from mostly.errors import MostlyError
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause, rename_apart
+from mostly.language.properties import wholly_open
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
 from mostly.translation.extent import Extent
 
 
-class Binding:
+class VariableRanges:
     def __init__(self, schema: Schema, extent: Extent | None) -> None:
-        self._sorts, self._extent = infer_sorts(schema), extent
-        self._complete = {
-            atom.predicate
-            for target in schema.theory.select(s.Target)
-            for atom in target.atoms
-            if target.condition is None and len(s.free_variables(atom)) == len(atom.arguments)
-        } | (extent.complete if extent else set())
+        self._sorts = infer_sorts(schema)
+        self._extent = extent
+        self._complete = wholly_open(schema.theory) | (extent.complete if extent else set())
 
     def differences(self, rule: s.Rule) -> Iterator[tuple[str, frozenset[str], MostlyError]]:
         """Each variable whose range may differ, with its types and the reason."""

@@ -15,10 +15,10 @@ from mostly.language.nodes import all_nodes, rewrite
 from mostly.language.prefixes import is_graded, negation
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, infer_sorts
-from mostly.translation.binding import Binding
+from mostly.translation.binding import VariableRanges
 from mostly.translation.crisp import crispifying_rules
 from mostly.translation.extent import Extent, Types, constants_of
-from mostly.translation.record import Names, Translation, all_of, any_of, checked, with_rules
+from mostly.translation.record import FreshNames, Translation, all_of, any_of, checked, with_rules
 
 MOST_DISJUNCTS = 10_000
 
@@ -53,7 +53,8 @@ def translate(schema: Schema, to: s.Logic, *, extent: Extent | None = None) -> T
 
 
 def _from_soft(schema: Schema, to: s.Logic, extent: Extent | None) -> Translation:
-    binding, sorts = Binding(schema, extent), infer_sorts(schema)
+    binding = VariableRanges(schema, extent)
+    sorts = infer_sorts(schema)
 
     def change(rule: s.Rule) -> s.Rule:
         if isinstance(rule.formula, s.Arithmetic):
@@ -89,7 +90,8 @@ def _first_exists(theory: s.Theory) -> s.Quantified | None:
 
 def _capped_sum(node: s.Quantified, sorts: Sorts, extent: Extent | None) -> s.Formula:
     """Soft logic's `exists` as the Łukasiewicz disjunction that it is. Elsewhere `exists` is a maximum."""
-    formula, ranges = node.body, sorts.of_variables(s.atoms_in(node))
+    formula = node.body
+    ranges = sorts.of_variables(s.atoms_in(node))
     for variable in node.variables:
         constants = constants_of(extent, ranges[variable.name], node.span)
         if len(constants) * len(s.atoms_in(formula)) > MOST_DISJUNCTS:
@@ -101,11 +103,13 @@ def _capped_sum(node: s.Quantified, sorts: Sorts, extent: Extent | None) -> s.Fo
 
 def _to_soft(schema: Schema, extent: Extent | None) -> Translation:
     """A variable that must range over a whole type is bound by a new predicate that lists the type."""
-    binding, boolean = Binding(schema, extent), schema.theory.logic == "boolean"
+    binding = VariableRanges(schema, extent)
+    boolean = schema.theory.logic == "boolean"
     if not boolean and (exists := _first_exists(schema.theory)):
         message = "`exists` is a maximum here, but a capped sum in soft logic"
         raise MostlyError(message, exists.span, "Keep `logic fuzzy`.")
-    names, guards = Names(schema.predicates), dict[frozenset[str], str]()
+    names = FreshNames(schema.predicates)
+    guards = dict[frozenset[str], str]()
 
     def change(rule: s.Rule) -> s.Rule:
         if isinstance(rule.formula, s.Arithmetic):
@@ -119,7 +123,8 @@ def _to_soft(schema: Schema, extent: Extent | None) -> Translation:
             literals.insert(0, Literal(s.Atom(guards[sorts], (s.Variable(name),)), False))
         return replace(rule, formula=_as_rule(literals))
 
-    statements, preserves = with_rules(schema.theory, change), _RELAXED if boolean else _SAME
+    statements = with_rules(schema.theory, change)
+    preserves = _RELAXED if boolean else _SAME
     if not (extent and guards):
         return checked("soft", statements, preserves)
     types = Types(schema, extent)
@@ -134,7 +139,8 @@ def _as_soft_clause(rule: s.Rule, formula: s.Formula, boolean: bool) -> tuple[s.
     if boolean and not any(map(is_graded, s.walk(formula))):
         rule = replace(rule, squared=False)
     if rule.weight is not None and rule.weight < 0 and (rule.weight == -math.inf or not rule.squared):
-        rule, formula = replace(rule, weight=-rule.weight), negation(formula)
+        rule = replace(rule, weight=-rule.weight)
+        formula = negation(formula)
     literals = as_clause(formula)
     for place, literal in enumerate(literals):
         if literal in literals[:place] and (not boolean or any(map(is_graded, s.walk(literal.formula)))):

@@ -17,7 +17,8 @@ from mostly.translation.extent import Extent
 
 def crispifying_rules(schema: Schema, extent: Extent | None) -> tuple[list[s.Rule], str]:
     """One rule a predicate, and a caveat if their weights depend on the data."""
-    slopes, rules = _slopes(schema, extent), []
+    slopes = _slopes(schema, extent)
+    rules = []
     for name, predicate in schema.base_predicates.items():
         if predicate.real or name.lower() in schema.weight_predicates:
             continue
@@ -25,7 +26,7 @@ def crispifying_rules(schema: Schema, extent: Extent | None) -> tuple[list[s.Rul
         weight = 2 * slopes[name] + 1  # Any margin would do, but a wide one outlasts a solver's tolerance.
         rules.append(s.Rule(s.Implies(s.Or((atom, atom)), atom), weight if weight <= MAGNITUDE_LIMIT else None))
     sized = extent is not None and slopes != _slopes(schema, None)
-    return rules, " The new weights suffice for types of up to the present sizes." * sized
+    return rules, " The new weights suffice for types of up to the present sizes." if sized else ""
 
 
 def _slopes(schema: Schema, extent: Extent | None) -> dict[str, float]:

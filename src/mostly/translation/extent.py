@@ -9,7 +9,7 @@ from mostly.errors import MostlyError, Span
 from mostly.language import syntax as s
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
-from mostly.translation.record import Names
+from mostly.translation.record import FreshNames
 
 if TYPE_CHECKING:
     from mostly.grounding.instance import Instance
@@ -58,8 +58,10 @@ class Types:
     """A declared type for every argument and variable, so that new rules and predicates change no variable's range."""
 
     def __init__(self, schema: Schema, extent: Extent) -> None:
-        self._schema, self._extent, self._sorts = schema, extent, infer_sorts(schema)
-        self._names = Names([*schema.types, *schema.predicates])
+        self._schema = schema
+        self._extent = extent
+        self._sorts = infer_sorts(schema)
+        self._names = FreshNames([*schema.types, *schema.predicates])
         self._declared = {frozenset([name]): each for name, each in schema.types.items()}
 
     def name(self, sorts: frozenset[str]) -> str:

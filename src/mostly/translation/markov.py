@@ -16,8 +16,8 @@ from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
 from mostly.language.views import is_ramp
 from mostly.translation.extent import Extent, Types, constants_of
-from mostly.translation.record import Names, Translation, checked, with_rules
-from mostly.translation.selection import Selection, linear_order
+from mostly.translation.record import FreshNames, Translation, checked, with_rules
+from mostly.translation.selection import ExtremeSelection, linear_order
 
 Task = Literal["map", "marginals"]
 
@@ -39,14 +39,16 @@ def to_markov_logic(schema: Schema, extent: Extent, *, task: Task = "marginals")
     translator = _Translator(schema, extent, task)
     statements = [*with_rules(schema.theory, translator.rule), *translator.added]
     kept = [each for each in statements if not isinstance(each, s.QuantifierDeclaration)]
-    preserves = (_EXTENDED[task] if translator.added else _SAME) + _SIZES * translator.rescaled
+    preserves = (_EXTENDED[task] if translator.added else _SAME) + (_SIZES if translator.rescaled else "")
     return checked("boolean", translator.types.declare(kept), preserves)
 
 
 class _Translator:
     def __init__(self, schema: Schema, extent: Extent, task: Task) -> None:
-        self._extent, self._task, self._sorts = extent, task, infer_sorts(schema)
-        self._predicates = Names([*schema.predicates, *schema.types, *schema.quantifiers])
+        self._extent = extent
+        self._task = task
+        self._sorts = infer_sorts(schema)
+        self._predicates = FreshNames([*schema.predicates, *schema.types, *schema.quantifiers])
         self._orders: dict[str, str] = {}
         self.types = Types(schema, extent)
         self.added: list[s.Statement] = []
@@ -64,7 +66,7 @@ class _Translator:
         if rule.weight_atom:
             message = "`forall*` in a rule with a weight from data has no translation to Markov logic"
             raise MostlyError(message, rule.span, "Write one rule for each weight, or run the model as it is.")
-        variables = Names()
+        variables = FreshNames()
         formula = _readable(formula, variables)
         prefix, matrix = _split(formula)
         if rule.weight is None or rule.hard:
@@ -77,13 +79,14 @@ class _Translator:
         sorts = self._sorts.of_variables(s.atoms_in(formula))
         names = [*s.free_variables(formula), *(each.variables[0].name for each in prefix)]
         typed = [(s.Variable(name), self.types.name(sorts[name])) for name in names]
-        weight, self.rescaled = rule.weight, True
+        weight = rule.weight
+        self.rescaled = True
         for place, each in reversed(list(enumerate(prefix, len(names) - len(prefix)))):
             size = len(constants_of(self._extent, sorts[names[place]], each.span))
             if each.kind == "forall*":
                 weight /= size
             else:  # One value is selected, and the others add nothing.
-                selection = Selection(matrix, typed, place, self._predicates, variables)
+                selection = ExtremeSelection(matrix, typed, place, self._predicates, variables)
                 orders = self._orders_for(typed[place:]) if self._task == "marginals" else None
                 self.added += selection.statements(largest=each.kind == "exists", orders=orders)
                 matrix = s.And((selection.selected, *(matrix.operands if isinstance(matrix, s.And) else [matrix])))
@@ -94,7 +97,7 @@ class _Translator:
         for _, sort in typed:
             if sort not in self._orders:
                 self._orders[sort] = self._predicates.fresh(f"Order{sort}")
-                self.added += linear_order(self._orders[sort], [], sort, Names())
+                self.added += linear_order(self._orders[sort], [], sort, FreshNames())
         return self._orders
 
 
@@ -112,7 +115,7 @@ def _require_expressible(rule: s.Rule) -> None:
             raise MostlyError(message, node.span, "Use `forall*`, or run the model as it is.")
 
 
-def _readable(formula: s.Formula, names: Names) -> s.Formula:
+def _readable(formula: s.Formula, names: FreshNames) -> s.Formula:
     """With one variable to each quantifier, and no name used twice."""
     formula = unchain(rename_apart(formula))
     used = [*s.free_variables(formula), *(name for node in s.walk(formula) for name in s.bound_variables(node))]

@@ -31,14 +31,15 @@ def any_of(operands: Sequence[s.Formula]) -> s.Formula:
     return operands[0] if len(operands) == 1 else s.Or(tuple(operands))
 
 
-class Names:
+class FreshNames:
     """Hands out names that differ, whatever their case, from those taken."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self._taken = {name.lower() for name in taken}
 
     def fresh(self, stem: str) -> str:
-        name, number = stem, 1
+        name = stem
+        number = 1
         while name.lower() in self._taken:
             number += 1
             name = f"{stem}{number}"

@@ -26,7 +26,8 @@ def round_world(program: Program, values: Floats, seed: int) -> Floats:
     atom, row, positive, weights = _clauses(program)
     chance = 0.25 + np.clip(values[: program.atoms], 0, 1) / 2
     failing = np.log(np.where(positive, 1 - chance[atom], chance[atom]))
-    world, order = np.zeros(program.atoms), np.random.default_rng(seed).permutation(program.atoms)
+    world = np.zeros(program.atoms)
+    order = np.random.default_rng(seed).permutation(program.atoms)
     start = offsets_from(np.bincount(atom, minlength=program.atoms))
     _fix_in_turn(order, start, row, positive, failing, weights, sum_by(row, failing, len(weights)), world)
 
@@ -44,7 +45,9 @@ def _clauses(program: Program) -> tuple[Ints, Offsets, Mask, Floats]:
     both_ways = penalties.two_sided[rows.rule]
     rows = Hinges.of(SparseRows.stack(rows, -rows[both_ways]), np.append(rows.rule, rows.rule[both_ways]))
     by_atom = rows.merged().transposed(program.atoms + len(program.graph))
-    atom, row, coefficient = owners_from(by_atom.start), by_atom.index.astype(np.int64), by_atom.coefficient
+    atom = owners_from(by_atom.start)
+    row = by_atom.index.astype(np.int64)
+    coefficient = by_atom.coefficient
     worst = np.maximum(rows.offset + sum_by(row, np.maximum(coefficient, 0), len(rows)), 0)
     # In a clause, any one literal that holds takes the whole distance away.
     if len(program.graph) or (np.abs(coefficient) < worst[row] - SLACK).any() or (penalties.weight < 0).any():

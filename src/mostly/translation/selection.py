@@ -4,8 +4,8 @@ A *witness* of a candidate y is a tuple z that satisfies the formula. Candidates
 only if a one-to-one map takes the witnesses of y to those of y'.
 
 For marginals the ranking and the maps must be unique, given an order of the constants. The rules of the paper's
-Section 6 leave some worlds with no extension and others with several. They are mended in three places: a tie is a map
-*onto* the witnesses of y'; a map exists only from lower to higher rank; and a map's image leaves out no earlier
+Section 6 leave some worlds with no extension and others with several. They are corrected in three places: a tie is a
+map *onto* the witnesses of y'; a map exists only from lower to higher rank; and a map's image leaves out no earlier
 witness of y'.
 """
 
@@ -13,14 +13,14 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from mostly.language import syntax as s
 from mostly.language.clauses import substitute
-from mostly.translation.record import Names, all_of
+from mostly.translation.record import FreshNames, all_of
 
 Typed = Sequence[tuple[s.Variable, str]]
 """Variables with their types."""
 Tuple = tuple[s.Variable, ...]
 
 
-def linear_order(name: str, context: Typed, sort: str, variables: Names) -> list[s.Statement]:
+def linear_order(name: str, context: Typed, sort: str, variables: FreshNames) -> list[s.Statement]:
     """A predicate that orders a type, in a way of its own for each value of the context."""
     a, b, c = (s.Variable(variables.fresh(stem)) for stem in "ABC")
 
@@ -35,10 +35,12 @@ def linear_order(name: str, context: Typed, sort: str, variables: Names) -> list
     ]
 
 
-class Selection:
+class ExtremeSelection:
     """The candidate is `typed[place]`. The variables before it are its context, and those after it its witnesses."""
 
-    def __init__(self, formula: s.Formula, typed: Typed, place: int, predicates: Names, variables: Names) -> None:
+    def __init__(
+        self, formula: s.Formula, typed: Typed, place: int, predicates: FreshNames, variables: FreshNames
+    ) -> None:
         self._formula, self._variables = formula, variables
         self._context, self._witness = typed[:place], typed[place + 1 :]
         self._y, self._sort = typed[place]

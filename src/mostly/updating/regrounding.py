@@ -9,12 +9,11 @@ from mostly.grounding.database import Database
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.merging import kept_variables
-from mostly.grounding.nodes import join_graphs
 from mostly.grounding.planning import Defer
 from mostly.grounding.rows import MANY
 from mostly.grounding.subsets import rows_among
 from mostly.program.arrays import Ints, Mask, offsets_from
-from mostly.program.graph import Graph
+from mostly.program.graph import Graph, join_graphs
 from mostly.program.hinges import Hinges
 from mostly.program.multipliers import join_rows
 from mostly.program.program import Program

@@ -72,7 +72,7 @@ class Affine(NamedTuple):
     base: Floats
 
 
-class Options(NamedTuple):
+class SideMaximum(NamedTuple):
     """Each node's value, or with `down` 1 minus its value, is the largest of some rows."""
 
     down: bool
@@ -146,10 +146,11 @@ class NodeOp(ABC):
 
     def envelope(self, group: NodeGroup, lower: Floats, upper: Floats) -> tuple[Affine, Affine]:
         """Like tangents, but nowhere above and nowhere below, while the program's values lie within these bounds."""
-        flat, own = np.zeros(len(group.positions)), group.program.atoms + group.nodes
+        flat = np.zeros(len(group.positions))
+        own = group.program.atoms + group.nodes
         return Affine(flat, lower[own]), Affine(flat, upper[own])
 
-    def options(self, group: NodeGroup) -> Options | None:
+    def options(self, group: NodeGroup) -> SideMaximum | None:
         return None
 
     def largest_argument(self, group: NodeGroup, lower: Floats, upper: Floats) -> Floats:

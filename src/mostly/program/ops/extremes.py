@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats, take_segments
 from mostly.program.graph import Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, Options, Slopes, Wiring
+from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
 
 
 def extreme_value(wiring: Wiring, node: int, values: Floats, largest: bool) -> float:
@@ -35,6 +35,6 @@ class Extreme(NodeOp):
         start, chosen = take_segments(group.start, np.flatnonzero(attained))
         model.at_most_largest(value[attained], inputs[chosen], start)
 
-    def options(self, group: NodeGroup) -> Options:
+    def options(self, group: NodeGroup) -> SideMaximum:
         down = self.kind == Kind.MINIMUM
-        return Options(down, -group.inputs + 1.0 if down else group.inputs, group.owner)
+        return SideMaximum(down, -group.inputs + 1.0 if down else group.inputs, group.owner)

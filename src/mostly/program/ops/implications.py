@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, Options, Slopes
+from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes
 from mostly.program.sparse import SparseRows
 
 
@@ -36,7 +36,8 @@ class Implication(NodeOp):
         model.at_most(y, columns.value)
         model.at_most(columns.value, (y if self._godel else y - x + 1.0) + holds)
 
-    def options(self, group: NodeGroup) -> Options:
-        excess, count = group.inputs[group.first] - group.inputs[group.first + 1], len(group.nodes)
+    def options(self, group: NodeGroup) -> SideMaximum:
+        excess = group.inputs[group.first] - group.inputs[group.first + 1]
+        count = len(group.nodes)
         rows = SparseRows.stack(excess, SparseRows.constants(np.zeros(count)))
-        return Options(True, rows, np.tile(np.arange(count), 2), exact=False)
+        return SideMaximum(True, rows, np.tile(np.arange(count), 2), exact=False)

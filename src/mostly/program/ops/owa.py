@@ -27,7 +27,8 @@ def owa_value(wiring: Wiring, node: int, values: Floats) -> float:
     while gap > 1:  # Shell's sort: a native kernel cannot allocate
         gap = (gap + 1) // 3
         for placed in range(gap, members):
-            k, at = order[placed], placed
+            k = order[placed]
+            at = placed
             value = shift[k] + scale[k] * values[child[k]]
             while at >= gap:
                 before = order[at - gap]
@@ -87,7 +88,8 @@ class OrderedAverage(NodeOp):
     def slopes(self, group: NodeGroup, inputs: Floats, values: Floats) -> Slopes:
         """By parts, an average is the sum over j of `ramp(S_j / T)` times the drop from the j-th value to the next."""
         ranking = Ranking(group.owner[::2], inputs[::2], inputs[1::2], len(values))
-        owner, value = ranking.owner, inputs[1::2][ranking.order]
+        owner = ranking.owner
+        value = inputs[1::2][ranking.order]
         low, high = group.thresholds[:, owner]
         drop = value - np.where(ranking.last, 0.0, np.roll(value, -1))
         slope, by_threshold = ramp_slopes(ranking.share, low, high)
@@ -103,7 +105,8 @@ class OrderedAverage(NodeOp):
         self, group: NodeGroup, low: Floats, high: Floats, at: Callable[[Floats], Floats]
     ) -> tuple[Floats, Floats]:
         """With unknown importances, an average lies between its extreme values, unless they can all vanish."""
-        owner, count = group.owner[::2], len(group.nodes)
+        owner = group.owner[::2]
+        count = len(group.nodes)
         smallest, largest = np.ones(count), np.zeros(count)
         np.minimum.at(smallest, owner, low[1::2])
         np.maximum.at(largest, owner, high[1::2])

@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.program.graph import Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, Options, Slopes, Wiring
+from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
 
 
 def product_value(wiring: Wiring, node: int, values: Floats) -> float:
@@ -20,13 +20,15 @@ class Product(NodeOp):
 
     def slopes(self, group: NodeGroup, inputs: Floats, values: Floats) -> Slopes:
         """The product of the other factors."""
-        zero, owner = inputs == 0, group.owner
-        nonzero, product = np.where(zero, 1.0, inputs), np.ones(len(values))
+        zero = inputs == 0
+        owner = group.owner
+        nonzero = np.where(zero, 1.0, inputs)
+        product = np.ones(len(values))
         np.multiply.at(product, owner, nonzero)
         return Slopes(np.where(np.bincount(owner, zero)[owner] > zero, 0.0, product[owner] / nonzero))
 
     def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
         model.relax_product(columns.value, group.inputs, group.start)
 
-    def options(self, group: NodeGroup) -> Options:
-        return Options(True, -group.inputs + 1.0, group.owner, exact=False)
+    def options(self, group: NodeGroup) -> SideMaximum:
+        return SideMaximum(True, -group.inputs + 1.0, group.owner, exact=False)

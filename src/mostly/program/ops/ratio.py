@@ -59,7 +59,8 @@ class Ratio(NodeOp):
         return np.where(low[1::2] <= SLACK, 0.0, least), most
 
     def tangent(self, group: NodeGroup, inputs: Floats, values: Floats) -> tuple[Affine, Mask]:
-        denominator, unknown = inputs[1::2], _is_unknown(group)
+        denominator = inputs[1::2]
+        unknown = _is_unknown(group)
         ratio = np.where(unknown, inputs[::2] / np.maximum(denominator, SLACK), 0.0)
         return _argument(group, ratio, denominator), unknown & (denominator < _SMALL_DENOMINATOR)
 
@@ -70,12 +71,15 @@ class Ratio(NodeOp):
         return below, Affine(above.gain, np.where(smallest <= SLACK, 2.0, above.base))
 
     def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
-        numerator, denominator, unknown = group.inputs[group.first], group.inputs[group.first + 1], _is_unknown(group)
+        numerator = group.inputs[group.first]
+        denominator = group.inputs[group.first + 1]
+        unknown = _is_unknown(group)
         ratio = SparseRows.stack(
             numerator[~unknown] * (1 / denominator.offset[~unknown]),
             _quotients(model, group.program, numerator[unknown], denominator[unknown]),
         )[np.argsort(np.argsort(unknown, kind="stable"))]
-        (low, high), step = group.thresholds, self.steps(group)
+        (low, high) = group.thresholds
+        step = self.steps(group)
         model.equate(columns.value[step], model.is_reached((ratio - low)[step]))
         argument = (ratio - low)[~step] * (1 / (high - low)[~step])
         model.clip(columns.value[~step], argument, columns.above[~step], columns.below[~step])
@@ -124,7 +128,8 @@ def _quotients(model: LinearModel, program: Program, numerator: SparseRows, deno
 
 def _expand_totals(program: Program, rows: SparseRows) -> SparseRows:
     """The same rows with each TOTAL replaced by its inputs, so that they read only values in [0, 1]."""
-    graph, size = program.graph, program.atoms + len(program.graph)
+    graph = program.graph
+    size = program.atoms + len(program.graph)
     table = SparseRows.stack(SparseRows.variables(np.arange(size)), graph.inputs().totals(graph.start))
     is_total = np.append(np.zeros(program.atoms, bool), graph.kind == Kind.TOTAL)
     return rows.substitute(table[np.arange(size) + np.where(is_total, len(graph), 0)])

@@ -27,7 +27,9 @@ def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> 
         )
     components = find_components(program)
     group = components.of_row.astype(np.int64) * min(_MOST_PARTS, components.count) // components.count
-    values, bound, nodes = start.values.copy(), 0.0, start.iterations
+    values = start.values.copy()
+    bound = 0.0
+    nodes = start.iterations
     for number in np.unique(group):
         part = extract(program, np.flatnonzero(group == number))
         found = solve_mip(part.program, settings, start=values[part.atoms])
@@ -35,7 +37,8 @@ def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> 
             return replace(
                 start, status="infeasible", bound=None, conflict=tuple(part.rows[list(found.conflict)].tolist())
             )
-        values[part.atoms], nodes = found.values, nodes + found.iterations
+        values[part.atoms] = found.values
+        nodes = nodes + found.iterations
         bound += -np.inf if found.bound is None else found.bound
     objective, violation = score(program, values)
     bound = max(bound, -np.inf if start.bound is None else start.bound)

@@ -59,7 +59,8 @@ def descend(
             continue
         low, high = open_line(tables, state, line)
         affine = gather_affine(tables, state, line, low, high)
-        ahead, behind = min(strides[line], high), max(-strides[line], low)
+        ahead = min(strides[line], high)
+        behind = max(-strides[line], low)
         best = least = here = rise_ahead = rise_behind = 0.0
         jumps = (0.0, 0.0, 0.0)
         for stage in range(_BEST + 1):

@@ -19,7 +19,9 @@ def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
     if not (program.penalties.weight < 0).any():
         return program, origin, 0.0
     program, mirrored = split_two_sided(program, program.penalties.weight[program.rows.rule] < 0)
-    origin, rows, penalties = np.append(origin, mirrored), program.rows, program.penalties
+    origin = np.append(origin, mirrored)
+    rows = program.rows
+    penalties = program.penalties
     rewarded = penalties.weight[rows.rule] < 0
     rule, squared = rows.rule[rewarded], penalties.squared[rows.rule[rewarded]]
     farthest = np.maximum(rows[rewarded].span(*value_bounds(program))[1], 1.0)

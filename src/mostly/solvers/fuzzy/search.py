@@ -34,7 +34,7 @@ _FEW_CURVED = 3
 class FuzzySearch(ComponentSearch):
     """Takes weights of at least 0."""
 
-    def run(self, update: Update, effort: float = 1.0) -> Solution:
+    def run(self, update: Update, effort: float = 1.0, *, further_starts: bool = True) -> Solution:
         thorough = self._settings.method != "local"
         self._solve_convex_components()
         update(0.1, "relaxing")
@@ -46,7 +46,7 @@ class FuzzySearch(ComponentSearch):
         if (part := self._part(self._open())) and (
             _size(part.program) <= _RESTART_BUDGET or self._best.point.excess.any()
         ):
-            self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20)
+            self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20 if further_starts else 0.0)
         if thorough:
             update(0.9, "branching")
             curved = np.zeros(self._components.count, bool)
@@ -108,7 +108,8 @@ def _helpful_implications(program: Program) -> Mask:
 def _holding(program: Program, holds: Mask) -> Program:
     """With the marked implications as the constant 1, and hard rows that keep them so."""
     graph = program.graph
-    inputs, first = graph.inputs(), graph.start[:-1][holds]
+    inputs = graph.inputs()
+    first = graph.start[:-1][holds]
     levels = SparseRows.stack(program.rows, inputs[first] - inputs[first + 1])
     rows = Hinges.of(levels, np.append(program.rows.rule, np.full(len(first), len(program.penalties))))
     held = replace(program, rows=rows, penalties=program.penalties.with_rule(np.inf))

@@ -30,7 +30,9 @@ class LocalSearch:
     """Takes weights of at least 0."""
 
     def __init__(self, program: Program, settings: Settings) -> None:
-        self._program, self._settings, self.constraints = program, settings, constraints_of(program)
+        self._program = program
+        self._settings = settings
+        self.constraints = constraints_of(program)
         steps = self._directions()
         work = work_along(program, steps)
         order = np.argsort(work, kind="stable")
@@ -44,7 +46,8 @@ class LocalSearch:
     def _directions(self) -> SparseRows:
         """The axes of the free atoms, and two bases that keep the equalities."""
         levels, equal, atoms = self.constraints.levels, self.constraints.equal, self._program.atoms
-        room, random = np.ones(atoms), np.random.default_rng(self._settings.seed)
+        room = np.ones(atoms)
+        random = np.random.default_rng(self._settings.seed)
         free = np.bincount(levels[equal].index, minlength=atoms) == 0
         bases = [null_space(levels[equal], room, random) for _ in range(2)]
         return SparseRows.stack(SparseRows.variables(np.flatnonzero(free)), *bases)
@@ -53,7 +56,8 @@ class LocalSearch:
         """Where each start ends. The first descends from `values`; the others forget them, and most are annealed."""
         sweeps = _BUDGET / self._work
         count = int(np.clip(sweeps / _COOLING[1], *_STARTS))
-        cooling, feasible = int(np.clip(sweeps / count, *_COOLING)), self.constraints.project(values)
+        cooling = int(np.clip(sweeps / count, *_COOLING))
+        feasible = self.constraints.project(values)
         typical, largest = self._weights
 
         def search(number: int) -> Floats:
@@ -71,9 +75,11 @@ class LocalSearch:
         return self._descend(self._line_cost.state(start, new_stream(self._settings.seed)))
 
     def _descend(self, state: LineState) -> Floats:
-        tables, values = self._line_cost.tables, state.values[: self._program.atoms]
+        tables = self._line_cost.tables
+        values = state.values[: self._program.atoms]
         sweep = descend.bind(tables, state, np.full(len(tables.turn), _FIRST_STRIDE), np.zeros(len(state.wiring.kind)))
-        idle, cost = 0, score(self._program, values)[0]
+        idle = 0
+        cost = score(self._program, values)[0]
         patience, revisits = (2, 0.2) if self._work * _MOST_SWEEPS > _BUDGET else (8, 1.0)
         for _ in range(_MOST_SWEEPS):
             if idle == patience or self._settings.seconds_left <= 0:

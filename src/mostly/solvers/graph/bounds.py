@@ -15,7 +15,8 @@ from mostly.solvers.graph.structure import layers_of
 
 def value_bounds(program: Program, lower: Floats | float = 0.0, upper: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """Bounds on the atoms and then the nodes, while the atoms lie between `lower` and `upper`."""
-    atoms, wiring = program.atoms, wiring_of(program)
+    atoms = program.atoms
+    wiring = wiring_of(program)
     least, most = np.zeros((2, atoms + len(program.graph)))
     least[:atoms], most[:atoms] = lower, upper
     for layer in layers_of(program):
@@ -27,14 +28,16 @@ def value_bounds(program: Program, lower: Floats | float = 0.0, upper: Floats | 
 
 def largest_thresholds(program: Program) -> Floats:
     """(expressions,) The most that each quantifier's ramp can be applied to, and at least 1."""
-    largest, bounds = np.ones(len(program.thresholds)), value_bounds(program)
+    largest = np.ones(len(program.thresholds))
+    bounds = value_bounds(program)
     for op, group in groups_of(program, np.flatnonzero(program.graph.expression >= 0)):
         np.maximum.at(largest, program.graph.expression[group.nodes], op.largest_argument(group, *bounds))
     return np.where(largest > 1 + SLACK, largest, 1.0)
 
 
 def _values_at(wiring: Wiring, group: NodeGroup, inputs: Floats) -> Floats:
-    nodes, values = group.nodes, np.zeros(len(group.nodes))
+    nodes = group.nodes
+    values = np.zeros(len(group.nodes))
     constants = np.full(len(inputs), -1, np.int32), np.zeros(len(inputs)), np.ascontiguousarray(inputs)
     fill_nodes(
         Wiring(wiring.kind[nodes], group.start, *constants, wiring.low[nodes], wiring.high[nodes], wiring.order), values

@@ -18,7 +18,9 @@ def value_forces(program: Program, duals: Floats) -> Floats:
 def pull_back(program: Program, values: Floats, derivative: Floats) -> tuple[Floats, Floats]:
     """The reverse sweep: from a derivative by each of `values` to those by the atoms and by the thresholds."""
     atoms, graph = program.atoms, program.graph
-    inputs, by_input, by_node = graph.inputs().at(values), np.zeros(len(graph.child)), np.zeros((len(graph), 2))
+    inputs = graph.inputs().at(values)
+    by_input = np.zeros(len(graph.child))
+    by_node = np.zeros((len(graph), 2))
     for op, group in groups_of(program):
         by_input[group.positions], by_node[group.nodes] = op.slopes(
             group, inputs[group.positions], values[atoms + group.nodes]

@@ -28,10 +28,12 @@ def _add_level(program: Program, parts: np.ndarray) -> Program:
     """Each node's `parts` come just before it and share out its inputs."""
     graph, atoms = program.graph, program.atoms
     first = offsets_from(parts + 1)
-    old, whole = owners_from(first), first[1:] - 1
+    old = owners_from(first)
+    whole = first[1:] - 1
     number = np.concatenate([np.arange(atoms), atoms + whole, [-1]]).astype(np.int32)
     is_part = np.arange(len(old)) != whole[old]
-    pieces, owner = np.flatnonzero(is_part), owners_from(graph.start)
+    pieces = np.flatnonzero(is_part)
+    owner = owners_from(graph.start)
     place = np.where(parts[owner] > 0, (np.arange(len(owner)) - graph.start[owner]) // _FAN_IN, 0)
     reader = np.append(first[owner] + place, whole[old[pieces]])
     order = np.argsort(reader, kind="stable")

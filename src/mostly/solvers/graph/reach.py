@@ -20,7 +20,8 @@ class Reach(NamedTuple):
 def find_reach(program: Program, move: Offsets, atom: Offsets, moves: int) -> tuple[Reach, Reach]:
     """The nodes and the rows that each move reaches, where `move[k]` changes `atom[k]`."""
     rows, graph = program.rows, program.graph
-    size, reads = program.atoms + len(graph), graph.child >= 0
+    size = program.atoms + len(graph)
+    reads = graph.child >= 0
     parents = _group(graph.child[reads], owners_from(graph.start)[reads], size)
     reached = [(move, atom)]
     while len(reached[-1][0]):

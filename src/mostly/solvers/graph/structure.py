@@ -30,7 +30,8 @@ class Layer(NamedTuple):
 def layers_of(program: Program) -> list[Layer]:
     graph = program.graph
     inner = np.flatnonzero(graph.child >= program.atoms)
-    parent, child = owners_from(graph.start)[inner], graph.child[inner] - program.atoms
+    parent = owners_from(graph.start)[inner]
+    child = graph.child[inner] - program.atoms
     waiting = np.ones(len(graph), bool)
     layers = []
     while waiting.any():
@@ -69,7 +70,7 @@ def input_directions(program: Program, *, jumps: bool = True) -> Floats:
 
 
 def side_options(program: Program) -> tuple[SparseRows, Offsets, Mask]:
-    """The rows of all `Options`, the side of each, and the sides that their options do not give exactly.
+    """The rows of all `SideMaximum`, the side of each, and the sides that their options do not give exactly.
 
     Side n is the value of node n, and side `nodes + n` is 1 minus it.
     """
@@ -122,12 +123,14 @@ def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
     rows, graph, penalties = program.rows, program.graph, program.penalties
     rising, falling = np.zeros((2, program.atoms + len(graph) + 1), bool)  # the last is for constant inputs
     rule = np.repeat(rows.rule, np.diff(rows.start))
-    push = np.where(penalties.two_sided, 0.0, np.where(penalties.weight < 0, -1.0, 1.0))[rule] * rows.coefficient
-    rising[rows.index[push >= 0]] = True
-    falling[rows.index[push <= 0]] = True
+    slope = np.where(penalties.two_sided, 0.0, np.where(penalties.weight < 0, -1.0, 1.0))[rule] * rows.coefficient
+    rising[rows.index[slope >= 0]] = True
+    falling[rows.index[slope <= 0]] = True
     direction = input_directions(program, jumps=jumps)
     for layer in reversed(layers_of(program)):
-        parent, child, along = program.atoms + layer.owners, graph.child[layer.inputs], direction[layer.inputs]
+        parent = program.atoms + layer.owners
+        child = graph.child[layer.inputs]
+        along = direction[layer.inputs]
         up, down = rising[parent], falling[parent]
         rising[child[(up & (along >= 0)) | (down & (along <= 0))]] = True
         falling[child[(down & (along >= 0)) | (up & (along <= 0))]] = True

@@ -44,7 +44,8 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
         return program, np.arange(len(program.rows))
     program = fold_constants(program)
     bounds = value_bounds(program)
-    sides, rule = _sides_of(program, bounds), program.rows.rule
+    sides = _sides_of(program, bounds)
+    rule = program.rows.rule
     levels: SparseRows = program.rows
     origin = np.arange(len(rule))
     finished, origins = [], []
@@ -53,7 +54,8 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
         copies, source, kept = _unfold_once(program, sides, bounds, levels, rule[origin])
         finished.append(levels[kept])
         origins.append(origin[kept])
-        levels, origin = copies, origin[source]
+        levels = copies
+        origin = origin[source]
         if not len(levels):
             break
     origin = np.concatenate([*origins, origin])
@@ -66,7 +68,8 @@ def _unfold_once(
     program: Program, sides: _SideOptions, bounds: tuple[Floats, Floats], levels: SparseRows, rule: Ints
 ) -> tuple[SparseRows, Offsets, Mask]:
     """The new rows, the row that each comes from, and the rows that stay as they are."""
-    owner, penalties = owners_from(levels.start), program.penalties
+    owner = owners_from(levels.start)
+    penalties = program.penalties
     entry = np.flatnonzero((levels.index >= program.atoms) & ~penalties.two_sided[rule][owner])
     side = levels.index[entry] - program.atoms + np.where(levels.coefficient[entry] < 0, len(program.graph), 0)
     width = np.diff(sides.start + sides.options.start[sides.start])[side]
@@ -74,7 +77,8 @@ def _unfold_once(
     nodes_in_row = np.bincount(owner[entry], minlength=len(levels))
     entry, side = entry[usable], side[usable]
     row, coefficient = owner[entry], levels.coefficient[entry]
-    size, hard = np.abs(coefficient), penalties.hard[rule[row]]
+    size = np.abs(coefficient)
+    hard = penalties.hard[rule[row]]
 
     # The range of the row without this side.
     ends = coefficient * bounds[0][levels.index[entry]], coefficient * bounds[1][levels.index[entry]]
@@ -106,7 +110,8 @@ def _sides_of(program: Program, bounds: tuple[Floats, Floats]) -> _SideOptions:
     )
     argument = envelopes(program, *bounds)[0][affine]
     clipped = np.tile(is_of_kind(program, lambda op: op.clipped)[affine], 2)
-    affine, argument = np.append(affine, count + affine), SparseRows.stack(argument, -argument + 1.0)
+    affine = np.append(affine, count + affine)
+    argument = SparseRows.stack(argument, -argument + 1.0)
     least, most = argument.merged().span(*bounds)
     floored = affine[clipped & (least < -_ROUNDING)]
     capped = np.zeros(2 * count, bool)

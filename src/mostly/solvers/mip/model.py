@@ -22,7 +22,10 @@ def feasible_set(program: Program, *, boolean: bool) -> LinearModel:
     A column is held above its node only if the cost can rise with it, and below only if the cost can fall with it, so
     convex pieces need no binary. Nodes that are not piecewise linear are relaxed.
     """
-    model, atoms, rows, penalties = LinearModel(), program.atoms, program.rows, program.penalties
+    model = LinearModel()
+    atoms = program.atoms
+    rows = program.rows
+    penalties = program.penalties
     lower, upper = value_bounds(program)
     model.columns(lower, upper, boolean & (np.arange(len(lower)) < atoms))
     rising, falling = polarities(program)

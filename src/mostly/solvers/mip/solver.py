@@ -35,20 +35,24 @@ def solve_mip(
     branch and bound, which are reported as `iterations`. The status is `local` when the search ended with a gap, which
     takes a node that is not piecewise linear. An infeasible program's conflict is all its hard rows.
     """
-    weighted, tolerance = weighted_rows(program), settings.tolerance
+    weighted = weighted_rows(program)
+    tolerance = settings.tolerance
     best = _at_point(program, np.zeros(program.atoms) if start is None else start)
     knots = [] if start is None else [weighted.penalties.distances(weighted.rows, evaluate(program, start))]
-    bound, nodes, ended = -np.inf, 0, False
+    bound = -np.inf
+    nodes = 0
+    ended = False
     for _ in range(_MOST_REFINEMENTS):
         expected = _expected_cost(program, best, tolerance)
         left = None if node_limit is None else node_limit - nodes
         outcome, all_knots = _solve_once(program, weighted, settings, boolean, knots, expected, left)
-        bound, nodes = max(bound, outcome.bound), nodes + outcome.nodes
+        bound = max(bound, outcome.bound)
+        nodes = nodes + outcome.nodes
         if outcome.values is None:
             break
         found = _at_point(program, _snapped(outcome.values[: program.atoms], boolean))
         allowed = float(allowed_gap(found.objective, program.penalties, tolerance))
-        # A point below the bound leans on the tolerance for hard rows, and may sit on the wrong side of a jump.
+        # A point below the bound breaks hard rows within the tolerance, and may sit on the wrong side of a jump.
         if best.violation > tolerance or best.objective < bound - allowed:
             best = found if found.violation <= max(best.violation, tolerance) else best
         elif found.violation <= tolerance and found.objective < best.objective:

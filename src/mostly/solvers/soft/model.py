@@ -97,7 +97,8 @@ class Convexifier:
         A step keeps its value, by a margin that a solve to `tolerance` does not cross. Without `saturate` no side
         stays at 1, which gives a slope to quantifiers that are flat at the point but is no longer exact there.
         """
-        sides, values = self._sides, evaluate(self.program, atom_values)
+        sides = self._sides
+        values = evaluate(self.program, atom_values)
         side = sides.values(values, values)
         arguments, steep = sides.tangents(values)
         now = arguments.at(values)
@@ -118,7 +119,8 @@ class Convexifier:
         )
         epigraphs = []
         for layer in sides.layers:
-            argument, has_variable = sides.substitute(arguments[layer], slots), self._has_variable[layer]
+            argument = sides.substitute(arguments[layer], slots)
+            has_variable = self._has_variable[layer]
             variable = (SparseRows.variables(self._variable[layer]) * extent[layer] + base[layer]).only(has_variable)
             epigraphs.append(argument[has_variable] - variable[has_variable])
             slots = SparseRows.stack(slots, argument.only(~has_variable) + variable)

@@ -19,7 +19,8 @@ class Sides:
     """The sides of nodes that the cost can rise with, layer by layer. Arrays go by side unless they say otherwise."""
 
     def __init__(self, program: Program) -> None:
-        self.program, self.bounds = program, value_bounds(program)
+        self.program = program
+        self.bounds = value_bounds(program)
         self._number()
         self._unknown = structure.unknown_denominators(program)[self.node]
         affine = structure.is_of_kind(program, lambda op: op.affine)[self.node]
@@ -41,7 +42,8 @@ class Sides:
         layers = [sides[wanted[sides]] for sides in layers]
         sides = np.concatenate([np.zeros(0, np.int64), *layers])
         self.layers = np.split(np.arange(len(sides)), np.cumsum([len(layer) for layer in layers])[:-1])
-        self.node, self._down = sides // 2 - atoms, sides % 2 == 1
+        self.node = sides // 2 - atoms
+        self._down = sides % 2 == 1
         self._slot = np.arange(len(wanted))
         self._slot[sides] = 2 * atoms + np.arange(len(sides))
 
@@ -61,8 +63,10 @@ class Sides:
 
     def tangents(self, values: Floats) -> tuple[SparseRows, Mask]:
         """The arguments linearised at the program's values, and which of them are too steep to use."""
-        program, parts = self.program, []
-        inputs, steep = program.graph.inputs().at(values), np.zeros(len(program.graph), bool)
+        program = self.program
+        parts = []
+        inputs = program.graph.inputs().at(values)
+        steep = np.zeros(len(program.graph), bool)
         for op, group in groups_of(program):
             tangent, steep[group.nodes] = op.tangent(
                 group, inputs[group.positions], values[program.atoms + group.nodes]
