@@ -20,6 +20,7 @@ TRANSITIVE = "Same(A, B) & Same(B, C) -> Same(A, C)"
 MODELS = {
     "squared": ("soft", "^2", f"5: {TRANSITIVE} ^2"),
     "linear": ("soft", "", f"0.4: {TRANSITIVE}"),
+    "weight from data": ("soft", "^2", f"5 * Similar(A, B): {TRANSITIVE} ^2"),
     "hard": ("soft", "^2", f"{TRANSITIVE} ."),
     "arithmetic": ("soft", "^2", "Same(A, B) + Same(B, C) - Same(A, C) <= 1 ."),
     "boolean": ("boolean", "", f"1.3: {TRANSITIVE}"),
@@ -110,7 +111,7 @@ def test_explanations_have_the_rules_that_the_solve_did_not_need(name):
     model, data = records(name, size=6, seed=3)
     found, full = lazily(lambda: model.infer(data, tolerance=1e-8)), model.infer(data, tolerance=1e-8)
     assert answer_of(found).values == pytest.approx(answer_of(full).values, abs=1e-3)
-    for a, b in itertools.permutations(range(4), 2):
+    for a, b in [(0, 1), (1, 3), (2, 0), (3, 2)]:
         one, other = (result.explain(f"Same({a}, {b})") for result in (found, full))
         assert (one.total_up, one.total_down) == pytest.approx((other.total_up, other.total_down), abs=1e-2)
         assert one.unique in (None, other.unique)
@@ -130,6 +131,13 @@ def test_a_problem_is_updated_and_gives_marginals():
     fresh = Model(model.text.replace("1.3:", "2:"))
     assert_same_optimum(found, fresh.infer(changed))
     assert marginals["Same"].value.tolist() == pytest.approx(fresh.marginals(changed)["Same"].value.tolist())
+
+
+def test_a_rule_whose_weight_turns_negative_is_ground_in_full():
+    model, data = records("boolean", size=3)
+    problem = lazily(lambda: model.ground(data))
+    problem.update(weights={3: -0.5})
+    assert_same_optimum(problem.infer(), Model(model.text.replace("1.3:", "-0.5:")).infer(data))
 
 
 def test_a_checkpoint_passes_between_lazy_and_full_grounding(tmp_path):

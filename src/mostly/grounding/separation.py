@@ -35,20 +35,29 @@ MOST_VIOLATED = 1e8
 """A point that violates more groundings than this is too far from the optimum for them to be added in rounds."""
 
 
-def is_separable(rule: Rule, instance: Instance) -> bool:
-    """Whether the groundings that a point satisfies cost nothing, and a join can leave them out."""
+def is_separable(rule: Rule, size: float, instance: Instance) -> bool:
+    """Whether the groundings that a point satisfies cost nothing, and a join can leave them out.
+
+    `size` estimates all the groundings.
+    """
     formula, evidence, logic = rule.formula, instance.evidence, instance.schema.theory.logic
-    if logic == "fuzzy" or not (rule.weight is None or rule.weight > 0) or not free_variables(formula):
+    if logic == "fuzzy" or (rule.weight or 0.0) < 0 or not free_variables(formula):
         return False
-    if rule.weight_atom or any(atom.predicate in evidence.functions for atom in atoms_in(formula)):
+    if any(atom.predicate in evidence.functions for atom in atoms_in(whole_formula(rule))):
+        return False
+    if rule.weight_atom and (evidence.relations[rule.weight_atom.predicate].value < 0).any():
         return False
     if any(isinstance(node, SumVariable | Operation | Mean) for node in all_nodes(formula)):
         return False  # a mean would change with the point
     if isinstance(formula, Arithmetic):
         return formula.relation != "="
     atoms = [(each.formula, each.positive) for each in as_clause(formula) if isinstance(each.formula, Atom)]
+    signs = {positive for atom, positive in atoms if atom.predicate in evidence.open}
+    if False in signs:
+        return True
+    # Without a target in its body, the rule is violated wherever the targets are 0, as most usually are.
     has_body = logic == "soft" or not all(positive for _, positive in atoms)
-    return has_body and any(atom.predicate in evidence.open for atom, _ in atoms)
+    return bool(signs) and has_body and size <= MOST_VIOLATED
 
 
 def evidence_at(evidence: Evidence, values: Floats) -> Evidence:
@@ -120,12 +129,17 @@ class Separation:
         self._least = -constant / sum(rising.values()) if self._soft and constant < 0 and rising else 0.0
         self._rising = list(rising) if self._least else []
 
+    def check_size(self) -> None:
+        """Refuse, from a sample, a search that would take too long or find too much."""
+        if self._size > MOST_VIOLATED and (joined := self._estimate(self._joined)) > MOST_VIOLATED:
+            violated = self._estimate(lambda join: self._selection.narrow(join, ()))
+            if joined > MOST_JOINED or violated > MOST_VIOLATED:
+                raise self._joiner.budget.refusal(self._size, self._joiner.span)
+
     def violated(self, known: Among | None, most: int) -> tuple[Among, bool]:
         """The `most` worst assignments besides the `known` ones, and whether those are all."""
         variables, engine = self._selection.variables, self._joiner.database.engine
         names = [f"variable{n}" for n in range(len(variables))]
-        if self._size > MOST_JOINED:
-            self._require_at_most(MOST_JOINED, self._joined)
         query = f"SELECT {', '.join(names)} FROM ({' UNION ALL '.join(self._queries(names))})"
         tables: Mapping[str, Columns] = {}
         if known:
@@ -139,7 +153,6 @@ class Separation:
         found = engine.fetch(f"{query} LIMIT {most + 1}", **tables)
         complete = len(found[names[0]]) <= most
         if not complete:
-            self._require_at_most(MOST_VIOLATED, lambda join: self._selection.narrow(join, ()))
             # The hash spreads equal levels over all constants, so that one round constrains them all.
             found = engine.fetch(f"{query} ORDER BY level DESC, hash({', '.join(names)}) LIMIT {most}", **tables)
         return Among(tuple(variables), tuple(found[name] for name in names), len(found[names[0]])), complete
@@ -158,8 +171,8 @@ class Separation:
         above = [join.value(atom) > self._least for atom in self._rising]
         return {}, np.any(above, axis=0) if above else np.ones(len(join), bool)
 
-    def _require_at_most(self, limit: float, narrow: Callable[[ArrayJoin], tuple[Columns, Mask]]) -> None:
+    def _estimate(self, narrow: Callable[[ArrayJoin], tuple[Columns, Mask]]) -> float:
+        """0 where the sample has met too few to tell."""
         selection = self._selection
         sample = self._joiner.sample(selection.guard, selection.variables, None, narrow, typed=self._typed)
-        if sample and is_reliable(sample[1]) and sample[1].sum() > limit:
-            raise self._joiner.budget.refusal(self._size, self._joiner.span)
+        return float(sample[1].sum()) if sample and is_reliable(sample[1]) else 0.0

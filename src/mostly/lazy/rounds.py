@@ -78,8 +78,8 @@ class _LazySolve:
         return self._rows.logic == "soft" and not len(self._rows.grounding.program.graph)
 
     def run(self, update: progress.Update) -> Solution:
-        rows, weight = self._rows, self._program.penalties.weight
-        rows.ground_in_full([number for number in rows.grounding.deferred if weight[number] < 0])
+        rows = self._rows
+        rows.ground_in_full(rows.inseparable_rules(self._program.penalties.weight))
         if self._next.start:
             rows.add_violated(self._next.points[-1])
         for number in range(1, MOST_ROUNDS + 1):

@@ -50,7 +50,7 @@ def lazy_rules(instance: Instance, lazy_from: float | None = None) -> Defer:
             names = {atom.predicate for atom in atoms_in(rule.formula)}
             if rows < ROWS_A_TARGET * sum(np.count_nonzero(instance.evidence.relations[n].target) for n in names):
                 return False
-        return is_separable(rule, instance)
+        return is_separable(rule, rows, instance)
 
     return defer
 
@@ -110,12 +110,18 @@ class LazyRows:
         grounding = self.grounding
         self._at_point.change_to(evidence_at(self._instance.evidence, values))
 
+        rules = {
+            number: Separation(grounding.rules[number], size, self._instance, self._at_point)
+            for number, size in grounding.deferred.items()
+        }
+        for rule in rules.values():
+            rule.check_size()
+
         def separate(number: int) -> tuple[Among, bool]:
             known = self._known[number]
-            rule = Separation(grounding.rules[number], grounding.deferred[number], self._instance, self._at_point)
-            return rule.violated(known, max(FIRST_ROUND, known.size if known else 0))
+            return rules[number].violated(known, max(FIRST_ROUND, known.size if known else 0))
 
-        return dict(zip(grounding.deferred, self._engine.map(separate, list(grounding.deferred)), strict=True))
+        return dict(zip(rules, self._engine.map(separate, list(rules)), strict=True))
 
     def _add(self, within: Mapping[int, Sequence[Among]]) -> Offsets:
         new = ground_within(self.grounding, within, self._workers, self._database)
@@ -123,6 +129,12 @@ class LazyRows:
             raise self.refusal()
         self.grounding, places = with_rows_of(self.grounding, drop_broken_constraints(new, quiet=False))
         return places
+
+    def inseparable_rules(self, weights: Floats) -> list[int]:
+        """The deferred rules that these weights, or an update of the data, no longer allow to be left out."""
+        rules, sizes = self.grounding.rules, self.grounding.deferred.items()
+        weighted = ((number, replace(rules[number], weight=weights[number]), size) for number, size in sizes)
+        return [number for number, rule, size in weighted if not is_separable(rule, size, self._instance)]
 
     def dense_rules(self) -> list[int]:
         """The soft rules that fit in full, and for which more rounds would cost more than they save."""
