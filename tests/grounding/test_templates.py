@@ -174,6 +174,15 @@ def test_long_rules_against_nested_loops(logic, rule):
         assert score(grounding.program, values) == pytest.approx(Semantics(text).score(world), abs=1e-6)
 
 
+def test_a_long_sum_is_explained_without_a_query_for_each_term(monkeypatch):
+    terms = " + ".join(f"P({n})" for n in range(100))
+    result = Model(f"target P(X)\n1: !P(X) ^2\n{terms} >= 1 .").infer()
+    queries, stream = [], Engine.stream
+    monkeypatch.setattr(Engine, "stream", lambda *given, **tables: queries.append(given) or stream(*given, **tables))
+    assert len(result.explain("P(0)").up[0].atoms) == 100
+    assert len(queries) < 10
+
+
 def test_a_long_rule_calls_functions():
     rule = " & ".join(f"Odd({n})" for n in range(1, 200, 2)) + " -> Good"
     problem = Model(f"target Good\n1: {rule}").ground({"Odd": lambda n: int(n) % 2})

@@ -17,6 +17,7 @@ from mostly.grounding.joins import VariableSorts
 from mostly.grounding.relation import group_rows
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
+from mostly.runtime.stopping import check_cancelled
 
 _MOST_SAMPLED_ALTERNATIVES = 32  # each is tested against all before it
 
@@ -77,6 +78,7 @@ class ArrayJoin:
 
     def _look_up(self, atom: Atom) -> tuple[Floats, Ints, Mask]:
         if (found := self._atoms.get(atom)) is None:
+            check_cancelled()
             codes = [self.term(term) for term in atom.arguments]
             value = np.zeros(len(self))
             number = np.full(len(self), -1, np.int32)
@@ -168,6 +170,7 @@ def _meet(
         join = _with_equals(join, tests)
         waiting = []
         for step in steps:
+            check_cancelled()
             if len(join) and len(_bound_positions(step, join.column)) == len(step.terms):
                 join = _filter(join, step)
             else:

@@ -38,6 +38,7 @@ _L = TypeVar("_L", bound=Leaf)
 INSTANCE = "#instance"
 """The variable that says which of a template's rules an assignment belongs to."""
 
+LONGEST_QUERY = 64  # leaves; planning a query takes time cubic in their number
 _SAMPLES = (256, 4096, 65536)  # rows; a larger one is drawn when a smaller one is too rough
 
 
@@ -103,7 +104,9 @@ class Joiner:
         self, database: Database, formula: Formula | Arithmetic, span: Span | None, budget: RowBudget | None = None
     ) -> None:
         self.database = database
-        self.sorts: VariableSorts = database.sorts.of_variables(atoms_in(formula))
+        atoms = atoms_in(formula)
+        self._long = len(atoms) > LONGEST_QUERY
+        self.sorts: VariableSorts = database.sorts.of_variables(atoms)
         self.span = span
         self.budget = budget or RowBudget(database.engine, database.schema.theory.logic)
 
@@ -126,6 +129,11 @@ class Joiner:
         typed: bool = True,
     ) -> Assignments:
         """The assignments that pass `guard`, with the truth of the formulas' leaves in each."""
+        leaves = leaves_of(formulas)
+        if self.instances or self._long:
+            rows = self.join(guard, variables, context, typed=typed)
+            names = list(rows.column)
+            return read_assignments({"owner": rows.owner} | array_columns(rows, names, leaves), names, leaves)
         given = list(context.columns) if context else []
         table = None
         if context:
@@ -133,12 +141,21 @@ class Joiner:
             table = {"owner": np.arange(context.size, dtype=np.int32)} | columns
         start = (given, table) if table else None
         join = plan_join(self.database, self.sorts, guard, variables, context=start, typed=typed)
-        names, leaves = [*given, *variables], leaves_of(formulas)
+        names = [*given, *variables]
         query = join.select({"owner": join.owner} | assignment_columns(join, names, leaves))
         found = self.budget.fetch(
             query, self.span, table, lambda: self.estimate(guard, variables, context, typed=typed)
         )
         return read_assignments(found, names, leaves)
+
+    def join(
+        self, guard: Guard, variables: Sequence[str], context: Assignments | None = None, *, typed: bool = True
+    ) -> ArrayJoin:
+        """The same assignments, found over arrays."""
+        try:
+            return run_join(self._start(context), guard, variables, self.budget.left // LONGEST_QUERY, typed=typed)
+        except JoinTooLarge:
+            raise self.budget.refusal(self.estimate(guard, variables, context, typed=typed), self.span) from None
 
     def count(
         self,
@@ -224,19 +241,6 @@ class ArrayJoiner(Joiner):
         self, guard: Guard, variables: Sequence[str], context: Assignments | None = None, *, typed: bool = True
     ) -> ArrayJoin:
         return run_join(self._start(context), guard, variables, self._most, typed=typed)
-
-    def find(
-        self,
-        guard: Guard,
-        variables: Sequence[str],
-        formulas: Sequence[Formula],
-        context: Assignments | None = None,
-        *,
-        typed: bool = True,
-    ) -> Assignments:
-        join = self.join(guard, variables, context, typed=typed)
-        names, leaves = list(join.column), leaves_of(formulas)
-        return read_assignments({"owner": join.owner} | array_columns(join, names, leaves), names, leaves)
 
     def count(
         self,

@@ -93,7 +93,11 @@ def all_of(guards: Iterable[Guard]) -> Guard:
     for simple, run in itertools.groupby(dict.fromkeys(guards), key=lambda guard: len(guard) == 1):
         # A run of plain conjunctions is added at once, so that a long one takes linear time.
         for guard in [(tuple(each for (conjunction,) in run for each in conjunction),)] if simple else run:
-            whole = any_of([tuple(tuple(dict.fromkeys(left + right)) for left in whole for right in guard)])
+            alone = {each[0] for each in guard if len(each) == 1}  # an alternative with one of these passes already
+            whole = any_of(
+                tuple(tuple(dict.fromkeys(left + right)) for right in (guard if alone.isdisjoint(left) else ALWAYS))
+                for left in whole
+            )
     return whole
 
 

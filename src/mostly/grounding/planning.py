@@ -11,7 +11,7 @@ from functools import partial
 from mostly.errors import MostlyError
 from mostly.grounding.arithmetic import LinearRule
 from mostly.grounding.array_joins import JoinTooLarge
-from mostly.grounding.assignments import Joiner
+from mostly.grounding.assignments import LONGEST_QUERY, Joiner
 from mostly.grounding.database import Database
 from mostly.grounding.guards import Among
 from mostly.grounding.limits import RowBudget
@@ -26,8 +26,7 @@ Defer = Callable[[Rule, float], bool]
 """Given a rule and its estimated rows: whether to leave it out."""
 
 MANY_RULES = 12  # for fewer, planning a query for each costs no time to speak of
-LONG_RULE = 24  # leaves; planning a query takes time cubic in their number
-_LONGEST_QUERY = 64  # leaves
+LONG_RULE = 24  # leaves, from which a query is slow to plan
 _SMALL = 4096  # rows in a step of a join that is run without an estimate
 _SMALL_FOR_EACH = 256  # more rows for each rule of a template
 _LARGE = 50_000  # groundings of one rule, from which a query is the quicker way
@@ -76,8 +75,14 @@ class Planner:
         """The work that grounds the template's rules, for which the budget has room."""
         check_cancelled()
         first = template.shapes[0]
-        if len(first.leaves) > _LONGEST_QUERY:
+        if len(first.leaves) > LONGEST_QUERY:
             return [partial(self._ground_long_rule, single) for single in template.singles()]
+        if len(template) > 1 and first.options.expressions:
+            # A query for one rule may sum a soft quantifier's members by matrix products, without listing them.
+            if self._try_arrays(template, min(_SMALL * len(template), _MOST_IN_ARRAYS)):
+                return []
+            large = (single for single in template.singles() if not self._try_arrays(single, _SMALL))
+            return [job for single in large for job in self._plan(single)]
         if len(template) > 1:
             size = _grounder(*template.bind(self._database, self._budget, _MOST_IN_ARRAYS), first.options).estimate()
             if size and size.groundings > _LARGE * len(template):
