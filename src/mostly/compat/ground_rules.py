@@ -7,12 +7,13 @@ import numpy as np
 
 from mostly.errors import MostlyError
 from mostly.grounding.arithmetic import LinearRule, summed_atoms
-from mostly.grounding.assignments import Assignments, Joiner
+from mostly.grounding.assignments import Assignments
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.review import drop_broken_constraints

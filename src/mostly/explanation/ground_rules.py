@@ -8,12 +8,13 @@ import numpy as np
 
 from mostly.explanation.records import AtomValue, GroundRule, Member, Quantifier
 from mostly.grounding.arithmetic import summed_atoms
-from mostly.grounding.assignments import INSTANCE, ArrayJoiner, Assignments, Joiner, constants_at, leaves_of
+from mostly.grounding.assignments import Assignments, constants_at, leaves_of
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine, join_batches
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.guards import ALWAYS, guard_of
+from mostly.grounding.joiner import INSTANCE, ArrayJoiner, Joiner
 from mostly.grounding.nodes import expressions_in
 from mostly.grounding.planning import MANY_RULES
 from mostly.grounding.separation import evidence_at

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Assignments, Joiner
+from mostly.grounding.assignments import Assignments
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Condition, Guard, Listed, Test, all_of, guard_of
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.limits import Size
 from mostly.grounding.rows import Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.truths import Members, Truths

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.grounding.assignments import Joiner, connected, leaves_of
+from mostly.grounding.assignments import connected, leaves_of
 from mostly.grounding.guards import Guard, Listed, guard_of, is_sparse
+from mostly.grounding.joiner import Joiner
 from mostly.language.syntax import And, Atom, Formula, Quantified, SoftQuantified, atoms_in, walk
 from mostly.program.arrays import Floats
 

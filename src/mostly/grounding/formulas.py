@@ -6,8 +6,9 @@ from typing import assert_never
 
 import numpy as np
 
-from mostly.grounding.assignments import Assignments, Joiner
+from mostly.grounding.assignments import Assignments
 from mostly.grounding.guards import guard_of, is_sparse
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.nodes import ROUNDING, Expression, Nodes
 from mostly.grounding.paths import factors_of, sum_over_paths
 from mostly.grounding.truths import Members, Quotient, Truths

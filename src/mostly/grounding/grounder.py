@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mostly import progress
-from mostly.grounding.assignments import Joiner, constants_at
+from mostly.grounding.assignments import constants_at
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import ALWAYS, Among
 from mostly.grounding.instance import Instance
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.memory import release_memory
 from mostly.grounding.merging import equal_groundings

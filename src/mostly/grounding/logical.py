@@ -6,18 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import (
-    INSTANCE,
-    ArrayJoiner,
-    Assignments,
-    Joiner,
-    constants_at,
-    read_assignments,
-)
+from mostly.grounding.assignments import Assignments, constants_at, read_assignments
 from mostly.grounding.counting import count_outside
 from mostly.grounding.engine import Columns, join_batches
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Guard
+from mostly.grounding.joiner import INSTANCE, ArrayJoiner, Joiner
 from mostly.grounding.limits import Size
 from mostly.grounding.merging import estimate_size, merged_arrays, merged_batches
 from mostly.grounding.rows import MANY, Match, RuleOptions, RuleRows, rows_that_matter

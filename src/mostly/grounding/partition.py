@@ -4,11 +4,12 @@ import math
 from functools import cache
 
 from mostly.errors import MostlyError
-from mostly.grounding.assignments import Joiner, leaves_of
+from mostly.grounding.assignments import leaves_of
 from mostly.grounding.database import Database, Domains
 from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Listed
+from mostly.grounding.joiner import Joiner
 from mostly.language.clauses import whole_formula
 from mostly.language.syntax import Arithmetic, Atom, Rule, free_variables
 from mostly.program.program import Program

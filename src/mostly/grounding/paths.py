@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mostly.grounding.assignments import Assignments, Joiner, Leaf
+from mostly.grounding.assignments import Assignments, Leaf
 from mostly.grounding.guards import ALWAYS, Guard, guard_of, is_sparse
+from mostly.grounding.joiner import Joiner
 from mostly.language.clauses import as_clause
 from mostly.language.syntax import And, Atom, Compare, Formula, Not, Number, free_variables
 from mostly.program.arrays import Floats, Offsets, sum_by

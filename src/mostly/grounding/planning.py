@@ -11,9 +11,9 @@ from functools import partial
 from mostly.errors import MostlyError
 from mostly.grounding.arithmetic import LinearRule
 from mostly.grounding.array_joins import JoinTooLarge
-from mostly.grounding.assignments import LONGEST_QUERY, Joiner
 from mostly.grounding.database import Database
 from mostly.grounding.guards import Among
+from mostly.grounding.joiner import LONGEST_QUERY, Joiner
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.logical import Clause
 from mostly.grounding.rows import RuleOptions, RuleRows

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mostly.grounding.array_joins import ArrayJoin
-from mostly.grounding.assignments import Joiner, array_columns, assignment_columns, leaves_of
+from mostly.grounding.assignments import array_columns, assignment_columns, leaves_of
 from mostly.grounding.counting import sparse_support
 from mostly.grounding.engine import Columns
 from mostly.grounding.formulas import FormulaGrounder
@@ -27,6 +27,7 @@ from mostly.grounding.guards import (
     repeats_rows,
     with_zeros,
 )
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.rows import NEGLIGIBLE, Match, Matches, RuleOptions

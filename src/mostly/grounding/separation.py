@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.grounding.array_joins import ArrayJoin
-from mostly.grounding.assignments import Joiner, assignment_columns
+from mostly.grounding.assignments import assignment_columns
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Columns
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Among, Guard, Listed, Test
 from mostly.grounding.instance import Instance
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.limits import is_reliable
 from mostly.grounding.nodes import ROUNDING

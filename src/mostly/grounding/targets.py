@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError, warn
-from mostly.grounding.assignments import Assignments, Joiner
+from mostly.grounding.assignments import Assignments
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, is_written_out
 from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import guard_of
+from mostly.grounding.joiner import Joiner
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.nodes import expressions_in
 from mostly.grounding.relation import Relation

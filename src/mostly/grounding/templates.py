@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mostly.grounding.assignments import INSTANCE, ArrayJoiner, Assignments
+from mostly.grounding.assignments import Assignments
 from mostly.grounding.database import Database
 from mostly.grounding.guards import variables_of
+from mostly.grounding.joiner import INSTANCE, ArrayJoiner
 from mostly.grounding.limits import RowBudget
 from mostly.grounding.rows import RuleOptions, RuleRows
 from mostly.language.nodes import rewrite
