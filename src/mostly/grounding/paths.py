@@ -25,6 +25,8 @@ FEWEST_ROWS = 2_000
 MOST_ENTRIES = 20_000_000
 """Of one product. Beyond this the context is split."""
 
+_CHUNK = 1_000_000  # entries of rows that are copied at once
+
 
 class PathLiteral(NamedTuple):
     leaf: Leaf
@@ -186,14 +188,23 @@ def _product(factors: Sequence[PathLiteral], found: Assignments) -> Floats:
 
 def _products_at(left: Any, right: Any, rows: Offsets, columns: Offsets, work: float) -> Floats:
     """Some entries of `left @ right.T`: from the whole product, which takes `work`, or each from its two rows."""
-    lengths = np.diff(left.indptr)[rows].astype(np.int64) + np.diff(right.indptr)[columns]
+    own, other = (np.diff(each.indptr)[at].astype(np.int64) for each, at in ((left, rows), (right, columns)))
+    if own.sum() < other.sum():
+        return _products_at(right, left, columns, rows, work)
+    dense = left.shape[0] * left.shape[1] <= min(MOST_ENTRIES, own.sum())
+    lengths = other if dense else own + other
     if len(rows) and work <= lengths.sum() and min(work, left.shape[0] * right.shape[0]) <= MOST_ENTRIES:
         whole = left @ right.T
         whole.sort_indices()
         return np.asarray(whole[rows, columns], np.float64).ravel()
-    ends = np.flatnonzero(np.diff(np.cumsum(lengths) // MOST_ENTRIES)) + 1
+    table = left.toarray() if dense else None
     parts = []
-    for some in np.split(np.arange(len(rows)), ends):
+    for some in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(np.cumsum(lengths) // _CHUNK)) + 1):
         check_cancelled()
-        parts.append(left[rows[some]].multiply(right[columns[some]]).sum(axis=1))
+        terms = right[columns[some]]
+        if table is None:
+            terms = terms.multiply(left[rows[some]])
+        else:
+            terms.data *= table[rows[some].repeat(lengths[some]), terms.indices]
+        parts.append(terms.sum(axis=1))
     return np.concatenate(parts)
