@@ -22,8 +22,8 @@ from sklearn.preprocessing import StandardScaler
 NEIGHBOURS = 10
 """In matching, the candidates of each record."""
 
-BLOCKING = 0.25
-"""Among duplicates, the least cosine of a candidate pair."""
+WHOLE, TITLE = 0.25, 0.4
+"""Among duplicates, a candidate pair has one of these cosines at least."""
 
 
 def products(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -56,8 +56,9 @@ def citations(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     test = np.random.default_rng(seed).permutation(count)[entity] % 2 == 1
     whole = records.agg(" ".join, axis=1)
     cosines = _cosines(whole, whole)
-    i, j = np.nonzero(np.triu(cosines >= BLOCKING, 1) & (test[:, None] == test))
-    features = [cosines[i, j], _cosines(records.title, records.title)[i, j]]
+    titles = _cosines(records.title, records.title)
+    i, j = np.nonzero(np.triu((cosines >= WHOLE) | (titles >= TITLE), 1) & (test[:, None] == test))
+    features = [cosines[i, j], titles[i, j]]
     for column in ("title", "author", "venue", "pages", "year"):
         text = records[column].str.replace(r"\W+", " ", regex=True).str.strip().to_numpy()
         features.append(cpdist(text[i], text[j], scorer=fuzz.token_set_ratio))

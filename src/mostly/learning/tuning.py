@@ -41,6 +41,7 @@ class CompassSearch:
         self._best = prior.written
         self._merit = -np.inf
         self._value = np.nan
+        self._seen: set[float] = set()
 
     def run(self, fitted: Parameters | None) -> Parameters:
         """`fitted` is the answer of a smooth fit, if there was one."""
@@ -74,7 +75,11 @@ class CompassSearch:
         for weights in (written, even) if np.ptp(written) or not written.any() else (written,):
             self._improves(self._prior.fitted(weights, np.zeros(len(weights), bool)), 0.0)
             yield self._value
-        yield from self._sweeps(np.repeat(np.append(_LONG, _SHORT), 1 if len(written) <= 2 else 2), 0.0)
+        yield from self._sweeps(_LONG[1:2], 0.0)
+        strides = np.append(_LONG[2:] if len(self._seen) > 1 else _LONG, _SHORT)  # the longest is for leaving a plateau
+        yield from self._sweeps(strides, 0.0)
+        if len(written) > 2:
+            yield from self._sweeps(strides, 0.0)
 
     def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
         axes = np.random.default_rng(self._context.settings.seed).permutation(int(self._prior.free.sum()))
@@ -109,6 +114,7 @@ class CompassSearch:
         value = self._scorer.score(self._scorer.predict(candidate), self._scorer.scored)
         if value is None or not self._context.has_time:
             return False
+        self._seen.add(value)
         written = self._prior.free_weights
         weights = candidate.weights[self._prior.free]
         if self._signed:
