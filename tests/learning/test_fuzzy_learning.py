@@ -6,7 +6,7 @@ from oracles.semantics import Semantics
 
 from mostly import Model
 from mostly.api.learning import read
-from mostly.learning.fuzzy import axis_lines
+from mostly.learning.pseudolikelihood import lines_through
 from mostly.learning.quadrature import Quadrature
 
 RULES = "0: A(X) &[product] B(X)\n0: A(X) |[godel] B(X) ^2\n0: B(X)\n"
@@ -32,7 +32,7 @@ def test_the_gradient_is_that_of_the_conditional_densities():
     for atom, end in enumerate(1.25 - labels[::-1]):
         line = np.array([losses(np.where(np.arange(2) == atom, x, labels)) for x in (np.arange(200) + 0.5) * end / 200])
         expected += losses(labels) - np.average(line, axis=0, weights=np.exp(-line @ weights[:2]))
-    lines = axis_lines(read(Model(text)._bound, None, 1).ground(1).program, labels, np.ones(2, bool))
+    lines = lines_through(read(Model(text)._bound, None, 1).ground(1).program, labels, np.ones(2, bool))
     assert Quadrature(lines, np.isinf(weights)).loss(weights)[1][:2] == pytest.approx(expected, abs=1e-3)
 
 

@@ -169,7 +169,12 @@ def test_conditional_losses_change_as_the_rules_do(random):
     program, generator = random_program(random), np.random.default_rng(random.getrandbits(32))
     world, points = generator.random(3), generator.random((3, 4))
     steps = (points - world[:, None]).ravel()
-    losses = Conditionals(program).changes(world, np.repeat(np.arange(3), 4), steps).toarray().reshape(3, 4, -1)
+    losses = (
+        Conditionals(program, SparseRows.variables(np.arange(3)))
+        .changes(world, np.repeat(np.arange(3), 4), steps)
+        .toarray()
+        .reshape(3, 4, -1)
+    )
     whole = np.zeros_like(losses)
     for atom, point in itertools.product(range(3), range(4)):
         moved = np.where(np.arange(3) == atom, points[atom, point], world)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oracles.programs import random_program, slow_scores, slow_values
 
 from mostly.program.multipliers import join_rows, with_multipliers
+from mostly.program.sparse import SparseRows
 from mostly.solvers.boolean.statistics import flip_losses
 from mostly.solvers.continuous.conditionals import Conditionals
 from mostly.solvers.graph import evaluate, score
@@ -76,7 +77,10 @@ def test_the_statistics_of_rules_include_their_multipliers(random):
         penalties.weight[: penalties.rules][soft] * slow_totals(world)[soft]
     )
     changes = flip_losses(program, world, partners).toarray()
-    along = [Conditionals(program).changes(world, np.arange(4), value - world).toarray() for value in (0.0, 0.3)]
+    along = [
+        Conditionals(program, SparseRows.variables(np.arange(4))).changes(world, np.arange(4), value - world).toarray()
+        for value in (0.0, 0.3)
+    ]
     for atom in range(4):
         flipped = np.where(np.isin(np.arange(4), [atom, partners[atom]]), 1 - world, world)
         assert changes[atom, soft] == pytest.approx((slow_totals(flipped) - slow_totals(world))[soft], abs=1e-8)

@@ -67,7 +67,7 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
             return np.sum(workers.call(lambda: partial(_excess, example, weights)), axis=0)
 
         with progress.task("Learning") as update:
-            found = vote(excess, list(counts), FitContext(prior, options, settings, update))
+            found = vote(excess, list(counts), FitContext("soft", prior, options, settings, update))
     labels = sum(share.labels for share in shares)
     return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0)
 

@@ -19,6 +19,7 @@ class OutOfBudget(Exception):
 
 @dataclass(frozen=True)
 class FitContext:
+    logic: str
     prior: WeightPrior
     options: Options
     settings: Settings

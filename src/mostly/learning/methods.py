@@ -53,7 +53,7 @@ METHODS = {
         "likelihood": Method("mostly.learning.boolean.likelihood"),
         "pseudolikelihood": Method("mostly.learning.boolean.pseudolikelihood"),
     },
-    "fuzzy": {"pseudolikelihood": Method("mostly.learning.fuzzy")},
+    "fuzzy": {"pseudolikelihood": Method("mostly.learning.pseudolikelihood")},
 }
 """Each logic's first method is its default."""
 
@@ -113,13 +113,11 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
     metric = task_metric(examples, options.metric)
     fit = partial(_fit, theory.logic, method, prior, options)
     leave_out = without_labels if method.infers_labels else given_labels
-    found = prior.written
     change = None
     flush_warnings()
     with stopping_on_interrupt(settings, options.interruptible) as settings:
         for_fit = settings.with_share_of_time(_FITTING_SHARE if options.validation else 1.0)
-        with suppress(OutOfTime):
-            found = fit(for_fit, examples).rounded(prior.written)
+        found = fit(for_fit, examples).rounded(prior.written)
         finished = for_fit.seconds_left > 0
         warn_of_runaways(theory.rules, found)
 
@@ -130,13 +128,17 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
             refit = fit_without if options.validation == "held out" and finished else None
             with suppress(OutOfTime), progress.task("Scoring"):
                 change = validate(theory.logic, examples, metric, prior.written, found, refit, settings)
-        if options.validation and not change and settings.seconds_left <= 0 and found is not prior.written:
+        if (
+            options.validation
+            and not change
+            and settings.seconds_left <= 0
+            and (found.weights != prior.written.weights).any()
+        ):
             warn("there was no time left to compare the learned weights with the written ones")
     labels = sum(int(example.labelled.sum()) for example in examples)
     return Learned(name, found, labels, finished, change, bool(settings.interrupts))
 
 
-@stoppable("learning")
 def _fit(
     logic: str,
     method: Method,
@@ -145,19 +147,27 @@ def _fit(
     settings: Settings,
     examples: list[TrainingExample],
 ) -> Parameters:
-    with progress.task("Learning") as update, progress.showing(progress.Display()):
-        context = FitContext(prior, options, settings, update)
-        metric = task_metric(examples, options.metric)
+    """A stage that the time limit stops before it has an answer leaves that of the stage before."""
+    metric = task_metric(examples, options.metric)
+    found = None
+    with progress.task("Learning") as update, progress.showing(progress.Display()), suppress(OutOfTime):
+        context = FitContext(logic, prior, options, settings, update)
         if method.takes_loss:
             examples = thinned(examples, settings.seed)
         by_default = method.takes_loss and options.loss == "auto"
         search_only = by_default and metric != "mse" and _needs_no_gradient(examples[0], context)
+        if not search_only:
+            found = _fit_by(method, examples, context)
         # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
         searches = search_only or options.metric != "auto" or (by_default and metric in ("categorical_accuracy", "f1"))
-        found = None if search_only else _fit_by(logic, method, examples, context)
         if searches and prior.free.any() and context.has_time:
-            return CompassSearch(logic, stack(examples), metric, context).run(found)
-        return found or prior.written
+            found = _search(examples, metric, found, context)
+    return found or prior.written
+
+
+@stoppable("learning")
+def _search(examples: list[TrainingExample], metric: str, fitted: Parameters | None, context: FitContext) -> Parameters:
+    return CompassSearch(stack(examples), metric, context).run(fitted)
 
 
 def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
@@ -166,14 +176,15 @@ def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
     return len(squared) <= _FEW_WEIGHTS and not (squared.all() or context.options.quantifiers)
 
 
-def _fit_by(logic: str, method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
+@stoppable("learning")
+def _fit_by(method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
     if context.options.quantifiers and not method.learns_thresholds:
         # The thresholds come from a method that can find them, and the weights from the one asked for.
-        tuner = next(each for each in METHODS[logic].values() if each.learns_thresholds)
-        written = replace(context.prior.written, thresholds=_fit_by(logic, tuner, examples, context).thresholds)
+        tuner = next(each for each in METHODS[context.logic].values() if each.learns_thresholds)
+        written = replace(context.prior.written, thresholds=_fit_by(tuner, examples, context).thresholds)
         context = replace(context, prior=replace(context.prior, written=written))
         examples = [replace(example, program=written.applied_to(example.program)) for example in examples]
-    if logic == "soft":
+    if context.logic == "soft":
         examples = [as_inferred(example, context.settings) for example in examples]
     learner: Learner = importlib.import_module(method.module).learn
     return learner(list(map(without_unlabelled_components, examples)), context)

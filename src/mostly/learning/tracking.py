@@ -1,4 +1,4 @@
-"""Following a soft program's optimum while its weights change."""
+"""Following a program's optimum while its weights change."""
 
 from dataclasses import replace
 
@@ -22,12 +22,16 @@ from mostly.solvers.solution import Solution
 
 
 class WarmStartedMap:
-    """Each solve starts from the last. Quantifiers get one step of descent a solve, or the rounds asked for."""
+    """Each solve starts from the last. Quantifiers get one step of descent a solve, or the rounds asked for.
 
-    def __init__(self, program: Program, settings: Settings, peers: Peers = ALONE) -> None:
+    Fuzzy logic is solved afresh.
+    """
+
+    def __init__(self, program: Program, settings: Settings, peers: Peers = ALONE, logic: str = "soft") -> None:
+        self._logic = logic
         self._program = program = fold_constants(program)
         self._context = SolveContext(replace(settings, method="local"), peers)
-        convex = not peers.any(len(program.graph))
+        convex = logic == "soft" and not peers.any(len(program.graph))
         self._convex = ConvexSolver(program.rows, program.atoms, program.penalties, peers) if convex else None
         self._by_rounds = settings.rounds is not None and peers.any(unknown_denominators(program).any())
         self._last: Solution | None = None
@@ -37,8 +41,8 @@ class WarmStartedMap:
         context = self._context
         if self._convex:
             found = self._convex.solve(context.settings, weight=program.penalties.weight)
-        elif self._by_rounds:
-            found = solve_map("soft", program, context)
+        elif self._by_rounds or self._logic != "soft":
+            found = solve_map(self._logic, program, context)
         else:
             start = self._last or first_guess(program, context.settings, context.peers)
             found = self._last = solve_nearby(program, context.inner(start), steps=1)
@@ -56,9 +60,10 @@ def first_guess(program: Program, settings: Settings, peers: Peers = ALONE) -> S
 class LatentCompletion:
     """The labels, with the latent atoms at their most probable values given them."""
 
-    def __init__(self, example: TrainingExample, settings: Settings, peers: Peers = ALONE) -> None:
+    def __init__(self, example: TrainingExample, settings: Settings, peers: Peers = ALONE, logic: str = "soft") -> None:
         self._example = example
-        self._map = WarmStartedMap(clamp(example), settings, peers) if peers.any(not example.labelled.all()) else None
+        latent = peers.any(not example.labelled.all())
+        self._map = WarmStartedMap(clamp(example), settings, peers, logic) if latent else None
 
     def solve(self, weights: Floats) -> Floats:
         if self._map is None:

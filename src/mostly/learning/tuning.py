@@ -27,11 +27,12 @@ class CompassSearch:
     The prior counts against the metric times the number of labels.
     """
 
-    def __init__(self, logic: str, example: TrainingExample, metric: str, context: FitContext) -> None:
+    def __init__(self, example: TrainingExample, metric: str, context: FitContext) -> None:
         self._context = context
         self._prior = prior = context.prior
-        self._scorer = Scorer(logic, example, held_out(example, context.settings.seed + 1), metric, context.settings)
-        self._signed = logic != "soft"
+        hidden = held_out(example, context.settings.seed + 1)
+        self._scorer = Scorer(context.logic, example, hidden, metric, context.settings)
+        self._signed = context.logic != "soft"
         self._metric = metric
         self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0

@@ -53,7 +53,7 @@ def weights_for(instance: Instance, options: Options, settings: Settings, update
     free = (counts > 0) & np.isfinite(written.weights)
     if free.any():
         wanted = np.where(free, counts * np.array([1 - asked.get(rule, 1.0) for rule in range(len(free))]), 0.0)
-        context = FitContext(WeightPrior(written, free, _RIDGE), options, settings, update)
+        context = FitContext("boolean", WeightPrior(written, free, _RIDGE), options, settings, update)
         scales = WeightScales.of(flip_losses(program, model.draw(written.weights, 1)), context.prior)
         likelihood = Likelihood(model, Given(wanted), program)
         if likelihood.exact:
