@@ -86,13 +86,12 @@ def test_transitivity(name, first_round, monkeypatch):
     assert found.rules.cost.tolist() == pytest.approx(full.rules.cost.tolist(), abs=0.05) or "^2" not in model.text
 
 
-def test_a_million_groundings_are_left_out_by_default_and_counted_apart(monkeypatch):
-    monkeypatch.setitem(lazy.LAZY_FROM, "soft", 500_000)
-    model, data = records("squared", size=100)
+def test_millions_of_groundings_are_left_out_by_default_and_counted_apart(monkeypatch):
+    model, data = records("squared", size=200)
     with warnings.catch_warnings(action="error"):
         rules = model.infer(data).rules
     assert rules.estimated_ground_rules.isna().tolist() == [True, True, False]
-    assert rules.estimated_ground_rules[3] == pytest.approx(1e6, rel=0.2)
+    assert rules.estimated_ground_rules[3] == pytest.approx(8e6, rel=0.2)
     assert rules.ground_rules[3] < 50_000 and rules.satisfied[3] > 0.95
 
 

@@ -11,7 +11,7 @@ from mostly.errors import MostlyError, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.review import review, warn_of_infeasibility, warn_of_violation, with_loaded_values
-from mostly.lazy import lazy_rules, solve_grounding
+from mostly.lazy import ground_for_map, solve_grounding
 from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
@@ -74,8 +74,9 @@ class GroundModel:
         if model.logic == "soft" and workers > 1:
             # Joins leave the interpreter idle, so it can import the solver meanwhile.
             threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
-        defer = lazy_rules(instance) if lazy else None
-        self.grounding = review(ground(instance, workers, assignments=changeable or explained, defer=defer))
+        self.grounding = review(
+            (ground_for_map if lazy else ground)(instance, workers, assignments=changeable or explained)
+        )
         self._session = None
         if changeable:
             from mostly.updating.session import Session

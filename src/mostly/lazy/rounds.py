@@ -97,7 +97,8 @@ class _LazySolve:
             if added.complete:
                 self._keep(whole)
                 if self._is_final(found, whole, added):
-                    return replace(whole, iterations=self._iterations, history=tuple(self._history))
+                    duals = whole.duals if self._next.duals else None
+                    return replace(whole, duals=duals, iterations=self._iterations, history=tuple(self._history))
             if self._best and self._settings.seconds_left <= 0:
                 return self._best_answer("time")
             if not self._plan_next(found, whole, added):
@@ -108,7 +109,7 @@ class _LazySolve:
         if not self._convex or self._settings.least_violation:
             self._tolerance = self._finest
         settings = replace(self._settings.with_share_of_time(0.8 if self._convex else 0.5), tolerance=self._tolerance)
-        context = replace(self._next, settings=settings, duals=self._convex)
+        context = replace(self._next, settings=settings, duals=self._convex and (self._next.duals or "start"))
         if self._new_rows is None:
             found = solve_map(self._rows.logic, self._program, context)
         else:
@@ -190,7 +191,9 @@ class _LazySolve:
             elif self._best:
                 self._restarts += 1
                 self._next = replace(self._next, start=self._best)
-                return self._best.status == "limit" or (not large and self._restarts <= _RESTARTS)
+                if self._best.status == "limit":  # hard rules are still broken
+                    return self._restarts <= 2 * _RESTARTS
+                return not large and self._restarts <= _RESTARTS
         return True
 
     def _best_answer(self, reason: Reason | None) -> Solution:

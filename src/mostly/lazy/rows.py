@@ -10,7 +10,7 @@ import numpy as np
 from mostly.errors import MostlyError
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
-from mostly.grounding.grounder import Grounding
+from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
 from mostly.grounding.limits import RowBudget, row_limit
@@ -25,6 +25,9 @@ from mostly.runtime.stopping import stoppable
 VARIABLE = "MOSTLY_LAZY_FROM"
 LAZY_FROM = {"soft": 5_000_000, "boolean": 500_000}
 """The estimated ground rules of one rule from which it is left out."""
+
+LEAST_SAVING = 2_000_000
+"""Of all such rules together."""
 
 ROWS_A_TARGET = 20
 """With fewer ground rules than this for each of its targets, a rule that fits has little to save."""
@@ -53,6 +56,16 @@ def lazy_rules(instance: Instance, lazy_from: float | None = None) -> Defer:
         return is_separable(rule, rows, instance)
 
     return defer
+
+
+def ground_for_map(instance: Instance, workers: int, *, assignments: bool = False) -> Grounding:
+    """Without the large rules, if that saves enough to pay for several rounds."""
+    grounding = ground(instance, workers, assignments=assignments, defer=lazy_rules(instance))
+    saved = sum(grounding.deferred.values())
+    fits = 2 * (len(grounding.program.rows) + saved) < row_limit(instance.schema.theory.logic)
+    if grounding.deferred and saved < LEAST_SAVING and fits and not os.environ.get(VARIABLE):
+        return ground(instance, workers, assignments=assignments)
+    return grounding
 
 
 def with_all_violated(grounding: Grounding, values: Floats, workers: int) -> Grounding:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from mostly.program.arrays import Floats, Ints
 from mostly.settings import Settings
 from mostly.solvers.peers import ALONE, Peers
-from mostly.solvers.solution import Solution
+from mostly.solvers.solution import Duals, Solution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +48,7 @@ class SolveContext:
     """(atoms,) The number that each has in the keys of a snapshot. Needed to take one, or to use its duals."""
     changed: Ints | None = None
     """If `start` was optimal until the rows around a few atoms changed, those atoms."""
-    duals: bool = False
-    """Whether the solution should have the rows' dual variables."""
+    duals: Duals = False
     effort: Literal["full", "descent", "bound"] = "full"
     """Boolean logic can do less than a full search: only flip atoms of the start, or only bound the optimum."""
 

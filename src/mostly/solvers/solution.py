@@ -10,6 +10,9 @@ Status = Literal["optimal", "local", "exact", "sampled", "limit", "infeasible"]
 Reason = Literal["time", "iterations", "stall", "chains"]
 """Why the status is `limit`: the time limit, a cap on iterations or samples, no progress, or chains that disagree."""
 
+Duals = bool | Literal["start"]
+"""Whether a solution should have the rows' dual variables. Those that only start a convex solve cost much less."""
+
 ROUNDING = "rounding"
 """The method of a relaxation's answer that has been rounded to a Boolean world."""
 

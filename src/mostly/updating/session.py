@@ -11,7 +11,7 @@ from mostly.errors import MostlyError, did_you_mean
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, with_schema
-from mostly.grounding.grounder import Grounding, ground, penalties_of, rules_of
+from mostly.grounding.grounder import Grounding, penalties_of, rules_of
 from mostly.grounding.instance import Instance
 from mostly.grounding.review import drop_broken_constraints, warn_of_idle_rules
 from mostly.grounding.targets import resolve_targets
@@ -19,7 +19,7 @@ from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
 from mostly.language.syntax import Rule
 from mostly.language.weights import reweighted_rules
-from mostly.lazy import lazy_rules, solve_grounding
+from mostly.lazy import ground_for_map, lazy_rules, solve_grounding
 from mostly.program.arrays import Ints
 from mostly.settings import Settings
 from mostly.solvers.context import SolveContext
@@ -50,9 +50,9 @@ class Session:
         program, logic = grounding.program, grounding.instance.schema.theory.logic
         start = self._last if self._changed else None
         convex = logic == "soft" and not len(program.graph)
-        context = SolveContext(settings, start=start, changed=self._touched, duals=convex)
+        context = SolveContext(settings, start=start, changed=self._touched, duals=convex and not grounding.deferred)
         solved, solution = solve_grounding(grounding, context)
-        self._last = replace(solution, duals=None) if grounding.deferred else solution
+        self._last = solution
         if solution.status == "infeasible" or solution.hard_weight:
             self._last = None
         self._changed, self._touched = False, np.zeros(0, np.int32)
@@ -91,7 +91,7 @@ class Session:
             or listed.relations.keys() != old.evidence.relations.keys()
         ):
             # The other rules change their meaning too.
-            grounding = ground(instance, self._workers, assignments=True, defer=lazy_rules(instance))
+            grounding = ground_for_map(instance, self._workers, assignments=True)
             self._database.close()
             self._database = Database(engine, schema, sorts, evidence)
             last = None

@@ -21,7 +21,7 @@ from mostly.solvers.convex.problem import scales_of
 from mostly.solvers.convex.search import LoopState, OuterLoop, Watch
 from mostly.solvers.convex.stopping import Monitor
 from mostly.solvers.peers import ALONE, Peers
-from mostly.solvers.solution import Solution
+from mostly.solvers.solution import Duals, Solution
 from mostly.solvers.threads import Team
 
 METHOD = "primal-dual"
@@ -59,7 +59,7 @@ class ConvexSolver:
         *,
         weight: Floats | None = None,
         start: Start | None = None,
-        duals: bool = False,
+        duals: Duals = False,
         watch: Watch | None = None,
     ) -> Solution:
         """`weight` stands in for the penalties' weights in this solve, and must keep the same rules hard."""
@@ -74,7 +74,7 @@ class ConvexSolver:
             if start is not None:
                 self._set_start(start)
             scales = scales_of(self._rows, self._rules.weight, self._peers)
-            monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=not duals)
+            monitor = Monitor(settings.tolerance, scales.lightest, search.work, keep_bound=duals is not True)
             self._search, self._warm = None, False  # an interrupted search may be in any state
             with progress.task("Solving") as update:
                 conflict = search.solve(
@@ -82,7 +82,7 @@ class ConvexSolver:
                 )
             self._search = search
             self._warm = conflict is None
-            return self._solution(settings, monitor, conflict, self._duals(search) if duals else None)
+            return self._solution(settings, monitor, conflict, self._duals(search, duals) if duals else None)
 
     def _in_given_unit(self, watch: Watch) -> Watch:
         if self._unit == 1:
@@ -134,7 +134,9 @@ class ConvexSolver:
             self._peers.collect(self._read)
         return self._read
 
-    def _duals(self, search: OuterLoop) -> Floats:
+    def _duals(self, search: OuterLoop, wanted: Duals) -> Floats:
+        if wanted == "start":
+            return self._point.duals * self._unit
         gradient = search.certifier.gradients.sum(axis=0)
         minimiser = search.certifier.minimiser
         restored = restore_duals(self._problem, self._rules, self._point.duals, gradient, minimiser)
@@ -172,14 +174,14 @@ def solve_convex(
     settings: Settings,
     *,
     start: Start | None = None,
-    duals: bool = False,
+    duals: Duals = False,
     watch: Watch | None = None,
     peers: Peers = ALONE,
 ) -> Solution:
     """Minimise the penalties of `rows` over `size` values in [0, 1]."""
     thresholds = list(dual_thresholds(penalties, peers))
     solver = ConvexSolver(rows, size, penalties, peers)
-    found = solver.solve(settings, start=start, duals=duals or bool(thresholds), watch=watch)
+    found = solver.solve(settings, start=start, duals=bool(thresholds) or duals, watch=watch)
     del solver
     fixed = np.zeros(size, np.bool_)
     for threshold in thresholds if found.status == "optimal" else ():

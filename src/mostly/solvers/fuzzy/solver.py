@@ -27,7 +27,7 @@ def solve_fuzzy(program: Program, context: SolveContext) -> Solution:
     settings = inner = context.settings
     values = context.points[-1] if context.start else None
     for _ in range(_MOST_TIGHTENINGS + 1):
-        found = _solve_simple(simple, inner, values, context.duals)
+        found = _solve_simple(simple, inner, values, bool(context.duals))
         solution = _as_given(program, simple, found, restore.constant, settings)
         if found.status != "optimal" or solution.status == "optimal" or inner.tolerance == SMALLEST_TOLERANCE:
             break
