@@ -3,6 +3,7 @@
 python benchmarks/grounding.py --data DIR [--pracmln PYTHON] [ROW ...]
 
 DIR holds mln/. PYTHON is an interpreter that has pracmln, whose enumeration is then timed beside `objects`.
+lazy.py times the most probable worlds that need lazy grounding, and learning.py the learning of `webkb`.
 """
 
 import argparse

@@ -43,7 +43,7 @@ class ArrayJoin:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def take(self, rows: Mask | Offsets) -> "ArrayJoin":
+    def take(self, rows: Mask | Offsets | Ints) -> "ArrayJoin":
         column = {name: codes[rows] for name, codes in self.column.items()}
         weight = None if self.weight is None else self.weight[rows]
         return ArrayJoin(self.database, self.sorts, column, self.owner[rows], weight, self.thinning)

@@ -186,8 +186,8 @@ class Database:
 
     def _hold(self, evidence: Evidence) -> None:
         self.evidence, self.domains = evidence, Domains(self.schema, self.sorts, evidence)
-        self._targets = {name: np.count_nonzero(relation.target) for name, relation in evidence.relations.items()}
-        self.atoms = int(sum(self._targets.values()))
+        self._targets = {name: int(np.count_nonzero(each.target)) for name, each in evidence.relations.items()}
+        self.atoms = sum(self._targets.values())
         self._first_atoms = first_atoms(evidence)
         self._indexed: dict[tuple[str, tuple[int, ...] | None], IndexedTable] = {}
 

@@ -80,7 +80,7 @@ class Grounding:
     def ground_formula(self, row: int) -> Formula | Arithmetic:
         """The row's rule, with constants for its variables as far as the assignments were kept."""
         number = self.program.penalties.rule_of(self.program.rows.rule[row])
-        terms = constants_at(self.evidence, self.assignments[number], row - self.first_row[number])
+        terms = constants_at(self.evidence, self.assignments[number], int(row - self.first_row[number]))
         return substitute_in_rule(self.rules[number], terms).formula
 
     def expand(self, row: int, most: int, database: Database) -> dict[str, Ints]:

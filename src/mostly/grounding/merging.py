@@ -6,6 +6,7 @@ share no atom are counted apart first, so that their product is never listed.
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def merged_arrays(selection: Selection, columns: Columns, shown: Sequence[str]) 
     if size < MERGED_FROM or not (summed := _summed(selection)):
         return columns
     keys = (columns[name] for name in _keys(columns, shown, summed) if not name.startswith(("atom", "id")))
-    codes = [np.unique(key, return_inverse=True)[1] if key.dtype.kind == "f" else key + 1 for key in keys]
+    codes: list[Any] = [np.unique(key, return_inverse=True)[1] if key.dtype.kind == "f" else key + 1 for key in keys]
     first, group = group_rows(codes, size)
     if _LEAST_SAVING * len(first) > size:
         return columns

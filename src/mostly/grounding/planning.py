@@ -87,7 +87,7 @@ class Planner:
             size = _grounder(*template.bind(self._database, self._budget, _MOST_IN_ARRAYS), first.options).estimate()
             if size and size.groundings > _LARGE * len(template):
                 return [job for single in template.singles() for job in self._plan(single)]
-            self._budget.expect(size and size.rows, first.options.rule.span, len(template))
+            self._budget.expect(size.rows if size else None, first.options.rule.span, len(template))
             return [partial(self._ground_in_parts, template)]
         if listed := _listed_assignments(first):  # a query's planner might join the atoms with each other first
             return [partial(self._ground_in_parts, template, max(listed, _MOST_IN_ARRAYS))]
@@ -96,7 +96,7 @@ class Planner:
         if size and self._defer and self._defer(first.options.rule, size.rows):
             self.deferred[first.options.number] = size.rows
             return []
-        self._budget.expect(size and size.rows, first.options.rule.span)
+        self._budget.expect(size.rows if size else None, first.options.rule.span)
         if size and size.groundings <= _LARGE and len(first.leaves) > LONG_RULE:
             return [partial(self._ground_in_parts, template)]
         return [partial(self._record, template, partial(rule.ground, size))]
