@@ -9,8 +9,10 @@ from mostly import Model, MostlyWarning
 ONE_ATOM = "quantifier Q = ramp({}, {})\nfact K(1)\ntarget P(1)\n{}: !Q(X, K(X), P(X))"
 
 
-@pytest.mark.parametrize("method", ["gibbs", "tempering"])
-def test_a_boolean_peak_that_only_one_chain_holds_is_no_sample(method):
+@pytest.mark.parametrize(("method", "large"), [("gibbs", False), ("tempering", False), ("gibbs", True)])
+def test_a_boolean_peak_that_only_one_chain_holds_is_no_sample(method, large, monkeypatch):
+    if large:
+        monkeypatch.setattr("mostly.solvers.boolean.search._BRIEF_ROWS", 0)
     text = """logic boolean
     type T = 1..40
     predicate P(T)

@@ -38,7 +38,7 @@ class GibbsSampler:
         )
         self._streams = [new_stream(settings.seed, 0, chain) for chain in range(CHAINS)]
         worlds = for_each_chain(self._first_world, settings, CHAINS - 1)
-        self._start([*worlds, search_briefly(program, worlds[1], settings, effort * _SEARCH_EFFORT)])
+        self._start([*worlds, search_briefly(self._moves, worlds[1], settings, effort * _SEARCH_EFFORT)])
         self._moves.pairs.mobile[:] = False  # the search for a start went through broken worlds
         self._warm_up()
 

@@ -40,6 +40,7 @@ _SETTLED = 1e-7  # a relative gap that is only rounding
 _SMALL, _SMALL_WITH_HARD_RULES = 3000, 40_000  # entries and inputs; annealing does worst with hard rules
 _BRANCHING = 600_000  # the sum over the integer programs of their size times their nodes
 _LEAST_SIZE = 1000
+_BRIEF_ROWS = 50_000  # beyond, merely preparing the other steps would cost more than a brief search may
 _CUT_SECONDS = 1e-6  # for each row. SciPy's maximum flow cannot be interrupted, so it starts only if it will fit
 _BRANCHING_SECONDS = 30.0
 
@@ -71,11 +72,17 @@ def solve_boolean(program: Program, context: SolveContext) -> Solution:
     return certify(found, program.penalties, settings, feasibility=SLACK, gap=gap)
 
 
-def search_briefly(program: Program, feasible: Floats, settings: Settings, effort: float) -> Floats:
+def search_briefly(moves: MoveSet, feasible: Floats, settings: Settings, effort: float) -> Floats:
     """The best world that a share of the usual effort finds, on any number of threads; at worst `feasible`."""
+    program = moves.program
     brief = replace(within(settings, settings.seconds_left / 4), tolerance=TOLERANCE)
-    with progress.showing(progress.Display()):
-        world = _solve(program, brief, feasible, effort)[0]
+    if len(program.rows) > _BRIEF_ROWS:
+        work = effort * _WORK
+        annealed = _annealer(moves, int(np.clip(work / moves.sweep_work, *_SWEEPS)), brief)(0)
+        world = apply_compound_moves(moves, annealed, work, brief)
+    else:
+        with progress.showing(progress.Display()):
+            world = _solve(program, brief, feasible, effort)[0]
     return feasible if len(broken_rows(program, world, SLACK)) else world
 
 
