@@ -14,7 +14,6 @@ from mostly.grounding.assignments import assignment_columns
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Columns
 from mostly.grounding.evidence import Evidence
-from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Among, Guard, Listed, Test
 from mostly.grounding.instance import Instance
 from mostly.grounding.joiner import Joiner
@@ -26,7 +25,17 @@ from mostly.grounding.rows import RuleOptions
 from mostly.grounding.selection import Selection
 from mostly.language.clauses import as_clause, whole_formula
 from mostly.language.nodes import all_nodes
-from mostly.language.syntax import Arithmetic, Atom, Mean, Operation, Rule, SumVariable, atoms_in, free_variables
+from mostly.language.syntax import (
+    Arithmetic,
+    Atom,
+    Mean,
+    Number,
+    Operation,
+    Rule,
+    SumVariable,
+    atoms_in,
+    free_variables,
+)
 from mostly.program.arrays import Floats, Mask
 
 MOST_JOINED = 4e9
@@ -84,7 +93,8 @@ class _Inequality:
         direction = -1.0 if rule.relation == ">=" else 1.0
         for sign, summands in ((direction, rule.left), (-direction, rule.right)):
             for each in summands:
-                factor = sign * FormulaGrounder(joiner, {}).constant(each.coefficient)
+                assert isinstance(each.coefficient, Number)
+                factor = sign * each.coefficient.value
                 if each.atom is None:
                     self.constant += factor
                 else:

@@ -18,7 +18,6 @@ from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE
 from mostly.solvers.certify import allowed_gap, certify
 from mostly.solvers.context import SolveContext
-from mostly.solvers.graph import extract, find_components, score
 from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Reason, Solution
 
@@ -121,6 +120,8 @@ class _LazySolve:
 
     def _solve_changed_components(self, new_rows: Offsets, context: SolveContext) -> Solution:
         """The other components keep their values, which cost at most the last gap more than their optimum."""
+        from mostly.solvers.graph import extract, find_components, score
+
         program, start = self._program, context.start
         assert isinstance(start, Solution)
         of_row = find_components(program).of_row
@@ -138,6 +139,8 @@ class _LazySolve:
 
     def _rescored(self, found: Solution, added: Added) -> Solution:
         """A round's answer, in the program with the rows that it led to."""
+        from mostly.solvers.graph import score
+
         if not len(added.places) and (found.hard_weight or found.status == "optimal"):
             return found
         program = self._program
