@@ -1,4 +1,4 @@
-"""Checkpoints: snapshots of a soft solve on disk. `docs/checkpoints.md` defines the format, which is kept for good."""
+"""Checkpoints: snapshots of a soft solve on disk. `docs/reference/checkpoints.md` defines the lasting format."""
 
 import hashlib
 import json

@@ -1,6 +1,6 @@
 """Seeded random models, run by the real pslpython and by this project.
 
-The models keep clear of the defects of Java PSL that docs/compatibility.md lists.
+The models keep clear of the defects of Java PSL that docs/reference/compatibility.md lists.
 """
 
 import itertools

@@ -1,1 +1,1 @@
-"""Weights and quantifier thresholds from labelled data. `docs/learning.md` describes the methods."""
+"""Weights and quantifier thresholds from labelled data. `docs/reference/learning.md` describes the methods."""

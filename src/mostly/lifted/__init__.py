@@ -1,4 +1,4 @@
-"""Exact marginals by counting, in time polynomial in the number of constants. docs/lifted.md states the class."""
+"""Exact marginals by counting, in time polynomial in the number of constants. See docs/methods/lifted.md."""
 
 from mostly.lifted.inference import Lifted, lift
 from mostly.lifted.sentences import NotLiftable

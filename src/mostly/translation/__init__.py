@@ -1,4 +1,4 @@
-"""A model in another logic, or without its statistical quantifiers. docs/translations.md says what each preserves.
+"""A model in another logic, or without its statistical quantifiers. See docs/methods/translations.md.
 
 `mostly.translation.rounding` turns a relaxation's answer into a Boolean world.
 """

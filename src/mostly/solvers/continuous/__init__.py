@@ -1,4 +1,4 @@
 """Moving through the worlds of `soft` and `fuzzy` programs along lines, to sample them or to search them.
 
-`docs/continuous-marginals.md` describes the method.
+`docs/methods/continuous-marginals.md` describes the method.
 """

@@ -1,4 +1,4 @@
-"""The solver for weighted hinges over values in [0, 1]. `docs/convex-solver.md` describes the method."""
+"""The solver for weighted hinges over values in [0, 1]. `docs/methods/convex-solver.md` describes the method."""
 
 from mostly.solvers.convex.solver import ConvexSolver, solve_convex
 

@@ -1,4 +1,4 @@
-"""The most probable world of a `fuzzy` program. `docs/fuzzy-logic.md` describes the method."""
+"""The most probable world of a `fuzzy` program. `docs/methods/fuzzy-logic.md` describes the method."""
 
 from mostly.solvers.fuzzy.solver import solve_fuzzy
 

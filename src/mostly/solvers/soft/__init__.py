@@ -1,4 +1,4 @@
-"""The most probable world of a `soft` program. `docs/soft-quantifiers.md` describes the method.
+"""The most probable world of a `soft` program. `docs/methods/soft-quantifiers.md` describes the method.
 
 Importing this package loads nothing that a program without quantifiers does not need. Learning finds its tools in
 `rounds.freeze_quantifiers`, `model.Convexifier` and `search.solve_nearby`.
