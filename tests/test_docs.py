@@ -1,62 +1,45 @@
-"""Every code block of the README and the manual runs.
+"""Every code block of the README and the manual runs and prints what the page shows, and every link leads somewhere."""
 
-Each page runs from top to bottom in an empty folder. A block opened as ```` ```csv file=Knows.csv ```` is written to
-that file, `mostly` blocks must load, and `python` and `sh` blocks must succeed. `text` marks output, and the commands
-that install the project or start a benchmark or a cluster's machines.
-"""
-
-import os
 import re
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from oracles.command import mostly
-
-from mostly import Model
+from oracles.manual import BLOCK, run_page, shows
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```$", re.M | re.S)
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def run_shell(script):
-    """Plain `mostly` commands run in this process, which saves a start-up each."""
-    for line in filter(None, script.replace("\\\n", " ").splitlines()):
-        words = shlex.split(line, comments=True)
-        if words[:1] == ["mostly"] and not {"|", ">", "&&"} & set(words):
-            outcome = mostly(*words[1:])
-            assert outcome.code == (3 if "# exits with 3" in line else 0), f"{line}\n{outcome.err}"
-        else:
-            path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-            subprocess.run(line, shell=True, check=True, env=os.environ | {"PATH": path})
+def name(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/")
 
 
 @pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=lambda page: page.stem
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    blocks = BLOCK.findall(text)
-    assert 2 * len(blocks) == len(re.findall(r"^\s*```", text, re.M))
-    for language, file, code in blocks:
-        assert file or language in ("mostly", "python", "sh", "text"), code
-        if file:
-            Path(file).parent.mkdir(parents=True, exist_ok=True)
-            Path(file).write_text(code, "utf-8")
-        if language == "mostly":
-            Model(code)
-        elif language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "sh":
-            run_shell(code)
+    run_page(page)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    ("shown", "real", "same"),
+    [
+        ("cost 0.25 in 3 s", "cost  0.2541\nin 0.1 s", True),
+        ("cost 0.25", "cost 0.27", False),
+        ("12 rules", "13 rules", False),
+        ("optimal", "local", False),
+        ("first", "first second", False),
+        ("first ... last", "first and then the last", True),
+        ("last ... first", "first and then the last", False),
+        ("value -0.5", "value 0.5", False),
+        ("anything", "", False),
+    ],
+)
+def test_a_shown_output_must_be_the_real_one(shown, real, same):
+    assert shows(shown, real) == same
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_link_leads_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
     for target, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", prose):
