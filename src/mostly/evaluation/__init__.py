@@ -1,1 +1,1 @@
-"""How well a model predicts values that it has not seen. `docs/reference/evaluation.md` has the protocol and metrics."""
+"""How well a model predicts values that it has not seen. `docs/reference/evaluation.md` has the protocol."""
