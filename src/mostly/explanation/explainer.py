@@ -74,7 +74,10 @@ class Explainer:
     def __init__(self, grounding: Grounding, solution: Solution, values: Floats, settings: Settings) -> None:
         if solution.hard_weight is not None:
             grounding = replace(grounding, program=with_hard_weight(grounding.program, solution.hard_weight))
-        self._grounding, self._solution, self._values, self._settings = grounding, solution, values, settings
+        self._grounding = grounding
+        self._solution = solution
+        self._values = values
+        self._settings = settings
         self._logic = "boolean" if solution.method == ROUNDING else grounding.instance.schema.theory.logic
 
     def explain(self, text: str | None, top: int) -> Explanation:
@@ -131,7 +134,8 @@ class Explainer:
         described = describe_rows(grounding, rows, self._values, top)
         explanations = []
         for atom, name, (forces, free) in zip(atoms, self._grounding.atom_names(atoms), found, strict=True):
-            up, down = forces.towards(1), forces.towards(-1)
+            up = forces.towards(1)
+            down = forces.towards(-1)
             value = float(self._values[atom])
             explanation = Explanation(
                 atom=name,

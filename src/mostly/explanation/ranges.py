@@ -40,7 +40,9 @@ def _cost_change(weight: Floats, before: Floats, after: Floats) -> float:
     if after[hard].sum() > before[hard].sum() + _TIE:
         return math.inf
     moved = ~hard & (weight != 0) & (after != before)
-    weight, before, after = weight[moved], before[moved], after[moved]
+    weight = weight[moved]
+    before = before[moved]
+    after = after[moved]
     change = math.fsum(weight * (after - before))
     rounded = (before != np.rint(before)) | (after != np.rint(after))
     noise = _TIE * np.abs(weight).min(initial=np.inf) + _ROUNDING * np.abs(weight) @ np.where(rounded, 1 + after, 0.0)

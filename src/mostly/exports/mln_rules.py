@@ -15,7 +15,8 @@ from mostly.language.clauses import map_children, rename_apart
 
 class MlnRuleWriter:
     def __init__(self, instance: Instance, types: dict[str, str]) -> None:
-        self._instance, self._type_names = instance, types
+        self._instance = instance
+        self._type_names = types
         self.declarations = {
             name.lower(): Declaration(name, tuple(types[instance.sorts.of_place[name, n]] for n in range(each.arity)))
             for name, each in instance.schema.predicates.items()

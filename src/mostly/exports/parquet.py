@@ -52,7 +52,8 @@ def _ground_rules(grounding: Grounding) -> pa.Table:
 
 
 def _nodes(grounding: Grounding) -> pa.Table:
-    program, graph = grounding.program, grounding.program.graph
+    program = grounding.program
+    graph = grounding.program.graph
     ragged = partial(pa.LargeListArray.from_arrays, graph.start)
     low, high = np.vstack([program.thresholds, [np.nan, np.nan]])[graph.expression].T
     return pa.table(

@@ -50,7 +50,8 @@ def to_psl(model: s.Theory | Schema | Instance) -> Export:
 
 
 def _predicate(instance: Instance, name: str, integer_sorts: set[str]) -> dict[str, Any]:
-    evidence, arity = instance.evidence, instance.schema.predicates[name].arity
+    evidence = instance.evidence
+    arity = instance.schema.predicates[name].arity
     relation = evidence.relations[name]
     integers = [instance.sorts.of_place[name, place] in integer_sorts for place in range(arity)] or [False]
     described: dict[str, Any] = {"types": ["UniqueIntID" if each else "UniqueStringID" for each in integers]}

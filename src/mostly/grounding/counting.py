@@ -22,7 +22,8 @@ _MOST_OPEN_ATOMS = 6  # each subset of them takes a query
 
 def sparse_support(formula: Formula, joiner: Joiner) -> Guard | None:
     """Where the formula can be above 0, if that is sparse while the places where it can be below 1 are not."""
-    schema, opened = joiner.database.schema, joiner.database.evidence.open
+    schema = joiner.database.schema
+    opened = joiner.database.evidence.open
     variables = joiner.variables_of(formula)
     if len(variables) < 2 or is_sparse(guard_of(formula, False, schema), variables):
         return None
@@ -35,7 +36,8 @@ def sparse_support(formula: Formula, joiner: Joiner) -> Guard | None:
 
 def count_outside(formula: Formula, guard: Guard, joiner: Joiner, *, complete: bool) -> Floats:
     """For each instance, the groundings that fail `guard`: all if `complete`, else those that mention a target."""
-    variables, atoms = joiner.variables_of(formula), _open_atoms(formula, joiner)
+    variables = joiner.variables_of(formula)
+    atoms = _open_atoms(formula, joiner)
     inside = joiner.count(guard, variables, [] if complete else [atoms])
 
     @cache

@@ -21,7 +21,8 @@ class FormulaGrounder:
     """Formulas must have been renamed apart. `expressions` is keyed by the first variable that each one quantifies."""
 
     def __init__(self, joiner: Joiner, expressions: Mapping[str, Expression]) -> None:
-        self._joiner, self._expressions = joiner, expressions
+        self._joiner = joiner
+        self._expressions = expressions
         self._schema = joiner.database.schema
         self.nodes = Nodes(joiner.database.atoms)
 

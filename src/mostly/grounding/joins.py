@@ -31,7 +31,9 @@ class Join:
     """The FROM and WHERE of one query. `column` gives the SQL for each variable bound so far."""
 
     def __init__(self, database: Database, sorts: VariableSorts, tables: Mapping[str, object]) -> None:
-        self._database, self._sorts, self._given_tables = database, sorts, tables
+        self._database = database
+        self._sorts = sorts
+        self._given_tables = tables
         self._tables: dict[str, str | list[str]] = {}
         """By alias: SQL, or a predicate and those aligned with it."""
         self._lookups: list[str] = []
@@ -46,10 +48,12 @@ class Join:
     def start_from(self, table: str, variables: Sequence[str]) -> None:
         """Begin with a table that has the columns `owner, c0, c1, ...`."""
         alias = self._add(table)
-        self.owner, self.column = f"{alias}.owner", {name: f"{alias}.c{n}" for n, name in enumerate(variables)}
+        self.owner = f"{alias}.owner"
+        self.column = {name: f"{alias}.c{n}" for n, name in enumerate(variables)}
 
     def require(self, condition: Listed | Possible, wanted: Collection[str]) -> None:
-        atom, terms = condition.atom, dict(enumerate(condition.atom.arguments))
+        atom = condition.atom
+        terms = dict(enumerate(condition.atom.arguments))
         kept = {n: term for n, term in terms.items() if isinstance(term, Constant) or term.name in wanted}
         if isinstance(condition, Listed) and len(kept) < len(terms):
             columns = ", ".join(["1", *(f"a{n}" for n in kept)])
@@ -154,7 +158,8 @@ class Join:
         return self._slots[atom]
 
     def _new_slot(self, atom: Atom) -> _Slot:
-        database, keys = self._database, {f"a{n}": self._term(term) for n, term in enumerate(atom.arguments)}
+        database = self._database
+        keys = {f"a{n}": self._term(term) for n, term in enumerate(atom.arguments)}
         if atom.predicate in database.evidence.functions:
             table = database.function_values(atom, self.select({"owner": "0"} | keys), **self._given_tables)
         elif atom.arguments in self._by_arguments:

@@ -107,7 +107,8 @@ class Clause:
         size = len(batch["level"])
         numbers = [batch[f"atom{n}"] for n in range(len(self._atoms))]
         slots = [n for n, column in enumerate(numbers) if column.max(initial=-1) >= 0]
-        grid, counts = np.empty((size, len(slots)), np.int32), np.zeros(size, np.int32)
+        grid = np.empty((size, len(slots)), np.int32)
+        counts = np.zeros(size, np.int32)
         for place, slot in enumerate(slots):
             grid[:, place] = numbers[slot]
             counts += numbers[slot] >= 0
@@ -123,7 +124,8 @@ class Clause:
         plain = self._plain_rows(found)
         size = assignments.size
         direct = Truths(np.zeros(len(plain.index)), plain.coefficient, plain.index, np.ones(len(plain.index), bool))
-        parts, satisfied = [Members(size, owners_from(plain.start), direct)], np.zeros(size, bool)
+        parts = [Members(size, owners_from(plain.start), direct)]
+        satisfied = np.zeros(size, bool)
         for literal in self.selection.compound:
             terms = self._summands(literal, assignments)
             truths = terms.truths

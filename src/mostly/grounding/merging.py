@@ -91,7 +91,8 @@ def merged_arrays(selection: Selection, columns: Columns, shown: Sequence[str]) 
 
 def merged_batches(selection: Selection, size: Size) -> Iterator[Columns]:
     """The rule's distinct groundings, with all their variables and the column `count`."""
-    joiner, summed = selection.joiner, _summed(selection)
+    joiner = selection.joiner
+    summed = _summed(selection)
     groups = connected(leaves_of([selection.formula]), summed)
     factors = [factor for leaves in groups if (factor := _representatives(selection, leaves, summed, size))]
     guard = all_of([selection.guard, (tuple(among for among, _ in factors),)])
@@ -148,7 +149,8 @@ def _agree(columns: Columns, others: Columns, row: int, keys: Sequence[str]) -> 
 
 def equal_groundings(selection: Selection, assignment: dict[str, Ints], most: int) -> dict[str, Ints]:
     """Up to `most` of the groundings that were merged with the one whose variables have these single codes."""
-    shown, summed = selection.variables, _summed(selection)
+    shown = selection.variables
+    summed = _summed(selection)
 
     def batches(names: Sequence[str]) -> Iterator[Columns]:
         among = Among(tuple(names), tuple(assignment[name] for name in names), 1)
@@ -156,7 +158,8 @@ def equal_groundings(selection: Selection, assignment: dict[str, Ints], most: in
         return selection.joiner.database.engine.stream(join.select(columns))
 
     own = join_batches(list(batches(shown)))
-    found, count = [], 0
+    found = []
+    count = 0
     for batch in batches([name for name in shown if name not in summed]):
         rows = np.flatnonzero(_agree(batch, own, 0, _keys(own, shown, summed)))[: most - count]
         found.append({name: batch[f"variable{n}"][rows] for n, name in enumerate(shown)})

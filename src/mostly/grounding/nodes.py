@@ -76,7 +76,8 @@ class Nodes:
     def extreme(self, kind: Kind, members: Members) -> Truths:
         """The MINIMUM or MAXIMUM; 1 or 0 where there are no members."""
         neutral, pick = (1.0, np.minimum) if kind == Kind.MINIMUM else (0.0, np.maximum)
-        known, live = members.where(members.truths.known), members.where(~members.truths.known)
+        known = members.where(members.truths.known)
+        live = members.where(~members.truths.known)
         constant = np.full(members.size, neutral)
         pick.at(constant, known.owner, known.truths.shift)
         count = live.count()
@@ -87,7 +88,8 @@ class Nodes:
         return self._add(kind, live.with_constants(constant, needed & (constant != neutral)), needed, result)
 
     def product(self, members: Members) -> Truths:
-        known, live = members.where(members.truths.known), members.where(~members.truths.known)
+        known = members.where(members.truths.known)
+        live = members.where(~members.truths.known)
         factor = np.ones(members.size)
         np.multiply.at(factor, known.owner, known.truths.shift)
         count = np.where(factor > 0, live.count(), 0)
@@ -188,7 +190,9 @@ def _without_shifts(members: Members) -> Members:
 def _pass_through(constants: Truths, live: Members, plain: Mask) -> Truths:
     """`constants`, plus the only live member of each `plain` grounding."""
     only = live.where(plain[live.owner])
-    shift, scale, index = constants.shift.copy(), constants.scale.copy(), constants.index.copy()
+    shift = constants.shift.copy()
+    scale = constants.scale.copy()
+    index = constants.index.copy()
     shift[only.owner] += only.truths.shift
     scale[only.owner], index[only.owner] = only.truths.scale, only.truths.index
     return Truths(shift, scale, index, constants.mentions)

@@ -72,7 +72,10 @@ class _PathSum:
     def __init__(
         self, joiner: Joiner, factors: Sequence[PathLiteral], variables: Sequence[str], context: Assignments
     ) -> None:
-        self._joiner, self._factors, self._variables, self._context = joiner, factors, variables, context
+        self._joiner = joiner
+        self._factors = factors
+        self._variables = variables
+        self._context = context
         self._domain = {name: joiner.database.domains.shared_by(joiner.sorts[name]) for name in variables}
         self._place: dict[str, Offsets] = {}
         """For each free variable, where the context's values stand in its domain."""

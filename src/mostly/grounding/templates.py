@@ -69,7 +69,9 @@ class Shape:
         return tuple(map(self._describe, node)) if isinstance(node, tuple) else node
 
     def _atom(self, atom: Atom) -> Hashable:
-        evidence, sort_of, name = self._database.evidence, self._database.sorts.of_place, atom.predicate
+        evidence = self._database.evidence
+        sort_of = self._database.sorts.of_place
+        name = atom.predicate
         self.words.append(name)
         if name in evidence.functions:
             self.calls_function = True

@@ -19,7 +19,9 @@ def require_closed(rule: Rule, database: Database) -> None:
 def check_factors(factor: Floats, rule: Rule, database: Database) -> None:
     """`factor` holds the values of the weight's atom in the rule's rows."""
     assert rule.weight_atom and rule.weight is not None
-    evidence, name, span = database.evidence, rule.weight_atom.predicate, rule.weight_atom.span
+    evidence = database.evidence
+    name = rule.weight_atom.predicate
+    span = rule.weight_atom.span
 
     def refusal(value: float, what: str, remedy: str) -> MostlyError:
         relation = evidence.relations[name]

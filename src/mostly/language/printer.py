@@ -190,5 +190,6 @@ def _coefficient(coefficient: s.Coefficient, place: int) -> str:
         case s.Operation("min" | "max" as name, left, right):
             return f"@{name.title()}[{_coefficient(left, _SUM)}, {_coefficient(right, _SUM)}]"
     level = _SUM if coefficient.operator in "+-" else _PRODUCT
-    first, second = _coefficient(coefficient.left, level), _coefficient(coefficient.right, level + 1)
+    first = _coefficient(coefficient.left, level)
+    second = _coefficient(coefficient.right, level + 1)
     return _bracketed(f"{first} {coefficient.operator} {second}", place > level)

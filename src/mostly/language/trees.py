@@ -123,7 +123,8 @@ def _usual_form(first: Token) -> str:
 
 def _remedy(tokens: list[Token], index: int, locator: Locator) -> str | None:
     """Advice for the common slips."""
-    token, previous = tokens[index], tokens[max(index - 1, 0)]
+    token = tokens[index]
+    previous = tokens[max(index - 1, 0)]
     around = [each.type for each in tokens[max(index - 1, 0) : index + 2]]
     if hint := word_remedy(tokens[: index + 1]):
         return hint
@@ -152,7 +153,8 @@ def _remedy(tokens: list[Token], index: int, locator: Locator) -> str | None:
 
 def word_remedy(tokens: list[Token]) -> str | None:
     """Advice for a statement that fails because of a misspelt keyword, a spelt-out connective or a lost colon."""
-    first, second = tokens[0], tokens[min(1, len(tokens) - 1)]
+    first = tokens[0]
+    second = tokens[min(1, len(tokens) - 1)]
     for token, following in zip(tokens, tokens[1:], strict=False):
         if token.type == "NAME" and token.lower() in _WORDS and following.type in ("NAME", "NOT"):
             return f"Write {_WORDS[token.lower()]} for '{token}'."

@@ -34,7 +34,8 @@ def solve_grounding(grounding: Grounding, context: SolveContext) -> tuple[Ground
     """The most probable world, and the grounding whose rows it speaks of: the given one, unless rules were left out."""
     if not grounding.deferred:
         return grounding, solve_map(grounding.instance.schema.theory.logic, grounding.program, context)
-    count, size = len(grounding.deferred), float(f"{sum(grounding.deferred.values()):.2g}")
+    count = len(grounding.deferred)
+    size = float(f"{sum(grounding.deferred.values()):.2g}")
     progress.notice(
         f"Grounding {'a rule' if count == 1 else f'{count} rules'} lazily, of about {size:,.0f} groundings."
     )
@@ -54,7 +55,9 @@ class CuttingPlanes(LazyRows):
 
 class _LazySolve:
     def __init__(self, rows: LazyRows, context: SolveContext, weights: Floats | None) -> None:
-        self._rows, self._settings, self._weights = rows, context.settings, weights
+        self._rows = rows
+        self._settings = context.settings
+        self._weights = weights
         self._next = replace(context, changed=None)
         self._finest = max(context.settings.tolerance / 2, SMALLEST_TOLERANCE)
         self._tolerance = max(_LOOSEST, self._finest)
@@ -69,7 +72,8 @@ class _LazySolve:
 
     @property
     def _program(self) -> Program:
-        program, weights = self._rows.grounding.program, self._weights
+        program = self._rows.grounding.program
+        weights = self._weights
         return program if weights is None else replace(program, penalties=program.penalties.reweighed(weights))
 
     @property

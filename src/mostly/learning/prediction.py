@@ -61,9 +61,13 @@ class PredictionLoss:
     def _prepare(self, program: Program) -> Optimum:
         self._nodes = evaluate(program, self._around)
         frozen = freeze(program, self._held, self._nodes[program.atoms :])
-        rows, size, penalties = frozen.rows, frozen.atoms, frozen.penalties
+        rows = frozen.rows
+        size = frozen.atoms
+        penalties = frozen.penalties
         if len(frozen.graph):
             model = Convexifier(frozen).model_at(self._around, self._settings.tolerance)
-            rows, size, penalties = model.rows, model.size, model.penalties
+            rows = model.rows
+            size = model.size
+            penalties = model.penalties
         self._added_weights = penalties.weight[len(program.penalties) :]
         return Optimum(rows, size, penalties, self._values)

@@ -22,7 +22,9 @@ def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
     if len(examples) == 1:
         return examples[0]
     atoms = sum(example.program.atoms for example in examples)
-    rows, graphs, ties = [], [], []
+    rows = []
+    graphs = []
+    ties = []
     first_atom = first_group = 0
     first_node = atoms
     for example in examples:

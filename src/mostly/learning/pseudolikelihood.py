@@ -102,7 +102,9 @@ def _directions(equalities: sparse.csr_array, values: Floats) -> sparse.csc_arra
     entries.sum_duplicates()
     entries.eliminate_zeros()
     order = np.lexsort((-values[entries.col], entries.row))
-    row, atom, coefficient = entries.row[order], entries.col[order], entries.data[order]
+    row = entries.row[order]
+    atom = entries.col[order]
+    coefficient = entries.data[order]
     own = np.unique(atom, return_index=True)[1]
     own = own[np.bincount(row, minlength=1)[row[own]] > 1]
     largest = np.searchsorted(row, row[own])
@@ -125,8 +127,10 @@ def _extent(
         (slopes.col[equal], -slopes.data[equal], np.maximum(levels[equal], 0.0)),
     ]
     line, rate, room = (np.concatenate(column) for column in zip(*limits, strict=True))
-    low, high = np.full(directions.shape[1], -np.inf), np.full(directions.shape[1], np.inf)
-    rising, falling = rate > 1e-12, rate < -1e-12
+    low = np.full(directions.shape[1], -np.inf)
+    high = np.full(directions.shape[1], np.inf)
+    rising = rate > 1e-12
+    falling = rate < -1e-12
     np.minimum.at(high, line[rising], room[rising] / rate[rising])
     np.maximum.at(low, line[falling], room[falling] / rate[falling])
     return low, high

@@ -71,8 +71,10 @@ def values_of(state: int) -> list[int]:
 
 class Cells:
     def __init__(self, setting: LiftedModel, context: Known) -> None:
-        self.setting, self.context = setting, context
-        self._sentences, self._population = setting.sentences, setting.population
+        self.setting = setting
+        self.context = context
+        self._sentences = setting.sentences
+        self._population = setting.population
         tables = [list(itertools.product(*each.values())) for each in setting.choices]
         self.group = np.repeat(np.arange(len(tables)), [len(each) for each in tables])
         table = np.array([row for each in tables for row in each], np.int64).reshape(len(self.group), -1)
@@ -93,7 +95,8 @@ class Cells:
         self.kinds = self.alive[first]
         """One cell of each kind."""
         first, self.slot = group_cases(np.array([self.group[self.alive], kind]).T)
-        self.slot_group, self.slot_kind = self.group[self.alive[first]], kind[first]
+        self.slot_group = self.group[self.alive[first]]
+        self.slot_kind = kind[first]
         self.slots = [np.flatnonzero(self.slot_group == group) for group in range(len(tables))]
         """Those of each group."""
         self.slot_logs = log_sum_by(self.slot, self.logs[self.alive], len(first))

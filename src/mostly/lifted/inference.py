@@ -162,7 +162,8 @@ def _plan(setting: LiftedModel, settings: Settings) -> list[PairSum | RowSum]:
 
 
 def _read(total: WorldSums, instance: Instance, setting: LiftedModel) -> Lifted:
-    population, measures = setting.population, setting.sentences.measures
+    population = setting.population
+    measures = setting.sentences.measures
     names = list(instance.schema.predicates)
     feasible = bool(total.magnitude > 0)
     groups = len(population.sizes)

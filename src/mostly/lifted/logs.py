@@ -61,7 +61,8 @@ def _log_factorials(size: int) -> Floats:
 
 def cross(factors: Sequence[tuple[Offsets, Floats]]) -> tuple[Offsets, Floats]:
     """The terms of a product of sums, with their exponents side by side."""
-    counts, logs = np.zeros((1, 0), np.int64), np.zeros(1)
+    counts = np.zeros((1, 0), np.int64)
+    logs = np.zeros(1)
     for more, more_logs in factors:
         counts = np.hstack([counts.repeat(len(more), axis=0), np.tile(more, (len(counts), 1))])
         logs = np.add.outer(logs, more_logs).ravel()

@@ -75,11 +75,14 @@ class PairSum:
 
     def _sizes(self, sizes: Offsets) -> tuple[float, float]:
         """Bounds on the number of totals by class, and on the terms that are merged to reach them."""
-        totals, merged, constants = 1.0, 1.0, 0
+        totals = 1.0
+        merged = 1.0
+        constants = 0
         used = np.zeros(len(self._classes), bool)
         for size, single in zip(sizes.tolist(), self._singles, strict=True):
             if size and len(single.logs) > 1:
-                constants, used = constants + size, used | single.counts.any(axis=0)
+                constants = constants + size
+                used = used | single.counts.any(axis=0)
                 terms = totals * count_splits(size, len(single.logs))
                 totals = min(terms, count_splits(constants, int(used.sum())))
                 merged = merged + terms

@@ -48,7 +48,9 @@ class _Row:
 
 class RowSum:
     def __init__(self, cells: Cells) -> None:
-        self._cells, self._sentences, self._population = cells, cells.setting.sentences, cells.setting.population
+        self._cells = cells
+        self._sentences = cells.setting.sentences
+        self._population = cells.setting.population
         self._parts = [part for row in self._sentences.rows.values() for part in row.parts]
         self._extremes = {
             n: each for n, each in self._sentences.closed.items() if n not in cells.setting.decided_by_counts
@@ -188,7 +190,8 @@ class RowSum:
 
     def _add_pairs(self, means: Floats, counts: Offsets, seen: Floats) -> None:
         """`seen` (slots, kinds, patterns) is the chance of each pattern from a constant in a slot to one of a kind."""
-        cells, sizes = self._cells, self._population.sizes
+        cells = self._cells
+        sizes = self._population.sizes
         couples = np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
         pairs = np.outer(counts, counts) - np.diag(counts)
         seen = seen[:, cells.slot_kind]

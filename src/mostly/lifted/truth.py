@@ -37,14 +37,16 @@ def truth(formula: s.Formula, leaf: Leaf) -> Floats:
 
 def quantify(kind: Counting, counts: Sequence[Any], size: int) -> Floats:
     """A quantifier's truth, from how many of the `size` constants satisfy each of its crisp parts."""
-    total, both = np.asarray(counts[0], np.float64), np.asarray(counts[-1], np.float64)
+    total = np.asarray(counts[0], np.float64)
+    both = np.asarray(counts[-1], np.float64)
     if kind == "forall*":
         return total / size
     if not isinstance(kind, s.QuantifierDeclaration):
         low, high = {"exists": (1, size), "forall": (size, size), "one": (1, 1), "at most one": (0, 1)}[kind]
         return ((total >= low) & (total <= high)).astype(np.float64)
     if smoothing := kind.smoothing:
-        total, both = total + smoothing.strength, both + smoothing.strength * truth(smoothing.prior, lambda _: None)
+        total = total + smoothing.strength
+        both = both + smoothing.strength * truth(smoothing.prior, lambda _: None)
     share = ramp(both / np.where(total > 0, total, 1.0), kind.low, kind.high)
     match kind.semantics:
         case "ramp":

@@ -79,7 +79,8 @@ class Graph:
 
     def with_constants(self, inputs: Mask, constants: Floats) -> "Graph":
         """With the marked inputs replaced."""
-        child, scale = np.where(inputs, np.int32(-1), self.child), np.where(inputs, 0.0, self.scale)
+        child = np.where(inputs, np.int32(-1), self.child)
+        scale = np.where(inputs, 0.0, self.scale)
         return replace(self, child=child, scale=scale, shift=np.where(inputs, constants, self.shift))
 
     @staticmethod

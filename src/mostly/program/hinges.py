@@ -53,7 +53,8 @@ class Hinges(SparseRows):
     @staticmethod
     def join(parts: list["Hinges"]) -> "Hinges":
         """All the parts' rows in order. Empties `parts` as it copies, so that memory is not held twice."""
-        rows, entries = sum(map(len, parts)), sum(len(part.index) for part in parts)
+        rows = sum(map(len, parts))
+        entries = sum(len(part.index) for part in parts)
         whole = Hinges(
             np.zeros(rows + 1, np.int64),
             np.empty(entries, np.int32),
@@ -65,7 +66,8 @@ class Hinges(SparseRows):
         parts.reverse()
         while parts:
             part = parts.pop()
-            next_row, next_entry = row + len(part), entry + len(part.index)
+            next_row = row + len(part)
+            next_entry = entry + len(part.index)
             np.add(part.start[1:], entry, out=whole.start[row + 1 : next_row + 1])
             whole.index[entry:next_entry], whole.coefficient[entry:next_entry] = part.index, part.coefficient
             whole.offset[row:next_row], whole.rule[row:next_row] = part.offset, part.rule

@@ -34,7 +34,8 @@ def join_rows(parts: list[tuple[Hinges, Penalties]]) -> tuple[Hinges, Penalties]
 
 def count_ground_rules(program: Program, first_row: Offsets) -> Offsets:
     """(rules,) How many ground rules the rows stand for. They come rule by rule, from `first_row`."""
-    penalties, penalty = program.penalties, program.rows.rule
+    penalties = program.penalties
+    penalty = program.rows.rule
     if penalties.multipliers is None:
         return np.diff(first_row)
     return np.bincount(penalties.rule_of(penalty), penalties.count_of(penalty), penalties.rules).astype(np.int64)

@@ -70,7 +70,8 @@ def line_plot(title: str, caption: str, x: Axis, y: Axis, lines: Sequence[Line],
 
 def histogram(title: str, caption: str, values: Floats, bins: int = 20) -> Html:
     counts, edges = np.histogram(values.clip(0, 1), bins, (0, 1))
-    x, y = linear_axis("value"), linear_axis("targets", 0, counts.max(), whole=True)
+    x = linear_axis("value")
+    y = linear_axis("targets", 0, counts.max(), whole=True)
     sides = x.place(edges, _LEFT, _RIGHT)
     heights = np.maximum(_BOTTOM - y.place(counts, _BOTTOM, _TOP), 1)
     bars = [

@@ -211,7 +211,8 @@ class _Batches:
         disagreement = np.where(apart, np.abs(by_chain - values).max(axis=0), 0.0)
         if self._spreads and len(means) >= MOST_BATCHES // 2:
             variances = self._spread_variances()
-            narrow, wide = variances.max(axis=0).min(axis=0), np.median(variances, axis=0).max(axis=0)
+            narrow = variances.max(axis=0).min(axis=0)
+            wide = np.median(variances, axis=0).max(axis=0)
             in_spread = np.where(wide > _SPREAD_RATIO * narrow, np.sqrt(wide), 0.0)
             disagreement[: self._spreads] = np.maximum(disagreement[: self._spreads], in_spread)
         errors = np.maximum(errors, disagreement)

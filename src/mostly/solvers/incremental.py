@@ -87,7 +87,9 @@ def _solve_nearby(program: Program, start: Solution, touched: Ints, settings: Se
 def _neighbourhood(program: Program, rows: KernelRows, touched: Ints, team: Team) -> tuple[Offsets, Mask]:
     """The atoms to free; and the rows that read them, with the one-atom rows of the other atoms in those."""
     most = int(LARGEST_SHARE * len(program.rows)) + 1
-    near, free, wider = np.zeros(0, np.int64), np.zeros(program.atoms, bool), np.zeros(program.atoms, bool)
+    near = np.zeros(0, np.int64)
+    free = np.zeros(program.atoms, bool)
+    wider = np.zeros(program.atoms, bool)
     found = np.empty((team.workers, most), np.int64)
     find = _find_rows.bind(rows, wider, found)
 
@@ -152,7 +154,8 @@ def _find_rows(rows: KernelRows, chosen: Mask, found: TwoD[Offsets], part: int, 
             break
         reach = 1
         while row + reach < last and rows.start[row + reach] <= k:  # hits come close together
-            row, reach = row + reach, 2 * reach
+            row = row + reach
+            reach = 2 * reach
         while reach > 1:
             reach //= 2
             if row + reach < last and rows.start[row + reach] <= k:
@@ -187,7 +190,9 @@ def _score(
         if row == skipped[passed]:
             continue
         rule, level = rows.rule[row], rows.offset[row]
-        weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
+        weight = rules.weight[rule]
+        squared = rules.squared[rule]
+        both = rules.two_sided[rule]
         cap, curvature = conjugate(weight, squared)
         dual = clip(duals[row], -cap if both else 0.0, cap)
         size = abs(level)

@@ -27,7 +27,9 @@ class Incumbent:
     """
 
     def __init__(self, program: Program, values: Floats, tolerance: float, peers: Peers = ALONE) -> None:
-        self.program, self._tolerance, self._peers = program, tolerance, peers
+        self.program = program
+        self._tolerance = tolerance
+        self._peers = peers
         self.components = find_components(program)
         self.shared = np.zeros(self.components.count, bool)
         """(components,) Marks that one."""

@@ -38,7 +38,8 @@ class SnapshotWriter:
     def __init__(self, context: SolveContext, save: Callable[[Snapshot], None], pause: float) -> None:
         self.context = replace(context, on_snapshot=self._offer)
         """The one to solve in."""
-        self._save, self._pause = save, pause
+        self._save = save
+        self._pause = pause
         self._earlier = context.start.iterations if isinstance(context.start, Snapshot) else 0
         self._latest: Callable[[], Snapshot] | None = None
         self._due = time.monotonic() + pause

@@ -79,7 +79,10 @@ def reground(
     numbers = _new_numbers(old, new)
     old_rows, graph, new_rows = _with_common_numbers(old.program, new.program, numbers)
 
-    parts, kept, assignments, touched = [], list[Mask | None](), [], [new_rows.index]
+    parts = []
+    kept = list[Mask | None]()
+    assignments = []
+    touched = [new_rows.index]
     for rule in range(len(old.rules)):
         rows = old_rows.between(*old.first_row[rule : rule + 2])
         columns = (new if rule in added else old).assignments[rule]
@@ -87,7 +90,8 @@ def reground(
         if tables := within.get(rule):
             gone = rows_among(columns, len(rows), tables) | (next(iter(columns.values()), 0) == MANY)
             touched.append(rows.take(np.flatnonzero(gone)).index)
-            rows, kept[rule] = rows.where(~gone), ~gone
+            rows = rows.where(~gone)
+            kept[rule] = ~gone
             columns = {
                 name: np.concatenate([codes[~gone], new.assignments[rule][name]]) for name, codes in columns.items()
             }
@@ -113,7 +117,8 @@ def reground(
 def _new_numbers(old: Grounding, new: Grounding) -> Ints | None:
     numbers = []
     for name, before in old.evidence.relations.items():
-        after, first = new.evidence.relations[name], new.first_atom[name]
+        after = new.evidence.relations[name]
+        first = new.first_atom[name]
         if after is before:
             numbers.append(np.arange(first, new.atoms_of(name).stop, dtype=np.int32))
         else:
@@ -128,7 +133,9 @@ def _with_common_numbers(old: Program, new: Program, numbers: Ints | None) -> tu
 
     Whatever read an atom that is gone now reads -1, and is among what the change replaces.
     """
-    rows, graph, nodes = old.rows, old.graph, len(old.graph)
+    rows = old.rows
+    graph = old.graph
+    nodes = len(old.graph)
     if numbers is not None:
         renumber = np.concatenate([numbers, np.arange(new.atoms, new.atoms + nodes), [-1]]).astype(np.int32)
         rows, graph = replace(rows, index=renumber[rows.index]), replace(graph, child=renumber[graph.child])

@@ -88,9 +88,11 @@ def _tuffy_clause(tokens: list[Token], text: Text) -> list[Token]:
     late = [index for index in commas if index > arrow]
     if not late:
         return tokens
-    clause, condition = tokens[: late[0]], tokens[late[0] + 1 :]
+    clause = tokens[: late[0]]
+    condition = tokens[late[0] + 1 :]
     if condition[:1] != ["["] or closing(condition, 0) != len(condition) - 1:
         remedy = "Commas join the literals before =>; join the others with v."
         raise text.error("only a [condition] can follow this comma", tokens[late[0]], remedy)
-    opener, closer = recast(tokens[0], "OPEN", "("), recast(tokens[-1], "CLOSE", ")")
+    opener = recast(tokens[0], "OPEN", "(")
+    closer = recast(tokens[-1], "CLOSE", ")")
     return [*condition, recast(tokens[late[0]], "IMPLIES"), opener, *clause, closer]

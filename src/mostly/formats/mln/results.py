@@ -30,7 +30,8 @@ def format_results(
     for name in dict.fromkeys(atom.predicate for atom in model.queries if atom.predicate in tables):
         table = tables[name]
         arity = len(model.program.predicates[name.lower()].types)
-        columns, values = table.columns[:arity], floats(table.column(arity))
+        columns = table.columns[:arity]
+        values = floats(table.column(arity))
         asked = matching_rows(model.queries, name, columns, len(table))
         atoms = atom_texts(name, columns, len(table), lambda text: format_constant(text, model.program.dialect), ",")
         if listing == "true":

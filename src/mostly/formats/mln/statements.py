@@ -178,7 +178,8 @@ class ProgramReader:
 
     def _declare_predicate(self, tokens: list[Token], text: Text) -> None:
         closed = tokens[0] == "*"
-        name, inner = tokens[closed], tokens[closed + 2 : -1]
+        name = tokens[closed]
+        inner = tokens[closed + 2 : -1]
         if closed:
             self._only(STARRED, "* before a declaration", tokens[0], text)
         if not inner:

@@ -81,7 +81,8 @@ def choices_in(example: TrainingExample, world: Floats, copies: int = 1) -> Choi
 def _merged(changes: sparse.csr_array, leader: Offsets) -> Choices:
     """Most single atoms of a sparse relation have the very same changes, and one of them can stand for the rest."""
     _, choice, sizes = np.unique(leader, return_inverse=True, return_counts=True)
-    single, others = np.flatnonzero(sizes[choice] == 1), np.flatnonzero(sizes[choice] > 1)
+    single = np.flatnonzero(sizes[choice] == 1)
+    others = np.flatnonzero(sizes[choice] > 1)
     fingerprint = (changes @ np.random.default_rng(0).random((changes.shape[1], 2)) @ np.array([1, 1j]))[single]
     _, first, counts = np.unique(fingerprint, return_index=True, return_counts=True)
     kept = np.append(single[first], others)

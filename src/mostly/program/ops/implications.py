@@ -30,7 +30,8 @@ class Implication(NodeOp):
 
     def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
         """The product's implication lies between Gödel's and Łukasiewicz's, which meet if x is 0 or 1."""
-        x, y = group.inputs[group.first], group.inputs[group.first + 1]
+        x = group.inputs[group.first]
+        y = group.inputs[group.first + 1]
         holds = model.is_reached(y - x)
         model.at_most(holds, columns.value)
         model.at_most(y, columns.value)

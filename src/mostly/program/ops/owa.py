@@ -94,7 +94,8 @@ class OrderedAverage(NodeOp):
         drop = value - np.where(ranking.last, 0.0, np.roll(value, -1))
         slope, by_threshold = ramp_slopes(ranking.share, low, high)
         by_sum = slope * drop / ranking.total
-        by_input, by_node = np.zeros(len(inputs)), np.zeros((len(values), 2))
+        by_input = np.zeros(len(inputs))
+        by_node = np.zeros((len(values), 2))
         by_total = sum_by(owner, by_sum * (1 - ranking.share), len(values))
         by_input[2 * ranking.order] = by_total[owner] - ranking.sums_before(by_sum)
         by_input[2 * ranking.order + 1] = ranking.weights(low, high)

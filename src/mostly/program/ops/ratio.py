@@ -78,7 +78,7 @@ class Ratio(NodeOp):
             numerator[~unknown] * (1 / denominator.offset[~unknown]),
             _quotients(model, group.program, numerator[unknown], denominator[unknown]),
         )[np.argsort(np.argsort(unknown, kind="stable"))]
-        (low, high) = group.thresholds
+        low, high = group.thresholds
         step = self.steps(group)
         model.equate(columns.value[step], model.is_reached((ratio - low)[step]))
         argument = (ratio - low)[~step] * (1 / (high - low)[~step])

@@ -54,7 +54,8 @@ def _cut(bias: Floats, left: Ints, right: Ints, coupling: Floats) -> tuple[Float
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
     count = len(bias)
-    source, sink = 2 * count, 2 * count + 1
+    source = 2 * count
+    sink = 2 * count + 1
 
     def negated(vertex: np.ndarray) -> np.ndarray:
         return (vertex + count) % (2 * count)

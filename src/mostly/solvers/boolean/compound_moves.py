@@ -49,7 +49,10 @@ def _collect(wiring: Wiring, scratch: _Scratch, side: int, top: int, direction: 
     atoms = len(scratch.movable)
     count, at = 0, 0
     if top >= 0 and scratch.seen[top] != visit:
-        scratch.below[side, 0], scratch.direction[top], scratch.seen[top], count = top, direction, visit, 1
+        scratch.below[side, 0] = top
+        scratch.direction[top] = direction
+        scratch.seen[top] = visit
+        count = 1
     while at < count:
         node = scratch.below[side, at] - atoms
         at += 1
@@ -79,7 +82,8 @@ def _try_moves(
     for move in range(len(candidates.value)):
         if allowance <= 0:
             break
-        rival, away = -1, 0.0
+        rival = -1
+        away = 0.0
         node = candidates.extreme[move]
         if node >= 0:
             for k in range(formulas.start[node], formulas.start[node + 1]):
@@ -91,7 +95,9 @@ def _try_moves(
             allowance -= formulas.start[node + 1] - formulas.start[node]
         own = _collect(formulas, scratch, 0, candidates.value[move], candidates.direction[move], move)
         other = _collect(formulas, scratch, 1, rival, away, move)
-        cost, violation, flips = 0.0, 0.0, 0
+        cost = 0.0
+        violation = 0.0
+        flips = 0
         for stage in range(5):
             side = 1 if stage == _DROP_RIVAL or stage == _TRIM_RIVAL else 0  # noqa: SIM109 (a tuple compiles slowly)
             if stage == _UNDO and (violation < 0.0 or (violation == 0.0 and cost < -SLACK)):
@@ -135,7 +141,8 @@ def apply_compound_moves(moves: MoveSet, world: Floats, work: float, settings: S
         now = np.where(candidates.direction > 0, state.values[candidates.value], 1 - state.values[candidates.value])
         ranks = [np.argsort(np.argsort(-key, kind="stable")) for key in (now, now + reach, reach)]
         order = np.argsort(np.min(ranks, axis=0), kind="stable")
-        below, flipped = np.empty((2, size), np.int64), np.empty(2 * program.atoms, np.int64)
+        below = np.empty((2, size), np.int64)
+        flipped = np.empty(2 * program.atoms, np.int64)
         scratch = _Scratch(moves.single, np.full(size, -1), below, np.zeros(size), flipped, falls)
         ordered = _CompoundMoves(candidates.value[order], candidates.direction[order], candidates.extreme[order])
         kept, work = _try_moves(wiring_of(program), network.wiring(), network.links, state, ordered, scratch, work)
@@ -146,11 +153,13 @@ def apply_compound_moves(moves: MoveSet, world: Floats, work: float, settings: S
 
 def _candidates(program: Program) -> _CompoundMoves:
     """The wide values that a row reads, and the wide inputs of the extremes that the cost rewards."""
-    graph, rows, atoms = program.graph, program.rows, program.atoms
+    graph = program.graph
+    rows = program.rows
+    atoms = program.atoms
     leaves = np.concatenate([np.ones(atoms), np.zeros(len(graph) + 1)])
     for layer in layers_of(program):
         leaves += sum_by(atoms + layer.owners, leaves[graph.child[layer.inputs]], len(leaves))
-    (rising, falling) = polarities(program)
+    rising, falling = polarities(program)
     owner = owners_from(graph.start)
     raised, lowered = (graph.kind == Kind.MAXIMUM) & falling[atoms:], (graph.kind == Kind.MINIMUM) & rising[atoms:]
     inputs = np.flatnonzero((raised | lowered)[owner] & (leaves[graph.child] >= _WIDE))

@@ -57,7 +57,9 @@ def find_definitions(program: Program, queries: Sequence[GroundQuery]) -> Defini
         return None
 
     readers = rows.transposed(len(candidate))
-    atoms, found, negated = [], [], []
+    atoms = []
+    found = []
+    negated = []
     dropped = np.zeros(len(rows), bool)
     for atom in np.flatnonzero(candidate).tolist():
         own = readers.index[readers.start[atom] : readers.start[atom + 1]]

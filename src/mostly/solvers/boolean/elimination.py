@@ -32,7 +32,8 @@ class Elimination:
     def __init__(self, program: Program, effort: float) -> None:
         self._program = program
         plan, self._coding = plan_elimination(program, effort)
-        chosen, factors = plan.affordable(effort), plan.factors
+        chosen = plan.affordable(effort)
+        factors = plan.factors
         eliminated = chosen[plan.parts.of_atom]
         self.rows: Mask = chosen[plan.parts.of_row]
         self.atoms: Mask = eliminated
@@ -69,7 +70,8 @@ class Elimination:
         `perturb` moves each loss by as much as rounding may have.
         """
         cost = self._cost_tables(weight[self._program.rows.rule[self.rows]], maximise, perturb)
-        clique, place = np.empty((len(cost), self._largest)), np.empty(self._largest, np.int32)
+        clique = np.empty((len(cost), self._largest))
+        place = np.empty(self._largest, np.int32)
         messages.send_up(self._tree, cost, clique, place, int(maximise))
         return math.fsum(cost[:, self._roots].sum(axis=1))
 
@@ -109,7 +111,8 @@ class Elimination:
 
     def expectations(self) -> tuple[Floats, Floats]:
         """Each atom's probability and each row's expected loss; 0 for those not taken on."""
-        belief, marginal = np.zeros(len(self._tree.chance)), np.zeros(len(self._tree.member_start) - 1)
+        belief = np.zeros(len(self._tree.chance))
+        marginal = np.zeros(len(self._tree.member_start) - 1)
         belief[self._roots] = 1.0
         messages.send_down(self._tree, belief, marginal, *self._room(np.float64))
         losses = np.zeros(len(self.rows))

@@ -56,7 +56,9 @@ def _settle(wiring: Wiring, state: FlipState, node: int) -> float:
 def _follow_extreme(state: FlipState, node: int, sign: float, was: float, now: float) -> int:
     """Note that one input has changed, and give the node's mark. The inputs are read again only if the lead is lost."""
     runner_up = len(state.mark) + node
-    best, second, now = sign * state.total[node], sign * state.total[runner_up], sign * now
+    best = sign * state.total[node]
+    second = sign * state.total[runner_up]
+    now = sign * now
     if sign * was < best - SLACK:
         state.total[runner_up] = sign * max(second, min(best, now))
         if now <= best:

@@ -42,7 +42,9 @@ class MoveSet:
 
     def _strong_pairs(self) -> Pairs:
         """Those that share a hard row or a strong coupling; the strongest, if they outnumber the atoms."""
-        quadratic, rest, atoms = self.network.quadratic, self.network.rest, self.program.atoms
+        quadratic = self.network.quadratic
+        rest = self.network.rest
+        atoms = self.program.atoms
         hard = rest.rows.take(np.flatnonzero(hard_rows(rest) & (np.diff(rest.rows.start) == 2))).index.reshape(-1, 2)
         strength = np.abs(quadratic.coupling)
         strong = np.flatnonzero(strength >= _STRONG)
@@ -100,7 +102,9 @@ class GibbsChain:
     """Starts with `world` on every rung."""
 
     def __init__(self, moves: MoveSet, world: Floats, stream: Stream, rungs: int = 1) -> None:
-        self._moves, self._stream, self._done = moves, stream, 0
+        self._moves = moves
+        self._stream = stream
+        self._done = 0
         self._wiring = moves.network.wiring()
         state = moves.network.state(world)
         parts = moves.parts.count
@@ -113,7 +117,8 @@ class GibbsChain:
         )
 
     def advance(self, ladder: Ladder, sweeps: int, *, worlds: bool = False) -> GibbsSums:
-        moves, atoms = self._moves, self._moves.program.atoms
+        moves = self._moves
+        atoms = self._moves.program.atoms
         sums = GibbsSums(np.zeros(atoms), np.zeros(atoms), np.zeros((sweeps if worlds else 0, atoms), np.uint8))
         shared = self._wiring, moves.network.links, moves.blocks, moves.pairs
         sweep(*shared, ladder, self._replicas, self._stream, sums, self._done, sweeps)

@@ -45,7 +45,8 @@ def _without_definitions(program: Program, queries: Sequence[GroundQuery], setti
     found = _marginals(definitions.program, [*queries, *definitions.queries], settings)
     if found.conflict is not None:
         return found
-    atoms, asked = program.atoms, program.atoms + len(queries)
+    atoms = program.atoms
+    asked = program.atoms + len(queries)
 
     def restored(figures: Floats, defined: Floats, restore: Callable[[Floats], Floats]) -> Floats:
         own = figures[:atoms].copy()
@@ -70,7 +71,8 @@ def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Setti
         distribution = stoppable("eliminating variables and starting the chains")(Distribution)(program, settings)
     except Infeasible:
         return Marginals.infeasible(program.atoms + len(queries), settings.method, find_conflict(program, settings))
-    substitution, atoms = distribution.substitution, distribution.program.atoms
+    substitution = distribution.substitution
+    atoms = distribution.program.atoms
     queries = [replace(query, program=substitution.apply(query.program)) for query in queries]
     chances, rounding, answers = _exact_part(distribution, queries, settings)
     swamped = rounding > _EXACT
@@ -82,12 +84,15 @@ def _marginals(program: Program, queries: Sequence[GroundQuery], settings: Setti
             f"query {unanswered[0] + 1} links too many targets for exact inference",
             remedy="Use the method auto, which estimates it from independent samples.",
         )
-    found, sampler = None, distribution.sampler
+    found = None
+    sampler = distribution.sampler
     frozen = np.zeros(atoms)
     if sampler or unanswered:
         found = _sample(distribution, [queries[n] for n in unanswered], settings)
         sampled = np.append(distribution.rest.atoms, atoms + np.array(unanswered, np.int64))
-        values[sampled], errors[sampled], disputed[sampled] = found.values, found.errors, found.disputed
+        values[sampled] = found.values
+        errors[sampled] = found.errors
+        disputed[sampled] = found.disputed
     if sampler:
         frozen[distribution.rest.atoms] = sampler.frozen(values[distribution.rest.atoms])
         errors[:atoms][frozen > 0] = _UNKNOWN

@@ -55,9 +55,10 @@ class Quadratic:
     """Some rows over at most two atoms each, as a constant plus `bias . x + sum(coupling * x[left] * x[right])`."""
 
     def __init__(self, program: Program, tabulator: Tabulator, rows: Offsets) -> None:
-        width, rule = tabulator.width[rows], program.rows.rule[rows]
-        (at, scope) = tabulator.scopes(rows)
-        (first, loss) = tabulator.losses(rows)
+        width = tabulator.width[rows]
+        rule = program.rows.rule[rows]
+        at, scope = tabulator.scopes(rows)
+        first, loss = tabulator.losses(rows)
         some = width > 0
         two = width == 2
         at = at[:-1]
@@ -95,7 +96,9 @@ class FlipModel:
         """The rows outside the quadratic form."""
         self.rest = _normalised(self.formulas)
         """The same, as the kernels see them."""
-        rows, graph, penalties = self.rest.rows, self.rest.graph, program.penalties
+        rows = self.rest.rows
+        graph = self.rest.graph
+        penalties = program.penalties
         size = program.atoms + len(graph)
         left, right = self.quadratic.left, self.quadratic.right
         pair_start, by_atom = places_by_key(np.concatenate([left, right]), program.atoms)
@@ -122,7 +125,8 @@ class FlipModel:
     def weigh(self, weight: Floats) -> None:
         """States made before are no longer valid."""
         self.quadratic.weigh(weight)
-        self.links.coupling[:], self.links.weight[:] = self.quadratic.coupling[self._pairs], weight[self.rest.rows.rule]
+        self.links.coupling[:] = self.quadratic.coupling[self._pairs]
+        self.links.weight[:] = weight[self.rest.rows.rule]
 
     def wiring(self) -> Wiring:
         """For one thread."""
@@ -138,7 +142,9 @@ class FlipModel:
 
     def flip_bounds(self) -> Floats:
         """For each atom, about the most that one flip can change the cost."""
-        rest, quadratic, graph = self.rest, self.quadratic, self.rest.graph
+        rest = self.rest
+        quadratic = self.quadratic
+        graph = self.rest.graph
         weight = np.where(hard_rows(rest), 0.0, np.abs(self.links.weight))[owners_from(rest.rows.start)]
         bound = sum_by(rest.rows.index, weight * np.abs(rest.rows.coefficient), rest.atoms + len(graph) + 1)
         for layer in reversed(layers_of(rest)):

@@ -45,7 +45,8 @@ def _link(factors: Factors, lists: _Lists, factor: int) -> None:
 
 def _neighbours(factors: Factors, lists: _Lists, atom: int, free: int, limit: int, visit: int) -> int:
     """Write the atom's neighbours at `scope[free:]` and count them, stopping once there are more than `limit`."""
-    count, before = 0, -1
+    count = 0
+    before = -1
     entry = lists.head[atom]
     lists.seen[atom] = visit
     while entry >= 0 and count <= limit:
@@ -80,7 +81,8 @@ def _eliminate(
         for n in range(len(first) if turn < 0 else atoms):
             atom = first[n] if turn < 0 else n
             if wanted[atom] and factors.width[given + atom] < 0:
-                lists.queue[back], lists.queued[atom] = atom, True
+                lists.queue[back] = atom
+                lists.queued[atom] = True
                 back += 1
         while front < back:
             atom = lists.queue[front % atoms]
@@ -94,7 +96,9 @@ def _eliminate(
             while entry >= 0:
                 factors.bucket[lists.factor[entry]] = atom
                 entry = lists.following[entry]
-            factors.start[given + atom], factors.width[given + atom], order[done] = free, count, atom
+            factors.start[given + atom] = free
+            factors.width[given + atom] = count
+            order[done] = atom
             _link(factors, lists, given + atom)
             for k in range(free, free + count):
                 if turn >= 0 and not lists.queued[factors.scope[k]]:

@@ -58,7 +58,8 @@ class EliminationPlan:
         return _cheapest(np.where(self.costly, self.work, 0.0), effort)
 
     def _order_by(self, first: np.ndarray) -> None:
-        wanted, parts = self._hopeful[self.parts.of_atom], self.parts
+        wanted = self._hopeful[self.parts.of_atom]
+        parts = self.parts
         self.order, self.factors = elimination_order(self._start, self._scope, wanted, WIDEST, first)
         self.members = np.bincount(self.factors.bucket[self.factors.bucket >= 0], minlength=len(wanted))
         left = self.factors.width[len(self.factor_part) :]

@@ -49,7 +49,9 @@ class Substitution:
         return Substitution(np.append(later.source, np.int32(-1))[self.source], self.restore(later.constant))
 
     def apply(self, program: Program) -> Program:
-        graph, rows, atoms = program.graph, program.rows, self.atoms
+        graph = program.graph
+        rows = program.rows
+        atoms = self.atoms
         if atoms == program.atoms:
             return program
         number = np.concatenate([self.source, atoms + np.arange(len(graph)), [-1]]).astype(np.int32)
@@ -127,7 +129,8 @@ def _fix_atoms(program: Program) -> Substitution:
     limits = _limits(program)
     least = limits.span(*value_bounds(program))[0][owners_from(limits.start)]
     forced = (limits.index < program.atoms) & (least + np.abs(limits.coefficient) > SLACK)
-    fixed, values = np.zeros(program.atoms, bool), np.zeros(program.atoms)
+    fixed = np.zeros(program.atoms, bool)
+    values = np.zeros(program.atoms)
     fixed[limits.index[forced]] = True
     values[limits.index[forced]] = limits.coefficient[forced] < 0
     return Substitution.fixing(fixed, values)

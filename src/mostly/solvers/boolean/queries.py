@@ -42,7 +42,11 @@ class _QueryTerms:
     """Joins the components that a query reads with terms over the query's values."""
 
     def __init__(self, model: Program, query: Program, read: np.ndarray, chances: Floats, effort: float) -> None:
-        self._model, self._query, self._read, self.chances, self.effort = model, query, read, chances, effort
+        self._model = model
+        self._query = query
+        self._read = read
+        self.chances = chances
+        self.effort = effort
 
     def eliminate(self, terms: SparseRows) -> tuple[Elimination, int] | None:
         """The terms, which must not be negative, are the last rows. Also gives where their tables begin."""
@@ -81,7 +85,9 @@ def _as_one_term(terms: _QueryTerms, query: GroundQuery) -> float | None:
 
 def _by_linearity(terms: _QueryTerms, query: GroundQuery) -> float | None:
     """Open the sums that never clip, and add up the expectations of what is left."""
-    program, graph, level = query.program, query.program.graph, query.program.rows
+    program = query.program
+    graph = query.program.graph
+    level = query.program.rows
     bounds = value_bounds(program)
     if level.span(*bounds)[0].min() < -SLACK:
         return None
@@ -104,7 +110,8 @@ def _by_linearity(terms: _QueryTerms, query: GroundQuery) -> float | None:
 
 
 def _by_distribution(terms: _QueryTerms, query: GroundQuery) -> float | None:
-    program, graph = query.program, query.program.graph
+    program = query.program
+    graph = query.program.graph
     node = _pivot(program)
     if node is None or graph.kind[node] > Kind.MAXIMUM:
         return None
@@ -167,9 +174,16 @@ def _truths_given(program: Program, node: int, values: Floats) -> Floats:
     graph = program.graph
     # With the pivot's first input reading atom 0 and its others nothing, that atom stands in for the pivot.
     inputs = slice(graph.start[node], graph.start[node + 1])
-    kind, child, scale, shift = graph.kind.copy(), graph.child.copy(), graph.scale.copy(), graph.shift.copy()
-    child[inputs], scale[inputs], shift[inputs] = -1, 0.0, 0.0
-    kind[node], child[inputs.start], scale[inputs.start] = Kind.TOTAL, 0, 1.0
+    kind = graph.kind.copy()
+    child = graph.child.copy()
+    scale = graph.scale.copy()
+    shift = graph.shift.copy()
+    child[inputs] = -1
+    scale[inputs] = 0.0
+    shift[inputs] = 0.0
+    kind[node] = Kind.TOTAL
+    child[inputs.start] = 0
+    scale[inputs.start] = 1.0
     above = replace(program, graph=replace(graph, kind=kind, child=child, scale=scale, shift=shift))
     above = extract(above, np.arange(len(program.rows))).program
     return np.array([1 - score(above, np.full(1, value))[0] for value in values])

@@ -132,7 +132,9 @@ class WorldSearch:
     """The best world so far and each component's lower bound, with the steps that improve them."""
 
     def __init__(self, program: Program, settings: Settings, effort: float = 1.0) -> None:
-        self._program, self._settings, self._effort = program, settings, effort
+        self._program = program
+        self._settings = settings
+        self._effort = effort
         self.best = Incumbent(program, np.zeros(program.atoms), SLACK)
         self._parts = self.best.components
         self._lightest = weight_range(program.penalties)[0]
@@ -252,7 +254,8 @@ def _annealer(moves: MoveSet, sweeps: int, settings: Settings) -> Callable[[int]
     sizes = np.abs(
         np.concatenate([flip_bounds, network.quadratic.bias, network.quadratic.coupling, network.links.weight])
     )
-    sizes, flip_bounds = sizes[(sizes > SLACK) & np.isfinite(sizes)], flip_bounds[flip_bounds > SLACK]
+    sizes = sizes[(sizes > SLACK) & np.isfinite(sizes)]
+    flip_bounds = flip_bounds[flip_bounds > SLACK]
     light, typical = (np.quantile(sizes, 0.1), np.median(flip_bounds)) if len(flip_bounds) else (1.0, 1.0)
     first_beta = 2 / max(typical, penalty_weight)
 

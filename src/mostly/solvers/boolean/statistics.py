@@ -92,7 +92,8 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
     atom, rule = np.divmod(copies, max(rules, 1))
     # Entry (atom, rule) is the number of that copy plus 1. The spare last row is for the partner -1.
     copy_of = csr_array((np.arange(1, len(copies) + 1), (atom, rule)), shape=(program.atoms + 1, rules))
-    own, other = copy_of[:-1], copy_of[np.full(program.atoms, -1) if partners is None else partners]
+    own = copy_of[:-1]
+    other = copy_of[np.full(program.atoms, -1) if partners is None else partners]
     # Two numbers below 2^31 in one entry, so that adding the matrices lines the copies of a flip up by rule.
     both = (own + other * (1 << 32)).tocoo()
     flips = np.column_stack([both.data & 0xFFFF_FFFF, both.data >> 32]) - 1
@@ -105,7 +106,9 @@ def flip_losses(program: Program, world: Floats, partners: Offsets | None = None
 
 def _apart_by_rule(program: Program) -> tuple[Program, Offsets]:
     """At weight 1, with each rule on its own copy of what it reads; and `atom * rules + rule` of each new atom."""
-    rows, graph, penalties = program.rows, program.graph, program.penalties
+    rows = program.rows
+    graph = program.graph
+    penalties = program.penalties
     rules = max(program.penalties.rules, 1)
     read = rows.index.astype(np.int64) * rules + np.repeat(penalties.rule_of(rows.rule), np.diff(rows.start))
 

@@ -95,7 +95,8 @@ def _choose(blocks: Blocks, replicas: Replicas, sums: GibbsSums, block: int, dra
     """The atom of the option that `draw` falls on, or -1 for none."""
     chosen = -1
     for n in range(blocks.start[block + 1] - blocks.start[block]):
-        atom, chance = blocks.atom[blocks.start[block] + n], replicas.option_cost[n]
+        atom = blocks.atom[blocks.start[block] + n]
+        chance = replicas.option_cost[n]
         if draw >= 0.0 and chance > 0.0:
             chosen = atom
         draw -= chance
@@ -132,7 +133,8 @@ def _flip_pair(
 def _exchange(ladder: Ladder, replicas: Replicas, stream: Stream, part: int, parity: int) -> None:
     """Replica exchange. Alternating even and odd neighbours moves a state along the ladder faster than random pairs."""
     for rung in range(parity, len(ladder.beta) - 1, 2):
-        cold, hot = replicas.holder[part, rung], replicas.holder[part, rung + 1]
+        cold = replicas.holder[part, rung]
+        hot = replicas.holder[part, rung + 1]
         cost = replicas.cost[part, cold] - replicas.cost[part, hot]
         violation = replicas.violation[part, cold] - replicas.violation[part, hot]
         gain = (ladder.beta[rung] - ladder.beta[rung + 1]) * cost
@@ -157,7 +159,9 @@ def sweep(
     for turn in range(sweeps):
         for part in range(len(blocks.first) - 1):
             for rung in range(len(ladder.beta)):
-                held, beta, penalty_weight = replicas.holder[part, rung], ladder.beta[rung], ladder.penalty_weight[rung]
+                held = replicas.holder[part, rung]
+                beta = ladder.beta[rung]
+                penalty_weight = ladder.penalty_weight[rung]
                 running = replicas.slope[held], replicas.level[held], replicas.total[held]
                 state = FlipState(
                     replicas.values[held], running[0], running[1], running[2], replicas.queue, replicas.mark
@@ -167,7 +171,9 @@ def sweep(
                     size = blocks.start[block + 1] - blocks.start[block]
                     # A larger block is cleared first, in a loop because each call of `toggle` is compiled anew.
                     for clearing in range(1 if size > 1 else 0, -1, -1):
-                        chosen, cost, violation = -1, 0.0, 0.0
+                        chosen = -1
+                        cost = 0.0
+                        violation = 0.0
                         for n in range(size):
                             atom = blocks.atom[first + n]
                             if not clearing:

@@ -91,7 +91,8 @@ class Tabulator:
     """A row's scope is the atoms that it depends on, in order. Bit b of a place in its table is the b-th of them."""
 
     def __init__(self, program: Program, widest: int) -> None:
-        self._program, self._widest = program, widest
+        self._program = program
+        self._widest = widest
         self._wiring = wiring_of(program)
         self._rows = program.rows.for_kernel(program.atoms + len(program.graph))
         count = len(program.rows)

@@ -102,7 +102,8 @@ def _combinations(equalities: SparseRows, chosen: Mask, may_lead: Mask, preferen
     A line's leader is the pivot. In an isolated equality it is the next roomier line instead, which mixes faster but
     would fill in the other equalities, if there were any.
     """
-    isolated, may_lead = shares_no_variable(equalities)[chosen], may_lead[chosen[owners_from(equalities.start)]]
+    isolated = shares_no_variable(equalities)[chosen]
+    may_lead = may_lead[chosen[owners_from(equalities.start)]]
     equalities = equalities[chosen]
     owner = owners_from(equalities.start)
     order = np.lexsort((-preference[equalities.index], ~may_lead, owner))

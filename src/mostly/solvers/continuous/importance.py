@@ -25,8 +25,10 @@ class _Sums:
 
     def __init__(self, atoms: int, queries: int) -> None:
         self.histograms = Histograms(atoms)
-        self.least, self.draws = np.inf, 0
-        self.plain, self.squared = np.zeros(1 + atoms + queries), np.zeros((3, 1 + atoms + queries))
+        self.least = np.inf
+        self.draws = 0
+        self.plain = np.zeros(1 + atoms + queries)
+        self.squared = np.zeros((3, 1 + atoms + queries))
 
     def add(self, worlds: Floats, answers: Floats, costs: Floats) -> None:
         self.draws += len(costs)
@@ -45,8 +47,9 @@ class _Sums:
 
     def summary(self, settings: Settings, peak_cost: float) -> Marginals:
         total = self.plain[0]
-        (ones, firsts, seconds) = self.squared
-        mean, effective = self.plain / total, total**2 / ones[0]
+        ones, firsts, seconds = self.squared
+        mean = self.plain / total
+        effective = total**2 / ones[0]
         # The delta method, and a term for what a few heavy draws cannot show.
         variance = np.maximum(seconds - 2 * mean * firsts + mean**2 * ones, 0.0) / total**2 + 0.25 / effective**2
         errors = np.sqrt(variance[1:])
@@ -71,7 +74,8 @@ class _Sums:
 def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> Marginals:
     _refuse_equalities(region)
     # Hard rows without an atom hold to the tolerance, or there would be no region.
-    program, rows = region.program, region.program.rows
+    program = region.program
+    rows = region.program.rows
     live = np.flatnonzero(~program.penalties.hard[rows.rule] | (np.diff(rows.start) > 0))
     scored = replace(program, rows=rows.take(live))
     work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)

@@ -61,7 +61,9 @@ class LineCost:
     def __init__(self, program: Program, lines: Lines) -> None:
         hard = program.penalties.hard[program.rows.rule]
         self.program = program = split_two_sided(narrow(program), ~hard | reads_nodes(program))[0]
-        rows, penalties, steps = program.rows, program.penalties, lines.steps
+        rows = program.rows
+        penalties = program.penalties
+        steps = lines.steps
         levels = rows
         hard = penalties.hard[rows.rule]
         nonlinear = reads_nodes(program)
@@ -121,7 +123,8 @@ def refresh(tables: LineTables, state: LineState) -> None:
 
 def open_line(tables: LineTables, state: LineState, line: int) -> tuple[float, float]:
     """The stretch of the line that lies in the box and breaks no inequality further. The current point is at 0."""
-    low, high = -np.inf, np.inf
+    low = -np.inf
+    high = np.inf
     first = tables.steps.start[line]
     for k in range(first, tables.steps.start[line + 1]):
         value = state.values[tables.steps.column[k]]
@@ -140,12 +143,16 @@ def open_line(tables: LineTables, state: LineState, line: int) -> tuple[float, f
 
 def gather_affine(tables: LineTables, state: LineState, line: int, low: float, high: float) -> tuple[float, float, int]:
     """The linear and square coefficient of the affine rows that cost all along the stretch, and the count of kinks."""
-    linear, square, kinks = 0.0, 0.0, 0
+    linear = 0.0
+    square = 0.0
+    kinks = 0
     for k in range(tables.affine.start[line], tables.affine.start[line + 1]):
         row, slope = tables.affine.column[k], tables.affine.coefficient[k]
         level = state.levels[row]
         squared = tables.weight[row] * tables.squared[row]
-        straight, left, right = tables.weight[row] - squared, level + slope * low, level + slope * high
+        straight = tables.weight[row] - squared
+        left = level + slope * low
+        right = level + slope * high
         # Written without branches, which a processor could not predict here.
         always = 1.0 * (min(left, right) >= -HOLDS)
         linear += always * slope * (straight + 2.0 * squared * level)

@@ -18,7 +18,9 @@ class Unsampleable(Exception):
     """A hard row that the method cannot honour."""
 
     def __init__(self, row: int, reason: str, remedy: str) -> None:
-        self.row, self.reason, self.remedy = row, reason, remedy
+        self.row = row
+        self.reason = reason
+        self.remedy = remedy
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ _HELD_VALUES = 500_000  # values held between two countings
 class SliceSampler:
     def __init__(self, region: Region, queries: list[GroundQuery], settings: Settings, mode: Floats | None) -> None:
         """`mode` is the most probable world, where the density may have several peaks."""
-        self._region, self._settings, self._atoms = region, settings, region.program.atoms
+        self._region = region
+        self._settings = settings
+        self._atoms = region.program.atoms
         self._random = np.random.default_rng(settings.seed)
         self._streams = [new_stream(settings.seed, chain) for chain in range(CHAINS)]
         self._queries = queries
@@ -84,7 +86,7 @@ class SliceSampler:
         return np.array([state.values[: self._atoms] for state in self._states])
 
     def _anneal(self, beta: Floats | float, penalty_weight: Floats | float, settings: Settings | None = None) -> None:
-        (cold, firm) = np.broadcast_arrays(beta, penalty_weight)
+        cold, firm = np.broadcast_arrays(beta, penalty_weight)
         tables = self._line_cost.tables
         settings = settings or self._settings
         for_each_chain(lambda chain: anneal(tables, self._states[chain], cold, firm, settings), settings)
@@ -107,7 +109,8 @@ class SliceSampler:
 
     def _start_apart(self, mode: Floats) -> None:
         """Move three chains to the mode, to all 0 and to all 1, in the components where the hard rows allow that."""
-        program, interior = self._region.program, self._region.interior.point
+        program = self._region.program
+        interior = self._region.interior.point
         constraints = constraints_of(program)
         components = find_components(program)
         points = self._points()
@@ -163,7 +166,8 @@ class SliceSampler:
 
     def _adapt(self, snapshots: Floats) -> bool:
         """Add lines along the rows that all chains stay close to. From here on the lines never change."""
-        program, equalities = self._region.program, self._region.interior.equalities
+        program = self._region.program
+        equalities = self._region.interior.equalities
         room = np.minimum(snapshots, 1 - snapshots).mean(axis=0) + 1e-12
         rows = program.rows[~reads_nodes(program)].merged()
         rows = rows[np.diff(rows.start) > 1]

@@ -62,7 +62,8 @@ def nudge(tables: LineTables, state: LineState) -> None:
         low, high = open_line(tables, state, line)
         affine = gather_affine(tables, state, line, low, high)
         step = _NUDGE * (1.0 + uniform(state.stream))
-        best, least = 0.0, math.inf
+        best = 0.0
+        least = math.inf
         for trial in range(3):  # forwards, backwards, and then the better of them
             at = best if trial == 2 else step * (1 - 2 * trial)
             if low <= at <= high:

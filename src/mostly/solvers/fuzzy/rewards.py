@@ -23,7 +23,8 @@ def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
     rows = program.rows
     penalties = program.penalties
     rewarded = penalties.weight[rows.rule] < 0
-    rule, squared = rows.rule[rewarded], penalties.squared[rows.rule[rewarded]]
+    rule = rows.rule[rewarded]
+    squared = penalties.squared[rows.rule[rewarded]]
     farthest = np.maximum(rows[rewarded].span(*value_bounds(program))[1], 1.0)
 
     shares = rows[rewarded] * (1 / farthest)
@@ -46,7 +47,8 @@ def without_rewards(program: Program) -> tuple[Program, Offsets, float]:
 
 def reward_duals(program: Program, levels: Floats) -> Floats:
     """The slope of each row's cost by its level, which is all of a rewarded row's dual variable."""
-    penalties, rule = program.penalties, program.rows.rule
+    penalties = program.penalties
+    rule = program.rows.rule
     side = np.where(levels >= 0, 1.0, np.where(penalties.two_sided[rule], -1.0, 0.0))
     slope: Floats = np.minimum(penalties.weight[rule], 0.0) * side
     return slope * np.where(penalties.squared[rule], 2 * np.abs(levels), 1.0)

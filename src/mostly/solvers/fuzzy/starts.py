@@ -45,7 +45,9 @@ class LocalSearch:
 
     def _directions(self) -> SparseRows:
         """The axes of the free atoms, and two bases that keep the equalities."""
-        levels, equal, atoms = self.constraints.levels, self.constraints.equal, self._program.atoms
+        levels = self.constraints.levels
+        equal = self.constraints.equal
+        atoms = self._program.atoms
         room = np.ones(atoms)
         random = np.random.default_rng(self._settings.seed)
         free = np.bincount(levels[equal].index, minlength=atoms) == 0

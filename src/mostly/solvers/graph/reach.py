@@ -36,7 +36,9 @@ def find_reach(program: Program, move: Offsets, atom: Offsets, moves: int) -> tu
 
 def work_by_atom(program: Program) -> Floats:
     """An upper bound on the entries that are read to bring the nodes and rows up to date after each atom's move."""
-    rows, graph, atoms = program.rows, program.graph, program.atoms
+    rows = program.rows
+    graph = program.graph
+    atoms = program.atoms
     widths = np.diff(rows.start)
     work = np.append(sum_by(rows.index, np.repeat(widths, widths).astype(float), atoms + len(graph)), 0.0)
     for op, group in groups_of(program):

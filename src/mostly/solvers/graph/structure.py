@@ -74,7 +74,8 @@ def side_options(program: Program) -> tuple[SparseRows, Offsets, Mask]:
 
     Side n is the value of node n, and side `nodes + n` is 1 minus it.
     """
-    rows, sides = [SparseRows.constants(np.zeros(0))], [np.zeros(0, np.int64)]
+    rows = [SparseRows.constants(np.zeros(0))]
+    sides = [np.zeros(0, np.int64)]
     inexact = np.zeros(2 * len(program.graph), bool)
     for op, group in groups_of(program):
         if options := op.options(group):
@@ -94,7 +95,8 @@ def envelopes(program: Program, lower: Floats, upper: Floats) -> tuple[SparseRow
 def affine_rows(program: Program, parts: Sequence[tuple[NodeGroup, Affine]]) -> SparseRows:
     """A row for each node."""
     graph = program.graph
-    gain, base = np.zeros(len(graph.child)), np.zeros(len(graph))
+    gain = np.zeros(len(graph.child))
+    base = np.zeros(len(graph))
     for group, affine in parts:
         gain[group.positions], base[group.nodes] = affine
     return (graph.inputs() * gain).totals(graph.start) + base
@@ -120,7 +122,9 @@ def polarities(program: Program, *, jumps: bool = True) -> tuple[Mask, Mask]:
 
     Without `jumps`, the answer holds only while no denominator reaches 0.
     """
-    rows, graph, penalties = program.rows, program.graph, program.penalties
+    rows = program.rows
+    graph = program.graph
+    penalties = program.penalties
     rising, falling = np.zeros((2, program.atoms + len(graph) + 1), bool)  # the last is for constant inputs
     rule = np.repeat(rows.rule, np.diff(rows.start))
     slope = np.where(penalties.two_sided, 0.0, np.where(penalties.weight < 0, -1.0, 1.0))[rule] * rows.coefficient

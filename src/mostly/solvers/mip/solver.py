@@ -142,6 +142,7 @@ def _approximation_error(weighted: Program, knots: Floats, distances: Floats) ->
     """By how much the lines through the knots understate the objective at these distances."""
     away = knots - distances[:, None]
     weight = np.where(weighted.penalties.squared, weighted.penalties.weight, 0.0)
-    ahead, behind = np.where(away >= 0, away, np.inf).min(axis=1), np.where(away <= 0, -away, np.inf).min(axis=1)
+    ahead = np.where(away >= 0, away, np.inf).min(axis=1)
+    behind = np.where(away <= 0, -away, np.inf).min(axis=1)
     ahead = np.where(np.isfinite(ahead), ahead, 0.0)
     return float(np.abs(weight) @ np.where(weight < 0, ahead * behind, np.minimum(ahead, behind) ** 2))

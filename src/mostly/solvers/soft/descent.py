@@ -26,7 +26,9 @@ class Descent:
     """Alternates a convex step, shortened until the true objective falls, with a sweep of single atoms."""
 
     def __init__(self, program: Program, context: SolveContext) -> None:
-        self._program, self._context, self._peers = program, context, context.peers
+        self._program = program
+        self._context = context
+        self._peers = context.peers
         self._tolerance = context.settings.tolerance
         self._best = Incumbent(program, np.zeros(program.atoms), self._tolerance, self._peers)
         self._convexifier = Convexifier(program)
@@ -38,7 +40,9 @@ class Descent:
         self, values: Floats, steps: int = MOST_STEPS, watch: Callable[[Floats], object] | None = None
     ) -> tuple[Floats, int]:
         """A point that is no worse in any component, and the convex solver's iterations. `watch` sees every step."""
-        best, program, peers = self._best, self._program, self._peers
+        best = self._best
+        program = self._program
+        peers = self._peers
         best.move_to(values)
         iterations = 0
         last: Solution | None = None

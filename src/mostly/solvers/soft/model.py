@@ -45,8 +45,10 @@ class Convexifier:
         self._sides = sides = Sides(self.program)
         self._has_variable, large = _needs_variable(sides)
         self._variable = program.atoms + np.cumsum(self._has_variable) - 1
-        least, most = sides.values(*sides.bounds), sides.values(*sides.bounds[::-1])
-        self._base, self._range = np.where(large, least, 0.0), np.where(large, most - least, 1.0)
+        least = sides.values(*sides.bounds)
+        most = sides.values(*sides.bounds[::-1])
+        self._base = np.where(large, least, 0.0)
+        self._range = np.where(large, most - least, 1.0)
 
     @property
     def linearises(self) -> bool:
@@ -107,13 +109,17 @@ class Convexifier:
         level = np.where(steep, side, 1.0)
         margin = np.where(sides.step, np.where(full, 2 * tolerance, np.minimum(2 * tolerance, -now)), 0.0)
         arguments = (arguments + margin).only(~constant, level)
-        base, extent = np.where(constant, level, self._base), np.where(constant | sides.step, 0.0, self._range)
+        base = np.where(constant, level, self._base)
+        extent = np.where(constant | sides.step, 0.0, self._range)
         point = np.append(atom_values, np.clip((side - self._base) / self._range, 0, 1)[self._has_variable])
         return _soften_broken(self._assemble(arguments, base, extent, point), self.program, tolerance)
 
     def _assemble(self, arguments: SparseRows, base: Floats, extent: Floats, point: Floats) -> ConvexModel:
         """A side with a variable is `base + extent * variable`, and any other is its argument."""
-        sides, atoms, rows, penalties = self._sides, self.program.atoms, self.program.rows, self.program.penalties
+        sides = self._sides
+        atoms = self.program.atoms
+        rows = self.program.rows
+        penalties = self.program.penalties
         slots = SparseRows.variables(np.arange(2 * atoms) // 2) * np.tile([1.0, -1.0], atoms) + np.tile(
             [0.0, 1.0], atoms
         )
@@ -134,7 +140,10 @@ class Convexifier:
 def _needs_variable(sides: Sides) -> tuple[Mask, Mask]:
     """Steps, maxima, large shared totals and the sides whose clip at 0 matters. Also gives which are such totals."""
     program, (lower, upper) = sides.program, sides.bounds
-    atoms, rows, graph, options = program.atoms, program.rows, program.graph, sides.options
+    atoms = program.atoms
+    rows = program.rows
+    graph = program.graph
+    options = sides.options
     # A row that holds when a side is 0 has the same hinge with or without that side's clip at 0.
     top = np.where(rows.coefficient > 0, upper[rows.index], 1 - lower[rows.index])
     without = rows.span(lower, upper)[1][owners_from(rows.start)] - np.abs(rows.coefficient) * top

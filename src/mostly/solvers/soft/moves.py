@@ -30,7 +30,9 @@ class _Costs(NamedTuple):
 
 class AtomSearch:
     def __init__(self, program: Program, context: SolveContext) -> None:
-        self._program, self._peers, self._tolerance = program, context.peers, context.settings.tolerance
+        self._program = program
+        self._peers = context.peers
+        self._tolerance = context.settings.tolerance
         self._random = np.random.default_rng([context.settings.seed, self._peers.rank])
         atoms = affordable_atoms(program)
         costs = _Costs(program.rows.for_kernel(program.atoms + len(program.graph)), program.penalties.for_kernel())
@@ -134,7 +136,10 @@ def _sweep(
             # A gain must not come from the tolerance: a hair's breadth past a hard row may be the far side of a step.
             cheaper = miss <= best_miss + _ROUNDING and cost < best_cost * (1 - _ROUNDING)
             if cheaper or excess < best_excess - tolerance:
-                best, best_cost, best_excess, best_miss = value, cost, excess, miss
+                best = value
+                best_cost = cost
+                best_excess = excess
+                best_miss = miss
 
 
 @native
@@ -154,4 +159,6 @@ def _price_trials(
         for trial in range(count - 1, -1, -1):
             _move(wiring, nodes, values, atoms, atom, trials[atom, trial])
             cost, excess, miss = _price(costs, rows, values, atom, tolerance)
-            prices[0, trial, atom], prices[1, trial, atom], prices[2, trial, atom] = cost, excess, miss
+            prices[0, trial, atom] = cost
+            prices[1, trial, atom] = excess
+            prices[2, trial, atom] = miss
