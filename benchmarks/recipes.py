@@ -32,6 +32,15 @@ def recipe(name: str) -> mostly.Model:
     return mostly.load(examples.find(name).model)
 
 
+def variants(name: str, score: str, atom: str, data: dict, labels: dict) -> Iterator[tuple[str, mostly.Model]]:
+    """The learned recipe, the same in Boolean logic, and one that is learned with the score as a truth value."""
+    learned = recipe(name).learn(data, labels)
+    yield "`mostly`", learned
+    yield "`mostly`, the same weights in `boolean` logic", mostly.Model(f"logic boolean\n{learned.text}")
+    text = recipe(name).text.replace(f"1 * {score}: {atom}", f"1: {score} -> {atom} ^2")
+    yield f"`mostly`, with `{score} -> {atom} ^2`", mostly.Model(text).learn(data, labels)
+
+
 def matching(data: Path, seed: int) -> Figures:
     pairs, gold = products(data / "records/abt-buy", seed)
 
@@ -49,8 +58,9 @@ def matching(data: Path, seed: int) -> Figures:
     yield "Hungarian matching", f1(assigned)
     yield "Hungarian matching, then a tuned threshold", tuned(assigned)
     scores = {"Score": pairs[["a", "b", "score"]]}
-    learned = recipe("matching").learn(scores, {"Same": pairs.loc[~pairs.test, ["a", "b", "truth"]]})
-    yield "`mostly`", f1(learned.infer(scores).frame("Same").query("value >= 0.5"))
+    labels = {"Same": pairs.loc[~pairs.test, ["a", "b", "truth"]]}
+    for name, model in variants("matching", "Score(A, B)", "Same(A, B)", scores, labels):
+        yield name, f1(model.infer(scores).frame("Same").query("value >= 0.5"))
 
 
 def duplicates(data: Path, seed: int) -> Figures:
@@ -76,7 +86,7 @@ def duplicates(data: Path, seed: int) -> Figures:
 
 
 def topics(data: Path, seed: int) -> Figures:
-    """The split is the public one, so the seed reaches only the learner."""
+    """The split is the public one, whatever the seed."""
     nodes, edges, candidates = papers(data / "planetoid-cora")
     scores = candidates[0]
 
@@ -90,8 +100,9 @@ def topics(data: Path, seed: int) -> Figures:
     links["weight"] = (links.source.map(degree) * links.target.map(degree)) ** -0.5
     known, labels = (mostly.tables(nodes[nodes.split == name], key="node")["label"] for name in ("train", "val"))
     tables = {"Score": mostly.Table(pd.DataFrame(scores), wide=True), "Link": links, "Topic": known}
-    best = recipe("topics").learn(tables, {"Topic": labels}, seed=seed).infer(tables).top("Topic")
-    yield "`mostly`", accuracy(best.set_index("node").topic.reindex(nodes.node).to_numpy())
+    for name, model in variants("topics", "Score(A, K)", "Topic(A, K)", tables, {"Topic": labels}):
+        best = model.infer(tables).top("Topic")
+        yield name, accuracy(best.set_index("node").topic.reindex(nodes.node).to_numpy())
 
 
 ROWS: dict[str, Callable[[Path, int], Figures]] = {"matching": matching, "duplicates": duplicates, "topics": topics}

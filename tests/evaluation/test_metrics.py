@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import ttest_rel
+from sklearn import metrics
 
 from mostly.evaluation.summary import means, paired_tests
 from mostly.learning.metrics import all_metrics, decision_metrics
@@ -47,6 +48,21 @@ def test_metrics_follow_their_definitions(atoms):
     assert found["categorical_accuracy"] == mean_or_none(choices)
     assert found["reciprocal_rank"] == mean_or_none([1 / rank for rank in ranks])
     assert found["hits_at_3"] == mean_or_none([rank <= 3 for rank in ranks])
+
+
+def test_metrics_agree_with_scikit_learn():
+    random = np.random.default_rng(0)
+    labels, predicted = random.integers(2, size=200), random.random(200).round(1)
+    expected = {
+        "auc": metrics.roc_auc_score(labels, predicted),
+        "pr_plus": metrics.average_precision_score(labels, predicted),
+        "pr_minus": metrics.average_precision_score(1 - labels, -predicted),
+        "precision": metrics.precision_score(labels, predicted >= 0.5),
+        "recall": metrics.recall_score(labels, predicted >= 0.5),
+        "f1": metrics.f1_score(labels, predicted >= 0.5),
+    }
+    found = all_metrics(labels, predicted)
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def test_the_threshold_applies_to_labels_and_predictions():

@@ -1,6 +1,10 @@
-"""Scores of predictions against labels, on plain arrays. A score that is not defined on the data is None."""
+"""Scores of predictions against labels, on plain arrays. A score that is not defined on the data is None.
+
+Every run of a learner takes some, and importing scikit-learn for them would double a small run's time.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,34 +23,34 @@ DECIMALS = 6
 
 def ranking_metrics(labels: Floats, predicted: Floats, *, threshold: float = THRESHOLD) -> Metrics:
     """Labels from `threshold` up are positive. The areas under the precision-recall curves are average precisions."""
-    from sklearn.metrics import average_precision_score, roc_auc_score
-
     positive = labels >= threshold
     if positive.all() or not positive.any():
         return dict.fromkeys(("auc", "pr_plus", "pr_minus"))
+    level = np.unique(predicted, return_inverse=True)[1]
+    ones, zeros = np.bincount(level, positive), np.bincount(level, ~positive)
     return {
-        "auc": float(roc_auc_score(positive, predicted)),
-        "pr_plus": float(average_precision_score(positive, predicted)),
-        "pr_minus": float(average_precision_score(~positive, -predicted)),
+        "auc": float(ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum())),
+        "pr_plus": _average_precision(ones[::-1], zeros[::-1]),
+        "pr_minus": _average_precision(zeros, ones),
     }
+
+
+def _average_precision(hits: NDArray[Any], misses: NDArray[Any]) -> float:
+    """From their counts at each distinct prediction, best first."""
+    return float(hits @ (np.cumsum(hits) / np.cumsum(hits + misses)) / hits.sum())
 
 
 def decision_metrics(labels: Floats, predicted: Floats, *, threshold: float = THRESHOLD) -> Metrics:
     """Labels and predictions from `threshold` up are positive."""
-    from sklearn.metrics import accuracy_score, precision_recall_fscore_support
-
     positive, chosen = labels >= threshold, predicted >= threshold
-    scores = precision_recall_fscore_support(positive, chosen, average="binary", zero_division=np.nan)
-    named = zip(("precision", "recall", "f1"), scores, strict=False)
-    return {"accuracy": float(accuracy_score(positive, chosen))} | {
-        n: None if np.isnan(s) else float(s) for n, s in named
-    }
+    hits = int((positive & chosen).sum())
+    totals = {"precision": chosen.sum(), "recall": positive.sum(), "f1": (chosen.sum() + positive.sum()) / 2}
+    shares: Metrics = {name: float(hits / total) if total else None for name, total in totals.items()}
+    return {"accuracy": float(np.mean(positive == chosen))} | shares
 
 
 def error_metrics(labels: Floats, predicted: Floats) -> Metrics:
-    from sklearn.metrics import mean_absolute_error, mean_squared_error
-
-    return {"mae": float(mean_absolute_error(labels, predicted)), "mse": float(mean_squared_error(labels, predicted))}
+    return {"mae": float(np.abs(labels - predicted).mean()), "mse": float(np.square(labels - predicted).mean())}
 
 
 def categorical_accuracy(labels: Floats, predicted: Floats, groups: NDArray[np.integer]) -> float | None:
