@@ -1,7 +1,7 @@
 """What every learner is given, and descent within its budget of steps and time."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -24,6 +24,8 @@ class FitContext:
     options: Options
     settings: Settings
     update: Update
+    predictions: dict[bytes, Floats] = field(default_factory=dict)
+    """By parameters and tolerance. Fits of the same programs to fewer labels may share those made before."""
 
     @property
     def has_time(self) -> bool:

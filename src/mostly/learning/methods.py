@@ -4,7 +4,6 @@ import importlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -16,14 +15,14 @@ from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, training_examples
 from mostly.learning.interruption import stopping_on_interrupt
 from mostly.learning.options import Options
-from mostly.learning.parameters import Parameters, WeightPrior, prior_of
+from mostly.learning.parameters import Parameters, prior_of
 from mostly.learning.programs import given_labels, stack, thinned, without_labels, without_unlabelled_components
 from mostly.learning.runaway import warn_of_runaways
 from mostly.learning.scoring import task_metric
 from mostly.learning.tracking import as_inferred
 from mostly.learning.tuning import CompassSearch
 from mostly.learning.validation import MetricChange, validate
-from mostly.program.arrays import Mask
+from mostly.program.arrays import Floats, Mask
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 
@@ -111,9 +110,15 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
     method = METHODS[theory.logic][name]
     prior = prior_of(examples[0].program, len(theory.rules), options)
     metric = task_metric(examples, options.metric)
-    fit = partial(_fit, theory.logic, method, prior, options)
+    predictions: dict[bytes, Floats] = {}
     leave_out = without_labels if method.infers_labels else given_labels
     change = None
+
+    def fit(settings: Settings, examples: list[TrainingExample]) -> Parameters:
+        shared = predictions if method.infers_labels else {}
+        with progress.task("Learning") as update, progress.showing(progress.Display()):
+            return _fit(method, examples, FitContext(theory.logic, prior, options, settings, update, shared))
+
     flush_warnings()
     with stopping_on_interrupt(settings, options.interruptible) as settings:
         for_fit = settings.with_share_of_time(_FITTING_SHARE if options.validation else 1.0)
@@ -139,30 +144,23 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
     return Learned(name, found, labels, finished, change, bool(settings.interrupts))
 
 
-def _fit(
-    logic: str,
-    method: Method,
-    prior: WeightPrior,
-    options: Options,
-    settings: Settings,
-    examples: list[TrainingExample],
-) -> Parameters:
+def _fit(method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
     """A stage that the time limit stops before it has an answer leaves that of the stage before."""
+    options = context.options
     metric = task_metric(examples, options.metric)
     found = None
-    with progress.task("Learning") as update, progress.showing(progress.Display()), suppress(OutOfTime):
-        context = FitContext(logic, prior, options, settings, update)
+    with suppress(OutOfTime):
         if method.takes_loss:
-            examples = thinned(examples, settings.seed)
+            examples = thinned(examples, context.settings.seed)
         by_default = method.takes_loss and options.loss == "auto"
         search_only = by_default and metric != "mse" and _needs_no_gradient(examples[0], context)
         if not search_only:
             found = _fit_by(method, examples, context)
         # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
         searches = search_only or options.metric != "auto" or (by_default and metric in ("categorical_accuracy", "f1"))
-        if searches and prior.free.any() and context.has_time:
+        if searches and context.prior.free.any() and context.has_time:
             found = _search(examples, metric, found, context)
-    return found or prior.written
+    return found or context.prior.written
 
 
 @stoppable("learning")

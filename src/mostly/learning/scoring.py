@@ -87,14 +87,14 @@ class Scorer:
         self.sampled = False
         """Whether any prediction so far came from a sampler."""
 
-    def predict(self, parameters: Parameters) -> Floats:
+    def predict(self, parameters: Parameters, tolerance: float = 0.0) -> Floats:
         with progress.showing(progress.Display()):
-            return self._predict(parameters).round(DECIMALS)
+            return self._predict(parameters, tolerance).round(DECIMALS)
 
-    def _predict(self, parameters: Parameters) -> Floats:
+    def _predict(self, parameters: Parameters, tolerance: float) -> Floats:
         values = np.full(self._example.program.atoms, 0.5 if self._logic == "boolean" else 0.0)
         if self._convex:
-            values[self._part.atoms] = self._convex.solve(parameters.weights)
+            values[self._part.atoms] = self._convex.solve(parameters.weights, tolerance)
         elif self._logic == "soft":
             solver = WarmStartedMap(parameters.applied_to(self._part.program), self._settings)
             for _ in range(_DESCENT_STEPS if self._settings.rounds is None else 1):

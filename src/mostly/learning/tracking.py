@@ -36,11 +36,13 @@ class WarmStartedMap:
         self._by_rounds = settings.rounds is not None and peers.any(unknown_denominators(program).any())
         self._last: Solution | None = None
 
-    def solve(self, weights: Floats) -> Floats:
+    def solve(self, weights: Floats, tolerance: float = 0.0) -> Floats:
+        """A convex solve stops at this `tolerance`, if it is looser than that of the settings."""
         program = replace(self._program, penalties=self._program.penalties.reweighed(weights))
         context = self._context
         if self._convex:
-            found = self._convex.solve(context.settings, weight=program.penalties.weight)
+            settings = replace(context.settings, tolerance=max(tolerance, context.settings.tolerance))
+            found = self._convex.solve(settings, weight=program.penalties.weight)
         elif self._by_rounds or self._logic != "soft":
             found = solve_map(self._logic, program, context)
         else:

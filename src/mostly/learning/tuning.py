@@ -18,6 +18,8 @@ _LONG = np.log([100, 10, 3.2, 1.8])
 _WORK = 2e7  # entries of ground rules, summed over the solves of one search
 _FEWEST_TRIALS = 30
 _MOST_TRIALS = 150
+_ROUGH = 3e-3  # the tolerance of a large model's first solve in each trial
+_HOPELESS = 0.02  # the share by which that may score worse than the best, and still be solved in full
 _SMALLEST = 1e-6  # of the largest weight: stands in for 0, which has no logarithm
 
 
@@ -36,6 +38,7 @@ class CompassSearch:
         self._metric = metric
         self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
+        self._screens = self._scorer.is_quick and affordable < _FEWEST_TRIALS
         self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
         fixed = prior.written.weights[~prior.free]
         self._scale_free = not (self._signed or fixed[np.isfinite(fixed)].any())  # only the weights' ratios count
@@ -111,8 +114,16 @@ class CompassSearch:
         runaway |= np.isin(np.flatnonzero(prior.free), self._best.runaway)
         return prior.fitted(weights, runaway, self._best.thresholds)
 
+    def _score(self, candidate: Parameters, tolerance: float) -> float | None:
+        key = np.concatenate([candidate.weights, candidate.thresholds.ravel(), [tolerance]]).tobytes()
+        if key not in self._context.predictions:
+            self._context.predictions[key] = self._scorer.predict(candidate, tolerance)
+        return self._scorer.score(self._context.predictions[key], self._scorer.scored)
+
     def _improves(self, candidate: Parameters, least_gain: float) -> bool:
-        value = self._scorer.score(self._scorer.predict(candidate), self._scorer.scored)
+        rough = self._score(candidate, _ROUGH) if self._screens and not np.isnan(self._value) else None
+        hopeless = rough is not None and METRICS[self._metric] * (self._value - rough) > _HOPELESS * abs(self._value)
+        value = rough if hopeless else self._score(candidate, 0.0)
         if value is None or not self._context.has_time:
             return False
         self._seen.add(value)
