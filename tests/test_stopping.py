@@ -1,6 +1,7 @@
 """The time limit and Ctrl-C reach every phase, and long work shows its progress."""
 
 import _thread
+import itertools
 import sys
 import threading
 import time
@@ -12,12 +13,15 @@ import pytest
 import mostly
 from mostly import progress
 from mostly.api.operation import operation
+from mostly.api.result import answer_of
 from mostly.errors import OutOfTime
 from mostly.evaluation.running import map_folds
 from mostly.grounding.engine import Engine
 from mostly.runtime import stopping
 from mostly.runtime.stopping import Cancelled, ThreadPool, check_cancelled, on_cancel, stoppable
 from mostly.settings import Settings
+from mostly.solvers.graph import score
+from mostly.solvers.soft import sides
 
 FOR_EVER = 120  # seconds: only a failing test waits so long
 
@@ -94,6 +98,26 @@ def test_every_task_gives_up_on_slow_data_and_names_the_phase(no_grace, task):
     with pytest.raises(mostly.MostlyError, match="time limit of 0.3 s ran out while (grounding|reading)"):
         getattr(model, task)(data, time_limit=0.3)
     released.set()
+
+
+@pytest.mark.parametrize("checks", [0, 1, 2])
+def test_a_search_that_runs_out_of_time_between_its_steps_keeps_its_best_answer(monkeypatch, checks):
+    model = mostly.Model(
+        "quantifier Many = ramp(0.2, 0.7)\ntarget P(X), K(X, Y)\ntype T = 1..3\npredicate P(T)\npredicate K(T, T)\n"
+        "2: Many(Y, K(X, Y), P(Y)) -> P(X) ^2\n1: P(1) ^2\n1: K(X, Y) ^2\n1: !P(X) ^2"
+    )
+    problem, passed = model.ground(), itertools.count()
+
+    def check_time(doing):
+        if next(passed) >= checks:
+            raise OutOfTime(doing)
+
+    monkeypatch.setattr(sides, "check_time", check_time)
+    result = problem.infer(method="local")
+    assert (result.status, result.reason) == ("limit", "time")
+    program = answer_of(result).grounding.program
+    assert result.objective == pytest.approx(score(program, answer_of(result).values)[0])
+    assert result.objective < score(program, np.zeros(program.atoms))[0]
 
 
 def test_work_without_a_phase_ignores_the_time_limit(no_grace):

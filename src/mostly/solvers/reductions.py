@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Floats, Offsets, sum_by
 from mostly.program.program import Program
+from mostly.runtime.stopping import check_time
 from mostly.solvers.graph import Part, extract, fold_constants, value_bounds
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.peers import ALONE, Peers
@@ -51,6 +52,7 @@ def reduce(program: Program, chain: Sequence[Reduction], peers: Peers = ALONE) -
     """Apply the reductions in order. What comes back undoes them in reverse."""
     program, restore = chain[0](program, peers)
     for reduction in chain[1:]:
+        check_time("preparing the solver")
         program, step = reduction(program, peers)
         restore = restore.then(step)
     return program, restore

@@ -18,7 +18,6 @@ from mostly.solvers.graph.unfolding import unfold
 from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.soft.search import ComponentSearch
-from mostly.solvers.solution import Solution
 
 # In entries, like the other budgets.
 _RELAXED_SIZE = 100_000  # a larger non-convex part gets no bound
@@ -34,7 +33,7 @@ _FEW_CURVED = 3
 class FuzzySearch(ComponentSearch):
     """Takes weights of at least 0."""
 
-    def run(self, update: Update, effort: float = 1.0, *, further_starts: bool = True) -> Solution:
+    def _search(self, update: Update, effort: float, further_starts: bool) -> None:
         thorough = self._settings.method != "local"
         self._solve_convex_components()
         update(0.1, "relaxing")
@@ -55,7 +54,6 @@ class FuzzySearch(ComponentSearch):
             self._branch(
                 effort * _CURVED_BUDGET, curved & ((self._best.point.excess > 0) | (curved.sum() <= _FEW_CURVED))
             )
-        return self._solution()
 
     def _search_locally(self, part: Part, update: Update) -> None:
         program = part.program

@@ -14,6 +14,7 @@ from mostly.program.graph import SLACK, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
+from mostly.runtime.stopping import check_time
 from mostly.solvers.graph.bounds import value_bounds
 from mostly.solvers.graph.parts import fold_constants, freeze
 from mostly.solvers.graph.structure import envelopes, is_of_kind, side_options, step_nodes, unknown_denominators
@@ -44,12 +45,14 @@ def unfold(program: Program) -> tuple[Program, Offsets]:
         return program, np.arange(len(program.rows))
     program = fold_constants(program)
     bounds = value_bounds(program)
+    check_time("preparing the solver")
     sides = _sides_of(program, bounds)
     rule = program.rows.rule
     levels: SparseRows = program.rows
     origin = np.arange(len(rule))
     finished, origins = [], []
     for _ in range(_MOST_ROUNDS):
+        check_time("preparing the solver")
         levels = levels.merged()
         copies, source, kept = _unfold_once(program, sides, bounds, levels, rule[origin])
         finished.append(levels[kept])

@@ -1,12 +1,14 @@
 """Algorithm 1 of Farnadi et al., which freezes quantifiers with unknown denominators, and the search after it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mostly import progress
+from mostly.errors import OutOfTime
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.solvers.certify import certify
@@ -27,15 +29,23 @@ def solve_quantified(program: Program, context: SolveContext) -> Solution:
     with progress.task("Solving") as update, progress.showing(progress.Display()):
         if context.peers.any(unknown_denominators(program).any()):
             rounds = Rounds(program, context, context.settings.rounds or STARTING_ROUNDS)
-            if context.settings.rounds:
-                return rounds.solve(update)
-            for _ in rounds:
-                pass
-            found = ComponentSearch(program, rounds.context_after()).run(update)
+            try:
+                if context.settings.rounds:
+                    return rounds.solve(update)
+                for _ in rounds:
+                    pass
+                found = ComponentSearch(program, rounds.context_after()).run(update)
+            except OutOfTime:
+                if (so_far := rounds.so_far()) is None:
+                    raise
+                return so_far
             found = replace(found, iterations=rounds.iterations + found.iterations)
         else:
             found = ComponentSearch(program, context).run(update)
-        return with_duals(program, context.settings, found) if context.duals and found.status != "infeasible" else found
+        if context.duals and found.status != "infeasible":
+            with suppress(OutOfTime):
+                return with_duals(program, context.settings, found)
+        return found
 
 
 def freeze_quantifiers(program: Program, atom_values: Floats) -> Program:
@@ -123,6 +133,24 @@ class Rounds:
             history=tuple(history),
         )
         return certify(answer, program.penalties, context.settings, peers=context.peers)
+
+    def so_far(self) -> Solution | None:
+        """The best of the rounds' answers, the least violation first, when there is no time for more."""
+        if not self._answers:
+            return None
+        scored = [(*score(self._program, values), values) for values in self._answers]
+        tolerance = self._context.settings.tolerance
+        objective, violation, values = min(scored, key=lambda each: (max(each[1], tolerance), each[0]))
+        return Solution(
+            status="limit",
+            reason="time",
+            method="rounds",
+            values=values,
+            objective=objective,
+            bound=None,
+            violation=violation,
+            iterations=self.iterations,
+        )
 
     def _node_values(self) -> Floats:
         return evaluate(self._program, self._answers[-1])[self._program.atoms :]

@@ -7,9 +7,11 @@ from itertools import islice
 
 import numpy as np
 
+from mostly.errors import OutOfTime
 from mostly.program.arrays import Floats, Mask, sum_by
 from mostly.program.program import Program
 from mostly.progress import Update
+from mostly.runtime.stopping import check_time
 from mostly.settings import SMALLEST_TOLERANCE, Settings
 from mostly.solvers import reductions
 from mostly.solvers.certify import allowed_gap, certify
@@ -43,10 +45,12 @@ class ComponentSearch:
         self._whole, self._context, self._settings, self._peers = program, context, context.settings, context.peers
         self._program, self._restore = reductions.reduce(program, reductions.NON_CONVEX, self._peers)
         first, *others = [self._restore.start(values) for values in context.points or [np.zeros(program.atoms)]]
+        check_time("preparing the solver")
         self._best = Incumbent(self._program, first, self._settings.tolerance, self._peers)
         for values in others:
             self._best.offer(values)
         self._components = self._best.components
+        check_time("preparing the solver")
         marks = np.zeros(self._components.count)
         marks[self._components.of_node[Convexifier(self._program).nonconvex]] = 1.0
         self._non_convex = self._best.pooled(marks) > 0
@@ -61,6 +65,13 @@ class ComponentSearch:
 
     def run(self, update: Update, effort: float = 1.0, *, further_starts: bool = True) -> Solution:
         """`effort` scales the budgets for further starts and for branching."""
+        try:
+            self._search(update, effort, further_starts)
+        except OutOfTime:
+            self._reason = "time"
+        return self._solution()
+
+    def _search(self, update: Update, effort: float, further_starts: bool) -> None:
         thorough = self._settings.method != "local"
         self._solve_convex_components()
         update(0.1, "relaxing")
@@ -70,7 +81,6 @@ class ComponentSearch:
         if thorough:
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
-        return self._solution()
 
     def run_once(self, steps: int) -> Solution:
         self._solve_convex_components()
@@ -237,8 +247,9 @@ class ComponentSearch:
         values = self._restore.values(self._best.values)
         objective, violation = self._peers.overall(*score(self._whole, values))
         non_convex = self._peers.any(self._non_convex.any())
+        settled = non_convex and not self._peers.any(self._reason == "time")
         found = Solution(
-            status="infeasible" if self._conflict is not None else "local" if non_convex else "limit",
+            status="infeasible" if self._conflict is not None else "local" if settled else "limit",
             reason=self._reason,
             method="descent" if non_convex else "convex",
             values=values,

@@ -12,6 +12,7 @@ from mostly.program.graph import SLACK
 from mostly.program.ops import groups_of
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
+from mostly.runtime.stopping import check_time
 from mostly.solvers.graph import layers_of, polarities, structure, value_bounds
 
 
@@ -20,6 +21,7 @@ class Sides:
 
     def __init__(self, program: Program) -> None:
         self.program = program
+        check_time("preparing the solver")
         self.bounds = value_bounds(program)
         self._number()
         self._unknown = structure.unknown_denominators(program)[self.node]
@@ -27,6 +29,7 @@ class Sides:
         self.step = structure.step_nodes(program)[self.node]
         self.unclipped = ~structure.is_of_kind(program, lambda op: op.clipped)[self.node]
         self.clipped = affine & ~self.unclipped & ~self.step
+        check_time("preparing the solver")
         self.lowest = self._arguments(*structure.envelopes(program, *self.bounds))
         """Arguments that never overstate their sides."""
         self.least, self.most = self.lowest.span(*self.bounds)
