@@ -23,7 +23,7 @@ _MOST_OPEN_ATOMS = 6  # each subset of them takes a query
 def sparse_support(formula: Formula, joiner: Joiner) -> Guard | None:
     """Where the formula can be above 0, if that is sparse while the places where it can be below 1 are not."""
     schema = joiner.database.schema
-    opened = joiner.database.evidence.open
+    opened = joiner.database.undecided
     variables = joiner.variables_of(formula)
     if len(variables) < 2 or is_sparse(guard_of(formula, False, schema), variables):
         return None
@@ -61,5 +61,5 @@ def count_outside(formula: Formula, guard: Guard, joiner: Joiner, *, complete: b
 
 
 def _open_atoms(formula: Formula, joiner: Joiner) -> list[Atom]:
-    opened = joiner.database.evidence.open
+    opened = joiner.database.undecided
     return [leaf for leaf in leaves_of([formula]) if isinstance(leaf, Atom) and leaf.predicate in opened]

@@ -162,6 +162,7 @@ class Database:
         relations = {name: view.indexed(name).relation for name in stacks}
         opened = self.evidence.open.union(name for name in stacks if stacks[name][0] in self.evidence.open)
         view.evidence = replace(self.evidence, relations=self.evidence.relations | relations, open=opened)
+        view.undecided = self.undecided.union(name for name in stacks if stacks[name][0] in self.undecided)
         return view
 
     def indexed(self, predicate: str, positions: tuple[int, ...] | None = None) -> IndexedTable:
@@ -188,6 +189,8 @@ class Database:
         self.evidence, self.domains = evidence, Domains(self.schema, self.sorts, evidence)
         self._targets = {name: int(np.count_nonzero(each.target)) for name, each in evidence.relations.items()}
         self.atoms = sum(self._targets.values())
+        self.undecided = evidence.open.union(name for name, count in self._targets.items() if count)
+        """The predicates that may have targets. A network's outputs are targets of a predicate that stays closed."""
         self._first_atoms = first_atoms(evidence)
         self._indexed: dict[tuple[str, tuple[int, ...] | None], IndexedTable] = {}
 

@@ -169,7 +169,7 @@ class FormulaGrounder:
 
     def _ignores_targets(self, formula: s.SoftQuantified, part: s.Formula) -> bool:
         """Whether the quantifier needs no more of this part than the evidence decides."""
-        opened = self._joiner.database.evidence.open
+        opened = self._joiner.database.undecided
         return self._schema.quantifiers[formula.quantifier].observed or opened.isdisjoint(
             atom.predicate for atom in s.atoms_in(part)
         )
@@ -212,7 +212,7 @@ class FormulaGrounder:
         variables = s.bound_variables(formula)
         if (true := sum_over_paths(self._joiner, condition + claim, variables, context)) is None:
             return None
-        if self._joiner.database.evidence.open.isdisjoint(atom.predicate for atom in s.atoms_in(formula.claim)):
+        if self._joiner.database.undecided.isdisjoint(atom.predicate for atom in s.atoms_in(formula.claim)):
             return true, np.zeros(context.size)
         claim = [factor._replace(if_open=1.0) for factor in claim]
         possible = sum_over_paths(self._joiner, condition + claim, variables, context)

@@ -38,7 +38,7 @@ def kept_variables(formula: Formula | Arithmetic, opened: Collection[str]) -> se
 def _summed(selection: Selection) -> list[str]:
     if not selection.options.merge:
         return []
-    kept = kept_variables(selection.formula, selection.joiner.database.evidence.open)
+    kept = kept_variables(selection.formula, selection.joiner.database.undecided)
     kept.update(name for each in selection.options.within for among in each for name in variables_of(among))
     return [name for name in selection.variables if name not in kept]
 

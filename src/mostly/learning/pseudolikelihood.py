@@ -15,7 +15,7 @@ from mostly.learning.parameters import Parameters
 from mostly.learning.programs import stack
 from mostly.learning.quadrature import LabelLines, Quadrature
 from mostly.learning.runaway import unbounded
-from mostly.learning.sensitivity import matrix_of
+from mostly.solvers.convex.sensitivity import matrix_of
 from mostly.learning.tracking import LatentCompletion
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program

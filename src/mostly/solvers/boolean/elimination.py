@@ -47,12 +47,12 @@ class Elimination:
         """The tables of the rows taken on, at weight 1."""
         used = np.concatenate([chosen[plan.factor_part], eliminated])
         table_start = offsets_from(np.where(used, 1 << factors.width.clip(0), 0))
-        self._entry = take_segments(table_start, plan.factor[self.rows])[1]
+        self.entry = take_segments(table_start, plan.factor[self.rows])[1]
         """For each entry of the rows' tables, its place in those of the factors."""
         member = np.flatnonzero(used & (factors.bucket >= 0))
-        self._roots = table_start[:-1][used & (factors.width == 0)]
-        self._largest = 2 << int(factors.width[len(plan.factor_part) :][eliminated].max(initial=0))
-        self._tree = messages.BucketTree(
+        self.roots = table_start[:-1][used & (factors.width == 0)]
+        self.largest = 2 << int(factors.width[len(plan.factor_part) :][eliminated].max(initial=0))
+        self.tree = messages.BucketTree(
             plan.order[eliminated[plan.order]],
             factors.start,
             factors.width,
@@ -70,10 +70,10 @@ class Elimination:
         `perturb` moves each loss by as much as rounding may have.
         """
         cost = self._cost_tables(weight[self._program.rows.rule[self.rows]], maximise, perturb)
-        clique = np.empty((len(cost), self._largest))
-        place = np.empty(self._largest, np.int32)
-        messages.send_up(self._tree, cost, clique, place, int(maximise))
-        return math.fsum(cost[:, self._roots].sum(axis=1))
+        clique = np.empty((len(cost), self.largest))
+        place = np.empty(self.largest, np.int32)
+        messages.send_up(self.tree, cost, clique, place, int(maximise))
+        return math.fsum(cost[:, self.roots].sum(axis=1))
 
     def rounding_errors(self, weight: Floats) -> Floats:
         """How far each probability may be off because a huge weight multiplies a rounded loss, such as 1/3."""
@@ -102,21 +102,21 @@ class Elimination:
         else:
             terms = _exact_products(np.repeat(weight, sizes), self.losses, perturb)
             parts = _summable_parts(terms, reach, _WIDEST_RANGE * smallest, len(weight))
-        cost = np.zeros((len(parts), len(self._tree.chance)))
+        cost = np.zeros((len(parts), len(self.tree.chance)))
         for table, part in zip(cost, parts, strict=True):
-            np.add.at(table, self._entry, part)
+            np.add.at(table, self.entry, part)
         if hard.any():
-            cost[-1, self._entry[np.repeat(hard, sizes) & (self.losses > SLACK)]] = np.inf
+            cost[-1, self.entry[np.repeat(hard, sizes) & (self.losses > SLACK)]] = np.inf
         return cost
 
     def expectations(self) -> tuple[Floats, Floats]:
         """Each atom's probability and each row's expected loss; 0 for those not taken on."""
-        belief = np.zeros(len(self._tree.chance))
-        marginal = np.zeros(len(self._tree.member_start) - 1)
-        belief[self._roots] = 1.0
-        messages.send_down(self._tree, belief, marginal, *self._room(np.float64))
+        belief = np.zeros(len(self.tree.chance))
+        marginal = np.zeros(len(self.tree.member_start) - 1)
+        belief[self.roots] = 1.0
+        messages.send_down(self.tree, belief, marginal, *self._room(np.float64))
         losses = np.zeros(len(self.rows))
-        terms = belief[self._entry] * self.losses
+        terms = belief[self.entry] * self.losses
         losses[self.rows] = sum_by(owners_from(self.row_start), terms, len(self.row_start) - 1)
         if coding := self._coding:
             coded = marginal
@@ -124,20 +124,20 @@ class Elimination:
             marginal[coding.others] = coded[: len(coding.others)]
             taken = self.atoms[coding.members]
             table = self.row_start[(np.cumsum(self.rows) - 1)[coding.blocks[coding.block[taken]]]]
-            marginal[coding.members[taken]] = belief[self._entry[table + coding.rank[taken]]]
+            marginal[coding.members[taken]] = belief[self.entry[table + coding.rank[taken]]]
         return marginal.clip(0, 1), losses
 
     def expected_product(self, factors: NDArray[Any]) -> complex:
         """Of one factor a row, given as tables like `losses`."""
-        tables = np.ones(len(self._tree.chance), np.complex128)
-        np.multiply.at(tables, self._entry, factors)
-        messages.multiply_up(self._tree, tables, *self._room(np.complex128))
-        return complex(tables[self._roots].prod())
+        tables = np.ones(len(self.tree.chance), np.complex128)
+        np.multiply.at(tables, self.entry, factors)
+        messages.multiply_up(self.tree, tables, *self._room(np.complex128))
+        return complex(tables[self.roots].prod())
 
     def draw(self, count: int, stream: Stream) -> NDArray[np.uint8]:
         """(count, atoms) Independent worlds; 0 for the atoms not taken on."""
-        worlds = np.zeros((count, len(self._tree.member_start) - 1), np.uint8)
-        messages.draw(self._tree, worlds, stream)
+        worlds = np.zeros((count, len(self.tree.member_start) - 1), np.uint8)
+        messages.draw(self.tree, worlds, stream)
         return np.where(self.atoms, self._coding.decoded(worlds), np.uint8(0)) if self._coding else worlds
 
     def best_world(self) -> tuple[Floats, float]:
@@ -145,7 +145,7 @@ class Elimination:
         return self.draw(1, new_stream(0))[0].astype(np.float64), cost
 
     def _room(self, dtype: type[np.generic]) -> tuple[NDArray[Any], NDArray[np.int32]]:
-        return np.empty(self._largest, dtype), np.empty(self._largest, np.int32)
+        return np.empty(self.largest, dtype), np.empty(self.largest, np.int32)
 
 
 def _exact_products(weights: Floats, losses: Floats, perturb: bool) -> Floats:

@@ -28,13 +28,13 @@ class BucketTree(NamedTuple):
     """Laid out like the tables, and used at those of the messages."""
 
 
-def _message(tree: BucketTree, atom: int) -> int:
+def message_of(tree: BucketTree, atom: int) -> int:
     return len(tree.width) - (len(tree.member_start) - 1) + atom
 
 
-def _project(tree: BucketTree, atom: int, factor: int, place: Ints) -> None:
+def project(tree: BucketTree, atom: int, factor: int, place: Ints) -> None:
     """For each entry of the atom's clique, the matching place in the factor's table."""
-    message = _message(tree, atom)
+    message = message_of(tree, atom)
     place[0] = 0
     for bit in range(tree.width[message] + 1):
         other = tree.scope[tree.scope_start[message] + bit - 1] if bit else atom
@@ -54,14 +54,14 @@ def send_up(tree: BucketTree, cost: TwoD[Floats], clique: TwoD[Floats], place: I
     """
     last = len(cost) - 1
     for atom in tree.order:
-        message = _message(tree, atom)
+        message = message_of(tree, atom)
         size = 1 << tree.width[message]
         first = tree.table_start[message]
         for part in range(len(cost)):
             for entry in range(2 * size):
                 clique[part, entry] = 0.0
         for k in range(tree.member_start[atom], tree.member_start[atom + 1]):
-            _project(tree, atom, tree.member[k], place)
+            project(tree, atom, tree.member[k], place)
             table = tree.table_start[tree.member[k]]
             for part in range(len(cost)):
                 for entry in range(2 * size):
@@ -85,7 +85,7 @@ def send_down(tree: BucketTree, belief: Floats, marginal: Floats, clique: Floats
     """Add to `belief`, which starts at 0, the distribution over each factor's scope."""
     for step in range(len(tree.order) - 1, -1, -1):
         atom = tree.order[step]
-        message = _message(tree, atom)
+        message = message_of(tree, atom)
         size = 1 << tree.width[message]
         first = tree.table_start[message]
         for entry in range(size):
@@ -94,7 +94,7 @@ def send_down(tree: BucketTree, belief: Floats, marginal: Floats, clique: Floats
             clique[2 * entry] = mass * (1.0 - tree.chance[first + entry])
             marginal[atom] += clique[2 * entry + 1]
         for k in range(tree.member_start[atom], tree.member_start[atom + 1]):
-            _project(tree, atom, tree.member[k], place)
+            project(tree, atom, tree.member[k], place)
             table = tree.table_start[tree.member[k]]
             for entry in range(2 * size):
                 belief[table + place[entry]] += clique[entry]
@@ -105,7 +105,7 @@ def draw(tree: BucketTree, worlds: TwoD[NDArray[np.uint8]], stream: Stream) -> N
     for world in range(len(worlds)):
         for step in range(len(tree.order) - 1, -1, -1):
             atom = tree.order[step]
-            message = _message(tree, atom)
+            message = message_of(tree, atom)
             entry = tree.table_start[message]
             for bit in range(tree.width[message]):
                 if worlds[world, tree.scope[tree.scope_start[message] + bit]]:
@@ -117,14 +117,14 @@ def draw(tree: BucketTree, worlds: TwoD[NDArray[np.uint8]], stream: Stream) -> N
 def multiply_up(tree: BucketTree, tables: NDArray[np.complex128], clique: NDArray[np.complex128], place: Ints) -> None:
     """Fill in the messages of `tables`: the expected product of the complex factors below each."""
     for atom in tree.order:
-        message = _message(tree, atom)
+        message = message_of(tree, atom)
         size = 1 << tree.width[message]
         first = tree.table_start[message]
         for entry in range(size):
             clique[2 * entry] = 1.0 - tree.chance[first + entry]
             clique[2 * entry + 1] = tree.chance[first + entry]
         for k in range(tree.member_start[atom], tree.member_start[atom + 1]):
-            _project(tree, atom, tree.member[k], place)
+            project(tree, atom, tree.member[k], place)
             table = tree.table_start[tree.member[k]]
             for entry in range(2 * size):
                 clique[entry] *= tables[table + place[entry]]

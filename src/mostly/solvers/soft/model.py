@@ -38,12 +38,15 @@ class ConvexModel:
 class Convexifier:
     """Analyses a program once. All its models share their variables and row numbers, so each warms up the next."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, *, lifted: bool = False) -> None:
+        """If `lifted`, every linearised side has a variable, and so an epigraph row whose dual is the force on it."""
         self._rows = len(program.rows)
         program = fold_constants(program)
         self.program, self._mirrored = split_two_sided(program, reads_nodes(program))
         self._sides = sides = Sides(self.program)
         self._has_variable, large = _needs_variable(sides)
+        self._has_variable |= sides.linearised & lifted
+        self._capped = sides.capped | (sides.linearised & lifted)
         self._variable = program.atoms + np.cumsum(self._has_variable) - 1
         least = sides.values(*sides.bounds)
         most = sides.values(*sides.bounds[::-1])
@@ -104,7 +107,7 @@ class Convexifier:
         side = sides.values(values, values)
         arguments, steep = sides.tangents(values)
         now = arguments.at(values)
-        full = sides.capped & (now >= np.where(self._has_variable, _NEARLY_FULL, 1.0)) | (sides.step & (side == 1))
+        full = self._capped & (now >= np.where(self._has_variable, _NEARLY_FULL, 1.0)) | (sides.step & (side == 1))
         constant = steep | (full & saturate)
         level = np.where(steep, side, 1.0)
         margin = np.where(sides.step, np.where(full, 2 * tolerance, np.minimum(2 * tolerance, -now)), 0.0)
