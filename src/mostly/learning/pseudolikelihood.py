@@ -15,12 +15,12 @@ from mostly.learning.parameters import Parameters
 from mostly.learning.programs import stack
 from mostly.learning.quadrature import LabelLines, Quadrature
 from mostly.learning.runaway import unbounded
-from mostly.solvers.convex.sensitivity import matrix_of
 from mostly.learning.tracking import LatentCompletion
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.continuous.conditionals import Conditionals
+from mostly.solvers.convex.sensitivity import matrix_of
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.soft.rounds import freeze_quantifiers
 

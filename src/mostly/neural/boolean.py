@@ -35,8 +35,8 @@ class BooleanInference:
         elimination = Elimination(program, EFFORT)
         if not elimination.rows.all():
             raise MostlyError(
-                f"{np.count_nonzero(~elimination.atoms):,} atoms are too many, or too closely linked, for exact inference",
-                remedy="Ground one small problem and pass many as a batch, or use `logic soft`, which has no such limit.",
+                f"{np.count_nonzero(~elimination.atoms):,} atoms are too many or too closely linked for exact inference",
+                remedy="Ground one small problem and pass many as a batch, or use `logic soft`.",
             )
         try:
             self._circuit = Circuit(program, elimination)
@@ -76,7 +76,9 @@ class BooleanInference:
             means = free.mean, labelled.mean
             if not chances.all():
                 floored = np.maximum(chances, _TINY)
-                means = tuple(self._circuit.moments(self._costs(weights, inputs, c)).mean for c in (floored, floored * agrees))
+                means = tuple(
+                    self._circuit.moments(self._costs(weights, inputs, c)).mean for c in (floored, floored * agrees)
+                )
             by_cost = (means[0] - means[1]) * np.where(impossible, 0.0, derivative)[:, None]
             return self._pull_back(weights, inputs, chances, by_cost)
 

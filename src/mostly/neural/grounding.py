@@ -21,7 +21,7 @@ from mostly.neural.usage import check_usage, input_names, read_in_formulas, rule
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
 from mostly.program.hinges import Penalties
 from mostly.program.program import Program
-from mostly.solvers.graph import layers_of
+from mostly.solvers.graph.structure import dependants
 
 
 @dataclass(frozen=True)
@@ -172,10 +172,7 @@ def ground_with_inputs(
 
 def depends_on(program: Program, atoms: Mask) -> Mask:
     """(atoms + nodes + 1,) The marked atoms and the nodes that depend on one. The last is for constant inputs."""
-    marked = np.append(atoms, np.zeros(len(program.graph) + 1, bool))
-    for layer in layers_of(program):
-        marked[program.atoms + layer.owners[marked[program.graph.child[layer.inputs]]]] = True
-    return marked
+    return np.concatenate([atoms, dependants(program, atoms, np.zeros(len(program.graph), bool)), [False]])
 
 
 def _rows_that_read(program: Program, atoms: Mask) -> Mask:

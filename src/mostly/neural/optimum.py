@@ -1,4 +1,4 @@
-"""The most probable world of a soft program while some atoms are given, and its derivatives by those and the weights."""
+"""A soft program's most probable world while some atoms are given, and its derivatives by those and the weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

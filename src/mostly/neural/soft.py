@@ -59,7 +59,9 @@ class SoftInference:
 
         def pull_back(derivative: Floats) -> tuple[Floats, Floats]:
             if not (self._smoothing or ground.atom_reads or ground.program.penalties.squared.any()):
-                message = "the most probable world of linear rules moves in jumps with their weights, so its gradient is 0"
+                message = (
+                    "the most probable world of linear rules moves in jumps with their weights, so its gradient is 0"
+                )
                 warn(message, remedy="Give the layer a smoothing such as 1, add a squared rule, or train on `energy`.")
             parts = zip(states, derivative.reshape(len(states), -1), strict=True)
             by_atom, by_penalty = zip(*(state.pull_back(part, self._smoothing) for state, part in parts), strict=True)
@@ -175,7 +177,9 @@ def _refuse_curved_quantifiers(ground: InputGrounding) -> None:
     for op, group in groups_of(program, np.flatnonzero(graph.expression >= 0)):
         curved = moving[graph.child[group.positions]] & (op.denominators(group) | (op.kind == Kind.OWA))
         if curved.any():
-            written = [n for rule in ground.grounding.rules for n in walk(rule.formula) if isinstance(n, SoftQuantified)]
+            written = [
+                n for rule in ground.grounding.rules for n in walk(rule.formula) if isinstance(n, SoftQuantified)
+            ]
             formula = written[graph.expression[group.nodes[group.owner[curved.argmax()]]]]
             if op.kind == Kind.OWA:
                 why, remedy = "is an ordered average of targets", "Use a ramp or a count."

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from mostly.api.frames import ResultTable
-from mostly.api.model import Model, bound_of
+from mostly.api.model import Model
 from mostly.api.operation import operation
 from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.grounding.relation import Relation
@@ -63,9 +63,11 @@ class Layer(torch.nn.Module):
         super().__init__()
         settings = Settings(tolerance=tolerance, threads=threads)
         _check_arguments(model, smoothing)
-        bound = bound_of(model).given(data).resolved()
+        bound = model._bound.given(data).resolved()  # noqa: SLF001
         loaded = replace(bound.loaded, bindings=tuple(bound.bindings))
-        ground = ground_with_inputs(loaded, bound.schema, [inputs] if isinstance(inputs, str) else inputs, settings.workers)
+        ground = ground_with_inputs(
+            loaded, bound.schema, [inputs] if isinstance(inputs, str) else inputs, settings.workers
+        )
         # Functions are not needed again, and may not be fit for pickling.
         instance = ground.grounding.instance
         instance = replace(instance, evidence=replace(instance.evidence, functions={}))
@@ -105,7 +107,9 @@ class Layer(torch.nn.Module):
         found = instance.schema.find(str(predicate))
         known = list(dict.fromkeys([*self._inputs, *self._outputs]))
         if found is None or found.name not in known:
-            message = f"{predicate} is neither an input nor an output of this layer{did_you_mean(str(predicate), known)}"
+            message = (
+                f"{predicate} is neither an input nor an output of this layer{did_you_mean(str(predicate), known)}"
+            )
             raise MostlyError(message, remedy=f"Choose from {', '.join(known)}.")
         users = UserColumns(instance)
         origins = users.of_arguments(found.name)
@@ -128,7 +132,9 @@ class Layer(torch.nn.Module):
         """
         tensors = self._checked_inputs(inputs)
         values = self._run(self._inference.values, tensors, batch_size(tensors), (self._ground.program.atoms,))
-        return {name: self._like(values[..., torch.from_numpy(atoms)], tensors) for name, atoms in self._outputs.items()}
+        return {
+            name: self._like(values[..., torch.from_numpy(atoms)], tensors) for name, atoms in self._outputs.items()
+        }
 
     def energy(self, inputs: Tensors | None, labels: Tensors) -> torch.Tensor:
         """In soft logic, the structured perceptron's loss: the least cost given the labels, less the least cost.

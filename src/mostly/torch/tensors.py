@@ -1,10 +1,12 @@
 """The tensors that a layer is called with: checked, and brought to one shape, type and device."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Literal
 
+import numpy as np
 import torch
 
 from mostly.errors import MostlyError, did_you_mean
@@ -50,9 +52,11 @@ def checked(
         if (place := _first_outside(tensors[name].detach(), slots[name].range)) is not None:
             member = f" in batch member {place[0]}" if len(place) == 2 else ""
             number = float(tensors[name].detach()[place])
-            message = f"the {what} for {atom_name(name, place[-1])}{member} is {'NaN' if number != number else f'{number:.7g}'}"
-            diverged = "Look for a division by 0, the log of 0 or too large a learning rate in the network."
-            raise MostlyError(message, remedy=diverged if number != number else _RANGES[slots[name].range][2])
+            subject = f"the {what} for {atom_name(name, place[-1])}{member}"
+            if math.isnan(number):
+                remedy = "Look for a division by 0, the log of 0 or too large a learning rate in the network."
+                raise MostlyError(f"{subject} is NaN", remedy=remedy)
+            raise MostlyError(f"{subject} is {number:.7g}", remedy=_RANGES[slots[name].range][2])
     return tensors
 
 
@@ -101,5 +105,5 @@ def _first_outside(tensor: torch.Tensor, kind: Range) -> tuple[int, ...] | None:
     low, high, _ = _RANGES[kind]
     inside = (values == 0) | (values == 1) if kind == "crisp label" else (values >= low) & (values <= high)
     if kind in ("label", "crisp label"):
-        inside |= values != values
+        inside |= np.isnan(values)
     return None if inside.all() else tuple(int(index[0]) for index in (~inside).nonzero())

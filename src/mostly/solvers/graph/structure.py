@@ -109,8 +109,8 @@ def step_nodes(program: Program) -> Mask:
     return steps
 
 
-def dependants(program: Program, atoms: bool, nodes: Mask) -> Mask:
-    """(nodes,) The marked nodes, and those that depend on one of them or, with `atoms`, on any atom."""
+def dependants(program: Program, atoms: Mask | bool, nodes: Mask) -> Mask:
+    """(nodes,) The marked nodes, and those that depend on one of them or on a marked atom. True marks every atom."""
     marked = np.concatenate([np.full(program.atoms, atoms), nodes, [False]])
     for layer in layers_of(program):
         marked[program.atoms + layer.owners[marked[program.graph.child[layer.inputs]]]] = True
