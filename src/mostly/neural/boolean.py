@@ -35,7 +35,7 @@ class BooleanInference:
         elimination = Elimination(program, EFFORT)
         if not elimination.rows.all():
             raise MostlyError(
-                f"{np.count_nonzero(~elimination.atoms):,} atoms are too many or too closely linked for exact inference",
+                f"{np.count_nonzero(~elimination.atoms):,} atoms are too closely linked for exact inference",
                 remedy="Ground one small problem and pass many as a batch, or use `logic soft`.",
             )
         try:
