@@ -7,7 +7,7 @@ import threading
 import warnings
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -71,9 +71,12 @@ class Span:
         return f"{shown}\n{' ' * at}{'^' * max(1, min(self.end - self.start, len(shown) - at))}"
 
 
+def located(text: str, span: Span | None) -> str:
+    return f"{span.place}: {text}" if span else text
+
+
 def _render(message: str, span: Span | None, remedy: str | None) -> str:
-    lines = [f"{span.place}: {message}", span.excerpt()] if span else [message]
-    return "\n".join([*lines, remedy] if remedy else lines)
+    return "\n".join(filter(None, [located(message, span), span and span.excerpt(), remedy]))
 
 
 class MostlyError(Exception):
@@ -205,17 +208,14 @@ def _render_group(group: list[Diagnostic]) -> str:
     if not others:
         return whole
     if first.summary:
-        places = [each.span.place for each in group[:_SHOWN] if each.span]
         headline = first.summary.replace("{count}", f"{len(group):,}")
-        if places:
-            rest = f" and {len(group) - len(places):,} more" if len(group) > len(places) else ""
-            headline += f" (at {', '.join(places)}{rest})"
+        if places := [each.span.place for each in group[:_SHOWN] if each.span]:
+            headline += f" (at {', '.join(places)}{and_more(len(group) - len(places))})"
         return _render(headline, None, first.remedy)
     lines = [whole, f"There are {len(group):,} warnings of this kind. The others:"]
     for each in others[:_SHOWN]:
-        place = f"{each.span.place}: " if each.span else ""
         remedy = f". {each.remedy}" if each.remedy and each.remedy != first.remedy else ""
-        lines.append(f"  {place}{each.message}{remedy}")
+        lines.append(f"  {located(each.message, each.span)}{remedy}")
     if len(others) > _SHOWN:
         lines.append(f"  and {len(others) - _SHOWN:,} more")
     return "\n".join(lines)
@@ -226,3 +226,20 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     spelled = {other.lower(): other for other in known}
     close = difflib.get_close_matches(name.lower(), spelled, n=1)
     return f"; did you mean {spelled[close[0]]}?" if close else ""
+
+
+def unknown_name(
+    what: str, name: str, known: Collection[str], span: Span | None = None, remedy: str | None = None
+) -> MostlyError:
+    """`no logic is called fuzy; did you mean fuzzy?` Without another remedy, it lists the names."""
+    message = f"no {what} is called {name}{did_you_mean(name, known)}"
+    return MostlyError(message, span, remedy or f"Choose from {', '.join(known)}.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def and_more(count: int) -> str:
+    """The end of a list that leaves out `count` items, if it leaves out any."""
+    return f" and {count:,} more" if count > 0 else ""

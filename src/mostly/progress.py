@@ -83,7 +83,7 @@ def live() -> Iterator[None]:
 
 
 @dataclass(eq=False)
-class _Task:
+class _RunningTask:
     title: str
     share: float | None = None
     note: str = ""
@@ -104,7 +104,7 @@ class StatusLine(Display):
 
     def __init__(self) -> None:
         self._started = time.monotonic()
-        self._tasks: list[_Task] = []
+        self._tasks: list[_RunningTask] = []
         self._shown = ""
         self._cell: Any = None
         self._lock = threading.Lock()
@@ -124,7 +124,7 @@ class StatusLine(Display):
 
     @contextmanager
     def task(self, title: str) -> Iterator[Update]:
-        self._tasks.append(running := _Task(title))
+        self._tasks.append(running := _RunningTask(title))
         try:
             yield running.update
         finally:

@@ -1,10 +1,13 @@
 """The options of one run, validated once."""
 
 import math
+import os
 import time
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from typing import Any
 
 from mostly.errors import MostlyError
 from mostly.runtime.clock import seconds_since
@@ -21,6 +24,18 @@ SMALLEST_TOLERANCE = 1e-10  # below this, sums in double precision cannot certif
 def require_whole(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise MostlyError(f"{name} is {value!r}", remedy=f"Use a whole number of at least {least}.")
+
+
+def whole_from_environment(variable: str) -> int | None:
+    text = os.environ.get(variable)
+    if text and not text.isdecimal():
+        raise MostlyError(f"{variable} is {text!r}", remedy="Set it to a whole number, or unset it.")
+    return int(text) if text else None
+
+
+def one_or_many(given: Any) -> tuple[Any, ...]:
+    """An option that takes one value or several."""
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly.data.sources import bind
-from mostly.data.table import Binding, Role
+from mostly.data.table import Binding, Role, overridden
 from mostly.errors import MostlyError
 from mostly.formats.loaded import Loaded
 from mostly.formats.reading import read_model
@@ -75,9 +75,7 @@ class BoundModel:
     @cached_property
     def bindings(self) -> list[Binding]:
         """Of a resolved model: the tables in `data`, and those of the model's own file that they do not replace."""
-        given = self.tables(self.data, "observed")
-        replaced = {(binding.predicate.lower(), binding.role) for binding in given}
-        return [each for each in self.loaded.bindings if (each.predicate.lower(), each.role) not in replaced] + given
+        return overridden(self.loaded.bindings, self.tables(self.data, "observed"))
 
     def tables(self, data: Any, role: Role) -> list[Binding]:
         return bind(data, self.schema.base_predicates.values(), role=role)

@@ -24,8 +24,7 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
             return Marginals.infeasible(program.atoms + len(queries), settings.method, conflict)
         example = format_formula(grounding.ground_formula(refusal.row))
         message = f"the sampler cannot honour this hard rule, as in {example}: {refusal.reason}"
-        rule = grounding.rules[program.penalties.rule_of(program.rows.rule[refusal.row])]
-        raise MostlyError(message, rule.span, refusal.remedy) from None
+        raise MostlyError(message, grounding.span_of(refusal.row), refusal.remedy) from None
 
 
 def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:

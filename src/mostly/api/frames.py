@@ -12,7 +12,6 @@ from mostly.data.buffers import number_column
 from mostly.data.origins import as_frame, restored_cells
 from mostly.data.table import SourceColumn
 from mostly.errors import MostlyError
-from mostly.grounding.database import Domains
 from mostly.grounding.relation import group_rows
 from mostly.grounding.tables import asked_targets
 from mostly.grounding.user_columns import UserColumns
@@ -95,9 +94,8 @@ class PredicateTables:
         name = self._predicate.name
         (sources, targets), figures = self._with_observed()
         parts = [*self._relation.arguments]
-        domains = Domains(instance.schema, instance.sorts, instance.evidence)
         for sort in {instance.sorts.of_place[name, 0], instance.sorts.of_place[name, 1]} - {ANY_TYPE}:
-            parts.append(domains.shared_by(frozenset([sort])))
+            parts.append(instance.domains.of_type(sort))
         constants = np.unique(np.concatenate(parts))
         linked = figures["value"] >= threshold
         ends = np.searchsorted(constants, sources[linked]), np.searchsorted(constants, targets[linked])

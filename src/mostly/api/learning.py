@@ -1,6 +1,6 @@
 """From a model and its data to the learned model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,19 +9,19 @@ from typing import Any
 from mostly.api.bound import BoundModel
 from mostly.api.databases import are_separate, split_databases
 from mostly.api.weights import with_text
-from mostly.data.table import Binding
+from mostly.data.table import Binding, overridden
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
 from mostly.formats.javapsl.loading import identity, load_phase
 from mostly.language.printer import format_theory
-from mostly.language.syntax import Rule, Theory
+from mostly.language.syntax import Theory
 from mostly.learning.dataset import Dataset, read_dataset
 from mostly.learning.methods import Learned, choose_method, learn
 from mostly.learning.options import Options
 from mostly.learning.rewriting import rewritten
 from mostly.runtime.clock import Stopwatch
-from mostly.settings import Settings
+from mostly.settings import Settings, one_or_many
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,7 @@ class FittedModel:
 
 def listed(given: Any) -> tuple[Any, ...]:
     """An option that takes one value or several."""
-    if given is None:
-        return ()
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    return () if given is None else one_or_many(given)
 
 
 def statistics_of(given: Any) -> tuple[tuple[int, float], ...]:
@@ -55,9 +53,7 @@ def _bind(model: BoundModel, truth: Any) -> list[Binding]:
     labels = [each for each in model.tables(truth, "truth") if each.role == "truth"]
     if truth is not None and not labels:
         raise MostlyError("the truth holds no labels", remedy="Give a table for a predicate, as in --truth NAME=FILE.")
-    replaced = {each.predicate.lower() for each in labels}
-    kept = [each for each in model.bindings if each.role != "truth" or each.predicate.lower() not in replaced]
-    return kept + labels
+    return overridden(model.bindings, labels)
 
 
 def learning_phase(model: BoundModel) -> BoundModel | None:
@@ -68,8 +64,7 @@ def learning_phase(model: BoundModel) -> BoundModel | None:
     phase = BoundModel.of(load_phase(read_config(Path(paths[0])), "learn"), model.data)
     current = {identity(rule): rule for rule in model.schema.theory.rules}
     theory = phase.schema.theory
-    statements = (current.get(identity(each), each) if isinstance(each, Rule) else each for each in theory.statements)
-    return phase.changed(theory=Theory(theory.logic, tuple(statements)))
+    return phase.changed(theory=theory.with_rules(current.get(identity(rule), rule) for rule in theory.rules))
 
 
 def fit(

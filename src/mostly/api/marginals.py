@@ -10,8 +10,7 @@ from mostly.api.answer import Answer
 from mostly.api.bound import BoundModel
 from mostly.api.cluster import spreading
 from mostly.api.result import Result
-from mostly.data.options import counted
-from mostly.errors import MostlyError, flush_warnings, warn
+from mostly.errors import MostlyError, counted, flush_warnings, warn
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.instance import Instance
 from mostly.grounding.partition import complete_program, total_weight

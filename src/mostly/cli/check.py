@@ -10,7 +10,7 @@ from mostly.cli import options
 from mostly.cli.ground import print_sizes, sizes
 from mostly.cli.output import print_json, printable
 from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
-from mostly.data.options import counted
+from mostly.errors import and_more, counted, did_you_mean
 from mostly.settings import Settings
 
 if TYPE_CHECKING:
@@ -104,12 +104,11 @@ def _print_reading(table: dict[str, Any]) -> None:
 
 def _listing(columns: Sequence[str | int]) -> str:
     shown = ", ".join(each if isinstance(each, str) else f"column {each}" for each in columns[:_SHOWN_COLUMNS])
-    return shown + (f" and {len(columns) - _SHOWN_COLUMNS:,} more" if len(columns) > _SHOWN_COLUMNS else "")
+    return shown + and_more(len(columns) - _SHOWN_COLUMNS)
 
 
 def _has_data(model: "BoundModel") -> bool:
     """Whether the model brings facts or tables, or needs none. Without them only plain misspellings can be told."""
-    from mostly.errors import did_you_mean
     from mostly.grounding.evidence import unknown_predicates
     from mostly.language.syntax import Fact, Target
 

@@ -8,6 +8,7 @@ from typer import Option
 from mostly.cli import options
 from mostly.cli.output import print_json, print_table
 from mostly.cli.terminal import reporting
+from mostly.errors import counted
 from mostly.settings import Settings
 
 if TYPE_CHECKING:
@@ -61,7 +62,6 @@ def sizes(problem: "GroundModel") -> dict[str, Any]:
 
 
 def print_sizes(problem: "GroundModel") -> None:
-    from mostly.data.options import counted
 
     found = sizes(problem)
     print(f"{counted(found['targets'], 'target')} and {counted(found['ground_rules'], 'breakable ground rule')}")

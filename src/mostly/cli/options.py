@@ -24,7 +24,7 @@ Data = Annotated[
 OutFolder = Annotated[Path | None, Option("--out", metavar="DIR", help="Write one table a predicate into this folder.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress, notices or warnings.")]
-Method = Annotated[str, Option(metavar="NAME", help="The algorithm; auto picks the best that applies.")]
+MethodName = Annotated[str, Option(metavar="NAME", help="The algorithm; auto picks the best that applies.")]
 Threads = Annotated[int | None, Option(help="How many threads to use. The default is one a core.")]
 Cluster = Annotated[
     str | None,
@@ -90,7 +90,7 @@ class Accuracy(Budget):
 
 @dataclass(frozen=True, kw_only=True)
 class Solving(Accuracy):
-    method: Method = "auto"
+    method: MethodName = "auto"
     least_violation: Annotated[
         bool, Option("--least-violation", help="If the hard rules conflict, give the world that breaks them least.")
     ] = False
@@ -103,7 +103,7 @@ class SolvingOrSampling(Solving):
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling(Budget):
-    method: Method = "auto"
+    method: MethodName = "auto"
     tolerance: Annotated[float, Option(help="Sample until every standard error is this small.")] = STANDARD_ERROR
     samples: Annotated[int | None, Option(metavar="N", help="Take exactly N sweeps of each chain instead.")] = None
 

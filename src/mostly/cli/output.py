@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mostly.errors import counted
 from mostly.report.findings import MEANINGS, REASONS
 
 if TYPE_CHECKING:
@@ -79,7 +80,6 @@ def print_result(
 ) -> None:
     """`tables` are shown in place of the lists of targets."""
     from mostly.api.result import answer_of, saved_table
-    from mostly.data.options import counted
 
     if as_json:
         answer = answer_of(result)

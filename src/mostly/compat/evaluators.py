@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from mostly.errors import MostlyError, did_you_mean, warn
-from mostly.formats.javapsl.options import Options, flag, number
+from mostly.errors import unknown_name, warn
+from mostly.formats.javapsl.options import JavaOptions, flag, number
 from mostly.formats.javapsl.predicates import EvaluationConfig, PredicateConfig
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
@@ -29,7 +29,7 @@ class _Answers:
         return self.labels[labelled], self.atoms.value[labelled]
 
 
-_Scorer = Callable[[_Answers], Metrics]
+_ScoreAnswers = Callable[[_Answers], Metrics]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Evaluator:
 
     name: str
     predicate: PredicateConfig
-    score: _Scorer
+    score: _ScoreAnswers
     with_observed: bool
     closed_truth: bool
 
@@ -54,7 +54,7 @@ class Evaluator:
 
     def _answers(self, grounding: Grounding, values: Floats) -> _Answers | None:
         name = self.predicate.name
-        listed = solved(grounding, name, values)
+        listed = grounding.solved(name, values)
         truth = grounding.evidence.truth.get(name)
         if truth is None:
             return None
@@ -64,24 +64,15 @@ class Evaluator:
         return _Answers(atoms, np.where(found >= 0, np.append(truth.value, 0.0)[found], unlisted), truth)
 
 
-def solved(grounding: Grounding, predicate: str, values: Floats) -> Relation:
-    """The predicate's listed atoms, with the targets at their inferred values."""
-    listed = grounding.evidence.relations[predicate]
-    value = listed.value.copy()
-    value[listed.target] = values[grounding.atoms_of(predicate)]
-    return replace(listed, value=value)
-
-
-def evaluators_of(predicates: Sequence[PredicateConfig], options: Options) -> list[Evaluator]:
+def evaluators_of(predicates: Sequence[PredicateConfig], options: JavaOptions) -> list[Evaluator]:
     return [_evaluator(each, predicate, options) for predicate in predicates for each in predicate.evaluations]
 
 
-def _evaluator(evaluation: EvaluationConfig, predicate: PredicateConfig, common: Options) -> Evaluator:
+def _evaluator(evaluation: EvaluationConfig, predicate: PredicateConfig, common: JavaOptions) -> Evaluator:
     name = evaluation.evaluator
     options = {**common, **evaluation.options}
     if name not in _SCORERS:
-        message = f"no evaluator is called {name}{did_you_mean(name, _SCORERS)}"
-        raise MostlyError(message, evaluation.span, f"Choose from {', '.join(_SCORERS)}.")
+        raise unknown_name("evaluator", name, _SCORERS, evaluation.span)
     score = _SCORERS[name](options, name.lower(), predicate.arity)
     return Evaluator(name, predicate, score, *(flag(options, f"eval.{x}", False) for x in ("includeobs", "closetruth")))
 
@@ -90,7 +81,7 @@ def _ones(chosen: Mask) -> Floats:
     return chosen.astype(np.float64)
 
 
-def _continuous(options: Options, prefix: str, arity: int) -> _Scorer:
+def _continuous(options: JavaOptions, prefix: str, arity: int) -> _ScoreAnswers:
     def score(answers: _Answers) -> Metrics:
         errors = error_metrics(*answers.pairs())
         return {"MAE": errors["mae"], "MSE": errors["mse"], "RMSE": (errors["mse"] or 0.0) ** 0.5}
@@ -98,7 +89,7 @@ def _continuous(options: Options, prefix: str, arity: int) -> _Scorer:
     return score
 
 
-def _discrete(options: Options, prefix: str, arity: int) -> _Scorer:
+def _discrete(options: JavaOptions, prefix: str, arity: int) -> _ScoreAnswers:
     threshold = number(options, f"{prefix}.threshold", THRESHOLD)
 
     def score(answers: _Answers) -> Metrics:
@@ -114,7 +105,7 @@ def _discrete(options: Options, prefix: str, arity: int) -> _Scorer:
     return score
 
 
-def _ranking(options: Options, prefix: str, arity: int) -> _Scorer:
+def _ranking(options: JavaOptions, prefix: str, arity: int) -> _ScoreAnswers:
     threshold = number(options, f"{prefix}.threshold", THRESHOLD)
 
     def score(answers: _Answers) -> Metrics:
@@ -135,7 +126,7 @@ def _ranking(options: Options, prefix: str, arity: int) -> _Scorer:
     return score
 
 
-def _categorical(options: Options, prefix: str, arity: int) -> _Scorer:
+def _categorical(options: JavaOptions, prefix: str, arity: int) -> _ScoreAnswers:
     given = options.get(f"{prefix}.categoryindexes")
     texts = str(given.data).split(":") if given else ["-1"]
     if given and not all(re.fullmatch(r"\s*-?[0-9]{1,3}\s*", text) and -arity <= int(text) < arity for text in texts):

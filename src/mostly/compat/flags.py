@@ -16,7 +16,7 @@ from mostly.data.decoding import read_text
 from mostly.errors import MostlyError, Source, Span, warn
 from mostly.formats.javapsl.config import CONFIG_SUFFIXES, SWITCHES, Config, Section, read_config, read_rule_file
 from mostly.formats.javapsl.data_file import read_data_file
-from mostly.formats.javapsl.document import Place, Value
+from mostly.formats.javapsl.document import Value, ValuePlace
 from mostly.formats.javapsl.predicates import PredicateConfig, read_evaluation
 
 _PROPERTY = re.compile(r"^[ \t]*([^#!\s=:][^\s=:]*)[ \t]*[=:]?[ \t]*(.*?)[ \t\r]*$", re.M)
@@ -136,6 +136,6 @@ def _option(text: str) -> tuple[str, Value]:
 def _read_properties(path: Path) -> dict[str, Value]:
     source = Source(str(path), read_text(path))
     return {
-        found[1]: Value(found[2], Place(Span(source, *found.span(2)), key=Span(source, *found.span(1))))
+        found[1]: Value(found[2], ValuePlace(Span(source, *found.span(2)), key=Span(source, *found.span(1))))
         for found in _PROPERTY.finditer(source.text)
     }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.arithmetic import LinearRule, summed_atoms
+from mostly.grounding.arithmetic import LinearRule, summed_atoms, summed_over
 from mostly.grounding.assignments import Assignments
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
@@ -19,8 +19,8 @@ from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.rows import RuleOptions
 from mostly.language import syntax as s
-from mostly.language.clauses import as_clause
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, sum_by
+from mostly.language.clauses import as_clause, signed_atoms
+from mostly.program.arrays import Floats, Ints, Mask, Offsets
 from mostly.program.hinges import Hinges
 
 CLAUSE = "|"
@@ -69,7 +69,7 @@ def require_java_forms(rules: tuple[s.Rule, ...]) -> None:
 def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
     require_java_forms(instance.schema.theory.rules)
     with Engine(workers) as engine:
-        database = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        database = instance.database(engine)
         grounding = drop_broken_constraints(ground(instance, workers, assignments=True, database=database, merge=False))
         return [
             _of_rule(grounding, number, database) for number in np.flatnonzero(np.diff(grounding.first_row)).tolist()
@@ -78,8 +78,7 @@ def ground_rules(instance: Instance, workers: int) -> list[GroundRules]:
 
 def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRules:
     rule = grounding.rules[number]
-    first, last = grounding.first_row[number : number + 2]
-    rows = grounding.program.rows.take(np.arange(first, last))
+    rows = grounding.program.rows.between(*grounding.first_row[number : number + 2])
     formula = rule.formula
     context = Assignments(len(rows), grounding.assignments[number])
     every = np.ones(len(rows), bool)
@@ -88,21 +87,16 @@ def _of_rule(grounding: Grounding, number: int, database: Database) -> GroundRul
         return GroundRules(number, rule, terms, np.zeros(len(rows)), {CLAUSE: every}, rows)
     joiner = Joiner(database, formula, rule.span)
     terms, constant = _Summands(formula, joiner, RuleOptions(s.Rule(formula))).spelled_out(context)
-    sides = {str(formula.relation): every} if rule.hard or formula.relation != "=" else _breakable_sides(rows)
+    low, high = rows.unit_span()
+    is_split = formula.relation == "=" and not rule.hard
+    sides = {">=": low < -ROUNDING, "<=": high > ROUNDING} if is_split else {str(formula.relation): every}
     return GroundRules(number, rule, terms, constant, sides, rows)
 
 
-def _breakable_sides(rows: Hinges) -> dict[str, Mask]:
-    owner = owners_from(rows.start)
-    low, high = (rows.offset + sum_by(owner, end(rows.coefficient, 0), len(rows)) for end in (np.minimum, np.maximum))
-    return {">=": low < -ROUNDING, "<=": high > ROUNDING}
-
-
 def _literals(formula: s.Formula, context: Assignments, evidence: Evidence) -> Iterator[GroundAtoms]:
-    for literal in dict.fromkeys(as_clause(formula)):
-        if isinstance(atom := literal.formula, s.Atom):
-            signs = np.full(context.size, 1.0 if literal.positive else -1.0)
-            yield GroundAtoms(atom.predicate, context.atoms(atom, evidence), np.arange(context.size), signs)
+    for atom, positive in dict.fromkeys(signed_atoms(as_clause(formula))):
+        signs = np.full(context.size, 1.0 if positive else -1.0)
+        yield GroundAtoms(atom.predicate, context.atoms(atom, evidence), np.arange(context.size), signs)
 
 
 class _Summands(LinearRule):
@@ -110,7 +104,7 @@ class _Summands(LinearRule):
 
     def spelled_out(self, context: Assignments) -> tuple[list[GroundAtoms], Floats]:
         """With the atoms on the left and the constant on the right."""
-        summed = {atom: self._members(atom, context) for atom in self._atoms if _is_sum(atom)}
+        summed = {atom: self._members(atom, context) for atom in self._atoms if summed_over(atom)}
         terms = []
         constant = np.zeros(context.size)
         for side, summand in self._summands:
@@ -124,7 +118,3 @@ class _Summands(LinearRule):
             order = group_rows([owner, *atoms.arguments], len(atoms))[0]  # A join promises no order.
             terms.append(GroundAtoms(plain.predicate, atoms.take(order), owner[order], factor[owner[order]]))
         return terms, constant
-
-
-def _is_sum(atom: s.Atom) -> bool:
-    return any(isinstance(term, s.SumVariable) for term in atom.arguments)

@@ -12,7 +12,7 @@ from mostly.formats.atom_text import Texts, as_lines, atom_texts, number_texts
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
-from mostly.program.arrays import Floats, offsets_from
+from mostly.program.arrays import Floats, places_by_key
 
 
 def result_lines(grounding: Grounding, values: Floats) -> Iterator[str]:
@@ -34,7 +34,7 @@ def listing(rules: Sequence[GroundRules], evidence: Evidence, scale: float, valu
             if operator != CLAUSE:
                 lines += f" {operator} " + _numbers(each.constant)
             if values is not None:
-                lines += "\t" + _numbers(1 - each.distances(operator, values) ** (1 + rule.squared))
+                lines += "\t" + _numbers(1 - each.distances(operator, values) ** rule.exponent)
             yield as_lines(lines[chosen])
 
 
@@ -42,8 +42,8 @@ def _body(rules: GroundRules, evidence: Evidence) -> Texts:
     clause = CLAUSE in rules.sides
     texts = np.concatenate([_term(terms, evidence, clause) for terms in rules.terms])
     owner = np.concatenate([terms.owner for terms in rules.terms])
-    start = offsets_from(np.bincount(owner, minlength=len(rules.rows)))
-    lists = pa.LargeListArray.from_arrays(start, pa.array(texts[np.argsort(owner, kind="stable")], pa.large_string()))
+    start, order = places_by_key(owner, len(rules.rows))
+    lists = pa.LargeListArray.from_arrays(start, pa.array(texts[order], pa.large_string()))
     joined = pc.binary_join(lists, pa.scalar(" | " if clause else " + ", pa.large_string()))
     body = joined.to_numpy(zero_copy_only=False)
     return "( " + body + " )" if clause and len(rules.terms) > 1 else body

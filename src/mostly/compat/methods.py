@@ -47,7 +47,7 @@ _REASONERS = tuple(f"{kind}Inference" for kind in (*_KINDS, "GradientDescent", "
 """All of these seek the same optimum. Lazy and online inference do not: they make atoms as they go."""
 
 
-def settings_of(options: java.Options) -> Settings:
+def settings_of(options: java.JavaOptions) -> Settings:
     if REASONER in options:
         _known_class(options[REASONER], _REASONERS, "inference method")
     seed = java.whole_number(options, "random.seed", least=-math.inf)
@@ -55,7 +55,7 @@ def settings_of(options: java.Options) -> Settings:
     return Settings(seed=SEED if seed is None else abs(seed), threads=threads)
 
 
-def learning_of(options: java.Options, predicates: Sequence[PredicateConfig]) -> Options:
+def learning_of(options: java.JavaOptions, predicates: Sequence[PredicateConfig]) -> Options:
     steps = next((java.whole_number(options, name) for name in _STEPS if name in options), None)
     if LEARNER not in options:
         return Options(steps=steps, validation="training")
@@ -65,7 +65,7 @@ def learning_of(options: java.Options, predicates: Sequence[PredicateConfig]) ->
     return Options(method=method, loss=loss, metric=metric, steps=steps, validation="training")
 
 
-def _primary_metric(options: java.Options, predicates: Sequence[PredicateConfig]) -> str:
+def _primary_metric(options: java.JavaOptions, predicates: Sequence[PredicateConfig]) -> str:
     """What a search scores weights by: the representative figure of the primary evaluation, or else of the first."""
     evaluations = [each for predicate in predicates for each in predicate.evaluations if each.evaluator in _METRICS]
     if not evaluations:

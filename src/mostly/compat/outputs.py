@@ -9,7 +9,7 @@ from pathlib import Path
 from mostly.data.writing import check_file, check_output, write_file
 from mostly.errors import MostlyError, warn
 from mostly.formats.javapsl.config import Config
-from mostly.formats.javapsl.options import Options, flag
+from mostly.formats.javapsl.options import JavaOptions, flag
 from mostly.formats.javapsl.predicates import read_path
 
 MODEL = "runtime.learn.output.model.path"
@@ -61,7 +61,7 @@ def send(blocks: Iterable[str], path: Path | None, inputs: Collection[str]) -> N
         sys.stdout.writelines(blocks)
 
 
-def logs(options: Options, level: str) -> bool:
+def logs(options: JavaOptions, level: str) -> bool:
     """Java PSL logs learned models and evaluations at the level INFO, and warnings at WARN."""
     given = options.get("runtime.log.level") or options.get("log4j.threshold")
     threshold = str(given.data).upper() if given else "INFO"
@@ -71,5 +71,5 @@ def logs(options: Options, level: str) -> bool:
     return _LEVELS.index(level) >= _LEVELS.index(threshold)
 
 
-def _path(options: Options, name: str) -> Path | None:
+def _path(options: JavaOptions, name: str) -> Path | None:
     return read_path(options[name], Path()) if name in options else None

@@ -13,13 +13,12 @@ from mostly.compat.evaluators import evaluators_of
 from mostly.errors import BrokenRules, MostlyError, collected_warnings, grouped_warnings, reissue
 from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
-from mostly.formats.javapsl.options import Options, flag, warn_of_unused
+from mostly.formats.javapsl.options import JavaOptions, flag, warn_of_unused
 from mostly.formats.javapsl.predicates import Phase
 from mostly.grounding.evidence import Evidence
 from mostly.language.printer import format_rule
 from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
-from mostly.settings import Settings
 
 _ALL_ATOMS = "runtime.output.atoms.all"
 _CLEAR_RULES = "runtime.inference.clearrules"
@@ -128,11 +127,7 @@ def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
 
 def _infer(config: Config, phase: Phase) -> Result:
     settings = methods.settings_of(config.options(phase))
-    result = infer(
-        BoundModel.of(phase_model(config, phase)),
-        Settings(threads=settings.threads, seed=settings.seed),
-        explained=False,
-    )
+    result = infer(BoundModel.of(phase_model(config, phase)), settings, explained=False)
     if breaks_hard_rules(result, settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
         raise BrokenRules("the hard rules do not all hold", remedy=remedy)
@@ -142,9 +137,8 @@ def _infer(config: Config, phase: Phase) -> Result:
 
 def _evaluate(config: Config, phase: Phase, result: Result) -> tuple[str, ...]:
     evaluators = evaluators_of(config.predicates, config.options(phase))
-    return tuple(
-        filter(None, (each.line(answer_of(result).grounding, answer_of(result).values) for each in evaluators))
-    )
+    answer = answer_of(result)
+    return tuple(filter(None, (each.line(answer.grounding, answer.values) for each in evaluators)))
 
 
 def _deliver(config: Config, plan: outputs.Outputs, result: Result) -> None:
@@ -170,7 +164,7 @@ def _list_ground_rules(config: Config, plan: outputs.Outputs, result: Result) ->
         outputs.send(listing(rules, instance.evidence, scale, values), path, config.files)
 
 
-def _scale(rules: tuple[Rule, ...], options: Options) -> float:
+def _scale(rules: tuple[Rule, ...], options: JavaOptions) -> float:
     """Java PSL lists weights as shares of the largest."""
     largest = max((rule.weight or 0.0 for rule in rules if not rule.hard), default=0.0)
     return largest if largest and flag(options, "inference.normalize", True) else 1.0

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-Mask = NDArray[np.bool_]
+from mostly.program.arrays import Mask
 
 
 def text_column(texts: Sequence[str]) -> pa.ChunkedArray:

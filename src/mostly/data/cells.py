@@ -19,8 +19,9 @@ from mostly.data import buffers
 from mostly.data.options import Request
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, Span
+from mostly.program.arrays import Mask
 
-Locate = Callable[[int, int | None], Span]
+LocateCell = Callable[[int, int | None], Span]
 """The place of a row's cell, or of the whole row for None. Cells are counted among the chosen columns."""
 
 ROUNDING_ERROR = 1e-6
@@ -97,7 +98,7 @@ def checked_rows(
     columns: Sequence[pa.ChunkedArray],
     size: int,
     request: Request,
-    locate: Locate,
+    locate: LocateCell,
     advise: Callable[[], Advice] = Advice,
 ) -> Rows:
     """Rows from the argument columns (strings or integers) and, if there is one more, the value column."""
@@ -118,7 +119,7 @@ def empty_rows(arity: int) -> Rows:
     return Rows(0, (buffers.text_column([]),) * arity, None, lambda _: None)
 
 
-def _locate_row(locate: Locate, row: int) -> Span:
+def _locate_row(locate: LocateCell, row: int) -> Span:
     return locate(row, None)
 
 
@@ -137,7 +138,7 @@ def constants(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return buffers.map_distinct(column, constant_text)
 
 
-def within_rounding(values: NDArray[np.float64]) -> buffers.Mask:
+def within_rounding(values: NDArray[np.float64]) -> Mask:
     """Clips to [0, 1] the values that are a rounding error outside it. Tells which are further out."""
     outside = (values < 0) | (values > 1)
     if outside.any():
@@ -148,7 +149,7 @@ def within_rounding(values: NDArray[np.float64]) -> buffers.Mask:
 
 def _values(
     column: pa.ChunkedArray, request: Request, locate: Callable[[int], Span], advise: Callable[[], Advice]
-) -> tuple[NDArray[np.float64], buffers.Mask]:
+) -> tuple[NDArray[np.float64], Mask]:
     """The truth values, and which of them are missing."""
     if column.type == pa.string():
         with contextlib.suppress(pa.ArrowInvalid):

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 from mostly.data.matching import is_nameless, match_arguments, mismatch, with_value
 from mostly.data.names import fold, squeeze
-from mostly.data.options import counted
 from mostly.data.preview import Preview
 from mostly.data.table import ROW_LABELS, ColumnChoice
 from mostly.data.vocabulary import NOTE_WORDS, VALUE_NAMES, VALUE_WORDS, is_among, is_generated
-from mostly.errors import MostlyError, did_you_mean, warn
+from mostly.errors import MostlyError, counted, did_you_mean, warn
 
 _REVERSED = (["to", "from"], ["target", "source"], ["dst", "src"])
 _INDEX_NAME = re.compile(r"|unnamed: 0(\.\d+)?|\.\.\.1|level_0|index|row_nr|rowid|__\w*index\w*__")

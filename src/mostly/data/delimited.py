@@ -13,10 +13,10 @@ from mostly.data import buffers
 from mostly.data.comments import Comments, blank_comments
 from mostly.data.grid import Grid
 from mostly.data.layout import Layout, detect_layout
-from mostly.data.options import SPACES, Request, counted
+from mostly.data.options import SPACES, Request
 from mostly.data.records import BLANKS, Record, columns_of, record_span, split_records
 from mostly.data.table import ROW_LABELS, SourceColumn
-from mostly.errors import MostlyError, Span, warn
+from mostly.errors import MostlyError, Span, and_more, counted, warn
 
 FORMULA_START = r"'*[=+\-@\t\r]"
 """A spreadsheet runs such a cell. It is written behind one more apostrophe, and read without it."""
@@ -96,7 +96,7 @@ def _warn_of_comments(comments: Comments, layout: Layout, rows: int, request: Re
             and not (layout.header and line.line == layout.preview.span.line)
         ]
         if doubtful:
-            which = "this line" if len(doubtful) == 1 else f"this line and {len(doubtful) - 1:,} more"
+            which = f"this line{and_more(len(doubtful) - 1)}"
             message = f"skipping {which} as a comment or a ruled line" if is_skipped else f"reading {which} as data"
             doubt = "a row" if is_skipped else "a comment"
             warn(f"{message}, though it could be {doubt}", doubtful[0], request.settle("comments", is_skipped))

@@ -14,9 +14,10 @@ from mostly.data.columns import position_of
 from mostly.data.grid import Grid, cross, described, take_rows
 from mostly.data.names import valid_name
 from mostly.data.opening import as_table, file_behind, read_grid
-from mostly.data.options import EntityColumn, Request, Table, counted
+from mostly.data.options import EntityColumn, Request, Table
 from mostly.data.table import ColumnChoice, Reading, Rows
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError, counted, warn
+from mostly.program.arrays import Mask
 
 _MOST_ATOMS = 100_000_000
 
@@ -105,7 +106,7 @@ def _categorical(column: EntityColumn, reading: Reading, request: Request) -> Ro
     return replace(take_rows(rows, ~unknown[places]), if_inferred=if_inferred)
 
 
-def _one_hot(rows: Rows, texts: list[str], places: Any, unknown: buffers.Mask, declared: Sequence[str]) -> Rows:
+def _one_hot(rows: Rows, texts: list[str], places: Any, unknown: Mask, declared: Sequence[str]) -> Rows:
     """A filled cell makes its category 1 and the others 0. An empty one makes them all unknown."""
     seen = [text for text, is_unknown in zip(texts, unknown, strict=True) if not is_unknown]
     numbers = {category: number for number, category in enumerate(dict.fromkeys([*seen, *declared]))}

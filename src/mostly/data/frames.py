@@ -13,12 +13,12 @@ from mostly.data.columns import choose_columns
 from mostly.data.grid import Grid
 from mostly.data.headers import Verdict, judge
 from mostly.data.names import squeeze
-from mostly.data.options import Request, counted
+from mostly.data.options import Request
 from mostly.data.origins import cells_at, first_cells, is_of, origin_of
 from mostly.data.preview import Preview
 from mostly.data.table import ROW_LABELS, ColumnChoice, Reading, SourceColumn
 from mostly.data.vocabulary import STRUCTURE_WORDS, is_among
-from mostly.errors import MostlyError, Source, Span, warn
+from mostly.errors import MostlyError, Source, Span, counted, warn
 
 
 @dataclass(frozen=True)
@@ -299,9 +299,8 @@ def _rows_frame(items: list[Any], request: Request) -> Frame:
         return replace(_rows_frame(rows, request), names=[str(name) for name in names])
     rows = [list(item) if _is_row(item) else [item] for item in items]
     widths = set(map(len, rows))
-    if (widths == {request.arity, request.arity + 1} and not request.real) or widths == {
-        0
-    }:  # As in a fact, no value means true.
+    # As in a fact, no value means true.
+    if (widths == {request.arity, request.arity + 1} and not request.real) or widths == {0}:
         rows = [row if len(row) > request.arity else [*row, 1] for row in rows]
     for line, row in enumerate(rows, 1):
         if len(row) != len(rows[0]) or any(isinstance(cell, list | tuple | dict | set) for cell in row):

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.cells import Advice, Locate, checked_rows, constants, empty_rows
+from mostly.data.cells import Advice, LocateCell, checked_rows, constants, empty_rows
 from mostly.data.options import Request
 from mostly.data.preview import Preview
 from mostly.data.table import Reading, Rows, SourceColumn
 from mostly.errors import MostlyError, Span, warn
+from mostly.program.arrays import Mask
 
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 
@@ -25,7 +26,7 @@ class Grid:
     column: Callable[[int], pa.ChunkedArray]
     origin: Callable[[int, pa.ChunkedArray], SourceColumn]
     """Takes the column's constants too."""
-    locate: Locate
+    locate: LocateCell
     preview: Preview
     reading: Reading
     labels: SourceColumn = SourceColumn()
@@ -112,7 +113,7 @@ def _warn_of_total(rows: Rows) -> None:
         warn("reading this row as an atom, though it looks like a total", rows.locate(rows.size - 1), "Remove the row.")
 
 
-def take_rows(rows: Rows, kept: buffers.Mask) -> Rows:
+def take_rows(rows: Rows, kept: Mask) -> Rows:
     if kept.all():
         return rows
     places = np.flatnonzero(kept)

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from mostly.data import buffers
-from mostly.data.cells import Locate, checked_rows, constant_text, empty_rows
+from mostly.data.cells import LocateCell, checked_rows, constant_text, empty_rows
 from mostly.data.decoding import as_utf8, read_bytes, unify_line_ends
 from mostly.data.delimited import parse_columns
 from mostly.data.frames import read_object, row_span
-from mostly.data.options import Request, Table, counted
+from mostly.data.options import Request, Table
 from mostly.data.table import Rows
-from mostly.errors import MostlyError, Span, warn
+from mostly.errors import MostlyError, Span, counted, warn
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 _SPACED_VALUE = re.compile(r".* (?:0?\.\d+|[01]\.0*)")
@@ -72,12 +72,12 @@ def read_java_frame(frame: Any, predicate: str, arity: int, integers: Sequence[b
     if grid is None:
         return empty_rows(arity)
     columns = grid.arguments(range(arity))[0]
-    for position in (position for position in range(arity) if integers[position]):
+    for position in np.flatnonzero(integers).tolist():
         columns[position] = _integers(columns[position], position, request, grid.locate)
     return _checked([*columns, *map(grid.column, grid.reading.selection.values)], request, grid.locate)
 
 
-def _checked(columns: list[pa.ChunkedArray], request: Request, locate: Locate) -> Rows:
+def _checked(columns: list[pa.ChunkedArray], request: Request, locate: LocateCell) -> Rows:
     rows = checked_rows(columns, len(columns[0]) if columns else 0, request, locate)
     if rows.values is not None and (unknown := np.isnan(rows.values)).any():
         span = locate(int(unknown.argmax()), request.arity)
@@ -113,7 +113,7 @@ def _parse_with_arrow(data: bytes, arity: int, integers: Sequence[bool]) -> list
     return columns
 
 
-def _check_widths(rows: Sequence[Sequence[str]], request: Request, locate: Locate) -> None:
+def _check_widths(rows: Sequence[Sequence[str]], request: Request, locate: LocateCell) -> None:
     for index, row in enumerate(rows):
         if len(row) not in (request.arity, request.arity + 1):
             is_file = isinstance(request.table.source, Path)
@@ -123,15 +123,15 @@ def _check_widths(rows: Sequence[Sequence[str]], request: Request, locate: Locat
 
 
 def _columns(
-    rows: list[list[str]], request: Request, integers: Sequence[bool], locate: Locate
+    rows: list[list[str]], request: Request, integers: Sequence[bool], locate: LocateCell
 ) -> list[pa.ChunkedArray]:
     columns = [buffers.text_column(cells) for cells in list(zip(*rows, strict=True)) or [()] * request.arity]
-    for position in (position for position in range(request.arity) if integers[position]):
+    for position in np.flatnonzero(integers).tolist():
         columns[position] = _integers(columns[position], position, request, locate)
     return columns
 
 
-def _integers(column: pa.ChunkedArray, position: int, request: Request, locate: Locate) -> pa.ChunkedArray:
+def _integers(column: pa.ChunkedArray, position: int, request: Request, locate: LocateCell) -> pa.ChunkedArray:
     cells, places = buffers.distinct(column)
     for index, cell in enumerate(cells):
         if not _INTEGER.fullmatch(str(cell).strip()) or not -(2**63) <= int(cell) < 2**63:
@@ -141,7 +141,7 @@ def _integers(column: pa.ChunkedArray, position: int, request: Request, locate: 
     return buffers.number_column(np.array(list(map(int, cells)), np.int64)[places])
 
 
-def _check_spaced_values(last: pa.ChunkedArray, request: Request, locate: Locate) -> None:
+def _check_spaced_values(last: pa.ChunkedArray, request: Request, locate: LocateCell) -> None:
     """Java PSL silently reads `anna 0.5` as one constant. `Room 1` may well be one, so that only draws a warning."""
     if not buffers.has_any(last, b" "):
         return

@@ -166,9 +166,8 @@ def _is_spaced(head: _Head, start: int, *, against_comma: bool) -> bool:
         remedy += f", or else add {request.option('separator', 'space', 'space')}."
         warn("reading the number after the space as part of the constant", span, remedy)
         return False
-    may_be_names = (
-        request.arity == 1 and ".csv" in head.name.lower() and records[-1].cells[0][:1].isupper()
-    )  # `Web 1.0`
+    # As in `Web 1.0`.
+    may_be_names = request.arity == 1 and ".csv" in head.name.lower() and records[-1].cells[0][:1].isupper()
     if (all(map(str.isdecimal, values)) or may_be_names) and not request.real and not outside:
         remedy = f"Confirm it with {request.option('separator', 'space', 'space')}."
         remedy += f" If each line is one constant, add {request.option('separator', 'tab', 'tab')}."

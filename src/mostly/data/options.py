@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, counted, did_you_mean
+from mostly.settings import one_or_many
 
 SPACES = " "
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": SPACES}
@@ -64,7 +65,7 @@ class Table:
 
 
 def _checked_columns(columns: Any, option: str) -> tuple[str | int, ...]:
-    listed = tuple(columns) if hasattr(columns, "__iter__") and not isinstance(columns, str) else (columns,)
+    listed = one_or_many(columns)
     if not all(isinstance(column, str) or hasattr(column, "__index__") for column in listed):
         raise MostlyError(f"{option} cannot be {columns!r}", remedy="List names, or positions from 0.")
     return listed
@@ -164,10 +165,6 @@ class Request:
 def shell_word(text: str) -> str:
     """`text` as it is typed in a shell. Double quotes work on Windows too."""
     return text if re.fullmatch(r"[\w,.:/+=@%-]+", text) else f'"{text}"'
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)

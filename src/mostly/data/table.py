@@ -111,3 +111,9 @@ class Binding:
     """Computes the predicate's atoms from their arguments. There are then no rows to read."""
     folder: str | None = None
     """The data folder in which the file was found."""
+
+
+def overridden(bindings: Sequence[Binding], later: Sequence[Binding]) -> list[Binding]:
+    """Both, except that a `later` table takes the place of those with its predicate and role."""
+    replaced = {(each.predicate.lower(), each.role) for each in later}
+    return [*(each for each in bindings if (each.predicate.lower(), each.role) not in replaced), *later]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mostly.data.options import counted
+from mostly.errors import counted
 from mostly.explanation.records import GroundRule, Quantifier
 
 

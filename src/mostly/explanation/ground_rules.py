@@ -54,7 +54,7 @@ def describe_rows(grounding: Grounding, rows: Offsets, values: Floats, most: int
     numbers, first = np.unique(penalties.rule_of(penalty), return_index=True)
     described = defaultdict(list)
     with Engine(1) as engine:
-        given = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        given = instance.database(engine)
         solved = Database(engine, instance.schema, instance.sorts, evidence_at(instance.evidence, values))
         for number, chosen in zip(numbers.tolist(), np.split(rows, first[1:]), strict=False):
             rule = grounding.rules[number]

@@ -1,7 +1,7 @@
 """What the writers of other systems' files share: their result, and a model's atoms as text."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,9 +14,10 @@ from mostly.formats.loaded import Conventions
 from mostly.grounding.evidence import Evidence, unknown_predicates
 from mostly.grounding.instance import Instance, read_instance
 from mostly.grounding.relation import Relation
+from mostly.language.nodes import rewrite
 from mostly.language.printer import format_constant
 from mostly.language.schema import Schema, analyse
-from mostly.language.syntax import Target, Theory
+from mostly.language.syntax import Atom, Node, PredicateDeclaration, Target, Theory, TypeDeclaration
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,16 @@ class Export:
         if path in files:
             raise MostlyError(f"{path} is needed for the model's data", remedy="Give the model's file another ending.")
         files = {path: self.text} | files
-        write_files(
-            path.parent, {each: partial(write_bytes, text.encode()) for each, text in files.items()}, inputs=inputs
-        )
+        writers = {each: partial(Path.write_bytes, data=text.encode()) for each, text in files.items()}
+        write_files(path.parent, writers, inputs=inputs)
         return list(files)
-
-
-def write_bytes(content: bytes, path: Path) -> None:
-    path.write_bytes(content)
 
 
 def cannot_express(system: str, what: str, span: Span | None, remedy: str) -> MostlyError:
     return MostlyError(f"{system} cannot express {what}", span, remedy)
+
+
+not_in_java = partial(cannot_express, "Java PSL")
 
 
 def instance_of(model: Theory | Schema | Instance) -> Instance:
@@ -76,3 +75,17 @@ def relation_texts(
 ) -> Texts:
     columns = [evidence.constants.decode(codes) for codes in relation.arguments]
     return atom_texts(name, columns, len(relation), spell, separator)
+
+
+def renamed_theory(theory: Theory, predicates: Mapping[str, str], types: Mapping[str, str]) -> Theory:
+    def rename(node: Node) -> Node:
+        match node:
+            case Atom(name):
+                return replace(node, predicate=predicates.get(name, name))
+            case PredicateDeclaration(name, used):
+                return replace(node, name=predicates.get(name, name), types=tuple(types.get(t, t) for t in used))
+            case TypeDeclaration(name):
+                return replace(node, name=types.get(name, name))
+        return node
+
+    return replace(theory, statements=tuple(rewrite(each, rename) for each in theory.statements))

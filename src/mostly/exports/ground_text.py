@@ -24,6 +24,4 @@ def refuse_rules(grounding: Grounding, nodes: Mask, rows: Mask, message: str, re
     refused = np.append(np.zeros(program.atoms, bool), dependants(program, False, nodes))
     found = np.concatenate([np.flatnonzero(rows), owners_from(program.rows.start)[refused[program.rows.index]]])
     if found.size:
-        raise MostlyError(
-            message, grounding.rules[program.penalties.rule_of(program.rows.rule[found.min()])].span, remedy
-        )
+        raise MostlyError(message, grounding.span_of(found.min()), remedy)

@@ -14,7 +14,6 @@ from mostly.formats.mln.dialects import header
 from mostly.formats.mln.printer import exact_constant, format_declaration, format_domain, is_name
 from mostly.formats.mln.queries import QUERY_SUFFIX
 from mostly.formats.trees import plain_name
-from mostly.grounding.database import Domains
 from mostly.grounding.grounder import rules_of
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
@@ -36,17 +35,16 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
         if not is_name(predicate.name):
             raise cannot_express("Alchemy", f"a predicate called {predicate.name}", predicate.span, "Rename it.")
     types = _type_names(instance)
-    domains = Domains(schema, instance.sorts, evidence)
     writer = MlnRuleWriter(instance, types)
     formulas = [line for rule in rules_of(schema, evidence) for line in writer.lines(rule)]
     blocks = [
         [header("alchemy", [name for name in schema.predicates if name in evidence.open])],
-        list(_domain_lines(instance, types, domains)),
+        list(_domain_lines(instance, types)),
         list(map(format_declaration, writer.declarations.values())),
     ]
     companions = {}
     if evidence.open or any(map(len, evidence.relations.values())):
-        companions[".db"] = "".join(_evidence(instance, name, domains) for name in schema.predicates)
+        companions[".db"] = "".join(_evidence(instance, name) for name in schema.predicates)
     if evidence.open:
         # Alchemy opens a predicate only if its query file has it as an atom, not as a bare name.
         arities = {name: predicate.arity for name, predicate in schema.predicates.items() if name in evidence.open}
@@ -60,17 +58,17 @@ def to_mln(model: Theory | Schema | Instance) -> Export:
 
 def _type_names(instance: Instance) -> dict[str, str]:
     """Alchemy wants them in lower case, and unlike every predicate and every variable."""
-    taken = {name: name for name in (*instance.schema.predicates, "v", "exist", "forall")}
-    names = {}
+    taken = [*instance.schema.predicates, "v", "exist", "forall"]
+    names: dict[str, str] = {}
     for sort in dict.fromkeys(instance.sorts.of_place.values()):
         word = sort.lower() if sort[0].isalpha() and sort.rstrip("0123456789").lower() != "a" else f"type{sort}"
-        names[sort] = taken[f"#{sort}"] = plain_name(word, taken)
+        names[sort] = plain_name(word, [*taken, *names.values()])
     return names
 
 
-def _domain_lines(instance: Instance, types: dict[str, str], domains: Domains) -> Iterator[str]:
+def _domain_lines(instance: Instance, types: dict[str, str]) -> Iterator[str]:
     for sort, name in types.items():
-        codes = domains.shared_by(frozenset([sort]))
+        codes = instance.domains.of_type(sort)
         declared = instance.schema.types.get(sort)
         if declared and isinstance(declared.constants, range) and len(codes) == len(declared.constants) > 0:
             yield format_domain(name, declared.constants, "alchemy")
@@ -79,12 +77,12 @@ def _domain_lines(instance: Instance, types: dict[str, str], domains: Domains) -
             yield f"{name} = {{{', '.join(constants)}}}"
 
 
-def _evidence(instance: Instance, name: str, domains: Domains) -> str:
+def _evidence(instance: Instance, name: str) -> str:
     """Alchemy infers all unlisted atoms of a predicate or none, and takes one that is never mentioned as open."""
     evidence = instance.evidence
     predicate = instance.schema.predicates[name]
     relation = evidence.relations[name]
-    codes = [domains.shared_by(frozenset([instance.sorts.of_place[name, place]])) for place in range(predicate.arity)]
+    codes = instance.domains.of_arguments(name)
     if name not in evidence.open:
         codes = [each[:1] for each in codes]
     if name not in wholly_open(instance.schema.theory) and (name in evidence.open or not len(relation)):

@@ -8,6 +8,7 @@ from mostly.exports.contents import cannot_express
 from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
 from mostly.formats.mln.printer import FormulaPrinter, format_weight
 from mostly.formats.mln.program import Declaration
+from mostly.formats.trees import claim_name
 from mostly.grounding.instance import Instance
 from mostly.language import syntax as s
 from mostly.language.clauses import map_children, rename_apart
@@ -89,9 +90,8 @@ class MlnRuleWriter:
         return atom
 
     def _declared(self, variables: tuple[str, ...]) -> s.Atom:
-        name = f"Part{len(self.declarations) - len(self._instance.schema.predicates) + 1}"
-        while name.lower() in self.declarations:
-            name += "_"
+        number = len(self.declarations) - len(self._instance.schema.predicates) + 1
+        name = claim_name(f"Part{number}", set(self.declarations))
         self.declarations[name.lower()] = Declaration(name, tuple(self._type_names[self._sorts[v]] for v in variables))
         return s.Atom(name, tuple(map(s.Variable, variables)))
 

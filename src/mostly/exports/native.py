@@ -1,20 +1,18 @@
 """Any model as one `.mostly` file that holds its data too."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from mostly.data.table import Binding, Rows
 from mostly.errors import MostlyError
-from mostly.exports.contents import Export
+from mostly.exports.contents import Export, renamed_theory
 from mostly.formats.atom_text import as_lines, atom_texts, number_texts
 from mostly.formats.loaded import Loaded
-from mostly.formats.trees import plain_name
+from mostly.formats.trees import claim_name
 from mostly.grounding.evidence import declared_categories
 from mostly.language import syntax as s
-from mostly.language.nodes import rewrite
 from mostly.language.printer import format_atom, format_constant, format_number, format_theory
 from mostly.language.schema import Schema, analyse
 from mostly.language.spelling import NAME
@@ -45,35 +43,17 @@ def to_mostly(loaded: Loaded, bindings: Sequence[Binding] | None = None) -> Expo
                 rows = rows.if_inferred(declared_categories(schema, predicate.name))
             data.append(_data_lines(predicates.get(predicate.name, predicate.name), rows, binding.role == "targets"))
     notes += _lost_conventions(loaded, schema)
-    renamed = _renamed(schema.theory, predicates, types) if predicates or types else schema.theory
+    renamed = renamed_theory(schema.theory, predicates, types) if predicates or types else schema.theory
     text = format_theory(renamed) if loaded.text is None or predicates or types else loaded.text.rstrip("\n") + "\n"
     notes = list(dict.fromkeys(notes))
     comments = as_lines([f"# Note: {' '.join(note.split())}." for note in notes])
     return Export(comments + text + "".join(data), notes=tuple(notes))
 
 
-def _spellings(names: Iterable[str]) -> dict[str, str]:
+def _spellings(names: Collection[str]) -> dict[str, str]:
     """New names for those that the rule language cannot spell."""
-    taken = {name: name.lower() for name in names}
-    changed = {}
-    for name in [name for name in taken if not re.fullmatch(NAME, name)]:
-        taken[name] = plain_name(name.lower(), taken)
-        changed[name] = plain_name(name, {}).ljust(len(taken[name]), "_")
-    return changed
-
-
-def _renamed(theory: s.Theory, predicates: dict[str, str], types: dict[str, str]) -> s.Theory:
-    def rename(node: s.Node) -> s.Node:
-        match node:
-            case s.Atom(name):
-                return replace(node, predicate=predicates.get(name, name))
-            case s.PredicateDeclaration(name, used):
-                return replace(node, name=predicates.get(name, name), types=tuple(types.get(t, t) for t in used))
-            case s.TypeDeclaration(name):
-                return replace(node, name=types.get(name, name))
-        return node
-
-    return replace(theory, statements=tuple(rewrite(each, rename) for each in theory.statements))
+    taken = {name.lower() for name in names}
+    return {name: claim_name(name, taken) for name in names if not re.fullmatch(NAME, name)}
 
 
 def _data_lines(name: str, rows: Rows, targets: bool) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mostly.exports.contents import Export, cannot_express, instance_of, unresolved_targets
+from mostly.exports.contents import Export, instance_of, not_in_java, unresolved_targets
 from mostly.exports.psl_rules import NO_ARGUMENT, PslRuleWriter
 from mostly.exports.views import without_views
 from mostly.formats.atom_text import as_lines, cell_texts, number_texts
@@ -24,11 +24,11 @@ def to_psl(model: s.Theory | Schema | Instance) -> Export:
     schema, evidence = instance.schema, instance.evidence
     if schema.theory.logic != "soft":
         remedy = "Choose `logic soft`" + (", or convert to mln." if schema.theory.logic == "boolean" else ".")
-        raise cannot_express("Java PSL", f"{schema.theory.logic} logic", None, remedy)
+        raise not_in_java(f"{schema.theory.logic} logic", None, remedy)
     for predicate in schema.predicates.values():
         if not re.fullmatch(r"[A-Za-z]\w*", predicate.name, re.ASCII):
             remedy = "Begin its name with a letter, and keep to ASCII letters, digits and underscores."
-            raise cannot_express("Java PSL", f"a predicate called {predicate.name}", predicate.span, remedy)
+            raise not_in_java(f"a predicate called {predicate.name}", predicate.span, remedy)
     writer = PslRuleWriter(instance)
     rules = writer.lines(rules_of(schema, evidence))
     notes += unresolved_targets(instance)

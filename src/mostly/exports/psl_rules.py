@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from mostly.errors import Span
-from mostly.exports.contents import cannot_express
+from mostly.exports.contents import not_in_java
 from mostly.exports.psl_sums import collected, with_disjoint_filters, without_coinciding_atoms
 from mostly.formats.trees import plain_name
 from mostly.grounding.instance import Instance
 from mostly.language import syntax as s
-from mostly.language.clauses import Literal, as_clause
+from mostly.language.clauses import Literal, as_clause, signed_atoms
 from mostly.language.nodes import rewrite
 from mostly.language.printer import format_number
 from mostly.language.properties import wholly_open
@@ -27,7 +27,7 @@ def quoted(constant: str) -> str:
 class PslRuleWriter:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self.constant_predicate = plain_name("number", {name: name.lower() for name in instance.schema.predicates})
+        self.constant_predicate = plain_name("number", [name.lower() for name in instance.schema.predicates])
         self.constants: dict[str, None] = {}
         """The truth values that stand in formulas, as atoms of `constant_predicate`."""
         self.integer_sorts: set[str] = set()
@@ -52,8 +52,8 @@ class PslRuleWriter:
     def _prepared(self, rule: s.Rule) -> Iterator[s.Rule]:
         if self.integer_sorts & self._integer_sorts(rule.formula, "==", 1):
             what = "== with a constant, on a type that % orders as numbers: it never holds there"
-            raise cannot_express("Java PSL", what, rule.span, "Put the constant in the variable's place, or use !=.")
-        rule = rewrite(rule, self._without_mean)
+            raise not_in_java(what, rule.span, "Put the constant in the variable's place, or use !=.")
+        rule = rewrite(rule, self._instance.evidence.mean_as_number)
         if not isinstance(rule.formula, s.Arithmetic):
             literals = tuple(dict.fromkeys(as_clause(rule.formula)))
             if _is_java_clause(literals):
@@ -72,9 +72,6 @@ class PslRuleWriter:
         met = {sort for name in names for sort in sorts[name]}
         return {each for each in met if each in types and isinstance(types[each].constants, range)}
 
-    def _without_mean(self, node: s.Node) -> s.Node:
-        return s.Number(self._instance.evidence.mean(node.predicate, node.span)) if isinstance(node, s.Mean) else node
-
     def _as_sums(self, literals: tuple[Literal, ...], span: Span | None) -> s.Arithmetic:
         """The clause as `sum of literals >= 1`. An arithmetic rule needs every atom listed, as targets are."""
         summands = list[s.Summand]()
@@ -84,31 +81,26 @@ class PslRuleWriter:
         for literal in literals:
             formula = literal.formula
             sign = 1.0 if literal.positive else -1.0
-            needed -= not literal.positive
             if isinstance(formula, s.Compare):
-                needed += not literal.positive
                 comparisons.append(_opposite(formula, span) if literal.positive else formula)
-            elif isinstance(formula, s.Number):
+                continue
+            if not literal.positive:
+                needed -= 1
+            if isinstance(formula, s.Number):
                 needed -= sign * formula.value
             elif isinstance(formula, s.Quantified):
                 summands += [s.Summand(s.Number(1.0), atom) for atom in self._summed(formula, len(summands))]
             elif isinstance(formula, s.Atom):
                 opened = self._instance.evidence.open
                 if literal.positive and (formula.predicate not in opened if opened else _is_bound(formula, bound)):
+                    what = f"a rule of this form that concludes {formula.predicate}, which has no targets"
                     remedy = "Bind every variable in the body of the rule, or write it as an arithmetic rule."
-                    raise cannot_express(
-                        "Java PSL",
-                        f"a rule of this form that concludes {formula.predicate}, which has no targets",
-                        formula.span,
-                        remedy,
-                    )
+                    raise not_in_java(what, formula.span, remedy)
                 summands.append(s.Summand(s.Number(sign), formula))
             else:
-                raise cannot_express(
-                    "Java PSL", "a soft quantifier", formula.span, "Compute its values, and give them as data."
-                )
+                raise not_in_java("a soft quantifier", formula.span, "Compute its values, and give them as data.")
         if not summands:
-            raise cannot_express("Java PSL", "a rule without atoms", span, "Remove it.")
+            raise not_in_java("a rule without atoms", span, "Remove it.")
         return s.Arithmetic(tuple(summands), ">=", (s.Summand(s.Number(needed)),), tuple(comparisons))
 
     def _summed(self, formula: s.Quantified, number: int) -> Iterator[s.Atom]:
@@ -123,7 +115,7 @@ class PslRuleWriter:
                 remedy = (
                     "It carries over for plain atoms that hold each of its variables once, and that are all targets."
                 )
-                raise cannot_express("Java PSL", "this exists", formula.span, remedy)
+                raise not_in_java("this exists", formula.span, remedy)
             terms = (
                 s.SumVariable(f"{t.name}_{index}'") if isinstance(t, s.Variable) and t.name in names else t
                 for t in atom.arguments
@@ -133,7 +125,7 @@ class PslRuleWriter:
     def _variable(self, name: str) -> str:
         if name not in self._variables:
             word = re.sub(r"\W", "", name, flags=re.ASCII)
-            self._variables[name] = plain_name(word if word[:1].isalpha() else f"X{word}", self._variables)
+            self._variables[name] = plain_name(word if word[:1].isalpha() else f"X{word}", self._variables.values())
         return self._variables[name]
 
     def _term(self, term: s.Term) -> str:
@@ -187,17 +179,13 @@ class PslRuleWriter:
         if isinstance(coefficient, s.Cardinality):
             return f"|{self._variable(coefficient.variable)}|"
         assert isinstance(coefficient, s.Operation)
-        left, right, operator = (
-            self._coefficient(coefficient.left),
-            self._coefficient(coefficient.right),
-            coefficient.operator,
-        )
+        left, right = map(self._coefficient, (coefficient.left, coefficient.right))
+        operator = coefficient.operator
         return f"@{operator.title()}[{left}, {right}]" if operator.isalpha() else f"({left} {operator} {right})"
 
 
 def _bound(literals: Iterable[Literal]) -> set[str]:
-    premises = (each.formula for each in literals if not each.positive and isinstance(each.formula, s.Atom))
-    return {name for atom in premises for name in s.free_variables(atom)}
+    return {name for atom, positive in signed_atoms(literals) if not positive for name in s.free_variables(atom)}
 
 
 def _is_bound(formula: s.Formula, bound: set[str]) -> bool:
@@ -215,7 +203,5 @@ def _is_java_clause(literals: tuple[Literal, ...]) -> bool:
 
 def _opposite(comparison: s.Compare, span: Span | None) -> s.Compare:
     if comparison.operator == "%":
-        raise cannot_express(
-            "Java PSL", "% in the head of a rule of this form", comparison.span or span, "Move it to the body."
-        )
+        raise not_in_java("% in the head of a rule of this form", comparison.span or span, "Move it to the body.")
     return replace(comparison, operator="!=" if comparison.operator == "==" else "==")

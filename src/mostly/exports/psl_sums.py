@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TypeVar
 
-from mostly.exports.contents import cannot_express
+from mostly.exports.contents import not_in_java
 from mostly.formats.mln.normal_form import is_conjunction
 from mostly.language import syntax as s
 from mostly.language.clauses import substitute, substitute_in_sums
 from mostly.language.nodes import rewrite
+from mostly.language.rule_checks import OPERATIONS
 
 _N = TypeVar("_N", bound=s.Node)
 _TEST_LIMIT = 8
@@ -29,9 +30,8 @@ def _add(total: s.Coefficient, other: s.Coefficient, sign: float) -> s.Coefficie
 
 def _folded(node: s.Node) -> s.Node:
     if isinstance(node, s.Operation) and isinstance(node.left, s.Number) and isinstance(node.right, s.Number):
-        x, y = node.left.value, node.right.value
-        results = {"+": x + y, "-": x - y, "*": x * y, "/": x / (y or 1), "min": min(x, y), "max": max(x, y)}
-        return s.Number(results[node.operator])
+        right = node.right.value or (1.0 if node.operator == "/" else 0.0)
+        return s.Number(OPERATIONS[node.operator](node.left.value, right))
     return node
 
 
@@ -55,7 +55,7 @@ def collected(rule: s.Rule) -> s.Rule:
         constant = rewrite(s.Operation("/", constant, factor), _folded)
         if factor.value < 0 and sums.relation != "=":
             sums = replace(sums, relation="<=" if sums.relation == ">=" else ">=")
-        rule = replace(rule, weight=rule.weight and rule.weight * abs(factor.value) ** (1 + rule.squared))
+        rule = replace(rule, weight=rule.weight and rule.weight * abs(factor.value) ** rule.exponent)
     left = tuple(s.Summand(coefficient, atom) for atom, coefficient in atoms.items())
     return replace(rule, formula=replace(sums, left=left, right=(s.Summand(constant),)))
 
@@ -96,9 +96,7 @@ def _first_coincidence(sums: s.Arithmetic, rule: s.Rule) -> tuple[s.Term, s.Term
             what = (
                 f"a weighted sum in which one atom of {one.predicate} may have both signs: it discards such groundings"
             )
-            raise cannot_express(
-                "Java PSL", what, rule.span, "Make the rule hard, or sum over a copy of the predicate."
-            )
+            raise not_in_java(what, rule.span, "Make the rule hard, or sum over a copy of the predicate.")
         return pairs[0]
     return None
 
@@ -113,9 +111,7 @@ def with_disjoint_filters(rule: s.Rule) -> s.Rule:
         holder = next(part for part in sums.left if part.atom and s.SumVariable(name) in part.atom.arguments)
         assert holder.atom
         if len(cases) != 1 and (not cases or sum(isinstance(t, s.SumVariable) for t in holder.atom.arguments) > 1):
-            raise cannot_express(
-                "Java PSL", "this filter", each.span or rule.span, "Filter on one predicate that lists the members."
-            )
+            raise not_in_java("this filter", each.span or rule.span, "Filter on one predicate that lists the members.")
         names = [name + "'" * index for index in range(len(cases))]
         filters = [
             s.Filter(s.Variable(new), substitute(case, {name: s.Variable(new)}))
@@ -138,14 +134,12 @@ def _cases(condition: s.Formula, where: s.Filter) -> Iterator[s.Formula]:
     """Conjunctions of literals that exclude each other, and together hold exactly where the condition does."""
     tests = list(dict.fromkeys(node for node in s.walk(condition) if isinstance(node, s.Atom | s.Compare)))
     if not all(isinstance(node, s.Atom | s.Compare | s.Not | s.And | s.Or) for node in s.walk(condition)):
-        raise cannot_express("Java PSL", "this filter", where.span, "Use only atoms, comparisons, &, | and ! in it.")
+        raise not_in_java("this filter", where.span, "Use only atoms, comparisons, &, | and ! in it.")
     if is_conjunction(condition):
         yield condition
         return
     if len(tests) > _TEST_LIMIT:
-        raise cannot_express(
-            "Java PSL", "so long a filter with |", where.span, "Filter on one predicate that lists the members."
-        )
+        raise not_in_java("so long a filter with |", where.span, "Filter on one predicate that lists the members.")
 
     def split(known: dict[s.Formula, bool]) -> Iterator[s.Formula]:
         verdict = _verdict(condition, known)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mostly.exports.contents import cannot_express
+from mostly.exports.contents import cannot_express, renamed_theory
 from mostly.exports.weights import without_data_weights
-from mostly.formats.trees import plain_name
+from mostly.formats.trees import claim_name
 from mostly.grounding.instance import Instance
 from mostly.language import syntax as s
-from mostly.language.nodes import all_nodes, rewrite
+from mostly.language.nodes import all_nodes
 from mostly.language.views import view_of
 
 
@@ -25,13 +25,11 @@ def without_views(instance: Instance, system: str) -> tuple[Instance, list[str]]
     for name in sorted(schema.real_predicates):
         relations[name] = replace(relations[name], value=np.ones(len(relations[name])))
         notes.append(f"{name} is real, so its atoms are listed without their values")
-    taken = {name: name.lower() for name in schema.predicates}
+    taken = {name.lower() for name in schema.predicates}
     names: dict[str, str] = {}
     for name in schema.predicates:
         if view := view_of(name):
-            stem = f"{view.base}_{view.kind[1:]}"
-            taken[name] = plain_name(stem.lower(), taken)
-            names[name] = plain_name(stem, {}).ljust(len(taken[name]), "_")
+            names[name] = claim_name(f"{view.base}_{view.kind[1:]}", taken)
             notes.append(f"{names[name]} stands for {name}, and holds its values for this data")
     if not notes:
         return instance, notes
@@ -39,10 +37,7 @@ def without_views(instance: Instance, system: str) -> tuple[Instance, list[str]]
     def renamed(name: str) -> str:
         return names.get(name, name)
 
-    def rename(node: s.Node) -> s.Node:
-        return replace(node, predicate=renamed(node.predicate)) if isinstance(node, s.Atom) else node
-
-    theory = replace(schema.theory, statements=tuple(rewrite(each, rename) for each in schema.theory.statements))
+    theory = renamed_theory(schema.theory, names, {})
     predicates = {renamed(name): replace(each, name=renamed(name)) for name, each in schema.predicates.items()}
     places = {(renamed(name), position): sort for (name, position), sort in instance.sorts.of_place.items()}
     plain = replace(

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from mostly.data.buffers import number_column
 from mostly.data.writing import write_file
 from mostly.errors import MostlyError
-from mostly.exports.contents import write_bytes
 from mostly.exports.ground_text import legend, refuse_rules
 from mostly.grounding.grounder import Grounding
 from mostly.language.printer import format_number
@@ -80,15 +79,11 @@ def write_wcnf(grounding: Grounding, path: Path) -> None:
     fractional = _add_nodes(clauses, program.graph, program.atoms)
     refuse_rules(grounding, fractional, _add_rows(clauses, grounding), _MESSAGE, _REMEDY)
     text = _dimacs(clauses, legend(grounding, "c ", 1))
-    write_file(path, partial(write_bytes, text), inputs=grounding.instance.inputs)
+    write_file(path, partial(Path.write_bytes, data=text), inputs=grounding.instance.inputs)
 
 
 def _literals(rows: SparseRows) -> SparseRows:
     return SparseRows.variables(rows.index) * rows.coefficient
-
-
-def _span(rows: SparseRows) -> tuple[Floats, Floats]:
-    return rows.plus_entries(np.minimum(rows.coefficient, 0)), rows.plus_entries(np.maximum(rows.coefficient, 0))
 
 
 def _each(rows: SparseRows, entries: Mask) -> Mask:
@@ -99,12 +94,12 @@ def _each(rows: SparseRows, entries: Mask) -> Mask:
 def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
     """Tseitin's definitions of the nodes that are conjunctions or disjunctions. Returns the other nodes."""
     inputs = graph.inputs()
-    crisp = np.isin(np.stack(_span(inputs)), [0, 1]).all(axis=0)
+    crisp = np.isin(np.stack(inputs.unit_span()), [0, 1]).all(axis=0)
     extreme = np.isin(graph.kind, [Kind.MINIMUM, Kind.MAXIMUM])
     extreme &= np.bincount(owners_from(graph.start)[~crisp], minlength=len(graph)) == 0
     # Over 0 and 1, the maximum is the sum clipped to [0, 1], and so is the minimum once all but one are taken away.
     total = inputs.totals(graph.start).merged() - np.where(graph.kind == Kind.MINIMUM, np.diff(graph.start) - 1.0, 0.0)
-    low, high = _span(total)
+    low, high = total.unit_span()
     summed = extreme | (graph.kind == Kind.SUM)
     node = SparseRows.variables(atoms + np.arange(len(graph)))
     true, false = summed & (low >= 1 - SLACK), summed & (high <= SLACK)
@@ -126,7 +121,7 @@ def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     level = SparseRows.stack(level, -level[both])
     row = np.concatenate([np.arange(len(rows)), both])
     weight = penalties.weight[rows.rule[row]]
-    (low, high) = _span(level)
+    low, high = level.unit_span()
     size = np.abs(level.coefficient)
     matters = (high > SLACK) & (weight != 0)
     clause = matters & _each(level, size >= high[owners_from(level.start)] - SLACK)

@@ -4,7 +4,7 @@ That grammar declares its tokens without spelling them, so a reader only has to 
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import partial
 
 from mostly.errors import MostlyError, Source, Span
@@ -37,13 +37,19 @@ def closing(tokens: Sequence[Token], opener: int) -> int:
     return index
 
 
-def plain_name(name: str, taken: Mapping[str, str]) -> str:
-    """`name` as the rule language can spell it, and unlike the values of `taken`."""
+def plain_name(name: str, taken: Container[str] = ()) -> str:
+    """`name` as the rule language can spell it, and unlike those `taken`."""
     plain = re.sub(r"\W", "_", name)
     plain = plain if re.fullmatch(NAME, plain) else f"_{plain}"
-    while plain in taken.values():
+    while plain in taken:
         plain += "_"
     return plain
+
+
+def claim_name(name: str, taken: set[str]) -> str:
+    """A `plain_name` that in lower case is not among those `taken`, to which it is added."""
+    taken.add(lower := plain_name(name.lower(), taken))
+    return plain_name(name).ljust(len(lower), "_")
 
 
 class VariableNames(dict[str, str]):
@@ -53,7 +59,7 @@ class VariableNames(dict[str, str]):
         self._spelled: set[str] = set()
 
     def __missing__(self, written: str) -> str:
-        name = written if written.isascii() and written.isidentifier() else plain_name(written.lstrip("?#"), {})
+        name = written if written.isascii() and written.isidentifier() else plain_name(written.lstrip("?#"))
         while name in self._spelled:
             name += "_"
         self._spelled.add(name)

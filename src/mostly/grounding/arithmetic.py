@@ -62,7 +62,7 @@ class LinearRule:
         return None if groundings is None else Size(groundings, groundings)
 
     def ground(self, size: Size | None = None) -> RuleRows:
-        plain = [atom for atom in self._atoms if not _summed_over(atom)]
+        plain = [atom for atom in self._atoms if not summed_over(atom)]
         weight = [self._weight_atom] if self._weight_atom else []
         context = self._joiner.find(self.guard, self._variables, plain + weight, typed=False)
         members = {atom: self._members(atom, context) for atom in self._atoms}
@@ -80,7 +80,8 @@ class LinearRule:
             parts.append(replace(terms, truths=replace(terms.truths, scale=terms.truths.scale * factor[terms.owner])))
         entries = Members.join(parts)
         two_sided = self._rule.relation == "="
-        rows, kept = rows_that_matter(offset * present, entries, entries.mentions, self._options, two_sided=two_sided)
+        offset[~present] = 0.0
+        rows, kept = rows_that_matter(offset, entries, entries.mentions, self._options, two_sided=two_sided)
         weights = None
         if self._weight_atom:
             weights = context.leaves[self._weight_atom].shift
@@ -93,17 +94,17 @@ class LinearRule:
         return RuleRows([rows], columns, np.where(applies, Match.SOME, Match.NONE), factor=weights)
 
     def _members(self, atom: Atom, context: Assignments) -> Members:
-        if not _summed_over(atom):
+        if not summed_over(atom):
             return Members.side_by_side([context.leaves[atom]])
         plain, found, passes = summed_atoms(self._rule, atom, self._joiner, context)
         return Members(context.size, found.owner, found.leaves[plain]).where(passes)
 
     def _cardinality(self, variable: str, members: dict[Atom, Members], context: Assignments) -> Floats:
-        atom = next(atom for atom in self._atoms if variable in _summed_over(atom))
+        atom = next(atom for atom in self._atoms if variable in summed_over(atom))
         if atom.predicate in self._evidence.open:
             return members[atom].count().astype(np.float64)
         # Over a closed predicate the sum covers every constant seen in that argument; unlisted atoms count as zeros.
-        summed = _summed_over(atom)
+        summed = summed_over(atom)
         seen = tuple(Listed(_only(atom, name)) for name in summed)
         given = [name for name in free_variables(And(tuple(_filters(self._rule, atom)))) if name not in summed]
         narrow, place = context.distinct(given)
@@ -139,7 +140,7 @@ def summed_atoms(rule: Arithmetic, atom: Atom, joiner: Joiner, context: Assignme
 def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
     """Of several filters on one variable, the last counts."""
     last = {each.variable.name: each.condition for each in rule.filters}
-    return [last[name] for name in _summed_over(atom) if name in last]
+    return [last[name] for name in summed_over(atom) if name in last]
 
 
 def _filtered(
@@ -147,7 +148,7 @@ def _filtered(
 ) -> tuple[Assignments, Mask]:
     filters = _filters(rule, atom)
     guard = all_of([guard, guard_of(And(tuple(filters)), True, joiner.database.schema)])
-    found = joiner.find(guard, _summed_over(atom), [*wanted, *filters], context, typed=False)
+    found = joiner.find(guard, summed_over(atom), [*wanted, *filters], context, typed=False)
     crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
     passes = np.ones(found.size, bool)
     for condition in filters:
@@ -155,7 +156,7 @@ def _filtered(
     return found, passes
 
 
-def _summed_over(atom: Atom) -> list[str]:
+def summed_over(atom: Atom) -> list[str]:
     return [term.name for term in atom.arguments if isinstance(term, SumVariable)]
 
 

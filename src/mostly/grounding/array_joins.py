@@ -12,9 +12,8 @@ import numpy as np
 
 from mostly.grounding.database import Database
 from mostly.grounding.guards import Among, Condition, Guard, Listed, Possible, Test, alternatives_of, repeats_rows
-from mostly.grounding.indexes import IndexedTable
 from mostly.grounding.joins import VariableSorts
-from mostly.grounding.relation import group_rows
+from mostly.grounding.relation import IndexedTable, group_rows
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
 from mostly.runtime.stopping import check_cancelled
@@ -189,7 +188,7 @@ def _meet(
 def _with_equals(join: ArrayJoin, tests: Sequence[Test]) -> ArrayJoin:
     """An equality binds a variable to the other side, which spares a cross product."""
     for test in tests:
-        if test.comparison.operator == ("==" if test.holds else "!="):
+        if test.is_equality:
             for known, other in itertools.permutations(terms_of(test.comparison)):
                 is_known = isinstance(known, Constant) or known.name in join.column
                 if is_known and not isinstance(other, Constant) and other.name not in join.column:

@@ -1,6 +1,7 @@
 """The evidence as SQL tables, each made when a query first needs it."""
 
 import copy
+import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from mostly.data.functions import call_function
 from mostly.errors import MostlyError
 from mostly.grounding.engine import Columns, Engine
 from mostly.grounding.evidence import Evidence
-from mostly.grounding.indexes import IndexedTable
+from mostly.grounding.relation import IndexedTable
 from mostly.grounding.views import view_values
 from mostly.language.schema import Schema
 from mostly.language.sorts import Place, Sorts
@@ -42,6 +43,16 @@ class Domains:
         if sorts not in self._known:
             self._known[sorts] = reduce(np.intersect1d, map(self._gather, sorts))
         return self._known[sorts]
+
+    def of_type(self, sort: str) -> Ints:
+        return self.shared_by(frozenset([sort]))
+
+    def of_arguments(self, predicate: str) -> list[Ints]:
+        arity = self._schema.predicates[predicate].arity
+        return [self.of_type(self._sorts.of_place[predicate, position]) for position in range(arity)]
+
+    def lists_every_atom(self, predicate: str) -> bool:
+        return len(self._evidence.relations[predicate]) == math.prod(map(len, self.of_arguments(predicate)))
 
     def _gather(self, sort: str) -> Ints:
         evidence = self._evidence

@@ -24,7 +24,7 @@ from mostly.language.nodes import all_nodes
 from mostly.language.printer import format_atom
 from mostly.language.schema import Predicate, Schema
 from mostly.language.sorts import Sorts
-from mostly.language.syntax import Atom, Constant, Fact, Mean, Target
+from mostly.language.syntax import Atom, Constant, Fact, Mean, Node, Number, Target
 from mostly.language.views import base_of
 from mostly.program.arrays import Ints
 
@@ -73,6 +73,10 @@ class Evidence:
                 f"Observe some {predicate} atoms, or use a constant in place of the mean.",
             )
         return float(relation.value[~relation.target].mean())
+
+    def mean_as_number(self, node: Node) -> Node:
+        """For `rewrite`."""
+        return Number(self.mean(node.predicate, node.span)) if isinstance(node, Mean) else node
 
 
 def gather(

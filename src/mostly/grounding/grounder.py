@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mostly import progress
+from mostly.errors import Span
 from mostly.grounding.assignments import constants_at
 from mostly.grounding.database import Database, first_atoms
 from mostly.grounding.engine import Engine
@@ -19,6 +20,7 @@ from mostly.grounding.memory import release_memory
 from mostly.grounding.merging import equal_groundings
 from mostly.grounding.nodes import expressions_in
 from mostly.grounding.planning import Batch, Defer, Planner
+from mostly.grounding.relation import Relation
 from mostly.grounding.rows import Match, RuleOptions, RuleRows
 from mostly.grounding.selection import Selection
 from mostly.grounding.templates import Shape
@@ -66,6 +68,10 @@ class Grounding:
         first = self.first_atom[predicate]
         return slice(first, first + int(self.evidence.relations[predicate].target.sum()))
 
+    def solved(self, predicate: str, values: Floats) -> Relation:
+        """The predicate's listed atoms, with the targets at their inferred values."""
+        return self.evidence.relations[predicate].filled(values[self.atoms_of(predicate)])
+
     def atom_name(self, number: int) -> str:
         return self.atom_names([number])[0]
 
@@ -77,15 +83,22 @@ class Grounding:
             names |= {number: self.evidence.name(predicate, relation, rows[number - atoms.start]) for number in wanted}
         return [names[number] for number in numbers]
 
+    def rule_number(self, row: int) -> int:
+        return int(self.program.penalties.rule_of(self.program.rows.rule[row]))
+
+    def span_of(self, row: int) -> Span | None:
+        """Where the row's rule is written."""
+        return self.rules[self.rule_number(row)].span
+
     def ground_formula(self, row: int) -> Formula | Arithmetic:
         """The row's rule, with constants for its variables as far as the assignments were kept."""
-        number = self.program.penalties.rule_of(self.program.rows.rule[row])
+        number = self.rule_number(row)
         terms = constants_at(self.evidence, self.assignments[number], int(row - self.first_row[number]))
         return substitute_in_rule(self.rules[number], terms).formula
 
     def expand(self, row: int, most: int, database: Database) -> dict[str, Ints]:
         """Each variable's codes in up to `most` of the equal ground rules that a row with a count stands for."""
-        number = self.program.penalties.rule_of(self.program.rows.rule[row])
+        number = self.rule_number(row)
         rule, place = self.rules[number], row - self.first_row[number]
         formula = _formula_to_ground(rule)
         assert not isinstance(formula, Arithmetic)
@@ -138,11 +151,11 @@ def ground(
     groundings that are among one of their tables. `database` holds the instance's tables already. With `merge`, one
     row with a count may stand for many equal ground rules. `defer` is asked about each rule that is not small.
     """
-    schema, sorts, evidence = instance.schema, instance.sorts, instance.evidence
-    rules = rules_of(schema, evidence) if rules is None else tuple(rules)
+    schema = instance.schema
+    rules = rules_of(schema, instance.evidence) if rules is None else tuple(rules)
     thresholds: list[tuple[float, float]] = []
     with Engine(workers) as engine, progress.task("Grounding") as update:
-        tables = database or Database(engine, schema, sorts, evidence)
+        tables = database or instance.database(engine)
         shapes = []
         for number, rule in enumerate(rules):
             check_cancelled()

@@ -45,6 +45,10 @@ class Test:
     comparison: Compare
     holds: bool
 
+    @property
+    def is_equality(self) -> bool:
+        return self.comparison.operator == ("==" if self.holds else "!=")
+
 
 @dataclass(frozen=True, eq=False)
 class Among:
@@ -54,10 +58,13 @@ class Among:
     columns: tuple[Ints, ...]
     size: int
 
+    def columns_of(self, names: Iterable[str]) -> tuple[Ints, ...]:
+        return tuple(self.columns[self.variables.index(name)] for name in names)
+
     def projected(self, names: Collection[str]) -> "Among":
         """The table's columns for these variables alone."""
-        kept = [n for n, name in enumerate(self.variables) if name in names]
-        return Among(tuple(self.variables[n] for n in kept), tuple(self.columns[n] for n in kept), self.size)
+        kept = tuple(name for name in self.variables if name in names)
+        return Among(kept, self.columns_of(kept), self.size)
 
 
 Condition = Listed | Possible | Test | Among
@@ -161,12 +168,8 @@ def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
 
 
 def _narrows(condition: Condition) -> tuple[str, ...]:
-    if isinstance(condition, Among):
-        return ()
-    if not isinstance(condition, Test):
-        return free_variables(condition.atom)
-    is_equality = condition.comparison.operator == ("==" if condition.holds else "!=")
-    return free_variables(condition.comparison) if is_equality else ()
+    binds = condition.is_equality if isinstance(condition, Test) else not isinstance(condition, Among)
+    return variables_of(condition) if binds else ()
 
 
 def alternatives_of(

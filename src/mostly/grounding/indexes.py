@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.grounding.relation import Relation, group_rows
 from mostly.program.arrays import Ints, Offsets
-
-_THINNED_TO = 20_000  # rows; sorting more for the sake of an estimate would cost as much as the join
 
 
 class Index:
@@ -54,58 +51,6 @@ class Index:
 
     def _at(self, column: Ints) -> Ints:
         return column if self._rows is None else column[self._rows]
-
-
-class IndexedTable:
-    """A relation with the numbers of its targets, and indexes that are made on first use."""
-
-    def __init__(self, relation: Relation, number: Ints) -> None:
-        self.relation = relation
-        self.number = number
-        """-1 for an observed atom."""
-        self._indexes: dict[tuple[object, ...], Index] = {}
-
-    @staticmethod
-    def distinct(columns: Sequence[Ints], size: int) -> "IndexedTable":
-        """The distinct rows of these codes, as true atoms."""
-        first = group_rows(columns, size)[0]
-        rows = Relation(tuple(column[first] for column in columns), np.ones(len(first)), np.zeros(len(first), bool))
-        return IndexedTable(rows, np.full(len(first), -1, np.int32))
-
-    @staticmethod
-    def stacked(tables: Sequence["IndexedTable"]) -> "IndexedTable":
-        """All their rows, each with the number of its table as a new first argument."""
-        rows = Relation.join([table.relation for table in tables], len(tables[0].relation.arguments))
-        source = np.repeat(np.arange(len(tables), dtype=np.int32), [len(table) for table in tables])
-        number = np.concatenate([table.number for table in tables])
-        return IndexedTable(Relation((source, *rows.arguments), rows.value, rows.target), number)
-
-    def __len__(self) -> int:
-        return len(self.relation)
-
-    def projected(self, positions: tuple[int, ...]) -> "IndexedTable":
-        """The distinct values of some arguments."""
-        if len(positions) == len(self.relation.arguments):
-            return self
-        return IndexedTable.distinct([self.relation.arguments[position] for position in positions], len(self))
-
-    def index(self, positions: tuple[int, ...], seed: int | None = None) -> Index:
-        """With a `seed`, a large table that would have to be sorted is represented by a random part of its rows."""
-        if len(self) <= _THINNED_TO or positions == tuple(range(len(positions))):
-            seed = None
-        if (positions, seed) not in self._indexes:
-            columns = [self.relation.arguments[position] for position in positions]
-            if seed is None:
-                index = Index(columns, len(self))
-            else:
-                rows = np.random.default_rng(seed).integers(len(self), size=_THINNED_TO)
-                index = Index(columns, len(self), rows, _THINNED_TO / len(self))
-            self._indexes[positions, seed] = index
-        return self._indexes[positions, seed]
-
-    def find(self, codes: Sequence[Ints], size: int) -> Offsets:
-        """The row that has each of `size` tuples of arguments, or -1."""
-        return self.index(tuple(range(len(codes)))).find(codes, size)
 
 
 def _keys(columns: Sequence[Ints]) -> list[NDArray[Any]]:

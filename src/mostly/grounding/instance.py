@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from mostly import progress
 from mostly.data.table import Binding
 from mostly.formats.loaded import Conventions
+from mostly.grounding.database import Database, Domains
+from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, gather
 from mostly.grounding.targets import resolve_targets
 from mostly.language.schema import Schema
@@ -22,6 +25,13 @@ class Instance:
     conventions: Conventions
     inputs: tuple[str, ...]
     """The files that were read, which no output may overwrite, and the data folders."""
+
+    @cached_property
+    def domains(self) -> Domains:
+        return Domains(self.schema, self.sorts, self.evidence)
+
+    def database(self, engine: Engine) -> Database:
+        return Database(engine, self.schema, self.sorts, self.evidence)
 
 
 def read_instance(

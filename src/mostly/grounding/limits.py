@@ -1,6 +1,5 @@
 """Refusing a grounding that would not fit, before it fills the memory."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from mostly.errors import MostlyError, Span
 from mostly.grounding.engine import Columns, Engine, join_batches
 from mostly.program.arrays import Floats
 from mostly.runtime.resources import available_memory
+from mostly.settings import whole_from_environment
 
 MOST_ROWS = 200_000_000
 BYTES_A_ROW = 160  # a row of three atoms, its copy in the solver, and the solver's state
@@ -24,10 +24,8 @@ _NEGLIGIBLE_WEIGHT = 1000
 
 
 def row_limit(logic: str) -> int:
-    if text := os.environ.get(VARIABLE):
-        if not text.isdecimal():
-            raise MostlyError(f"{VARIABLE} is {text!r}", remedy="Set it to a whole number, or unset it.")
-        return int(text)
+    if (limit := whole_from_environment(VARIABLE)) is not None:
+        return limit
     size = BYTES_A_BOOLEAN_ROW if logic == "boolean" else BYTES_A_ROW
     return int(min(MOST_ROWS, available_memory() / size))
 

@@ -20,19 +20,14 @@ from mostly.grounding.truths import Members, Truths
 from mostly.grounding.weights import check_factors
 from mostly.language.clauses import Literal, substitute
 from mostly.language.printer import format_formula
-from mostly.language.syntax import (
-    Formula,
-    Quantified,
-    bound_variables,
-    free_variables,
-)
-from mostly.program.arrays import Floats, Ints, offsets_from, owners_from, take_segments
+from mostly.language.syntax import Formula, Quantified, bound_variables, free_variables
+from mostly.program.arrays import Floats, Ints, offsets_from, owners_from, places_by_key, take_segments
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.sparse import SparseRows
 
 
-class Clause:
+class LogicalRule:
     """Makes the rows of the groundings that `Selection` finds."""
 
     def __init__(self, formula: Formula, joiner: Joiner, options: RuleOptions) -> None:
@@ -75,7 +70,9 @@ class Clause:
         for batch in batches:
             if (batch["unlisted"] >= 0).any():
                 if len(shown) < len(selection.variables):  # the error needs them
-                    return Clause(selection.formula, self._joiner, replace(self._options, assignments=True)).ground()
+                    return LogicalRule(
+                        selection.formula, self._joiner, replace(self._options, assignments=True)
+                    ).ground()
                 self._refuse_unlisted(batch["unlisted"], read_assignments(batch, shown, ()))
             parts.append(self._plain_rows(batch))
             assigned.append({name: batch[f"variable{n}"].copy() for n, name in enumerate(shown)})
@@ -93,7 +90,7 @@ class Clause:
         """The groundings outside `support` are false in every world, so one empty row for each rule has their cost."""
         counts = count_outside(self.selection.formula, support, self._joiner, complete=self._options.complete)
         instances = np.flatnonzero(counts).astype(np.int32)
-        levels = SparseRows.constants(counts[instances] ** (0.5 if self._options.rule.squared else 1.0))
+        levels = SparseRows.constants(counts[instances] ** (1 / self._options.rule.exponent))
         many = np.full(len(instances), MANY, np.int32)
         return RuleRows(
             [*rows.parts, Hinges.of(levels, np.full(len(levels), self._options.number))],
@@ -154,9 +151,9 @@ class Clause:
         members, ones = self._grounder.members(formula.body, bound_variables(formula), context)
         members = members.with_constants(ones, ones > 0)
         self._joiner.budget.spend(int(members.count()[place].sum()), self._joiner.span)
-        start, entries = take_segments(offsets_from(members.count()), place)
-        chosen = np.argsort(members.owner, kind="stable")[entries]
-        return Members(assignments.size, owners_from(start), members.truths.take(chosen))
+        by_owner, order = places_by_key(members.owner, members.size)
+        start, entries = take_segments(by_owner, place)
+        return Members(assignments.size, owners_from(start), members.truths.take(order[entries]))
 
     def _refuse_unlisted(self, unlisted: Ints, assignments: Assignments) -> None:
         if not (unlisted >= 0).any():

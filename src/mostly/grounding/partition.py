@@ -1,11 +1,9 @@
 """From the mass of a ground program to the partition function of its model."""
 
-import math
 from functools import cache
 
 from mostly.errors import MostlyError
 from mostly.grounding.assignments import leaves_of
-from mostly.grounding.database import Database, Domains
 from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Listed
@@ -22,7 +20,7 @@ def total_weight(grounding: Grounding) -> float:
     instance = grounding.instance
     total = 0.0
     with Engine(1) as engine:
-        database = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        database = instance.database(engine)
         for rule in grounding.rules:
             if rule.weight is None or rule.hard or isinstance(rule.formula, Arithmetic):
                 continue
@@ -40,14 +38,11 @@ def complete_program(grounding: Grounding, workers: int) -> tuple[Program, list[
     The other weighted rules have no such grounding, since they read a predicate whose every atom is a target.
     """
     instance, program = grounding.instance, grounding.program
-    domains = Domains(instance.schema, instance.sorts, instance.evidence)
 
     @cache
     def is_all_targets(predicate: str) -> bool:
-        relation = instance.evidence.relations[predicate]
-        sorts = (instance.sorts.of_place[predicate, place] for place in range(len(relation.arguments)))
-        size = math.prod(len(domains.shared_by(frozenset([sort]))) for sort in sorts)
-        return predicate in instance.evidence.open and relation.target.sum() == size
+        is_open = predicate in instance.evidence.open and bool(instance.evidence.relations[predicate].target.all())
+        return is_open and instance.domains.lists_every_atom(predicate)
 
     def has_target(rule: Rule) -> bool:
         leaves = () if isinstance(rule.formula, Arithmetic) else leaves_of([rule.formula])

@@ -15,7 +15,7 @@ from mostly.grounding.database import Database
 from mostly.grounding.guards import Among
 from mostly.grounding.joiner import LONGEST_QUERY, Joiner
 from mostly.grounding.limits import RowBudget
-from mostly.grounding.logical import Clause
+from mostly.grounding.logical import LogicalRule
 from mostly.grounding.rows import RuleOptions, RuleRows
 from mostly.grounding.templates import Shape, Template, templates_of
 from mostly.language.syntax import Arithmetic, Formula, Rule, free_variables
@@ -101,7 +101,7 @@ class Planner:
             return [partial(self._ground_in_parts, template)]
         return [partial(self._record, template, partial(rule.ground, size))]
 
-    def _by_query(self, shape: Shape) -> Clause | LinearRule:
+    def _by_query(self, shape: Shape) -> LogicalRule | LinearRule:
         joiner = Joiner(self._database, shape.formula, shape.options.rule.span, self._budget)
         joiner.estimates = not all(
             any(isinstance(each, Among) and each.variables and each.size <= _FEW_ASSIGNMENTS for each in conditions)
@@ -158,5 +158,9 @@ def _listed_assignments(shape: Shape) -> int:
     return 0
 
 
-def _grounder(formula: Formula | Arithmetic, joiner: Joiner, options: RuleOptions) -> Clause | LinearRule:
-    return LinearRule(formula, joiner, options) if isinstance(formula, Arithmetic) else Clause(formula, joiner, options)
+def _grounder(formula: Formula | Arithmetic, joiner: Joiner, options: RuleOptions) -> LogicalRule | LinearRule:
+    return (
+        LinearRule(formula, joiner, options)
+        if isinstance(formula, Arithmetic)
+        else LogicalRule(formula, joiner, options)
+    )

@@ -7,7 +7,6 @@ from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.loaded import Conventions
 from mostly.formats.reading import read_query
 from mostly.grounding.constants import FIRST_WORD
-from mostly.grounding.database import Domains
 from mostly.grounding.grounder import ground
 from mostly.grounding.instance import Instance
 from mostly.language.clauses import as_clause
@@ -40,11 +39,10 @@ def with_constants_of(instance: Instance, queries: Sequence[Query]) -> Instance:
     ]
     if not named:
         return instance
-    domains = Domains(instance.schema, sorts, evidence)
     codes = [evidence.constants.code(term.text) for term, _ in named]
     for (term, sort), code in zip(named, codes, strict=True):
         declared = sort in instance.schema.types
-        domain = domains.shared_by(frozenset([sort if declared else ANY_TYPE]))
+        domain = instance.domains.of_type(sort if declared else ANY_TYPE)
         if code not in domain:
             words = domain[domain >= FIRST_WORD][:_MOST_SUGGESTED_FROM]
             hint = did_you_mean(term.text, evidence.constants.decode(words).to_pylist()) if len(words) else ""

@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mostly.grounding.indexes import Index
 from mostly.program.arrays import Floats, Ints, Mask, Offsets
+
+_THINNED_TO = 20_000  # rows; sorting more for the sake of an estimate would cost as much as the join
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,15 @@ class Relation:
     def take(self, rows: NDArray[Any]) -> "Relation":
         return Relation(tuple(column[rows] for column in self.arguments), self.value[rows], self.target[rows])
 
+    def filled(self, values: Floats) -> "Relation":
+        """With these values for its targets, in order."""
+        value = self.value.copy()
+        value[self.target] = values
+        return Relation(self.arguments, value, self.target)
+
     def find(self, other: "Relation") -> Offsets:
         """For each row of `other`, the row here with the same arguments, or -1."""
-        if len(self) and len(self.arguments) <= 2:
-            here, there = _packed(self.arguments, len(self)), _packed(other.arguments, len(other))
-            if _is_rising(here):
-                places = np.minimum(np.searchsorted(here, there), len(self) - 1)
-                return np.where(here[places] == there, places, -1)
-        both = Relation.join([self, other], len(self.arguments))
-        first, group = group_rows(both.arguments, len(both))
-        found = first[group[len(self) :]]
-        return np.where(found < len(self), found, -1)
+        return Index(self.arguments, len(self)).find(other.arguments, len(other))
 
     def with_rows(self, other: "Relation") -> "Relation":
         """This relation and those rows of `other` that it does not list yet."""
@@ -55,6 +56,58 @@ class Relation:
         )
 
 
+class IndexedTable:
+    """A relation with the numbers of its targets, and indexes that are made on first use."""
+
+    def __init__(self, relation: Relation, number: Ints) -> None:
+        self.relation = relation
+        self.number = number
+        """-1 for an observed atom."""
+        self._indexes: dict[tuple[object, ...], Index] = {}
+
+    @staticmethod
+    def distinct(columns: Sequence[Ints], size: int) -> "IndexedTable":
+        """The distinct rows of these codes, as true atoms."""
+        first = group_rows(columns, size)[0]
+        rows = Relation(tuple(column[first] for column in columns), np.ones(len(first)), np.zeros(len(first), bool))
+        return IndexedTable(rows, np.full(len(first), -1, np.int32))
+
+    @staticmethod
+    def stacked(tables: Sequence["IndexedTable"]) -> "IndexedTable":
+        """All their rows, each with the number of its table as a new first argument."""
+        rows = Relation.join([table.relation for table in tables], len(tables[0].relation.arguments))
+        source = np.repeat(np.arange(len(tables), dtype=np.int32), [len(table) for table in tables])
+        number = np.concatenate([table.number for table in tables])
+        return IndexedTable(Relation((source, *rows.arguments), rows.value, rows.target), number)
+
+    def __len__(self) -> int:
+        return len(self.relation)
+
+    def projected(self, positions: tuple[int, ...]) -> "IndexedTable":
+        """The distinct values of some arguments."""
+        if len(positions) == len(self.relation.arguments):
+            return self
+        return IndexedTable.distinct([self.relation.arguments[position] for position in positions], len(self))
+
+    def index(self, positions: tuple[int, ...], seed: int | None = None) -> Index:
+        """With a `seed`, a large table that would have to be sorted is represented by a random part of its rows."""
+        if len(self) <= _THINNED_TO or positions == tuple(range(len(positions))):
+            seed = None
+        if (positions, seed) not in self._indexes:
+            columns = [self.relation.arguments[position] for position in positions]
+            if seed is None:
+                index = Index(columns, len(self))
+            else:
+                rows = np.random.default_rng(seed).integers(len(self), size=_THINNED_TO)
+                index = Index(columns, len(self), rows, _THINNED_TO / len(self))
+            self._indexes[positions, seed] = index
+        return self._indexes[positions, seed]
+
+    def find(self, codes: Sequence[Ints], size: int) -> Offsets:
+        """The row that has each of `size` tuples of arguments, or -1."""
+        return self.index(tuple(range(len(codes)))).find(codes, size)
+
+
 def group_rows(columns: Sequence[Ints], size: int) -> tuple[Offsets, Offsets]:
     """The first row of each distinct tuple of codes, in sorted order, and each row's place in that list."""
     key = _packed(columns, size)
@@ -69,7 +122,7 @@ def _is_rising(key: Offsets) -> bool:
 
 
 def _packed(columns: Sequence[Ints], size: int) -> Offsets:
-    """One number a row that sorts as the row does. Those of up to two columns can be compared between tables."""
+    """One number a row that sorts as the row does."""
     key = columns[0].astype(np.int64) if columns else np.zeros(size, np.int64)
     for column in columns[1:]:
         if key.max(initial=0) >> 31:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mostly.errors import warn
+from mostly.errors import located, warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
@@ -107,15 +107,11 @@ def with_loaded_values(grounding: Grounding, values: Floats) -> Floats:
 
 def warn_of_conflict(grounding: Grounding, rows: Sequence[int], headline: str, remedy: str = _CORRECT) -> None:
     """Name the hard ground rules in `rows`."""
-    program = grounding.program
-    rules = [grounding.rules[program.penalties.rule_of(program.rows.rule[row])] for row in rows[:_SHOWN]]
-    lines = [
-        f"  {f'{rule.span.place}: ' if rule.span else ''}{format_formula(grounding.ground_formula(row))} ."
-        for rule, row in zip(rules, rows, strict=False)
-    ]
+    spans = {row: grounding.span_of(row) for row in rows[:_SHOWN]}
+    lines = [f"  {located(format_formula(grounding.ground_formula(row)), span)} ." for row, span in spans.items()]
     if len(rows) > _SHOWN:
         lines.append(f"  and {len(rows) - _SHOWN:,} more")
-    warn(headline, rules[0].span if rules else None, "\n".join([*lines, remedy]))
+    warn(headline, next(iter(spans.values()), None), "\n".join([*lines, remedy]))
 
 
 def warn_of_idle_rules(grounding: Grounding, numbers: Iterable[int]) -> None:

@@ -32,13 +32,12 @@ from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.nodes import ROUNDING
 from mostly.grounding.rows import NEGLIGIBLE, Match, Matches, RuleOptions
 from mostly.grounding.weights import require_closed
-from mostly.language.clauses import as_clause, as_written, split_weight
+from mostly.language.clauses import as_clause, as_written, signed_atoms, split_weight
 from mostly.language.syntax import (
     Atom,
     Compare,
     Formula,
     Mean,
-    Not,
     Number,
     SoftQuantified,
     atoms_in,
@@ -63,13 +62,12 @@ class Selection:
         if self.soft:  # a literal repeated verbatim counts once
             literals = tuple({as_written(each): each for each in reversed(literals)}.values())[::-1]
         self.variables = joiner.variables_of(formula)
-        self.atoms = [(each.formula, each.positive) for each in literals if isinstance(each.formula, Atom)]
+        self.atoms = signed_atoms(literals)
         self.compound = [each for each in literals if not isinstance(each.formula, Atom | Compare | Number | Mean)]
         self.leaves = leaves_of([literal.formula for literal in self.compound])
         self._tests = [Test(each.formula, not each.positive) for each in literals if isinstance(each.formula, Compare)]
-        numbers = (each for each in literals if isinstance(each.formula, Number | Mean))
         constant = FormulaGrounder(joiner, {}).constant
-        constants = [constant(each.formula if each.positive else Not(each.formula)) for each in numbers]
+        constants = [constant(each.signed) for each in literals if isinstance(each.formula, Number | Mean)]
         self._level = 1 - sum(constants) - sum(not positive for _, positive in self.atoms)
         # In soft logic an unlisted atom of an open predicate is neither observed nor a target, so it has no value.
         needs_values = self.soft and max(constants, default=0) < 1
@@ -85,7 +83,7 @@ class Selection:
         self.support = None if support is None else self._from_targets(support)
         guard = self._soft_guard() if self.soft else self.support
         guard = self._from_targets(guard_of(claim, False, joiner.database.schema)) if guard is None else guard
-        equalities = tuple(test for test in self._tests if test.comparison.operator == ("==" if test.holds else "!="))
+        equalities = tuple(test for test in self._tests if test.is_equality)
         self.guard = all_of(
             [guard, (equalities,), options.within, ((Listed(self.weight_atom),),) if self.weight_atom else ALWAYS]
         )

@@ -4,7 +4,7 @@ The point's values take the targets' place in the evidence. The rule's own join 
 keeps the assignments whose level is above 0. Compound literals count as false, which can only find more.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +20,9 @@ from mostly.grounding.joiner import Joiner
 from mostly.grounding.joins import Join, plan_join
 from mostly.grounding.limits import is_reliable
 from mostly.grounding.nodes import ROUNDING
-from mostly.grounding.relation import Relation
 from mostly.grounding.rows import RuleOptions
 from mostly.grounding.selection import Selection
-from mostly.language.clauses import as_clause, whole_formula
+from mostly.language.clauses import as_clause, signed_atoms, whole_formula
 from mostly.language.nodes import all_nodes
 from mostly.language.syntax import (
     Arithmetic,
@@ -61,7 +60,7 @@ def is_separable(rule: Rule, size: float, instance: Instance) -> bool:
         return False  # a mean would change with the point
     if isinstance(formula, Arithmetic):
         return formula.relation != "="
-    atoms = [(each.formula, each.positive) for each in as_clause(formula) if isinstance(each.formula, Atom)]
+    atoms = signed_atoms(as_clause(formula))
     signs = {positive for atom, positive in atoms if atom.predicate in evidence.open}
     if False in signs:
         return True
@@ -76,9 +75,9 @@ def evidence_at(evidence: Evidence, values: Floats) -> Evidence:
     for name, first in first_atoms(evidence).items():
         relation = relations[name]
         if count := int(np.count_nonzero(relation.target)):
-            value = relation.value.copy()
-            value[relation.target] = values[first : first + count]
-            relations[name] = Relation(relation.arguments, value, np.zeros(len(value), bool))
+            relations[name] = replace(
+                relation.filled(values[first : first + count]), target=np.zeros(len(relation), bool)
+            )
     return replace(evidence, relations=relations)
 
 
@@ -152,14 +151,9 @@ class Separation:
         variables, engine = self._selection.variables, self._joiner.database.engine
         names = [f"variable{n}" for n in range(len(variables))]
         query = f"SELECT {', '.join(names)} FROM ({' UNION ALL '.join(self._queries(names))})"
-        tables: Mapping[str, Columns] = {}
+        tables: dict[str, Columns] = {}
         if known:
-            tables = {
-                "known": {
-                    names[variables.index(name)]: codes
-                    for name, codes in zip(known.variables, known.columns, strict=True)
-                }
-            }
+            tables["known"] = dict(zip(names, known.columns_of(variables), strict=True))
             query += f" ANTI JOIN known USING ({', '.join(names)})"
         found = engine.fetch(f"{query} LIMIT {most + 1}", **tables)
         complete = len(found[names[0]]) <= most

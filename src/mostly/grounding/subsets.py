@@ -9,11 +9,11 @@ from mostly.grounding.database import Database
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Among
+from mostly.grounding.indexes import Index
 from mostly.grounding.relation import Relation
 from mostly.language.clauses import whole_formula
 from mostly.language.syntax import Atom, Constant, atoms_in, free_variables
 from mostly.program.arrays import Ints, Mask, Offsets
-from mostly.program.graph import join_graphs
 from mostly.program.multipliers import join_rows
 
 EVERY = Among((), (), 1)
@@ -39,11 +39,8 @@ def rows_among(assignments: dict[str, Ints], size: int, tables: list[Among]) -> 
         if not among.variables:
             return np.ones(size, bool)
         rows = np.flatnonzero(np.isin(assignments[among.variables[0]], among.columns[0]))
-        table = Relation(among.columns, np.zeros(among.size), np.zeros(among.size, bool))
-        candidates = Relation(
-            tuple(assignments[name][rows] for name in among.variables), np.zeros(len(rows)), covered[rows]
-        )
-        covered[rows[table.find(candidates) >= 0]] = True
+        candidates = [assignments[name][rows] for name in among.variables]
+        covered[rows[Index(among.columns, among.size).find(candidates, len(rows)) >= 0]] = True
     return covered
 
 
@@ -89,12 +86,7 @@ def with_rows_of(old: Grounding, new: Grounding) -> tuple[Grounding, Offsets]:
     program, added = old.program, new.program
     rows, graph = added.rows, program.graph
     if len(added.graph):
-
-        def shifted(values: Ints) -> Ints:
-            return np.where(values >= program.atoms, values + np.int32(len(program.graph)), values)
-
-        rows = replace(rows, index=shifted(rows.index))
-        graph = join_graphs([graph, replace(added.graph, child=shifted(added.graph.child))])
+        rows, graph = added.behind(graph)
     counts = np.diff(new.first_row)
     parts, done, assignments = [], 0, list(old.assignments)
     for number in np.flatnonzero(counts):

@@ -10,9 +10,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from mostly.data.options import counted
 from mostly.data.table import Role, Rows
-from mostly.errors import Span, warn
+from mostly.errors import Span, counted, warn
 from mostly.grounding.constants import FIRST_WORD, Constants, code_of_number
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, formulas_in, infer_sorts

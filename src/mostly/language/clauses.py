@@ -1,7 +1,7 @@
 """Rewrites that prepare a formula for grounding."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar, assert_never, cast
 
@@ -17,6 +17,13 @@ class Literal:
     formula: s.Formula
     positive: bool
 
+    @property
+    def signed(self) -> s.Formula:
+        return self.formula if self.positive else s.Not(self.formula)
+
+    def opposite(self) -> "Literal":
+        return Literal(self.formula, not self.positive)
+
 
 def as_clause(formula: s.Formula, positive: bool = True) -> tuple[Literal, ...]:
     """The literals whose Łukasiewicz disjunction equals `formula`. What cannot be split stays one literal."""
@@ -30,6 +37,11 @@ def as_clause(formula: s.Formula, positive: bool = True) -> tuple[Literal, ...]:
         case s.Implies(family="lukasiewicz") if positive:
             return as_clause(formula.body, False) + as_clause(formula.head)
     return (Literal(formula, positive),)
+
+
+def signed_atoms(literals: Iterable[Literal]) -> list[tuple[s.Atom, bool]]:
+    """The literals that are atoms, each with whether it is positive."""
+    return [(each.formula, each.positive) for each in literals if isinstance(each.formula, s.Atom)]
 
 
 def map_children(formula: s.Formula, change: Callable[[s.Formula], s.Formula]) -> s.Formula:

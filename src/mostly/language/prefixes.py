@@ -7,8 +7,8 @@ from mostly.language.clauses import map_children
 from mostly.language.syntax import Arithmetic, Atom, Formula, Not, Quantified, SoftQuantified
 from mostly.language.views import is_ramp
 
-_Kind = Literal["exists", "forall", "forall*"]
-_DUAL: dict[_Kind, _Kind] = {"exists": "forall", "forall": "exists", "forall*": "forall*"}
+_Binder = Literal["exists", "forall", "forall*"]
+_DUAL: dict[_Binder, _Binder] = {"exists": "forall", "forall": "exists", "forall*": "forall*"}
 
 
 def is_graded(node: Formula | Arithmetic) -> bool:

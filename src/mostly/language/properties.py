@@ -38,5 +38,5 @@ def wholly_open(theory: s.Theory) -> set[str]:
         atom.predicate
         for target in theory.select(s.Target)
         for atom in target.atoms
-        if target.condition is None and len(s.free_variables(atom)) == len(atom.arguments)
+        if target.condition is None and atom.is_general
     }

@@ -12,7 +12,7 @@ from mostly.language.nodes import all_nodes
 MAGNITUDE_LIMIT = 1e30
 """The largest finite weight or coefficient. Solvers work in single precision, which ends near 3e38."""
 
-_OPERATIONS: dict[str, Callable[[float, float], float]] = {
+OPERATIONS: dict[str, Callable[[float, float], float]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -160,7 +160,7 @@ def _constant_value(coefficient: s.Coefficient, summed: Collection[str]) -> floa
             if sign == "/" and right == 0:
                 raise MostlyError("this divides by zero", coefficient.right.span, "Divide by another number.")
             if left is not None and right is not None:
-                return _check_magnitude(_OPERATIONS[sign](left, right), "coefficient", coefficient.span)
+                return _check_magnitude(OPERATIONS[sign](left, right), "coefficient", coefficient.span)
     return None
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
-from mostly.errors import MostlyError, Span, did_you_mean
+from mostly.errors import MostlyError, Span, counted, unknown_name
 from mostly.language import syntax as s
 from mostly.language.declaration_checks import check_declaration
 from mostly.language.logic_checks import check_logic, check_query_logic
@@ -232,11 +232,10 @@ def _predicate_of(schema: Schema, node: s.Atom | s.Mean) -> Predicate:
         message = f"a query can use {view.kind} only as the model's rules do"
         raise MostlyError(message, node.span, "Give it the predicate and the numbers that it has in a rule.")
     if found is None:
-        name = base_of(node.predicate)
-        message = f"no predicate is called {name}{did_you_mean(name, schema.base_predicates)}"
-        raise MostlyError(message, node.span, "Name a predicate that the model declares, or uses in an atom.")
+        remedy = "Name a predicate that the model declares, or uses in an atom."
+        raise unknown_name("predicate", base_of(node.predicate), schema.base_predicates, node.span, remedy)
     if isinstance(node, s.Atom) and len(node.arguments) != found.arity:
-        count = f"{found.arity} argument{'' if found.arity == 1 else 's'}"
+        count = counted(found.arity, "argument")
         message = f"{base_of(found.name)} has {count}{_on_line(found.span)}, but {len(node.arguments)} here"
         raise MostlyError(message, node.span, "Give a predicate the same number of arguments everywhere.")
     return found
@@ -246,5 +245,5 @@ def _quantifier_of(schema: Schema, node: s.SoftQuantified) -> str:
     for name in schema.quantifiers:
         if name.lower() == node.quantifier.lower():
             return name
-    message = f"no quantifier is called {node.quantifier}{did_you_mean(node.quantifier, schema.quantifiers)}"
-    raise MostlyError(message, node.span, f"Declare it, as in: quantifier {node.quantifier} = ramp(0.25, 0.75)")
+    remedy = f"Declare it, as in: quantifier {node.quantifier} = ramp(0.25, 0.75)"
+    raise unknown_name("quantifier", node.quantifier, schema.quantifiers, node.span, remedy)

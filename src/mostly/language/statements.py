@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, cast, get_args
 
-from mostly.errors import did_you_mean, warn
+from mostly.errors import unknown_name, warn
 from mostly.language import syntax as s
 from mostly.language.arithmetic import ArithmeticReader
 from mostly.language.formulas import FormulaReader, is_view
@@ -180,6 +180,5 @@ class StatementReader(FormulaReader):
     def _choice(self, piece: Piece, what: str, known: Sequence[str]) -> str:
         word: str = str(edge(piece))
         if word not in known:
-            message = f"no {what} is called {word}{did_you_mean(word, known)}"
-            raise self.error(message, edge(piece), f"Choose from {', '.join(known)}.")
+            raise unknown_name(what, word, known, self.span(edge(piece)))
         return word

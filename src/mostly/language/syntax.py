@@ -4,7 +4,7 @@ Nodes are immutable. Equality ignores positions, so a printed and reparsed model
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar, assert_never
 
@@ -56,6 +56,11 @@ class Atom(Node):
 
     predicate: str
     arguments: tuple[Term, ...] = ()
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it stands for every atom of its predicate, with a variable of its own for each argument."""
+        return len(free_variables(self)) == len(self.arguments)
 
 
 @dataclass(frozen=True)
@@ -137,6 +142,15 @@ class SoftQuantified(Node):
 Formula = Atom | Compare | Number | Mean | Not | And | Or | Implies | Iff | Quantified | SoftQuantified
 
 
+def conjunction(operands: Sequence[Formula]) -> Formula:
+    """A single operand stays as it is."""
+    return operands[0] if len(operands) == 1 else And(tuple(operands))
+
+
+def disjunction(operands: Sequence[Formula]) -> Formula:
+    return operands[0] if len(operands) == 1 else Or(tuple(operands))
+
+
 # Arithmetic
 
 
@@ -203,6 +217,10 @@ class Rule(Node):
     @property
     def hard(self) -> bool:
         return self.weight is None or math.isinf(self.weight)
+
+    @property
+    def exponent(self) -> int:
+        return 2 if self.squared else 1
 
 
 @dataclass(frozen=True)
@@ -278,6 +296,11 @@ class Theory:
     @property
     def rules(self) -> tuple[Rule, ...]:
         return self.select(Rule)
+
+    def with_rules(self, rules: Iterable[Rule]) -> "Theory":
+        """With each rule replaced, in turn, by one of these."""
+        new = iter(rules)
+        return Theory(self.logic, tuple(next(new) if isinstance(each, Rule) else each for each in self.statements))
 
 
 # Walking

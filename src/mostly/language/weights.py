@@ -15,9 +15,7 @@ def reweighted_rules(written: Sequence[Rule], logic: Logic, weights: Mapping[int
     if not isinstance(weights, Mapping):
         raise MostlyError("the weights must be a dict", remedy="Number the rules from 1, as in weights={2: 0.5}.")
     for number, weight in weights.items():
-        if not isinstance(number, Integral) or not 1 <= int(number) <= len(rules):
-            raise MostlyError(f"there is no rule {number!r}", remedy=f"Number the rules from 1 to {len(rules)}.")
-        rule = rules[number - 1]
+        rule = rules[rule_index(number, len(rules))]
         if rule.hard:
             raise MostlyError(f"rule {number} is hard, so it has no weight", rule.span, "Give it one in the model.")
         if not isinstance(weight, Real) or not math.isfinite(weight) or (logic == "soft" and weight < 0):
@@ -25,3 +23,10 @@ def reweighted_rules(written: Sequence[Rule], logic: Logic, weights: Mapping[int
             raise MostlyError(f"rule {number} cannot have the weight {weight!r}", rule.span, remedy)
         rules[number - 1] = replace(rule, weight=float(weight))
     return tuple(rules)
+
+
+def rule_index(number: object, count: int) -> int:
+    """From the user's number of one of `count` rules, which starts at 1."""
+    if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= count:
+        raise MostlyError(f"there is no rule {number!r}", remedy=f"Number the rules from 1 to {count}.")
+    return int(number) - 1

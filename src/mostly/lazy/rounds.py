@@ -139,7 +139,7 @@ class _LazySolve:
         bound = None if found.bound is None else found.bound + rest - self._last_gap
         conflict = tuple(part.rows[list(found.conflict)].tolist())
         found = replace(found, values=values, objective=objective, bound=bound, violation=violation, conflict=conflict)
-        return certify(_unproven(found), program.penalties, context.settings)
+        return certify(found, program.penalties, context.settings)
 
     def _rescored(self, found: Solution, added: Added) -> Solution:
         """A round's answer, in the program with the rows that it led to."""
@@ -150,7 +150,7 @@ class _LazySolve:
         program = self._program
         objective, violation = score(program, found.values)
         duals = None if found.duals is None else np.insert(found.duals, added.places, 0.0)
-        whole = replace(_unproven(found), objective=objective, bound=self._bound, violation=violation, duals=duals)
+        whole = replace(found, objective=objective, bound=self._bound, violation=violation, duals=duals)
         # What a new hard row's violation gains is not known until it has a dual variable.
         unpriced = violation > max(found.violation, self._settings.tolerance / 10)
         return certify(whole, program.penalties, self._settings, gap=np.inf if unpriced else None)
@@ -214,7 +214,3 @@ class _LazySolve:
                 self._bound = max(self._bound, -np.inf if bound is None else bound)
         best = replace(best, status="limit" if reason else "local", reason=reason, bound=self._bound)
         return certify(best, self._program.penalties, self._settings)
-
-
-def _unproven(found: Solution) -> Solution:
-    return replace(found, status="local") if found.status == "optimal" else found

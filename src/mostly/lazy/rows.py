@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mostly.errors import MostlyError
-from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Among
@@ -21,6 +20,7 @@ from mostly.grounding.subsets import EVERY, assignments_of, ground_within, with_
 from mostly.language.syntax import Rule, atoms_in
 from mostly.program.arrays import Floats, Offsets
 from mostly.runtime.stopping import stoppable
+from mostly.settings import whole_from_environment
 
 VARIABLE = "MOSTLY_LAZY_FROM"
 LAZY_FROM = {"soft": 5_000_000, "boolean": 500_000}
@@ -41,10 +41,8 @@ _WHOLE_SHARE = 0.25  # a soft rule that has needed this share of its groundings 
 def lazy_rules(instance: Instance, lazy_from: float | None = None) -> Defer:
     """For `ground`: which rules to leave out. `lazy_from` replaces the usual conditions by a number of ground rules."""
     logic = instance.schema.theory.logic
-    if text := os.environ.get(VARIABLE):
-        if not text.isdecimal():
-            raise MostlyError(f"{VARIABLE} is {text!r}", remedy="Set it to a whole number, or unset it.")
-        lazy_from = int(text)
+    if (given := whole_from_environment(VARIABLE)) is not None:
+        lazy_from = given
 
     def defer(rule: Rule, rows: float) -> bool:
         if rows < (min(LAZY_FROM.get(logic, np.inf), row_limit(logic)) if lazy_from is None else lazy_from):
@@ -94,8 +92,8 @@ class LazyRows:
         self.logic = instance.schema.theory.logic
         self._workers = workers
         self._engine = Engine(workers)
-        self._database = Database(self._engine, instance.schema, instance.sorts, instance.evidence)
-        self._at_point = Database(self._engine, instance.schema, instance.sorts, instance.evidence)
+        self._database = instance.database(self._engine)
+        self._at_point = instance.database(self._engine)
         self._known = {number: assignments_of(grounding, number) for number in grounding.deferred}
         """By rule, the assignments that have been ground, whether or not they made a row."""
 
@@ -112,8 +110,7 @@ class LazyRows:
         places = self._add({number: [among] for number, among in new.items()}) if new else np.zeros(0, np.int64)
         for number, among in new.items():
             if known := self._known[number]:
-                earlier = dict(zip(known.variables, known.columns, strict=True))
-                columns = tuple(map(np.append, map(earlier.__getitem__, among.variables), among.columns))
+                columns = tuple(map(np.append, known.columns_of(among.variables), among.columns))
                 among = Among(among.variables, columns, known.size + among.size)
             self._known[number] = among
         return Added(places, all(complete for _, complete in found.values()))

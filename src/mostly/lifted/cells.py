@@ -16,7 +16,7 @@ import numpy as np
 from mostly.language import syntax as s
 from mostly.lifted.logs import finite, group_cases, log_sum, log_sum_by
 from mostly.lifted.population import TRUE, UNKNOWN, UNLISTED, Population
-from mostly.lifted.sentences import CountingQuantifier, NotLiftable, Piece, Sentences, X, Y
+from mostly.lifted.sentences import CountingQuantifier, NotLiftable, SentencePiece, Sentences, X, Y
 from mostly.lifted.truth import log_weight, quantify, truth
 from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.solvers.marginals import measured
@@ -39,7 +39,7 @@ class LiftedModel:
     skolem: bool
     """Whether the row quantifiers are bits of the cells. Otherwise what reads them is left to the caller."""
 
-    def reads_rows(self, piece: Piece) -> bool:
+    def reads_rows(self, piece: SentencePiece) -> bool:
         return not self.skolem and not piece.names.isdisjoint(self.sentences.rows)
 
     @cached_property
@@ -101,7 +101,7 @@ class Cells:
         """Those of each group."""
         self.slot_logs = log_sum_by(self.slot, self.logs[self.alive], len(first))
 
-    def truth(self, piece: Piece, x: Any = None, y: Any = None, known: Known | None = None) -> Floats:
+    def truth(self, piece: SentencePiece, x: Any = None, y: Any = None, known: Known | None = None) -> Floats:
         """The piece's truth for the cells `x` and `y`. Without `y`, Y is the very constant that X is."""
         given = {**self.context, **(known or {})}
 
@@ -122,14 +122,14 @@ class Cells:
 
         return truth(piece.formula, leaf)
 
-    def applies(self, piece: Piece, x: Any, y: Any = None) -> Mask:
+    def applies(self, piece: SentencePiece, x: Any, y: Any = None) -> Mask:
         """Whether the cells lie in the domains of the piece's variables."""
         within = self._population.within
         first: Mask = within[piece.domains[0]][self.group[x]]
         last: Mask = within[piece.domains[-1]][self.group[x if y is None else y]]
         return first & last
 
-    def holds(self, piece: Piece, x: Any, y: Any = None) -> Mask:
+    def holds(self, piece: SentencePiece, x: Any, y: Any = None) -> Mask:
         return self.applies(piece, x, y) & (self.truth(piece, x, y) > 0)
 
     def factor_logs(self, variables: tuple[int, ...], x: Any = None, y: Any = None, known: Known | None = None) -> Any:
@@ -196,7 +196,7 @@ class Cells:
                 yield inside
                 for node in s.walk(piece.formula):
                     if isinstance(node, s.Atom | s.Compare) and s.free_variables(node) == (variable.name,):
-                        yield inside & (self.truth(Piece(node), cells) > 0)
+                        yield inside & (self.truth(SentencePiece(node), cells) > 0)
 
     @property
     def pair_cases(self) -> int:

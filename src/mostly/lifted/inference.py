@@ -17,7 +17,7 @@ from mostly.lifted.logs import NOTHING, WorldSums
 from mostly.lifted.pairs import PairSum
 from mostly.lifted.population import Population, require_few_constants
 from mostly.lifted.rows import RowSum, require_plain_rows
-from mostly.lifted.sentences import NotLiftable, Piece, Sentences, WeightedPiece
+from mostly.lifted.sentences import NotLiftable, SentencePiece, Sentences, WeightedPiece
 from mostly.program.arrays import Floats
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
@@ -176,7 +176,7 @@ def _read(total: WorldSums, instance: Instance, setting: LiftedModel) -> Lifted:
     return Lifted(np.concatenate([np.zeros(0), *values]), queries, log_partition, feasible)
 
 
-def _mean(population: Population, piece: Piece, means: Floats) -> float:
+def _mean(population: Population, piece: SentencePiece, means: Floats) -> float:
     """The mean over the piece's groundings."""
     if not piece.domains:
         return float(means[0, -1])

@@ -1,11 +1,9 @@
 """The constants in groups whose members neither the evidence nor any formula tells apart."""
 
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mostly.grounding.database import Domains
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation, group_rows
 from mostly.language import syntax as s
@@ -20,8 +18,8 @@ class Population:
 
     def __init__(self, instance: Instance, sentences: Sentences) -> None:
         self._evidence = instance.evidence
-        self._domains = Domains(instance.schema, instance.sorts, instance.evidence)
-        self._codes = self._domains.shared_by(frozenset([s.ANY_TYPE]))
+        self._domains = instance.domains
+        self._codes = self._domains.of_type(s.ANY_TYPE)
         if not len(self._codes):
             self._codes = np.zeros(1, np.int32)  # Nothing mentions it, and it spares every sum an empty case.
         self._require_listed(sentences)
@@ -63,8 +61,7 @@ class Population:
     def _require_listed(self, sentences: Sentences) -> None:
         """A functional property skips the rows that list no atom, which the counts do not know of."""
         for declaration in sentences.functions:
-            atoms = math.prod(len(self._domains.shared_by(frozenset([sort]))) for sort in declaration.types)
-            if len(self._evidence.relations[declaration.name]) < atoms:
+            if not self._domains.lists_every_atom(declaration.name):
                 raise NotLiftable(f"{declaration.name} is functional, and not all of its atoms are listed")
 
     def _members(self, domain: Domain) -> Mask:

@@ -34,7 +34,7 @@ class NotLiftable(Exception):
 
 
 @dataclass(frozen=True)
-class Piece:
+class SentencePiece:
     formula: s.Formula
     domains: tuple[Domain, ...] = ()
     """Those of X and Y, as far as it has them."""
@@ -49,7 +49,7 @@ class CountingQuantifier:
     """A function of how often each part holds as the last variable runs through its domain."""
 
     kind: Counting
-    parts: tuple[Piece, ...]
+    parts: tuple[SentencePiece, ...]
     """The body; or a soft quantifier's condition, unless it counts, and its condition and claim together."""
 
     @property
@@ -59,7 +59,7 @@ class CountingQuantifier:
 
 @dataclass(frozen=True)
 class WeightedPiece:
-    piece: Piece
+    piece: SentencePiece
     weight: float = math.inf
     squared: bool = False
     averaged: tuple[Domain, ...] = ()
@@ -70,7 +70,7 @@ class WeightedPiece:
 class Measure:
     """The mean over a piece's groundings of its truth, or of whether that lies within the bounds."""
 
-    piece: Piece
+    piece: SentencePiece
     bounds: tuple[float, float] | None = None
 
 
@@ -96,12 +96,12 @@ class Sentences:
         for declaration in self._schema.theory.select(s.PredicateDeclaration):
             self._add_properties(declaration)
         self.measures = [
-            Measure(Piece(s.Atom(each.name, VARIABLES[: each.arity]), (None,) * each.arity))
+            Measure(SentencePiece(s.Atom(each.name, VARIABLES[: each.arity]), (None,) * each.arity))
             for each in self._schema.predicates.values()
         ]
         self.measures += map(self._measure, queries)
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[SentencePiece]:
         yield from (each.piece for each in self.factors)
         yield from (each.piece for each in self.measures)
         yield from (part for each in (self.rows | self.closed).values() for part in each.parts)
@@ -126,9 +126,11 @@ class Sentences:
             if name != "symmetric":
                 order = slice(None, None, -1 if name.startswith("inverse") else 1)
                 domains = tuple(frozenset([sort]) for sort in declaration.types[order])
-                body = Piece(s.Atom(declaration.name, VARIABLES[: len(domains)][order]), domains)
+                body = SentencePiece(s.Atom(declaration.name, VARIABLES[: len(domains)][order]), domains)
                 count = self._name(CountingQuantifier("at most one" if "partial" in name else "one", (body,)))
-                self.factors.append(WeightedPiece(Piece(s.Atom(count, VARIABLES[: len(domains) - 1]), domains[:-1])))
+                self.factors.append(
+                    WeightedPiece(SentencePiece(s.Atom(count, VARIABLES[: len(domains) - 1]), domains[:-1]))
+                )
                 self.functions.append(declaration)
 
     def _measure(self, query: Query) -> Measure:
@@ -151,7 +153,7 @@ class Sentences:
             formula = formula.body
         return formula, tuple(freed)
 
-    def _outermost(self, formula: s.Formula, span: Span | None) -> Piece:
+    def _outermost(self, formula: s.Formula, span: Span | None) -> SentencePiece:
         """Where there is room, constants become variables with one value, which needs no quantifier."""
         constants = _constants_in(formula)
         if len(constants) + len(s.free_variables(formula)) <= 2:
@@ -170,11 +172,11 @@ class Sentences:
             raise NotLiftable(f"the rules and queries name more than {MOST_GROUPS} constants")
         return rewrite(formula, lambda node: variable if node == s.Constant(text) else node), variable
 
-    def _piece(self, formula: s.Formula, variables: Sequence[str], span: Span | None) -> Piece:
+    def _piece(self, formula: s.Formula, variables: Sequence[str], span: Span | None) -> SentencePiece:
         if len(variables) > 2:
             raise NotLiftable("a formula needs more than two variables at once", span)
         flat = substitute(self._flatten(formula, bool(variables), span), dict(zip(variables, VARIABLES, strict=False)))
-        return Piece(flat, tuple(self._domains[name] for name in variables))
+        return SentencePiece(flat, tuple(self._domains[name] for name in variables))
 
     def _flatten(self, node: s.Formula, beneath: bool, span: Span | None) -> s.Formula:
         if isinstance(node, s.Compare):
@@ -204,12 +206,9 @@ class Sentences:
         if declaration.semantics == "count":
             return declaration, (s.And((node.condition, node.claim)),)
         if smoothing := declaration.smoothing:
-            prior = rewrite(smoothing.prior, self._mean_as_number)
+            prior = rewrite(smoothing.prior, self._instance.evidence.mean_as_number)
             declaration = replace(declaration, smoothing=replace(smoothing, prior=prior))
         return declaration, (node.condition, s.And((node.condition, node.claim)))
-
-    def _mean_as_number(self, node: s.Node) -> s.Node:
-        return s.Number(self._instance.evidence.mean(node.predicate, node.span)) if isinstance(node, s.Mean) else node
 
     def _name(self, quantifier: CountingQuantifier) -> str:
         """Equal quantifiers share a name, so a query that repeats a rule costs nothing more."""
@@ -224,7 +223,7 @@ class Sentences:
         guess = s.Atom(f"{atom.predicate}?")
         if guess.predicate not in self.guesses:
             self.guesses.append(guess.predicate)
-            self.factors.append(WeightedPiece(Piece(s.Iff(guess, atom))))
+            self.factors.append(WeightedPiece(SentencePiece(s.Iff(guess, atom))))
         return guess
 
 

@@ -12,10 +12,10 @@ from mostly.lifted.sentences import Counting, WeightedPiece
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, ramp
 
-Leaf = Callable[[s.Atom | s.Compare], Any]
+LeafTruth = Callable[[s.Atom | s.Compare], Any]
 
 
-def truth(formula: s.Formula, leaf: Leaf) -> Floats:
+def truth(formula: s.Formula, leaf: LeafTruth) -> Floats:
     inner = [truth(child, leaf) for child in s.children(formula)]
     match formula:
         case s.Atom() | s.Compare():

@@ -49,7 +49,7 @@ def sum_by(owner: NDArray[np.integer], values: Floats, size: int) -> Floats:
     return np.bincount(owner, values, size).astype(np.float64, copy=False)
 
 
-def places_by_key(key: Ints, size: int) -> tuple[Offsets, Offsets]:
+def places_by_key(key: NDArray[np.integer], size: int) -> tuple[Offsets, Offsets]:
     """Offsets by key from 0 to `size`, and the places of the keys in that order, leaving out -1."""
     places = np.flatnonzero(key >= 0)
     return offsets_from(np.bincount(key[places], minlength=size)), places[np.argsort(key[places], kind="stable")]

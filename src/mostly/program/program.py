@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask
-from mostly.program.graph import Graph
+from mostly.program.arrays import Floats, Ints, Mask
+from mostly.program.graph import Graph, join_graphs
 from mostly.program.hinges import Hinges, Penalties
 
 
@@ -32,3 +32,12 @@ class Program:
         levels = replace(rows.keep(~fixed[rows.index]), offset=rows.at(constants))
         graph = graph.with_constants(np.append(fixed, False)[graph.child], graph.inputs().at(constants))
         return replace(self, rows=Hinges.of(levels, rows.rule), graph=graph)
+
+    def behind(self, graph: Graph) -> tuple[Hinges, Graph]:
+        """Its rows, renumbered for a graph in which its nodes come after these others, and that graph."""
+
+        def shifted(values: Ints) -> Ints:
+            return np.where(values >= self.atoms, values + np.int32(len(graph)), values)
+
+        own = replace(self.graph, child=shifted(self.graph.child))
+        return replace(self.rows, index=shifted(self.rows.index)), join_graphs([graph, own])

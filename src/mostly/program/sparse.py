@@ -181,3 +181,7 @@ class SparseRows:
         """Bounds on each row when the variables lie within theirs."""
         ends = self.coefficient * lower[self.index], self.coefficient * upper[self.index]
         return self.plus_entries(np.minimum(*ends)), self.plus_entries(np.maximum(*ends))
+
+    def unit_span(self) -> tuple[Floats, Floats]:
+        """`span` for variables in [0, 1]."""
+        return self.plus_entries(np.minimum(self.coefficient, 0)), self.plus_entries(np.maximum(self.coefficient, 0))

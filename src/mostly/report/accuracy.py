@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mostly.data.options import counted
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError, counted, warn
 from mostly.learning.labels import atoms_of, truth_labels
 from mostly.learning.metrics import DECIMALS, THRESHOLD, decision_metrics, error_metrics, ranking_metrics
 from mostly.program.arrays import Floats

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from mostly.data.options import counted
+from mostly.errors import counted
 from mostly.report.findings import MEANINGS, Findings
 from mostly.report.markup import Html, figure, table, tag
 

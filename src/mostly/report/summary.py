@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mostly.data.options import counted
+from mostly.errors import counted
 from mostly.program.multipliers import count_ground_rules
 from mostly.report.findings import Findings
 from mostly.report.markup import Html, figure, note, table, tag

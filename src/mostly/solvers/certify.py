@@ -43,6 +43,7 @@ def certify(
 
     Come with `local` if the search has ended, or with `limit` and its reason if it was cut short. Either becomes
     `optimal` if the gap is closed and no hard row is broken by more than `feasibility`, by default the tolerance.
+    An `optimal` that was proven for another program counts as `local`.
     `gap` replaces the objective less the bound, where a solver also knows what its violations may have gained.
     """
     if found.status == "infeasible":

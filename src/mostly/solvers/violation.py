@@ -40,7 +40,7 @@ def solve_least_violation(program: Program, settings: Settings, solve: Solve) ->
     part = extract(program, hard)
     own = program.penalties.weight[: program.penalties.rules]
     violation = replace(part.program, penalties=program.penalties.reweighed(np.isinf(own).astype(np.float64)))
-    least = solve(violation, _with_half_the_time(settings), None)
+    least = solve(violation, settings.with_share_of_time(0.5), None)
     lower = max(least.bound or 0.0, 0.0)
     if lower <= settings.tolerance:
         plain = solve(program, settings, None)
@@ -82,7 +82,6 @@ def _as_given(program: Program, found: Solution, weight: float, total: float) ->
     objective, violation = score(program, found.values)
     return replace(
         found,
-        status="limit" if found.status == "limit" else "local",
         objective=objective,
         bound=None if found.bound is None else found.bound - weight * total,
         violation=violation,
@@ -98,9 +97,3 @@ def _first_weight(program: Program) -> float:
     slope = np.where(penalties.hard, 0.0, np.abs(penalties.weight) * np.where(penalties.squared, 2.0, 1.0))
     gain = sum_by(rows.index, slope[rows.rule][owners_from(rows.start)] * np.abs(rows.coefficient), 1)
     return 2 * max(float(gain.max()), weight_range(penalties)[1])
-
-
-def _with_half_the_time(settings: Settings) -> Settings:
-    if settings.time_limit is None or settings.seconds_left <= 0:
-        return settings
-    return replace(settings, time_limit=settings.time_limit - settings.seconds_left / 2)

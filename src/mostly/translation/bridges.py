@@ -15,10 +15,10 @@ from mostly.language.nodes import all_nodes, rewrite
 from mostly.language.prefixes import is_graded, negation
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, infer_sorts
-from mostly.translation.binding import VariableRanges
 from mostly.translation.crisp import crispifying_rules
 from mostly.translation.extent import Extent, Types, constants_of
-from mostly.translation.record import FreshNames, Translation, all_of, any_of, checked, with_rules
+from mostly.translation.ranges import VariableRanges
+from mostly.translation.record import FreshNames, Translation, checked
 
 MOST_DISJUNCTS = 10_000
 
@@ -53,13 +53,13 @@ def translate(schema: Schema, to: s.Logic, *, extent: Extent | None = None) -> T
 
 
 def _from_soft(schema: Schema, to: s.Logic, extent: Extent | None) -> Translation:
-    binding = VariableRanges(schema, extent)
+    ranges = VariableRanges(schema, extent)
     sorts = infer_sorts(schema)
 
     def change(rule: s.Rule) -> s.Rule:
         if isinstance(rule.formula, s.Arithmetic):
             return rule
-        for _, _, refusal in binding.differences(rule):
+        for _, _, refusal in ranges.differences(rule):
             raise refusal
         literals = as_clause(rule.formula)
         if len(set(literals)) < len(literals):
@@ -69,7 +69,7 @@ def _from_soft(schema: Schema, to: s.Logic, extent: Extent | None) -> Translatio
     def spell_out(node: s.Node) -> s.Node:
         return _capped_sum(node, sorts, extent) if _is_exists(node) else node
 
-    statements = with_rules(schema.theory, change)
+    statements = list(schema.theory.with_rules(map(change, schema.theory.rules)).statements)
     if to == "boolean":
         return checked(to, statements, _BOOLEAN)
     statements = [rewrite(each, spell_out) if isinstance(each, s.Target) else each for each in statements]
@@ -97,13 +97,13 @@ def _capped_sum(node: s.Quantified, sorts: Sorts, extent: Extent | None) -> s.Fo
         if len(constants) * len(s.atoms_in(formula)) > MOST_DISJUNCTS:
             message = f"written out as a sum, this `exists` would have more than {MOST_DISJUNCTS:,} atoms"
             raise MostlyError(message, node.span, "Write it as an arithmetic rule, such as Knows(A, +X) >= 1 .")
-        formula = any_of([substitute(formula, {variable.name: s.Constant(text)}) for text in constants])
+        formula = s.disjunction([substitute(formula, {variable.name: s.Constant(text)}) for text in constants])
     return formula
 
 
 def _to_soft(schema: Schema, extent: Extent | None) -> Translation:
     """A variable that must range over a whole type is bound by a new predicate that lists the type."""
-    binding = VariableRanges(schema, extent)
+    ranges = VariableRanges(schema, extent)
     boolean = schema.theory.logic == "boolean"
     if not boolean and (exists := _first_exists(schema.theory)):
         message = "`exists` is a maximum here, but a capped sum in soft logic"
@@ -116,14 +116,14 @@ def _to_soft(schema: Schema, extent: Extent | None) -> Translation:
             return rule
         rule, literals = _as_soft_clause(rule, rule.formula, boolean)
         check_logic("soft", rule := replace(rule, formula=_as_rule(literals)))
-        for name, sorts, refusal in binding.differences(rule):
+        for name, sorts, refusal in ranges.differences(rule):
             if extent is None:
                 raise refusal
             guards[sorts] = guards.get(sorts) or names.fresh("Any")
             literals.insert(0, Literal(s.Atom(guards[sorts], (s.Variable(name),)), False))
         return replace(rule, formula=_as_rule(literals))
 
-    statements = with_rules(schema.theory, change)
+    statements = list(schema.theory.with_rules(map(change, schema.theory.rules)).statements)
     preserves = _RELAXED if boolean else _SAME
     if not (extent and guards):
         return checked("soft", statements, preserves)
@@ -158,10 +158,10 @@ def _as_rule(literals: list[Literal]) -> s.Formula:
         else:
             body.append(s.Not(each.formula) if each.positive else each.formula)
     if not body:
-        return any_of(head)
+        return s.disjunction(head)
     if not head and not any(each.positive for each in literals):
-        return s.Not(all_of(body))
-    return s.Implies(all_of(body), any_of(head or [s.Number(0.0)]))
+        return s.Not(s.conjunction(body))
+    return s.Implies(s.conjunction(body), s.disjunction(head or [s.Number(0.0)]))
 
 
 def _without_family(node: s.Node) -> s.Node:

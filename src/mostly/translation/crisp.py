@@ -9,6 +9,7 @@ from collections import defaultdict
 
 from mostly.language import syntax as s
 from mostly.language.clauses import rename_apart
+from mostly.language.properties import general_atom
 from mostly.language.rule_checks import MAGNITUDE_LIMIT
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
@@ -22,7 +23,7 @@ def crispifying_rules(schema: Schema, extent: Extent | None) -> tuple[list[s.Rul
     for name, predicate in schema.base_predicates.items():
         if predicate.real or name.lower() in schema.weight_predicates:
             continue
-        atom = s.Atom(name, tuple(s.Variable(f"X{place + 1}") for place in range(predicate.arity)))
+        atom = general_atom(name, predicate.arity, None)
         weight = 2 * slopes[name] + 1  # Any margin would do, but a wide one outlasts a solver's tolerance.
         rules.append(s.Rule(s.Implies(s.Or((atom, atom)), atom), weight if weight <= MAGNITUDE_LIMIT else None))
     sized = extent is not None and slopes != _slopes(schema, None)
@@ -46,7 +47,7 @@ def _slopes(schema: Schema, extent: Extent | None) -> dict[str, float]:
         for atom in s.atoms_in(formula):
             others = [ranges[name] for name in s.free_variables(formula) if name not in s.free_variables(atom)]
             groundings = math.prod(len(extent.shared_by(each)) if extent else math.inf for each in others)
-            slopes[atom.predicate] += rule.weight and abs(rule.weight) * (1 + rule.squared) * groundings
+            slopes[atom.predicate] += rule.weight and abs(rule.weight) * rule.exponent * groundings
         soft = (node for node in s.walk(formula) if isinstance(node, s.SoftQuantified))
         slopes.update((atom.predicate, math.inf) for node in soft for atom in s.atoms_in(node))
     return {name: slopes[name] for name in schema.predicates}

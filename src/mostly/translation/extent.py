@@ -1,6 +1,5 @@
 """What a translation needs to know of the data."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -29,20 +28,12 @@ class Extent:
 
 
 def extent_of(instance: "Instance") -> Extent:
-    from mostly.grounding.database import Domains
-
-    sorts, evidence = instance.sorts, instance.evidence
-    domains = Domains(instance.schema, sorts, evidence)
+    domains, evidence = instance.domains, instance.evidence
     constants = {
-        sort: tuple(map(str, evidence.constants.decode(domains.shared_by(frozenset([sort]))).to_pylist()))
-        for sort in dict.fromkeys(sorts.of_place.values())
+        sort: tuple(map(str, evidence.constants.decode(domains.of_type(sort)).to_pylist()))
+        for sort in dict.fromkeys(instance.sorts.of_place.values())
     }
-    complete = (
-        name
-        for name, relation in evidence.relations.items()
-        if len(relation) == math.prod(len(constants[sorts.of_place[name, n]]) for n in range(len(relation.arguments)))
-    )
-    return Extent(constants, frozenset(complete))
+    return Extent(constants, frozenset(filter(domains.lists_every_atom, evidence.relations)))
 
 
 def constants_of(extent: Extent | None, sorts: frozenset[str], span: Span | None) -> tuple[str, ...]:

@@ -5,7 +5,6 @@ After Gutiérrez-Basulto, Jung and Kuželka, "Quantified Markov Logic Networks" 
 
 import math
 from dataclasses import replace
-from typing import Literal
 
 from mostly.errors import MostlyError
 from mostly.language import syntax as s
@@ -15,11 +14,10 @@ from mostly.language.prefixes import is_graded, negation, unchain
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
 from mostly.language.views import is_ramp
+from mostly.solvers.methods import Task
 from mostly.translation.extent import Extent, Types, constants_of
-from mostly.translation.record import FreshNames, Translation, checked, with_rules
+from mostly.translation.record import FreshNames, Translation, checked
 from mostly.translation.selection import ExtremeSelection, linear_order
-
-Task = Literal["map", "marginals"]
 
 _SAME = "Every world keeps its probability."
 _SIZES = " The weights hold for these constants only."
@@ -37,7 +35,7 @@ def to_markov_logic(schema: Schema, extent: Extent, *, task: Task = "marginals")
     if schema.theory.logic != "boolean":
         raise MostlyError(f"the logic is {schema.theory.logic}, not boolean", remedy="Convert it to boolean first.")
     translator = _Translator(schema, extent, task)
-    statements = [*with_rules(schema.theory, translator.rule), *translator.added]
+    statements = [*schema.theory.with_rules(map(translator.rule, schema.theory.rules)).statements, *translator.added]
     kept = [each for each in statements if not isinstance(each, s.QuantifierDeclaration)]
     preserves = (_EXTENDED[task] if translator.added else _SAME) + (_SIZES if translator.rescaled else "")
     return checked("boolean", translator.types.declare(kept), preserves)

@@ -1,6 +1,6 @@
 """What every translation returns, and the few things that all of them build."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mostly.language import syntax as s
@@ -17,18 +17,6 @@ class Translation:
 def checked(logic: s.Logic, statements: Iterable[s.Statement], preserves: str) -> Translation:
     """What the new logic does not accept is refused here, at its position in the original."""
     return Translation(analyse(s.Theory(logic, tuple(statements))).theory, preserves)
-
-
-def with_rules(theory: s.Theory, change: Callable[[s.Rule], s.Rule]) -> list[s.Statement]:
-    return [change(each) if isinstance(each, s.Rule) else each for each in theory.statements]
-
-
-def all_of(operands: Sequence[s.Formula]) -> s.Formula:
-    return operands[0] if len(operands) == 1 else s.And(tuple(operands))
-
-
-def any_of(operands: Sequence[s.Formula]) -> s.Formula:
-    return operands[0] if len(operands) == 1 else s.Or(tuple(operands))
 
 
 class FreshNames:

@@ -44,11 +44,12 @@ def _clauses(program: Program) -> tuple[Ints, Offsets, Mask, Floats]:
     rows, penalties = program.rows, program.penalties
     both_ways = penalties.two_sided[rows.rule]
     rows = Hinges.of(SparseRows.stack(rows, -rows[both_ways]), np.append(rows.rule, rows.rule[both_ways]))
-    by_atom = rows.merged().transposed(program.atoms + len(program.graph))
+    merged = rows.merged()
+    by_atom = merged.transposed(program.atoms + len(program.graph))
     atom = owners_from(by_atom.start)
     row = by_atom.index.astype(np.int64)
     coefficient = by_atom.coefficient
-    worst = np.maximum(rows.offset + sum_by(row, np.maximum(coefficient, 0), len(rows)), 0)
+    worst = np.maximum(merged.unit_span()[1], 0)
     # In a clause, any one literal that holds takes the whole distance away.
     if len(program.graph) or (np.abs(coefficient) < worst[row] - SLACK).any() or (penalties.weight < 0).any():
         raise MostlyError(

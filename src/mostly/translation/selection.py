@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from mostly.language import syntax as s
 from mostly.language.clauses import substitute
-from mostly.translation.record import FreshNames, all_of
+from mostly.translation.record import FreshNames
 
 Typed = Sequence[tuple[s.Variable, str]]
 """Variables with their types."""
@@ -64,7 +64,7 @@ class ExtremeSelection:
 
     def _select(self, largest: bool) -> Iterator[s.Formula]:
         y, other, z, w, maps = self._y, self._other, self._z, self._w, self._maps
-        image = s.Quantified("exists", w, all_of([self._holds(other, w), maps(z, w)]))
+        image = s.Quantified("exists", w, s.conjunction([self._holds(other, w), maps(z, w)]))
         yield _implies([self._ranks(y, other), self._holds(y, z)], image)
         yield _implies([maps(z, w), maps(z, self._w2)], _equal(w, self._w2))
         yield _implies([maps(z, w), maps(self._z2, w)], _equal(z, self._z2))
@@ -77,7 +77,7 @@ class ExtremeSelection:
         names = [orders[sort] for _, sort in self._witness]
         reached = s.Quantified("exists", z2, maps(z2, w2))
         onto = s.Quantified("forall", w2, s.Implies(self._holds(other, w2), reached))
-        yield s.Implies(maps(z, w), all_of([self._ranks(y, other), self._holds(y, z), self._holds(other, w)]))
+        yield s.Implies(maps(z, w), s.conjunction([self._ranks(y, other), self._holds(y, z), self._holds(other, w)]))
         yield _implies([self._ranks(y, other), onto], s.Atom(orders[self._sort], (y, other)))
         yield _implies([maps(z, w), maps(z2, w2), _not_after(names, z, z2)], _not_after(names, w, w2))
         yield _implies([maps(z, w), self._holds(other, w2), _not_after(names, w2, w)], reached)
@@ -101,11 +101,11 @@ def _unknown(name: str, typed: Typed) -> list[s.Statement]:
 
 
 def _implies(body: Sequence[s.Formula], head: s.Formula) -> s.Formula:
-    return s.Implies(all_of(body), head)
+    return s.Implies(s.conjunction(body), head)
 
 
 def _equal(one: Tuple, other: Tuple) -> s.Formula:
-    return all_of([s.Compare("==", a, b) for a, b in zip(one, other, strict=True)])
+    return s.conjunction([s.Compare("==", a, b) for a, b in zip(one, other, strict=True)])
 
 
 def _not_after(orders: Sequence[str], one: Tuple, other: Tuple) -> s.Formula:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mostly.grounding.database import Domains
 from mostly.grounding.evidence import Evidence
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance
@@ -46,7 +45,7 @@ class AffectedGroundings:
         self._changes = differences(before.evidence, after.evidence)
         self._other_rules = before.schema is not after.schema
         """Then the constants that rules add to types may differ."""
-        self._domains = [Domains(each.schema, each.sorts, each.evidence) for each in (before, after)]
+        self._domains = before.domains, after.domains
 
     def of(self, rule: Rule) -> list[Among]:
         """Tables that cover every grounding of the rule that may have changed."""

@@ -13,7 +13,7 @@ from mostly.grounding.planning import Defer
 from mostly.grounding.rows import MANY
 from mostly.grounding.subsets import rows_among
 from mostly.program.arrays import Ints, Mask, offsets_from
-from mostly.program.graph import Graph, join_graphs
+from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.multipliers import join_rows
 from mostly.program.program import Program
@@ -90,7 +90,7 @@ def reground(
         if tables := within.get(rule):
             gone = rows_among(columns, len(rows), tables) | (next(iter(columns.values()), 0) == MANY)
             touched.append(rows.take(np.flatnonzero(gone)).index)
-            rows = rows.where(~gone)
+            rows = rows.take(~gone)
             kept[rule] = ~gone
             columns = {
                 name: np.concatenate([codes[~gone], new.assignments[rule][name]]) for name, codes in columns.items()
@@ -145,8 +145,5 @@ def _with_common_numbers(old: Program, new: Program, numbers: Ints | None) -> tu
         renamed = np.array([*(place.get(tuple(pair), -1) for pair in old.thresholds.tolist()), -1], np.int32)
         graph = replace(graph, expression=renamed[graph.expression])
 
-    def shifted(values: Ints) -> Ints:
-        return np.where(values >= new.atoms, values + np.int32(nodes), values)
-
-    added = replace(new.graph, child=shifted(new.graph.child))
-    return rows, join_graphs([graph, added]), replace(new.rows, index=shifted(new.rows.index))
+    new_rows, graph = new.behind(graph)
+    return rows, graph, new_rows

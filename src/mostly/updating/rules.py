@@ -1,8 +1,7 @@
 """Changes to the rules."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 import numpy as np
 
@@ -13,8 +12,10 @@ from mostly.language.parser import parse
 from mostly.language.schema import Schema, analyse
 from mostly.language.slips import warn_of_slips
 from mostly.language.syntax import PredicateDeclaration, QuantifierDeclaration, Rule, Statement, Theory
+from mostly.language.weights import rule_index
 from mostly.program.arrays import Mask, offsets_from
 from mostly.program.multipliers import with_multipliers
+from mostly.settings import one_or_many
 
 
 @dataclass(frozen=True)
@@ -27,23 +28,19 @@ class RuleChange:
     @staticmethod
     def read(schema: Schema, add: str | Sequence[str], remove: int | Sequence[int]) -> "RuleChange":
         """From the user's text and rule numbers, which count from 1."""
-        texts = list(add) if isinstance(add, Iterable) and not isinstance(add, str) else [add]
+        texts = one_or_many(add)
         if not all(isinstance(text, str) for text in texts):
             raise MostlyError(
                 "the rules to add must be text", remedy='Write add_rules="1: Knows(A, B) -> Likes(A, B)".'
             )
-        added = parse("\n".join(map(str, texts)), "<added rules>").statements
+        added = parse("\n".join(texts), "<added rules>").statements
         for statement in added:
             declares = isinstance(statement, PredicateDeclaration) and not schema.find(statement.name)
             if not (declares or isinstance(statement, Rule | QuantifierDeclaration)):
                 remedy = "Change facts and targets with those arguments. For anything else, ground the model again."
                 raise MostlyError("only rules, quantifiers and new predicates can be added", statement.span, remedy)
-        numbers = list(remove) if isinstance(remove, Iterable) and not isinstance(remove, str) else [remove]
         count = len(schema.theory.rules)
-        for number in numbers:
-            if isinstance(number, bool) or not isinstance(number, Integral) or not 1 <= int(number) <= count:
-                raise MostlyError(f"there is no rule {number!r}", remedy=f"Number the rules from 1 to {count}.")
-        return RuleChange(frozenset(int(number) - 1 for number in numbers), added)
+        return RuleChange(frozenset(rule_index(number, count) for number in one_or_many(remove)), added)
 
     def __bool__(self) -> bool:
         return bool(self.removed or self.added)

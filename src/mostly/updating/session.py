@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mostly.errors import MostlyError, did_you_mean
-from mostly.grounding.database import Database
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, with_schema
 from mostly.grounding.grounder import Grounding, penalties_of, rules_of
@@ -37,7 +36,7 @@ class Session:
         self._workers = workers
         engine = Engine(workers)
         weakref.finalize(self, engine.close).atexit = False
-        self._database = Database(engine, instance.schema, instance.sorts, instance.evidence)
+        self._database = instance.database(engine)
         self._last: Solution | None = None
         self._retired: list[Rule] = []
         """The rules that were removed. Their predicates stay."""
@@ -93,7 +92,7 @@ class Session:
             # The other rules change their meaning too.
             grounding = ground_for_map(instance, self._workers, assignments=True)
             self._database.close()
-            self._database = Database(engine, schema, sorts, evidence)
+            self._database = instance.database(engine)
             last = None
         else:
             before = old
@@ -131,9 +130,7 @@ def _require_data(schema: Schema, listed: Evidence, before: Evidence) -> None:
 
 def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
     rules, program = written + grounding.rules[len(written) :], grounding.program
-    theory, renewed = grounding.instance.schema.theory, iter(written)
-    statements = tuple(next(renewed) if isinstance(each, Rule) else each for each in theory.statements)
-    schema = replace(grounding.instance.schema, theory=replace(theory, statements=statements))
+    schema = replace(grounding.instance.schema, theory=grounding.instance.schema.theory.with_rules(written))
     return replace(
         grounding,
         instance=replace(grounding.instance, schema=schema),

@@ -8,21 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from mostly.api.answer import Answer
 from mostly.api.bound import BoundModel
 from mostly.api.operation import operation
 from mostly.api.result import answer_of
 from mostly.compat import phases
-from mostly.compat.evaluators import solved
 from mostly.compat.ground_rules import GroundRules, ground_rules
 from mostly.compat.methods import settings_of
 from mostly.formats.atom_text import cell_texts
 from mostly.formats.javapsl.config import config_from_dict
 from mostly.formats.javapsl.loading import identity, phase_model, phase_rules
 from mostly.grounding.evidence import Evidence
-from mostly.grounding.grounder import Grounding
 from mostly.grounding.relation import Relation
 from mostly.language.printer import format_rule
-from mostly.program.arrays import Floats, offsets_from
+from mostly.program.arrays import places_by_key
 
 _HARD_WEIGHT = -1.0
 
@@ -37,12 +36,7 @@ def run(
         {"text": format_rule(rule), "weight": rule.weight, "squared": rule.squared, "ruleIndex": index}
         for index, rule in enumerate(outcome.learned)
     ]
-    result = outcome.result
-    atoms = (
-        []
-        if result is None
-        else list(_inferred(answer_of(result).grounding, answer_of(result).values, outcome.with_observed))
-    )
+    atoms = [] if outcome.result is None else list(_inferred(answer_of(outcome.result), outcome.with_observed))
     return {"rules": rules, "atoms": atoms, "evaluations": list(outcome.evaluations)}
 
 
@@ -99,8 +93,7 @@ class _AtomIndex:
 
 def _ground_rules(rules: GroundRules, position: int, index: _AtomIndex) -> Iterator[dict[str, Any]]:
     owner = np.concatenate([terms.owner for terms in rules.terms])
-    order = np.argsort(owner, kind="stable")
-    start = offsets_from(np.bincount(owner, minlength=len(rules.rows)))
+    start, order = places_by_key(owner, len(rules.rows))
     coefficients = np.concatenate([terms.coefficient for terms in rules.terms])[order].tolist()
     atoms = np.concatenate([index.numbers(terms.predicate, terms.atoms) for terms in rules.terms])[order].tolist()
     for row, constant in enumerate(rules.constant.tolist()):
@@ -115,10 +108,11 @@ def _ground_rules(rules: GroundRules, position: int, index: _AtomIndex) -> Itera
             }
 
 
-def _inferred(grounding: Grounding, values: Floats, with_observed: bool) -> Iterator[dict[str, Any]]:
-    for name in grounding.evidence.relations:
-        rows = solved(grounding, name, values)
-        yield from _atoms(grounding.evidence, name, rows.take(rows.target | with_observed))
+def _inferred(answer: Answer, with_observed: bool) -> Iterator[dict[str, Any]]:
+    evidence = answer.grounding.evidence
+    for name in evidence.relations:
+        rows = answer.grounding.solved(name, answer.values)
+        yield from _atoms(evidence, name, rows.take(rows.target | with_observed))
 
 
 def _atoms(evidence: Evidence, predicate: str, rows: Relation) -> Iterator[dict[str, Any]]:

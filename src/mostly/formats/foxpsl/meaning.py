@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from mostly.data.sources import bind
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import unknown_name
 from mostly.formats.foxpsl.statements import FoxProgram, read_program
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.formats.trees import plain_name
 from mostly.language import syntax as s
-from mostly.language.clauses import as_clause
+from mostly.language.clauses import as_clause, signed_atoms
 from mostly.language.properties import general_atom
 from mostly.language.schema import Predicate, analyse
 from mostly.language.slips import warn_of_slips
@@ -26,10 +26,10 @@ def read_foxpsl(text: str, name: str) -> Loaded:
     signatures = {each.name: each.types for each in program.predicates}
     for atom in _atoms(program):
         if atom.predicate not in signatures:
-            message = f"no predicate is called {atom.predicate}{did_you_mean(atom.predicate, signatures)}"
-            raise MostlyError(message, atom.span, f"Declare it, as in predicate: {atom.predicate}(_)")
+            remedy = f"Declare it, as in predicate: {atom.predicate}(_)"
+            raise unknown_name("predicate", atom.predicate, signatures, atom.span, remedy)
     classes = {*program.classes, *(each for types in signatures.values() for each in types)}
-    unclassed = plain_name("Individual", {each: each for each in classes})
+    unclassed = plain_name("Individual", classes)
     statements: list[s.Statement] = [
         s.TypeDeclaration(unclassed if name == s.ANY_TYPE else name, tuple(dict.fromkeys(members)))
         for name, members in program.classes.items()
@@ -80,18 +80,14 @@ def _within_classes(rule: s.Rule, signatures: _Signatures, guards: dict[str, str
     classes = Counter(term.name for term, _ in every)
     if len(classes) == len(every):
         return rule
-    binding = places(e.formula for e in as_clause(rule.formula) if not e.positive and isinstance(e.formula, s.Atom))
+    binding = places(atom for atom, positive in signed_atoms(as_clause(rule.formula)) if not positive)
     free = set(s.free_variables(rule.formula))
     premises = []
     for term, name in every:
         if term.name in free and name != s.ANY_TYPE and classes[term.name] > 1 and (term, name) not in binding:
-            taken = {each: each for each in (*signatures, *guards.values())}
-            premises.append(
-                s.Atom(guards.get(name) or guards.setdefault(name, plain_name(f"is{name}", taken)), (term,))
-            )
-    if not premises:
-        return rule
-    return replace(rule, formula=s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], rule.formula))
+            guard = guards.setdefault(name, plain_name(f"is{name}", [*signatures, *guards.values()]))
+            premises.append(s.Atom(guard, (term,)))
+    return replace(rule, formula=s.Implies(s.conjunction(premises), rule.formula)) if premises else rule
 
 
 def _with_members(model: Loaded, program: FoxProgram, guards: dict[str, str], data: Any, **_: Any) -> Loaded:

@@ -21,7 +21,7 @@ class RuleReader:
         """`EXISTS` covers the head wherever it stands, and each literal is summed over its own variables."""
         first = tokens[0]
         bound = dict[str, Token]()
-        tokens = self._without_quantifiers(tokens[tokens[0] == "=>" :], bound)
+        tokens = self._without_quantifiers(tokens[1:] if first == "=>" else tokens, bound)
         if not tokens:
             raise self._text.error("expected a rule", first)
         tree = ungrouped(self._text.tree(tokens))
@@ -39,8 +39,8 @@ class RuleReader:
         for index, literal in enumerate(conclusions):
             if variables := tuple(s.Variable(name) for name in s.free_variables(literal) if name in bound):
                 conclusions[index] = s.Quantified("exists", variables, literal, span=literal.span)
-        claim = s.Or(tuple(conclusions)) if len(conclusions) > 1 else conclusions[0]
-        return s.Implies(s.And(tuple(premises)) if len(premises) > 1 else premises[0], claim) if premises else claim
+        claim = s.disjunction(conclusions)
+        return s.Implies(s.conjunction(premises), claim) if premises else claim
 
     def _without_quantifiers(self, tokens: list[Token], bound: dict[str, Token]) -> list[Token]:
         kept = []

@@ -41,7 +41,7 @@ _PROPERTIES: dict[str, s.Property] = {
     "inversepartialfunctional": "inverse_partial_functional",
 }
 _MEASURES = {"linear": False, "squared": True, "experimentalsquared": True}
-_Options = list[tuple[str, Token]]
+_FoxOptions = list[tuple[str, Token]]
 
 
 @dataclass
@@ -135,7 +135,7 @@ class _FoxReader:
             raise self.text.error("expected the next statement", tokens[end + 1])
         return tokens[0], tokens[2:-1]
 
-    def _options(self, tokens: list[Token]) -> _Options:
+    def _options(self, tokens: list[Token]) -> _FoxOptions:
         """Each value with its name in lower case, or with the empty string."""
         options = []
         while tokens:
@@ -159,7 +159,7 @@ class _FoxReader:
     def _unknown(self, value: Token, known: str) -> MostlyError:
         return self.text.error("this option is not known here", value, f"The options are {known}.")
 
-    def _predicate(self, options: _Options, tokens: list[Token]) -> None:
+    def _predicate(self, options: _FoxOptions, tokens: list[Token]) -> None:
         name, arguments = self._call(tokens)
         types = tuple(map(str, self._names(arguments)))
         properties = []
@@ -179,7 +179,7 @@ class _FoxReader:
             self._declared.add(declared)
             self.program.predicates.append(declared)
 
-    def _rule(self, options: _Options, tokens: list[Token]) -> None:
+    def _rule(self, options: _FoxOptions, tokens: list[Token]) -> None:
         weight = None
         squared = True
         for key, value in options:
@@ -193,10 +193,10 @@ class _FoxReader:
         span = self.text.span(tokens[0], tokens[-1])
         self.program.rules.append(s.Rule(formula, weight, squared and weight is not None, span=span))
 
-    def _fact(self, options: _Options, tokens: list[Token]) -> None:
+    def _fact(self, options: _FoxOptions, tokens: list[Token]) -> None:
         """Two values bound an atom that stays unknown."""
         negated = tokens[0] == "!" and len(tokens) > 1
-        name, arguments = self._call(tokens[negated:])
+        name, arguments = self._call(tokens[1:] if negated else tokens)
         span = self.text.span(name, tokens[-1])
         atom = s.Atom(str(name), tuple(s.Constant(str(each)) for each in self._individuals(arguments)), span=span)
         for index, (key, value) in enumerate(options):

@@ -9,7 +9,7 @@ from mostly.data.decoding import read_text
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.document import Value
 from mostly.formats.javapsl.lenient_json import read_json
-from mostly.formats.javapsl.options import Options, flag, read_options
+from mostly.formats.javapsl.options import JavaOptions, flag, read_options
 from mostly.formats.javapsl.predicates import Phase, PredicateConfig, read_path, read_predicate
 from mostly.language.parser import locator, parse_java_rules
 from mostly.language.pieces import Locate
@@ -25,7 +25,7 @@ class Section:
     """The rules and options of one phase, or those common to all."""
 
     rules: tuple[Rule, ...]
-    options: Options
+    options: JavaOptions
     rule_file: Path | None = None
 
 
@@ -45,10 +45,10 @@ class Config:
     def rules(self, phase: Phase) -> tuple[Rule, ...]:
         return tuple(rule for section in self.sections(phase) for rule in section.rules)
 
-    def options(self, phase: Phase) -> Options:
+    def options(self, phase: Phase) -> JavaOptions:
         return {name: value for section in self.sections(phase) for name, value in section.options.items()}
 
-    def with_options(self, options: Options) -> "Config":
+    def with_options(self, options: JavaOptions) -> "Config":
         """These override those of every phase."""
 
         def changed(section: Section) -> Section:

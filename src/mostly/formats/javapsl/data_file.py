@@ -6,9 +6,9 @@ from pathlib import Path
 
 from mostly import progress
 from mostly.data.decoding import read_text
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, did_you_mean, unknown_name
 from mostly.formats.javapsl.config import Config, Section
-from mostly.formats.javapsl.document import Place, Value
+from mostly.formats.javapsl.document import Value, ValuePlace
 from mostly.formats.javapsl.predicates import ROLES, DataList, PredicateConfig, read_path, read_predicate
 
 DATA_SUFFIX = ".data"
@@ -28,8 +28,8 @@ def read_data_file(path: Path, rules: Section) -> Config:
     for key, role in ROLES.items():
         for name, value in entries[key].entries().items() if key in entries else ():
             if name.lower() not in position:
-                guess = did_you_mean(name, (each.name for each in predicates))
-                raise MostlyError(f"no predicate is called {name}{guess}", value.key_span, "Add it to the predicates.")
+                known = [each.name for each in predicates]
+                raise unknown_name("predicate", name, known, value.key_span, "Add it to the predicates.")
             predicate = predicates[position[name.lower()]]
             listed = DataList(role, "all", _files(value, path.parent), (), value)
             if role == "targets" and listed.files and not predicate.force_open:
@@ -55,7 +55,7 @@ def _predicate(key: str, value: Value) -> PredicateConfig:
     assert value.place
     places = {name: each.place for name, each in described.items() if each.place}
     description = Value(
-        {name: each.data for name, each in described.items()}, Place(value.span, places, value.place.key)
+        {name: each.data for name, each in described.items()}, ValuePlace(value.span, places, value.place.key)
     )
     predicate = read_predicate(key, description, Path())
     if ("open" in words) == ("closed" in words):

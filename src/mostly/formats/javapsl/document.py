@@ -14,11 +14,11 @@ DEPTH_LIMIT = 50
 
 
 @dataclass(frozen=True)
-class Place:
+class ValuePlace:
     """Where a value stands, and where its parts do, by key or by index."""
 
     span: Span
-    parts: "Mapping[str, Place] | Sequence[Place] | None" = None
+    parts: "Mapping[str, ValuePlace] | Sequence[ValuePlace] | None" = None
     key: Span | None = None
 
 
@@ -35,7 +35,7 @@ class Value:
     """Plain data and its place. Data that came from no file has no place, and is known by its `path`."""
 
     data: Any
-    place: Place | None = None
+    place: ValuePlace | None = None
     path: str = "<config>"
 
     @property

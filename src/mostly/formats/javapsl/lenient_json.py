@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mostly.errors import MostlyError, Source, Span
-from mostly.formats.javapsl.document import DEPTH_LIMIT, Place, Value, repeated_key, too_deep
+from mostly.formats.javapsl.document import DEPTH_LIMIT, Value, ValuePlace, repeated_key, too_deep
 
 _BLANK = re.compile(r"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+")
 _STRING = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'""")
@@ -39,7 +39,7 @@ class _JsonReader:
         at = min(self.at, max(len(self.text.rstrip()) - 1, 0))
         return MostlyError(message, Span(self.source, at, at + 1), remedy)
 
-    def value(self, depth: int, in_list: bool = False) -> tuple[Any, Place]:
+    def value(self, depth: int, in_list: bool = False) -> tuple[Any, ValuePlace]:
         first = self.peek()
         start = self.at
         if depth > DEPTH_LIMIT:
@@ -49,15 +49,15 @@ class _JsonReader:
             with contextlib.suppress(ValueError):
                 cells = json.loads(row[0])
                 self.at = row.end()
-                return cells, Place(self._since(start))
+                return cells, ValuePlace(self._since(start))
         data, parts = (
             self._map(depth) if first == "{" else self._list(depth) if first == "[" else (self._scalar(), None)
         )
-        return data, Place(self._since(start), parts)
+        return data, ValuePlace(self._since(start), parts)
 
-    def _map(self, depth: int) -> tuple[dict[str, Any], dict[str, Place]]:
+    def _map(self, depth: int) -> tuple[dict[str, Any], dict[str, ValuePlace]]:
         data: dict[str, Any] = {}
-        places: dict[str, Place] = {}
+        places: dict[str, ValuePlace] = {}
         while self._continues("}", first=not data):
             start = self.at
             key = self._string("a key in quotes")
@@ -71,8 +71,8 @@ class _JsonReader:
             places[key] = replace(place, key=key_span)
         return data, places
 
-    def _list(self, depth: int) -> tuple[list[Any], list[Place]]:
-        found: list[tuple[Any, Place]] = []
+    def _list(self, depth: int) -> tuple[list[Any], list[ValuePlace]]:
+        found: list[tuple[Any, ValuePlace]] = []
         while self._continues("]", first=not found):
             found.append(self.value(depth + 1, in_list=True))
         return [data for data, _ in found], [place for _, place in found]

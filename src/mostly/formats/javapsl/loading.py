@@ -9,10 +9,10 @@ from typing import Any
 
 from mostly import progress
 from mostly.data.table import Binding, Rows
-from mostly.errors import MostlyError, did_you_mean, warn
+from mostly.errors import MostlyError, unknown_name, warn
 from mostly.formats.javapsl.config import Config
 from mostly.formats.javapsl.document import Value
-from mostly.formats.javapsl.options import Options, flag, number, warn_of_unused
+from mostly.formats.javapsl.options import JavaOptions, flag, number, warn_of_unused
 from mostly.formats.javapsl.predicates import DataList, Phase, PredicateConfig
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.language import syntax as s
@@ -67,7 +67,7 @@ def identity(rule: s.Rule) -> object:
     return rule.formula, rule.hard, rule.squared
 
 
-def _relaxed(rules: Sequence[s.Rule], options: Options) -> tuple[s.Rule, ...]:
+def _relaxed(rules: Sequence[s.Rule], options: JavaOptions) -> tuple[s.Rule, ...]:
     largest = max((rule.weight or 0.0 for rule in rules if not rule.hard), default=0.0) or 1.0
     weight = largest * number(options, "inference.relax.multiplier", _RELAXED_WEIGHT)
     squared = flag(options, "inference.relax.squared", True)
@@ -107,8 +107,8 @@ def _typed(rule: s.Rule, declarations: Mapping[str, s.PredicateDeclaration]) -> 
             return node
         declared = declarations.get(node.predicate.lower())
         if declared is None:
-            guess = did_you_mean(node.predicate, (each.name for each in declarations.values()))
-            raise MostlyError(f"no predicate is called {node.predicate}{guess}", node.span, 'Add it to "predicates".')
+            known = [each.name for each in declarations.values()]
+            raise unknown_name("predicate", node.predicate, known, node.span, 'Add it to "predicates".')
         terms = list(node.arguments)
         for index, (term, type_name) in enumerate(zip(terms, declared.types, strict=False)):  # `analyse` checks arity.
             if type_name == _INTEGER_TYPE.name:

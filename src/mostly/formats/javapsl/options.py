@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from mostly.errors import warn
 from mostly.formats.javapsl.document import Value
 
-Options = Mapping[str, Value]
+JavaOptions = Mapping[str, Value]
 """Each option's `data` is a string, a number or a truth value."""
 
 _OBEYED = re.compile(
@@ -18,7 +18,7 @@ _OBEYED = re.compile(
 """Options that every command obeys, or that only choose among the phases, the scores and the log of `mostly psl`."""
 
 
-def read_options(value: Value | None) -> Options:
+def read_options(value: Value | None) -> JavaOptions:
     options = value.entries() if value else {}
     for option in options.values():
         if not isinstance(option.data, str | int | float | None):
@@ -26,11 +26,11 @@ def read_options(value: Value | None) -> Options:
     return {name: option for name, option in options.items() if option.data is not None}
 
 
-def flag(options: Options, name: str, default: bool) -> bool:
+def flag(options: JavaOptions, name: str, default: bool) -> bool:
     return options[name].flag() if name in options else default
 
 
-def number(options: Options, name: str, default: float) -> float:
+def number(options: JavaOptions, name: str, default: float) -> float:
     if name not in options:
         return default
     try:
@@ -42,7 +42,7 @@ def number(options: Options, name: str, default: float) -> float:
     return value
 
 
-def whole_number(options: Options, name: str, *, least: float = 1) -> int | None:
+def whole_number(options: JavaOptions, name: str, *, least: float = 1) -> int | None:
     if name not in options:
         return None
     text = str(options[name].data).strip()
@@ -57,7 +57,7 @@ def class_name(value: Value) -> str:
     return value.text("the name of a class").rpartition(".")[2]
 
 
-def warn_of_unused(sections: Iterable[Options], obeyed: Collection[str], remedy: str) -> None:
+def warn_of_unused(sections: Iterable[JavaOptions], obeyed: Collection[str], remedy: str) -> None:
     """One warning for all."""
     unused = {
         name: value

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from mostly.data.table import Role
-from mostly.errors import MostlyError, Span, did_you_mean, warn
+from mostly.errors import MostlyError, Span, unknown_name, warn
 from mostly.formats.javapsl.document import Value
-from mostly.formats.javapsl.options import Options, class_name, read_options
+from mostly.formats.javapsl.options import JavaOptions, class_name, read_options
 from mostly.language.spelling import NAME
 
 Phase = Literal["learn", "validation", "infer"]
@@ -25,7 +25,7 @@ _PRECOMPUTE = "Compute its values beforehand, and list them as observations."
 class EvaluationConfig:
     evaluator: str
     """The last component of the class's name."""
-    options: Options
+    options: JavaOptions
     primary: bool
     span: Span
 
@@ -100,7 +100,7 @@ def _refuse_computed(name: str, entries: dict[str, Value]) -> None:
         raise entries["type"].error(f"{name} is a {kind}, and only standard predicates are supported", _PRECOMPUTE)
 
 
-def _check_options(name: str, options: Options) -> None:
+def _check_options(name: str, options: JavaOptions) -> None:
     for key, value in options.items():
         if key.lower() == "integer" and value.flag():
             message = f"the option Integer of {name} is not supported: in soft logic every atom lies between 0 and 1"
@@ -113,7 +113,7 @@ def _check_options(name: str, options: Options) -> None:
 def _type(value: Value) -> str:
     name = value.text("the name of a type")
     if name not in _TYPES:
-        raise value.error(f"no type is called {name}{did_you_mean(name, _TYPES)}", f"Choose from {', '.join(_TYPES)}.")
+        raise unknown_name("type", name, _TYPES, value.span)
     if name == "Double":
         warn("arguments of type Double are compared and ordered as text", value.span, "Spell each number one way.")
     return name

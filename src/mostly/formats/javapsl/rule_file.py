@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mostly.data.sources import bind
+from mostly.data.table import overridden
 from mostly.errors import MostlyError
 from mostly.formats.javapsl.config import Section, read_rule_file
 from mostly.formats.javapsl.data_file import DATA_SUFFIX, read_data_file
@@ -33,9 +34,7 @@ def _with_data(rules: Loaded, data: Any, **_: Any) -> Loaded:
     if files:
         rules = load_phase(read_data_file(files[0], Section(rules.theory.rules, {}, Path(rules.paths[0]))))
     given = bind([part for part in parts if not _is_data_file(part)], analyse(rules.theory).base_predicates.values())
-    replaced = {(each.predicate.lower(), each.role) for each in given}
-    kept = (each for each in rules.bindings if (each.predicate.lower(), each.role) not in replaced)
-    return replace(rules, bindings=(*kept, *given))
+    return replace(rules, bindings=tuple(overridden(rules.bindings, given)))
 
 
 def _is_data_file(part: Any) -> bool:

@@ -10,7 +10,7 @@ from mostly.data.buffers import number_column, text_column
 from mostly.data.table import Rows
 from mostly.errors import MostlyError, Span
 from mostly.formats.mln.program import FUNCTION_PREFIX, VALUE, Declaration, MlnProgram
-from mostly.formats.trees import NUMBER
+from mostly.formats.trees import NUMBER, claim_name
 from mostly.language.rule_checks import MAGNITUDE_LIMIT
 
 ARITHMETIC = {"+": "plus", "-": "minus", "*": "times", "/": "dividedBy", "%": "mod"}
@@ -29,9 +29,7 @@ def declare_built_in(
         if (declared.built_in, declared.types) == ((sign, constants), types):
             return declared
     stem = FUNCTION_PREFIX + ARITHMETIC[sign] if sign in ARITHMETIC else COMPARISONS.get(sign, sign)
-    name = f"{stem}_{len(program.predicates)}"
-    while program.find(name):
-        name += "_"
+    name = claim_name(f"{stem}_{len(program.predicates)}", set(program.predicates))
     program.predicates[name.lower()] = Declaration(name, types, span, closed=True, built_in=(sign, constants))
     return program.predicates[name.lower()]
 
@@ -42,7 +40,7 @@ def compute_rows(declared: Declaration, domain: Callable[[str], Sequence[str]]) 
     sign, constants = declared.built_in
     if sign == VALUE:
         return _values(domain(declared.types[0]), declared)
-    types = iter(declared.types[sign in ARITHMETIC :])
+    types = iter(declared.types[1:] if sign in ARITHMETIC else declared.types)
     operands = [
         _integers(domain(next(types)), declared) if text is None else _constant(text, sign, declared)
         for text in constants

@@ -1,7 +1,6 @@
 """RockIt's cardinality constraints, such as `|y| !Runs(y) v Votes(x, y) <= 1`, as arithmetic rules."""
 
 import re
-from functools import reduce
 
 from mostly.errors import MostlyError
 from mostly.formats.mln.program import MlnProgram
@@ -57,13 +56,9 @@ def as_sum(
         (s.Summand(s.Number(1.0), summed),),
         "<=" if relation == "<=" else ">=",
         (s.Summand(s.Number(bound)),),
-        filters=tuple(s.Filter(name, reduce(_both, found)) for name, found in filters.items()),
+        filters=tuple(s.Filter(name, s.conjunction(found)) for name, found in filters.items()),
         span=clause.span,
     )
-
-
-def _both(first: s.Formula, second: s.Formula) -> s.Formula:
-    return s.And((first, second))
 
 
 def _condition(atom: s.Atom, positive: bool, program: MlnProgram) -> s.Formula:

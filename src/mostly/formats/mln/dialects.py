@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from mostly.errors import MostlyError, Span, collected_warnings, did_you_mean, warn
+from mostly.errors import MostlyError, Span, collected_warnings, located, unknown_name, warn
 from mostly.formats.mln.files import read_source
 from mostly.formats.mln.normal_form import is_conjunction, is_one_clause
 from mostly.formats.mln.program import DIALECTS, Dialect, MlnProgram, OtherDialect, Sentence
@@ -35,8 +35,7 @@ def header(dialect: Dialect, targets: Sequence[str]) -> str:
 def read_programs(paths: Sequence[Path], dialect: str | None) -> list[MlnProgram]:
     """The model in each dialect that accepts it, the preferred one first."""
     if dialect is not None and dialect not in DIALECTS:
-        message = f"no dialect is called {dialect}{did_you_mean(dialect, DIALECTS)}"
-        raise MostlyError(message, remedy=f"The dialects are {', '.join(DIALECTS)}.")
+        raise unknown_name("dialect", dialect, DIALECTS)
     stated = _HEADER.match(read_source(paths[0]).text)
     if stated and dialect is None:
         dialect = stated[1]
@@ -97,8 +96,8 @@ def _with_advice(error: MostlyError, paths: Sequence[Path], read: Callable[[MlnP
                 read(ProgramReader(MlnProgram(dialect)).read_all(paths))
             working.append(dialect)
         except MostlyError as other:
-            place = f"{other.span.place}: " if other.span else ""
-            obstacle = obstacle or f"The {dialect} dialect has it, but cannot read the rest ({place}{other.message})."
+            reason = located(other.message, other.span)
+            obstacle = obstacle or f"The {dialect} dialect has it, but cannot read the rest ({reason})."
     if working:
         remedy = f"{error.rewrite}, or give --dialect {' or '.join(working)} if that is what the file was written for."
     else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mostly.data.buffers import text_column
 from mostly.data.table import Role, Rows
-from mostly.errors import MostlyError, Source, Span, did_you_mean, warn
+from mostly.errors import MostlyError, Source, Span, and_more, did_you_mean, warn
 from mostly.formats.mln.files import file_on_disk, included_file, read_source
 from mostly.formats.mln.formulas import is_variable
 from mostly.formats.mln.program import FUNCTION_PREFIX, PRACMLN, Declaration, MlnProgram, require_dialect
@@ -195,7 +195,7 @@ class _EvidenceReader:
         name, span = next(iter(self._left_out.items()))
         if not any(database.tables for database in self.databases):
             raise self._undeclared("predicate", name, span)
-        others = f" and {len(self._left_out) - 1:,} more" if len(self._left_out) > 1 else ""
+        others = and_more(len(self._left_out) - 1)
         message = f"the model has no predicate {name}{others}{did_you_mean(name, self._program.names)}"
         warn(message, span, "Such lines are left out. Declare a predicate in the model to use it.")
 

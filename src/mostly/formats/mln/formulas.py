@@ -7,7 +7,7 @@ from functools import reduce
 
 from mostly.errors import MostlyError, Span, did_you_mean
 from mostly.formats.mln.built_ins import ARITHMETIC, COMPARISONS, declare_built_in
-from mostly.formats.mln.operators import is_conjunction
+from mostly.formats.mln.operators import is_and_sign
 from mostly.formats.mln.program import (
     COMPUTED,
     FUNCTION_PREFIX,
@@ -104,7 +104,7 @@ class MlnFormulaReader:
             case "negation":
                 return s.Not(self._formula(inner[1]), span=span)
             case "conjunction" | "disjunction":
-                join = s.And if is_conjunction(str(inner[1])) else s.Or
+                join = s.And if is_and_sign(str(inner[1])) else s.Or
                 return join(tuple(map(self._formula, inner[::2])), span=span)
             case "implies":
                 return self._implication(piece)
@@ -160,7 +160,7 @@ class MlnFormulaReader:
         values = tuple(term for atom in taken if isinstance(term := atom.arguments[0], s.Variable))
         if exists:
             return s.Quantified("exists", values, s.And((*taken, formula)), span=formula.span)
-        formula = s.Implies(s.And(tuple(taken)) if len(taken) > 1 else taken[0], formula, span=formula.span)
+        formula = s.Implies(s.conjunction(taken), formula, span=formula.span)
         return formula if bound is None else s.Quantified("forall", values, formula, span=formula.span)
 
     def _comparison(self, piece: Piece) -> s.Formula:

@@ -72,7 +72,7 @@ def assemble(
             drops_broken_constraints=program.dialect not in PRACMLN,
             target_lines=False,
             dialect=program.dialect,
-            asked=() if learning or all(map(_is_general, queries)) else tuple(queries),
+            asked=() if learning or all(atom.is_general for atom in queries) else tuple(queries),
         ),
         paths=(*program.paths, *database.paths),
         frozen_rules=frozenset(number for number, is_frozen in enumerate(frozen) if is_frozen),
@@ -80,10 +80,6 @@ def assemble(
         origins=tuple(origin for _, origin in rules),
         queries=tuple(queries),
     )
-
-
-def _is_general(atom: s.Atom) -> bool:
-    return len(s.free_variables(atom)) == len(atom.arguments)
 
 
 def _declarations(

@@ -13,22 +13,13 @@ from mostly.language import syntax as s
 from mostly.language.clauses import Literal, substitute
 
 Clause = tuple[Literal, ...]
-Domain = Callable[[str], Sequence[str]]
+ConstantsOfType = Callable[[str], Sequence[str]]
 CLAUSE_LIMIT = 4096
 """The most clauses of one formula. `EXIST y (A(y) ^ B(y))` has two to the power of the number of constants."""
 
 
 class TooManyClauses(MostlyError):
     pass
-
-
-def opposite(literal: Literal) -> Literal:
-    return Literal(literal.formula, not literal.positive)
-
-
-def disjunction(clause: Clause) -> s.Formula:
-    operands = tuple(each.formula if each.positive else s.Not(each.formula) for each in clause)
-    return operands[0] if len(operands) == 1 else s.Or(operands)
 
 
 def is_tautology(clause: Clause) -> bool:
@@ -45,7 +36,7 @@ def weight_shares(clauses: Sequence[Clause]) -> list[tuple[Clause, float]]:
     units = tuple(dict.fromkeys(clause[0] for clause in clauses if len(clause) == 1))
     signed = [(clause, 1.0) for clause in clauses if len(clause) > 1]
     if units:
-        signed.append((units, 1.0) if len(units) == 1 else (tuple(map(opposite, units)), -1.0))
+        signed.append((units, 1.0) if len(units) == 1 else (tuple(map(Literal.opposite, units)), -1.0))
     return [(clause, sign / len(signed)) for clause, sign in signed if not is_tautology(clause)]
 
 
@@ -55,7 +46,7 @@ class NormalForm:
     Without `domain`, or over a type with no constants, it stays one literal. `types` gains the variables made here.
     """
 
-    def __init__(self, types: dict[str, str], domain: Domain | None, span: Span | None) -> None:
+    def __init__(self, types: dict[str, str], domain: ConstantsOfType | None, span: Span | None) -> None:
         self.types = dict(types)
         self._domain = domain
         self._span = span
@@ -95,7 +86,7 @@ class NormalForm:
                 assert_never(formula)
 
     def _freed(self, name: str) -> s.Variable:
-        fresh = plain_name(name, {each: each for each in self.types}) if name in self._free else name
+        fresh = plain_name(name, self.types) if name in self._free else name
         self._free.add(fresh)
         self.types[fresh] = self.types.get(name, s.ANY_TYPE)
         return s.Variable(fresh)

@@ -18,7 +18,7 @@ _DEPTHS = {"OPEN": 1, "BINDER": 1, "CLOSE": -1, "COLON": -1}
 _SWAPPED = {"AND": "OR", "OR": "AND"}
 
 
-def is_conjunction(sign: str) -> bool:
+def is_and_sign(sign: str) -> bool:
     return sign.upper() in ("^", ",", "&&", "AND")
 
 

@@ -103,7 +103,7 @@ class FormulaPrinter:
         if not (declared and declared.built_in):
             return f"{atom.predicate}({','.join(terms)})" if terms else atom.predicate
         sign, constants = declared.built_in
-        variables = iter(terms[sign not in COMPARISONS :])
+        variables = iter(terms if sign in COMPARISONS else terms[1:])
         expression = f" {sign} ".join(next(variables) if text is None else text for text in constants)
         if declared.computes and isinstance(value := atom.arguments[0], s.Variable):
             # No atom gives this value a type, so its expression stands for it from here on.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mostly import progress
-from mostly.errors import MostlyError, warn
+from mostly.errors import MostlyError, unknown_name, warn
 from mostly.formats.javapsl.document import Value
 from mostly.formats.javapsl.lenient_json import read_json
 from mostly.formats.mln.files import members_of, read_source
@@ -30,7 +30,7 @@ class ProjectTask:
     def dialect(self) -> str | None:
         grammar = self.options.get("grammar")
         if grammar and str(grammar.data) not in _GRAMMARS:
-            raise grammar.error(f"no grammar is called {grammar.data}", f"Choose from {', '.join(_GRAMMARS)}.")
+            raise unknown_name("grammar", str(grammar.data), _GRAMMARS, grammar.span)
         return _GRAMMARS[grammar.data] if grammar else None
 
     @property

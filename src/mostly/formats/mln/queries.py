@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from mostly.errors import MostlyError, Source, did_you_mean, warn
+from mostly.errors import MostlyError, Source, Span, unknown_name, warn
 from mostly.formats.mln.dialects import dialect_advice, warn_of_guess
 from mostly.formats.mln.evidence import EvidenceTable
 from mostly.formats.mln.files import read_source
@@ -21,6 +21,7 @@ from mostly.formats.mln.statements import shape_of
 from mostly.formats.mln.tokens import statements, unquote
 from mostly.formats.trees import Text, plain_name
 from mostly.language import syntax as s
+from mostly.language.clauses import signed_atoms
 from mostly.language.nodes import all_nodes
 from mostly.language.parser import Query, checked_bounds
 from mostly.language.schema import Schema
@@ -55,7 +56,7 @@ def unit_sentences(program: MlnProgram) -> Iterator[Sentence]:
         for each in program.sentences
         if not each.hard and not each.per_constant
     )
-    covered = {a.predicate for a in atoms if isinstance(a, s.Atom) and len(s.free_variables(a)) == len(a.arguments)}
+    covered = {a.predicate for a in atoms if isinstance(a, s.Atom) and a.is_general}
     for declared in program.predicates.values():
         if declared.name not in covered and not declared.closed and declared.span:
             types = {f"a{place + 1}": name for place, name in enumerate(declared.types)}
@@ -63,11 +64,11 @@ def unit_sentences(program: MlnProgram) -> Iterator[Sentence]:
             yield Sentence(s.Atom(declared.name, tuple(map(s.Variable, types))), text, declared.span, types)
 
 
-def find_predicate(program: MlnProgram, name: str) -> Declaration:
+def find_predicate(program: MlnProgram, name: str, span: Span | None = None) -> Declaration:
     if declared := program.find(name):
         return declared
     remedy = f"The model's predicates are {', '.join(program.names) or 'none'}."
-    raise MostlyError(f"no predicate is called {name}{did_you_mean(name, program.names)}", remedy=remedy)
+    raise unknown_name("predicate", name, program.names, span, remedy)
 
 
 def read_queries(
@@ -88,12 +89,9 @@ def _atoms(program: MlnProgram, source: Source) -> Iterable[s.Atom]:
                 raise text.error("expected a predicate or an atom to infer", tokens[position])
             name = tokens[found.start(1)]
             position = found.end()
-            try:
-                declared = find_predicate(program, name)
-            except MostlyError as error:
-                raise text.error(error.message, name, error.remedy) from None
+            declared = find_predicate(program, name, text.span(name))
             terms = [
-                s.Variable(plain_name(each, {}))
+                s.Variable(plain_name(each))
                 if each.type == "NAME" and is_variable(each, program.dialect)
                 else s.Constant(unquote(str(each), program.dialect))
                 for each in (tokens[found.start(2) : found.end(2) : 2] if found[2] else ())
@@ -147,9 +145,7 @@ def _presumed_queries(program: MlnProgram, rules: Sequence[s.Rule], tables: Sequ
     asked = {table.predicate for table in tables if _lists_false_atoms(table)} & set(may_be_open(program))
     found = _open_predicates(program, {table.predicate for table in tables}, asked)
     for rule in rules:
-        signed = [
-            (each.formula.predicate, each.positive) for each in literals_of(rule) if isinstance(each.formula, s.Atom)
-        ]
+        signed = [(atom.predicate, positive) for atom, positive in signed_atoms(literals_of(rule))]
         if not rule.hard and rule.weight and not any(name in found for name, _ in signed):
             asked |= {name for name, positive in signed if (name, not positive) in signed}
     names = [name for name in may_be_open(program) if name in found or name in asked]
@@ -164,13 +160,8 @@ def used_predicates(rules: Sequence[s.Rule]) -> set[str]:
 
 def _presumed_outputs(program: MlnProgram, rules: Sequence[s.Rule]) -> list[str]:
     """What learning predicts when nothing is named: the predicates that some rule concludes, or else all."""
-    concluded = {
-        each.formula.predicate
-        for rule in rules
-        if len(literals := literals_of(rule)) > 1
-        for each in literals
-        if each.positive and isinstance(each.formula, s.Atom)
-    }
+    signed = (signed_atoms(literals_of(rule)) for rule in rules)
+    concluded = {atom.predicate for atoms in signed if len(atoms) > 1 for atom, positive in atoms if positive}
     names = may_be_open(program)
     return [name for name in names if name in concluded] or names
 

@@ -1,6 +1,5 @@
 """A program's formulas as rules, with the meaning that its dialect gives them."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -9,10 +8,9 @@ from dataclasses import dataclass, replace
 from mostly.errors import MostlyError
 from mostly.formats.mln.formulas import Starred
 from mostly.formats.mln.normal_form import (
-    Domain,
+    ConstantsOfType,
     NormalForm,
     TooManyClauses,
-    disjunction,
     is_one_clause,
     is_tautology,
     weight_shares,
@@ -49,7 +47,7 @@ class Origin:
 
 
 def rules_of(
-    program: MlnProgram, domain: Domain, *, learning: bool, fixed_domain: bool = True
+    program: MlnProgram, domain: ConstantsOfType, *, learning: bool, fixed_domain: bool = True
 ) -> list[tuple[s.Rule, Origin]]:
     """Without `fixed_domain` the rules serve several databases, so none may write an existential out."""
     found = []
@@ -75,13 +73,16 @@ def rules_of(
 
 def _shared(formula: s.Formula, sentence: Sentence, form: NormalForm) -> list[tuple[s.Formula, float]]:
     if not sentence.hard:
-        return [(disjunction(clause), share) for clause, share in weight_shares(form.clauses(formula))]
-    with contextlib.suppress(TooManyClauses):
-        return [(disjunction(clause), 1.0) for clause in form.clauses(formula) if not is_tautology(clause)]
-    return [(formula, 1.0)]
+        shares = weight_shares(form.clauses(formula))
+    else:
+        try:
+            shares = [(clause, 1.0) for clause in form.clauses(formula) if not is_tautology(clause)]
+        except TooManyClauses:
+            return [(formula, 1.0)]
+    return [(s.disjunction([each.signed for each in clause]), share) for clause, share in shares]
 
 
-def _copies(sentence: Sentence, domain: Domain, expand: bool) -> Iterator[tuple[s.Formula, dict[str, str]]]:
+def _copies(sentence: Sentence, domain: ConstantsOfType, expand: bool) -> Iterator[tuple[s.Formula, dict[str, str]]]:
     """A `+` variable whose type has no constants yet stays a variable."""
     stars = sum(isinstance(node, Starred) for node in s.walk(sentence.formula)) if "*" in sentence.text else 0
     if not (stars or sentence.per_constant):

@@ -153,7 +153,7 @@ class ProgramReader:
 
     def _is_formula(self, tokens: list[Token]) -> bool:
         """`Smokes(x)` declares a predicate the first time, and is a formula without a weight from then on."""
-        name = tokens[tokens[0] == "*"]
+        name = tokens[1 if tokens[0] == "*" else 0]
         declared = self.program.find(name)
         return declared is not None and declared.name == name and not {"!", "?"}.intersection(tokens)
 
@@ -178,15 +178,15 @@ class ProgramReader:
 
     def _declare_predicate(self, tokens: list[Token], text: Text) -> None:
         closed = tokens[0] == "*"
-        name = tokens[closed]
-        inner = tokens[closed + 2 : -1]
+        name, *bracketed = tokens[1:] if closed else tokens
+        inner = bracketed[1:-1]
         if closed:
             self._only(STARRED, "* before a declaration", tokens[0], text)
         if not inner:
             self._only(("alchemy",), "predicates without arguments", name, text)
         types: list[str] = []
         marks: dict[int, Token] = {}
-        for before, token in zip(tokens[closed + 1 :], inner, strict=False):
+        for before, token in zip(bracketed, inner, strict=False):
             if token in ("!", "?"):
                 marks[len(types) - 1] = token
             elif before in ("(", ","):
@@ -233,7 +233,7 @@ class ProgramReader:
         frozen = tokens[0] == "@"
         if frozen:
             self._only(("tuffy",), "@ before a weight", tokens[0], text)
-        weight, rest = split_weight(tokens[frozen:], text, self.program)
+        weight, rest = split_weight(tokens[1:] if frozen else tokens, text, self.program)
         hard = rest[-1:] == ["."]
         if hard and weight is not None:
             raise text.error("a formula has a weight or a period, not both", rest[-1], "Remove one of them.")

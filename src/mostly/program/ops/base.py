@@ -82,7 +82,7 @@ class SideMaximum(NamedTuple):
     """If not, all that is known is that it is 0 just when no row is above 0."""
 
 
-class Columns(NamedTuple):
+class NodeColumns(NamedTuple):
     """Nodes in a linear model, and whether each must be held `above` and `below` its true value."""
 
     value: SparseRows
@@ -110,7 +110,7 @@ class NodeOp(ABC):
         """`values` are the nodes' own, at these inputs."""
 
     @abstractmethod
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         """Tie the columns to their inputs. Every point of the program must satisfy the constraints."""
 
     def directions(self, group: NodeGroup) -> Floats:

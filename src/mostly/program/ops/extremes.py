@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats, take_segments
 from mostly.program.graph import Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
+from mostly.program.ops.base import NodeColumns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
 
 
 def extreme_value(wiring: Wiring, node: int, values: Floats, largest: bool) -> float:
@@ -27,7 +27,7 @@ class Extreme(NodeOp):
         ties = inputs == values[group.owner]
         return Slopes(ties / np.bincount(group.owner, ties).clip(min=1)[group.owner])
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         """A minimum is the negated maximum of the negated inputs."""
         sign, attained = (1.0, columns.below) if self.kind == Kind.MAXIMUM else (-1.0, columns.above)
         value, inputs = columns.value * sign, group.inputs * sign

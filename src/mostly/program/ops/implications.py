@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.program.graph import SLACK, Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes
+from mostly.program.ops.base import NodeColumns, NodeGroup, NodeOp, SideMaximum, Slopes
 from mostly.program.sparse import SparseRows
 
 
@@ -28,7 +28,7 @@ class Implication(NodeOp):
         slopes[x + 1] = 1.0 if self._godel else 1.0 / inputs[x]
         return Slopes(slopes)
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         """The product's implication lies between Gödel's and Łukasiewicz's, which meet if x is 0 or 1."""
         x = group.inputs[group.first]
         y = group.inputs[group.first + 1]

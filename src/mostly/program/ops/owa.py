@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mostly.program.arrays import Floats, Mask, Offsets, sum_by
 from mostly.program.graph import SLACK, Kind, ramp
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, Slopes, Wiring
+from mostly.program.ops.base import NodeColumns, NodeGroup, NodeOp, Slopes, Wiring
 from mostly.program.ops.ratio import ramp_slopes, ramp_value
 
 _SORTED_AT_ONCE = 128  # inputs
@@ -115,7 +115,7 @@ class OrderedAverage(NodeOp):
         unknown = np.bincount(owner[low[::2] < high[::2]], minlength=count) > 0
         return np.where(unknown, smallest, at(low)), np.where(unknown, largest, at(high))
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         """It is held by its bounds alone."""
 
     def at_evidence(self, group: NodeGroup) -> Floats:

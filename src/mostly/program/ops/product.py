@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats
 from mostly.program.graph import Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Columns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
+from mostly.program.ops.base import NodeColumns, NodeGroup, NodeOp, SideMaximum, Slopes, Wiring
 
 
 def product_value(wiring: Wiring, node: int, values: Floats) -> float:
@@ -27,7 +27,7 @@ class Product(NodeOp):
         np.multiply.at(product, owner, nonzero)
         return Slopes(np.where(np.bincount(owner, zero)[owner] > zero, 0.0, product[owner] / nonzero))
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         model.relax_product(columns.value, group.inputs, group.start)
 
     def options(self, group: NodeGroup) -> SideMaximum:

@@ -7,7 +7,7 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask, owners_from
 from mostly.program.graph import SLACK, Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Affine, Columns, NodeGroup, NodeOp, Slopes
+from mostly.program.ops.base import Affine, NodeColumns, NodeGroup, NodeOp, Slopes
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 
@@ -70,7 +70,7 @@ class Ratio(NodeOp):
         below, above = (_argument(group, np.zeros(len(largest)), each) for each in (largest, smallest))
         return below, Affine(above.gain, np.where(smallest <= SLACK, 2.0, above.base))
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         numerator = group.inputs[group.first]
         denominator = group.inputs[group.first + 1]
         unknown = _is_unknown(group)

@@ -5,7 +5,7 @@ import numpy as np
 from mostly.program.arrays import Floats, Mask
 from mostly.program.graph import Kind
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import Affine, Columns, NodeGroup, NodeOp, Slopes, Wiring
+from mostly.program.ops.base import Affine, NodeColumns, NodeGroup, NodeOp, Slopes, Wiring
 
 
 def sum_value(wiring: Wiring, node: int, values: Floats, clipped: bool) -> float:
@@ -26,7 +26,7 @@ class Sum(NodeOp):
     def slopes(self, group: NodeGroup, inputs: Floats, values: Floats) -> Slopes:
         return Slopes(np.where(self.clipped & ((values <= 0) | (values >= 1)), 0.0, 1.0)[group.owner])
 
-    def constrain(self, model: LinearModel, group: NodeGroup, columns: Columns) -> None:
+    def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         if self.clipped:
             model.clip(columns.value, group.inputs.totals(group.start), columns.above, columns.below)
         else:

@@ -20,7 +20,7 @@ from mostly.solvers.marginals import GroundQuery
 
 _MOST_ATOMS = 500  # each takes a query
 
-Clause = frozenset[tuple[int, bool]]
+GroundClause = frozenset[tuple[int, bool]]
 """Its literals: a value, and whether it is positive."""
 
 
@@ -86,7 +86,7 @@ def _gate(program: Program, atom: int, rows: list[int]) -> tuple[int, bool] | No
     return (row, positive) if converses and set(clauses) == {longest, *converses} else None
 
 
-def _clause(program: Program, row: int) -> Clause | None:
+def _clause(program: Program, row: int) -> GroundClause | None:
     """A clause's level is 1 less the sum of its literals."""
     levels = program.rows.between(row, row + 1)
     is_clause = (np.abs(levels.coefficient) == 1).all() and levels.offset[0] == 1 - (levels.coefficient > 0).sum()

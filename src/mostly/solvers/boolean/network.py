@@ -104,7 +104,8 @@ class FlipModel:
         pair_start, by_atom = places_by_key(np.concatenate([left, right]), program.atoms)
         row_start, entries = places_by_key(rows.index, size)
         node_start, inputs = places_by_key(graph.child, size)
-        form = HARD * penalties.hard + SQUARED * penalties.squared + TWO_SIDED * penalties.two_sided
+        form = np.where(penalties.hard, HARD, 0) | np.where(penalties.squared, SQUARED, 0)
+        form |= np.where(penalties.two_sided, TWO_SIDED, 0)
         self._pairs = by_atom % max(len(left), 1)
         self.links = FlipTables(
             pair_start,

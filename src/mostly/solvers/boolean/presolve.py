@@ -59,7 +59,7 @@ class Substitution:
         index, child = number[rows.index], number[graph.child]
         levels = replace(rows, index=index, offset=rows.at(constant)).keep(index >= 0).merged()
         shift = graph.shift + graph.scale * constant[graph.child]
-        graph = replace(graph, child=child, scale=graph.scale * (child >= 0), shift=shift)
+        graph = replace(graph, child=child, scale=np.where(child >= 0, graph.scale, 0.0), shift=shift)
         return fold_constants(replace(program, atoms=atoms, rows=Hinges.of(levels, rows.rule), graph=graph))
 
 

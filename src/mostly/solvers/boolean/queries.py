@@ -96,7 +96,7 @@ def _by_linearity(terms: _QueryTerms, query: GroundQuery) -> float | None:
     share = sum_by(level.index, level.coefficient, program.atoms + len(graph) + 1)
     distance = level.offset.sum()
     for layer in reversed(layers_of(program)):
-        passed = (share[program.atoms : -1] * linear)[layer.owners]
+        passed = np.where(linear, share[program.atoms : -1], 0.0)[layer.owners]
         distance += passed @ graph.shift[layer.inputs]
         np.add.at(share, graph.child[layer.inputs], passed * graph.scale[layer.inputs])
     distance += share[: program.atoms] @ terms.chances

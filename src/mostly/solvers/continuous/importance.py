@@ -20,7 +20,7 @@ _BATCH = 1_000_000  # entries read between two looks at the errors
 _LARGEST_BATCH = 10_000
 
 
-class _Sums:
+class _WeightedSums:
     """Of weights that are taken relative to the best world so far, and of their squares."""
 
     def __init__(self, atoms: int, queries: int) -> None:
@@ -81,7 +81,7 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
     work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)
     work += len(program.graph.child)
     most = settings.samples or (_WORK // work + 1 if settings.time_limit is None else np.iinfo(np.int64).max)
-    sums = _Sums(program.atoms, len(queries))
+    sums = _WeightedSums(program.atoms, len(queries))
     random = np.random.default_rng(settings.seed)
     peak_cost = np.inf if mode is None else score(program, mode)[0]
     with progress.task("Sampling") as update:
@@ -96,7 +96,7 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
                 update(sums.draws / most, f"{found.effective_samples:,.0f} effective draws")
             elif spent:
                 broken = program.penalties.distances(rows, evaluate(program, worlds[0]))
-                row = region.origin[(broken * program.penalties.hard[rows.rule]).argmax()]
+                row = region.origin[np.where(program.penalties.hard[rows.rule], broken, 0.0).argmax()]
                 reason = f"none of {sums.draws:,} uniform draws met it together with the other hard rules"
                 raise Unsampleable(int(row), reason, "Use the method auto.")
 

@@ -57,7 +57,7 @@ def region_of(given: Program, settings: Settings) -> Region:
 
 
 def _moved_through(program: Program, hard: Offsets, values: Floats) -> Program:
-    """Observed values are often rounded, and `infer` forgives that too."""
+    """Observed values are often rounded, so hard rows that miss by less than the tolerance are moved to hold."""
     rows = program.rows.take(hard)
     offset = program.rows.offset.copy()
     levels = rows.levels(values)

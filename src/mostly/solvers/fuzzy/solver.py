@@ -76,7 +76,7 @@ def _as_given(program: Program, simple: Program, found: Solution, constant: floa
     bound = None if found.bound is None else found.bound + constant - _ROUNDING * abs(constant)
     history = tuple((step, cost + constant, low + constant, miss) for step, cost, low, miss in found.history)
     given = replace(found, values=values, objective=objective, bound=bound, violation=violation, history=history)
-    return certify(replace(given, status="local") if found.status == "optimal" else given, program.penalties, settings)
+    return certify(given, program.penalties, settings)
 
 
 def _repaired(simple: Program, program: Program, values: Floats, settings: Settings) -> Floats:

@@ -8,7 +8,7 @@ from mostly.program.arrays import Mask
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.linear import LinearModel
 from mostly.program.ops import groups_of
-from mostly.program.ops.base import Columns
+from mostly.program.ops.base import NodeColumns
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.graph import polarities, value_bounds
@@ -31,7 +31,7 @@ def feasible_set(program: Program, *, boolean: bool) -> LinearModel:
     rising, falling = polarities(program)
     for op, group in groups_of(program, np.flatnonzero((lower < upper)[atoms:])):
         column = atoms + group.nodes
-        op.constrain(model, group, Columns(SparseRows.variables(column), rising[column], falling[column]))
+        op.constrain(model, group, NodeColumns(SparseRows.variables(column), rising[column], falling[column]))
     hard = penalties.hard[rows.rule]
     model.at_most(rows[hard], 0.0)
     model.at_most(-rows[hard & penalties.two_sided[rows.rule]], 0.0)

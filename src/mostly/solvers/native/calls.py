@@ -52,7 +52,7 @@ class Native:
         self._arrays = len(self._parameters) - len(self._scalars)
         self._tail = struct.Struct("".join("d" if kind is float else "q" for kind in self._scalars))
         self._results = 1 if result is float else len(get_args(result))
-        self._entries: dict[Layouts, machine.Entry | None] = {}
+        self._entries: dict[Layouts, machine.EntryPoint | None] = {}
 
     @cached_property
     def variants(self) -> list[Layouts]:
@@ -107,7 +107,7 @@ class Native:
         check_cancelled()
         return ordinary(self.function, arguments)(*arguments)
 
-    def _entry(self, layouts: Layouts) -> machine.Entry | None:
+    def _entry(self, layouts: Layouts) -> machine.EntryPoint | None:
         with suppress(KeyError):
             return self._entries[layouts]
         with _loading:
@@ -115,7 +115,7 @@ class Native:
                 self._entries[layouts] = self._load(layouts)
             return self._entries[layouts]
 
-    def _load(self, layouts: Layouts) -> machine.Entry | None:
+    def _load(self, layouts: Layouts) -> machine.EntryPoint | None:
         try:
             code = self.cached(layouts) or self.cached(layouts, portable=True) or self._compile_now(layouts)
             assert code

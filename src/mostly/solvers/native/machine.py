@@ -20,7 +20,7 @@ ENTRY = "mostly_entry"
 FORMAT = 2
 """Raise this with any change to how kernels are compiled or called."""
 
-Entry = Callable[[Any, Any, bytes], int]
+EntryPoint = Callable[[Any, Any, bytes], int]
 """Numba's own convention: room for the result, room for an exception, then the packed arguments; gives 0 if well."""
 
 _NUMBA_OPTIONS = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT")
@@ -80,7 +80,7 @@ def file_name(function: FunctionType, layout: object, portable: bool = False) ->
     return f"{function.__name__}-{digest.hexdigest()[:32]}.o"
 
 
-def load(code: bytes) -> Entry:
+def load(code: bytes) -> EntryPoint:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from mostly.errors import MostlyError
 from mostly.language import syntax as s
-from mostly.language.clauses import as_clause, rename_apart
+from mostly.language.clauses import as_clause, rename_apart, signed_atoms
 from mostly.language.properties import wholly_open
 from mostly.language.schema import Schema
 from mostly.language.sorts import infer_sorts
@@ -26,7 +26,7 @@ class VariableRanges:
         assert not isinstance(rule.formula, s.Arithmetic)
         formula = rename_apart(rule.formula)
         atoms = s.atoms_in(formula)
-        plain = [(each.formula, each.positive) for each in as_clause(formula) if isinstance(each.formula, s.Atom)]
+        plain = signed_atoms(as_clause(formula))
         for name in s.free_variables(formula):
             holders = [atom for atom in atoms if name in s.free_variables(atom)]
             direct = [(atom, positive) for atom, positive in plain if atom in holders]
