@@ -76,7 +76,7 @@ def located(text: str, span: Span | None) -> str:
 
 
 def _render(message: str, span: Span | None, remedy: str | None) -> str:
-    return "\n".join(filter(None, [located(message, span), span and span.excerpt(), remedy]))
+    return "\n".join(filter(None, [located(message, span), span.excerpt() if span else None, remedy]))
 
 
 class MostlyError(Exception):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mostly.errors import MostlyError
 from mostly.grounding.arithmetic import LinearRule, summed_atoms, summed_over
@@ -20,7 +21,7 @@ from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.rows import RuleOptions
 from mostly.language import syntax as s
 from mostly.language.clauses import as_clause, signed_atoms
-from mostly.program.arrays import Floats, Ints, Mask, Offsets
+from mostly.program.arrays import Floats, Mask
 from mostly.program.hinges import Hinges
 
 CLAUSE = "|"
@@ -33,7 +34,7 @@ class GroundAtoms:
     predicate: str
     atoms: Relation
     """Only the arguments count."""
-    owner: Offsets | Ints
+    owner: NDArray[np.integer]
     coefficient: Floats
     """In a clause, 1 for a plain atom and -1 for a negated one."""
 
