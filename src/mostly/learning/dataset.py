@@ -8,7 +8,8 @@ import numpy as np
 from mostly.data.table import Binding
 from mostly.errors import MostlyError, did_you_mean
 from mostly.formats.loaded import Loaded
-from mostly.grounding.evidence import Evidence
+from mostly.grounding.engine import Engine
+from mostly.grounding.evidence import Evidence, with_schema
 from mostly.grounding.grounder import Grounding, ground, rules_of
 from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance, read_listed
@@ -17,8 +18,9 @@ from mostly.grounding.review import drop_broken_constraints
 from mostly.grounding.targets import resolve_targets
 from mostly.grounding.views import with_views
 from mostly.language.nodes import all_nodes
-from mostly.language.schema import Schema
-from mostly.language.syntax import Atom, Filter, Mean, Rule, SoftQuantified, Target, atoms_in
+from mostly.language.schema import Schema, analyse
+from mostly.language.sorts import infer_sorts
+from mostly.language.syntax import Atom, Filter, Mean, Rule, SoftQuantified, Target, Theory, atoms_in
 from mostly.language.views import base_of
 from mostly.learning.labels import truth_labels
 
@@ -47,6 +49,31 @@ class Dataset:
             return found.name
         message = f"the model has no predicate {name}{did_you_mean(str(name), schema.base_predicates)}"
         raise MostlyError(message, remedy=f"Its predicates are {', '.join(schema.base_predicates)}.")
+
+    def only_candidate(self, purpose: str) -> str:
+        """The one predicate that has a truth table, or else targets."""
+        candidates = list(self.evidence.truth) or sorted(self.evidence.open)
+        if len(candidates) != 1:
+            choices = ", ".join(candidates or self.instance.schema.base_predicates)
+            remedy = f"Name one of {choices} with --predicate."
+            raise MostlyError(f"it is not clear which predicate to {purpose}", remedy=remedy)
+        return candidates[0]
+
+    def with_theory(self, theory: Theory, workers: int) -> "Dataset":
+        """The same data and targets under other rules."""
+        schema = analyse(theory)
+        with Engine(workers) as engine:
+            evidence, listed = (with_schema(schema, each, engine) for each in (self.evidence, self.listed))
+        instance = replace(
+            self.instance, schema=schema, sorts=infer_sorts(schema), evidence=with_views(schema, evidence)
+        )
+        return replace(self, instance=instance, listed=listed)
+
+    def with_labels(self, predicate: str, labels: Relation, workers: int) -> "Dataset":
+        """These atoms as targets, with their values as the only truth table."""
+        hidden = self.hide({predicate: labels}, workers)
+        evidence, listed = (replace(each, truth={predicate: labels}) for each in (hidden.evidence, hidden.listed))
+        return replace(hidden, instance=replace(hidden.instance, evidence=evidence), listed=listed)
 
     def hide(self, atoms: Mapping[str, Relation], workers: int) -> "Dataset":
         """These atoms as targets, with no truth tables. A closed predicate stays closed: its unlisted atoms are 0."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.learning.labels import groups_of
-from mostly.program.arrays import Floats, Ints, Mask
+from mostly.program.arrays import Floats, Ints, Mask, Offsets
 
 Metrics = dict[str, float | None]
 
@@ -81,6 +81,11 @@ def retrieval_metrics(
     first, below, level, last = (np.searchsorted(negatives, at) for at in (base, key, key + 1, base + len(predicted)))
     ahead = (last - level)[last > first]
     places = (level - below + 1)[last > first]
+    return rank_metrics(ahead, places, hits)
+
+
+def rank_metrics(ahead: Offsets, places: Offsets, hits: Sequence[int] = HITS) -> Metrics:
+    """Each answer has so many rivals `ahead`, and is equally likely in each of so many `places` after them."""
     if not len(ahead):
         return dict.fromkeys(["reciprocal_rank", *(f"hits_at_{k}" for k in hits)])
     harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, (ahead + places).max() + 1)))

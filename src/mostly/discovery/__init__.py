@@ -1,0 +1,1 @@
+"""Finding weighted rules in data."""
