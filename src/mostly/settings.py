@@ -17,6 +17,7 @@ from mostly.runtime.stopping import time_limited
 TOLERANCE = 1e-4
 STANDARD_ERROR = 0.005  # what `tolerance` means, and its default, for marginals
 SEED = 0
+ANSWERS = 10  # to each query of a knowledge graph
 TOP = 5  # ground rules shown for each direction of an explanation
 SMALLEST_TOLERANCE = 1e-10  # below this, sums in double precision cannot certify a gap
 
