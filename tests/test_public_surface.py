@@ -39,6 +39,7 @@ COMMANDS = [
     ["convert", "--to", "mostly"],
     ["report", "--out", "report.html"],
 ]
+TRIPLE_COMMANDS = [["discover", "--out", "t.mostly"], ["complete", "t.mostly", "--ask", "ask.txt", "--explain"]]
 
 
 def signature(name, function):
@@ -92,6 +93,10 @@ def surface():
     Path("m.mostly").write_text(MODEL)
     for command, *options in COMMANDS:
         yield from keys(f"json {command}", run(command, "m.mostly", *options, "--json").json)
+    Path("triples.txt").write_text("".join(f"a{n}\tr\tb{n}\nb{n}\ts\ta{n}\n" for n in range(9)) + "a\tr\tb\n")
+    Path("ask.txt").write_text("b\ts\t?\n")
+    for command, *options in TRIPLE_COMMANDS:
+        yield from keys(f"json {command}", run(command, *options, "--triples", "triples.txt", "--json").json)
 
 
 def test_the_public_surface_is_the_pinned_one(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ import importlib
 TYPE_CHECKING = False  # importing it from `typing` would take longer than the rest of this file
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
-    from mostly.api.model import Model, load
+    from mostly.api.model import Model, discover, load
     from mostly.api.problem import Problem
     from mostly.api.result import Result
     from mostly.data.entities import tables
@@ -23,6 +23,7 @@ __all__ = [
     "Problem",
     "Result",
     "Table",
+    "discover",
     "load",
     "tables",
     "show_progress",
@@ -38,6 +39,7 @@ _HOMES = {
     "Problem": "api.problem",
     "Result": "api.result",
     "Table": "data.options",
+    "discover": "api.model",
     "load": "api.model",
     "tables": "data.entities",
     "show_progress": "progress",

@@ -13,6 +13,7 @@ from mostly.formats.loaded import Loaded
 from mostly.formats.reading import read_model
 from mostly.language.printer import format_theory
 from mostly.language.schema import Schema, analyse
+from mostly.language.syntax import Theory
 from mostly.runtime.stopping import stoppable
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ class BoundModel:
     @classmethod
     def of(cls, loaded: Loaded, data: Any = None) -> "BoundModel":
         return cls(loaded, analyse(loaded.theory), data)
+
+    @classmethod
+    def empty(cls, data: Any = None) -> "BoundModel":
+        return cls.of(Loaded(Theory(), text=""), data)
 
     @classmethod
     @stoppable("reading the model")

@@ -11,8 +11,10 @@ from mostly.api.bound import BoundModel
 from mostly.api.learning import fit, learning_phase, listed, read
 from mostly.data.buffers import number_column
 from mostly.data.writing import check_output, write_tables
+from mostly.discovery.discover import with_labels_as_targets
+from mostly.discovery.options import DiscoveryOptions
 from mostly.errors import MostlyError, warn
-from mostly.evaluation.folds import Fold, Prediction, predict, split
+from mostly.evaluation.folds import Fold, Prediction, has_only_truth, predict, split
 from mostly.evaluation.running import map_folds
 from mostly.evaluation.summary import means, paired_tests
 from mostly.grounding.relation import Relation
@@ -50,7 +52,10 @@ class Evaluation:
     metrics: Metrics
     """The means over the folds."""
     folds: list[dict[str, Any]]
-    """For each fold its `size`, `status` and `metrics`, and the `weights` and `thresholds` learned in it."""
+    """For each fold its `size`, `status` and `metrics`, and the `weights` and `thresholds` learned in it.
+
+    With discovery, also the text of its `model` and the number of `rules` that were found.
+    """
     seconds: dict[str, float] = field(default_factory=dict)
     other: "Evaluation | None" = None
     """The model compared with, on the same folds."""
@@ -82,12 +87,21 @@ class Protocol:
     """None scores against the truth table if there is one."""
     learning: Options | None
     threshold: float
+    discovery: DiscoveryOptions | None = None
 
     def __post_init__(self) -> None:
+        if self.learning and self.discovery:
+            raise MostlyError("discovery sets the weights of its rules itself", remedy="Leave out --learn.")
         if self.folds is not None:
             require_whole("the number of folds", self.folds, 2)
         if not isinstance(self.threshold, int | float) or not 0 < self.threshold <= 1:
             raise MostlyError(f"the threshold is {self.threshold!r}", remedy="Use a number above 0 and at most 1.")
+
+    def require_plain(self, *others: Any) -> None:
+        """Ranking triples takes none of these options, nor the `others`."""
+        if any(each is not None for each in (self.predicate, self.folds, self.learning, self.discovery, *others)):
+            remedy = "With --triples, give only the model, --test and --known."
+            raise MostlyError("triples are given together with options for tables", remedy=remedy)
 
 
 def learning_options(learn: bool | str | None, options: Options) -> Options | None:
@@ -97,6 +111,35 @@ def learning_options(learn: bool | str | None, options: Options) -> Options | No
     if options != Options():
         raise MostlyError("an option for learning was given, but nothing is learned", remedy="Add --learn.")
     return None
+
+
+def discovery_options(discover: bool, max_rules: int | None) -> DiscoveryOptions | None:
+    if max_rules is not None and not discover:
+        raise MostlyError("a number of rules was given, but none are discovered", remedy="Add --discover.")
+    return DiscoveryOptions(max_rules=max_rules) if discover else None
+
+
+def evaluate_triples(model: BoundModel, triples: Any, test: Any, known: Any, settings: Settings) -> Evaluation:
+    """`known` is one file of further true triples, or a list of files."""
+    from mostly.api.triples import rank
+
+    if triples is None or test is None:
+        remedy = "Give --triples with those that the rules may read, and --test with those to rank."
+        raise MostlyError("ranking needs both the given triples and the test triples", remedy=remedy)
+    are_files = isinstance(known, list | tuple) and all(isinstance(each, str | Path) for each in known)
+    found = rank(model, triples, test, known if are_files else [] if known is None else [known], settings)
+    columns = {f"arg{n}": found.constants.decode(codes) for n, codes in enumerate(found.test.arguments, 1)}
+    columns |= {"tail_rank": number_column(found.ranks[0]), "head_rank": number_column(found.ranks[1])}
+    fold = {"size": len(found.test), "status": "exact", "metrics": found.metrics, "weights": None, "thresholds": None}
+    return Evaluation(
+        predicate="Triple",
+        status="exact",
+        method=None,
+        metrics=found.metrics,
+        folds=[fold],
+        seconds=found.seconds,
+        _table=with_text_arguments(pa.Table.from_arrays(list(columns.values()), list(columns))),
+    )
 
 
 def evaluate(
@@ -116,7 +159,7 @@ def evaluate(
     first = _evaluate(model, truth, protocol, settings, out)
     if other is None:
         return first
-    second = _evaluate(other, truth, replace(protocol, predicate=first.predicate), settings)
+    second = _evaluate(other, truth, replace(protocol, predicate=first.predicate, discovery=None), settings)
     if not first.predictions.drop(columns="value").equals(second.predictions.drop(columns="value")):
         raise MostlyError(
             f"the two models do not hide the same atoms of {first.predicate}, so their folds cannot be paired",
@@ -132,27 +175,43 @@ def _evaluate(
     watch = Stopwatch()
     learning = protocol.learning
     method = choose_method(model.logic, learning) if learning else None
+    if protocol.discovery:
+        from mostly.api.discovery import outlined
+
+        model, predicate = outlined(model, truth, protocol.predicate, settings.workers)
+        protocol, method = replace(protocol, predicate=predicate), "discover"
     model, hides = _prepared(model, truth, protocol, settings)
     learning = learning and learning.pinning(model.loaded.frozen_rules)
     dataset = read(model, truth, settings.workers)
-    predicate = dataset.predicate(protocol.predicate or _only_candidate(dataset))
+    predicate = dataset.predicate(protocol.predicate or dataset.only_candidate("score"))
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)
     dataset = dataset.revealed() if hides else dataset
     watch.lap("load")
-    if protocol.folds is None and predicate in dataset.evidence.truth:
+    discovering = protocol.discovery is not None
+    dataset = with_labels_as_targets(dataset, predicate, settings.workers) if discovering else dataset
+    needs_folds = protocol.folds is not None or (discovering and has_only_truth(dataset, predicate))
+    if predicate in dataset.evidence.truth and not needs_folds:
         if learning and _has_own_training_data(model):
             model = fit(model.given(None), None, learning, settings).after.given(model.data)
             learning = None
             dataset = read(model, truth, settings.workers)
         parts = [truth_labels(dataset.instance, predicate)]
     else:
-        parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed)
-    long = learning is not None and sum(map(len, parts)) >= _MANY_LABELS and not dataset.evidence.functions
-    predictions = map_folds(predict, [Fold(dataset, predicate, part, learning) for part in parts], settings, long=long)
+        parts = split(dataset, predicate, protocol.folds or FOLDS, settings.seed, discovering=discovering)
+    long = (
+        (learning is not None or discovering)
+        and sum(map(len, parts)) >= _MANY_LABELS
+        and not dataset.evidence.functions
+    )
+    jobs = [Fold(dataset, predicate, part, learning, protocol.discovery) for part in parts]
+    predictions = map_folds(predict, jobs, settings, long=long)
     predictions = [replace(each, values=each.values.round(DECIMALS)) for each in predictions]
     watch.lap("predict")
     folds = [_scored(dataset, predicate, *pair, protocol.threshold) for pair in zip(parts, predictions, strict=True)]
+    for fold, each in zip(folds, predictions, strict=True):
+        if each.discovered:
+            fold |= {"rules": each.discovered.rules, "model": model.text + each.discovered.text}
     _warn_of_one_class(parts, protocol.threshold)
     table = _table(dataset, parts, predictions)
     if out:
@@ -181,14 +240,6 @@ def _prepared(model: BoundModel, truth: Any, protocol: Protocol, settings: Setti
 
     labelled = for_scoring(model, listed(protocol.predicate), weighted=not protocol.learning)
     return labelled, bool(protocol.folds or protocol.learning)
-
-
-def _only_candidate(dataset: Dataset) -> str:
-    candidates = list(dataset.evidence.truth) or sorted(dataset.evidence.open)
-    if len(candidates) != 1:
-        choices = ", ".join(candidates or dataset.evidence.relations)
-        raise MostlyError("it is not clear which predicate to score", remedy=f"Name one of {choices} with --predicate.")
-    return candidates[0]
 
 
 def _has_own_training_data(model: BoundModel) -> bool:

@@ -12,7 +12,7 @@ from mostly.data.writing import write_text
 from mostly.errors import MostlyError
 from mostly.formats.reading import read_model_text
 from mostly.learning.options import REGULARISATION, Options
-from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
+from mostly.settings import ANSWERS, SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
@@ -228,14 +228,23 @@ class Model:
         threads: int | None = None,
         seed: int = SEED,
         cluster: Any = None,
+        discover: bool = False,
+        max_rules: int | None = None,
+        triples: Any = None,
+        test: Any = None,
+        known: Any = None,
     ) -> "Evaluation":
         """Score the predictions of a predicate: by hiding its observed values in `folds` parts, or against `truth`.
 
         `learn`, True or a method's name, learns anew inside each fold, with the options of `Model.learn`. `compare` is
         a second model to test against on the same folds. `method` and `rounds` are those of `infer`.
+
+        `discover` adds rules inside each fold, as `mostly.discover` does; `Model("")` has none to start from. For a
+        knowledge graph, give `triples` in place of `data`: the heads and tails of `test` are ranked among all entities
+        but those that make a triple of `triples`, `test` or `known`.
         """
         from mostly.api.cluster import spreading
-        from mostly.api.evaluation import Protocol, evaluate, learning_options
+        from mostly.api.evaluation import Protocol, discovery_options, evaluate, evaluate_triples, learning_options
         from mostly.api.learning import listed
 
         if not isinstance(compare, Model | None):
@@ -252,11 +261,37 @@ class Model:
             steps=steps,
         )
         protocol = Protocol(
-            predicate=predicate, folds=folds, learning=learning_options(learn, options), threshold=threshold
+            predicate=predicate,
+            folds=folds,
+            learning=learning_options(learn, options),
+            threshold=threshold,
+            discovery=discovery_options(discover, max_rules),
         )
         other = compare._bound.given(data) if compare else None  # noqa: SLF001
         with settings.enforced(), spreading(cluster):
+            if any(each is not None for each in (triples, test, known)):
+                protocol.require_plain(data, truth, compare, cluster)
+                return evaluate_triples(self._bound, triples, test, known, settings)
             return evaluate(self._bound.given(data), other, truth, protocol, settings)
+
+    @operation()
+    def complete(
+        self, triples: Any, ask: Any, *, top: int = ANSWERS, explain: bool = False
+    ) -> list[list[tuple[Any, ...]]]:
+        """Rank the missing heads and tails of a knowledge graph.
+
+        Args:
+            triples: The known triples: a file, a table or a list of `(head, relation, tail)`.
+            ask: Triples in the same form, each with `"?"` for its head or its tail.
+            top: The most answers to each.
+            explain: Whether each answer gets a third item, which lists the rules and paths behind it.
+
+        Returns:
+            For each row of `ask`, a list of `(entity, probability)`, best first and without the known triples.
+        """
+        from mostly.api.triples import complete
+
+        return complete(self._bound, triples, ask, top, Settings(), explain=explain)[1]
 
     @operation()
     def convert(self, to: str, data: Any = None) -> "Model":
@@ -293,6 +328,47 @@ def load(
     The options are for Markov logic files: which system wrote it, the predicates to infer, and those to close.
     """
     return model_of(BoundModel.from_file(Path(path), dialect, targets, closed))
+
+
+@operation()
+def discover(
+    data: Any = None,
+    truth: Any = None,
+    *,
+    predicate: str | None = None,
+    triples: Any = None,
+    start: Model | None = None,
+    max_rules: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    seed: int = SEED,
+) -> Model:
+    """Find weighted rules that predict a predicate from tables, or that complete a knowledge graph.
+
+    Args:
+        data: The tables: a folder, a file, or a dict of DataFrames by predicate.
+        truth: Labels. By default those of a truth table in the data, or else the observed values, hidden in turn.
+        predicate: What to predict. By default the only predicate with a truth table or targets.
+        triples: A knowledge graph in place of `data`: a file, a table or a list of `(head, relation, tail)`.
+        start: A model to add the rules to. Its own rules stay as they are.
+        max_rules: The most rules to find.
+        time_limit: Seconds after which the best rules so far are returned.
+        threads: How many cores to use; all by default.
+        seed: The same data and seed give the same model.
+
+    Returns:
+        An ordinary model, whose `text` has a comment above each rule.
+    """
+    from mostly.api import discovery
+    from mostly.discovery.options import DiscoveryOptions
+
+    if not isinstance(start, Model | None):
+        raise MostlyError(f"start takes a model, not {type(start).__name__}", remedy="Use load() for a file.")
+    settings = Settings(time_limit=time_limit, threads=threads, seed=seed)
+    given = start._bound.given(data) if start else BoundModel.empty(data)  # noqa: SLF001
+    with settings.enforced():
+        options = DiscoveryOptions(max_rules=max_rules)
+        return model_of(discovery.discover(given, truth, predicate, triples, options, settings).model)
 
 
 def model_of(bound: BoundModel) -> Model:

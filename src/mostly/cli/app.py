@@ -10,6 +10,8 @@ import typer
 import mostly
 from mostly.cli import alchemy, check, convert, evaluate, example, explain, ground, infer, learn, marginals, psl, report
 from mostly.cli.compile import compile_kernels
+from mostly.cli.complete import complete
+from mostly.cli.discover import discover
 from mostly.cli.options import with_groups
 from mostly.cli.terminal import BAD_INPUT, HARD_RULES_BROKEN, complain
 from mostly.errors import BrokenRules, MostlyError
@@ -35,7 +37,7 @@ command: Callable[..., None]
 for command in (example.example, check.check, infer.infer, marginals.marginals, ground.ground, learn.learn):
     app.command()(with_groups(command))
 app.command(cls=evaluate.EvaluateCommand)(with_groups(evaluate.evaluate))
-for command in (explain.explain, report.report, convert.convert):
+for command in (discover, complete, explain.explain, report.report, convert.convert):
     app.command()(with_groups(command))
 app.command("compile")(compile_kernels)
 app.command(context_settings=psl.PASS_THROUGH)(psl.psl)

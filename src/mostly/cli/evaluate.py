@@ -1,18 +1,19 @@
 """`mostly evaluate`."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 from typer.core import TyperCommand
 
 from mostly.cli import learn as learning
 from mostly.cli import options
+from mostly.cli.discover import MaxRules, Triples
 from mostly.cli.output import print_fields, print_json, print_table
 from mostly.cli.terminal import HARD_RULES_BROKEN, reporting
-from mostly.errors import BrokenRules
+from mostly.errors import BrokenRules, MostlyError
 
 if TYPE_CHECKING:
     from mostly.api.evaluation import Evaluation
@@ -32,8 +33,13 @@ class EvaluateCommand(TyperCommand):
         return super().parse_args(ctx, words)
 
 
+@dataclass(frozen=True, kw_only=True)
+class OptionalInput(options.Input):
+    model: Annotated[Path | None, Argument(metavar="[MODEL]", help="The model; --discover needs none.")] = None
+
+
 def evaluate(
-    source: options.Input,
+    source: OptionalInput,
     run: options.Solving,
     fitting: learning.Fitting,
     predicate: Annotated[str | None, Option(metavar="NAME", help="The predicate to score.")] = None,
@@ -46,22 +52,41 @@ def evaluate(
     compare: Annotated[Path | None, Option(metavar="MODEL", help="Test against this model on the same folds.")] = None,
     threshold: Annotated[float, Option(help="Labels and predictions from here up count as true.")] = 0.5,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write each prediction, with its label and fold.")] = None,
+    discover: Annotated[bool, Option("--discover", help="Discover rules anew inside each fold.")] = False,
+    max_rules: MaxRules = None,
+    triples: Triples = None,
+    test: Annotated[Path | None, Option(metavar="FILE", help="With --triples: the triples to rank.")] = None,
+    known: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="With --triples: further true ones. May be repeated.")
+    ] = None,
     as_json: options.Json = False,
     cluster: options.Cluster = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Score predictions by cross-validation or against labels."""
     from mostly.api.cluster import spreading
-    from mostly.api.evaluation import Protocol, learning_options
+    from mostly.api.evaluation import Protocol, discovery_options, evaluate_triples, learning_options
     from mostly.api.evaluation import evaluate as score
 
     settings = run.settings()
     chosen = fitting.chosen()
-    protocol = Protocol(predicate=predicate, folds=folds, learning=learning_options(learn, chosen), threshold=threshold)
+    protocol = Protocol(
+        predicate=predicate,
+        folds=folds,
+        learning=learning_options(learn, chosen),
+        threshold=threshold,
+        discovery=discovery_options(discover, max_rules),
+    )
+    if source.model is None and not discover:
+        raise MostlyError("there is no model to score", remedy="Name a MODEL, or add --discover.")
     with reporting(quiet, settings) as warnings, spreading(cluster):
         model = source.open()
-        other = replace(source, model=compare).open() if compare else None
-        found = score(model, other, learning.labels(truth), protocol, settings, out)
+        if triples or test or known:
+            protocol.require_plain(source.data, truth, compare, out, cluster)
+            found = evaluate_triples(model, triples, test, known, settings)
+        else:
+            other = replace(source, model=compare).open() if compare else None
+            found = score(model, other, learning.labels(truth), protocol, settings, out)
     (_print_json if as_json else _print_summary)(found)
     if "infeasible" in (found.status, found.other and found.other.status):
         raise BrokenRules(warnings[0]) if quiet and warnings else typer.Exit(HARD_RULES_BROKEN)

@@ -38,7 +38,7 @@ class Group:
 
 @dataclass(frozen=True, kw_only=True)
 class Input(Group):
-    model: Annotated[Path, Argument(metavar="MODEL", help="A .mostly file, or another system's model file.")]
+    model: Annotated[Path | None, Argument(metavar="MODEL", help="A .mostly file, or another system's model file.")]
     data: Data = None
     dialect: Annotated[
         str | None,
@@ -58,8 +58,10 @@ class Input(Group):
         from mostly.api.bound import BoundModel
         from mostly.data.options import parse_data_options
 
-        model = BoundModel.from_file(self.model, self.dialect, self.target or (), self.closed or ())
-        return model.given(parse_data_options(self.data or ()))
+        data = parse_data_options(self.data or ())
+        if self.model is None:
+            return BoundModel.empty(data)
+        return BoundModel.from_file(self.model, self.dialect, self.target or (), self.closed or ()).given(data)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mostly.discovery.discover import DiscoveredRules, discover_rules, with_rules
+from mostly.discovery.examples import with_evident_symmetry, with_negatives
+from mostly.discovery.options import DiscoveryOptions
 from mostly.errors import MostlyError
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import warn_of_infeasibility, with_loaded_values
@@ -12,7 +15,7 @@ from mostly.language.printer import format_theory
 from mostly.language.schema import analyse
 from mostly.learning import scoring
 from mostly.learning.dataset import Dataset
-from mostly.learning.labels import atoms_of, deal, observed_labels, require_two_classes
+from mostly.learning.labels import atoms_of, deal, observed_labels, require_two_classes, truth_labels
 from mostly.learning.methods import Learned, learn
 from mostly.learning.options import Options
 from mostly.learning.rewriting import rewritten
@@ -29,6 +32,7 @@ class Fold:
     predicate: str
     labels: Relation
     learning: Options | None
+    discovery: DiscoveryOptions | None = None
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,18 @@ class Prediction:
     status: Status
     reason: Reason | None
     learned: Learned | None
+    discovered: DiscoveredRules | None = None
 
 
-def split(dataset: Dataset, predicate: str, folds: int, seed: int) -> list[Relation]:
-    labels = observed_labels(dataset.instance, predicate)
-    parts = deal(dataset.instance, predicate, labels, folds, np.random.default_rng(seed))
+def split(dataset: Dataset, predicate: str, folds: int, seed: int, *, discovering: bool = False) -> list[Relation]:
+    """For discovery the labels are completed and tied as it does itself, and may be those of a truth table."""
+    instance, random = dataset.instance, np.random.default_rng(seed)
+    if discovering:
+        labels = with_negatives(dataset, predicate, _labels_to_discover_from(dataset, predicate), random)
+        instance = with_evident_symmetry(instance, predicate)
+    else:
+        labels = observed_labels(instance, predicate)
+    parts = deal(instance, predicate, labels, folds, random)
     if len(parts) < folds:
         raise MostlyError(
             f"{predicate} has too few observed values for {folds} folds: {len(parts)} can be hidden apart",
@@ -52,9 +63,24 @@ def split(dataset: Dataset, predicate: str, folds: int, seed: int) -> list[Relat
     return parts
 
 
+def has_only_truth(dataset: Dataset, predicate: str) -> bool:
+    return predicate in dataset.evidence.truth and bool(dataset.evidence.relations[predicate].target.all())
+
+
+def _labels_to_discover_from(dataset: Dataset, predicate: str) -> Relation:
+    return (truth_labels if has_only_truth(dataset, predicate) else observed_labels)(dataset.instance, predicate)
+
+
 def predict(fold: Fold, settings: Settings) -> Prediction:
-    """Hide the fold's atoms, learn from what is left if asked to, and infer them."""
+    """Hide the fold's atoms, discover or learn from what is left if asked to, and infer them."""
     dataset = fold.dataset.hide({fold.predicate: fold.labels}, settings.workers)
+    discovered = None
+    if fold.discovery:
+        if has_only_truth(fold.dataset, fold.predicate):
+            labels = _labels_to_discover_from(fold.dataset, fold.predicate)
+            dataset = dataset.with_labels(fold.predicate, labels.take(fold.labels.find(labels) < 0), settings.workers)
+        discovered = discover_rules(dataset, fold.predicate, fold.discovery, settings.with_share_of_time(0.8))
+        dataset = with_rules(dataset, discovered.text, settings.workers)
     options = fold.learning
     learned = None
     if options:
@@ -68,9 +94,9 @@ def predict(fold: Fold, settings: Settings) -> Prediction:
         warn_of_infeasibility(grounding, solution.conflict or ())
     values = with_loaded_values(grounding, solution.values)
     values = values[atoms_of(grounding, fold.predicate, fold.labels)]
-    if learned and not learned.finished:
-        return Prediction(values, "limit", "time", learned)
-    return Prediction(values, solution.status, solution.reason, learned)
+    if any(each and not each.finished for each in (learned, discovered)):
+        return Prediction(values, "limit", "time", learned, discovered)
+    return Prediction(values, solution.status, solution.reason, learned, discovered)
 
 
 def _with_thresholds(dataset: Dataset, thresholds: Floats) -> Dataset:
