@@ -3,6 +3,7 @@
 python benchmarks/networks.py trust src/mostly/examples/trust/data --users 120 --links 900
 python benchmarks/networks.py trust src/mostly/examples/reputation/data --users 150 --links 1500 --seed 1
 python benchmarks/networks.py profiling src/mostly/examples/profiling/data --users 300 --links 1800
+python benchmarks/networks.py churn src/mostly/examples/churn/data --users 600 --links 4000
 """
 
 import argparse
@@ -58,13 +59,43 @@ def profiling(folder: Path, users: int, links: int, seed: int) -> None:
         write_labels(folder, predicate, pd.DataFrame({"user": np.arange(users), "value": values.astype(int)}), hidden)
 
 
+def churn(folder: Path, users: int, links: int, seed: int) -> None:
+    """Customers leave with their circle, when they are new and on a monthly plan, or after a complaint.
+
+    For a fifth of them it is not known yet.
+    """
+    rng = np.random.default_rng(seed)
+    names = np.array([f"c{number}" for number in range(users)])
+    circle = np.arange(users) // 10
+    caller = rng.integers(users, size=links)
+    near = circle[caller] * 10 + rng.integers(10, size=links)
+    called = np.where(rng.random(links) < 0.85, np.minimum(near, users - 1), rng.integers(users, size=links))
+    calls = pd.DataFrame({"customer": caller, "other": called}).query("customer != other").drop_duplicates()
+    plan = rng.choice(["monthly", "yearly", "family"], users, p=[0.45, 0.35, 0.2])
+    months = rng.integers(1, 61, users)
+    complained = rng.random(users) < 0.15
+    tempted = rng.random(circle[-1] + 1) < 0.25
+    odds = -3.5 + 4.5 * tempted[circle] + 4 * ((plan == "monthly") & (months < 18)) + 2.5 * complained
+    left = rng.random(users) < 1 / (1 + np.exp(-odds))
+    tables = {
+        "Calls": calls.sort_values(["customer", "other"]).map(names.__getitem__),
+        "Plan": pd.DataFrame({"customer": names, "plan": plan}),
+        "Months": pd.DataFrame({"customer": names, "value": months}),
+        "Complained": pd.DataFrame({"customer": names[complained]}),
+        "Leaves": pd.DataFrame({"customer": names, "value": left.astype(int)})[rng.permutation(users) % 5 > 0],
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kind", choices=["trust", "profiling"])
+    kinds = {"trust": trust, "profiling": profiling, "churn": churn}
+    parser.add_argument("kind", choices=kinds)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--users", type=int, required=True)
     parser.add_argument("--links", type=int, required=True, help="directed links")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
-    {"trust": trust, "profiling": profiling}[options.kind](options.folder, options.users, options.links, options.seed)
+    kinds[options.kind](options.folder, options.users, options.links, options.seed)

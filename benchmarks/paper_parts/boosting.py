@@ -22,8 +22,13 @@ from paper_parts.tables import cells
 def baseline(options: Namespace) -> None:
     print_header("Data", "PR+", "PR-", "AUC")
     for name, data in (("Epinions", tasks.epinions(options.data)), ("Bitcoin OTC", tasks.bitcoin(options.data))):
-        folds = split(read(mostly.Model(tasks.PAPER)._bound.given(data), None, 1), "Trusts", 8, SEED)
-        print_row(name, *cells(means([_score(folds, test) for test in folds])))
+        print_row(name, *cells(cross_validated(data)))
+
+
+def cross_validated(data: tasks.Tables) -> Metrics:
+    """On the eight folds that `mostly evaluate` deals."""
+    folds = split(read(mostly.Model(tasks.PAPER)._bound.given(data), None, 1), "Trusts", 8, SEED)
+    return means([_score(folds, test) for test in folds])
 
 
 def _score(folds: list[Relation], test: Relation) -> Metrics:
