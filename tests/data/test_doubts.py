@@ -124,6 +124,27 @@ DOUBTS = {
         [("grantor", "grantee"), PAIRS[0]],
         [PAIRS[:1]],
     ),
+    "nouns above other words": (
+        "doctor,hospital\nplumber,garage\n",
+        2,
+        "for a header",
+        [("plumber", "garage")],
+        [[("doctor", "hospital"), ("plumber", "garage")]],
+    ),
+    "user among roles": (
+        "user\nadmin\nguest\n",
+        1,
+        "for a header",
+        [("admin",), ("guest",)],
+        [[("user",), ("admin",), ("guest",)]],
+    ),
+    "rare words above people": (
+        "sensei,kohai\nanna,bob\n",
+        2,
+        "for data",
+        [("sensei", "kohai"), PAIRS[0]],
+        [PAIRS[:1]],
+    ),
     "0 above words": ("0\nanna\n", 1, "for a header", [("anna",)], [[("0",), ("anna",)]]),
     "value in the middle": (
         "user,value,class\nanna,0.9,1\nbob,0.5,0\n",

@@ -11,7 +11,16 @@ from mostly.data.cells import parse_number, parse_value
 from mostly.data.names import squeeze
 from mostly.data.options import Request
 from mostly.data.records import columns_of
-from mostly.data.vocabulary import BRAND_NAMES, STRUCTURE_WORDS, SURNAMES, is_among, is_generated, words_of
+from mostly.data.vocabulary import (
+    BRAND_NAMES,
+    GIVEN_NAMES,
+    ROLE_WORDS,
+    STRUCTURE_WORDS,
+    SURNAMES,
+    is_among,
+    is_generated,
+    words_of,
+)
 
 _LAST_WORDS = frozenset(["id", "name", "code", "type", "number", "label"])  # As in `gene_id` and `FamilyName`.
 _ROLE_ENDING = re.compile(r"[a-z]{3,}(er|or|ee|ant|ent|ist|ian|tion|sion|ity|ship|ness|ance|ence|ed|ing|name)s?")
@@ -107,7 +116,12 @@ def _judge_names(cells: dict[int, str], columns: dict[int, list[str]], known: fr
     looks_alike = any(_case(cell) == _case(other) and not _has_digit(other) for cell, other in pairs)
     if any(is_among(word, STRUCTURE_WORDS) for word in words):
         may_be_brand = looks_alike and len(words) == 1 and pairs[0][0].istitle() and words[0] in BRAND_NAMES
-        return Verdict.PROBABLY_HEADER if may_be_brand else Verdict.HEADER
+        may_be_role = (
+            looks_alike
+            and not any(is_among(word, STRUCTURE_WORDS - ROLE_WORDS) for word in words)
+            and all(_share_of_nouns(column) >= 0.5 for column in columns.values())
+        )
+        return Verdict.PROBABLY_HEADER if may_be_brand or may_be_role else Verdict.HEADER
     numbered = [index for index, cell in cells.items() if _has_digit(cell)]
     if numbered and all(all(map(_has_digit, columns[index])) for index in numbered):  # `Room 1`, `iPhone 15`
         return (
@@ -115,10 +129,26 @@ def _judge_names(cells: dict[int, str], columns: dict[int, list[str]], known: fr
         )
     if pairs and not looks_alike:
         return Verdict.HEADER
-    nouns_below = sum(is_among(other.lower()) for _, other in pairs) / max(1, len(pairs))
+    nouns_below = _share_of_nouns([other for _, other in pairs])
     if nouns_below >= 0.5 or all(cell.istitle() and cell.lower() in SURNAMES for cell in cells.values()):
         return Verdict.PROBABLY_DATA
-    return Verdict.HEADER if len(cells) > 1 and pairs and nouns_below < 0.1 else Verdict.PROBABLY_HEADER
+    if any(map(_lists_people, columns.values())):
+        return Verdict.HEADER
+    # A few rows of other words, as in `doctor,hospital` above `plumber,garage`, may be more of the same.
+    stands_out = len(cells) > 1 and len(pairs) >= _ENOUGH_ROWS * len(cells) and nouns_below < 0.1
+    return Verdict.HEADER if stands_out else Verdict.PROBABLY_HEADER
+
+
+def _share_of_nouns(cells: Sequence[str]) -> float:
+    return sum(is_among(cell.lower()) for cell in cells) / max(1, len(cells))
+
+
+def _lists_people(column: Sequence[str]) -> bool:
+    return 2 * sum(map(is_given_name, column)) > len(column)
+
+
+def is_given_name(cell: str) -> bool:
+    return not GIVEN_NAMES.isdisjoint(words_of(cell)[:1])
 
 
 def _judge_by_shape(
@@ -142,7 +172,12 @@ def _judge_by_shape(
         _ROLE_ENDING.fullmatch(cell.lower()) and not any(_ROLE_ENDING.fullmatch(other.lower()) for other in column)
         for cell, column in pairs
     )
-    is_doubtful = partly_named or others_recur or other_case or (bool(pairs) and name_roles)
+    above_people = (
+        len(cells) > 1
+        and not any(is_given_name(cell) or _has_digit(cell) for cell in cells.values())
+        and all(_lists_people(column) for _, column in pairs)
+    )
+    is_doubtful = partly_named or others_recur or other_case or (bool(pairs) and (name_roles or above_people))
     return Verdict.PROBABLY_DATA if is_doubtful else Verdict.DATA
 
 

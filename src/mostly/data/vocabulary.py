@@ -32,8 +32,27 @@ STRUCTURE_WORDS = (
 BRAND_NAMES = _listed("class code edge entity feature field node object source subject tag target type vertex")
 """Capitalised and alone above other capitalised words, these may be products or firms."""
 
+ROLE_WORDS = _listed("account customer document object people person source subject target user")
+"""Above other kinds of things, as in `user`, `admin`, `guest`, these may be constants too."""
+
 SURNAMES = _listed("bird cook day fan fish head house hunter key king lake law link moon page park star story")
 """Capitalised and above other capitalised words, these are more likely people."""
+
+GIVEN_NAMES = _listed("""
+    aaron ada adam ahmed alan albert alex alexander ali alice amir amy ana andrea andrew andy angela ann anna anne
+    anthony arthur barbara bart bea ben benjamin beth betty bill bo bob brian bruno carl carla carlos carol caroline
+    catherine charles charlie chen chris christine claire clara cy dan dana daniel dave david deborah diana diego dirk
+    donald dora dorothy ed edward elena eli elizabeth ella emil emily emma eric erik erin eva eve fatima fay felix fiona
+    frank fred gary george gina grace greg gus hal hana hannah hans harry heidi helen henry homer hugo ian ida igor
+    irene iris isabel ivan jack jacob james jan jane janet jason jean jeff jennifer jessica jill jim joan joe john jonas
+    jose joseph juan judy julia julie karen karl kate katie ken kevin kim lars laura lea lena leo li liam linda lisa liz
+    lucas lucy luis luke maggie mallory marco margaret marge maria marie mario mark martin mary matt matthew max maya
+    mei melissa mia michael michelle mike mohammed nancy nick nina noah nora olga oliver olivia omar oscar otto pat
+    patricia patrick paul paula pedro peggy peter petra philip pierre priya rachel raj ravi rebecca richard rita rob
+    robert rosa ruth ryan sam sandra sara sarah scott sean simon sofia sophie stefan stephen steve steven sue susan sven
+    ted thomas tim tina tom tony trent uma ursula vera victor walter wei wendy william yuki zoe
+""")
+"""These are hardly ever the names of columns."""
 
 KIND_WORDS = _listed("""
     academy acquaintance action activity actor actress address admin advisee adviser advisor affiliation age agency
