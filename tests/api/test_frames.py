@@ -146,7 +146,7 @@ def test_the_command_line_writes_the_same_tables(tmp_path, monkeypatch):
     command = ["infer", "m.mostly", "--data", "Sim.csv"]
     for flags, frame in [
         (["--frame"], result.frame("Same")),
-        (["--wide"], result.frame("Same", wide=True).rename(columns=str)),
+        (["--wide"], result.frame("Same", wide=True).rename(columns={n: f"right={n}" for n in (2, 3, 4)})),
         (["--top", 1], result.top("Same")),
         (["--clusters", 0.5], result.clusters("Same")),
     ]:
@@ -155,6 +155,23 @@ def test_the_command_line_writes_the_same_tables(tmp_path, monkeypatch):
     assert "cluster" in run(*command, "--clusters", 0.5).out
     for flags in (["--wide", "--top", 1], ["--top", 1, "--json"], ["--clusters", 2], ["--top", 0]):
         assert run(*command, *flags).code == 2
+
+
+@pytest.mark.parametrize("shape", [[], ["--frame"], ["--wide"], ["--top", 9]], ids=str)
+@pytest.mark.parametrize(
+    "rows", ["1,2,0.9\n1,3,0.2\n3,4,0.7", "a,value,1\nb,value,0", "a,left,1\na,x=y,0\nb,-1,1", "7,0,1\n7,1,0.5"]
+)
+def test_every_shape_reads_back_without_a_warning(tmp_path, monkeypatch, shape, rows):
+    monkeypatch.chdir(tmp_path)
+    Path("Sim.csv").write_text(f"left,right,value\n{rows}\n")
+    Path("m.mostly").write_text(COPY)
+    first = run("infer", "m.mostly", "--data", "Sim.csv", "--json").json["atoms"]["Same"]
+    run("infer", "m.mostly", "--data", "Sim.csv", *shape, "--out", "out")
+    again = run("infer", "m.mostly", "--data", "Sim=out/Same.csv", "--json")
+    assert not again.err
+    assert {(a, b): value for a, b, value in again.json["atoms"]["Same"]} == pytest.approx(
+        {(a, b): value for a, b, value in first}, abs=1e-3
+    )
 
 
 def test_named_arguments_are_saved_under_their_names_and_read_back(tmp_path):

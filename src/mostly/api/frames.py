@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from mostly.api.answer import Answer
 from mostly.data.buffers import number_column
+from mostly.data.names import valid_name
 from mostly.data.origins import as_frame, restored_cells
 from mostly.data.table import SourceColumn
 from mostly.errors import MostlyError
@@ -53,8 +54,8 @@ class PredicateTables:
     def long(self) -> ResultTable:
         return self._table(self._codes, self._origins, self._figures)
 
-    def wide(self) -> ResultTable:
-        """A cell is NaN where its atom is no target."""
+    def wide(self, *, marked: bool = False) -> ResultTable:
+        """A cell is NaN where its atom is no target. `marked` names a column `kind=ham`, which shows a file as wide."""
         _require_arguments(self._predicate, "a wide table")
         *keys, last = self._codes
         first, row = group_rows(keys, len(last))
@@ -67,7 +68,11 @@ class PredicateTables:
         cells = np.full((len(labels), len(first)), np.nan)
         cells[column, row] = self._figures["value"]
         names = restored_cells(self._instance.evidence.constants.decode(labels), self._origins[-1])
-        figures = dict(zip(names if isinstance(names, list) else names.to_pylist(), cells, strict=True))
+        titles = names if isinstance(names, list) else names.to_pylist()
+        if marked:
+            argument = valid_name(str(self._origins[-1].name))
+            titles = [f"{argument}={self._instance.evidence.constants.text(label)}" for label in labels]
+        figures = dict(zip(titles, cells, strict=True))
         return self._table([codes[first] for codes in keys], self._origins[:-1], figures)
 
     def top(self, k: int) -> ResultTable:

@@ -42,7 +42,9 @@ class Input(Group):
     data: Data = None
     dialect: Annotated[
         str | None,
-        Option(metavar="NAME", help="Of a Markov logic file: alchemy, tuffy, pracmln or prac. Guessed if absent."),
+        Option(
+            metavar="NAME", help="Of a Markov logic file: alchemy, tuffy, rockit, pracmln or prac. Guessed if absent."
+        ),
     ] = None
     target: Annotated[
         list[str] | None, Option(metavar="NAME", help="For a Markov logic file: a predicate to infer. May be repeated.")

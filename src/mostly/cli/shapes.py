@@ -63,7 +63,7 @@ class TableShape(Group):
             forms = PredicateTables(answer, name)
             fits = self._fits(answer.grounding.instance.schema.predicates[name])
             if fits and self.wide:
-                table = forms.wide()
+                table = forms.wide(marked=True)
             elif fits and self.top is not None:
                 table = forms.top(self.top)
             elif fits and self.clusters is not None:

@@ -20,6 +20,14 @@ def is_result(names: Sequence[str] | None, arity: int) -> bool:
     return list(names or ())[: arity + 1] == [*(f"arg{position + 1}" for position in range(arity)), "value"]
 
 
+def wide_labels(names: Sequence[str] | None, arity: int) -> tuple[str, ...]:
+    """The last arguments in a header such as `mail,kind=ham,kind=spam`, which wide results are written with."""
+    parts = [name.partition("=") for name in (names or ())[arity - 1 :]] if arity else []
+    if len({name for name, _, _ in parts}) == 1 and all(name.isidentifier() and label for name, _, label in parts):
+        return tuple(label for _, _, label in parts)
+    return ()
+
+
 def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
     """The option `columns` may also pick a column that is not `usable`."""
     request = preview.request
@@ -30,6 +38,10 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
         return _listed_columns(preview, [position_of(preview, column) for column in request.table.columns])
     if is_result(preview.names, arity) and not request.table.wide:
         return ColumnChoice.of(range(arity + 1), arity)
+    if request.table.wide is not False and (labels := wide_labels(preview.names, arity)):
+        keys = match_arguments(preview, range(arity - 1))[:-1] if request.names and arity > 1 else [None]
+        arguments = range(arity - 1) if None in keys else [position for position in keys if position is not None]
+        return ColumnChoice(tuple(arguments), tuple(range(arity - 1, len(preview.columns))), labels)
     if request.names and preview.names and (selection := _named_columns(preview, usable)):
         return selection
     if _has_figures(preview) and not request.table.wide:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
 from mostly.data.cells import parse_number, parse_value
-from mostly.data.columns import choose_columns, is_result
+from mostly.data.columns import choose_columns, is_result, wide_labels
 from mostly.data.headers import Verdict, judge
 from mostly.data.options import SPACES, Request
 from mostly.data.preview import SAMPLE_ROWS, Preview
@@ -222,7 +222,7 @@ def _judge_first_row(head: _Head, records: Sequence[Record]) -> Verdict:
     if request.table.header is False:
         return Verdict.DATA
     is_known = request.is_entity_table or _names_columns(request) or is_result(records[0].cells, request.arity)
-    if request.table.header or is_known:
+    if request.table.header or is_known or wide_labels(records[0].cells, request.arity):
         return Verdict.HEADER
     verdict = judge(records[0].cells, [record.cells for record in records[1:]], request)
     if verdict in (Verdict.PROBABLY_HEADER, Verdict.PROBABLY_DATA):
