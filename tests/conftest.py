@@ -1,5 +1,7 @@
 """Settings shared by all tests."""
 
+import signal
+
 import pytest
 from hypothesis import HealthCheck, is_hypothesis_test, settings
 
@@ -13,6 +15,11 @@ settings.load_profile("seeded")
 
 QUICK_SHARE = 0.2
 FEWEST_EXAMPLES = 5
+
+
+def pytest_configure():
+    # A shell starts a background job with Ctrl-C ignored, and child processes would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):

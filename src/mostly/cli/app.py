@@ -1,5 +1,6 @@
 """The list of commands, and how their failures become exit codes."""
 
+import copy
 import os
 import sys
 from collections.abc import Callable
@@ -62,6 +63,21 @@ def _root(
     """
 
 
+def _app_for(arguments: list[str]) -> typer.Typer:
+    """With only the command that is called, since Typer takes as long to inspect them all as a small model to solve."""
+    called = [
+        each
+        for each in app.registered_commands
+        if [each.name or getattr(each.callback, "__name__", "")] == arguments[:1]
+    ]
+    if not called:
+        return app
+    narrow = copy.copy(app)
+    narrow.registered_commands = called
+    narrow.registered_groups = []
+    return narrow
+
+
 def main(arguments: list[str] | None = None) -> None:
     # The solvers run their own threads; idle BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -71,7 +87,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(arguments, prog_name="mostly")
+            _app_for(sys.argv[1:] if arguments is None else arguments)(arguments, prog_name="mostly")
         finally:
             if sys.stdout:
                 sys.stdout.flush()
