@@ -12,7 +12,8 @@ from mostly.api.weights import with_text
 from mostly.data.table import Binding, overridden
 from mostly.data.writing import check_file
 from mostly.errors import MostlyError, warn
-from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
+from mostly.formats.javapsl import CONFIG_SUFFIXES
+from mostly.formats.javapsl.config import read_config
 from mostly.formats.javapsl.loading import identity, load_phase
 from mostly.language.printer import format_theory
 from mostly.language.syntax import Theory

@@ -14,7 +14,8 @@ from mostly.compat.methods import LEARNER, REASONER
 from mostly.compat.outputs import GROUND_RULES, MODEL, RESULTS, SATISFACTION
 from mostly.data.decoding import read_text
 from mostly.errors import MostlyError, Source, Span, warn
-from mostly.formats.javapsl.config import CONFIG_SUFFIXES, SWITCHES, Config, Section, read_config, read_rule_file
+from mostly.formats.javapsl import CONFIG_SUFFIXES
+from mostly.formats.javapsl.config import SWITCHES, Config, Section, read_config, read_rule_file
 from mostly.formats.javapsl.data_file import read_data_file
 from mostly.formats.javapsl.document import Value, ValuePlace
 from mostly.formats.javapsl.predicates import PredicateConfig, read_evaluation

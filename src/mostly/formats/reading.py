@@ -8,9 +8,7 @@ from pathlib import Path
 
 from mostly.data.decoding import read_text
 from mostly.errors import MostlyError
-from mostly.formats.javapsl.config import CONFIG_SUFFIXES, read_config
-from mostly.formats.javapsl.loading import load_phase
-from mostly.formats.javapsl.rule_file import load_rule_file
+from mostly.formats.javapsl import CONFIG_SUFFIXES
 from mostly.formats.loaded import Conventions, Loaded
 from mostly.language.parser import Query, parse, parse_query
 from mostly.language.schema import Schema, check_formula
@@ -33,9 +31,13 @@ def read_model(path: str | PathLike[str], dialect: str | None = None) -> Loaded:
 
         return read_mln(file, dialect)
     if suffix in CONFIG_SUFFIXES:
+        from mostly.formats.javapsl.config import read_config
+        from mostly.formats.javapsl.loading import load_phase
+
         return load_phase(read_config(file))
     if suffix == ".psl":
         from mostly.formats.foxpsl import is_foxpsl, read_foxpsl
+        from mostly.formats.javapsl.rule_file import load_rule_file
 
         text = read_text(file)
         return read_foxpsl(text, str(file)) if is_foxpsl(text) else load_rule_file(file)

@@ -1,5 +1,8 @@
 """From the mass of a ground program to the partition function of its model."""
 
+import math
+from collections import defaultdict
+from collections.abc import Hashable
 from functools import cache
 
 from mostly.errors import MostlyError
@@ -9,6 +12,7 @@ from mostly.grounding.grounder import Grounding, ground
 from mostly.grounding.guards import Listed
 from mostly.grounding.joiner import Joiner
 from mostly.language.clauses import whole_formula
+from mostly.language.nodes import shape_of
 from mostly.language.syntax import Arithmetic, Atom, Rule, free_variables
 from mostly.program.program import Program
 
@@ -17,18 +21,21 @@ _SPARE_ROWS = 5_000_000
 
 def total_weight(grounding: Grounding) -> float:
     """The weight of all groundings of the weighted logical rules, whatever the evidence makes of them."""
-    instance = grounding.instance
+    alike: dict[Hashable, list[Rule]] = defaultdict(list)
+    for number, rule in enumerate(grounding.rules):
+        if not (rule.weight is None or rule.hard or isinstance(rule.formula, Arithmetic)):
+            alike[number if rule.weight_atom else shape_of(rule.formula)].append(rule)
     total = 0.0
     with Engine(1) as engine:
-        database = instance.database(engine)
-        for rule in grounding.rules:
-            if rule.weight is None or rule.hard or isinstance(rule.formula, Arithmetic):
-                continue
-            formula, atom = whole_formula(rule), rule.weight_atom
-            joiner = Joiner(database, formula, rule.span)
+        database = grounding.instance.database(engine)
+        for rules in alike.values():
+            formula = whole_formula(rules[0])
+            atom = rules[0].weight_atom
+            joiner = Joiner(database, formula, rules[0].span)
             given = free_variables(atom) if atom else ()
             factors = joiner.find(((Listed(atom),),), given, [atom]).leaves[atom].shift.sum() if atom else 1.0
-            total += rule.weight * factors * joiner.domain_size([n for n in free_variables(formula) if n not in given])
+            size = joiner.domain_size([name for name in free_variables(formula) if name not in given])
+            total += math.fsum(rule.weight or 0.0 for rule in rules) * factors * size
     return float(total)
 
 

@@ -16,7 +16,6 @@ from mostly.language.pieces import Locate
 from mostly.language.slips import warn_of_slips
 from mostly.language.syntax import Rule
 
-CONFIG_SUFFIXES = (".json", ".yaml", ".yml")
 SWITCHES = {"learn": "runtime.learn", "validation": "runtime.validation", "infer": "runtime.inference"}
 
 
