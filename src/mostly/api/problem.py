@@ -11,7 +11,15 @@ from mostly.settings import SEED, STANDARD_ERROR, TOLERANCE, Settings
 
 
 class Problem:
-    """The ground rules of a model and its data. Made by `Model.ground`."""
+    """A model joined with its data, to solve and update as often as needed. `Model.ground` makes one.
+
+    Examples:
+        >>> import mostly
+        >>> problem = mostly.Model("target Rain\\n3: Rain ^2\\n1: !Rain ^2").ground()
+        >>> problem.update(weights={2: 3})
+        >>> problem.infer()["Rain"].value.round(2).item()
+        0.5
+    """
 
     def __init__(self, ground: GroundModel) -> None:
         self._ground = ground
@@ -47,11 +55,19 @@ class Problem:
         rounds: int | None = None,
         least_violation: bool = False,
     ) -> Result:
-        """The most probable world.
+        """The most probable values of the targets, starting from the last answer if there is one.
 
-        `tolerance` bounds the relative gap and the violation of an `optimal` answer, `time_limit` is in seconds, and
-        `rounds` asks for that many rounds of the PSL^Q paper's algorithm instead of the default search. With
-        `least_violation`, hard rules that conflict give the world that breaks them least, and not `infeasible`.
+        Args:
+            method: The algorithm, as in `Model.infer`.
+            tolerance: The relative gap and the violation up to which an answer is `optimal`.
+            time_limit: Seconds after which the best answer so far is returned.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice.
+            rounds: Run this many rounds of the PSL^Q paper's algorithm instead of the default search.
+            least_violation: If the hard rules conflict, give the answer that breaks them least.
+
+        Returns:
+            The answer, with its status.
         """
         return self._ground.infer(
             Settings(
@@ -77,7 +93,20 @@ class Problem:
         threads: int | None = None,
         seed: int = SEED,
     ) -> Result:
-        """The expected value of every target and of each query. The options are those of `Model.marginals`."""
+        """The probability, or expected value, of every target and of each query.
+
+        Args:
+            queries: Formulas without free variables, whose expected truth is wanted too.
+            method: The algorithm, as in `Model.marginals`.
+            tolerance: Sample until every standard error is this small.
+            samples: Take exactly this many sweeps of each chain instead.
+            time_limit: Seconds after which the estimates so far are returned.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice.
+
+        Returns:
+            The values, with their standard errors.
+        """
         settings = Settings(
             method=method, tolerance=tolerance, samples=samples, time_limit=time_limit, threads=threads, seed=seed
         )
@@ -94,10 +123,16 @@ class Problem:
         remove: Any = None,
         targets: Any = None,
     ) -> None:
-        """Change this problem, regrounding only what the change touches. The next `infer` starts from the last answer.
+        """Change this problem, and ground again only what the change touches. Earlier results stay as they are.
 
-        `weights` and `remove_rules` number the rules from 1, as they are before the call; `add_rules` is text, whose
-        rules come last. The others take the forms of `data`: `remove` lists rows to forget, `facts` adds or changes
-        observations, and `targets` lists atoms to infer. Earlier results stay as they are.
+        Rules are numbered from 1, as they are before the call. A change that is refused changes nothing.
+
+        Args:
+            weights: New weights, by rule number.
+            add_rules: Text in the rule language. Its rules come after all others.
+            remove_rules: The numbers of the rules to drop.
+            facts: Observations to add or change, in any form of `data`.
+            remove: Observations or targets to forget, in any form of `data`.
+            targets: Atoms to infer, in any form of `data`. An observed one loses its value.
         """
         self._ground.update({} if weights is None else weights, add_rules, remove_rules, facts, remove, targets)

@@ -30,11 +30,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Mapping[str, "pd.DataFrame"]):
-    """`result["Trusts"]` is a DataFrame of that predicate's targets: `arg1, arg2, ...` as text, then `value`.
+    """The answer of `infer` or `marginals`: a mapping from each predicate with targets to a DataFrame.
 
-    Marginals also have the column `error`, the standard error of the value. In `soft` and `fuzzy`
-    logic they have `sd` too, and `low` and `high`, which enclose a 95% credible interval.
-    What does not apply to a run is None.
+    `result["Trusts"]` has the columns `arg1, arg2, ...` as text, then `value`. `frame` gives the same with the column
+    names and types of your own tables. Marginals add the column `error`, the standard error of the value. In `soft` and
+    `fuzzy` logic they also add `sd`, and `low` and `high`, which enclose a 95% credible interval.
+
+    An attribute that does not apply to a run is None.
+
+    Examples:
+        >>> import mostly
+        >>> model = mostly.Model("target Class(M, K) where Score(M, K)\\n1: Score(M, K) = Class(M, K) ^2")
+        >>> result = model.infer({"Score": {"mail": [7, 7], "kind": ["ham", "spam"], "value": [0.2, 0.8]}})
+        >>> result.status
+        'optimal'
+        >>> result.top("Class").round(2).to_dict("records")
+        [{'mail': 7, 'kind': 'spam', 'value': 0.8}]
     """
 
     status: str
@@ -42,19 +53,23 @@ class Result(Mapping[str, "pd.DataFrame"]):
     reason: str | None = None
     """Why the status is `limit`: `time`, `iterations`, `stall`, or `chains` that disagree."""
     method: str
+    """The algorithm that ran."""
     objective: float | None = None
-    """With the weights as written, over the groundings that mention a target."""
+    """The total cost of the ground rules that mention a target, with the weights as written."""
     bound: float | None = None
-    """A proven lower bound on the objective."""
+    """No answer can have a lower objective than this."""
     violation: float | None = None
     """The largest amount by which a hard rule is broken."""
     log_partition: float | None = None
+    """The logarithm of the normalising constant, from exact marginals or the method `importance`."""
     seconds: dict[str, float] = field(default_factory=dict)
-    """By phase."""
+    """The time that each phase took."""
     metrics: dict[str, float | None] | None = None
+    """Always None: scores are in an `Evaluation`."""
     queries: dict[str, dict[str, float]] | None = None
+    """The `value` and `error` of each query, under its text as given."""
     effective_samples: float | None = None
-    """What the weighted draws of the method `importance` are worth."""
+    """How many independent samples the weighted draws of the method `importance` are worth."""
     _answer: Answer
 
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -78,44 +93,82 @@ class Result(Mapping[str, "pd.DataFrame"]):
         return show_result(self._findings())
 
     def to_arrow(self, predicate: str) -> pa.Table:
-        """The same table as `result[predicate]`, without pandas."""
+        """The same table as `result[predicate]`, in Arrow.
+
+        Args:
+            predicate: The name of a predicate with targets.
+        """
         return with_text_arguments(asked_table(self._answer.grounding, self._spelled(predicate), self._answer.columns))
 
     def frame(self, name: str, wide: bool = False) -> Any:
-        """A predicate's targets with the column names and types of the data, so that they merge back, and `value`.
+        """A predicate's targets with the column names and types of your tables, so that they merge back.
 
-        It is a Polars frame if the data was one, and else a pandas frame. `wide` gives each last argument a column.
+        Args:
+            name: The name of a predicate with targets.
+            wide: Give each value of the last argument a column, as `predict_proba` does.
+
+        Returns:
+            The arguments and `value`: a Polars frame if the data was one, and else a pandas frame.
         """
         forms = PredicateTables(self._answer, self._spelled(name))
         return (forms.wide() if wide else forms.long()).frame()
 
     def top(self, name: str, k: int = 1) -> Any:
-        """The rows of `frame` with the `k` highest values in each group that agrees on all but the last argument."""
+        """The best last arguments, such as the likeliest class of each node.
+
+        Args:
+            name: The name of a predicate with targets.
+            k: How many rows to keep of each group that agrees on all but the last argument.
+
+        Returns:
+            Those rows of `frame`, best first in each group.
+        """
         return PredicateTables(self._answer, self._spelled(name)).top(k).frame()
 
     def clusters(self, name: str, threshold: float = 0.5) -> Any:
-        """A frame with a `cluster` number for each constant. Pairs from `threshold` on are in one cluster."""
+        """The groups that a predicate such as `Same(A, B)` links together.
+
+        Args:
+            name: The name of a predicate with two arguments of one type.
+            threshold: A pair with at least this value is in one cluster.
+
+        Returns:
+            A frame with a `cluster` number for each constant.
+        """
         return PredicateTables(self._answer, self._spelled(name)).clusters(threshold).frame()
 
     @property
     def rules(self) -> "pd.DataFrame":
-        """One row a rule, numbered from 1: its `ground_rules`, the share of them that is `satisfied`, its `cost`, its
-        `share` of the objective, and the `seconds` that it took to ground."""
+        """One row for each rule, numbered from 1.
+
+        The columns are its number of `ground_rules`, the share of them that is `satisfied`, its `cost`, its `share` of
+        the objective, and the `seconds` that it took to ground.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._answer.rules, index=pd.RangeIndex(1, len(self._answer.rules) + 1))
 
     @operation()
     def explain(self, atom: str | None = None, *, top: int = TOP) -> "Explanation":
-        """Why an atom such as `Trusts("a", "b")` has its value, with the `top` ground rules for each direction.
+        """Why an atom has its value: which ground rules push it up, and which push it down.
 
-        An infeasible result needs no atom, and shows a small set of conflicting ground rules.
+        Args:
+            atom: An atom such as `Trusts("a", "b")`. An infeasible result needs none, and shows the rules that
+                conflict.
+            top: How many ground rules to list for each direction.
+
+        Returns:
+            The explanation, which prints as plain text.
         """
         require_whole("top", top, 1)
         return self._answer.explainer.explain(atom, top)
 
     def round(self, *, seed: int = SEED) -> "Result":
-        """The answer to a relaxed Markov logic network, rounded to a world of 0s and 1s and scored again."""
+        """The answer to a Boolean model that was converted to `soft` logic, rounded to 0s and 1s and scored again.
+
+        Args:
+            seed: The seed of every random choice.
+        """
         from mostly.lazy import with_all_violated
         from mostly.solvers.graph import score
         from mostly.translation.rounding import round_world
@@ -135,7 +188,14 @@ class Result(Mapping[str, "pd.DataFrame"]):
         return result_of(grounding, rounded, values, self.seconds, self._answer.settings)
 
     def histogram(self, predicate: str) -> "pd.DataFrame":
-        """For each target, the `probability` of each twentieth of [0, 1], which runs from `low` to `high`."""
+        """The distribution of each target, from the marginals of a `soft` or `fuzzy` model.
+
+        Args:
+            predicate: The name of a predicate with targets.
+
+        Returns:
+            Twenty rows for each target: the `probability` that its value lies between `low` and `high`.
+        """
         shares = self._answer.histograms_of(self._spelled(predicate))
         targets, bins = shares.shape
         frame = self[predicate].filter(regex="^arg").iloc[np.arange(targets).repeat(bins)].reset_index(drop=True)
@@ -150,14 +210,22 @@ class Result(Mapping[str, "pd.DataFrame"]):
 
     @operation()
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one web page with the answer, its plots and its explanations: whole, and never over an input."""
+        """Write one web page with the answer, its plots and its explanations.
+
+        Args:
+            path: A file name that ends in `.html`. It is written whole or not at all, and never over an input.
+        """
         from mostly.report.page import write_report
 
         write_report(Path(path), self._findings())
 
     @operation()
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write one table a predicate, whole or not at all, and never over an input."""
+        """Write one CSV file for each predicate, whole or not at all, and never over an input.
+
+        Args:
+            folder: Where to write them. It is made if need be.
+        """
         instance = self._answer.grounding.instance
         tables = {name: saved_table(self._answer, name) for name in self}
         write_tables(Path(folder), tables, java=instance.conventions.java_output, inputs=instance.inputs)

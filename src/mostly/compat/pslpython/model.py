@@ -29,7 +29,11 @@ class ModelError(MostlyError):
 
 
 class Model:
-    """Besides the arguments of 2.4, `infer` and `learn` take the older ones, by name or by position."""
+    """Predicates and rules, to infer with or to learn.
+
+    Args:
+        name: Any label. The default is a random one.
+    """
 
     TRUTH_COLUMN_NAME = "truth"
 
@@ -40,6 +44,11 @@ class Model:
         self._options: dict[str, Any] = {}
 
     def add_predicate(self, predicate: Predicate) -> Self:
+        """Add a predicate, and return this model.
+
+        Args:
+            predicate: The predicate, with its data.
+        """
         if not isinstance(predicate, Predicate):
             raise ModelError(f"{predicate!r} is not a predicate", remedy="Make one with Predicate(name, size=2).")
         if self._predicates.setdefault(predicate.name(), predicate) is not predicate:
@@ -47,35 +56,62 @@ class Model:
         return self
 
     def add_rule(self, rule: Rule) -> Self:
+        """Add a rule, and return this model.
+
+        Args:
+            rule: The rule.
+        """
         self._rules.append(rule)
         return self
 
     def add_options(self, options: Mapping[str, Any]) -> None:
+        """Set options for every later run.
+
+        Args:
+            options: Java PSL's options by name, such as `random.seed`.
+        """
         self._options |= options
 
     def clear_options(self) -> None:
+        """Forget what `add_options` set."""
         self._options = {}
 
     def get_name(self) -> str:
+        """The model's label."""
         return self._name
 
     def get_options(self) -> dict[str, Any]:
+        """What `add_options` set."""
         return self._options
 
     def get_rules(self) -> list[Rule]:
+        """The rules, in the order in which they were added."""
         return self._rules
 
     def get_predicates(self) -> dict[str, Predicate]:
+        """The predicates, by their names in upper case."""
         return self._predicates
 
     def get_predicate(self, name: str) -> Predicate:
+        """One predicate.
+
+        Args:
+            name: Its name, in any case.
+        """
         return self._predicates[Predicate.normalize_name(name)]
 
     @operation()
     def infer(self, method: str = "", *arguments: Any, **named: Any) -> dict[Predicate, pd.DataFrame]:
-        """`infer(method, psl_options, jvm_options, transform_config)` gives a frame for each predicate with targets.
+        """The most probable values of the targets.
 
-        Its columns are the arguments, labelled from 0, and then `truth`.
+        Args:
+            method: The name of a Java PSL inference class.
+            *arguments: `psl_options`, `jvm_options` and `transform_config`, as in `ground`. Or those of pslpython 2.3:
+                `additional_cli_options`, `psl_config`, `jvm_options`, `logger`, `temp_dir` and `cleanup_temp`.
+            **named: The same, by name.
+
+        Returns:
+            A frame for each predicate with targets. Its columns are the arguments, labelled from 0, and then `truth`.
         """
         phase = {SWITCHES["learn"]: False, SWITCHES["infer"]: True, RESULTS: False, REASONER: method or None}
         result = self._run(phase, arguments, named).result
@@ -83,7 +119,13 @@ class Model:
 
     @operation()
     def learn(self, method: str = "", *arguments: Any, **named: Any) -> Self:
-        """Takes the arguments of `infer`, and changes the weights of the rules in place."""
+        """Change the weights of the rules in place, and return this model.
+
+        Args:
+            method: The name of a Java PSL learner, or of one of `mostly`'s.
+            *arguments: Those of `infer`.
+            **named: The same, by name.
+        """
         phase = {SWITCHES["learn"]: True, SWITCHES["infer"]: False, LEARNER: method or None}
         learned = self._run(phase, arguments, named).learned
         if [rule.weighted() for rule in self._rules] != [not rule.hard for rule in learned]:
@@ -101,7 +143,13 @@ class Model:
         jvm_options: Sequence[str] = (),
         transform_config: _Transform | None = None,
     ) -> dict[str, Any]:
-        """The `atoms` and `groundRules` of `runtime.ground`."""
+        """The `atoms` and `groundRules` of `runtime.ground`.
+
+        Args:
+            psl_options: Java PSL's options, for this call alone.
+            jvm_options: Accepted, and not needed.
+            transform_config: A function that takes the configuration as a dict, and returns the one to run.
+        """
         return runtime.ground(self._config(psl_options or {}, transform_config))
 
     def _run(self, phase: dict[str, Any], arguments: Sequence[Any], named: dict[str, Any]) -> phases.PhaseResults:

@@ -34,9 +34,18 @@ def with_numbers(frame: pd.DataFrame, arity: int) -> pd.DataFrame:
 
 
 class Predicate:
-    """`Predicate(name, size, arg_types, evaluations)`, or as before 2.4, `Predicate(name, closed, size, arg_types)`."""
+    """A predicate and its data. The methods that change it return it.
+
+    Args:
+        raw_name: Its name, in any case.
+        *arguments: `size`, the number of arguments; `arg_types`, a list of `ArgType`; and `evaluations`. As before
+            pslpython 2.4, `closed` may come first.
+        **named: The same, by name.
+    """
 
     class ArgType(enum.Enum):
+        """The type of an argument."""
+
         UNIQUE_STRING_ID = "UniqueStringID"
         UNIQUE_INT_ID = "UniqueIntID"
         STRING = "String"
@@ -79,12 +88,19 @@ class Predicate:
 
     @staticmethod
     def normalize_name(name: str) -> str:
+        """A name in upper case.
+
+        Args:
+            name: The name as written.
+        """
         return name.upper()
 
     def name(self) -> str:
+        """Its name, in upper case."""
         return self._name
 
     def types(self) -> list[ArgType]:
+        """The type of each argument."""
         return self._types
 
     def __len__(self) -> int:
@@ -98,13 +114,14 @@ class Predicate:
         return self.data()[Partition.TARGETS].empty if self._closed is None else self._closed
 
     def clear_data(self) -> Self:
+        """Forget all rows."""
         self._frames = {partition: pd.DataFrame(columns=range(len(self) + 1)) for partition in Partition}
         # Rows that are added one at a time wait here, because a frame would be copied for each.
         self._waiting: dict[Partition, list[list[Any]]] = {partition: [] for partition in Partition}
         return self
 
     def data(self) -> dict[Partition, pd.DataFrame]:
-        """Columns are numbered from 0, and the last holds the values."""
+        """A frame for each partition. Columns are numbered from 0, and the last holds the values."""
         for partition, rows in self._waiting.items():
             if rows:
                 self._append(partition, pd.DataFrame(rows))
@@ -117,7 +134,12 @@ class Predicate:
         return self.data()
 
     def add_data(self, partition: Partition, data: Any) -> Self:
-        """Rows or a frame, with or without values. Columns count by position, whatever their labels."""
+        """Add rows. Columns count by position, whatever their labels.
+
+        Args:
+            partition: Whether the rows are observations, targets or truth.
+            data: Rows or a frame, with or without values.
+        """
         partition = self._partition(partition)
         if not isinstance(data, pd.DataFrame | pd.Series | np.ndarray | Mapping):
             self._waiting[partition] += [self._with_value(row) for row in data]
@@ -131,21 +153,52 @@ class Predicate:
         return self
 
     def add_observed_data(self, data: Any) -> Self:
+        """Add observations.
+
+        Args:
+            data: Rows or a frame, with or without values.
+        """
         return self.add_data(Partition.OBSERVATIONS, data)
 
     def add_target_data(self, data: Any) -> Self:
+        """Add atoms to infer.
+
+        Args:
+            data: Rows or a frame, with or without values.
+        """
         return self.add_data(Partition.TARGETS, data)
 
     def add_truth_data(self, data: Any) -> Self:
+        """Add labels, for learning and evaluation.
+
+        Args:
+            data: Rows or a frame, with or without values.
+        """
         return self.add_data(Partition.TRUTH, data)
 
     def add_data_row(self, partition: Partition, args: Iterable[Any], truth_value: float = 1.0) -> Self:
+        """Add one row.
+
+        Args:
+            partition: Whether the rows are observations, targets or truth.
+            args: Its arguments.
+            truth_value: Its value.
+        """
         return self.add_data(partition, [[*args, truth_value]])
 
     def add_data_file(
         self, partition: Partition, path: str | os.PathLike[str], has_header: bool = False, delim: str = "\t"
     ) -> Self:
-        """Arguments are text, so that 007 and NA stay what they are. In the old style, plain numbers are numbers."""
+        """Add the rows of a file.
+
+        Arguments are text, so that 007 and NA stay what they are. In the old style, plain numbers are numbers.
+
+        Args:
+            partition: Whether the rows are observations, targets or truth.
+            path: The file.
+            has_header: Whether to skip its first line.
+            delim: What separates its cells.
+        """
         text = io.StringIO(read_text(Path(path)))
         try:
             frame = pd.read_csv(text, sep=delim, header=None, skiprows=int(has_header), dtype=str, na_filter=False)

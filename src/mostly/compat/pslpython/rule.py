@@ -21,7 +21,14 @@ class RuleError(MostlyError):
 
 
 class Rule:
-    """The weight and the exponent come from the text or from the arguments. The rest is checked when a model runs."""
+    """A rule. Its weight and exponent come from the text or from the arguments; the rest is checked when a model runs.
+
+    Args:
+        rule_string: The rule, in Java PSL's syntax.
+        weighted: False for a hard rule.
+        weight: A number of at least 0.
+        squared: Whether the rule ends in `^2`.
+    """
 
     def __init__(
         self, rule_string: str, weighted: bool | None = None, weight: float | None = None, squared: bool | None = None
@@ -40,15 +47,23 @@ class Rule:
             self.set_squared(True)
 
     def weight(self) -> float | None:
+        """Its weight, or None for a hard rule."""
         return self._weight
 
     def weighted(self) -> bool:
+        """False for a hard rule."""
         return self._weighted
 
     def squared(self) -> bool:
+        """Whether it ends in `^2`."""
         return self._squared
 
     def set_weight(self, weight: float) -> Self:
+        """Change the weight, and return this rule.
+
+        Args:
+            weight: A number of at least 0.
+        """
         self._require_weighted("a weight")
         if not isinstance(weight, Real) or not 0 <= weight < math.inf:
             raise RuleError(f"the rule {self._body} has the weight {weight!r}", remedy="Use a number of at least 0.")
@@ -56,13 +71,22 @@ class Rule:
         return self
 
     def set_squared(self, squared: bool) -> Self:
+        """Change the exponent, and return this rule.
+
+        Args:
+            squared: Whether the rule ends in `^2`.
+        """
         if squared:
             self._require_weighted("an exponent")
         self._squared = bool(squared)
         return self
 
     def to_string(self, weight_places: int | None = None) -> str:
-        """By default the weight has six decimals, or as many as it needs to read back the same."""
+        """The rule as text.
+
+        Args:
+            weight_places: The decimals of the weight. By default six, or as many as it needs to read back the same.
+        """
         if self._weight is None:
             return f"{self._body} .{self._filters}"
         weight = f"{self._weight:.{_PLACES if weight_places is None else weight_places}f}"
@@ -77,7 +101,11 @@ class Rule:
 
     @staticmethod
     def load_from_file(path: str | os.PathLike[str]) -> list["Rule"]:
-        """Any rule file, with its comments and layout."""
+        """The rules of a file.
+
+        Args:
+            path: Any Java PSL rule file, with its comments and layout.
+        """
         return [Rule(rule.span.text if rule.span else format_rule(rule)) for rule in read_rule_file(Path(path))]
 
     def _require_weighted(self, what: str) -> None:
