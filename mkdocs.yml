@@ -12,7 +12,7 @@ validation:
 theme:
   name: material
   font: false  # the site asks nothing of any other host
-  features: [content.code.copy, navigation.footer, navigation.tabs, search.highlight]
+  features: [content.code.copy, navigation.footer, navigation.indexes, navigation.tabs, search.highlight]
   palette:
     - {media: "(prefers-color-scheme: light)", scheme: default}
     - {media: "(prefers-color-scheme: dark)", scheme: slate}
@@ -47,6 +47,7 @@ nav:
       - tutorials/first-model.md
       - tutorials/choosing-a-logic.md
   - Reference:
+      - reference/README.md
       - reference/glossary.md
       - Models and data:
           - reference/language.md
@@ -77,6 +78,7 @@ nav:
           - reference/compatibility.md
           - reference/converting.md
   - Methods:
+      - methods/README.md
       - methods/grounding.md
       - methods/lazy-grounding.md
       - methods/convex-solver.md

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from textwrap import indent
 from typing import Annotated, cast
 
 from typer import Argument, Option
@@ -12,7 +13,9 @@ from mostly.cli.infer import infer
 from mostly.cli.marginals import marginals
 from mostly.cli.output import print_json, print_table
 from mostly.cli.shapes import TableShape
+from mostly.cli.terminal import reporting
 from mostly.errors import MostlyError
+from mostly.report.findings import MEANINGS
 from mostly.settings import STANDARD_ERROR
 
 
@@ -40,13 +43,39 @@ def example(
             print(f"Copied {found.name}. Run it with:\n  mostly {found.command} {copied.model} --data {copied.data}")
         return
     source = options.Input(model=found.model, data=data or [str(found.data)])
-    if found.command == "infer":
+    if found.explained and not (data or out or as_json):
+        _tour(found, source, run, quiet)
+    elif found.command == "infer":
         infer(source, run, TableShape(), out=out, as_json=as_json, quiet=quiet)
     elif run.rounds is not None:
         raise MostlyError("rounds are a method of soft logic", remedy="Leave the option out.")
     else:
         sampling = cast(options.Sampling, replace(run, tolerance=STANDARD_ERROR) if run.tolerance is None else run)
         marginals(source, sampling, TableShape(), query=found.queries, out=out, as_json=as_json, quiet=quiet)
+
+
+def _tour(found: examples.Example, source: options.Input, run: options.Solving, quiet: bool) -> None:
+    """The rules, the tables, the answer and its reasons, for someone who has seen none of them before."""
+    from mostly.api.grounded import infer as solve
+
+    settings = run.settings()
+    with reporting(quiet, settings):
+        result = solve(source.open(), settings)
+        explanations = [result.explain(atom) for atom in found.explained]
+    print(found.summary)
+    print("\nThe model. A rule starts with its weight: the cost of breaking it. Values run from 0 (no) to 1 (yes).\n")
+    print(indent(found.rules, "  "))
+    print("\nThe tables:\n")
+    for table in sorted(found.data.iterdir()):
+        header, *rows = table.read_text(encoding="utf-8").splitlines()
+        print(f"  {table.stem} ({header}): {'  '.join(rows)}")
+    print(f"\nThe answer ({result.status}: {MEANINGS[result.status]}):")
+    for name, answer in TableShape(frame=True).tables(result).items():
+        print()
+        print_table([*answer.column_names[:-1], name], [list(row.values()) for row in answer.to_pylist()])
+    for explanation in explanations:
+        print(f"\nWhy {explanation}")
+    print(f"\nTo change the rules or the data: mostly example {found.name} --copy mine")
 
 
 def _list_examples(as_json: bool) -> None:

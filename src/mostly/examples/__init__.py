@@ -3,11 +3,13 @@
 import shutil
 from dataclasses import dataclass
 from functools import partial
+from itertools import dropwhile
 from pathlib import Path
 
 from mostly.errors import MostlyError, did_you_mean
 
 _QUERY = "# Query: "
+_EXPLAIN = "# Explain: "
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,20 @@ class Example:
 
     @property
     def queries(self) -> list[str]:
-        return [line.removeprefix(_QUERY) for line in self._lines() if line.startswith(_QUERY)]
+        return self._marked(_QUERY)
+
+    @property
+    def explained(self) -> list[str]:
+        """The atoms to explain after the answer. An example that has some is a first tour."""
+        return self._marked(_EXPLAIN)
+
+    @property
+    def rules(self) -> str:
+        """The model's text without its first comments."""
+        return "\n".join(dropwhile(lambda line: line.startswith("#"), self._lines())).strip()
+
+    def _marked(self, mark: str) -> list[str]:
+        return [line.removeprefix(mark) for line in self._lines() if line.startswith(mark)]
 
     def _lines(self) -> list[str]:
         return self.model.read_text(encoding="utf-8").splitlines()

@@ -16,7 +16,7 @@ REASONS = {
     "chains": "the chains disagree",
 }
 MEANINGS = {
-    "optimal": "proven to be within the tolerance",
+    "optimal": "proven to be the best, within the tolerance",
     "local": "no better answer was found, but none is ruled out",
     "exact": "computed exactly",
     "sampled": "estimated from samples",

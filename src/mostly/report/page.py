@@ -52,7 +52,7 @@ def _page(findings: Findings) -> str:
     }
     sections = {title: content for title, part in parts.items() if (content := join(part))}
     style, script = _asset("report.css"), _asset("report.js")
-    task = "Most probable world" if findings.explainer else "Marginals"
+    task = "Most probable values" if findings.explainer else "Probabilities and mean values"
     fields = {
         "title": _title(findings),
         "about": f"{task} · {grounding.instance.schema.theory.logic} logic · method {findings.method}",
@@ -78,10 +78,10 @@ def _title(findings: Findings) -> str:
 
 def _conflict(findings: Findings) -> Iterator[Html]:
     if findings.status == "infeasible" and findings.explainer:
-        yield note("No world satisfies all of these ground rules. Correct one of their facts, or give a rule a weight.")
+        yield note("These hard rules cannot all hold. Correct one of their facts, or give a rule a weight.")
         yield tag("ol", id="conflicting", class_="card")
     elif findings.status == "infeasible":
-        yield note("To see which ground rules conflict, report on the most probable world.")
+        yield note("To see which ground rules conflict, make the report without --marginals, or from infer.")
 
 
 def _atoms(findings: Findings, chosen: Offsets, truth: Floats) -> Iterator[Html]:

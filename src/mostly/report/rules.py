@@ -45,14 +45,15 @@ def rule_table(findings: Findings) -> Iterator[Html]:
         line = str(rule.span.line) if rule.span else ""
         rows.append([line, tag("code", text), weight, *(_diagnostic(key, records[number][key]) for key in keys)])
     if len(shown) < len(rules):
-        yield note(f"{len(shown):,} of {len(rules):,} rules: the costliest, then the first.")
+        yield note(f"{len(shown):,} of {len(rules):,} rules are shown: those that cost most.")
     header = ["Line", "Rule", "Weight", *(_DIAGNOSTICS[key] for key in keys)]
     yield tag("div", table(header, rows, texts=2), class_="card sheet rules", tabindex=0)
     if keys:
-        near = f" A ground rule is satisfied within a distance of {SATISFIED}." if "satisfied" in keys else ""
-        yield note(f"Ground rules that hold whatever the targets are do not count.{near} Seconds are of grounding.")
+        near = f" One counts as satisfied if it is broken by at most {SATISFIED}." if "satisfied" in keys else ""
+        seconds = "The seconds are those spent joining the rule with the data."
+        yield note(f"Ground rules that no answer could break are not counted.{near} {seconds}")
     if "estimated_ground_rules" in keys:
-        yield note("Rules with an estimate were ground lazily: only the ground rules that the search needed count.")
+        yield note("Where there is an estimate, only the ground rules that the search needed were made and counted.")
 
 
 def _diagnostic(key: str, value: Any) -> str:
@@ -78,7 +79,5 @@ def quantifier_curves(findings: Findings) -> Iterator[Html]:
         definition = tag("code", format_statement(declared).partition(" = ")[2])
         plots.append(line_plot(name, definition, axis, linear_axis(y), [curve]))
     if plots:
-        yield note(
-            "Each curve turns the share, or the number, of the members that meet the claim into a degree of truth."
-        )
+        yield note('A word such as "most" is true to a degree. Each curve gives that degree for a share or a number.')
         yield tag("div", plots, class_="cards")

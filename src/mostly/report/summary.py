@@ -12,6 +12,13 @@ from mostly.report.plots import Line, histogram, line_plot, linear_axis, power_a
 from mostly.solvers.solution import ROUNDING
 
 _LEAST_SHOWN = 1e-12  # a logarithmic axis has no place for 0
+_GLOSSES = {
+    "Objective": "The objective is the total cost of the rules that this answer breaks.",
+    "Bound": "No answer can cost less than the bound.",
+    "Violation": "The violation is the most by which a hard rule is broken.",
+    "Targets": "Targets are the values that were inferred.",
+    "Ground rules": "A ground rule is a rule applied to particular rows of the data.",
+}
 
 
 def figures(findings: Findings) -> dict[str, str]:
@@ -37,11 +44,10 @@ def summary(findings: Findings) -> Iterator[Html]:
         for label, text in figures(findings).items()
     )
     yield tag("dl", tiles, class_="tiles")
+    yield note(" ".join(_GLOSSES[label] for label in figures(findings) if label in _GLOSSES))
     if findings.queries:
         yield tag("div", queries(findings), class_="card sheet")
     yield tag("div", _convergence(findings), _histograms(findings), class_="cards")
-    if findings.explainer and findings.predicates and len(findings.history) < 2:
-        yield note(f"There is no convergence plot: the method {findings.method} recorded no steps on its way.")
 
 
 def _histograms(findings: Findings) -> Iterator[Html]:
@@ -64,7 +70,7 @@ def _convergence(findings: Findings) -> Iterator[Html]:
 
     lines = line("objective", objective, "first") + line("bound", bound, "second")
     if lines:
-        title = "Convergence of the relaxation" if findings.method == ROUNDING else "Convergence"
+        title = "Progress before rounding" if findings.method == ROUNDING else "Progress of the search"
         yield line_plot(title, "", x, linear_axis("cost", *_extent(lines)), lines, dots=True)
     with np.errstate(all="ignore"):
         gap = (objective - bound) / np.maximum(np.abs(objective), np.abs(bound))
@@ -72,7 +78,9 @@ def _convergence(findings: Findings) -> Iterator[Html]:
     for name, values, look in (("relative gap", gap, "first"), ("violation", violation, "second")):
         lines += line(name, np.log10(np.maximum(values, _LEAST_SHOWN)), look) if (values > 0).any() else []
     if lines:
-        yield line_plot("Gap and violation", "", x, power_axis("logarithmic scale", *_extent(lines)), lines, dots=True)
+        yield line_plot(
+            "Distance from a proof", "", x, power_axis("logarithmic scale", *_extent(lines)), lines, dots=True
+        )
 
 
 def _extent(lines: list[Line]) -> tuple[float, float]:
