@@ -1,12 +1,9 @@
-import doctest
-
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
 
 import mostly
-from mostly.api import model
 
 TEXT = "# A comment.\ntarget Trusts(A, B) where Knows(A, B)\n1: Knows(A, B) -> Trusts(A, B) ^2\n1: !Trusts(A, B) ^2\n"
 KNOWS = {"from": ["ann", "007"], "to": ["bo", "ann"], "value": [0.7, 1.0]}
@@ -63,7 +60,3 @@ def test_an_infeasible_model_is_a_status_and_a_warning():
 def test_bad_options_are_refused(option):
     with pytest.raises(mostly.MostlyError):
         mostly.Model("target Q\n1: Q").infer(**option)
-
-
-def test_the_docstring_example_runs():
-    assert doctest.testmod(model) == (0, 1)

@@ -55,7 +55,7 @@ def test_every_logic(run, logic, value):
     data = data_of(page)
     assert outcome.code == 0
     assert f"<dt>Objective</dt><dd>{figure(outcome.json['objective'], 6)}</dd>" in page
-    assert "<h1>m.mostly</h1>" in page and ("<h3>Convergence</h3>" in page) != ("no convergence plot" in page)
+    assert "<h1>m.mostly</h1>" in page and "A ground rule is a rule applied to particular rows" in page
     assert data["columns"] == {"value": [pytest.approx(value, abs=0.01)]}
     ((place, force),) = data["explanations"][0]["up"]["pushes"]
     assert data["rules"][place]["text"].startswith("3: Rain") and force > 0
@@ -66,7 +66,7 @@ def test_the_convergence_plot_follows_the_solver(tmp_path):
     result = chain.infer({"Score": [(n, 1 / n) for n in range(1, 9)], "Next": [(n, n + 1) for n in range(1, 8)]})
     result.report(tmp_path / "r.html")
     steps, costs, _, _ = np.array(result._answer.solution.history).T
-    x, y = curve((tmp_path / "r.html").read_text("utf-8"), "Convergence")
+    x, y = curve((tmp_path / "r.html").read_text("utf-8"), "Progress of the search")
     assert x / x[-1] == pytest.approx(steps / steps[-1], abs=0.002)
     assert (y - y.min()) / np.ptp(y) == pytest.approx((costs - costs.min()) / np.ptp(costs), abs=0.01)
 
