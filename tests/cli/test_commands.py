@@ -147,8 +147,8 @@ def test_a_copied_example_gives_the_same_answer(name):
 
 
 def test_the_first_example_shows_its_rules_tables_answer_and_reason():
-    shown = mostly("example", "churn").out
-    values = dict(mostly("example", "churn", "--json").json["atoms"]["Leaves"])
+    shown = mostly("example", "friends").out
+    values = dict(mostly("example", "friends", "--json").json["atoms"]["Leaves"])
     assert "1: Risk(C) = Leaves(C) ^2" in shown and "jo,ann" in shown and 'Why Leaves("jo") = 0.6' in shown
     assert all(f"{name:<8}  {value:.4f}" in shown for name, value in values.items())
 

@@ -59,7 +59,7 @@ def _root(
 ) -> None:
     """Infer unknown facts in relational data from weighted rules that can say "most" and "a few".
 
-    Start with `mostly example churn`.
+    Start with `mostly example friends`.
     """
 
 
