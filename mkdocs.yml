@@ -46,6 +46,9 @@ nav:
   - Tutorials:
       - tutorials/first-model.md
       - tutorials/choosing-a-logic.md
+      - tutorials/discovering-rules.md
+  - Recipes:
+      - recipes/knowledge-graphs.md
   - Reference:
       - reference/README.md
       - reference/glossary.md
@@ -61,6 +64,7 @@ nav:
       - Learning:
           - reference/learning.md
           - reference/evaluation.md
+          - reference/discovery.md
       - Interfaces:
           - reference/python.md
           - reference/api.md
@@ -88,6 +92,7 @@ nav:
       - methods/fuzzy-logic.md
       - methods/continuous-marginals.md
       - methods/translations.md
+      - methods/discovery.md
   - Measurements:
       - benchmarks.md
       - paper.md

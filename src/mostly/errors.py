@@ -80,7 +80,15 @@ def _render(message: str, span: Span | None, remedy: str | None) -> str:
 
 
 class MostlyError(Exception):
-    """Bad input. `str(error)` gives the place, the offending line with a caret, and a remedy."""
+    """Bad input. `str(error)` gives the place, the offending line with a caret, and a remedy.
+
+    The arguments are also its attributes.
+
+    Args:
+        message: What is wrong.
+        span: Where in the user's text, if it has a place.
+        remedy: What to do about it.
+    """
 
     def __init__(self, message: str, span: Span | None = None, remedy: str | None = None) -> None:
         super().__init__(message, span, remedy)

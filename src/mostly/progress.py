@@ -64,9 +64,11 @@ def announce(message: str) -> None:
 
 
 def show_progress(wanted: bool | None) -> None:
-    """True shows the progress of long work wherever standard error goes, and False hides it.
+    """Show or hide the line that reports on long work.
 
-    With None, the default, it shows in a terminal or a notebook, unless the variable MOSTLY_PROGRESS is 0.
+    Args:
+        wanted: True shows it wherever standard error goes, and False hides it. With None, as at the start, it shows in
+            a terminal or a notebook, unless the variable `MOSTLY_PROGRESS` is 0.
     """
     global _wanted
     _wanted = wanted

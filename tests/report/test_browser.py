@@ -103,7 +103,7 @@ def test_a_narrow_window_shows_a_quantifier_without_scrolling_sideways(show, res
     page.click("#rows tr:last-child")
     assert page.texts(".subject code") == [likes("bob")]
     assert page.texts(".quantifier p") == ["Truth 0.7 · ratio 0.7 · thresholds 0 and 1"]
-    assert page.texts(".quantifier .chip") == ['"anna"0.9 of 1', f"{format_constant(MARKUP)}0.5 of 1"]
+    assert page.texts(".quantifier .chip") == ['"anna"0.9', f"{format_constant(MARKUP)}0.5"]
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert 0 < page.evaluate("document.querySelector('.balance').getBoundingClientRect().bottom") < 700
 

@@ -21,12 +21,16 @@ if TYPE_CHECKING:
 
 
 class Model:
-    """An immutable model, from text in the rule language. `load` reads one from a file.
+    """Weighted rules, ready for data. A model never changes: `learn` and the like return a new one.
 
-    >>> Model("target Rain\\n3: Rain ^2\\n1: !Rain ^2").infer()["Rain"].value.round(3).item()
-    0.75
+    Args:
+        text: The model in the rule language. `load` reads one from a file.
 
-    Wherever a method takes `data`, that is a folder of tables, or a dict from predicate names to files, frames or rows.
+    Examples:
+        >>> model = Model("3: Friends(A, B) & Smokes(A) -> Smokes(B) ^2\\n1: !Smokes(A) ^2")
+        >>> result = model.infer({"Friends": [("ann", "bob")], "Smokes": {"ann": 1, "bob": "?"}})
+        >>> result["Smokes"].round(2).values.tolist()
+        [['bob', 0.75]]
     """
 
     __slots__ = ("_bound",)
@@ -55,7 +59,15 @@ class Model:
         return weights_of(self._bound)
 
     def with_weights(self, weights: Mapping[int, float] | Sequence[float]) -> "Model":
-        """A new model with these weights: some by rule number, or all in order. Its text is otherwise this one's."""
+        """A new model with other weights. Its comments and layout stay.
+
+        Args:
+            weights: A dict from rule numbers, counted from 1, to weights; or a list with one for each weighted rule.
+
+        Examples:
+            >>> Model("target Rain\\n3: Rain\\n1: !Rain").with_weights({2: 0.5}).weights
+            {1: 3.0, 2: 0.5}
+        """
         from mostly.api.weights import with_weights
 
         return model_of(with_weights(self._bound, weights))
@@ -79,12 +91,21 @@ class Model:
         return hash(self._bound.schema.theory)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `text` to a file, whole or not at all."""
+        """Write `text` to a file, whole or not at all.
+
+        Args:
+            path: The file, usually ending in `.mostly`.
+        """
         write_text(Path(path), self.text, inputs=())
 
     @operation()
     def ground(self, data: Any = None, *, threads: int | None = None) -> "Problem":
-        """Join the rules with the data once, to solve and update as often as needed."""
+        """Join the rules with the data once, to solve and update as often as needed.
+
+        Args:
+            data: The tables, in any form that `infer` takes.
+            threads: How many threads to use. The default is one for each core.
+        """
         from mostly.api.grounded import GroundModel
         from mostly.api.problem import Problem
 
@@ -105,10 +126,24 @@ class Model:
         cluster: Any = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> "Result":
-        """The most probable world. The options are those of `Problem.infer`; the time limit covers grounding too.
+        """The most probable values of the targets: those that make the total cost of broken rules least.
 
-        `cluster` is a Dask client, a scheduler's address or `"local:N"`. `checkpoint` is a folder in which the solve's
-        state is saved, and from which it goes on.
+        Args:
+            data: A dict from predicate names to frames, files, rows or functions; a folder of tables; or a list of
+                those. It may be left out if the model holds its own facts.
+            method: The algorithm. `"auto"` picks the best that applies; the manual's methods pages list the others.
+            tolerance: The relative gap and the violation up to which an answer is `optimal`.
+            time_limit: Seconds, reading and grounding included, after which the best answer so far is returned.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice.
+            rounds: For soft quantifiers: run this many rounds of the PSL^Q paper's algorithm instead of the default
+                search.
+            least_violation: If the hard rules conflict, give the answer that breaks them least, and not `infeasible`.
+            cluster: Where to run: a Dask client, a scheduler's address, or `"local:N"` for N workers on this machine.
+            checkpoint: A folder in which to save the solve's state, and from which a later call goes on.
+
+        Returns:
+            The answer, with its status.
         """
         from mostly.api.grounded import infer
 
@@ -138,9 +173,26 @@ class Model:
         seed: int = SEED,
         cluster: Any = None,
     ) -> "Result":
-        """The expected value of every target and of each query, with its standard error.
+        """The probability that each target is true. In `soft` and `fuzzy` logic, its mean value and its spread.
 
-        Sampling goes on until every error is within `tolerance`, or for exactly `samples` sweeps of each chain.
+        Args:
+            data: The tables, in any form that `infer` takes.
+            queries: Formulas without free variables, whose expected truth is wanted too.
+            method: The algorithm. `"auto"` is exact where it can be, and samples elsewhere.
+            tolerance: Sample until every standard error is this small.
+            samples: Take exactly this many sweeps of each chain instead.
+            time_limit: Seconds after which the estimates so far are returned.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice.
+            cluster: Where to run the chains, as in `infer`.
+
+        Returns:
+            The values, with their standard errors.
+
+        Examples:
+            >>> model = Model("logic boolean\\ntarget Rain\\n2: Rain")
+            >>> model.marginals()["Rain"].value.round(2).item()
+            0.88
         """
         from mostly.api.marginals import marginals_of
 
@@ -173,13 +225,31 @@ class Model:
         seed: int = SEED,
         cluster: Any = None,
     ) -> "Model":
-        """A new model with learned weights and, with `quantifiers`, thresholds. Its text is otherwise this one's.
+        """A new model with weights that fit the data. Its text is otherwise this one's.
 
-        `truth` labels targets, in the same forms as `data`. With no labels, parts of the observed values are hidden in
-        turn. `pin` numbers, from 1, the rules that keep their weight. `generative` learns the distribution of every
-        predicate. `statistics` take the place of labels: they map a rule's number to the mean truth it should have.
-        `databases` tells whether a list of folders, dicts or evidence files is `"separate"` worlds, or `"merged"`.
-        `metric` names one of `evaluate`'s to tune for. A warning says when the learned weights score worse.
+        A warning says when the learned weights score worse than the written ones.
+
+        Args:
+            data: The tables, in any form that `infer` takes.
+            truth: The right values of targets, in the same forms. Without any, parts of the observed values are hidden
+                in turn, and predicted.
+            method: `"supervised"`, `"perceptron"`, `"likelihood"` or `"pseudolikelihood"`. `"auto"` suits the logic.
+            quantifiers: Learn the thresholds of soft quantifiers too.
+            predicate: The predicate, or predicates, to learn to predict. By default those with labels, or with targets.
+            generative: Learn the distribution of every predicate, in `boolean` or `fuzzy` logic.
+            statistics: In place of labels: a dict from a rule's number to the mean truth that it should have.
+            databases: Whether a list of folders, dicts or evidence files is `"separate"` worlds, or is `"merged"`.
+            pin: The numbers, from 1, of rules that keep their weights.
+            regularisation: How strongly the weights are pulled towards the written ones.
+            loss: For the method `supervised`: `"log"`, `"squared"` or `"categorical"`. `"auto"` suits the labels.
+            metric: One of the metrics of `evaluate`, such as `"f1"`, to tune the weights for.
+            steps: The most steps of the fit. The default depends on the method.
+            rounds: Learn for inference with this many `rounds`.
+            tolerance: That of the inferences inside the fit.
+            time_limit: Seconds after which the best weights so far are returned.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice.
+            cluster: Where to run, as in `infer`.
         """
         from mostly.api.learning import fit, listed, statistics_of
 
@@ -234,14 +304,38 @@ class Model:
         test: Any = None,
         known: Any = None,
     ) -> "Evaluation":
-        """Score the predictions of a predicate: by hiding its observed values in `folds` parts, or against `truth`.
+        """Score a predicate's predictions: by cross-validation over its observed values, or against labels.
 
-        `learn`, True or a method's name, learns anew inside each fold, with the options of `Model.learn`. `compare` is
-        a second model to test against on the same folds. `method` and `rounds` are those of `infer`.
+        Args:
+            data: The tables, in any form that `infer` takes.
+            predicate: What to score. By default the only predicate with labels, or with targets.
+            folds: Hide the observed values in this many parts. The default is to use labels if there are any.
+            truth: The right values of targets, in the same forms as `data`.
+            learn: True, or the name of a method, to learn the weights anew inside each fold.
+            compare: A second model to test against, on the same folds.
+            threshold: Labels and predictions from this value up are positive.
+            quantifiers: With `learn`: learn the thresholds of soft quantifiers too.
+            pin: With `learn`: the numbers of rules that keep their weights.
+            regularisation: With `learn`: how strongly the weights are pulled towards the written ones.
+            loss: With `learn`: the loss, as in `Model.learn`.
+            metric: With `learn`: the metric to tune the weights for.
+            steps: With `learn`: the most steps of a fit.
+            method: The algorithm that predicts: that of `infer`, or in `boolean` logic that of `marginals`.
+            rounds: As in `infer`.
+            tolerance: That of the algorithm that predicts.
+            time_limit: Seconds for all the folds together.
+            threads: How many threads to use. The default is one for each core.
+            seed: The seed of every random choice, the folds included.
+            cluster: Where to run the folds, as in `infer`.
+            discover: Add rules inside each fold, as `mostly.discover` does. `Model("")` has none to start from.
+            max_rules: With `discover`: the most rules to find.
+            triples: A knowledge graph, in place of `data`.
+            test: With `triples`: the triples whose heads and tails are ranked among all entities.
+            known: With `triples`: further true triples. An entity that makes a triple of `triples`, `test` or `known`
+                does not count against the right one.
 
-        `discover` adds rules inside each fold, as `mostly.discover` does; `Model("")` has none to start from. For a
-        knowledge graph, give `triples` in place of `data`: the heads and tails of `test` are ranked among all entities
-        but those that make a triple of `triples`, `test` or `known`.
+        Returns:
+            The metrics, for each fold and on average, and every prediction.
         """
         from mostly.api.cluster import spreading
         from mostly.api.evaluation import Protocol, discovery_options, evaluate, evaluate_triples, learning_options
@@ -295,9 +389,11 @@ class Model:
 
     @operation()
     def convert(self, to: str, data: Any = None) -> "Model":
-        """This model in the logic `to`. The first lines of the new text say what it preserves.
+        """This model in another logic. The first lines of the new text say what it preserves.
 
-        Some translations need to know the constants, and so the `data`.
+        Args:
+            to: `"soft"`, `"boolean"` or `"fuzzy"`.
+            data: The tables, for the translations that need to know the constants.
         """
         from mostly.api.conversion import in_logic
 
@@ -305,9 +401,16 @@ class Model:
 
     @operation()
     def export(self, path: str | os.PathLike[str], data: Any = None, *, task: str = "marginals") -> list[Path]:
-        """Write the model and `data` for the system that the ending names: `.mostly`, `.psl` or `.mln`.
+        """Write the model and its data for another system.
 
-        Gives the files written. `task`, `"marginals"` or `"map"`, is what a `.mln` keeps of statistical quantifiers.
+        Args:
+            path: The file. Its ending chooses the format: `.psl` for Java PSL, `.mln` for Alchemy, or `.mostly`.
+            data: The tables to bring along, in any form that `infer` takes.
+            task: `"marginals"` or `"map"`: which answers a `.mln` file preserves where there are statistical
+                quantifiers.
+
+        Returns:
+            The files written.
         """
         from mostly.api.conversion import FORMATS, exported, require_one_of
 
@@ -323,9 +426,13 @@ class Model:
 def load(
     path: str | os.PathLike[str], *, dialect: str | None = None, targets: Sequence[str] = (), closed: Sequence[str] = ()
 ) -> Model:
-    """Read a `.mostly` file or another system's model file.
+    """Read a model from a file.
 
-    The options are for Markov logic files: which system wrote it, the predicates to infer, and those to close.
+    Args:
+        path: A `.mostly` file, or one of Java PSL, foxPSL, Alchemy, Tuffy, RockIt or pracmln.
+        dialect: For a Markov logic file: the system that it was written for. The default is to recognise it.
+        targets: For a Markov logic file: the predicates, or atoms, to infer.
+        closed: For a Markov logic file: the predicates whose unlisted atoms are false.
     """
     return model_of(BoundModel.from_file(Path(path), dialect, targets, closed))
 

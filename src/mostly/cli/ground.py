@@ -69,4 +69,6 @@ def print_sizes(problem: "GroundModel") -> None:
     print_table(("line", "ground rules", "rule"), rows)
     for rule in found["rules"]:
         if estimate := rule["estimated_ground_rules"]:
-            print(f"Line {rule['line']} has about {estimate:,} ground rules, which `infer` grounds lazily.")
+            print(
+                f"Line {rule['line']} has about {estimate:,} ground rules, of which `infer` makes only those it needs."
+            )

@@ -17,7 +17,8 @@ def marginals(
     run: options.Sampling,
     shape: TableShape,
     query: Annotated[
-        list[str] | None, Option(metavar="F", help="A closed formula, or `lo <= F <= hi`. May be repeated.")
+        list[str] | None,
+        Option(metavar="F", help="A formula without free variables, or `lo <= F <= hi`. May be repeated."),
     ] = None,
     out: options.OutFolder = None,
     as_json: options.Json = False,

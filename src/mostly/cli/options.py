@@ -87,7 +87,7 @@ class Accuracy(Budget):
         int | None,
         Option(metavar="K", help="Run K rounds of the PSL^Q paper's algorithm instead of the default search."),
     ] = None
-    tolerance: Annotated[float | None, Option(help="The relative gap and the violation that count as optimal.")] = (
+    tolerance: Annotated[float | None, Option(help="How close to the best an answer must be to count as optimal.")] = (
         TOLERANCE
     )
 

@@ -23,14 +23,21 @@ _MOST_ATOMS = 100_000_000
 
 
 def tables(source: Any, *, key: str | Sequence[str] | None = None) -> dict[str, Any]:
-    """An entity table as `data`: a source for each column, under the column's name.
+    """Split a table with a row for each entity into one source for each column.
 
-    `key` names the column, or columns, that identify an entity. It defaults to a pandas frame's index and to a graph's
-    nodes. A predicate with the key's arguments takes its column's cells as values, and one with a further argument as
-    constants. Columns that no predicate is named after are ignored.
+    Each column goes to the predicate of its name, and is ignored if there is none. A predicate with the key's arguments
+    takes the cells as values, and one with a further argument takes them as categories.
 
-    >>> list(tables({"id": [1, 2], "smokes": [True, False], "home town": ["Oslo", None]}, key="id"))
-    ['id', 'smokes', 'home_town']
+    Args:
+        source: A file, a frame, a dict of columns, or a graph whose nodes have attributes.
+        key: The column, or columns, that identify an entity. The default is a pandas frame's index, or a graph's nodes.
+
+    Returns:
+        A dict to pass as `data`: alone, in a list, or merged with another dict.
+
+    Examples:
+        >>> list(tables({"id": [1, 2], "smokes": [True, False], "home town": ["Oslo", None]}, key="id"))
+        ['id', 'smokes', 'home_town']
     """
     table = as_table(source, "table")
     return split_columns(table if key is None else replace(table, key=key), "table")

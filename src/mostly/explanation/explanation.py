@@ -10,22 +10,31 @@ from mostly.explanation.records import GroundRule, Quantifier
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Explanation:
-    """Why an atom has its value; or, for an infeasible model, only the `conflict`. It prints as plain text."""
+    """Why an atom has its value, from `Result.explain`. It prints as plain text.
+
+    For an infeasible model it holds only the `conflict`.
+    """
 
     atom: str | None = None
+    """The atom, as text."""
     value: float | None = None
+    """Its value in the answer."""
     observed: bool = False
+    """Whether the data gave that value."""
     up: tuple[GroundRule, ...] = ()
+    """The ground rules that push the value up, strongest first."""
     down: tuple[GroundRule, ...] = ()
-    """The ground rules that push the atom, strongest first."""
+    """The ground rules that push it down, strongest first."""
     total_up: float = 0.0
+    """The sum of the finite forces that push up, also of those not listed."""
     total_down: float = 0.0
-    """The sums of all finite forces, also of those not listed. They cancel at a continuous optimum inside (0, 1)."""
+    """The same for those that push down. The two cancel at a continuous optimum between 0 and 1."""
     net: float = 0.0
-    """Their sum, without the rounding of the two totals; 0 where they balance."""
+    """The sum of the two totals, without their rounding; 0 where they balance."""
     more_up: int = 0
+    """How many weaker ground rules `up` leaves out."""
     more_down: int = 0
-    """How many weaker ground rules are not listed."""
+    """How many weaker ground rules `down` leaves out."""
     unique: bool | None = None
     """Whether every most probable world gives the atom this value; None when that was not decided."""
     range: tuple[float, float] | None = None
@@ -77,8 +86,11 @@ def verdict(e: Explanation) -> str:
     if not net:
         return "The forces balance."
     if e.value is not None and (e.value > 1 - 1e-3 if net > 0 else e.value < 1e-3):
-        return f"The push {'up' if net > 0 else 'down'} wins by {abs(net):.4g}, and the atom can go no further."
-    return f"A force of {net:+.4g} is left: the cost jumps here, or the answer is not an optimum of these rules."
+        return f"The push {'up' if net > 0 else 'down'} wins by {abs(net):.4g}, and the value can go no further."
+    return (
+        f"The push {'up' if net > 0 else 'down'} is stronger by {abs(net):.4g}, yet the value stays here. "
+        "Either a small change would make a rule's cost jump, or the search ended short of the best answer."
+    )
 
 
 def _push(rule: GroundRule) -> Iterator[str]:
@@ -99,8 +111,8 @@ def _quantifier(q: Quantifier) -> Iterator[str]:
     )
     yield f"{q.text} = {q.value:.4g}" + ("" if q.low is None else f" ({ratio}thresholds {q.low:g} and {q.high:g})")
     members = [
-        f"{m.constant} {m.counts:.3g}"
-        + (f" of {m.condition:.3g}" if q.low is not None and q.count is None else "")
+        f"{m.constant} as {m.counts:.3g}"
+        + (f" of {m.condition:.3g}" if q.low is not None and q.count is None and m.condition != 1 else "")
         + ("" if m.observed else " (inferred)")
         for m in q.members
     ]

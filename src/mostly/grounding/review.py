@@ -77,7 +77,7 @@ def warn_of_infeasibility(grounding: Grounding, conflict: Sequence[int], whole: 
 def warn_of_violation(grounding: Grounding, rows: Sequence[int], violation: float, *, least: bool = False) -> None:
     """`rows` are the broken ones, the worst first. With `least`, the least-violating world was asked for."""
     if least:
-        headline = f"the least-violating world that was found breaks these hard rules, by up to {violation:.3g}"
+        headline = f"the answer that breaks the hard rules least still breaks these, by up to {violation:.3g}"
         warn_of_conflict(grounding, rows, headline, "Correct the data or the rules if all of them should hold.")
     else:
         warn_of_conflict(grounding, rows, f"hard rules are left broken, by up to {violation:.3g}")

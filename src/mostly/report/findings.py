@@ -11,9 +11,9 @@ if TYPE_CHECKING:
 
 REASONS = {
     "time": "the time limit was reached",
-    "iterations": "the most iterations or samples were made",
+    "iterations": "the method's limit on iterations or samples was reached",
     "stall": "the search made no more progress",
-    "chains": "the chains disagree",
+    "chains": "the sampler's independent runs disagree",
 }
 MEANINGS = {
     "optimal": "proven to be the best, within the tolerance",

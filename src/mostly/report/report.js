@@ -39,7 +39,7 @@ function quantifierView(quantifier) {
   if (ratio !== null) facts.push(`ratio ${short(ratio)}`);
   if (count !== null) facts.push(`count ${short(count)}`);
   if (low !== null) facts.push(`thresholds ${low} and ${high}`);
-  const counts = (member) => short(member.counts) + (low === null ? "" : ` of ${short(member.condition)}`);
+  const counts = (member) => short(member.counts) + (low === null || member.condition === 1 ? "" : ` of ${short(member.condition)}`);
   const chips = members.map((member) => chip(member.constant, counts(member), member.observed));
   if (more) chips.push(element("li", "note", `and ${more.toLocaleString("en")} more`));
   const about = [element("code", "", text), element("p", "note", facts.join(" · "))];

@@ -137,7 +137,7 @@ class Native:
         kept = cache.writable_folder()
         if _is_first("compiling"):
             later = "; later runs reuse them" if kept else ""
-            progress.notice(f"Compiling kernels for this machine. That takes some seconds{later}.")
+            progress.notice(f"Compiling the solver for this machine. That takes some seconds{later}.")
         with clock.paused(), progress.task("Compiling", hidable=False):
             if kept and self in kernels:
                 # Solvers are imported when they are needed, so the kernels imported so far will mostly be called.
