@@ -45,6 +45,18 @@ def test_what_is_refused_is_refused_before_the_data_are_read():
         Model(f"logic boolean\n{RAIN}").infer("no such folder", rounds=2)
 
 
+def test_least_violation_is_refused_where_marginals_are_scored(tmp_path):
+    (tmp_path / "m.mostly").write_text("logic boolean\ntype T = {a, b}\npredicate P(T)\ntarget P(X)\n1: P(X)")
+    (tmp_path / "P.csv").write_text("a,1\nb,0\n")
+    run = mostly("evaluate", tmp_path / "m.mostly", "--truth", f"P={tmp_path / 'P.csv'}", "--least-violation")
+    assert "the option least_violation is for the most probable world" in run.err
+
+
+def test_a_task_is_only_for_markov_logic_files(tmp_path):
+    with pytest.warns(MostlyWarning, match="the option task has no effect"):
+        Model(RAIN).export(tmp_path / "m.mostly", task="map")
+
+
 @pytest.mark.filterwarnings("ignore:.*hard rules are left broken")
 @pytest.mark.parametrize("rules", ["", BENT], ids=["convex", "non-convex"])
 def test_time_is_a_reason(rules):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast, get_args
 
 from mostly.api.bound import BoundModel
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.exports.contents import Export, instance_of
 from mostly.exports.mln import to_mln
 from mostly.exports.native import to_mostly
@@ -46,6 +46,8 @@ def exported(model: BoundModel, to: str, task: str) -> tuple[Export, tuple[str, 
     model = model.resolved()
     inputs = (*model.loaded.paths, *(binding.path for binding in model.bindings if binding.path))
     notes: tuple[str, ...] = ()
+    if task != TASKS[0] and to != "mln":
+        warn("the option task has no effect, since it is for a conversion to mln", remedy="Leave it out.")
     if to in LOGICS:
         model, preserves = in_logic(model, to)
         export = to_mostly(model.loaded)

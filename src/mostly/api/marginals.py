@@ -46,8 +46,6 @@ def marginals(
     """`grounding` is the instance's own, if it has been made already."""
     logic = instance.schema.theory.logic
     check_method("marginals", logic, settings)
-    if settings.least_violation:
-        raise MostlyError("marginals have no least-violating world", remedy="Use infer, or leave the option out.")
     asked = read_queries(instance.schema, queries, instance.conventions)
     instance = with_constants_of(instance, list(asked.values()))
     if logic == "boolean" and settings.method in ("auto", "lifted"):

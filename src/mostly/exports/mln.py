@@ -16,7 +16,6 @@ from mostly.formats.mln.queries import QUERY_SUFFIX
 from mostly.formats.trees import plain_name
 from mostly.grounding.grounder import rules_of
 from mostly.grounding.instance import Instance
-from mostly.grounding.relation import Relation
 from mostly.language.properties import wholly_open
 from mostly.language.schema import Schema
 from mostly.language.syntax import Theory
@@ -90,8 +89,7 @@ def _evidence(instance: Instance, name: str) -> str:
         if size > _FALSE_ATOM_LIMIT:
             message = f"Alchemy would need all {size:,} atoms of {name} listed, to infer only some"
             raise MostlyError(message, predicate.span, "Make every atom a target, or use smaller types.")
-        grid = tuple(each.ravel() for each in np.meshgrid(*codes, indexing="ij"))
-        relation = relation.with_rows(Relation(grid, np.zeros(size), np.zeros(size, bool)))
+        relation = relation.or_zeros(codes)
     observed = relation.take(~relation.target)
     if ((observed.value != 0) & (observed.value != 1)).any():
         raise cannot_express("Alchemy", f"values of {name} between 0 and 1", predicate.span, "Round them.")

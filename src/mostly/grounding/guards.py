@@ -144,16 +144,27 @@ def guard_of(formula: Formula, true: bool, schema: Schema) -> Guard:
         case Quantified() if true != (formula.kind == "forall"):
             return inner(formula.body)
         case SoftQuantified() if true:
-            quantifier = schema.quantifiers[formula.quantifier]
-            if quantifier.smoothing is None and quantifier.high > 0:
-                return inner(And((formula.condition, formula.claim)))
-            if quantifier.smoothing is None and quantifier.semantics != "count":
-                return inner(formula.condition)
+            return inner(_needed_by(formula, schema))
         case Atom() | Number() | Mean() | Iff() | Quantified() | SoftQuantified():
             pass
         case _:
             assert_never(formula)
     return ALWAYS
+
+
+def _needed_by(formula: SoftQuantified, schema: Schema) -> Formula:
+    """What must be above 0 for some member, if the quantifier is to be."""
+    quantifier = schema.quantifiers[formula.quantifier]
+    counted = And((formula.condition, formula.claim))
+    if quantifier.smoothing is not None:
+        return Number(1.0)
+    match quantifier.semantics:
+        case "ramp" | "owa":
+            return counted if quantifier.high > 0 else formula.condition
+        case "count":
+            return counted if quantifier.high > 0 else Number(1.0)
+        case _:
+            assert_never(quantifier.semantics)
 
 
 def with_zeros(guard: Guard) -> Guard:

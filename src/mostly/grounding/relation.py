@@ -1,7 +1,8 @@
 """The listed atoms of one predicate."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ class Relation:
         value = self.value.copy()
         value[self.target] = values
         return Relation(self.arguments, value, self.target)
+
+    def mirrored(self) -> "Relation":
+        return replace(self, arguments=self.arguments[::-1])
+
+    def or_zeros(self, domains: Sequence[Ints]) -> "Relation":
+        """Every atom over the domains of its arguments, with the value 0 where it is not listed here."""
+        size = math.prod(map(len, domains))
+        grid = tuple(each.ravel() for each in np.meshgrid(*domains, indexing="ij"))
+        return self.with_rows(Relation(grid, np.zeros(size), np.zeros(size, bool)))
 
     def find(self, other: "Relation") -> Offsets:
         """For each row of `other`, the row here with the same arguments, or -1."""

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.errors import MostlyError, warn
-from mostly.grounding.database import Domains
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation, group_rows
@@ -28,7 +27,7 @@ def truth_labels(instance: Instance, predicate: str) -> Relation:
     given = evidence.truth[predicate]
     listed = evidence.relations[predicate]
     targets = listed.take(listed.target)
-    labels = given.with_rows(_mirrored(given)) if is_symmetric(schema, predicate) else given
+    labels = given.with_rows(given.mirrored()) if is_symmetric(schema, predicate) else given
     matched = targets.find(labels) >= 0
     if not matched.any():
         example = f", such as {evidence.name(predicate, given, 0)}," if len(given) else ""
@@ -73,7 +72,7 @@ def deal(
     fold = random.permutation(units)[unit] % folds
     parts = [fold == number for number in range(min(folds, units))]
     if is_symmetric(instance.schema, predicate):
-        parts = [part | (labels.take(part).find(_mirrored(labels)) >= 0) for part in parts]
+        parts = [part | (labels.take(part).find(labels.mirrored()) >= 0) for part in parts]
     return [labels.take(part) for part in parts]
 
 
@@ -92,10 +91,6 @@ def require_two_classes(values: Floats, what: str) -> None:
             )
 
 
-def _mirrored(relation: Relation) -> Relation:
-    return replace(relation, arguments=relation.arguments[::-1])
-
-
 def _with_implied_zeros(labels: Relation, candidates: Relation, positions: tuple[int, ...]) -> Relation:
     """Where a group's labels use up its sum, its other candidates are 0."""
     if not positions:
@@ -108,8 +103,7 @@ def _with_implied_zeros(labels: Relation, candidates: Relation, positions: tuple
 
 
 def _with_every_category(instance: Instance, predicate: str, labels: Relation, position: int) -> Relation:
-    sort = frozenset({instance.sorts.of_place[predicate, position]})
-    categories = Domains(instance.schema, instance.sorts, instance.evidence).shared_by(sort)
+    categories = instance.domains.of_type(instance.sorts.of_place[predicate, position])
     rows = labels.take(np.repeat(np.arange(len(labels)), len(categories)))
     arguments = list(rows.arguments)
     arguments[position] = np.tile(categories, len(labels))

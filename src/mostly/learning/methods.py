@@ -33,7 +33,7 @@ Learner = Callable[[list[TrainingExample], FitContext], Parameters]
 
 
 @dataclass(frozen=True)
-class Method:
+class LearningMethod:
     module: str
     """Holds a `Learner` called `learn`, and is imported only when it is used."""
     learns_thresholds: bool = False
@@ -44,15 +44,17 @@ class Method:
 
 METHODS = {
     "soft": {
-        "supervised": Method("mostly.learning.supervised", learns_thresholds=True, takes_loss=True, infers_labels=True),
-        "perceptron": Method("mostly.learning.perceptron", infers_labels=True),
-        "pseudolikelihood": Method("mostly.learning.pseudolikelihood"),
+        "supervised": LearningMethod(
+            "mostly.learning.supervised", learns_thresholds=True, takes_loss=True, infers_labels=True
+        ),
+        "perceptron": LearningMethod("mostly.learning.perceptron", infers_labels=True),
+        "pseudolikelihood": LearningMethod("mostly.learning.pseudolikelihood"),
     },
     "boolean": {
-        "likelihood": Method("mostly.learning.boolean.likelihood"),
-        "pseudolikelihood": Method("mostly.learning.boolean.pseudolikelihood"),
+        "likelihood": LearningMethod("mostly.learning.boolean.likelihood"),
+        "pseudolikelihood": LearningMethod("mostly.learning.boolean.pseudolikelihood"),
     },
-    "fuzzy": {"pseudolikelihood": Method("mostly.learning.pseudolikelihood")},
+    "fuzzy": {"pseudolikelihood": LearningMethod("mostly.learning.pseudolikelihood")},
 }
 """Each logic's first method is its default."""
 
@@ -133,18 +135,14 @@ def learn_from(examples: list[TrainingExample], theory: Theory, options: Options
             refit = fit_without if options.validation == "held out" and finished else None
             with suppress(OutOfTime), progress.task("Scoring"):
                 change = validate(theory.logic, examples, metric, prior.written, found, refit, settings)
-        if (
-            options.validation
-            and not change
-            and settings.seconds_left <= 0
-            and (found.weights != prior.written.weights).any()
-        ):
+        changed = (found.weights != prior.written.weights).any()
+        if options.validation and changed and not change and settings.seconds_left <= 0:
             warn("there was no time left to compare the learned weights with the written ones")
     labels = sum(int(example.labelled.sum()) for example in examples)
     return Learned(name, found, labels, finished, change, bool(settings.interrupts))
 
 
-def _fit(method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
+def _fit(method: LearningMethod, examples: list[TrainingExample], context: FitContext) -> Parameters:
     """A stage that the time limit stops before it has an answer leaves that of the stage before."""
     options = context.options
     metric = task_metric(examples, options.metric)
@@ -175,7 +173,7 @@ def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
 
 
 @stoppable("learning")
-def _fit_by(method: Method, examples: list[TrainingExample], context: FitContext) -> Parameters:
+def _fit_by(method: LearningMethod, examples: list[TrainingExample], context: FitContext) -> Parameters:
     if context.options.quantifiers and not method.learns_thresholds:
         # The thresholds come from a method that can find them, and the weights from the one asked for.
         tuner = next(each for each in METHODS[context.logic].values() if each.learns_thresholds)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal
 
-from mostly.errors import MostlyError, did_you_mean
+from mostly.errors import MostlyError, unknown_name
 from mostly.settings import require_whole
 
 REGULARISATION = 0.1
@@ -46,8 +46,7 @@ class Options:
         if self.loss not in LOSSES:
             raise MostlyError(f"no loss is called {self.loss!r}", remedy=f"Use one of {', '.join(LOSSES)}.")
         if self.metric not in ("auto", *METRICS):
-            message = f"no metric is called {self.metric}{did_you_mean(str(self.metric), METRICS)}"
-            raise MostlyError(message, remedy=f"Use one of {', '.join(METRICS)}.")
+            raise unknown_name("metric", str(self.metric), METRICS)
         if self.steps is not None:
             require_whole("the number of steps", self.steps, 1)
         for number in self.pin:

@@ -85,7 +85,7 @@ def _thinned(program: Program, share: float, random: np.random.Generator) -> Pro
     entries = sum_by(rule, np.diff(rows.start).astype(float), penalties.rules)
     kept_share = np.clip(_FEWEST_READS * program.atoms / np.maximum(entries, 1), share, 1.0)[rule]
     kept = random.random(len(rows)) < kept_share
-    rows = rows.where(kept)
+    rows = rows.take(kept)
     count = np.where(penalties.hard[rows.rule], 1.0, penalties.count_of(rows.rule) / kept_share[kept])
     rows, penalties = with_multipliers(rows, penalties, count, penalties.factor_of(rows.rule))
     return replace(program, rows=rows, penalties=penalties)

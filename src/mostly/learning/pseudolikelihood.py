@@ -20,8 +20,8 @@ from mostly.program.arrays import Floats, Mask, Offsets
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.continuous.conditionals import Conditionals
+from mostly.solvers.continuous.constraints import linear_hard_rows
 from mostly.solvers.convex.sensitivity import matrix_of
-from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.soft.rounds import freeze_quantifiers
 
 STEPS = 200
@@ -52,7 +52,7 @@ def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
                 remedy="Give a hard rule a weight or, in logic soft, use the method supervised or perceptron.",
             )
         if context.logic == "fuzzy" and (held := int(example.labelled.sum() - quadrature.counted.sum())):
-            warn(f"hard rules hold {held:,} of the labelled atoms still, so those teach nothing")
+            warn(f"hard rules hold {held:,} of the labelled atoms still, so nothing is learned from those")
         if context.prior.free.any():
             found = _fit(quadrature, found.weights[context.prior.free], context)
     return found
@@ -78,9 +78,7 @@ def _fit(quadrature: Quadrature, weights: Floats, context: FitContext) -> Parame
 
 def lines_through(program: Program, values: Floats, labelled: Mask) -> LabelLines:
     """One for each labelled atom that can move. Linear hard rows end it, and other hard rows take points out of it."""
-    linear = replace(
-        program, rows=program.rows.where(program.penalties.hard[program.rows.rule] & ~reads_nodes(program))
-    )
+    linear = replace(program, rows=program.rows.take(linear_hard_rows(program)))
     matrix = matrix_of(linear.rows, program.atoms)
     directions = _directions(matrix[program.penalties.two_sided[linear.rows.rule]], values)[:, labelled]
     low, high = _extent(linear, values, directions.tocoo(), (matrix @ directions).tocoo())
@@ -108,7 +106,7 @@ def _directions(equalities: sparse.csr_array, values: Floats) -> sparse.csc_arra
     own = np.unique(atom, return_index=True)[1]
     own = own[np.bincount(row, minlength=1)[row[own]] > 1]
     largest = np.searchsorted(row, row[own])
-    other = largest + (largest == own)
+    other = np.where(largest == own, largest + 1, largest)
     shape = len(values), len(values)
     partners = sparse.coo_array((-coefficient[own] / coefficient[other], (atom[other], atom[own])), shape)
     return (sparse.eye_array(len(values)) + partners).tocsc()

@@ -9,7 +9,7 @@ from dataclasses import replace
 from mostly.language.parser import parse
 from mostly.language.printer import format_number, format_statement
 from mostly.language.schema import Schema, analyse
-from mostly.language.syntax import QuantifierDeclaration, Rule, SoftQuantified, Target, Theory, walk
+from mostly.language.syntax import QuantifierDeclaration, SoftQuantified, Target, Theory, walk
 
 _Edit = tuple[int, int, str]
 _Pair = Sequence[float]
@@ -36,11 +36,7 @@ def rewritten(text: str, weights: Sequence[float], thresholds: Sequence[_Pair] |
 def with_rule_weights(theory: Theory, weights: Sequence[float | None]) -> Theory:
     """The first rules with these weights."""
     remaining = iter(weights)
-    statements = (
-        replace(each, weight=next(remaining, each.weight)) if isinstance(each, Rule) else each
-        for each in theory.statements
-    )
-    return replace(theory, statements=tuple(statements))
+    return theory.with_rules(replace(rule, weight=next(remaining, rule.weight)) for rule in theory.rules)
 
 
 def _threshold_edits(text: str, schema: Schema, thresholds: Sequence[_Pair]) -> Iterator[_Edit]:

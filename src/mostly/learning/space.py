@@ -39,9 +39,9 @@ class SearchSpace:
         return np.repeat([-_REACH, 0.0, _NARROWEST], counts), np.repeat([_REACH, 1 - _NARROWEST, 1.0], counts)
 
     def starts(self) -> list[Floats]:
-        """As written, and with the widest ramps: only the ratios on a ramp's slope pull at it."""
+        """As written, and with the widest ramps: a threshold has a gradient only from the ratios on the slope."""
         widest = np.repeat([0.0, 0.0, 1.0], (self._split, self.ramps, self.ramps))
-        return [self._origin] + [widest] * (not np.array_equal(widest, self._origin))
+        return [self._origin] if np.array_equal(widest, self._origin) else [self._origin, widest]
 
     def with_counts_moved(self) -> list[Floats]:
         """The written point with the ramps of all counts over each fifth of their range; nothing if there is none."""

@@ -1,7 +1,7 @@
 """Weights and thresholds that make the most probable world itself predict the labels.
 
 The gradient holds each quantifier's members still. That is exact when they are all observed. Otherwise a rule can also
-be met by changing those members, which the gradient does not see, so real inference has the last word.
+be met by changing those members, which the gradient does not see, so the candidates are compared by real inference.
 """
 
 from contextlib import suppress

@@ -58,7 +58,7 @@ def _rules_about(schema: Schema, predicate: str) -> Iterator[Rule]:
 def _summed_to_one(rule: Arithmetic) -> Atom | None:
     if len(rule.left) != 1 or len(rule.right) != 1:
         return None
-    (left,), (right,) = rule.left, rule.right
+    left, right = rule.left + rule.right
     total, bound, at_least = (left, right, ">=") if left.atom else (right, left, "<=")
     plain = total.coefficient == bound.coefficient == Number(1.0) and bound.atom is None
     return total.atom if plain and rule.relation != at_least else None

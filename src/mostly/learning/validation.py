@@ -103,7 +103,7 @@ def _warn_of_harm(change: MetricChange) -> None:
 
 
 def _quietly(fit_without: FitWithout, masks: list[Mask]) -> Parameters | None:
-    """This fit's warnings would be about weights that nobody gets, and the labels that are left may teach nothing."""
+    """This fit's warnings would be about weights that nobody gets, and the labels that are left may not suffice."""
     try:
         with collected_warnings():
             return fit_without(masks)

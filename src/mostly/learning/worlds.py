@@ -3,10 +3,7 @@
 import math
 from collections.abc import Collection
 
-import numpy as np
-
 from mostly.errors import MostlyError
-from mostly.grounding.database import Domains
 from mostly.grounding.instance import Instance
 from mostly.grounding.relation import Relation
 from mostly.language.nodes import all_nodes
@@ -35,15 +32,12 @@ def can_hide_whole(schema: Schema, predicates: Collection[str]) -> bool:
 
 def world_labels(instance: Instance, predicate: str) -> Relation:
     """The observed values. In Boolean logic a predicate without targets is observed in full: the rest of it is 0."""
-    evidence = instance.evidence
-    declared = instance.schema.predicates[predicate]
-    listed = evidence.relations[predicate]
+    listed = instance.evidence.relations[predicate]
     if instance.schema.theory.logic != "boolean" or listed.target.any():
         return observed_labels(instance, predicate)
-    domains = Domains(instance.schema, instance.sorts, evidence)
-    places = [domains.shared_by(frozenset({instance.sorts.of_place[predicate, n]})) for n in range(declared.arity)]
-    if (size := math.prod(map(len, places))) > MOST_LABELS:
+    domains = instance.domains.of_arguments(predicate)
+    if (size := math.prod(map(len, domains))) > MOST_LABELS:
         message = f"{predicate} has {size:,} atoms, which is too many to learn a distribution of"
-        raise MostlyError(message, declared.span, "Name the predicates to predict with --predicate.")
-    columns = tuple(grid.ravel() for grid in np.meshgrid(*places, indexing="ij"))
-    return listed.with_rows(Relation(columns, np.zeros(size), np.zeros(size, bool)))
+        remedy = "Name the predicates to predict with --predicate."
+        raise MostlyError(message, instance.schema.predicates[predicate].span, remedy)
+    return listed.or_zeros(domains)

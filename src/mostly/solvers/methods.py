@@ -16,7 +16,11 @@ from mostly.solvers.solution import Solution
 Task = Literal["map", "marginals"]
 """The most probable world (maximum a posteriori), or each atom's expected value."""
 
-OPTIONS = {"rounds": "the most probable world in soft logic", "samples": "methods that sample"}
+OPTIONS = {
+    "rounds": "the most probable world in soft logic",
+    "samples": "methods that sample",
+    "least_violation": "the most probable world",
+}
 """The settings that only some methods read, and what each is for."""
 
 _SMALL = 300  # entries and inputs, up to which the search for a sampler's starting mode may branch
@@ -31,7 +35,7 @@ class Method:
     logic: str
     solve: Callable[..., Any]
     accepts: tuple[str, ...] = ()
-    refuses: tuple[str, ...] = ()
+    refuses: tuple[str, ...] = ("least_violation",)
     """Of OPTIONS. Any other draws a warning."""
 
 
@@ -85,9 +89,11 @@ def _continuous_marginals(logic: str, program: Program, queries: list[GroundQuer
 _SAMPLERS = ("auto", "slice", "importance")
 
 METHODS = (
-    Method(("auto", "local"), "map", "soft", _soft_map, accepts=("rounds",)),
-    Method(("auto", "exact", "local"), "map", "fuzzy", _fuzzy_map),
-    Method(("auto", "exact", "local"), "map", "boolean", _boolean_map, refuses=("rounds",)),
+    Method(("auto", "local"), "map", "soft", _soft_map, accepts=("rounds", "least_violation")),
+    Method(("auto", "exact", "local"), "map", "fuzzy", _fuzzy_map, accepts=("least_violation",)),
+    Method(
+        ("auto", "exact", "local"), "map", "boolean", _boolean_map, accepts=("least_violation",), refuses=("rounds",)
+    ),
     Method(("auto", "gibbs", "tempering"), "marginals", "boolean", _boolean_marginals, accepts=("samples",)),
     Method(("exact",), "marginals", "boolean", _boolean_marginals),
     Method(("lifted",), "marginals", "boolean", _after_lifting),
@@ -109,7 +115,7 @@ def check_method(task: Task, logic: str, settings: Settings) -> None:
     """Once a run, before it grounds: refuse an unknown method, and warn of the options that the method ignores."""
     method = choose_method(task, logic, settings.method)
     for option, purpose in OPTIONS.items():
-        if getattr(settings, option) is None or option in method.accepts:
+        if not getattr(settings, option) or option in method.accepts:
             continue
         if option in method.refuses:
             raise MostlyError(f"the option {option} is for {purpose}", remedy="Leave it out.")

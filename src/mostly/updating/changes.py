@@ -30,7 +30,7 @@ def changed(schema: Schema, listed: Evidence, engine: Engine, *, facts: Any, rem
     def ways(name: str, rows: Relation) -> list[Relation]:
         """A row of a closed symmetric predicate may be listed either way round."""
         mirrored = "symmetric" in schema.predicates[name].properties and name not in listed.open
-        return [rows, replace(rows, arguments=rows.arguments[::-1])] if mirrored else [rows]
+        return [rows, rows.mirrored()] if mirrored else [rows]
 
     relations = dict(listed.relations)
     for name, rows in read((remove, "targets")).items():
