@@ -10,7 +10,7 @@ import mostly
 from mostly.api.learning import read
 from mostly.discovery.candidates import Candidates
 from mostly.discovery.examples import examples_of
-from mostly.discovery.features import Condition, Count, FeatureValues, Lookup, Proportion, WeightedRule, scores_of
+from mostly.discovery.features import BodyCondition, Count, FeatureValues, Lookup, Proportion, WeightedRule, scores_of
 from mostly.discovery.formulas import FormulaWriter, general_head
 from mostly.discovery.thresholds import coarse_ramps
 from mostly.discovery.walks import count_walks
@@ -86,7 +86,7 @@ def test_the_engine_computes_what_the_search_scored(seed):
     for feature in (features[each] for each in random.permutation(len(features))):
         if ramps := coarse_ramps(feature, values[feature]):
             low, high = ramps[random.integers(len(ramps))]
-            conditions.setdefault(shape(feature), Condition(feature, low, high, negated=random.random() < 0.3))
+            conditions.setdefault(shape(feature), BodyCondition(feature, low, high, negated=random.random() < 0.3))
     listed = list(conditions.values())
     assert len(listed) >= 16
     bodies = [(), *((each,) for each in listed), *zip(listed[::2], listed[1::2], strict=False)]

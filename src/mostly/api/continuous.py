@@ -30,7 +30,7 @@ def continuous_marginals(grounding: Grounding, queries: list[GroundQuery], setti
 def _conflict(grounding: Grounding, settings: Settings) -> tuple[int, ...]:
     """Hard rows that are proven unable to hold together, if any are."""
     program = grounding.program
-    hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+    hard = np.flatnonzero(program.hard_rows)
     searching = replace(settings, method="auto", tolerance=TOLERANCE)
     found = solve_map("fuzzy", replace(program, rows=program.rows.take(hard)), SolveContext(searching))
     return tuple(hard[list(found.conflict)].tolist())

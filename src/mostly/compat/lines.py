@@ -18,7 +18,7 @@ from mostly.program.arrays import Floats, places_by_key
 def result_lines(grounding: Grounding, values: Floats) -> Iterator[str]:
     """A block for each predicate, of lines such as `Q('a') = 0.25`."""
     for name, relation in grounding.evidence.relations.items():
-        atoms = _atoms(grounding.evidence, name, relation.take(relation.target))
+        atoms = _atoms(grounding.evidence, name, relation.targets())
         yield as_lines(atoms + " = " + _numbers(values[grounding.atoms_of(name)]))
 
 

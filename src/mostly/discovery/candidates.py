@@ -6,7 +6,7 @@ from itertools import chain, combinations, permutations
 
 import numpy as np
 
-from mostly.discovery.facts import NOTHING_HIDDEN, AtomPattern, Facts, Path, Step
+from mostly.discovery.facts import NOTHING_HIDDEN, AtomPattern, Facts, Path, PathStep
 from mostly.discovery.features import (
     Count,
     Feature,
@@ -38,20 +38,20 @@ MOST_WALKS = 5000
 _SAMPLED_HEADS = 600
 
 
-def steps_along(facts: Mapping[str, Facts]) -> list[Step]:
+def steps_along(facts: Mapping[str, Facts]) -> list[PathStep]:
     """Every step between two arguments, and every test of one."""
     steps = []
     for name, table in facts.items():
         arity = len(table.types)
         for atoms in _selections(name, table):
-            steps += [Step(atoms, *ends) for ends in combinations(range(arity), 2)]
+            steps += [PathStep(atoms, *ends) for ends in combinations(range(arity), 2)]
             if arity == 1:
-                steps.append(Step(atoms, 0, 0))
+                steps.append(PathStep(atoms, 0, 0))
         if arity == 2 and table.crisp and not table.open:
             for position, column in enumerate(table.atoms.arguments):
                 if len(np.unique(column)) <= FEW_CONSTANTS:
                     selections = _with_constants(_selections(name, table)[0], position, column)
-                    steps += [Step(atoms, 1 - position, 1 - position) for atoms in selections]
+                    steps += [PathStep(atoms, 1 - position, 1 - position) for atoms in selections]
     return steps
 
 
@@ -111,7 +111,7 @@ class Candidates:
                 found += [Named(position, code) for code in _frequent(column)]
         return list(dict.fromkeys(found))
 
-    def _facts(self, step: Step) -> Facts:
+    def _facts(self, step: PathStep) -> Facts:
         return self._graph.facts[step.atoms.predicate]
 
     def _type(self, position: int) -> str:
@@ -125,14 +125,14 @@ class Candidates:
         size = len(self._graph.domains[type_name])
         return size <= (FEW_CONSTANTS if hides else FEW_INDIVIDUALS)
 
-    def _free_arguments(self, step: Step) -> int:
+    def _free_arguments(self, step: PathStep) -> int:
         return len(self._facts(step).types) - len(step.atoms.constants) - len({step.source, step.target})
 
     def _sums_over_something(self, count: Count) -> bool:
         (step,) = count.path
         return self._free_arguments(step) > 0 or (count.target is None and not step.is_test)
 
-    def _is_soft(self, step: Step) -> bool:
+    def _is_soft(self, step: PathStep) -> bool:
         return step.atoms.reading != "known" and not self._facts(step).crisp
 
     def _multiplies(self, path: Path) -> bool:

@@ -111,7 +111,7 @@ class MeanField:
         """How many groundings each pair of atoms shares."""
         atoms = self._atoms
         if tie.link is None:
-            own, other = np.arange(len(atoms)), replace(atoms, arguments=atoms.arguments[::-1])
+            own, other = np.arange(len(atoms)), atoms.mirrored()
         else:
             sources, ends = self._examples.graph.facts[tie.link].atoms.arguments
             codes, first = np.unique(sources, return_index=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from mostly.discovery.conditions import Conditions, Singles, further_steps
+from mostly.discovery.conditions import Conditions, Floats32, further_steps
 from mostly.discovery.likelihood import RIDGE, LabelDistribution
 from mostly.program.arrays import Floats
 from mostly.runtime.stopping import check_cancelled
@@ -16,7 +16,7 @@ _ITERATIONS = 40
 
 
 def dense_scores(
-    likelihood: LabelDistribution, conditions: Conditions, contexts: Singles, fixed: Floats, start: Floats
+    likelihood: LabelDistribution, conditions: Conditions, contexts: Floats32, fixed: Floats, start: Floats
 ) -> Floats:
     """Each condition has a weight in each context. `fixed` are further columns, and `start` their weights so far."""
     truths, base = conditions.truths, start @ fixed

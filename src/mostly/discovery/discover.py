@@ -10,7 +10,7 @@ from mostly import progress
 from mostly.discovery.candidates import Candidates
 from mostly.discovery.collective import CollectiveFit, MeanField, fits_in_memory
 from mostly.discovery.examples import Examples, examples_of
-from mostly.discovery.features import Body, Condition, FeatureValues, Named, WeightedRule, features_in
+from mostly.discovery.features import Body, BodyCondition, FeatureValues, Named, WeightedRule, features_in
 from mostly.discovery.formulas import FormulaWriter, general_head
 from mostly.discovery.likelihood import Categorical, Normal
 from mostly.discovery.options import DiscoveryOptions
@@ -148,7 +148,7 @@ class _Discovery:
         if self._most_rules > 0 and self._has_time(0):
             features = Candidates(graph, heads, likelihood.labels, sample.categories, self._random).features()
             contexts: list[Body] = [
-                (Condition(Named(position, code)),)
+                (BodyCondition(Named(position, code)),)
                 for position in sample.categories[-1:]
                 for code in np.unique(heads.arguments[position]).tolist()
             ]
@@ -218,7 +218,7 @@ class _Discovery:
         """Mean field proposes it, and it stays if real inference then predicts hidden labels better."""
         examples = self._examples
         listed = self._dataset.evidence.relations[examples.predicate]
-        targets = listed.take(listed.target)
+        targets = listed.targets()
         found = MeanField(examples, targets, fit).best() if fits_in_memory(examples, targets) else None
         if found is None:
             return text
@@ -256,4 +256,4 @@ def with_labels_as_targets(dataset: Dataset, predicate: str, workers: int) -> Da
     truth, listed = dataset.evidence.truth[predicate], dataset.evidence.relations[predicate]
     if (listed.find(truth) >= 0).all():
         return dataset
-    return dataset.with_labels(predicate, truth.take(listed.take(~listed.target).find(truth) < 0), workers)
+    return dataset.with_labels(predicate, truth.take(listed.observed().find(truth) < 0), workers)

@@ -106,7 +106,7 @@ def examples_of(dataset: Dataset, predicate: str, parts: int, random: np.random.
 
 def _facts(dataset: Dataset, name: str, types: tuple[str, ...], is_predicted: bool) -> Facts:
     listed = dataset.evidence.relations[name]
-    observed = listed.take(~listed.target)
+    observed = listed.observed()
     is_open = is_predicted or name in dataset.inferred
     graded = bool(((observed.value > 0) & (observed.value < 1)).any())
     real = dataset.instance.schema.predicates[name].real or (graded and not is_open)
@@ -123,10 +123,10 @@ def _likelihood(labels: Floats, group: Offsets | None, logic: str) -> LabelDistr
 def with_evident_symmetry(instance: Instance, predicate: str) -> Instance:
     """For dealing labels: where every observed atom has an equal mirror image, the two must be hidden together."""
     listed = instance.evidence.relations[predicate]
-    observed = listed.take(~listed.target)
+    observed = listed.observed()
     if len(observed.arguments) != 2 or not len(observed):
         return instance
-    mirror = observed.find(replace(observed, arguments=observed.arguments[::-1]))
+    mirror = observed.find(observed.mirrored())
     if (mirror < 0).any() or (observed.value[mirror] != observed.value).any():
         return instance
     theory = instance.schema.theory

@@ -10,7 +10,7 @@ from mostly.grounding.relation import Relation
 from mostly.program.arrays import Floats, Ints
 from mostly.program.graph import ramp
 
-Reading = Literal["value", "true", "false", "known", "ramp"]
+PatternView = Literal["value", "true", "false", "known", "ramp"]
 """`P(...)`, `@True[P(...)]`, `@False[P(...)]`, `@Known[P(...)]` or `@Ramp[P(...), low, high]`."""
 
 NEVER_HIDDEN = -1
@@ -43,9 +43,9 @@ class AtomPattern:
     """The atoms of a predicate that have given constants, each read as a degree of truth."""
 
     predicate: str
-    reading: Reading
+    reading: PatternView
     constants: tuple[tuple[int, int], ...] = ()
-    """LabelledPairs of an argument's position and a constant's code."""
+    """Pairs of an argument's position and a constant's code."""
     thresholds: tuple[float, float] = (0.0, 1.0)
     """For the reading `ramp`."""
 
@@ -70,7 +70,7 @@ class AtomPattern:
 
 
 @dataclass(frozen=True)
-class Step:
+class PathStep:
     """Goes along selected atoms from one argument to another. Arguments that remain are summed over."""
 
     atoms: AtomPattern
@@ -82,11 +82,11 @@ class Step:
         """A test stays where it is, and goes on only from constants that have the atom."""
         return self.source == self.target
 
-    def reversed(self) -> "Step":
-        return Step(self.atoms, self.target, self.source)
+    def reversed(self) -> "PathStep":
+        return PathStep(self.atoms, self.target, self.source)
 
 
-Path = tuple[Step, ...]
+Path = tuple[PathStep, ...]
 
 
 def reversed_path(path: Path) -> Path:

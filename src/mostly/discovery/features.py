@@ -72,7 +72,7 @@ Feature = Count | Proportion | Lookup | Identical | Named
 
 
 @dataclass(frozen=True)
-class Condition:
+class BodyCondition:
     """A feature as a degree of truth: a literal of a rule's body."""
 
     feature: Feature
@@ -85,7 +85,7 @@ class Condition:
         return 1.0 - truths if self.negated else truths
 
 
-Body = tuple[Condition, ...]
+Body = tuple[BodyCondition, ...]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import assert_never
 
 from mostly.discovery.facts import AtomPattern
-from mostly.discovery.features import SMOOTHING, Body, Condition, Count, Identical, Lookup, Named, Proportion
+from mostly.discovery.features import SMOOTHING, Body, BodyCondition, Count, Identical, Lookup, Named, Proportion
 from mostly.discovery.variables import bound_variable, head_variables, unused_name
 from mostly.language import syntax as s
 from mostly.language.views import View, ViewKind
@@ -42,13 +42,13 @@ class FormulaWriter:
                 rest.append(condition)
         return [self._literal(condition, terms) for condition in rest], replace(head, arguments=tuple(terms))
 
-    def _literal(self, condition: Condition, terms: Sequence[s.Term]) -> s.Formula:
+    def _literal(self, condition: BodyCondition, terms: Sequence[s.Term]) -> s.Formula:
         formula = self._formula(condition, terms)
         if not condition.negated:
             return formula
         return replace(formula, operator="!=") if isinstance(formula, s.Compare) else s.Not(formula)
 
-    def _formula(self, condition: Condition, terms: Sequence[s.Term]) -> s.Formula:
+    def _formula(self, condition: BodyCondition, terms: Sequence[s.Term]) -> s.Formula:
         match feature := condition.feature:
             case Identical(first, second):
                 return s.Compare("==", terms[first], terms[second])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mostly.discovery.facts import Facts, Step
+from mostly.discovery.facts import Facts, PathStep
 from mostly.program.arrays import Ints, Offsets, offsets_from
 
 
@@ -22,7 +22,7 @@ class Edges(NamedTuple):
 
 
 class EvidenceGraph:
-    def __init__(self, facts: Mapping[str, Facts], steps: Sequence[Step], domains: Mapping[str, Ints]) -> None:
+    def __init__(self, facts: Mapping[str, Facts], steps: Sequence[PathStep], domains: Mapping[str, Ints]) -> None:
         """`domains` has the sorted codes of each type. Each step's reverse is added to `steps`."""
         self.facts = facts
         self.domains = domains
@@ -36,10 +36,10 @@ class EvidenceGraph:
     def nodes(self, type_name: str, codes: Ints) -> Ints:
         return (self._first[type_name] + np.searchsorted(self.domains[type_name], codes)).astype(np.int32)
 
-    def source_type(self, step: Step) -> str:
+    def source_type(self, step: PathStep) -> str:
         return self.facts[step.atoms.predicate].types[step.source]
 
-    def target_type(self, step: Step) -> str:
+    def target_type(self, step: PathStep) -> str:
         return self.facts[step.atoms.predicate].types[step.target]
 
     def _edges(self) -> Edges:

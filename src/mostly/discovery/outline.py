@@ -99,7 +99,7 @@ def _is_one_of_k(atoms: Relation, types: tuple[str, ...], domains: dict[str, Int
     """Whether the last argument is a category, of which each labelled group has exactly one."""
     if len(types) < 2 or types[-1] in types[:-1] or not 2 <= len(domains[types[-1]]) <= MOST_CATEGORIES:
         return False
-    labelled = atoms.take(~atoms.target)
+    labelled = atoms.observed()
     group = groups_of(labelled.arguments, len(labelled), [len(types) - 1])
     sums = sum_by(group, labelled.value, int(group.max(initial=-1)) + 1)
     return len(sums) >= max(_FEWEST_GROUPS, 2 * len(domains[types[-1]])) and bool((sums == 1).all())

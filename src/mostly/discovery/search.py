@@ -65,6 +65,7 @@ def _has_signal(problem: SearchProblem, conditions: Conditions, fit: Fit) -> boo
     if RuleSelection(problem.values, conditions, likelihood, fit, strict).can_add(problem.contexts):
         return True
     held_out = problem.fold == 0
-    scores = _dense(problem, replace(likelihood, counts=likelihood.counts * ~held_out), conditions, fit)
+    training = replace(likelihood, counts=np.where(held_out, 0.0, likelihood.counts))
+    scores = _dense(problem, training, conditions, fit)
     test = likelihood.take(held_out)
     return test.loss(scores[held_out]) < test.loss(fit.scores[held_out]) - _BEYOND_CHANCE

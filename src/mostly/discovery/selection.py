@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from mostly.discovery.candidates import LEAST_SUPPORT
-from mostly.discovery.conditions import Conditions, Singles, further_steps, single_ramp
-from mostly.discovery.features import Body, Condition, FeatureValues, conjunction
+from mostly.discovery.conditions import Conditions, Floats32, further_steps, single_ramp
+from mostly.discovery.features import Body, BodyCondition, FeatureValues, conjunction
 from mostly.discovery.likelihood import RIDGE, LabelDistribution, fit_weights, hessian, penalised_loss
 from mostly.discovery.thresholds import fine_ramps
 from mostly.program.arrays import Floats
@@ -99,10 +99,10 @@ class RuleSelection:
             if len(body) > 1:
                 yield body[-1:]
 
-    def _shortlist(self, given: Sequence[Body]) -> list[tuple[Body, Singles]]:
+    def _shortlist(self, given: Sequence[Body]) -> list[tuple[Body, Floats32]]:
         conditions, truths = self._conditions.listed, self._conditions.truths
         alone = _largest(self._gains(truths, self._fit) - self._surcharges, _SHORTLIST // 6)
-        shortlist: list[tuple[Body, Singles]] = [((conditions[row],), truths[row]) for row in alone]
+        shortlist: list[tuple[Body, Floats32]] = [((conditions[row],), truths[row]) for row in alone]
         if contexts := list(dict.fromkeys(self._contexts(given))):
             within = np.array([self._values.truths(body) for body in contexts], np.float32)
             gains = self._gains_within(within) - self._surcharges[:, None]
@@ -113,7 +113,7 @@ class RuleSelection:
                     shortlist.append(((*contexts[context], literal), np.maximum(within[context] + each - 1, 0)))
         return shortlist
 
-    def _gains_within(self, contexts: Singles) -> Singles:
+    def _gains_within(self, contexts: Floats32) -> Floats32:
         """A quick guess at `_gains` for each condition times each context, with only that context projected out."""
         residuals = contexts * self._likelihood.residuals(self._fit.scores).astype(np.float32)
         curvatures = contexts * contexts * self._likelihood.curvatures(self._fit.scores).astype(np.float32)
@@ -128,7 +128,7 @@ class RuleSelection:
             gains[first : first + _BLOCK] = slope * slope / (2 * (curvature + RIDGE))
         return gains
 
-    def _gains(self, candidates: Singles, fit: Fit) -> Floats:
+    def _gains(self, candidates: Floats32, fit: Fit) -> Floats:
         """By how much the loss would fall, to second order, with each candidate as one more column."""
         basis = self._likelihood.whitened(fit.scores, fit.columns)
         factor = np.linalg.cholesky(basis @ basis.T + RIDGE * np.eye(len(basis)))
@@ -147,7 +147,7 @@ class RuleSelection:
         columns = np.vstack([fit.columns, self._values.truths(body)])
         return fitted(self._likelihood, (*fit.bodies, body), columns, np.append(fit.weights, 0.0))
 
-    def _add_from(self, shortlist: list[tuple[Body, Singles]], most: int) -> None:
+    def _add_from(self, shortlist: list[tuple[Body, Floats32]], most: int) -> None:
         candidates = np.array([truths for _, truths in shortlist])
         needed = self._least.rule + np.array([self._least.surcharge(body) for body, _ in shortlist])
         needed[np.count_nonzero(candidates, axis=1) < LEAST_SUPPORT] = np.inf
@@ -200,10 +200,10 @@ class RuleSelection:
                 yield variant, conjunction(rest, 1 - truths if condition.negated else truths)
 
 
-def _negation(condition: Condition) -> Condition:
+def _negation(condition: BodyCondition) -> BodyCondition:
     return replace(condition, negated=not condition.negated)
 
 
-def _largest(values: Floats | Singles, most: int) -> list[int]:
+def _largest(values: Floats | Floats32, most: int) -> list[int]:
     """The places of the largest values, largest first, and the earlier of equals."""
     return np.argsort(-values, kind="stable")[:most].tolist()

@@ -44,7 +44,8 @@ def _atom(atom: s.Atom, negated: bool) -> str:
     if view.kind == "@Ramp":
         low, high = view.thresholds
         return f"{text} is {f'low (in full up to {low:g})' if negated else f'high (in full from {high:g})'}"
-    return f"{text} is {_STATES.get(view.kind, ('known', 'unknown'))[negated]}"
+    state, opposite = _STATES.get(view.kind, ("known", "unknown"))
+    return f"{text} is {opposite if negated else state}"
 
 
 def _quantified(formula: s.SoftQuantified, quantifiers: Quantifiers, negated: bool) -> str:

@@ -13,7 +13,7 @@ from mostly.solvers.graph.structure import dependants
 def legend(grounding: Grounding, prefix: str, first: int) -> bytes:
     """A comment for each target: `prefix`, its number counted from `first`, and the atom."""
     evidence = grounding.evidence
-    atoms = [relation_texts(evidence, name, rows.take(rows.target)) for name, rows in evidence.relations.items()]
+    atoms = [relation_texts(evidence, name, rows.targets()) for name, rows in evidence.relations.items()]
     numbers = np.arange(first, first + grounding.program.atoms).astype(str).astype(object)
     return as_lines(prefix + numbers + " " + np.concatenate([np.zeros(0, object), *atoms])).encode()
 

@@ -90,7 +90,7 @@ def _evidence(instance: Instance, name: str) -> str:
             message = f"Alchemy would need all {size:,} atoms of {name} listed, to infer only some"
             raise MostlyError(message, predicate.span, "Make every atom a target, or use smaller types.")
         relation = relation.or_zeros(codes)
-    observed = relation.take(~relation.target)
+    observed = relation.observed()
     if ((observed.value != 0) & (observed.value != 1)).any():
         raise cannot_express("Alchemy", f"values of {name} between 0 and 1", predicate.span, "Round them.")
     signs = np.where(observed.value == 1, "", "!").astype(object)

@@ -55,7 +55,7 @@ def _predicate(instance: Instance, name: str, integer_sorts: set[str]) -> dict[s
     relation = evidence.relations[name]
     integers = [instance.sorts.of_place[name, place] in integer_sorts for place in range(arity)] or [False]
     described: dict[str, Any] = {"types": ["UniqueIntID" if each else "UniqueStringID" for each in integers]}
-    tables = {"observations": relation.take(~relation.target), "targets": relation.take(relation.target)}
+    tables = {"observations": relation.observed(), "targets": relation.targets()}
     tables |= {"truth": evidence.truth[name]} if name in evidence.truth else {}
     return described | {role: _rows(instance, rows) for role, rows in tables.items() if len(rows)}
 

@@ -90,7 +90,7 @@ class Database:
         self._lock = threading.Lock()
         self._hold(evidence)
         if observed_only:
-            observed = {name: relation.take(~relation.target) for name, relation in evidence.relations.items()}
+            observed = {name: relation.observed() for name, relation in evidence.relations.items()}
             self.evidence = replace(evidence, relations=observed)
 
     def change_to(self, evidence: Evidence, schema: Schema | None = None) -> None:

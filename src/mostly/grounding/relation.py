@@ -29,6 +29,12 @@ class Relation:
     def take(self, rows: NDArray[Any]) -> "Relation":
         return Relation(tuple(column[rows] for column in self.arguments), self.value[rows], self.target[rows])
 
+    def observed(self) -> "Relation":
+        return self.take(~self.target)
+
+    def targets(self) -> "Relation":
+        return self.take(self.target)
+
     def filled(self, values: Floats) -> "Relation":
         """With these values for its targets, in order."""
         value = self.value.copy()

@@ -29,7 +29,7 @@ def with_views(schema: Schema, evidence: Evidence) -> Evidence:
             remedy = "Apply it to a closed predicate. Use the atom itself, or @True for its observed values."
             raise MostlyError(message, schema.predicates[name].span, remedy)
         base = evidence.relations[view.base]
-        rows = base if view.kind == "@Listed" or not base.target.any() else base.take(~base.target)
+        rows = base if view.kind == "@Listed" or not base.target.any() else base.observed()
         relations[name] = Relation(rows.arguments, view_values(view, rows.value), np.zeros(len(rows), bool))
         if view.base in functions:
             functions[name] = functions[view.base]

@@ -26,7 +26,7 @@ def truth_labels(instance: Instance, predicate: str) -> Relation:
     schema = instance.schema
     given = evidence.truth[predicate]
     listed = evidence.relations[predicate]
-    targets = listed.take(listed.target)
+    targets = listed.targets()
     labels = given.with_rows(given.mirrored()) if is_symmetric(schema, predicate) else given
     matched = targets.find(labels) >= 0
     if not matched.any():
@@ -45,9 +45,9 @@ def truth_labels(instance: Instance, predicate: str) -> Relation:
 def observed_labels(instance: Instance, predicate: str) -> Relation:
     """A predicate's observed values, with the labels that they imply."""
     listed = instance.evidence.relations[predicate]
-    observed = listed.take(~listed.target)
+    observed = listed.observed()
     positions = category_positions(instance.schema, predicate)
-    labels = _with_implied_zeros(observed, listed.take(listed.target), positions)
+    labels = _with_implied_zeros(observed, listed.targets(), positions)
     if len(positions) == 1 and (labels.value > 0).all():
         # Only the chosen categories are listed. Hidden alone, each would be the one candidate of its group.
         return _with_implied_zeros(labels, _with_every_category(instance, predicate, labels, positions[0]), positions)
@@ -79,7 +79,7 @@ def deal(
 def atoms_of(grounding: Grounding, predicate: str, labels: Relation) -> Offsets:
     """The number of each labelled atom in the program. All of them must be targets."""
     listed = grounding.evidence.relations[predicate]
-    return grounding.first_atom[predicate] + listed.take(listed.target).find(labels)
+    return grounding.first_atom[predicate] + listed.targets().find(labels)
 
 
 def require_two_classes(values: Floats, what: str) -> None:

@@ -79,7 +79,7 @@ def _smoothed(rows: Hinges, size: int, penalties: Penalties) -> tuple[Hinges, in
             )
             spread = replace(slacks, start=offsets_from(chosen.view(np.int8)), offset=np.zeros(len(rows)))
             parts[0] = parts[0] - spread * sign
-            size = size + len(slacks)
+            size += len(slacks)
             parts.append(slacks)
             rules.append(rows.rule[chosen] + len(penalties))
     return Hinges.of(SparseRows.stack(*parts), np.concatenate(rules)), size, twins

@@ -164,7 +164,7 @@ def ground_with_inputs(
         atom_reads.append(Reads(grounding.first_atom[name] + np.flatnonzero(read), own[read], view_of(name)))
     grounding = review(grounding, most_probable=not boolean, untouched=untouched_atoms(grounding) & ~given)
     if not boolean:
-        hard = grounding.program.penalties.hard[grounding.program.rows.rule]
+        hard = grounding.program.hard_rows
         idle = np.where(hard, loaded.conventions.drops_broken_constraints, not complete)
         grounding = grounding.without_rows(idle & ~_rows_that_read(grounding.program, ~given))
     return _with_penalties(grounding, tables, given, tuple(atom_reads))

@@ -32,7 +32,7 @@ class InputTables:
         listed = self.listed[name]
         places = listed.find(atoms)
         if "symmetric" in self.instance.schema.predicates[name].properties:
-            places = np.where(places < 0, listed.find(replace(atoms, arguments=atoms.arguments[::-1])), places)
+            places = np.where(places < 0, listed.find(atoms.mirrored()), places)
         first = sum(len(self.listed[other]) for other in list(self.listed)[: list(self.listed).index(name)])
         return np.where(places < 0, -1, first + places)
 
@@ -103,7 +103,7 @@ def _require_distinct(schema: Schema, evidence: Evidence, name: str, atoms: Rela
         message = f"the input {name} lists {evidence.name(name, atoms, repeats[0])} twice"
         raise MostlyError(message, remedy="Remove the repeated rows: each row gets a value of its own.")
     if "symmetric" in schema.predicates[name].properties and name not in evidence.open:
-        mirror = atoms.find(replace(atoms, arguments=atoms.arguments[::-1]))
+        mirror = atoms.find(atoms.mirrored())
         if len(repeats := np.flatnonzero((mirror >= 0) & (mirror != own))):
             atom = evidence.name(name, atoms, repeats[0])
             message = f"the input {name} is symmetric, and lists both {atom} and its mirror image"

@@ -40,9 +40,6 @@ class Hinges(SparseRows):
             start, self.index[entries], self.coefficient[entries], self.offset[first:end], self.rule[first:end]
         )
 
-    def where(self, kept: Mask) -> "Hinges":
-        return self.take(kept)
-
     @staticmethod
     def from_entries(row: Ints, index: Ints, coefficient: Floats, offset: Floats, rule: Ints) -> "Hinges":
         """Rows from entries given in any order."""

@@ -25,6 +25,10 @@ class Program:
     thresholds: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     """(expressions, 2) The low and high threshold of each soft quantifier expression, in the order written."""
 
+    @property
+    def hard_rows(self) -> Mask:
+        return self.penalties.hard[self.rows.rule]
+
     def with_constants(self, fixed: Mask, values: Floats) -> "Program":
         """The marked atoms and nodes keep their numbers, but whatever read them has their `values` built in."""
         rows, graph = self.rows, self.graph

@@ -41,7 +41,7 @@ def linear_axis(label: str, low: float = 0.0, high: float = 1.0, *, whole: bool 
     if high - low <= 1e-6 * abs(high):
         margin = 0.1 * abs(high) or 1.0
         low = low - margin if low else low
-        high = high + margin
+        high += margin
     rough = max((high - low) / 5, float(whole))
     unit = 10.0 ** math.floor(math.log10(rough))
     step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough * (1 - 1e-9))

@@ -204,7 +204,7 @@ def _score(
         bound += dual * (rows.offset[row] - curvature * dual / 2) - ROUNDING * abs(dual) * size
         if weight == np.inf:
             violation = max(violation, distance)
-            violation_gain = violation_gain + abs(dual) * distance
+            violation_gain += abs(dual) * distance
         else:
             objective += weight * hinge_loss(distance, squared)
     return objective, bound, violation_gain, violation

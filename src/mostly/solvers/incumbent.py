@@ -36,7 +36,7 @@ class Incumbent:
         if peers.any(peers.ghosts):
             self.components = _with_shared_last(self.components, peers)
             self.shared = np.append(self.shared, True)
-        self._hard = program.penalties.hard[program.rows.rule]
+        self._hard = program.hard_rows
         self._weight = np.where(self._hard, 0.0, program.penalties.weight[program.rows.rule])
         self.point = self.scored(values)
 
@@ -92,7 +92,7 @@ class Incumbent:
 def broken_rows(program: Program, values: Floats, tolerance: float) -> Offsets:
     """The hard rows that miss by more than the tolerance, the worst first."""
     distances = program.penalties.distances(program.rows, evaluate(program, values))
-    broken = np.flatnonzero(program.penalties.hard[program.rows.rule] & (distances > tolerance))
+    broken = np.flatnonzero(program.hard_rows & (distances > tolerance))
     return broken[np.argsort(-distances[broken], kind="stable")]
 
 

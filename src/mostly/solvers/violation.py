@@ -34,7 +34,7 @@ def with_hard_weight(program: Program, weight: float) -> Program:
 def solve_least_violation(program: Program, settings: Settings, solve: Solve) -> Solution:
     """What `solve` gives if the hard rows can all hold."""
     settings = replace(settings, least_violation=False)
-    hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+    hard = np.flatnonzero(program.hard_rows)
     if not len(hard):
         return solve(program, settings, None)
     part = extract(program, hard)

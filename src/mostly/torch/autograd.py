@@ -16,10 +16,10 @@ Inference = Callable[[Floats, Floats], tuple[Floats, PullBack]]
 
 def differentiable(inference: Inference, weights: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
     """The tensors are of doubles, and on the CPU."""
-    return _Inference.apply(inference, weights, inputs)
+    return _AutogradStep.apply(inference, weights, inputs)
 
 
-class _Inference(torch.autograd.Function):
+class _AutogradStep(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, inference: Inference, weights: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
         # The copies let an optimiser change the weights in place before the backward pass.

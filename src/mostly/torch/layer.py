@@ -23,7 +23,7 @@ from mostly.neural.soft import SoftInference
 from mostly.program.arrays import Floats
 from mostly.settings import TOLERANCE, Settings
 from mostly.torch.autograd import Inference, differentiable
-from mostly.torch.tensors import Range, Slot, batch_size, checked, like, on_host
+from mostly.torch.tensors import TensorSpec, ValueRange, batch_size, checked, like, on_host
 
 Tensors = Mapping[str, torch.Tensor]
 
@@ -81,7 +81,7 @@ class Layer(torch.nn.Module):
             self._inference = BooleanInference(ground, settings)
             random = {name: ground.input_atoms(name) for name in ground.listed if name not in self._outputs}
             self._outputs |= {name: atoms for name, atoms in random.items() if atoms is not None}
-        self._inputs = {name: Slot(len(atoms), self._range_of(name)) for name, atoms in ground.listed.items()}
+        self._inputs = {name: TensorSpec(len(atoms), self._range_of(name)) for name, atoms in ground.listed.items()}
         written = [ground.grounding.rules[number].weight for number in ground.weighted]
         self.weights = torch.nn.Parameter(torch.tensor(written, dtype=torch.float64))
 
@@ -169,7 +169,7 @@ class Layer(torch.nn.Module):
         outputs = ", ".join(f"{name}[{len(atoms)}]" for name, atoms in self._outputs.items())
         return f"logic {self._model.logic}, {len(self._ground.program.rows):,} ground rules: ({inputs}) -> ({outputs})"
 
-    def _range_of(self, name: str) -> Range:
+    def _range_of(self, name: str) -> ValueRange:
         if name not in self._ground.grounding.instance.schema.real_predicates:
             return "truth"
         weighs = any(rule.weight_atom and rule.weight_atom.predicate == name for rule in self._ground.grounding.rules)
@@ -190,10 +190,10 @@ class Layer(torch.nn.Module):
             raise MostlyError(f"the input for {missing[0]} is missing", remedy=f'Add {{"{missing[0]}": tensor}}.')
         return {name: tensors[name] for name in self._inputs}
 
-    def _with_labels(self, loss: Any, inputs: Tensors | None, labels: Tensors, kind: Range) -> torch.Tensor:
+    def _with_labels(self, loss: Any, inputs: Tensors | None, labels: Tensors, kind: ValueRange) -> torch.Tensor:
         tensors = self._checked_inputs(inputs)
         name_of = self._ground.grounding.evidence.name
-        slots = {name: Slot(len(atoms), kind) for name, atoms in self._outputs.items()}
+        slots = {name: TensorSpec(len(atoms), kind) for name, atoms in self._outputs.items()}
         known = checked(labels, slots, "label", lambda name, row: name_of(name, self._atoms(name), row))
         batch = batch_size(tensors, known)
         by_atom: Floats = np.full((1 if batch is None else batch, self._ground.program.atoms), np.nan)

@@ -12,10 +12,10 @@ import torch
 from mostly.errors import MostlyError, did_you_mean
 from mostly.language.rule_checks import MAGNITUDE_LIMIT
 
-Range = Literal["truth", "real", "weight", "label", "crisp label"]
+ValueRange = Literal["truth", "real", "weight", "label", "crisp label"]
 
 _ROUNDING = 1e-6  # a truth value may lie this far outside [0, 1]
-_RANGES: dict[Range, tuple[float, float, str]] = {
+_RANGES: dict[ValueRange, tuple[float, float, str]] = {
     "truth": (-_ROUNDING, 1 + _ROUNDING, "Keep it between 0 and 1, as a sigmoid or a softmax does."),
     "real": (-MAGNITUDE_LIMIT, MAGNITUDE_LIMIT, "Keep it between -1e30 and 1e30."),
     "weight": (0.0, MAGNITUDE_LIMIT, "It is a weight, so keep it between 0 and 1e30, as a softplus does."),
@@ -25,15 +25,15 @@ _RANGES: dict[Range, tuple[float, float, str]] = {
 
 
 @dataclass(frozen=True)
-class Slot:
+class TensorSpec:
     """What one predicate's tensor must be."""
 
     size: int
-    range: Range
+    range: ValueRange
 
 
 def checked(
-    given: Any, slots: Mapping[str, Slot], what: str, atom_name: Callable[[str, int], str]
+    given: Any, slots: Mapping[str, TensorSpec], what: str, atom_name: Callable[[str, int], str]
 ) -> dict[str, torch.Tensor]:
     """By the model's own names. `what` is "input" or "label"."""
     if not isinstance(given, Mapping):
@@ -94,13 +94,14 @@ def _shaped(value: Any, name: str, size: int, what: str) -> torch.Tensor:
         return tensor.reshape(1)
     if tensor.dim() not in (1, 2) or tensor.shape[-1] != size:
         flatten = tensor.dim() > 1 and tensor.shape[-2] * tensor.shape[-1] == size
-        remedy = f"Give {order}." + " If the last two dimensions are in that order, use .flatten(-2)." * flatten
+        hint = " If the last two dimensions are in that order, use .flatten(-2)." if flatten else ""
+        remedy = f"Give {order}.{hint}"
         message = f"the {what} for {name} has the shape {tuple(tensor.shape)}, not ({size},) or (batch, {size})"
         raise MostlyError(message, remedy=remedy)
     return tensor
 
 
-def _first_outside(tensor: torch.Tensor, kind: Range) -> tuple[int, ...] | None:
+def _first_outside(tensor: torch.Tensor, kind: ValueRange) -> tuple[int, ...] | None:
     values = on_host(tensor).numpy()
     low, high, _ = _RANGES[kind]
     inside = (values == 0) | (values == 1) if kind == "crisp label" else (values >= low) & (values <= high)

@@ -122,7 +122,7 @@ def _new_numbers(old: Grounding, new: Grounding) -> Ints | None:
         if after is before:
             numbers.append(np.arange(first, new.atoms_of(name).stop, dtype=np.int32))
         else:
-            places = after.take(after.target).find(before.take(before.target))
+            places = after.targets().find(before.targets())
             numbers.append(np.where(places < 0, -1, places + first).astype(np.int32))
     whole = np.concatenate([np.zeros(0, np.int32), *numbers])
     return None if np.array_equal(whole, np.arange(new.program.atoms)) else whole

@@ -67,7 +67,7 @@ class _AtomIndex:
 
     def __init__(self, evidence: Evidence, rules: Sequence[GroundRules]) -> None:
         self._evidence = evidence
-        targets = {name: listed.take(listed.target) for name, listed in evidence.relations.items()}
+        targets = {name: listed.targets() for name, listed in evidence.relations.items()}
         self._blocks = [
             (name, replace(rows, value=np.nan_to_num(rows.value, nan=1.0))) for name, rows in targets.items()
         ]

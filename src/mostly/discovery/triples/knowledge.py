@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mostly.discovery.facts import NEVER_HIDDEN, AtomPattern, Facts, Step
+from mostly.discovery.facts import NEVER_HIDDEN, AtomPattern, Facts, PathStep
 from mostly.discovery.graph import EvidenceGraph
 from mostly.grounding.relation import Relation
 from mostly.program.arrays import Ints
@@ -29,7 +29,7 @@ class KnowledgeGraph:
         self.entities = entities
         self.relations = relations
         self.part = np.full(len(triples), NEVER_HIDDEN, np.int32) if part is None else part
-        steps = [Step(atoms_of(relation), HEAD, TAIL) for relation in relations.tolist()]
+        steps = [PathStep(atoms_of(relation), HEAD, TAIL) for relation in relations.tolist()]
         facts = {TRIPLE: Facts(triples, TYPES, self.part, open=True)}
         self.graph = EvidenceGraph(facts, steps, {"Entity": entities, "Relation": relations})
 
@@ -39,7 +39,7 @@ class KnowledgeGraph:
     def answers(self, relation: int, end: int, node: int) -> Ints:
         """The nodes at the other end of the triples that have this node at `end`."""
         edges = self.graph.edges
-        step = self.graph.number[Step(atoms_of(relation), end, other_end(end))]
+        step = self.graph.number[PathStep(atoms_of(relation), end, other_end(end))]
         first = edges.start[node]
         low, high = first + np.searchsorted(edges.step[first : edges.start[node + 1]], [step, step + 1])
         return edges.end[low:high]

@@ -54,7 +54,7 @@ def fit_elastic_net(
 
 def _descent(slope: Floats, history: list[tuple[Floats, Floats]], diagonal: Floats, free: Mask) -> Floats:
     """The two-loop recursion of L-BFGS, within the free weights."""
-    pairs = [(step * free, change * free) for step, change in history]
+    pairs = [(np.where(free, step, 0.0), np.where(free, change, 0.0)) for step, change in history]
     pairs = [(step, change) for step, change in pairs if step @ change > 0]
     direction, factors = -slope, []
     for step, change in reversed(pairs):

@@ -16,7 +16,7 @@ from scipy.special import expit, softmax
 
 from mostly.discovery.conditions import further_steps
 from mostly.discovery.facts import Path, reversed_path
-from mostly.discovery.features import Condition, Count, Identical, WeightedRule
+from mostly.discovery.features import BodyCondition, Count, Identical, WeightedRule
 from mostly.discovery.likelihood import Categorical
 from mostly.discovery.paths import LabelledPairs, joining_paths
 from mostly.discovery.triples.knowledge import HEAD, RELATION, TAIL, KnowledgeGraph, other_end
@@ -147,14 +147,14 @@ class RelationLearner:
             paths += joining_paths(graph, pairs, length, np.ones(len(graph.steps), bool), most, self._random)
         return paths
 
-    def _all_conditions(self) -> list[Condition]:
+    def _all_conditions(self) -> list[BodyCondition]:
         """In the order of the columns of `_design`."""
         ramps = list(pairwise(KNOTS))
-        found = [Condition(Count(HEAD, path, TAIL), *ramp) for ramp in ramps for path in self._paths]
-        found.append(Condition(Identical(HEAD, TAIL)))
+        found = [BodyCondition(Count(HEAD, path, TAIL), *ramp) for ramp in ramps for path in self._paths]
+        found.append(BodyCondition(Identical(HEAD, TAIL)))
         for end in (HEAD, TAIL):
             steps = self._knowledge.graph.steps
-            found += [Condition(Count(end, (step,), None), *ramp) for ramp in ramps for step in steps]
+            found += [BodyCondition(Count(end, (step,), None), *ramp) for ramp in ramps for step in steps]
         return found
 
     def _queries(self, scorer: QueryScorer, end: int, rivals: int) -> _Queries:

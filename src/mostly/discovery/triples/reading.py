@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from mostly.discovery.facts import Step
-from mostly.discovery.features import Condition, Count, Identical, WeightedRule
+from mostly.discovery.facts import PathStep
+from mostly.discovery.features import BodyCondition, Count, Identical, WeightedRule
 from mostly.discovery.triples.knowledge import HEAD, TAIL, TRIPLE, atoms_of, other_end
 from mostly.errors import MostlyError
 from mostly.language import syntax as s
@@ -56,15 +56,15 @@ def _rule(rule: s.Rule, schema: Schema, codes: Mapping[str, int]) -> tuple[int, 
         case None:
             return codes[relation], WeightedRule((), weight)
         case s.Compare("==", s.Variable(left), s.Variable(right)) if {left, right} == ends.keys():
-            condition = Condition(Identical(HEAD, TAIL))
+            condition = BodyCondition(Identical(HEAD, TAIL))
         case s.SoftQuantified(name, variables, s.Number(1.0), claim):
             declared = schema.quantifiers[name]
             inner = set(s.free_variables(claim)) - ends.keys()
             if declared.semantics != "count" or declared.low == declared.high or inner != {v.name for v in variables}:
                 raise _NoPath("its quantifier must be a count with two thresholds, over all the inner variables")
-            condition = Condition(_count(claim, ends, codes), declared.low, declared.high)
+            condition = BodyCondition(_count(claim, ends, codes), declared.low, declared.high)
         case _:
-            condition = Condition(_count(body, ends, codes), 0.0, _UNCAPPED)
+            condition = BodyCondition(_count(body, ends, codes), 0.0, _UNCAPPED)
             weight *= _UNCAPPED
     return codes[relation], WeightedRule((condition,), weight)
 
@@ -81,13 +81,13 @@ def _count(formula: s.Formula, ends: Mapping[str, int], codes: Mapping[str, int]
     parts: Sequence[s.Formula] = formula.operands if isinstance(formula, s.And) else (formula,)
     triples = [_triple(each) for each in parts]
     visited = [next((name for name in ends if any(name in each[::2] for each in triples)), "")]
-    steps: list[Step] = []
+    steps: list[PathStep] = []
     while triples:
         onward = [each for each in triples if visited[-1] in each[::2]]
         if len(onward) != 1 or (steps and visited[-1] in ends):
             raise _NoPath("its body must be one path that starts at an end of its head")
         triples.remove(onward[0])
         source = HEAD if onward[0][HEAD] == visited[-1] else TAIL
-        steps.append(Step(atoms_of(codes[onward[0][1]]), source, other_end(source)))
+        steps.append(PathStep(atoms_of(codes[onward[0][1]]), source, other_end(source)))
         visited.append(onward[0][other_end(source)])
     return Count(ends[visited[0]], tuple(steps), ends.get(visited[-1]))

@@ -93,7 +93,7 @@ def follow_samples(
     prior = scales.prior
     point = start.weights[prior.free]
     newton = TrustRegionNewton(scales.precision / scales.flip_size**2)
-    recent = deque[_Moments](maxlen=_WINDOW)
+    recent = deque[_CountMoments](maxlen=_WINDOW)
     near: list[Floats] = []
     for number in range(steps):
         # Overshoots are a sign that the chains lag behind the weights.
@@ -121,7 +121,7 @@ def follow_samples(
     return prior.fitted(learned, runaway), converged
 
 
-class _Moments(NamedTuple):
+class _CountMoments(NamedTuple):
     """All but the point are in units of each weight's `flip_size`."""
 
     point: Floats
@@ -130,15 +130,15 @@ class _Moments(NamedTuple):
     data: Floats
 
 
-def _sample_moments(likelihood: Likelihood, scales: WeightScales, point: Floats, sweeps: int) -> _Moments:
+def _sample_moments(likelihood: Likelihood, scales: WeightScales, point: Floats, sweeps: int) -> _CountMoments:
     prior = scales.prior
     model, data = (each.at(prior.weights(point), sweeps, sweeps // 2) for each in (likelihood.model, likelihood.data))
     gradient = (data.mean - model.mean)[prior.free] + scales.precision * (point - prior.free_weights)
     draws = (each.totals[..., prior.free].reshape(-1, len(point)) / scales.flip_size for each in (model, data))
-    return _Moments(point, gradient / scales.flip_size, *draws)
+    return _CountMoments(point, gradient / scales.flip_size, *draws)
 
 
-def _circles(visits: Sequence[_Moments], newton: TrustRegionNewton, flip_size: Floats) -> bool:
+def _circles(visits: Sequence[_CountMoments], newton: TrustRegionNewton, flip_size: Floats) -> bool:
     """Chains that change phase more slowly than the steps are right only on average, while the weights stay put."""
     points, gradients, model, data = zip(*visits, strict=True)
     if (np.std(points, axis=0) * flip_size).max() > _CIRCLE:

@@ -4,7 +4,6 @@ import numpy as np
 
 from mostly.program.arrays import Mask, Offsets, owners_from, sum_by
 from mostly.program.program import Program
-from mostly.solvers.boolean.presolve import hard_rows
 
 
 def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
@@ -25,7 +24,7 @@ def _block_rows(program: Program) -> Mask:
     owner = owners_from(rows.start)
     size = np.diff(rows.start)
     fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
-    sound = hard_rows(program) & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
+    sound = program.hard_rows & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
     sound &= np.bincount(owner[fits], minlength=len(rows)) == size
     # Each atom goes to the largest row that reads it, and a row counts if it gets all its atoms, once each.
     entries = np.flatnonzero(sound[owner])

@@ -15,7 +15,6 @@ from mostly.settings import Settings
 from mostly.solvers.boolean.flips import commit, toggle
 from mostly.solvers.boolean.gibbs import MoveSet
 from mostly.solvers.boolean.network import FlipState, FlipTables
-from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.graph import Wiring, layers_of, polarities, value_bounds, wiring_of
 from mostly.solvers.graph.structure import input_directions
 from mostly.solvers.native import TwoD, native
@@ -164,7 +163,7 @@ def _candidates(program: Program) -> _CompoundMoves:
     raised, lowered = (graph.kind == Kind.MAXIMUM) & falling[atoms:], (graph.kind == Kind.MINIMUM) & rising[atoms:]
     inputs = np.flatnonzero((raised | lowered)[owner] & (leaves[graph.child] >= _WIDE))
     entries = np.flatnonzero((leaves[rows.index] >= _WIDE) & ~np.isin(rows.index, atoms + owner[inputs]))
-    weight = np.where(hard_rows(program), 1.0, program.penalties.weight[rows.rule])[owners_from(rows.start)[entries]]
+    weight = np.where(program.hard_rows, 1.0, program.penalties.weight[rows.rule])[owners_from(rows.start)[entries]]
     slopes = np.where(raised[owner[inputs]], 1.0, -1.0) * graph.scale[inputs], -weight * rows.coefficient[entries]
     return _CompoundMoves(
         np.concatenate([graph.child[inputs], rows.index[entries]]),

@@ -13,7 +13,6 @@ from mostly.program.arrays import Mask, Offsets
 from mostly.program.graph import Kind
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
-from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.graph import extract
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.marginals import GroundQuery
@@ -37,7 +36,7 @@ class Definitions:
 
 def has_unweighted_atoms(program: Program) -> bool:
     """A quick test, without which there are no definitions."""
-    hard = hard_rows(program)
+    hard = program.hard_rows
     return bool(hard.any()) and len(extract(program, np.flatnonzero(~hard)).atoms) < program.atoms
 
 
@@ -50,7 +49,7 @@ def find_definitions(program: Program, queries: Sequence[GroundQuery]) -> Defini
     candidate = np.zeros(program.atoms + len(graph) + 1, bool)
     candidate[: program.atoms] = True
     candidate[graph.child] = False
-    candidate[rows.take(~hard_rows(program)).index] = False
+    candidate[rows.take(~program.hard_rows).index] = False
     for query in queries:
         candidate[extract(query.program, np.arange(len(query.program.rows))).atoms] = False
     if not 0 < candidate.sum() <= _MOST_ATOMS:

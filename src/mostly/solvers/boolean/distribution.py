@@ -10,7 +10,7 @@ from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
-from mostly.solvers.boolean.presolve import hard_rows, presolve
+from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.boolean.sampler import GibbsSampler
 from mostly.solvers.boolean.sweeps import GibbsSums
 from mostly.solvers.chains import CHAINS
@@ -30,7 +30,7 @@ class Distribution:
         self.program, self.substitution = presolve(original)
         effort = patience * EFFORTS[settings.method]
         if settings.method == "auto":  # chains mix badly among hard rows, which makes elimination worth twice as much
-            effort = effort_within(2 * effort if hard_rows(self.program).any() else effort, settings)
+            effort = effort_within(2 * effort if self.program.hard_rows.any() else effort, settings)
         self.exact = Elimination(self.program, effort)
         self.log_mass = -self.exact.weigh(original.penalties.weight)
         """Of the exact components."""

@@ -10,7 +10,7 @@ from mostly.program.program import Program
 from mostly.settings import TOLERANCE, Settings
 from mostly.solvers.boolean.elimination import EFFORT, Elimination
 from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
-from mostly.solvers.boolean.presolve import hard_rows, presolve
+from mostly.solvers.boolean.presolve import presolve
 from mostly.solvers.conflicts import shrink_conflict
 from mostly.solvers.graph import extract, find_components
 from mostly.solvers.incumbent import broken_rows
@@ -27,7 +27,7 @@ def repair(program: Program, world: Floats, settings: Settings, key: int = 0) ->
     broken = broken_rows(program, world, SLACK)
     if not len(broken):
         return world
-    hard = extract(program, np.flatnonzero(hard_rows(program)))
+    hard = extract(program, np.flatnonzero(program.hard_rows))
     group = find_components(hard.program).of_row
     part = extract(program, hard.rows[np.isin(group, group[np.searchsorted(hard.rows, broken)])])
     world = world.copy()
@@ -87,6 +87,6 @@ def find_conflict(program: Program, settings: Settings) -> tuple[int, ...]:
             return True
         return False
 
-    rows = np.flatnonzero(hard_rows(program))
+    rows = np.flatnonzero(program.hard_rows)
     rows = rows[np.argsort(find_components(extract(program, rows).program).of_row, kind="stable")]
     return tuple(shrink_conflict(rows, clash, settings).tolist())

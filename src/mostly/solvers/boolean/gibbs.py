@@ -9,7 +9,6 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.blocks import find_blocks
 from mostly.solvers.boolean.network import FlipModel
-from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.sweeps import Blocks, GibbsSums, Ladder, Pairs, Replicas, sweep
 from mostly.solvers.chains import HARD_PENALTY
 from mostly.solvers.graph import find_components
@@ -45,7 +44,7 @@ class MoveSet:
         quadratic = self.network.quadratic
         rest = self.network.rest
         atoms = self.program.atoms
-        hard = rest.rows.take(np.flatnonzero(hard_rows(rest) & (np.diff(rest.rows.start) == 2))).index.reshape(-1, 2)
+        hard = rest.rows.take(np.flatnonzero(rest.hard_rows & (np.diff(rest.rows.start) == 2))).index.reshape(-1, 2)
         strength = np.abs(quadratic.coupling)
         strong = np.flatnonzero(strength >= _STRONG)
         strong = strong[np.argsort(-strength[strong], kind="stable")]
@@ -68,12 +67,12 @@ class MoveSet:
     @property
     def constrained(self) -> bool:
         """Whether a move can break a hard row."""
-        return bool(hard_rows(self.network.rest).any())
+        return bool(self.network.rest.hard_rows.any())
 
     def constrained_atoms(self) -> Mask:
         """Those of the components in which a move can break a hard row."""
         rest = self.network.rest
-        read = rest.rows.take(np.flatnonzero(hard_rows(rest))).index
+        read = rest.rows.take(np.flatnonzero(rest.hard_rows)).index
         parts = find_components(rest)
         linked = np.isin(parts.of_atom, np.append(parts.of_atom, parts.of_node)[read])
         return np.isin(self.parts.of_atom, self.parts.of_atom[linked])
@@ -83,7 +82,7 @@ class MoveSet:
         if not self.constrained:
             return 0.0
         bound = self.network.flip_bounds()[self.constrained_atoms()].max(initial=0)
-        return float(bound + np.log(hard_rows(self.network.rest).sum()) + 1)
+        return float(bound + np.log(self.network.rest.hard_rows.sum()) + 1)
 
     def random_world(self, random: np.random.Generator, density: float = 0.5) -> Floats:
         """`density` is the chance that a block which may be empty is not."""

@@ -14,7 +14,6 @@ from mostly.program.arrays import Floats, Ints, Mask, Offsets, owners_from, plac
 from mostly.program.graph import Graph, Kind
 from mostly.program.hinges import Hinges
 from mostly.program.program import Program
-from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.tables import Tabulator
 from mostly.solvers.graph import Wiring, evaluate, layers_of, wiring_of
 from mostly.solvers.graph.parts import with_rows
@@ -90,7 +89,7 @@ class Quadratic:
 class FlipModel:
     def __init__(self, program: Program) -> None:
         tabulator = Tabulator(program, 2)
-        narrow = (tabulator.width <= 2) & ~hard_rows(program)
+        narrow = (tabulator.width <= 2) & ~program.hard_rows
         self.quadratic = Quadratic(program, tabulator, np.flatnonzero(narrow))
         self.formulas = with_rows(program, np.flatnonzero(~narrow))
         """The rows outside the quadratic form."""
@@ -146,7 +145,7 @@ class FlipModel:
         rest = self.rest
         quadratic = self.quadratic
         graph = self.rest.graph
-        weight = np.where(hard_rows(rest), 0.0, np.abs(self.links.weight))[owners_from(rest.rows.start)]
+        weight = np.where(rest.hard_rows, 0.0, np.abs(self.links.weight))[owners_from(rest.rows.start)]
         bound = sum_by(rest.rows.index, weight * np.abs(rest.rows.coefficient), rest.atoms + len(graph) + 1)
         for layer in reversed(layers_of(rest)):
             passed = bound[rest.atoms + layer.owners] * np.abs(graph.scale[layer.inputs])
@@ -159,7 +158,7 @@ def _normalised(program: Program) -> Program:
     """Each value at most once in a row, hard rows in units of their largest coefficient, and crisp extremes as sums."""
     forms = program.rows.merged()
     largest = forms.largest()
-    forms = forms * (1 / np.where(hard_rows(program) & (largest > 0), largest.clip(max=1.0), 1.0))
+    forms = forms * (1 / np.where(program.hard_rows & (largest > 0), largest.clip(max=1.0), 1.0))
     return replace(program, rows=Hinges.of(forms, program.rows.rule), graph=_extremes_as_sums(program))
 
 

@@ -67,7 +67,7 @@ def presolve(program: Program) -> tuple[Program, Substitution]:
     """A contradiction ends up as a broken row that reads nothing."""
     whole = Substitution(np.arange(program.atoms, dtype=np.int32), np.zeros(program.atoms))
     for _ in range(_MOST_ROUNDS):
-        if not hard_rows(program).any():
+        if not program.hard_rows.any():
             break
         program = _without_idle_rows(_open_nodes(program))
         step = _fix_atoms(program)
@@ -80,17 +80,13 @@ def presolve(program: Program) -> tuple[Program, Substitution]:
     return with_rows(program, np.arange(len(program.rows))), whole
 
 
-def hard_rows(program: Program) -> Mask:
-    return program.penalties.hard[program.rows.rule]
-
-
 def _open_nodes(program: Program) -> Program:
     """A hard limit on one node becomes limits on its inputs, so that a search can satisfy them one by one."""
     graph = program.graph
     inputs = program.graph.inputs()
     while True:
         rows = program.rows
-        lone = np.flatnonzero(hard_rows(program) & ~program.penalties.two_sided[rows.rule] & (np.diff(rows.start) == 1))
+        lone = np.flatnonzero(program.hard_rows & ~program.penalties.two_sided[rows.rule] & (np.diff(rows.start) == 1))
         lone = lone[rows.index[rows.start[lone]] >= program.atoms]
         node = rows.index[rows.start[lone]] - program.atoms
         slope = rows.coefficient[rows.start[lone]]
@@ -114,14 +110,14 @@ def _without_idle_rows(program: Program) -> Program:
     """Also names each value at most once in a row."""
     forms = program.rows.merged()
     least, most = forms.span(*value_bounds(program))
-    idle = hard_rows(program) & (most <= SLACK) & (~program.penalties.two_sided[program.rows.rule] | (least >= -SLACK))
+    idle = program.hard_rows & (most <= SLACK) & (~program.penalties.two_sided[program.rows.rule] | (least >= -SLACK))
     return replace(program, rows=Hinges.of(forms, program.rows.rule).take(np.flatnonzero(~idle)))
 
 
 def _limits(program: Program) -> SparseRows:
     """The hard rows as forms that must not exceed 0."""
     forms = program.rows
-    hard = hard_rows(program)
+    hard = program.hard_rows
     return SparseRows.stack(forms[hard], -forms[hard & program.penalties.two_sided[program.rows.rule]])
 
 

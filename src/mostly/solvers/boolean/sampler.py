@@ -9,7 +9,6 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import repair
 from mostly.solvers.boolean.gibbs import UNTEMPERED, GibbsChain, MoveSet
-from mostly.solvers.boolean.presolve import hard_rows
 from mostly.solvers.boolean.search import search_briefly
 from mostly.solvers.boolean.sweeps import GibbsSums, Ladder
 from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
@@ -63,7 +62,7 @@ class GibbsSampler:
     def rounding_errors(self, chances: Floats) -> Floats:
         """A flip's cost is summed in one double, so it is uncertain by the last digit of the heaviest weight."""
         program, parts = self._moves.program, self._moves.parts
-        weight = np.where(hard_rows(program), 0.0, np.abs(program.penalties.weight[program.rows.rule]))
+        weight = np.where(program.hard_rows, 0.0, np.abs(program.penalties.weight[program.rows.rule]))
         heaviest = np.zeros(parts.count)
         np.maximum.at(heaviest, parts.of_row, weight)
         return np.minimum(4 * np.spacing(heaviest)[parts.of_atom], 2.0) * chances * (1 - chances)
@@ -118,7 +117,7 @@ class GibbsSampler:
 
     def _may_be_multimodal(self) -> bool:
         network = self._moves.network
-        weights = np.concatenate([network.quadratic.coupling / 2, network.links.weight[~hard_rows(network.rest)]])
+        weights = np.concatenate([network.quadratic.coupling / 2, network.links.weight[~network.rest.hard_rows]])
         return self._moves.constrained or bool((np.abs(weights) >= _HEAVY).any())
 
     def _rungs(self) -> int:

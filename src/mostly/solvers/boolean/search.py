@@ -19,7 +19,7 @@ from mostly.solvers.boolean.compound_moves import apply_compound_moves
 from mostly.solvers.boolean.elimination import EFFORT, Elimination, effort_within
 from mostly.solvers.boolean.feasibility import find_conflict, repair, within
 from mostly.solvers.boolean.gibbs import GibbsChain, MoveSet
-from mostly.solvers.boolean.presolve import Substitution, hard_rows
+from mostly.solvers.boolean.presolve import Substitution
 from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
 from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
@@ -162,7 +162,7 @@ class WorldSearch:
         return True
 
     def _cut(self, program: Program) -> None:
-        penalty_weight = 4 * weight_around(program, ~hard_rows(program)) + self._lightest
+        penalty_weight = 4 * weight_around(program, ~program.hard_rows) + self._lightest
         bound, world = roof_bound(program, self._parts, penalty_weight)
         self.bound = np.maximum(self.bound, bound)
         self.offer(world)
@@ -203,7 +203,7 @@ class WorldSearch:
         unlimited = self._settings.method == "exact"
         size = parts.total(np.diff(program.rows.start).astype(np.float64))
         size += sum_by(parts.of_node, np.diff(program.graph.start).astype(np.float64), parts.count)
-        small = size <= np.where(parts.total(hard_rows(program).astype(np.float64)) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
+        small = size <= np.where(parts.total(program.hard_rows.astype(np.float64)) > 0, _SMALL_WITH_HARD_RULES, _SMALL)
         allowance = self._effort * _BRANCHING
         small &= np.maximum(size, _LEAST_SIZE) <= allowance
         chosen = np.flatnonzero(self.unsettled & (small | unlimited))
@@ -225,7 +225,7 @@ class WorldSearch:
             if solution.status == "infeasible":
                 raise Infeasible
             world[atoms] = solution.values
-            allowance = allowance - node_price * solution.iterations
+            allowance -= node_price * solution.iterations
             self.bound[number] = max(self.bound[number], -np.inf if solution.bound is None else solution.bound)
         self.offer(world)
         return True

@@ -33,7 +33,7 @@ class Constraints:
 
 
 def linear_hard_rows(program: Program) -> Offsets:
-    return np.flatnonzero(program.penalties.hard[program.rows.rule] & ~reads_nodes(program))
+    return np.flatnonzero(program.hard_rows & ~reads_nodes(program))
 
 
 def constraints_of(program: Program) -> Constraints:

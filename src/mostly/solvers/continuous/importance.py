@@ -76,7 +76,7 @@ def weigh_draws(region: Region, queries: list[GroundQuery], settings: Settings, 
     # Hard rows without an atom hold to the tolerance, or there would be no region.
     program = region.program
     rows = region.program.rows
-    live = np.flatnonzero(~program.penalties.hard[rows.rule] | (np.diff(rows.start) > 0))
+    live = np.flatnonzero(~program.hard_rows | (np.diff(rows.start) > 0))
     scored = replace(program, rows=rows.take(live))
     work = 20 * (1 + program.atoms) + len(rows.index) + sum(len(each.program.graph.child) for each in queries)
     work += len(program.graph.child)

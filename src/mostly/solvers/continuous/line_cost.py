@@ -59,7 +59,7 @@ class LineCost:
     """The lines must keep the program's linear hard equalities: nothing else looks at them."""
 
     def __init__(self, program: Program, lines: Lines) -> None:
-        hard = program.penalties.hard[program.rows.rule]
+        hard = program.hard_rows
         self.program = program = split_two_sided(narrow(program), ~hard | reads_nodes(program))[0]
         rows = program.rows
         penalties = program.penalties

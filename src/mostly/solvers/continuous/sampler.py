@@ -115,7 +115,7 @@ class SliceSampler:
         components = find_components(program)
         points = self._points()
         inwards = np.where(np.bincount(constraints.levels.index, minlength=self._atoms) > 0, _INWARDS, 0.0)
-        hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+        hard = np.flatnonzero(program.hard_rows)
         for chain, start in enumerate([mode, np.zeros(self._atoms), np.ones(self._atoms)]):
             start = constraints.project(start)
             if chain:
@@ -134,7 +134,7 @@ class SliceSampler:
     def _enter(self) -> None:
         """Raise the penalty on nonlinear hard rows until they hold. Random moves reach a set only if it has volume."""
         program = self._region.program
-        nonlinear = np.flatnonzero(program.penalties.hard[program.rows.rule] & reads_nodes(program))
+        nonlinear = np.flatnonzero(program.hard_rows & reads_nodes(program))
         if not len(nonlinear):
             return
         components = find_components(program)

@@ -98,7 +98,7 @@ class Iteration:
         self._set_anchor(team)
 
     def advance(self, count: int, iterations: int, team: Team) -> None:
-        """LoopState `count` iterations, first restarting if it is due after the `iterations` made so far."""
+        """Run `count` iterations, first restarting if it is due after the `iterations` made so far."""
         if self.restarts.due(iterations):
             self._adapt_steps(team)
             self._set_anchor(team)

@@ -92,8 +92,8 @@ class ActiveSet:
         two_sided = penalties.two_sided[rows.rule]
         active = squared & (two_sided | (levels > 0))
         by_row = weight[rows.rule]
-        self._curvature = 2 * by_row * active
-        self._slopes = 2 * levels * active
+        self._curvature = np.where(active, 2 * by_row, 0.0)
+        self._slopes = np.where(active, 2 * levels, 0.0)
         """Of each row's loss, and 0 on a kink."""
         self.duals = by_row * self._slopes
         self._on_kink = np.zeros(len(rows), bool)
@@ -236,7 +236,7 @@ def polished(matrix: RowMatrix, rows: Hinges, penalties: Penalties, values: Floa
     price = np.where(hard, 2 * np.maximum(np.abs(given.duals), np.abs(found.duals)), weight)
     old, new = (penalties.losses(rows, each.values) for each in (given, found))
     no_dearer = parts.total(price * (new - old)) <= _ROUNDING * parts.total(price * (1 + old))
-    better = no_dearer & (parts.total(hard * (new - old)) <= _ROUNDING * parts.total(hard * 1.0))
+    better = no_dearer & (parts.total(np.where(hard, new - old, 0.0)) <= _ROUNDING * parts.total(hard.astype(float)))
     if better.all():
         return found
     values = np.where(better[parts.of_atom], found.values, values)

@@ -172,7 +172,7 @@ def iterate(
     count: int,
     measured: int,
 ) -> float:
-    """LoopState `halves` (ATOMS, ROWS or their sum) of `count` iterations, the first being `age` after the restart.
+    """Run `halves` (ATOMS, ROWS or their sum) of `count` iterations, the first being `age` after the restart.
 
     Several parts must wait for each other after each half. If `measured`, gives the last iteration's squared move.
     """

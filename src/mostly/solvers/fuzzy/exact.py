@@ -38,7 +38,7 @@ def branch_to_the_end(program: Program, settings: Settings, start: Solution) -> 
                 start, status="infeasible", bound=None, conflict=tuple(part.rows[list(found.conflict)].tolist())
             )
         values[part.atoms] = found.values
-        nodes = nodes + found.iterations
+        nodes += found.iterations
         bound += -np.inf if found.bound is None else found.bound
     objective, violation = score(program, values)
     bound = max(bound, -np.inf if start.bound is None else start.bound)

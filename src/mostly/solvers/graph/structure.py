@@ -13,7 +13,7 @@ from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 
 
-class Layer(NamedTuple):
+class NodeLayer(NamedTuple):
     """Nodes that read only atoms and earlier layers, so that NumPy can treat them at once."""
 
     nodes: Offsets
@@ -27,7 +27,7 @@ class Layer(NamedTuple):
         return np.repeat(self.nodes, np.diff(self.start))
 
 
-def layers_of(program: Program) -> list[Layer]:
+def layers_of(program: Program) -> list[NodeLayer]:
     graph = program.graph
     inner = np.flatnonzero(graph.child >= program.atoms)
     parent = owners_from(graph.start)[inner]
@@ -38,7 +38,7 @@ def layers_of(program: Program) -> list[Layer]:
         ready = waiting.copy()
         ready[parent] = False
         nodes = np.flatnonzero(ready)
-        layers.append(Layer(nodes, *take_segments(graph.start, nodes)))
+        layers.append(NodeLayer(nodes, *take_segments(graph.start, nodes)))
         waiting[nodes] = False
         parent, child = parent[waiting[child]], child[waiting[child]]
     return layers

@@ -47,7 +47,7 @@ def solve_mip(
         left = None if node_limit is None else node_limit - nodes
         outcome, all_knots = _solve_once(program, weighted, settings, boolean, knots, expected, left)
         bound = max(bound, outcome.bound)
-        nodes = nodes + outcome.nodes
+        nodes += outcome.nodes
         if outcome.values is None:
             break
         found = _at_point(program, _snapped(outcome.values[: program.atoms], boolean))
@@ -92,7 +92,7 @@ def _expected_cost(program: Program, best: Solution, tolerance: float) -> float:
 
 
 def _hard_rows_by_distance(program: Program, values: Floats) -> tuple[int, ...]:
-    hard = np.flatnonzero(program.penalties.hard[program.rows.rule])
+    hard = np.flatnonzero(program.hard_rows)
     distances = program.penalties.distances(program.rows.take(hard), evaluate(program, values))
     return tuple(hard[np.argsort(-distances, kind="stable")].tolist())
 
