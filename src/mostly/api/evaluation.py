@@ -179,7 +179,8 @@ def _evaluate(
         from mostly.api.discovery import outlined
 
         model, predicate = outlined(model, truth, protocol.predicate, settings.workers)
-        protocol, method = replace(protocol, predicate=predicate), "discover"
+        protocol = replace(protocol, predicate=predicate)
+        method = "discover"
     model, hides = _prepared(model, truth, protocol, settings)
     learning = learning and learning.pinning(model.loaded.frozen_rules)
     dataset = read(model, truth, settings.workers)

@@ -111,7 +111,8 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
     if found.conflict is not None:
         warn_of_infeasibility(grounding, found.conflict)
     elif found.reason == "chains":
-        count, worst = int(np.count_nonzero(found.disputed)), int(found.disputed.argmax())
+        count = int(np.count_nonzero(found.disputed))
+        worst = int(found.disputed.argmax())
         other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(
             f"the chains disagree on {counted(count, 'value')}, most on {name(worst)}"
@@ -137,7 +138,8 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
             remedy="Use the method auto.",
         )
     elif found.status == "limit":
-        worst, steps = int(found.errors.argmax()), "draws" if found.method == "importance" else "sweeps"
+        worst = int(found.errors.argmax())
+        steps = "draws" if found.method == "importance" else "sweeps"
         longer = f"{'Raise the' if settings.time_limit else 'Set a'} time limit to sample for longer."
         warn(
             f"after {found.sweeps:,} {steps} the error of {name(worst)} is still {found.errors[worst]:.2g}",

@@ -62,7 +62,8 @@ class TripleTables:
 
 @stoppable("reading the triples")
 def read_triples(sources: Mapping[str, Any], named: Sequence[str], workers: int) -> TripleTables:
-    rows, inputs = {}, []
+    rows = {}
+    inputs = []
     for name, source in sources.items():
         (binding,) = bind({name: _as_table(source)}, [Predicate(name, 3, TYPES)])
         rows[name] = table = binding.read(3)
@@ -111,7 +112,8 @@ def complete(
     """The rows asked, and for each the best candidates with their probabilities and, if wanted, their reasons."""
     require_whole("the number of answers", top, 1)
     tables = read_triples({"triples": triples, "ask": ask}, list(model.schema.named_constants), settings.workers)
-    rules, text = path_rules(model.schema, tables.named), tables.constants.text
+    rules = path_rules(model.schema, tables.named)
+    text = tables.constants.text
     heads, relations, tails = tables.columns["ask"]
     blank = tables.constants.code(ASKED)
     if (wrong := (heads == blank) == (tails == blank)).any():
@@ -187,7 +189,8 @@ def rank(model: BoundModel, triples: Any, test: Any, known: Sequence[Any], setti
     tables = read_triples(sources, list(model.schema.named_constants), settings.workers)
     rules = path_rules(model.schema, tables.named)
     entities = np.unique(np.concatenate([column for each in tables.columns.values() for column in each[::2]]))
-    knowledge, tested = tables.graph(["triples"], entities), tables.relation("test")
+    knowledge = tables.graph(["triples"], entities)
+    tested = tables.relation("test")
     if seen := int((knowledge.triples.find(tested) >= 0).sum()):
         warn(
             f"{seen:,} of the test triples are among the given ones", remedy="Remove them, or the scores are too good."

@@ -27,7 +27,8 @@ class Mesh:
         self.count = len(addresses)
         self.sent = 0
         """The bytes that have left so far, with Dask's framing."""
-        self._worker, self._addresses = worker, addresses
+        self._worker = worker
+        self._addresses = addresses
         self.inboxes = [SimpleQueue[Any]() for _ in addresses]
         self._outboxes: dict[int, asyncio.Queue[Any]] = {}
         self._writers: list[asyncio.Task[None]] = []

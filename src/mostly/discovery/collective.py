@@ -76,7 +76,8 @@ class MeanField:
         """There is a copy of the unknown atoms for each hidden part, in which that part's labels are unknown too."""
         self._examples = examples
         self._fit = fit
-        labels, hidden = examples.labels, examples.heads.hidden
+        labels = examples.labels
+        hidden = examples.heads.hidden
         facts = examples.graph.facts[examples.predicate]
         self._atoms = facts.atoms.with_rows(labels).with_rows(targets)
         observed = facts.atoms.find(self._atoms)
@@ -111,7 +112,8 @@ class MeanField:
         """How many groundings each pair of atoms shares."""
         atoms = self._atoms
         if tie.link is None:
-            own, other = np.arange(len(atoms)), atoms.mirrored()
+            own = np.arange(len(atoms))
+            other = atoms.mirrored()
         else:
             sources, ends = self._examples.graph.facts[tie.link].atoms.arguments
             codes, first = np.unique(sources, return_index=True)
@@ -164,8 +166,10 @@ class MeanField:
         columns: Floats,
         model: LabelDistribution,
     ) -> CollectiveFit:
-        likelihood, start = self._examples.likelihood, self._fit
-        weights, values = np.append(start.weights, 0.0), self._known.copy()
+        likelihood = self._examples.likelihood
+        start = self._fit
+        weights = np.append(start.weights, 0.0)
+        values = self._known.copy()
         values[unknown] = model.means(start.weights @ columns)
         bodies: Sequence[Body] = (*start.bodies, ())
         for number in range(_REFITS):

@@ -19,7 +19,8 @@ def dense_scores(
     likelihood: LabelDistribution, conditions: Conditions, contexts: Floats32, fixed: Floats, start: Floats
 ) -> Floats:
     """Each condition has a weight in each context. `fixed` are further columns, and `start` their weights so far."""
-    truths, base = conditions.truths, start @ fixed
+    truths = conditions.truths
+    base = start @ fixed
     precision = PRECISION * PRECISION_PER_STEP ** np.array([further_steps(each) for each in conditions.listed])
     curvatures = likelihood.curvatures(base)
     weighted = contexts * curvatures.astype(np.float32)

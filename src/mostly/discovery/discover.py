@@ -143,7 +143,9 @@ class _Discovery:
 
     def _search(self, sample: Examples) -> Fit:
         """Rules are chosen on the sample, and weighted on all the examples."""
-        graph, heads, likelihood = sample.graph, sample.heads, sample.likelihood
+        graph = sample.graph
+        heads = sample.heads
+        likelihood = sample.likelihood
         bodies: tuple[Body, ...] = ()
         if self._most_rules > 0 and self._has_time(0):
             features = Candidates(graph, heads, likelihood.labels, sample.categories, self._random).features()
@@ -164,7 +166,8 @@ class _Discovery:
         return fitted(self._examples.likelihood, bodies, columns, np.zeros(len(columns)))
 
     def _text(self, fit: Fit, collective: CollectiveFit | None = None, damping: float = 1.0) -> str:
-        examples, schema = self._examples, self._dataset.instance.schema
+        examples = self._examples
+        schema = self._dataset.instance.schema
         head = general_head(examples.predicate, examples.heads.types)
         types = {name: facts.types for name, facts in examples.graph.facts.items()}
         writer = FormulaWriter(

@@ -72,7 +72,8 @@ class Examples:
 
 def examples_of(dataset: Dataset, predicate: str, parts: int, random: np.random.Generator) -> Examples:
     """From a truth table, or else from the observed values, of which one of so many `parts` is hidden from each."""
-    evidence, schema = dataset.evidence, dataset.instance.schema
+    evidence = dataset.evidence
+    schema = dataset.instance.schema
     from_truth = predicate in evidence.truth
     labels = truth_labels(dataset.instance, predicate) if from_truth else observed_labels(dataset.instance, predicate)
     given = len(labels)
@@ -88,7 +89,8 @@ def examples_of(dataset: Dataset, predicate: str, parts: int, random: np.random.
     categories = category_positions(schema, predicate)
     group = groups_of(labels.arguments, len(labels), categories)
     order = np.argsort(group, kind="stable")
-    labels, group = labels.take(order), group[order]
+    labels = labels.take(order)
+    group = group[order]
     if not np.allclose(sum_by(group, labels.value, group[-1] + 1), 1):
         categories = ()
     unit = units_of(with_evident_symmetry(dataset.instance, predicate).schema, predicate, labels)
@@ -140,7 +142,8 @@ def with_negatives(dataset: Dataset, predicate: str, labels: Relation, random: n
     """Where all labels are true, some other atoms as false ones: of the targets, or else of all combinations."""
     if not len(labels) or (labels.value < 1).any():
         return labels
-    evidence, wanted = dataset.evidence, NEGATIVES_PER_POSITIVE * len(labels)
+    evidence = dataset.evidence
+    wanted = NEGATIVES_PER_POSITIVE * len(labels)
     listed = evidence.relations[predicate]
     pool = listed.take(listed.target & (labels.find(listed) < 0))
     if predicate not in evidence.truth or not len(pool):

@@ -159,7 +159,8 @@ class FeatureValues:
         return total
 
     def _look_up(self, feature: Lookup) -> Floats:
-        facts, size = self._graph.facts[feature.atoms.predicate], len(self.heads)
+        facts = self._graph.facts[feature.atoms.predicate]
+        size = len(self.heads)
         columns = [self.heads.arguments[position] for position in feature.arguments]
         for position, code in feature.atoms.constants:
             columns.insert(position, np.full(size, code, np.int32))

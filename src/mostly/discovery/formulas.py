@@ -34,7 +34,8 @@ class FormulaWriter:
     def rule_parts(self, body: Body, head: s.Atom | None = None) -> tuple[list[s.Formula], s.Atom]:
         """The body's literals and the head. An argument that the body fixes is written as its constant."""
         head = head or self.head
-        terms, rest = list(head.arguments), []
+        terms = list(head.arguments)
+        rest = []
         for condition in body:
             if isinstance(condition.feature, Named) and not condition.negated:
                 terms[condition.feature.position] = s.Constant(self._text_of(condition.feature.code))
@@ -88,7 +89,8 @@ class FormulaWriter:
 
         here = terms[count.source]
         for number, step in enumerate(count.path, 1):
-            types, ends = self._types[step.atoms.predicate], {step.source: here}
+            types = self._types[step.atoms.predicate]
+            ends = {step.source: here}
             if number == len(count.path) and count.target is not None:
                 ends[step.target] = terms[count.target]
             elif not step.is_test:

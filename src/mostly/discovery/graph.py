@@ -50,7 +50,8 @@ class EvidenceGraph:
         empty = np.zeros(0, np.int32)
         pieces = [(empty, empty, empty, empty, np.zeros(0, np.float32))]
         for number, step in enumerate(self.steps):
-            facts, columns = self.facts[step.atoms.predicate], nodes[step.atoms.predicate]
+            facts = self.facts[step.atoms.predicate]
+            columns = nodes[step.atoms.predicate]
             truths = step.atoms.truths(facts).astype(np.float32)
             rows = np.flatnonzero(truths > 0)
             numbers = np.full(len(rows), number, np.int32)

@@ -137,7 +137,8 @@ def fit_weights(likelihood: LabelDistribution, columns: Floats, start: Floats) -
     for _ in range(_NEWTON_STEPS):
         slope = columns @ likelihood.residuals(scores) - RIDGE * weights
         step = np.linalg.solve(hessian(likelihood, scores, columns), slope)
-        before, change = penalised_loss(likelihood, scores, weights), step @ columns
+        before = penalised_loss(likelihood, scores, weights)
+        change = step @ columns
         length = 1.0
         while length > 1e-6 and penalised_loss(likelihood, scores + length * change, weights + length * step) > before:
             length /= 2

@@ -109,7 +109,8 @@ def _target_line(
     head: s.Atom, evidence: Evidence, types: dict[str, tuple[str, ...]], domains: dict[str, Ints], *, one_of_k: bool
 ) -> s.Target:
     """Infer the atoms of the smallest table that lists all of the predicate's, or else every combination."""
-    own, atoms = types[head.predicate], listed_atoms(evidence, head.predicate)
+    own = types[head.predicate]
+    atoms = listed_atoms(evidence, head.predicate)
     if one_of_k or len(own) == 1:
         return s.Target((head,))
     covers = [

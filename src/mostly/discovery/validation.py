@@ -14,8 +14,10 @@ def held_out_gains(likelihood: LabelDistribution, fit: Fit, fold: Ints, *, exact
     """For each body, the rise of the loss without it, with each fold's weights fitted to the other folds."""
     gains = np.zeros(len(fit.bodies))
     for number in np.unique(fold):
-        train, test = likelihood.take(fold != number), likelihood.take(fold == number)
-        seen, unseen = fit.columns[:, fold != number], fit.columns[:, fold == number]
+        train = likelihood.take(fold != number)
+        test = likelihood.take(fold == number)
+        seen = fit.columns[:, fold != number]
+        unseen = fit.columns[:, fold == number]
         weights = fit_weights(train, seen, fit.weights)
         covariance = np.linalg.inv(hessian(train, weights @ seen, seen))
         whole = test.loss(weights @ unseen)

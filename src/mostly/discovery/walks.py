@@ -62,7 +62,8 @@ class PathWeights(NamedTuple):
 
 
 def _first_edge(edges: Edges, node: int, step: int) -> int:
-    low, high = edges.start[node], edges.start[node + 1]
+    low = edges.start[node]
+    high = edges.start[node + 1]
     while low < high:
         middle = (low + high) >> 1
         if edges.step[middle] < step:
@@ -121,7 +122,8 @@ def _count(
     work = 0
     source = first
     while source < len(sources.node) and work < _WORK:
-        low, high = sources.start[source], sources.start[source + 1]
+        low = sources.start[source]
+        high = sources.start[source + 1]
         if filled + (high - low) * len(trie.step) > len(out.row):
             break
         _clear(levels, 0)
@@ -217,7 +219,8 @@ def count_walks(
     sources = _Sources(source[distinct[firsts]], hidden[distinct[firsts]], np.r_[firsts, len(group)], ends[distinct])
     out = _room(max(len(trie.step), min(_ENTRIES, len(distinct) * len(trie.step))))
     walk = _count.bind(graph.edges, trie, sources, _levels(graph, paths), out)
-    blocks, done = [], 0
+    blocks = []
+    done = 0
     while done < len(firsts):
         end, filled = map(int, walk(done))
         low, high = sources.start[done], sources.start[end]

@@ -49,7 +49,8 @@ def _atom(atom: s.Atom, negated: bool) -> str:
 
 
 def _quantified(formula: s.SoftQuantified, quantifiers: Quantifiers, negated: bool) -> str:
-    declared, claim = quantifiers[formula.quantifier], _literal(formula.claim, quantifiers)
+    declared = quantifiers[formula.quantifier]
+    claim = _literal(formula.claim, quantifiers)
     names = ", ".join(variable.name for variable in formula.variables)
     members = names if len(formula.variables) == 1 else f"({names})"
     if declared.semantics != "count":

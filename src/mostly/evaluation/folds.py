@@ -47,7 +47,8 @@ class Prediction:
 
 def split(dataset: Dataset, predicate: str, folds: int, seed: int, *, discovering: bool = False) -> list[Relation]:
     """For discovery the labels are completed and tied as it does itself, and may be those of a truth table."""
-    instance, random = dataset.instance, np.random.default_rng(seed)
+    instance = dataset.instance
+    random = np.random.default_rng(seed)
     if discovering:
         labels = with_negatives(dataset, predicate, _labels_to_discover_from(dataset, predicate), random)
         instance = with_evident_symmetry(instance, predicate)

@@ -45,7 +45,8 @@ MOST_SUMMED = 20
 def describe_rows(grounding: Grounding, rows: Offsets, values: Floats, most: int = 1) -> dict[int, list[GroundRule]]:
     """The ground rules of sorted rows as they stand at `values`, up to `most` of a row. Forces are left None."""
     instance, program = grounding.instance, grounding.program
-    penalty, penalties = program.rows.rule[rows], program.penalties
+    penalty = program.rows.rule[rows]
+    penalties = program.penalties
     distances = dict(
         zip(
             rows.tolist(), penalties.distances(program.rows.take(rows), evaluate(program, values)).tolist(), strict=True

@@ -54,7 +54,8 @@ class _Clauses:
         self.constant += float(weight[(weight < 0) | (~hard & (width == 0))].sum())
         costly = hard | ((weight > 0) & (width > 0))
         self.add(clauses[costly], weight[costly])
-        single, several = (weight < 0) & (width == 1), (weight < 0) & (width > 1)
+        single = (weight < 0) & (width == 1)
+        several = (weight < 0) & (width > 1)
         self.add(-clauses[single], -weight[single])
         holds = self.fresh(int(several.sum()))
         self.define(holds, clauses[several])
@@ -72,7 +73,8 @@ class _Clauses:
 
 def write_wcnf(grounding: Grounding, path: Path) -> None:
     """Comments name the atom of each of the first variables, and say how a cost gives the model's objective."""
-    program, logic = grounding.program, grounding.instance.schema.theory.logic
+    program = grounding.program
+    logic = grounding.instance.schema.theory.logic
     if logic != "boolean":
         raise MostlyError(f"WCNF holds atoms that are true or false, and this model has {logic} logic", remedy=_REMEDY)
     clauses = _Clauses(program.atoms + len(program.graph))
@@ -102,7 +104,8 @@ def _add_nodes(clauses: _Clauses, graph: Graph, atoms: int) -> Mask:
     low, high = total.unit_span()
     summed = extreme | (graph.kind == Kind.SUM)
     node = SparseRows.variables(atoms + np.arange(len(graph)))
-    true, false = summed & (low >= 1 - SLACK), summed & (high <= SLACK)
+    true = summed & (low >= 1 - SLACK)
+    false = summed & (high <= SLACK)
     whole = summed & ~true & ~false & _each(total, np.abs(total.coefficient) >= 1 - SLACK)
     some = whole & (np.abs(low) <= SLACK)
     every = whole & ~some & (np.abs(high - 1) <= SLACK)
@@ -127,7 +130,8 @@ def _add_rows(clauses: _Clauses, grounding: Grounding) -> Mask:
     clause = matters & _each(level, size >= high[owners_from(level.start)] - SLACK)
     clauses.add_costs(-level[clause], weight[clause] * penalties.losses_at(rows.rule[row[clause]], high[clause]))
     counting = matters & ~clause & np.isinf(weight) & _each(level, size == 1)
-    none, one = counting & (low > -1 + SLACK) & (low <= SLACK), counting & (low > -2 + SLACK) & (low <= -1 + SLACK)
+    none = counting & (low > -1 + SLACK) & (low <= SLACK)
+    one = counting & (low > -2 + SLACK) & (low <= -1 + SLACK)
     never = matters & ~clause & np.isinf(weight) & (low > SLACK)
     clauses.add(SparseRows.constants(np.zeros(int(never.any()))))
     clauses.add(-_literals(level[none]))

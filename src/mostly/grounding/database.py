@@ -35,7 +35,9 @@ class Domains:
     """The constants of each type: those declared, and those that fill its arguments in the data or in a rule."""
 
     def __init__(self, schema: Schema, sorts: Sorts, evidence: Evidence) -> None:
-        self._schema, self._sorts, self._evidence = schema, sorts, evidence
+        self._schema = schema
+        self._sorts = sorts
+        self._evidence = evidence
         self._known: dict[frozenset[str], Ints] = {}
 
     def shared_by(self, sorts: frozenset[str]) -> Ints:
@@ -57,7 +59,8 @@ class Domains:
     def _gather(self, sort: str) -> Ints:
         evidence = self._evidence
         if sort == ANY_TYPE:
-            places, parts = list(self._sorts.of_place), list(evidence.declared.values())
+            places = list(self._sorts.of_place)
+            parts = list(evidence.declared.values())
         else:
             places = self._sorts.places(sort)
             parts = [self._gather(other) for other in self._sorts.includes.get(sort, ())]
@@ -84,7 +87,9 @@ class Database:
     def __init__(
         self, engine: Engine, schema: Schema, sorts: Sorts, evidence: Evidence, *, observed_only: bool = False
     ) -> None:
-        self.engine, self.schema, self.sorts = engine, schema, sorts
+        self.engine = engine
+        self.schema = schema
+        self.sorts = sorts
         self._tables: dict[object, str] = {}
         self.stacks: dict[str, list[str]] = {}
         self._lock = threading.Lock()
@@ -96,7 +101,8 @@ class Database:
     def change_to(self, evidence: Evidence, schema: Schema | None = None) -> None:
         """Keep the tables of the predicates whose rows and atom numbers stay the same. The sorts must stay too."""
         self.schema = schema or self.schema
-        before, first = self.evidence.relations, self._first_atoms
+        before = self.evidence.relations
+        first = self._first_atoms
         self._hold(evidence)
         same = {
             name
@@ -149,7 +155,8 @@ class Database:
 
     def sort_key(self, code: str, word: str, sorts: Iterable[str]) -> str:
         """SQL for what `%` compares of a constant, whose `word` is null if its code is the number itself."""
-        text, types = f"coalesce({word}, {code}::VARCHAR)", self.schema.types
+        text = f"coalesce({word}, {code}::VARCHAR)"
+        types = self.schema.types
         as_numbers = any(sort in types and isinstance(types[sort].constants, range) for sort in sorts)
         return f"(try_cast({text} AS HUGEINT), {text})" if as_numbers else text
 
@@ -222,7 +229,8 @@ class Database:
             number = self._numbers(name)
             if slot:
                 rows = relation.find(first)
-                value, number = np.append(value, 0.0)[rows], np.append(number, np.int32(UNLISTED))[rows]
+                value = np.append(value, 0.0)[rows]
+                number = np.append(number, np.int32(UNLISTED))[rows]
             columns |= {f"value{slot}": value, f"id{slot}": number}
         return columns
 

@@ -49,7 +49,9 @@ def is_separable(rule: Rule, size: float, instance: Instance) -> bool:
 
     `size` estimates all the groundings.
     """
-    formula, evidence, logic = rule.formula, instance.evidence, instance.schema.theory.logic
+    formula = rule.formula
+    evidence = instance.evidence
+    logic = instance.schema.theory.logic
     if logic == "fuzzy" or (rule.weight or 0.0) < 0 or not free_variables(formula):
         return False
     if any(atom.predicate in evidence.functions for atom in atoms_in(whole_formula(rule))):
@@ -148,7 +150,8 @@ class Separation:
 
     def violated(self, known: Among | None, most: int) -> tuple[Among, bool]:
         """The `most` worst assignments besides the `known` ones, and whether those are all."""
-        variables, engine = self._selection.variables, self._joiner.database.engine
+        variables = self._selection.variables
+        engine = self._joiner.database.engine
         names = [f"variable{n}" for n in range(len(variables))]
         query = f"SELECT {', '.join(names)} FROM ({' UNION ALL '.join(self._queries(names))})"
         tables: dict[str, Columns] = {}

@@ -55,7 +55,8 @@ def ground_within(
 
 def deferred_rows_around(grounding: Grounding, atoms: Sequence[int], workers: int) -> Grounding:
     """The ground rules of the deferred rules that read any of these targets, less those that the grounding has."""
-    evidence, wanted = grounding.evidence, {}
+    evidence = grounding.evidence
+    wanted = {}
     for name, relation in evidence.relations.items():
         own = grounding.atoms_of(name)
         if numbers := [atom - own.start for atom in atoms if own.start <= atom < own.stop]:
@@ -77,7 +78,8 @@ def deferred_rows_around(grounding: Grounding, atoms: Sequence[int], workers: in
 
 def assignments_of(grounding: Grounding, number: int) -> Among | None:
     """Those of the rule's rows, if it has any."""
-    columns, size = grounding.assignments[number], int(np.diff(grounding.first_row[number : number + 2])[0])
+    columns = grounding.assignments[number]
+    size = int(np.diff(grounding.first_row[number : number + 2])[0])
     return Among(tuple(columns), tuple(columns.values()), size) if size else None
 
 
@@ -88,7 +90,9 @@ def with_rows_of(old: Grounding, new: Grounding) -> tuple[Grounding, Offsets]:
     if len(added.graph):
         rows, graph = added.behind(graph)
     counts = np.diff(new.first_row)
-    parts, done, assignments = [], 0, list(old.assignments)
+    parts = []
+    done = 0
+    assignments = list(old.assignments)
     for number in np.flatnonzero(counts):
         end = old.first_row[number + 1]
         parts.append((program.rows.between(done, end), program.penalties))

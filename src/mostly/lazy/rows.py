@@ -142,7 +142,8 @@ class LazyRows:
 
     def inseparable_rules(self, weights: Floats) -> list[int]:
         """The deferred rules that these weights, or an update of the data, no longer allow to be left out."""
-        rules, sizes = self.grounding.rules, self.grounding.deferred.items()
+        rules = self.grounding.rules
+        sizes = self.grounding.deferred.items()
         weighted = ((number, replace(rules[number], weight=weights[number]), size) for number, size in sizes)
         return [number for number, rule, size in weighted if not is_separable(rule, size, self._instance)]
 

@@ -27,7 +27,8 @@ def ranking_metrics(labels: Floats, predicted: Floats, *, threshold: float = THR
     if positive.all() or not positive.any():
         return dict.fromkeys(("auc", "pr_plus", "pr_minus"))
     level = np.unique(predicted, return_inverse=True)[1]
-    ones, zeros = np.bincount(level, positive), np.bincount(level, ~positive)
+    ones = np.bincount(level, positive)
+    zeros = np.bincount(level, ~positive)
     return {
         "auc": float(ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum())),
         "pr_plus": _average_precision(ones[::-1], zeros[::-1]),

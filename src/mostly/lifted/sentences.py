@@ -78,7 +78,8 @@ class Sentences:
     """`measures` has one entry for each predicate, in order, and then one for each query."""
 
     def __init__(self, instance: Instance, queries: Sequence[Query]) -> None:
-        self._instance, self._schema = instance, instance.schema
+        self._instance = instance
+        self._schema = instance.schema
         self._domains: dict[str, Domain] = {}
         self._named: set[str] = set()
         self._fresh = itertools.count()

@@ -145,7 +145,9 @@ def side_by_side(program: Program, copies: int) -> Program:
     """Each copy has atoms, nodes and penalties of its own."""
     if copies == 1:
         return program
-    rows, graph, penalties = program.rows, program.graph, program.penalties
+    rows = program.rows
+    graph = program.graph
+    penalties = program.penalties
     copy = np.arange(copies)[:, None]
 
     def renumbered(values: Any) -> Any:

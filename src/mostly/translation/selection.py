@@ -41,13 +41,16 @@ class ExtremeSelection:
     def __init__(
         self, formula: s.Formula, typed: Typed, place: int, predicates: FreshNames, variables: FreshNames
     ) -> None:
-        self._formula, self._variables = formula, variables
-        self._context, self._witness = typed[:place], typed[place + 1 :]
+        self._formula = formula
+        self._variables = variables
+        self._context = typed[:place]
+        self._witness = typed[place + 1 :]
         self._y, self._sort = typed[place]
         self._x, self._z = (tuple(variable for variable, _ in part) for part in (self._context, self._witness))
         (self._other,) = self._copy((self._y,))
         self._w, self._z2, self._w2 = (self._copy(self._z) for _ in range(3))
-        self._rank, self._map = predicates.fresh("Ranks"), predicates.fresh("Maps")
+        self._rank = predicates.fresh("Ranks")
+        self._map = predicates.fresh("Maps")
         self.selected = s.Atom(predicates.fresh("Selected"), (*self._x, self._y))
 
     def statements(self, *, largest: bool, orders: Mapping[str, str] | None) -> list[s.Statement]:
@@ -63,7 +66,11 @@ class ExtremeSelection:
         ]
 
     def _select(self, largest: bool) -> Iterator[s.Formula]:
-        y, other, z, w, maps = self._y, self._other, self._z, self._w, self._maps
+        y = self._y
+        other = self._other
+        z = self._z
+        w = self._w
+        maps = self._maps
         image = s.Quantified("exists", w, s.conjunction([self._holds(other, w), maps(z, w)]))
         yield _implies([self._ranks(y, other), self._holds(y, z)], image)
         yield _implies([maps(z, w), maps(z, self._w2)], _equal(w, self._w2))
@@ -73,7 +80,13 @@ class ExtremeSelection:
         yield _implies([self.selected, beyond], _equal((y,), (other,)))
 
     def _break_ties(self, orders: Mapping[str, str]) -> Iterator[s.Formula]:
-        y, other, z, w, z2, w2, maps = self._y, self._other, self._z, self._w, self._z2, self._w2, self._maps
+        y = self._y
+        other = self._other
+        z = self._z
+        w = self._w
+        z2 = self._z2
+        w2 = self._w2
+        maps = self._maps
         names = [orders[sort] for _, sort in self._witness]
         reached = s.Quantified("exists", z2, maps(z2, w2))
         onto = s.Quantified("forall", w2, s.Implies(self._holds(other, w2), reached))

@@ -60,7 +60,8 @@ class AffectedGroundings:
     def _reads_the_whole(self, formula: Node, atoms: tuple[Atom, ...]) -> bool:
         """Whether every grounding depends on something that changed: a mean, a closed predicate's count or a type."""
         schema, evidence = self._after.schema, self._after.evidence
-        nodes, predicates = list(all_nodes(formula)), {atom.predicate for atom in atoms}
+        nodes = list(all_nodes(formula))
+        predicates = {atom.predicate for atom in atoms}
         used = (schema.quantifiers[node.quantifier] for node in nodes if isinstance(node, SoftQuantified))
         nodes += [node for declaration in used for node in all_nodes(declaration)]
         if any(isinstance(node, Mean) and node.predicate in self._changes for node in nodes):

@@ -46,7 +46,8 @@ class Session:
 
     def solve(self, grounding: Grounding, settings: Settings) -> tuple[Grounding, Solution]:
         """From the last answer if there has been a change since; else afresh, so that a solve can be repeated."""
-        program, logic = grounding.program, grounding.instance.schema.theory.logic
+        program = grounding.program
+        logic = grounding.instance.schema.theory.logic
         start = self._last if self._changed else None
         convex = logic == "soft" and not len(program.graph)
         context = SolveContext(settings, start=start, changed=self._touched, duals=convex and not grounding.deferred)
@@ -54,7 +55,8 @@ class Session:
         self._last = solution
         if solution.status == "infeasible" or solution.hard_weight:
             self._last = None
-        self._changed, self._touched = False, np.zeros(0, np.int32)
+        self._changed = False
+        self._touched = np.zeros(0, np.int32)
         return solved, solution
 
     def update(
@@ -73,7 +75,8 @@ class Session:
 
     def _reground(self, old: Grounding, rules: RuleChange, facts: Any, remove: Any, targets: Any) -> Grounding:
         schema, sorts = old.instance.schema, old.instance.sorts
-        listed, engine = self._listed, self._database.engine
+        listed = self._listed
+        engine = self._database.engine
         if rules:
             schema = rules.apply(schema, self._retired)
             sorts = infer_sorts(schema)
@@ -113,7 +116,8 @@ class Session:
             touched = None
         self._retired += [old.rules[number] for number in sorted(rules.removed)]
         self._listed = listed
-        self._last, self._touched = last, touched
+        self._last = last
+        self._touched = touched
         return kept
 
 
@@ -129,7 +133,8 @@ def _require_data(schema: Schema, listed: Evidence, before: Evidence) -> None:
 
 
 def _with_weights_of(written: tuple[Rule, ...], grounding: Grounding) -> Grounding:
-    rules, program = written + grounding.rules[len(written) :], grounding.program
+    rules = written + grounding.rules[len(written) :]
+    program = grounding.program
     schema = replace(grounding.instance.schema, theory=grounding.instance.schema.theory.with_rules(written))
     return replace(
         grounding,

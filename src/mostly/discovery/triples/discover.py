@@ -26,7 +26,8 @@ def discover_triple_rules(
     part = place * PARTS + np.random.default_rng(settings.seed).permutation(len(triples)) % PARTS
     knowledge = KnowledgeGraph(triples, entities, relations, part.astype(np.int32))
     budgets = _budgets(sizes, options.max_rules)
-    searching, cut_short = settings.with_share_of_time(0.9), []
+    searching = settings.with_share_of_time(0.9)
+    cut_short = []
 
     def rules_of(number: int) -> list[WeightedRule]:
         def keep_going() -> bool:

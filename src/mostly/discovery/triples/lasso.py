@@ -48,7 +48,9 @@ def fit_elastic_net(
             break
         new_slope = gradient(moved, scores)
         history = [*history[1 - _MEMORY :], (moved - weights, new_slope - slope)]
-        weights, value, slope = moved, new_value, new_slope
+        weights = moved
+        value = new_value
+        slope = new_slope
     return weights
 
 
@@ -56,7 +58,8 @@ def _descent(slope: Floats, history: list[tuple[Floats, Floats]], diagonal: Floa
     """The two-loop recursion of L-BFGS, within the free weights."""
     pairs = [(np.where(free, step, 0.0), np.where(free, change, 0.0)) for step, change in history]
     pairs = [(step, change) for step, change in pairs if step @ change > 0]
-    direction, factors = -slope, []
+    direction = -slope
+    factors = []
     for step, change in reversed(pairs):
         factors.append(step @ direction / (step @ change))
         direction = direction - factors[-1] * change

@@ -90,10 +90,16 @@ class RelationLearner:
                 break
         weights, before = self._merged(design, penalty, weights, before)
         kept = np.flatnonzero(weights)
-        design, weights, before, penalty = design[:, kept], weights[kept], before[kept], penalty[kept]
+        design = design[:, kept]
+        weights = weights[kept]
+        before = before[kept]
+        penalty = penalty[kept]
         while len(kept) > most:  # by halves, since a rule gains little as long as a similar one is there
             best = np.argsort(-_gains(likelihood, design, weights), kind="stable")[: max(most, len(kept) // 2)]
-            kept, design, before, penalty = kept[best], design[:, best], before[best], penalty[best]
+            kept = kept[best]
+            design = design[:, best]
+            before = before[best]
+            penalty = penalty[best]
             weights = fit_elastic_net(likelihood, design, LASSO * penalty, RIDGE * penalty, weights[best], _REFIT)
         gains = _gains(likelihood.take(held_out), design[held_out], before)
         # A condition on one end is in only one of a triple's two queries.
@@ -159,9 +165,11 @@ class RelationLearner:
 
     def _queries(self, scorer: QueryScorer, end: int, rivals: int) -> _Queries:
         """Most rivals are drawn by their scores among the entities that a path reaches, the others among all."""
-        sources, answers = self._ends[end], self._ends[other_end(end)]
+        sources = self._ends[end]
+        answers = self._ends[other_end(end)]
         overall = 0.75 * softmax(scorer.alone) + 0.25 / len(scorer.alone)
-        near, far = rivals - rivals // 4, rivals // 4
+        near = rivals - rivals // 4
+        far = rivals // 4
         distant = self._random.choice(len(overall), (len(sources), far), p=overall)
         chances = np.zeros(len(overall))
         allowed = np.ones(len(overall), bool)
@@ -186,7 +194,8 @@ class RelationLearner:
         )
 
     def _design(self, queries: _Queries) -> sparse.csr_array:
-        graph, candidate = self._knowledge.graph, queries.candidate
+        graph = self._knowledge.graph
+        candidate = queries.candidate
         source, hidden = (np.repeat(each, np.diff(queries.start)) for each in (queries.source, queries.hidden))
         paths = self._paths if queries.end == HEAD else list(map(reversed_path, self._paths))
         blocks = _ramps(count_walks(graph, paths, source, candidate, hidden))
@@ -218,7 +227,8 @@ def _gains(likelihood: Categorical, design: sparse.csr_array, weights: Floats) -
 
 
 def _ramps(counts: sparse.csr_array) -> list[sparse.csr_array]:
-    blocks, counts = [], counts.astype(np.float32)
+    blocks = []
+    counts = counts.astype(np.float32)
     for low, high in pairwise(KNOTS):
         counts.data[counts.data <= low] = 0
         counts.eliminate_zeros()

@@ -31,7 +31,8 @@ def best_answers(
         for query, given, (nodes, scores) in zip(queries, scorer.given(sources[queries]), reached, strict=True):
             known = knowledge.answers(relation, end, sources[query])
             others = np.setdiff1d(alone[: top + len(nodes) + len(known)], nodes)
-            nodes, scores = np.concatenate([nodes, others]), np.concatenate([scores, scorer.alone[others]])
+            nodes = np.concatenate([nodes, others])
+            scores = np.concatenate([scores, scorer.alone[others]])
             order = np.lexsort((nodes, -scores.round(9)))
             best = order[~np.isin(nodes[order], known)][:top]
             found[query] = nodes[best], scores[best] + given

@@ -61,7 +61,8 @@ class QueryScorer:
         for source, (nodes, scores) in zip(sources, found, strict=True):
             if self._same:
                 if source not in nodes:
-                    nodes, scores = np.append(nodes, source), np.append(scores, 0.0)
+                    nodes = np.append(nodes, source)
+                    scores = np.append(scores, 0.0)
                 scores[nodes == source] += self._same
             yield nodes, scores + self.alone[nodes]
 

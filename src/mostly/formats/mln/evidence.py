@@ -200,7 +200,8 @@ class _EvidenceReader:
         warn(message, span, "Such lines are left out. Declare a predicate in the model to use it.")
 
     def _atoms(self, declared: Declaration, written: list[str], first: _First) -> list[tuple[str, ...]]:
-        name, types = declared.name.removeprefix(FUNCTION_PREFIX), declared.types
+        name = declared.name.removeprefix(FUNCTION_PREFIX)
+        types = declared.types
         pattern = _arguments_pattern(len(types))
         joined = "\n".join(written)
         atoms = pattern.findall(joined) if types else [("",)] * len(pattern.findall(joined))

@@ -69,7 +69,10 @@ class Certifier:
         """(own atoms,) The minimiser of the Lagrangian at the last dual variables scored."""
         self._rows = _score_rows.bind(problem.rows, rules, point, self.gradients)
         self._atoms = _score_atoms.bind(pieces, point.values, self.gradients, self.minimiser)
-        self._problem, self._two_sided, self._point, self._peers = problem, rules.two_sided, point, peers
+        self._problem = problem
+        self._two_sided = rules.two_sided
+        self._point = point
+        self._peers = peers
 
     def minimise_atoms(self, team: Team) -> Floats:
         """The minimiser of each atom's own rows alone."""
@@ -117,7 +120,9 @@ def _score_rows(
         rule = rows.rule[row]
         dual = point.duals[row]
         inside = point.marks[row] == INSIDE
-        weight, squared, both = rules.weight[rule], rules.squared[rule], rules.two_sided[rule]
+        weight = rules.weight[rule]
+        squared = rules.squared[rule]
+        both = rules.two_sided[rule]
         coupling += norm > 0
         if not inside and dual == 0 and not both and level < -MARGIN * norm:
             continue

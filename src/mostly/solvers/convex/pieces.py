@@ -29,7 +29,8 @@ class Pieces(NamedTuple):
 def cut_pieces(singles: Singles, box: Box) -> Pieces:
     """Pieces between the knots, still to be filled by `fill_pieces`."""
     atoms = len(singles.start) - 1
-    counts, left = np.empty(atoms, np.int64), np.empty(len(singles.knot) + 2 * atoms)
+    counts = np.empty(atoms, np.int64)
+    left = np.empty(len(singles.knot) + 2 * atoms)
     _cut(singles, box, counts, left)
     start = offsets_from(counts)
     total = start[-1]
@@ -73,11 +74,16 @@ def fill_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: 
                 rule, scale = singles.rule[k], singles.scale[k]
                 weight = rules.weight[rule] if scale > 0 or rules.two_sided[rule] else 0.0
                 more = _hinge(weight, rules.squared[rule], abs(scale), left[piece] - singles.knot[k])
-                cost, slope, curve = cost + more[0], slope + more[1], curve + more[2]
+                cost = cost + more[0]
+                slope = slope + more[1]
+                curve = curve + more[2]
                 k += 1
-            pieces.cost[piece], pieces.slope[piece], pieces.curve[piece] = cost, slope, curve
+            pieces.cost[piece] = cost
+            pieces.slope[piece] = slope
+            pieces.curve[piece] = curve
             width = left[piece + 1] - left[piece]
-            cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
+            cost = cost + width * (slope + curve * width / 2)
+            slope = slope + curve * width
         pieces.cost[end] = cost
         pieces.slope[end] = np.inf
         pieces.curve[end] = 0.0
@@ -88,12 +94,15 @@ def fill_pieces(singles: Singles, rules: KernelPenalties, pieces: Pieces, part: 
                 rule, scale = singles.rule[k], singles.scale[k]
                 weight = rules.weight[rule] if scale < 0 or rules.two_sided[rule] else 0.0
                 more = _hinge(weight, rules.squared[rule], abs(scale), singles.knot[k] - left[piece + 1])
-                cost, slope, curve = cost + more[0], slope + more[1], curve + more[2]
+                cost = cost + more[0]
+                slope = slope + more[1]
+                curve = curve + more[2]
                 k -= 1
             if piece + 1 == end:
                 pieces.cost[end] += cost
             width = left[piece + 1] - left[piece]
-            cost, slope = cost + width * (slope + curve * width / 2), slope + curve * width
+            cost = cost + width * (slope + curve * width / 2)
+            slope = slope + curve * width
             pieces.cost[piece] += cost
             pieces.slope[piece] -= slope
             pieces.curve[piece] += curve
@@ -119,7 +128,8 @@ def own_cost(pieces: Pieces, atom: int, value: float, piece: int) -> float:
         piece += 1
     while value < pieces.left[piece]:
         piece -= 1
-    past, short = value - pieces.left[piece], pieces.left[piece + 1] - value
+    past = value - pieces.left[piece]
+    short = pieces.left[piece + 1] - value
     slope, curve = pieces.slope[piece], pieces.curve[piece]
     if pieces.cost[piece] <= pieces.cost[piece + 1]:  # measure from the cheaper end, lest a large cost cancel
         return pieces.cost[piece] + past * (slope + curve * past / 2)

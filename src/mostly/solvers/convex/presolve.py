@@ -117,7 +117,9 @@ def _nearest_levels(rows: KernelRows, rules: KernelPenalties, hard: Numbers, box
         least = most = rows.offset[row]
         size = abs(least)
         for k in span(rows.start, row):
-            scale, low, high = rows.coefficient[k], box.low[rows.column[k]], box.high[rows.column[k]]
+            scale = rows.coefficient[k]
+            low = box.low[rows.column[k]]
+            high = box.high[rows.column[k]]
             least += scale * (low if scale > 0 else high)
             most += scale * (high if scale > 0 else low)
             size += abs(scale)
@@ -163,7 +165,10 @@ def _sort_singles(singles: Singles, part: int, parts: int) -> None:
                 to = k
                 while to - gap >= first and knot[to - gap] > held[1]:
                     at = to - gap
-                    row[to], knot[to], scale[to], rule[to] = row[at], knot[at], scale[at], rule[at]
+                    row[to] = row[at]
+                    knot[to] = knot[at]
+                    scale[to] = scale[at]
+                    rule[to] = rule[at]
                     to = at
                 row[to], knot[to], scale[to], rule[to] = held
             gap //= 3

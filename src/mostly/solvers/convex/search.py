@@ -69,7 +69,10 @@ class OuterLoop:
     def __init__(
         self, problem: Presolved, rules: KernelPenalties, pieces: Pieces, point: Iterate, workers: int, peers: Peers
     ) -> None:
-        self._problem, self._rules, self._pieces, self._point = problem, rules, pieces, point
+        self._problem = problem
+        self._rules = rules
+        self._pieces = pieces
+        self._point = point
         self._peers = peers
         sizes = np.array([len(problem.rows.column), len(pieces.current), len(problem.hard)])
         self._entries, self._atoms, self._hard = peers.total(sizes).tolist()
@@ -161,7 +164,8 @@ class OuterLoop:
         stalled = run.monitor.stalled(run.done, SIMPLEX_PATIENCE) and report.violation > run.settings.tolerance
         if not (report.bound > report.objective or stalled) or run.done < 1.3 * run.tested_at:
             return None
-        run.tested_at, hard = run.done, self._problem.hard
+        run.tested_at = run.done
+        hard = self._problem.hard
         candidates = hard[self._point.marks[hard] == INSIDE]
         conflict = infeasibility.farkas_conflict(self._problem, candidates, self._point.duals[candidates], self._peers)
         if conflict is not None or not stalled or run.asked_simplex:

@@ -118,7 +118,8 @@ class ActiveSet:
         system = self._system
         right = np.append(derivative, np.zeros(len(system.scale) - len(derivative)))
         if check is None and self._matrix.is_small:
-            solution, converged = system.by_factors(right), True
+            solution = system.by_factors(right)
+            converged = True
         else:
             solution, converged = system.by_iteration(right, tolerance, check)
         direction = solution[: len(self.values)]

@@ -41,7 +41,9 @@ class ConvexSolver:
     """
 
     def __init__(self, rows: Hinges, size: int, penalties: Penalties, peers: Peers = ALONE) -> None:
-        self._hinges, self._penalties, self._peers = rows, penalties, peers
+        self._hinges = rows
+        self._penalties = penalties
+        self._peers = peers
         self._rows = rows.for_kernel(size, peers.ghosts)
         if self._rows.rule.max(initial=0) >= len(penalties) and len(rows):
             raise ValueError("a row names a rule that does not exist")

@@ -67,13 +67,15 @@ def _step_atoms(pieces: Pieces, state: PdhgState, part: int, parts: int, keep: f
         gradient = 0.0
         for source in range(len(cells)):
             gradient += cells[source, 2 * atom + 1]
-        old, inverse_step = current[atom], state.inverse_step[atom]
+        old = current[atom]
+        inverse_step = state.inverse_step[atom]
         new, pieces.current[atom] = prox(pieces, atom, old, inverse_step, gradient)
         moved += inverse_step * (new - old) * (new - old)
         latest[atom] = new
         current[atom] = keep * (2 * new - old) + (1 - keep) * anchor[atom]
         for source in range(len(cells)):
-            cells[source, 2 * atom], cells[source, 2 * atom + 1] = 2 * new - old, 0
+            cells[source, 2 * atom] = 2 * new - old
+            cells[source, 2 * atom + 1] = 0
     return moved
 
 
@@ -120,8 +122,11 @@ def _step_duals(working: WorkingSet, state: PdhgState, first: int, levels: Reals
     real: Any = levels.dtype.type
     for place in range(len(levels)):
         row = np.uint64(first + place)
-        old, step, limit = current[row], state.step[row], working.limit[row]
-        cap, curvature = real(np.inf) if limit < 0 else limit, -limit if limit < 0 else real(0)
+        old = current[row]
+        step = state.step[row]
+        limit = working.limit[row]
+        cap = real(np.inf) if limit < 0 else limit
+        curvature = -limit if limit < 0 else real(0)
         free = (old + step * (levels[place] + working.offset[row])) / (real(1) + step * curvature)
         new = clip(free, -cap if working.two_sided[row] else real(0), cap)
         new = new if abs(new) > real(TINY) else real(0)
@@ -139,7 +144,8 @@ def _step_rows(working: WorkingSet, state: PdhgState, scratch: Reals, part: int,
         group = int(first >= working.ends[0]) + int(first >= working.ends[1])
         last = min(first + TILE, working.cuts[part + 1], working.ends[group])
         width = 2 + group
-        levels, duals = scratch[part, : last - first], state.duals.current[first:last]
+        levels = scratch[part, : last - first]
+        duals = state.duals.current[first:last]
         if width == 2:
             _gather_even(working, cells, first, levels, 2)
         elif width == 3:

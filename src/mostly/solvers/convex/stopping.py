@@ -48,7 +48,8 @@ class Monitor:
         self.error = max(self.gap / scale, report.violation)
         self._errors.append(self.error)
         if self.error < self._milestone / 2:
-            self._milestone, self._milestone_at = self.error, iterations
+            self._milestone = self.error
+            self._milestone_at = iterations
         if self.good and self._good_at is None:
             self._good_at = iterations
         self.history.append((iterations, report.objective, min(self.bound, report.objective), report.violation))

@@ -70,7 +70,8 @@ def gather_working_set(
 
 
 def _bucket(rows: KernelRows, row: int) -> tuple[int, int]:
-    first, end = rows.start[row], rows.start[row + 1]
+    first = rows.start[row]
+    end = rows.start[row + 1]
     group = end - first - 2 if 2 <= end - first <= 3 else 2
     return group, rows.column[first] >> STRIPE
 

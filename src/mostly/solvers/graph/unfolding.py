@@ -79,7 +79,8 @@ def _unfold_once(
     usable = (width > 0) & ((width - 1) * (np.bincount(side)[side] - 1) <= _MOST_COPIES)
     nodes_in_row = np.bincount(owner[entry], minlength=len(levels))
     entry, side = entry[usable], side[usable]
-    row, coefficient = owner[entry], levels.coefficient[entry]
+    row = owner[entry]
+    coefficient = levels.coefficient[entry]
     size = np.abs(coefficient)
     hard = penalties.hard[rule[row]]
 

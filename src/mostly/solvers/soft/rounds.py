@@ -64,7 +64,9 @@ class Rounds:
     """Iterating runs those of `count` rounds that the context's start has not done."""
 
     def __init__(self, program: Program, context: SolveContext, count: int) -> None:
-        self._program, self._context, self._count = program, context, count
+        self._program = program
+        self._context = context
+        self._count = count
         self._done = context.start.rounds if isinstance(context.start, Snapshot) else 0
         self._answers = context.points
         self._on_snapshot = context.on_snapshot
