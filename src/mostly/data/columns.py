@@ -51,8 +51,8 @@ def choose_columns(preview: Preview, usable: Sequence[int]) -> ColumnChoice:
         return _wide_columns(preview, usable)
     if request.table.wide is None and _looks_wide(preview, usable):
         selection = _wide_columns(preview, usable)
-        labels = ", ".join(selection.labels[:3]) + (", ..." if len(selection.labels) > 3 else "")
-        message = f"reading this as a wide table, with a column for each last argument of {request.predicate}: {labels}"
+        shown = ", ".join(selection.labels[:3]) + (", ..." if len(selection.labels) > 3 else "")
+        message = f"reading this as a wide table, with a column for each last argument of {request.predicate}: {shown}"
         warn(message, preview.span, request.settle("wide"))
         return selection
     return ColumnChoice.of(_long_columns(preview, usable), arity)

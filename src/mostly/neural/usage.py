@@ -51,9 +51,9 @@ def check_usage(schema: Schema, inputs: Collection[str]) -> None:
                 message = f"a filter cannot test {base_of(atom.predicate)}, because that is an input"
                 raise MostlyError(message, atom.span, "Filter on fixed data, or on @Listed[...] of the input.")
         observed = isinstance(node, s.SoftQuantified) and schema.quantifiers[node.quantifier].observed
-        if observed and (atom := first_input(node)):
-            message = f"an `observed` quantifier cannot read {base_of(atom.predicate)}, because that is an input"
-            raise MostlyError(message, atom.span, "Use a quantifier without `observed`, and @True[...] for targets.")
+        if observed and (read := first_input(node)):
+            message = f"an `observed` quantifier cannot read {base_of(read.predicate)}, because that is an input"
+            raise MostlyError(message, read.span, "Use a quantifier without `observed`, and @True[...] for targets.")
     if schema.theory.logic == "boolean":
         _check_boolean_usage(schema, inputs)
 
