@@ -46,7 +46,7 @@ def test_what_is_refused_is_refused_before_the_data_are_read():
 
 
 def test_least_violation_is_refused_where_marginals_are_scored(tmp_path):
-    (tmp_path / "m.mostly").write_text("logic boolean\ntype T = {a, b}\npredicate P(T)\ntarget P(X)\n1: P(X)")
+    (tmp_path / "m.mostly").write_text('logic boolean\ntype T = {"a", "b"}\npredicate P(T)\ntarget P(X)\n1: P(X)')
     (tmp_path / "P.csv").write_text("a,1\nb,0\n")
     run = mostly("evaluate", tmp_path / "m.mostly", "--truth", f"P={tmp_path / 'P.csv'}", "--least-violation")
     assert "the option least_violation is for the most probable world" in run.err
