@@ -235,3 +235,14 @@ def test_a_model_that_declares_what_a_survey_found_binds_the_data(tmp_path):
     assert {each.name: (each.arity, each.real) for each in found} == expected
     lines = [f"predicate {each.name}({', '.join('_' * each.arity)}){' real' * each.real}" for each in found]
     assert all(atoms("\n".join([*lines, "predicate Unused(_)"]), data)[each.name] for each in found)
+
+
+def test_the_column_to_predict_needs_no_target_line():
+    people = pd.DataFrame({"id": range(24), "smokes": [0, 1] * 12, "party": ["blue", "red"] * 11 + [None] * 2})
+    rules = '1: Smokes(P) -> Party(P, "red") ^2\n1: !Smokes(P) -> Party(P, "blue") ^2\n1: !Party(P, C) ^2\n'
+    data = mostly.tables(people, key="id")
+    plain, declared = mostly.Model(rules), mostly.Model(rules + "target Party(P, C)")
+    scores = [model.evaluate(data, predicate="Party", folds=3).metrics for model in (plain, declared)]
+    assert scores[0] == scores[1] and scores[0]["auc"] == 1
+    weights = [model.learn(data, predicate="Party", steps=3).weights for model in (plain, declared)]
+    assert list(weights[0]) == pytest.approx(list(weights[1]))

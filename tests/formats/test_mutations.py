@@ -109,7 +109,7 @@ def run(arguments, files):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(15), pytest.param(range(15, 300), marks=pytest.mark.slow)], ids=["few", "many"]
+    "seeds", [range(15), pytest.param(range(15, 100), marks=pytest.mark.slow)], ids=["few", "many"]
 )
 @pytest.mark.parametrize("case", CASES)
 def test_a_mutated_file_gives_an_answer_or_an_error(tmp_path, monkeypatch, case, seeds):

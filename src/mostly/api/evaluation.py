@@ -183,7 +183,7 @@ def _evaluate(
         method = "discover"
     model, hides = _prepared(model, truth, protocol, settings)
     learning = learning and learning.pinning(model.loaded.frozen_rules)
-    dataset = read(model, truth, settings.workers)
+    dataset = read(model, truth, settings.workers, listed(protocol.predicate))
     predicate = dataset.predicate(protocol.predicate or dataset.only_candidate("score"))
     if out:
         check_output(out, [predicate], java=False, inputs=dataset.instance.inputs)

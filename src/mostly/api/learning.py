@@ -1,6 +1,6 @@
 """From a model and its data to the learned model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -45,8 +45,8 @@ def statistics_of(given: Any) -> tuple[tuple[int, float], ...]:
     return tuple((given or {}).items())
 
 
-def read(model: BoundModel, truth: Any, workers: int) -> Dataset:
-    return read_dataset(model.schema, _bind(model, truth), model.loaded, workers)
+def read(model: BoundModel, truth: Any, workers: int, predicted: Sequence[str] = ()) -> Dataset:
+    return read_dataset(model.schema, _bind(model, truth), model.loaded, workers, predicted)
 
 
 def _bind(model: BoundModel, truth: Any) -> list[Binding]:
@@ -96,7 +96,7 @@ def fit(
         paths = [path for each, _ in training for path in each.loaded.paths]
         check_file(out, inputs=[*paths, *(table.path for tables in bindings for table in tables if table.path)])
     readers = [
-        partial(read_dataset, each.schema, tables, each.loaded)
+        partial(read_dataset, each.schema, tables, each.loaded, predicted=options.predicates)
         for (each, _), tables in zip(training, bindings, strict=True)
     ]
     if cluster is None:

@@ -111,8 +111,17 @@ class Dataset:
         return drop_broken_constraints(ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within))
 
 
-def read_dataset(schema: Schema, bindings: Sequence[Binding], loaded: Loaded, workers: int) -> Dataset:
-    return Dataset(*read_listed(schema, bindings, loaded.conventions, loaded.paths, workers))
+def read_dataset(
+    schema: Schema, bindings: Sequence[Binding], loaded: Loaded, workers: int, predicted: Sequence[str] = ()
+) -> Dataset:
+    """A column of an entity table that is to be `predicted` is read as if a target line named its predicate."""
+    conventions = loaded.conventions
+    dataset = Dataset(*read_listed(schema, bindings, conventions, loaded.paths, workers))
+    columns = {each.predicate for each in dataset.evidence.tables if each.reading and each.reading.is_entity_table}
+    if closed := columns.intersection(map(dataset.predicate, predicted)) - dataset.evidence.open:
+        conventions = replace(conventions, open_predicates=conventions.open_predicates | closed)
+        return Dataset(*read_listed(schema, bindings, conventions, loaded.paths, workers))
+    return dataset
 
 
 def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence:
