@@ -177,3 +177,14 @@ def test_the_commands(tmp_path):
     assert "lazily" in lazily(lambda: mostly("check", path)).out
     lazily(lambda: mostly("report", path, "--out", tmp_path / "page.html"))
     assert "lazily" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("logic", ["soft", "boolean"])
+@pytest.mark.parametrize("links", ["", "2: Same(1, 2)\n2: Same(2, 3)\n0.5: !Same(1, 3)"], ids=["no rows", "few rows"])
+def test_targets_that_no_needed_ground_rule_reads_are_zero(monkeypatch, logic, links):
+    monkeypatch.setenv("MOSTLY_LAZY_FROM", "0")
+    header = f"logic {logic}\ntype N = 1..9\npredicate Same(N, N)\ntarget Same(A, B)\n"
+    result = Model(f"{header}1: Same(A, B) & Same(B, C) -> Same(A, C)\n{links}").infer()
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.5 if links else 0, abs=1e-3))
+    true = result["Same"].query("value > 0.01")
+    assert list(true.arg1 + true.arg2) == (["12", "13", "23"] if links else [])

@@ -17,7 +17,7 @@ from mostly.program.arrays import Floats, Offsets
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE
 from mostly.solvers.certify import allowed_gap, certify
-from mostly.solvers.context import SolveContext
+from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.methods import solve_map
 from mostly.solvers.solution import Reason, Solution
 
@@ -114,13 +114,28 @@ class _LazySolve:
         settings = replace(self._settings.with_share_of_time(0.8 if self._convex else 0.5), tolerance=self._tolerance)
         context = replace(self._next, settings=settings, duals=self._convex and (self._next.duals or "start"))
         if self._new_rows is None:
-            found = solve_map(self._rows.logic, self._program, context)
+            found = self._solve_read_atoms(context)
         else:
             found = self._solve_changed_components(self._new_rows, context)
         self._iterations += found.iterations
         if found.bound is not None and not found.hard_weight:
             self._bound = max(self._bound, found.bound)
         return found
+
+    def _solve_read_atoms(self, context: SolveContext) -> Solution:
+        """The solvers take memory for each atom, and early rounds may have rows for few of them. The others are 0."""
+        program, start = self._program, context.start
+        is_sparse = 2 * (len(program.rows.index) + len(program.graph.child)) < program.atoms
+        if not is_sparse or context.on_snapshot or isinstance(start, Snapshot):
+            return solve_map(self._rows.logic, program, context)
+        from mostly.solvers.graph import extract
+
+        part = extract(program, np.arange(len(program.rows)))
+        start = start and replace(start, values=start.values[part.atoms])
+        found = solve_map(self._rows.logic, part.program, replace(context, start=start, names=None))
+        values = np.zeros(program.atoms)
+        values[part.atoms] = found.values
+        return replace(found, values=values)
 
     def _solve_changed_components(self, new_rows: Offsets, context: SolveContext) -> Solution:
         """The other components keep their values, which cost at most the last gap more than their optimum."""
@@ -163,8 +178,11 @@ class _LazySolve:
         self._history.append((self._iterations, whole.objective, max(self._bound, 0.0), whole.violation))
 
     def _is_final(self, found: Solution, whole: Solution, added: Added) -> bool:
-        if self._tolerance > self._finest or self._next.effort == "descent":
+        if self._next.effort == "descent":
             return False
+        if self._tolerance > self._finest:  # a loose solve may have come out exact
+            is_exact = whole.bound is not None and whole.objective <= whole.bound and not whole.violation
+            return is_exact and whole.status == "optimal"
         if whole.status == "optimal":
             return True
         if found.reason == "time" or (self._new_rows is not None and found.status != "optimal"):
