@@ -23,6 +23,7 @@ from mostly.formats.javapsl.config import config_from_dict
 from mostly.language.printer import format_rule
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.skipif(not (find_spec("pslpython") and shutil.which("java")), reason="needs pslpython and Java"),
     pytest.mark.filterwarnings("ignore::mostly.MostlyWarning"),
 ]

@@ -99,6 +99,7 @@ def test_the_configuration_reads_back_with_the_same_objective(models):
         assert_same_scores(text, atom_names(back), lambda values, back=back: score(back.program, values))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (find_spec("pslpython") and shutil.which("java")), reason="needs pslpython and Java")
 def test_java_psl_grounds_it_to_the_same_objective(models):
     # Java PSL keeps its predicates for the whole process, so models that use one name in two ways run apart.
