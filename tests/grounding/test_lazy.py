@@ -100,7 +100,7 @@ def test_a_conflict_is_named(tmp_path):
     model = Model(model.text + "\nSame(0, 1) .\nSame(1, 2) .\n!Same(0, 2) .")
     with pytest.warns(Warning, match=r'Same\("0", "1"\) & Same\("1", "2"\) -> Same\("0", "2"\)'):
         assert lazily(lambda: model.infer(data)).status == "infeasible"
-    with pytest.warns(Warning, match="least-violating"):
+    with pytest.warns(Warning, match="breaks the hard rules least"):
         found, full = lazily(lambda: model.infer(data, least_violation=True)), model.infer(data, least_violation=True)
     assert found.objective == pytest.approx(full.objective, rel=1e-3)
 
