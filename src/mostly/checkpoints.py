@@ -4,11 +4,13 @@ import hashlib
 import json
 import os
 import zipfile
-from itertools import accumulate
+from collections.abc import Callable, Iterable, Mapping
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mostly import progress
 from mostly.data.writing import check_file, write_file
@@ -30,19 +32,22 @@ FORMAT, VERSION = "mostly checkpoint", 1
 FILE_NAME = "checkpoint.npz"
 
 Digests = dict[str, str]
+Stretches = Callable[[NDArray[Any]], Iterable[NDArray[Any]]]
+"""From the stretch of a column that is held here to all its stretches, in order."""
 
 _UNFINISHED = f".{'[0-9a-f]' * 16}.npz"  # what `write_file` leaves behind when its process is killed
 _START_AFRESH = "Name another folder, or delete the file to start afresh."
 
 
-def digests_of(evidence: Evidence) -> Digests:
+def digests_of(evidence: Evidence, stretches: Stretches = lambda column: [column]) -> Digests:
     """A digest of each predicate's atoms and values, and under the empty name one of the constants that are words."""
     digests = {}
     for name, relation in evidence.relations.items():
         digest = hashlib.sha256()
-        for column in relation.arguments:
-            digest.update(np.ascontiguousarray(column, "<i4").data)
-        digest.update(np.where(relation.target, -1.0, relation.value + 0.0).astype("<f8", copy=False).data)
+        columns = [np.ascontiguousarray(column, "<i4") for column in relation.arguments]
+        values = np.where(relation.target, -1.0, relation.value + 0.0).astype("<f8", copy=False)
+        for stretch in chain.from_iterable(map(stretches, [*columns, values])):
+            digest.update(stretch.data)
         digests[name.lower()] = digest.hexdigest()
     digest = hashlib.sha256()
     for batch in evidence.constants.words.to_batches(100_000):
@@ -50,12 +55,13 @@ def digests_of(evidence: Evidence) -> Digests:
     return digests | {"": digest.hexdigest()}
 
 
-def lasting_numbers(evidence: Evidence) -> Ints:
-    """(atoms,) Each target's number in a checkpoint, where predicates come in the order of their names."""
-    counts = {name.lower(): int(relation.target.sum()) for name, relation in evidence.relations.items()}
-    first = dict(zip(sorted(counts), accumulate((counts[name] for name in sorted(counts)), initial=0), strict=False))
-    runs = (np.arange(first[name], first[name] + count, dtype=np.int32) for name, count in counts.items())
-    return np.concatenate([np.zeros(0, np.int32), *runs])
+def lasting_numbers(counts: Mapping[str, int], atoms: Ints) -> Ints:
+    """The atoms' numbers in a checkpoint, where predicates come in the order of their names. `counts` are targets."""
+    by_name = sorted(counts, key=str.lower)
+    lasting_ends = dict(zip(by_name, accumulate(counts[name] for name in by_name), strict=True))
+    ends = np.cumsum(list(counts.values()), dtype=np.int64)
+    shifts = np.array([lasting_ends[name] for name in counts], np.int64) - ends
+    return (atoms + shifts[np.searchsorted(ends, atoms, side="right")]).astype(np.int32)
 
 
 def difference(one: Digests, other: Digests) -> str | None:
@@ -83,7 +89,8 @@ class Checkpoint:
 
     def solve(self, grounding: Grounding, settings: Settings) -> tuple[Grounding, Solution]:
         """Go on from the checkpoint on this machine, and keep it up to date."""
-        names = lasting_numbers(grounding.evidence)
+        counts = {name: int(relation.target.sum()) for name, relation in grounding.evidence.relations.items()}
+        names = lasting_numbers(counts, np.arange(grounding.program.atoms, dtype=np.int32))
         start = self.resume(digests_of(grounding.evidence), grounding.program.atoms)
         context = SolveContext(settings, start=start and start.at(names), names=names)
         writer = SnapshotWriter(context, lambda part: self.save(join_snapshots([part], [names])), snapshots.PAUSE)

@@ -111,16 +111,19 @@ def test_the_command_reads_files_from_the_users_folder_and_writes_the_answer(two
     shared = mostly(*command, "--cluster", two.scheduler.address, "--out", "out")
     assert shared.code == 0, shared.err
     assert shared.json["objective"] == pytest.approx(mostly(*command).json["objective"], rel=1e-4)
-    assert len(pd.read_csv("out/Votes.csv")) == 240
+    mostly(*command, "--out", "alone")
+    assert "passes through the client" not in shared.err and os.listdir("out") == ["Votes.csv"]
+    pd.testing.assert_frame_equal(pd.read_csv("out/Votes.csv"), pd.read_csv("alone/Votes.csv"), atol=0.01)
 
 
-def test_workers_that_read_different_data_are_refused(four):
-    model = Model(VOTERS)
+def test_workers_that_find_different_files_are_refused(four, tmp_path):
+    folders = [write_tables(tmp_path / str(seed), voters(seed=seed)) for seed in (0, 1)]
+    readers = [Model(VOTERS)._bound.given(folder).reader() for folder in folders]
+    odd_one = min(four.run(os.getpid).values())
 
-    def read(threads):
-        return model._bound.given(voters_by_seed[os.getpid() == odd_one]).read(threads)
+    def read(*arguments):
+        return readers[os.getpid() == odd_one](*arguments)
 
-    voters_by_seed, odd_one = [voters(seed=0), voters(seed=1)], min(four.run(os.getpid).values())
     with pytest.raises(MostlyError, match="have not all read the same data"), SharedProblem(four, read, Settings()):
         pass
 

@@ -207,7 +207,7 @@ def test_ties_do_not_depend_on_the_scale(logic, weight, other):
 @pytest.mark.parametrize("logic", ["soft", "boolean"])
 def test_explaining_and_reporting_do_not_ground_again(logic, monkeypatch, tmp_path):
     result = Model(f'logic {logic}\nfact K("a")\ntarget P("a")\n2: K(X) -> P(X)\n1: !P(X)').infer()
-    monkeypatch.setattr("mostly.grounding.grounder._formula_to_ground", None)
+    monkeypatch.setattr("mostly.grounding.grounder.formula_to_ground", None)
     assert result.explain("P(a)").up[0].text == '2: K("a") -> P("a")'
     result.report(tmp_path / "report.html")
 

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from queue import SimpleQueue
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,10 @@ def write_tables(folder, tables):
     return folder
 
 
+class _Failure(NamedTuple):
+    error: BaseException
+
+
 class Queues:
     def __init__(self, rank, queues):
         self.rank, self.count, self._queues = rank, len(queues), queues
@@ -53,8 +58,8 @@ class Queues:
 
     def receive(self, peer):
         item = self._queues[self.rank][peer].get(timeout=30)
-        if isinstance(item, BaseException):
-            raise item
+        if isinstance(item, _Failure):
+            raise item.error
         return item
 
 
@@ -71,24 +76,33 @@ def _share(program, rows, owner, rank, count):
     return Share(local, names, offsets_from(np.bincount(owner[ghosts], minlength=count)), None, ())
 
 
-def solve_shared(program, count, rng, solve):
-    """Deal out atoms and rows at random, run `solve(share, peers)` on each peer, and put the solutions together."""
-    owner, holder = rng.integers(0, count, program.atoms), rng.integers(0, count, len(program.rows))
-    rows = [np.flatnonzero(holder == rank) for rank in range(count)]
+def in_threads(count, work):
+    """The results of `work(post)` on so many peers."""
     queues = [[SimpleQueue() for _ in range(count)] for _ in range(count)]
 
     def run(rank):
         post = Queues(rank, queues)
         try:
-            share = _share(program, rows[rank], owner, rank, count)
-            return share.names, solve(share.program, Boundary(post, share))
+            return work(post)
         except BaseException as error:
             for peer in range(count):
-                post.send(peer, error)
+                post.send(peer, _Failure(error))
             raise
 
     with ThreadPoolExecutor(count) as pool:
-        names, parts = zip(*pool.map(run, range(count)), strict=True)
+        return list(pool.map(run, range(count)))
+
+
+def solve_shared(program, count, rng, solve):
+    """Deal out atoms and rows at random, run `solve(share, peers)` on each peer, and put the solutions together."""
+    owner, holder = rng.integers(0, count, program.atoms), rng.integers(0, count, len(program.rows))
+    rows = [np.flatnonzero(holder == rank) for rank in range(count)]
+
+    def run(post):
+        share = _share(program, rows[post.rank], owner, post.rank, count)
+        return share.names, solve(share.program, Boundary(post, share))
+
+    names, parts = zip(*in_threads(count, run), strict=True)
     assert len({(part.status, part.objective, part.bound, part.violation) for part in parts}) == 1
     values, multipliers = np.zeros(program.atoms), np.zeros(len(program.rows))
     for atoms, part, mine in zip(names, parts, rows, strict=True):

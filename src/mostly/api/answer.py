@@ -26,6 +26,8 @@ class Answer:
     """What `rules` gives, if the ground rules stayed on a cluster."""
     histograms: Floats | None = None
     """(atoms, bins)"""
+    is_saved: bool = False
+    """Whether a cluster's workers have written the targets to files. None of them is then held here."""
 
     @property
     def values(self) -> Floats:

@@ -85,7 +85,7 @@ class BoundModel:
     def tables(self, data: Any, role: Role) -> list[Binding]:
         return bind(data, self.schema.base_predicates.values(), role=role)
 
-    def reader(self) -> Callable[[int], "Instance"]:
+    def reader(self) -> Callable[..., "Instance"]:
         """`read`, in a form that can be sent to another process."""
         from mostly.grounding.instance import read_instance
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly import progress
@@ -14,11 +15,15 @@ from mostly.settings import Settings
 from mostly.solvers.remote import sending_work
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from mostly.api.result import Result
     from mostly.checkpoints import Checkpoint
+    from mostly.grounding.grounder import Grounding
     from mostly.grounding.instance import Instance
     from mostly.learning.dataset import Dataset
     from mostly.learning.methods import Learned
+    from mostly.program.arrays import Floats
 
 
 def infer_on(
@@ -27,6 +32,7 @@ def infer_on(
     settings: Settings,
     checkpoint: "Checkpoint | None",
     check: Callable[["Instance"], object],
+    out: Path | None,
 ) -> "Result":
     from mostly.api.result import answer_of, result_of
     from mostly.cluster.connection import connect
@@ -35,17 +41,25 @@ def infer_on(
     watch = Stopwatch()
     read = model.reader()
     with connect(cluster) as client:
+        from mostly.cluster.answers import Destination
         from mostly.cluster.inference import SharedProblem
 
         watch.lap("connect")
-        with SharedProblem(client, read, settings) as problem:
+        with SharedProblem(client, read, settings, checkpoint) as problem:
             watch.lap("load")
             check(problem.outline.instance)
-            solution = problem.solve(settings, checkpoint)
+            solution = problem.solve(settings, out and Destination(out, _table_to_save))
         reading = max(share.reading for share in problem.shares)  # the workers read and ground in one step
         watch.seconds |= {"load": reading, "ground": watch.seconds["load"] - reading}
         result = result_of(problem.outline, solution, solution.values, watch.lap("solve"), settings)
-    return replace(result, _answer=replace(answer_of(result), shared_rules=problem.rules))
+    return replace(result, _answer=replace(answer_of(result), shared_rules=problem.rules, is_saved=problem.is_saved))
+
+
+def _table_to_save(grounding: "Grounding", values: "Floats", predicate: str) -> "pa.Table":
+    from mostly.api.answer import Answer
+    from mostly.api.result import saved_table
+
+    return saved_table(Answer(grounding, {"value": values}), predicate)
 
 
 def learn_on(

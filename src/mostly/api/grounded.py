@@ -3,6 +3,7 @@
 import importlib
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mostly.api.bound import BoundModel
@@ -30,10 +31,12 @@ def infer(
     check: Callable[[Instance], object] = lambda instance: None,
     *,
     explained: bool = True,
+    out: Path | None = None,
 ) -> Result:
     """Here or on a cluster, with or without a checkpoint in `folder`. `check` may refuse the run before it solves.
 
-    A result that will not be `explained` saves the memory of its ground rules' variables.
+    A result that will not be `explained` saves the memory of its ground rules' variables. A cluster's workers may
+    save the answer in the folder `out`, and not hand it back.
     """
     if settings.least_violation and (cluster is not None or folder is not None):
         raise MostlyError(
@@ -49,7 +52,7 @@ def infer(
     if cluster is not None:
         from mostly.api.cluster import infer_on
 
-        return _warn_of_unused_rounds(infer_on(cluster, model, settings, checkpoint, check), model.logic, settings)
+        return _warn_of_unused_rounds(infer_on(cluster, model, settings, checkpoint, check, out), model.logic, settings)
     grounded = GroundModel(model, settings.workers, explained=explained)
     check(grounded.grounding.instance)
     return grounded.solve(settings, checkpoint)

@@ -35,6 +35,6 @@ def infer(
     settings = run.settings()
     output = Output(out, as_json, shape)
     with reporting(quiet, settings) as warnings:
-        result = solve(source.open(), settings, cluster, checkpoint, output.check)
+        result = solve(source.open(), settings, cluster, checkpoint, output.check, out=None if shape.flags else out)
         result = result.round(seed=settings.seed) if rounded else result
     output.deliver(result, tolerance=settings.tolerance, unshown=warnings if quiet else [])

@@ -42,7 +42,7 @@ class Output:
 
         feasible = result.status != "infeasible"
         tables = self.shape.tables(result) if feasible and self.shape.flags else None
-        if self.out and feasible:
+        if self.out and feasible and not answer_of(result).is_saved:
             with collected_warnings():  # `check` gave them before the solve.
                 if tables is None:
                     result.save(self.out)

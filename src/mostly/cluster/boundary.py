@@ -1,25 +1,15 @@
 """The exchange of boundary values between shares."""
 
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mostly.cluster.exchange import Transport, swap
 from mostly.cluster.shares import Share
 from mostly.solvers.peers import Peers
 
 _T = TypeVar("_T")
-
-
-class Transport(Protocol):
-    """Messages from one peer to another arrive in order. Sending never waits, so what is sent must not change."""
-
-    rank: int
-    count: int
-
-    def send(self, peer: int, item: object) -> None: ...
-
-    def receive(self, peer: int) -> Any: ...
 
 
 class Boundary(Peers):
@@ -39,9 +29,7 @@ class Boundary(Peers):
         self._lent = {peer: places for peer, places in lent.items() if len(places)}
 
     def gather(self, item: _T) -> list[_T]:
-        for peer in self._others:
-            self._post.send(peer, item)
-        return [item if peer == self.rank else self._post.receive(peer) for peer in range(self.count)]
+        return swap(self._post, [item] * self.count)
 
     def collect(self, array: NDArray[Any]) -> None:
         copies = np.atleast_2d(array)

@@ -70,14 +70,19 @@ class ShareExecutor(progress.Display):
             self._status.messages.append(message)
 
     @contextmanager
-    def alone(self) -> Iterator[None]:
-        """For work that needs no peer. Its warnings go to the client, and a worker's executors take turns at it."""
-        with _alone, collected_warnings() as caught:
+    def relaying_warnings(self) -> Iterator[None]:
+        with collected_warnings() as caught:
             try:
                 yield
             finally:
                 with self._lock:
                     self._status.warnings += caught
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """For work that needs no peer. Its warnings go to the client, and a worker's executors take turns at it."""
+        with _alone, self.relaying_warnings():
+            yield
 
     def task(self, title: str) -> AbstractContextManager[progress.Update]:
         return nullcontext(lambda share, note: setattr(self._status, "progress", (share, note or title)))

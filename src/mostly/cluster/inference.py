@@ -4,33 +4,43 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from distributed import Client
-from numpy.typing import NDArray
 
+from mostly import progress
 from mostly.checkpoints import Checkpoint, Digests, difference, digests_of, lasting_numbers
+from mostly.cluster.answers import Destination, Tabulate, answered_outline, append_answer, with_values
 from mostly.cluster.boundary import Boundary
+from mostly.cluster.division import divide, whole_matches
+from mostly.cluster.exchange import Exchange, swap
 from mostly.cluster.executors import ShareExecutor
+from mostly.cluster.fetching import divide_target_lines
 from mostly.cluster.mesh import Mesh
-from mostly.cluster.partition import partition
+from mostly.cluster.reading import SHARED_STORAGE, StretchReader
 from mostly.cluster.shares import Excerpt, Share, excerpt_of, outline_of, share_of, with_excerpts
 from mostly.cluster.workers import Workers
-from mostly.errors import MostlyError
+from mostly.data.writing import write_predicates
+from mostly.errors import MostlyError, collected_warnings
 from mostly.explanation.diagnostics import SATISFIED, rule_records
 from mostly.grounding.grounder import Grounding, ground, rules_of
+from mostly.grounding.holders import Holders
 from mostly.grounding.instance import Instance
+from mostly.grounding.relation import Relation
 from mostly.grounding.review import (
+    Untouched,
     broken_by_evidence,
     drop_broken_constraints,
     review,
     untouched_atoms,
+    untouched_targets,
     warn_of_infeasibility,
     warn_of_violation,
 )
-from mostly.grounding.rows import Match
-from mostly.grounding.tables import loaded_values
+from mostly.grounding.tables import asked_predicates, loaded_values
+from mostly.grounding.targets import Divide
 from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.multipliers import count_ground_rules
 from mostly.settings import Settings
@@ -42,8 +52,8 @@ from mostly.solvers.rule_costs import rule_costs
 from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.solution import Solution
 
-Read = Callable[[int], Instance]
-"""Reads the model's data with so many threads."""
+Read = Callable[[int, Holders, Divide], Instance]
+"""Reads one worker's part of the model's data, with so many threads."""
 
 
 @dataclass(frozen=True)
@@ -51,20 +61,24 @@ class ShareSummary:
     """What the client learns of a share."""
 
     digests: Digests
-    outline: Grounding | None
-    """From the first share only, and only until the client has it."""
+    """Of the range of atoms that its worker has read."""
     own: Ints
+    """The numbers that its atoms have in a snapshot."""
     ghosts: int
     rows: Offsets
-    matches: tuple[Match, ...]
     seconds: tuple[float, ...]
-    """These three are by rule."""
+    """These two are by rule."""
     broken: Excerpt
     """The hard ground rules that the evidence alone breaks."""
+    untouched: Untouched
     reading: float
-    """Seconds."""
-    untouched: NDArray[np.uint8]
-    """A bit for each of all atoms, set if no row of this share reads it."""
+    """Seconds, with the exchange of rows."""
+    most_held: float
+    """The largest share of all rows of evidence that its worker has held at once."""
+    notices: list[str]
+    outline: Grounding | None
+    whole_digests: Digests | None
+    """These two come from the first share only, the digests if a checkpoint needs them."""
 
 
 @dataclass
@@ -75,20 +89,28 @@ class _HeldShare:
     summary: ShareSummary
     numbers: Ints
     """Those that the share's atoms have in a snapshot."""
+    outline: Grounding
+    owned: dict[str, Relation]
+    """After a solve, the targets have their values."""
+    fixed: Floats
+    """(own atoms,) The value of each target that keeps the one that it was loaded with. NaN for the others."""
     peers: Boundary = field(init=False)
     """Made anew for each mesh."""
 
 
 class SharedProblem:
-    """Grounds on entering. `outline` has the targets and the rules, but of the rows only those that evidence breaks."""
+    """Grounds on entering. `outline` has the rules, and of the ground rules only those that the evidence breaks."""
 
-    def __init__(self, client: Client, read: Read, settings: Settings) -> None:
-        self._workers = Workers(client, partial(_set_up, read, settings), self._accept)
+    def __init__(self, client: Client, read: Read, settings: Settings, checkpoint: Checkpoint | None = None) -> None:
+        self._workers = Workers(client, partial(_set_up, read, settings, checkpoint is not None), self._accept)
+        self._checkpoint = checkpoint
         self.shares: list[ShareSummary] = []
         self.rules: list[dict[str, Any]] = []
         """How each rule fared in the last solve."""
         self.sent = 0
         """The bytes that the workers sent each other in the last solve."""
+        self.is_saved = False
+        """Whether the workers have written the last answer. The outline then holds none of it."""
         self._latest: Snapshot | None = None
 
     def __enter__(self) -> "SharedProblem":
@@ -103,42 +125,73 @@ class SharedProblem:
         self._workers.__exit__()
 
     def _accept(self, shares: list[ShareSummary]) -> None:
-        require_same_data([share.digests for share in self.shares[:1] + shares])
-        if not self.shares:
-            assert shares[0].outline is not None
-            matches = tuple(map(max, zip(*(share.matches for share in shares), strict=True)))
-            self.shares = shares
-            bits = np.bitwise_and.reduce([share.untouched for share in shares])
-            self._untouched = np.unpackbits(bits, count=shares[0].outline.program.atoms).view(bool)
-            outline = with_excerpts(shares[0].outline, [share.broken for share in shares])[0]
-            seconds = tuple(map(max, zip(*(share.seconds for share in shares), strict=True)))
-            self.outline = review(replace(outline, matches=matches, seconds=seconds), untouched=self._untouched)
+        for before, now in zip(self.shares, shares, strict=False):
+            require_same_data([before.digests, now.digests])
+        if self.shares:
+            return
+        self.shares = shares
+        assert shares[0].outline is not None
+        for notice in shares[0].notices:
+            progress.notice(notice)
+        untouched: Untouched = {}
+        for name, (count, first) in (each for share in shares for each in share.untouched.items()):
+            known, least = untouched.get(name, (0, first))
+            untouched[name] = known + count, min(least, first)
+        outline = with_excerpts(shares[0].outline, [share.broken for share in shares])[0]
+        seconds = tuple(map(max, zip(*(share.seconds for share in shares), strict=True)))
+        self.outline = review(replace(outline, seconds=seconds), untouched=untouched)
 
-    def solve(self, settings: Settings, checkpoint: Checkpoint | None = None) -> Solution:
-        """After a loss, the solve goes on from the last snapshot that reached the client."""
-        numbers = lasting_numbers(self.outline.evidence)
-        self._latest = checkpoint.resume(self.shares[0].digests, len(numbers)) if checkpoint else None
+    def solve(self, settings: Settings, destination: Destination | None = None) -> Solution:
+        """The outline gains the targets, unless the workers write them to the destination.
+
+        After a loss, the solve goes on from the last snapshot that reached the client.
+        """
+        checkpoint = self._checkpoint
+        digests = self.shares[0].whole_digests
+        self._latest = checkpoint.resume(digests, self.outline.program.atoms) if checkpoint and digests else None
 
         def keep(parts: list[Snapshot]) -> None:
-            self._latest = join_snapshots(parts, [numbers[share.own] for share in self.shares])
+            self._latest = join_snapshots(parts, [share.own for share in self.shares])
             if checkpoint:
                 checkpoint.save(self._latest)
 
-        def order() -> Any:
-            return partial(_solve, settings, self._latest, snapshots.PAUSE, checkpoint is not None)
+        def steps() -> tuple[list[_Solved], list[dict[str, Relation]] | None]:
+            job = partial(_solve, settings, self._latest, snapshots.PAUSE, checkpoint is not None)
+            solved = self._workers.run(job, "Solving", keep)
+            if destination and solved[0][0].status != "infeasible" and self._save(destination):
+                return solved, None
+            return solved, self._workers.run(_own_rows)
 
-        solutions, excerpts, tallies, sent = zip(*self._workers.call(order, "Solving", keep), strict=True)
-        values = np.empty(self.outline.program.atoms)
+        solved, parts = self._workers.together(steps)
+        solutions, excerpts, tallies, sent = zip(*solved, strict=True)
         self.sent = sum(sent)
-        for share, solution in zip(self.shares, solutions, strict=True):
-            values[share.own] = solution.values
-        if self.outline.instance.conventions.keep_loaded_values:
-            values = np.where(self._untouched, loaded_values(self.outline), values)
         counts = np.sum([share.rows for share in self.shares], axis=0)
         tally = tuple(np.sum(tallies, axis=0))
         self.rules = rule_records(self.outline, counts.tolist(), None if solutions[0].status == "infeasible" else tally)
         self._report_broken_rules(solutions[0], excerpts, settings.tolerance)
+        self.is_saved = parts is None
+        self.outline, values = answered_outline(self.outline, parts or [{}])
         return replace(solutions[0], values=values)
+
+    def _save(self, destination: Destination) -> bool:
+        """False if some worker does not see the folder."""
+
+        def write(predicate: str, path: Path) -> None:
+            path.touch()
+            if not all(self._workers.run(partial(_append, predicate, path, destination.tabulate), "Writing")):
+                raise _NotShared
+
+        instance = self.outline.instance
+        writers = {name: partial(write, name) for name in asked_predicates(self.outline)}
+        try:
+            with collected_warnings():  # they were given before the solve
+                write_predicates(
+                    destination.folder, writers, java=instance.conventions.java_output, inputs=instance.inputs
+                )
+        except _NotShared:
+            progress.notice(f"Not all workers can see {destination.folder}, so the answer passes through the client.")
+            return False
+        return True
 
     def _report_broken_rules(self, solution: Solution, excerpts: Sequence[Excerpt], tolerance: float) -> None:
         blamed, rows = with_excerpts(self.outline, excerpts)
@@ -148,59 +201,85 @@ class SharedProblem:
             warn_of_violation(blamed, rows, solution.violation)
 
 
+class _NotShared(Exception):
+    """Leaves no file behind."""
+
+
 def require_same_data(digests: list[Digests]) -> None:
     for other in digests[1:]:
         if what := difference(digests[0], other):
-            raise MostlyError(
-                f"the workers have not all read the same data: {what}",
-                remedy="Keep the files on storage that all workers share, and do not change them during a run.",
-            )
+            raise MostlyError(f"the workers have not all read the same data: {what}", remedy=SHARED_STORAGE)
 
 
-def _set_up(read: Read, settings: Settings, executor: ShareExecutor, mesh: Mesh) -> ShareSummary:
-    if executor.kept is None:
-        with executor.alone():
-            executor.kept = _build(read, executor.own(settings).workers, executor, mesh)
+def all_have_shares(executor: ShareExecutor, mesh: Mesh) -> bool:
+    """A lost share's rows lie in every worker's stretch of the files, so all start again if one must."""
+    if all(swap(mesh, [executor.kept is not None] * mesh.count)):
+        return True
+    executor.kept = None
+    executor.release_memory()
+    return False
+
+
+def _set_up(read: Read, settings: Settings, digested: bool, executor: ShareExecutor, mesh: Mesh) -> ShareSummary:
+    if not all_have_shares(executor, mesh):
+        with executor.relaying_warnings():
+            executor.kept = _build(read, executor.own(settings).workers, digested, executor, mesh)
         executor.release_memory()
     held: _HeldShare = executor.kept
     held.peers = Boundary(mesh, held.share)
     return held.summary
 
 
-def _build(read: Read, threads: int, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
+def _build(read: Read, threads: int, digested: bool, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
     started = time.perf_counter()
-    instance = read(threads)
+    reader = StretchReader(mesh)
+    instance = read(threads, reader, partial(divide_target_lines, reader))
     digests = digests_of(instance.evidence)
-    reading = time.perf_counter() - started
+    whole_digests = digests_of(instance.evidence, reader.in_turn) if digested else None
     executor.release_memory()
     rules = rules_of(instance.schema, instance.evidence)
-    parts = partition(instance.evidence, rules, mesh.count)
-    instance = parts.narrowed(instance, rules, mesh.rank)
+    division = divide(instance, rules, reader)
     executor.release_memory()
-    grounding = ground(instance, threads, within=parts.within(rules, mesh.rank))
-    outline = outline_of(grounding) if mesh.rank == 0 else None
-    broken = broken_by_evidence(grounding)
-    excerpt = excerpt_of(grounding, np.flatnonzero(broken))
+    reading = time.perf_counter() - started
+    with reader.failing_together(), executor.alone():
+        grounding = ground(division.instance, threads, within=division.within)
+    grounding = replace(grounding, matches=whole_matches(grounding, division.within, reader))
+    outline = outline_of(grounding, sum(division.targets.values()))
+    broken = excerpt_of(grounding, np.flatnonzero(broken_by_evidence(grounding)))
     grounding = drop_broken_constraints(grounding)
-    untouched = np.packbits(untouched_atoms(grounding))
-    share = share_of(grounding, parts, mesh.rank, mesh.count)
-    sizes = (
-        int(share.ghost_start[-1]),
-        count_ground_rules(share.program, share.first_row),
-        grounding.matches,
-        grounding.seconds,
+    is_own = division.owner == mesh.rank
+    untouched = untouched_atoms(grounding) & is_own
+    share = share_of(grounding, division, mesh.rank, mesh.count)
+    read_here = np.append(~untouched[is_own], np.ones(share.ghost_start[-1], bool))
+    untouched[is_own] = ~Boundary(mesh, share).marked_anywhere(read_here)[: len(share.own)]
+    keeps_value = untouched & instance.conventions.keep_loaded_values
+    numbers = lasting_numbers(division.targets, share.names)
+    summary = ShareSummary(
+        digests=digests,
+        own=numbers[: len(share.own)],
+        ghosts=int(share.ghost_start[-1]),
+        rows=count_ground_rules(share.program, share.first_row),
+        seconds=grounding.seconds,
+        broken=broken,
+        untouched=untouched_targets(grounding, untouched),
+        reading=reading,
+        most_held=reader.most_rows / max(division.rows, sum(table.size for table in instance.evidence.tables), 1),
+        notices=reader.notices + division.notices,
+        outline=None if mesh.rank else outline,
+        whole_digests=None if mesh.rank else whole_digests,
     )
-    summary = ShareSummary(digests, outline, share.own, *sizes, excerpt, reading, untouched)
-    return _HeldShare(share, summary, lasting_numbers(instance.evidence)[share.names])
+    fixed = np.where(keeps_value, loaded_values(grounding), np.nan)[is_own]
+    return _HeldShare(share, summary, numbers, outline, division.owned, fixed)
+
+
+_Solved = tuple[Solution, Excerpt, tuple[Floats, Floats], int]
 
 
 def _solve(
     settings: Settings, start: Snapshot | None, pause: float, record: bool, executor: ShareExecutor, mesh: Mesh
-) -> tuple[Solution, Excerpt, tuple[Floats, Floats], int]:
+) -> _Solved:
     held: _HeldShare = executor.kept
     share = held.share
-    held.summary = replace(held.summary, outline=None)
-    executor.release_memory()
     sent = mesh.sent
     context = SolveContext(executor.own(settings), held.peers, start and start.at(held.numbers), names=held.numbers)
     writer = SnapshotWriter(context, executor.write, pause)
@@ -208,5 +287,16 @@ def _solve(
     blamed = np.array(solution.conflict, np.int64)
     if solution.status != "infeasible" and solution.violation > settings.tolerance:
         blamed = broken_rows(share.program, solution.values, settings.tolerance)
-    own = replace(solution, values=solution.values[: len(share.own)], duals=None, conflict=())
-    return own, excerpt_of(share, blamed), rule_costs(share.program, solution.values, SATISFIED), mesh.sent - sent
+    held.owned = with_values(held.owned, np.where(np.isnan(held.fixed), solution.values[: len(share.own)], held.fixed))
+    figures = replace(solution, values=np.zeros(0), duals=None, conflict=())
+    return figures, excerpt_of(share, blamed), rule_costs(share.program, solution.values, SATISFIED), mesh.sent - sent
+
+
+def _own_rows(executor: ShareExecutor, mesh: Mesh) -> dict[str, Relation]:
+    held: _HeldShare = executor.kept
+    return held.owned
+
+
+def _append(predicate: str, path: Path, tabulate: Tabulate, executor: ShareExecutor, mesh: Mesh) -> bool:
+    held: _HeldShare = executor.kept
+    return append_answer(held.outline, held.owned[predicate], predicate, path, tabulate, Exchange(mesh))

@@ -10,13 +10,15 @@ from distributed import Client
 from mostly import progress
 from mostly.checkpoints import Digests, digests_of
 from mostly.cluster.boundary import Boundary
+from mostly.cluster.division import divide, one_range_of
+from mostly.cluster.exchange import Exchange
 from mostly.cluster.executors import ShareExecutor
-from mostly.cluster.inference import require_same_data
+from mostly.cluster.inference import all_have_shares, require_same_data
 from mostly.cluster.mesh import Mesh
-from mostly.cluster.partition import partition
 from mostly.cluster.shares import Share, share_of
 from mostly.cluster.workers import Workers
-from mostly.grounding.grounder import Grounding
+from mostly.grounding.grounder import Grounding, ground
+from mostly.grounding.review import drop_broken_constraints
 from mostly.learning.context import FitContext
 from mostly.learning.dataset import Dataset
 from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
@@ -74,16 +76,24 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
 
 @dataclass(frozen=True)
 class _SharedDataset(Dataset):
-    """Grounds one share, and notes how to make a `Share` of each grounding."""
+    """Every worker has all the evidence, from which labels are hidden. It grounds one share of each example."""
 
-    mesh: Mesh
-    made: list[Callable[[], Share]]
+    exchange: Exchange
+    shares: list[Share]
 
-    def ground(self, workers: int, *, tunable: bool = False, within: object = None) -> Grounding:
-        parts = partition(self.evidence, self.rules, self.mesh.count)
-        grounding = super().ground(workers, tunable=tunable, within=parts.within(self.rules, self.mesh.rank))
-        self.made.append(partial(share_of, grounding, parts, self.mesh.rank, self.mesh.count))
-        return grounding
+    def total(self, number: int) -> int:
+        return sum(self.exchange.gather(number))
+
+    def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
+        """With the targets of all shares, and the rows of this one."""
+        exchange = self.exchange
+        division = divide(one_range_of(self.instance, exchange), self.rules, exchange)
+        with exchange.failing_together():
+            grounding = ground(division.instance, workers, rules=self.rules, tunable=tunable, within=division.within)
+        grounding = drop_broken_constraints(grounding)
+        self.shares.append(share_of(grounding, division, exchange.rank, exchange.count))
+        program = replace(grounding.program, atoms=sum(division.targets.values()))
+        return replace(grounding, instance=self.instance, program=program)
 
 
 def _near_labels(example: TrainingExample, peers: Peers) -> TrainingExample:
@@ -110,13 +120,11 @@ class _HeldExamples:
 
 def _set_up(read: Read, options: Options, settings: Settings, executor: ShareExecutor, mesh: Mesh) -> ExampleSummary:
     settings = executor.own(settings)
-    if executor.kept is None:
-        with executor.alone():
+    if not all_have_shares(executor, mesh):
+        with executor.relaying_warnings():
             executor.kept = _build(read(settings.workers), options, settings, mesh)
         executor.release_memory()
     held: _HeldExamples = executor.kept
-    # A share stops hiding values by its own size, so the shares may have made different numbers of examples.
-    del held.examples[min(Boundary(mesh, held.examples[0][0]).gather(len(held.examples))) :]
     held.gradients = []
     for share, labels in held.examples:
         peers = Boundary(mesh, share)
@@ -132,9 +140,9 @@ def _set_up(read: Read, options: Options, settings: Settings, executor: ShareExe
 
 
 def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _HeldExamples:
-    shared = _SharedDataset(dataset.instance, dataset.listed, mesh, [])
+    shared = _SharedDataset(dataset.instance, dataset.listed, Exchange(mesh), [])
     examples = all_examples([shared], options, replace(settings, time_limit=None))  # a rebuilt share must make as many
-    pairs = zip([make() for make in shared.made], examples, strict=True)
+    pairs = zip(shared.shares, examples, strict=True)
     return _HeldExamples(
         digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs]
     )

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mostly.cluster.partition import AtomPartition
+from mostly.cluster.division import Division
 from mostly.grounding.database import Domains
 from mostly.grounding.engine import join_batches
+from mostly.grounding.evidence import Evidence
 from mostly.grounding.grounder import Grounding
+from mostly.grounding.relation import Relation
 from mostly.grounding.review import untouched_atoms
 from mostly.program.arrays import Ints, Offsets, offsets_from
 from mostly.program.hinges import Hinges
@@ -51,29 +53,28 @@ def excerpt_of(source: Grounding | Share, rows: Offsets) -> Excerpt:
     return Excerpt(rule, columns)
 
 
-def share_of(grounding: Grounding, parts: AtomPartition, rank: int, shares: int) -> Share:
+def share_of(grounding: Grounding, division: Division, rank: int, shares: int) -> Share:
     """Renumbers the grounding's values in place, so that its rows are never held twice."""
     program = grounding.program
-    owner = parts.owners(grounding.evidence)
+    owner = division.owner
     ghosts = np.flatnonzero(~untouched_atoms(grounding) & (owner != rank))
     ghosts = ghosts[np.argsort(owner[ghosts], kind="stable")]
-    names = np.append(np.flatnonzero(owner == rank), ghosts).astype(np.int32)
+    atoms = np.append(np.flatnonzero(owner == rank), ghosts)
     number = np.full(program.atoms + len(program.graph) + 1, -1, np.int32)  # the last is for constant inputs
-    number[names], number[program.atoms : -1] = np.arange(len(names)), len(names) + np.arange(len(program.graph))
+    number[atoms] = np.arange(len(atoms))
+    number[program.atoms : -1] = len(atoms) + np.arange(len(program.graph))
     for values in (program.rows.index, program.graph.child):
         for first in range(0, len(values), _CHUNK):
             values[first : first + _CHUNK] = number[values[first : first + _CHUNK]]
     ghost_start = offsets_from(np.bincount(owner[ghosts], minlength=shares))
-    return Share(replace(program, atoms=len(names)), names, ghost_start, grounding.first_row, grounding.assignments)
+    program = replace(program, atoms=len(atoms))
+    return Share(program, division.numbers[atoms], ghost_start, grounding.first_row, grounding.assignments)
 
 
-def outline_of(grounding: Grounding) -> Grounding:
-    """What it takes to give an answer: the grounding without its rows, and without the atoms of closed predicates."""
+def outline_of(grounding: Grounding, atoms: int) -> Grounding:
+    """The rules and the constants, with no ground rule and no row of evidence. `atoms` counts those of all shares."""
     instance, program, evidence = grounding.instance, grounding.program, grounding.evidence
-    relations = {
-        name: relation if name in evidence.open else relation.take(relation.target)
-        for name, relation in evidence.relations.items()
-    }
+    relations = {name: Relation.join([], len(relation.arguments)) for name, relation in evidence.relations.items()}
     # Clusters of a binary predicate number every constant of its types.
     linked = {
         instance.sorts.of_place[name, position]
@@ -83,10 +84,15 @@ def outline_of(grounding: Grounding) -> Grounding:
     }
     domains = Domains(instance.schema, instance.sorts, evidence)
     declared = {sort: domains.shared_by(frozenset([sort])) for sort in linked}
-    bare = replace(instance, evidence=replace(evidence, relations=relations, declared=declared))
-    empty = Program(program.atoms, _empty_rows(np.zeros(0, np.int32)), program.penalties, thresholds=program.thresholds)
-    no_rows = np.zeros_like(grounding.first_row)
-    return replace(grounding, instance=bare, program=empty, first_row=no_rows, assignments=({},) * len(grounding.rules))
+    bare = Evidence(evidence.constants, evidence.codes, declared, relations, {}, evidence.open, {}, evidence.tables)
+    empty = Program(atoms, _empty_rows(np.zeros(0, np.int32)), program.penalties, thresholds=program.thresholds)
+    return replace(
+        grounding,
+        instance=replace(instance, evidence=bare),
+        program=empty,
+        first_row=np.zeros_like(grounding.first_row),
+        assignments=({},) * len(grounding.rules),
+    )
 
 
 def with_excerpts(outline: Grounding, excerpts: Sequence[Excerpt]) -> tuple[Grounding, list[int]]:

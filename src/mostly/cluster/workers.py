@@ -67,7 +67,11 @@ class Workers(Generic[_S]):
         self, make: Callable[[], Job[_R]], title: str | None = None, read: Callable[[list[Any]], None] | None = None
     ) -> list[_R]:
         """The job's results, by rank. `read` is shown the executors' messages whenever each has sent one."""
-        results = self._retrying(lambda: self._run(make(), title, read))
+        return self.together(lambda: self.run(make(), title, read))
+
+    def together(self, steps: Callable[[], _R]) -> _R:
+        """`steps` may `run` jobs that build on each other. After a loss it starts again."""
+        results = self._retrying(steps)
         self._losses = 0
         return results
 
@@ -89,7 +93,7 @@ class Workers(Generic[_S]):
         if not self._ready:
             self._mesh = uuid4().hex
             self._on_workers(executors.join_mesh, self._hosts(), self._mesh, self._addresses)
-            results = self._run(self._setup, "Preparing the workers", None)
+            results = self.run(self._setup, "Preparing the workers")
             if self._accept:
                 self._accept(results)
             self._ready = self._has_worked = True
@@ -114,7 +118,7 @@ class Workers(Generic[_S]):
                 self._addresses[rank] = replacement = min(live, key=self._addresses.count)
                 progress.notice(f"The worker at {address} was lost. Its share is being rebuilt at {replacement}.")
 
-    def _run(self, job: Job[_R], title: str | None, read: Callable[[list[Any]], None] | None) -> list[_R]:
+    def run(self, job: Job[_R], title: str | None = None, read: Callable[[list[Any]], None] | None = None) -> list[_R]:
         packed: bytes | None = pack(job)
         results: dict[int, _R] = {}
         messages: list[list[Any]] = [[] for _ in self._addresses]

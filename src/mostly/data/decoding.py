@@ -17,6 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+GZIP = b"\x1f\x8b"
+"""How a gzipped file begins."""
+
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SNIFFED = 4096
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
@@ -55,7 +58,7 @@ def read_bytes(path: Path) -> bytes:
 
 def unpacked(data: bytes, name: str) -> bytes:
     try:
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
+        return gzip.decompress(data) if data.startswith(GZIP) else data
     except (OSError, EOFError, zlib.error) as error:
         raise MostlyError(f"{name} is a damaged gzip file: {error}", remedy="Copy or pack it again.") from None
 

@@ -135,7 +135,7 @@ def _parse_with_arrow(body: bytes, head: str, layout: Layout) -> list[pa.Chunked
     if layout.header and _repeats(head[layout.header.start : layout.header.end].encode(), body):
         return None
     quoted = layout.quotes is not False and b'"' in body
-    if quoted and not _quotes_are_regular(body, layout.separator):
+    if quoted and not quotes_are_regular(body, layout.separator):
         return None
     if layout.separator == SPACES:
         tidy = _single_spaces(body)
@@ -179,7 +179,7 @@ def _repeats(line: bytes, body: bytes) -> bool:
     return line in body and re.search(rb"[\r\n]" + re.escape(line) + rb"(?:[\r\n]|\Z)", body) is not None
 
 
-def _quotes_are_regular(body: bytes, separator: str) -> bool:
+def quotes_are_regular(body: bytes, separator: str) -> bool:
     """Whether quotes come in pairs that open and close whole cells."""
     letters = np.frombuffer(b"\n" + body + b"\n", np.uint8)
     quotes = np.flatnonzero(letters == ord('"'))

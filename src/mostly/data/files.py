@@ -18,17 +18,17 @@ from mostly.data.names import fold
 from mostly.data.options import OpenFile, Request
 from mostly.errors import MostlyError, did_you_mean
 
-_PARQUET = (".parquet", ".pq")
+PARQUET = (".parquet", ".pq")
 _FOOTER_BYTES = 1 << 16
 
 
 def read_file(source: Path | OpenFile, request: Request) -> Grid | None:
-    if isinstance(source, Path) and source.suffix.lower() in _PARQUET and source.is_dir():
-        return read_frame(_parquet_frame(source, _parts(source)), str(source), request)
+    if isinstance(source, Path) and source.suffix.lower() in PARQUET and source.is_dir():
+        return read_frame(_parquet_frame(source, list(map(read_bytes, parquet_parts(source)))), str(source), request)
     path = Path(source.name) if isinstance(source, OpenFile) else source
     content = unpacked(source.content, source.name) if isinstance(source, OpenFile) else read_bytes(source)
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    if suffix in _PARQUET or (content.startswith(b"PAR1") and content.endswith(b"\0PAR1")):
+    if suffix in PARQUET or (content.startswith(b"PAR1") and content.endswith(b"\0PAR1")):
         return read_frame(_parquet_frame(path, [content]), str(path), request)
     if suffix in (".xlsx", ".xlsm") or (not suffix and content.startswith(b"PK\3\4")):
         name, text = _sheet_as_csv(path, content, request)
@@ -40,13 +40,13 @@ def read_file(source: Path | OpenFile, request: Request) -> Grid | None:
     return read_delimited(str(path), as_utf8(content, str(path), encoding, remedy), request)
 
 
-def _parts(folder: Path) -> list[bytes]:
+def parquet_parts(folder: Path) -> list[Path]:
     """Spark and Dask write a table as a folder of parts."""
     parts = sorted(folder.rglob("*.parquet"))
     if any(part.parent != folder for part in parts):
         remedy = "Read it with pyarrow.parquet.read_table, and pass or save the table."
         raise MostlyError(f"{folder} is a partitioned data set", remedy=remedy)
-    return [read_bytes(part) for part in parts or [folder]]
+    return parts or [folder]
 
 
 def _parquet_frame(path: Path, parts: list[bytes]) -> Frame:

@@ -22,9 +22,11 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,19}")
 _SPACED_VALUE = re.compile(r".* (?:0?\.\d+|[01]\.0*)")
 
 
-def read_java_file(path: Path, predicate: str, arity: int, integers: Sequence[bool]) -> Rows:
-    """The rows of a data file. The arguments marked in `integers` must be integers, and are returned as such."""
-    data = as_utf8(read_bytes(path), str(path))
+def read_java_file(
+    path: Path, predicate: str, arity: int, integers: Sequence[bool], content: bytes | None = None
+) -> Rows:
+    """The rows of a data file, or of `content` in its place. The arguments marked in `integers` must be integers."""
+    data = as_utf8(read_bytes(path) if content is None else content, str(path))
     request = Request(Table(path), predicate, arity, adjustable=False)
 
     def locate(row: int, cell: int | None) -> Span:

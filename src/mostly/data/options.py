@@ -98,6 +98,8 @@ class OpenFile:
     content: bytes = field(repr=False)
     is_text: bool
     """Whether the file object decoded it, so that it is now UTF-8."""
+    was_named: bool = False
+    """Whether the user gave its path rather than a file object."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,7 @@ class Request:
         python = f"mostly.Table(..., {option}={value!r})"
         source = self.table.source
         is_file = isinstance(source, str | os.PathLike) or (isinstance(source, EntityColumn) and source.path)
+        is_file = is_file or (isinstance(source, OpenFile) and source.was_named)
         return f"--data {self.name}.{option}={shell_word(typed)} (in Python, {python})" if is_file else python
 
     def columns_option(self, columns: Sequence[str | int]) -> str:

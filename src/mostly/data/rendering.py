@@ -18,14 +18,14 @@ _DIGITS = 9
 _EXACT_POWER = 22  # The largest power of ten that a double holds exactly.
 
 
-def write_csv(table: pa.Table, path: Path) -> None:
+def write_csv(table: pa.Table, path: Path, *, header: bool = True) -> None:
     columns = [_guarded(column) for column in _columns(table)]
     texts = [column for column in columns if column.type == pa.string()]
     quote = any(buffers.has_any(text, b',;|"\t\r\n') or buffers.has_edge(text, b" #\xc2", b" \xa0") for text in texts)
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(map(_guard, table.column_names))
+    names = io.StringIO()
+    csv.writer(names, lineterminator="\n").writerow(map(_guard, table.column_names))
     with path.open("wb") as file:
-        file.write(header.getvalue().encode())
+        file.write(names.getvalue().encode() if header else b"")
         _write_rows(columns, file, ",", quote=quote)
 
 

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from mostly.data.decoding import missing_file
 from mostly.data.names import fold, probably_meant, squeeze, table_name, valid_name
 from mostly.data.opening import as_path, as_table, file_behind, read_grid
-from mostly.data.options import Amendment, EntityColumn, Request, Table, shell_word
+from mostly.data.options import Amendment, EntityColumn, OpenFile, Request, Table, shell_word
 from mostly.data.table import Binding, Role, Rows
 from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.language.schema import Predicate
@@ -237,7 +237,15 @@ def _binding(entry: Entry, predicate: Predicate) -> Binding:
     if function and entry.key[1] != "observed":
         raise MostlyError(f"data {entry.label} cannot be a function", remedy="List its rows.")
     folder = str(entry.folder) if entry.folder else None
-    return Binding(*entry.key, partial(_read, entry, predicate), file_behind(source), function, folder)
+    binding = Binding(*entry.key, partial(_read, entry, predicate), file_behind(source), function, folder)
+    return (
+        replace(binding, file=source, parse=partial(_parse, entry, predicate)) if isinstance(source, Path) else binding
+    )
+
+
+def _parse(entry: Entry, predicate: Predicate, content: bytes, arity: int) -> Rows:
+    source = OpenFile(str(entry.table.source), content, is_text=False, was_named=True)
+    return _read(replace(entry, table=replace(entry.table, source=source)), predicate, arity)
 
 
 def _read(entry: Entry, predicate: Predicate, arity: int) -> Rows:

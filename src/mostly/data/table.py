@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -111,6 +112,9 @@ class Binding:
     """Computes the predicate's atoms from their arguments. There are then no rows to read."""
     folder: str | None = None
     """The data folder in which the file was found."""
+    file: Path | None = None
+    parse: Callable[[bytes, int], Rows] | None = None
+    """For a table that is a `file` of its own: `read`, with these bytes in place of the file's."""
 
 
 def overridden(bindings: Sequence[Binding], later: Sequence[Binding]) -> list[Binding]:

@@ -20,15 +20,24 @@ _Writer = Callable[[Path], object]
 
 def write_tables(folder: Path, tables: Mapping[str, "pa.Table"], *, java: bool, inputs: Collection[str]) -> list[Path]:
     """Write `Name.csv` for each predicate, or `NAME.txt` as Java PSL does, and return the paths."""
+    writers = {name: table_writer(name, table, java=java) for name, table in tables.items()}
+    return write_predicates(folder, writers, java=java, inputs=inputs)
+
+
+def write_predicates(
+    folder: Path, writers: Mapping[str, _Writer], *, java: bool, inputs: Collection[str]
+) -> list[Path]:
+    """`write_tables`, with a function that fills each predicate's file."""
+    check_output(folder, writers, java=java, inputs=inputs)
+    by_path = {_table_path(folder, name, java): write for name, write in writers.items()}
+    write_files(folder, by_path, inputs=inputs)
+    return list(by_path)
+
+
+def table_writer(predicate: str, table: "pa.Table", *, java: bool, header: bool = True) -> _Writer:
     from mostly.data.rendering import write_csv, write_java
 
-    check_output(folder, tables, java=java, inputs=inputs)
-    writers = {
-        _table_path(folder, name, java): partial(write_java, name, table) if java else partial(write_csv, table)
-        for name, table in tables.items()
-    }
-    write_files(folder, writers, inputs=inputs)
-    return list(writers)
+    return partial(write_java, predicate, table) if java else partial(write_csv, table, header=header)
 
 
 def check_output(folder: Path, names: Iterable[str], *, java: bool, inputs: Collection[str]) -> None:

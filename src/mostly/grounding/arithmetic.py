@@ -52,7 +52,7 @@ class LinearRule:
                     atom.span,
                     "Filter on a fully observed predicate.",
                 )
-        conditions: list[Condition] = [Listed(_unsummed(atom)) for atom in self._atoms]
+        conditions: list[Condition] = [Listed(unsummed(atom)) for atom in self._atoms]
         conditions += [Test(comparison, True) for comparison in rule.comparisons]
         conditions += [Listed(self._weight_atom)] if self._weight_atom else []
         self.guard = all_of([(tuple(conditions),), options.within])
@@ -106,7 +106,7 @@ class LinearRule:
         # Over a closed predicate the sum covers every constant seen in that argument; unlisted atoms count as zeros.
         summed = summed_over(atom)
         seen = tuple(Listed(_only(atom, name)) for name in summed)
-        given = [name for name in free_variables(And(tuple(_filters(self._rule, atom)))) if name not in summed]
+        given = [name for name in free_variables(And(tuple(filters_on(self._rule, atom)))) if name not in summed]
         narrow, place = context.distinct(given)
         found, passes = _filtered(self._rule, atom, self._joiner, (seen,), narrow, [])
         return np.bincount(found.owner[passes], minlength=narrow.size).astype(np.float64)[place]
@@ -133,11 +133,11 @@ class LinearRule:
 
 def summed_atoms(rule: Arithmetic, atom: Atom, joiner: Joiner, context: Assignments) -> tuple[Atom, Assignments, Mask]:
     """The atom without its plus signs, its listed rows in each grounding, and whether each passes the filters."""
-    plain = _unsummed(atom)
+    plain = unsummed(atom)
     return plain, *_filtered(rule, atom, joiner, ((Listed(plain),),), context, [plain])
 
 
-def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
+def filters_on(rule: Arithmetic, atom: Atom) -> list[Formula]:
     """Of several filters on one variable, the last counts."""
     last = {each.variable.name: each.condition for each in rule.filters}
     return [last[name] for name in summed_over(atom) if name in last]
@@ -146,7 +146,7 @@ def _filters(rule: Arithmetic, atom: Atom) -> list[Formula]:
 def _filtered(
     rule: Arithmetic, atom: Atom, joiner: Joiner, guard: Guard, context: Assignments, wanted: list[Atom]
 ) -> tuple[Assignments, Mask]:
-    filters = _filters(rule, atom)
+    filters = filters_on(rule, atom)
     guard = all_of([guard, guard_of(And(tuple(filters)), True, joiner.database.schema)])
     found = joiner.find(guard, summed_over(atom), [*wanted, *filters], context, typed=False)
     crisp = replace(found, leaves={k: Truths.constant(np.ceil(truths.shift)) for k, truths in found.leaves.items()})
@@ -160,11 +160,11 @@ def summed_over(atom: Atom) -> list[str]:
     return [term.name for term in atom.arguments if isinstance(term, SumVariable)]
 
 
-def _unsummed(atom: Atom) -> Atom:
+def unsummed(atom: Atom) -> Atom:
     return replace(atom, arguments=tuple(Variable(t.name) if isinstance(t, SumVariable) else t for t in atom.arguments))
 
 
 def _only(atom: Atom, variable: str) -> Atom:
     """The atom with every variable but one standing for any constant."""
-    terms = (t if isinstance(t, Constant) or t.name == variable else Variable("#") for t in _unsummed(atom).arguments)
+    terms = (t if isinstance(t, Constant) or t.name == variable else Variable("#") for t in unsummed(atom).arguments)
     return replace(atom, arguments=tuple(terms))

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +15,9 @@ from mostly.data.table import Binding, Reading, Role, Rows, SourceColumn
 from mostly.errors import MostlyError, Span, did_you_mean, warn
 from mostly.grounding.constants import Constants
 from mostly.grounding.engine import Engine
+from mostly.grounding.holders import ALONE, Holders, PredicateRows
 from mostly.grounding.relation import Relation, group_rows
 from mostly.grounding.table_checks import (
-    PredicateRows,
     warn_of_missing_values,
     warn_of_near_misses,
     warn_of_unseen_headers,
@@ -80,7 +82,12 @@ class Evidence:
 
 
 def gather(
-    schema: Schema, sorts: Sorts, bindings: Sequence[Binding], workers: int, force_open: frozenset[str]
+    schema: Schema,
+    sorts: Sorts,
+    bindings: Sequence[Binding],
+    workers: int,
+    force_open: frozenset[str],
+    holders: Holders = ALONE,
 ) -> Evidence:
     """Read every table. Target lines with variables are left to `targets.resolve_targets`."""
     require_known_predicates(schema, bindings)
@@ -89,39 +96,41 @@ def gather(
     named = list(schema.named_constants)
     constants = Constants()
     with Engine(workers) as engine:
-        tables = _inline_tables(schema) + engine.map(lambda binding: _read(schema, binding), bindings)
-        opened = _opened(schema, tables, force_open)
+        tables = holders.read(_inline_tables(schema), bindings, partial(_read, schema), engine)
+        opened = set[str]().union(*holders.gather(_opened(schema, tables, force_open)))
         to_infer = opened | {table.predicate for table in tables if table.role == "truth"}
         tables = [_listed(schema, table, to_infer) for table in tables]
         columns = [text_column(named), *(_type_column(each.constants) for each in schema.types.values())]
-        coded = iter(constants.encode(engine, columns + [c for table in tables for c in table.rows.arguments]))
+        coded = iter(holders.encode(constants, columns + [c for table in tables for c in table.rows.arguments], engine))
     codes = dict(zip(named, next(coded).tolist(), strict=True))
     declared = {name: next(coded) for name in schema.types}
-    summaries = tuple(map(_summary, bindings, tables[len(tables) - len(bindings) :]))
+    stretches = holders.gather(list(map(_summary, bindings, tables[len(tables) - len(bindings) :])))
+    summaries = tuple(map(_whole_summary, zip(*stretches, strict=True)))
     evidence = Evidence(constants, codes, declared, {}, {}, frozenset(), functions, summaries)
 
     tables = _with_codes(tables, coded)
-    warn_of_missing_values(tables, to_infer)
-    warn_of_unseen_headers(tables)
-    warn_of_near_misses(schema, sorts, constants, declared, tables)
+    warn_of_missing_values(tables, to_infer, holders)
+    warn_of_unseen_headers(tables, constants, holders)
+    warn_of_near_misses(schema, sorts, constants, declared, tables, holders)
     parts = _by_predicate(tables)
     del tables, coded  # so that each table is freed once it is merged
     for name, predicate in schema.predicates.items():
-        evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []))
+        evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []), holders)
         if parts[name, True]:
-            labels = _merge(evidence, predicate, parts[name, True])
+            labels = _merge(evidence, predicate, parts.pop((name, True)), holders)
             evidence.truth[name] = labels.take(~labels.target)
 
-    opened |= {name for name, relation in evidence.relations.items() if relation.target.any()}
+    opened.update(*holders.gather({name for name, relation in evidence.relations.items() if relation.target.any()}))
+    with_rows = set[str]().union(*holders.gather({name for name, each in evidence.relations.items() if len(each)}))
     for name in schema.real_predicates & evidence.truth.keys():
         message = f"{name} is real, and only truth values can be labels"
         raise MostlyError(message, schema.predicates[name].span, "Remove its truth table, or the word real.")
     for name, predicate in schema.base_predicates.items():
-        if name in functions and (name in opened or len(evidence.relations[name])):
+        if name in functions and (name in opened or name in with_rows):
             message = f"{name} is computed by a function, so it can have no facts, tables or targets"
             raise MostlyError(message, predicate.span, "Give it either the function or the data.")
     expected = [name for name in schema.base_predicates if name not in opened and name not in functions]
-    if empty := [name for name in expected if not len(evidence.relations[name])]:
+    if empty := [name for name in expected if name not in with_rows]:
         in_use = _predicates_read(schema) | {binding.predicate for binding in bindings}
         for name in (name for name in empty if name in in_use):
             warn(f"{name} has no rows, so all of its atoms are 0", schema.predicates[name].span)
@@ -169,6 +178,20 @@ def _summary(binding: Binding, table: PredicateRows) -> TableSummary:
     source = rows.reading.source if rows.reading else binding.path
     targets = int(np.isnan(values).sum())
     return TableSummary(table.predicate, table.role, source, rows.reading, rows.size, targets, sample, rows.origins)
+
+
+def _whole_summary(stretches: Sequence[TableSummary]) -> TableSummary:
+    """Of a table that several holders have read."""
+    read = [each for each in stretches if each.size or each.reading] or stretches[:1]
+    if len(read) == 1:
+        return read[0]
+    origins = []
+    for columns in zip(*(each.origins for each in read), strict=True):
+        cells = {text: cell for column in columns for text, cell in (column.cells or {}).items()}
+        is_integer = all(column.is_integer for column in columns)
+        origins.append(replace(columns[0], is_integer=is_integer, cells=cells or columns[0].cells))
+    size = sum(each.size for each in read)
+    return replace(read[0], size=size, targets=sum(each.targets for each in read), origins=tuple(origins))
 
 
 def read_relations(
@@ -275,35 +298,58 @@ def _as_relation(table: PredicateRows) -> Relation:
     return Relation(table.arguments, value, np.isnan(value) | (table.role == "targets"))
 
 
-def _merge(evidence: Evidence, predicate: Predicate, parts: list[PredicateRows]) -> Relation:
+class _Conflict(NamedTuple):
+    """Two rows of one atom that disagree."""
+
+    row: int
+    earlier: int
+    atom: str
+    values: tuple[float, float] | None
+    """None if one of the two is a target."""
+
+
+def _merge(evidence: Evidence, predicate: Predicate, parts: list[PredicateRows], holders: Holders = ALONE) -> Relation:
     """One row an atom. Rows may repeat, but not disagree."""
-    whole = Relation.join(list(map(_as_relation, parts)), predicate.arity)
+    sizes = [table.rows.size for table in parts]
+    whole, places = holders.tables_by_atom(Relation.join(list(map(_as_relation, parts)), predicate.arity), sizes)
     first, group = group_rows(whole.arguments, len(whole))
+    conflict = None
     if len(first) < len(whole):
         earlier = first[group]
         clash = (whole.target != whole.target[earlier]) | (~whole.target & (whole.value != whole.value[earlier]))
         if clash.any():
             row = int(clash.argmax())
-            atom = evidence.name(predicate.name, whole, row)
-            here, there = _locate(parts, row), _locate(parts, int(earlier[row]))
-            elsewhere = f"at {there.place}" if there else "elsewhere"
-            if whole.target[row] != whole.target[earlier[row]]:
-                raise MostlyError(
-                    f"{atom} is both observed and a target (see also {elsewhere.removeprefix('at ')})",
-                    here,
-                    "Remove it from the observations to infer it, or from the targets to keep its value.",
-                )
-            raise MostlyError(
-                f"{atom} is {whole.value[row]:.10g} here but {whole.value[earlier[row]]:.10g} {elsewhere}",
-                here,
-                "These duplicate rows conflict: keep one of them.",
+            other = int(earlier[row])
+            values = None if whole.target[row] != whole.target[other] else (whole.value[row], whole.value[other])
+            conflict = _Conflict(
+                int(places[row]), int(places[other]), evidence.name(predicate.name, whole, row), values
             )
+    if conflicts := list(filter(None, holders.gather(conflict))):
+        raise _refusal(min(conflicts), parts, holders)
     return whole.take(first)
 
 
-def _locate(parts: list[PredicateRows], row: int) -> Span | None:
-    for rows in (table.rows for table in parts):
-        if row < rows.size:
-            return rows.locate(row)
-        row -= rows.size
-    raise IndexError(row)
+def _refusal(conflict: _Conflict, parts: list[PredicateRows], holders: Holders) -> MostlyError:
+    here = _locate(parts, conflict.row, holders)
+    there = _locate(parts, conflict.earlier, holders)
+    elsewhere = f"at {there.place}" if there else "elsewhere"
+    if conflict.values is None:
+        return MostlyError(
+            f"{conflict.atom} is both observed and a target (see also {elsewhere.removeprefix('at ')})",
+            here,
+            "Remove it from the observations to infer it, or from the targets to keep its value.",
+        )
+    return MostlyError(
+        f"{conflict.atom} is {conflict.values[0]:.10g} here but {conflict.values[1]:.10g} {elsewhere}",
+        here,
+        "These duplicate rows conflict: keep one of them.",
+    )
+
+
+def _locate(parts: list[PredicateRows], row: int, holders: Holders) -> Span | None:
+    """`row` counts through the whole tables, laid end to end."""
+    sizes = np.array(holders.gather([table.rows.size for table in parts])).T.ravel()
+    stretch = int(np.searchsorted(np.cumsum(sizes), row, side="right"))
+    table, rank = divmod(stretch, holders.count)
+    span = parts[table].rows.locate(row - int(sizes[:stretch].sum())) if rank == holders.rank else None
+    return holders.gather(span)[rank]

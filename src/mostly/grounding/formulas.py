@@ -7,7 +7,7 @@ from typing import assert_never
 import numpy as np
 
 from mostly.grounding.assignments import Assignments
-from mostly.grounding.guards import guard_of, is_sparse
+from mostly.grounding.guards import guard_of, guard_of_members
 from mostly.grounding.joiner import Joiner
 from mostly.grounding.nodes import ROUNDING, Expression, Nodes
 from mostly.grounding.paths import factors_of, sum_over_paths
@@ -71,9 +71,8 @@ class FormulaGrounder:
 
         Also gives, for each row of the context, how many of the members left out are 1. The others are 0.
         """
-        above_zero, below_one = (guard_of(body, true, self._schema) for true in (True, False))
-        rest_is_one = not is_sparse(above_zero, variables) and is_sparse(below_one, variables)
-        found = self._joiner.find(below_one if rest_is_one else above_zero, variables, [body], context)
+        guard, rest_is_one = guard_of_members(body, variables, self._schema)
+        found = self._joiner.find(guard, variables, [body], context)
         members = Members(context.size, found.owner, self.truth(body, found))
         left_out = self._joiner.domain_size(variables) - members.count().astype(np.float64)
         return members, left_out if rest_is_one else np.zeros(context.size)

@@ -100,7 +100,7 @@ class Grounding:
         """Each variable's codes in up to `most` of the equal ground rules that a row with a count stands for."""
         number = self.rule_number(row)
         rule, place = self.rules[number], row - self.first_row[number]
-        formula = _formula_to_ground(rule)
+        formula = formula_to_ground(rule)
         assert not isinstance(formula, Arithmetic)
         options = RuleOptions(rule, complete=True, conventions=self.instance.conventions)
         assignment = {name: codes[place : place + 1] for name, codes in self.assignments[number].items()}
@@ -159,7 +159,7 @@ def ground(
         shapes = []
         for number, rule in enumerate(rules):
             check_cancelled()
-            formula = _formula_to_ground(rule)
+            formula = formula_to_ground(rule)
             expressions = expressions_in(formula, schema, len(thresholds), tunable=tunable)
             thresholds += [(each.low, each.high) for each in expressions.values()]
             guard = tuple((among,) for among in within[number]) if within and number in within else ALWAYS
@@ -177,7 +177,7 @@ def ground(
     return replace(grounding, matches=matches, deferred=planner.deferred)
 
 
-def _formula_to_ground(rule: Rule) -> Formula | Arithmetic:
+def formula_to_ground(rule: Rule) -> Formula | Arithmetic:
     formula = whole_formula(rule)
     return Not(formula) if rule.weight == -np.inf and not isinstance(formula, Arithmetic) else formula
 

@@ -178,6 +178,13 @@ def is_sparse(guard: Guard, variables: Iterable[str]) -> bool:
     return all(wanted <= {name for condition in each for name in _narrows(condition)} for each in guard)
 
 
+def guard_of_members(body: Formula, variables: Sequence[str], schema: Schema) -> tuple[Guard, bool]:
+    """The members of a quantifier that are listed one by one, and whether the others are 1 rather than 0."""
+    above_zero, below_one = (guard_of(body, true, schema) for true in (True, False))
+    rest_is_one = not is_sparse(above_zero, variables) and is_sparse(below_one, variables)
+    return below_one if rest_is_one else above_zero, rest_is_one
+
+
 def _narrows(condition: Condition) -> tuple[str, ...]:
     binds = condition.is_equality if isinstance(condition, Test) else not isinstance(condition, Among)
     return variables_of(condition) if binds else ()

@@ -10,7 +10,8 @@ from mostly.formats.loaded import Conventions
 from mostly.grounding.database import Database, Domains
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, gather
-from mostly.grounding.targets import resolve_targets
+from mostly.grounding.holders import ALONE, Holders
+from mostly.grounding.targets import Divide, resolve_targets
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, infer_sorts
 from mostly.runtime.stopping import stoppable
@@ -35,20 +36,33 @@ class Instance:
 
 
 def read_instance(
-    schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
+    schema: Schema,
+    bindings: Sequence[Binding],
+    conventions: Conventions,
+    model_paths: Sequence[str],
+    workers: int,
+    holders: Holders = ALONE,
+    divide: Divide | None = None,
 ) -> Instance:
-    return read_listed(schema, bindings, conventions, model_paths, workers)[0]
+    """With other `holders`, the evidence has one range of each predicate's atoms."""
+    return read_listed(schema, bindings, conventions, model_paths, workers, holders, divide)[0]
 
 
 @stoppable("reading the data")
 def read_listed(
-    schema: Schema, bindings: Sequence[Binding], conventions: Conventions, model_paths: Sequence[str], workers: int
+    schema: Schema,
+    bindings: Sequence[Binding],
+    conventions: Conventions,
+    model_paths: Sequence[str],
+    workers: int,
+    holders: Holders = ALONE,
+    divide: Divide | None = None,
 ) -> tuple[Instance, Evidence]:
     """Also gives the evidence as listed, before the target lines were applied, for those who will change it."""
     sorts = infer_sorts(schema)
     with progress.task("Reading data"):
-        listed = gather(schema, sorts, bindings, workers, conventions.open_predicates)
-        evidence = resolve_targets(schema, sorts, listed, workers)
+        listed = gather(schema, sorts, bindings, workers, conventions.open_predicates, holders)
+        evidence = resolve_targets(schema, sorts, listed, workers, holders, divide)
     folders = dict.fromkeys(binding.folder for binding in bindings if binding.folder)
     paths = (*model_paths, *(binding.path for binding in bindings if binding.path), *folders)
     return Instance(schema, sorts, evidence, conventions, paths), listed

@@ -57,7 +57,7 @@ class Relation:
     def with_rows(self, other: "Relation") -> "Relation":
         """This relation and those rows of `other` that it does not list yet."""
         both = Relation.join([self, other] if len(self) else [other], len(self.arguments))
-        if _is_rising(_packed(both.arguments, len(both))):
+        if _is_rising(packed(both.arguments, len(both))):
             return both
         return both.take(group_rows(both.arguments, len(both))[0])
 
@@ -126,7 +126,7 @@ class IndexedTable:
 
 def group_rows(columns: Sequence[Ints], size: int) -> tuple[Offsets, Offsets]:
     """The first row of each distinct tuple of codes, in sorted order, and each row's place in that list."""
-    key = _packed(columns, size)
+    key = packed(columns, size)
     if _is_rising(key):
         return np.arange(size), np.arange(size)
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
@@ -137,8 +137,8 @@ def _is_rising(key: Offsets) -> bool:
     return bool((key[1:] > key[:-1]).all())
 
 
-def _packed(columns: Sequence[Ints], size: int) -> Offsets:
-    """One number a row that sorts as the row does."""
+def packed(columns: Sequence[Ints], size: int) -> Offsets:
+    """One number a row that sorts as the row does. Those of up to two columns can be compared between tables."""
     key = columns[0].astype(np.int64) if columns else np.zeros(size, np.int64)
     for column in columns[1:]:
         if key.max(initial=0) >> 31:

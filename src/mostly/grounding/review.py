@@ -8,7 +8,7 @@ from mostly.errors import located, warn
 from mostly.grounding.grounder import Grounding
 from mostly.grounding.rows import Match
 from mostly.grounding.tables import loaded_values
-from mostly.language.printer import format_formula
+from mostly.language.printer import format_atom, format_formula
 from mostly.language.syntax import Rule, atoms_in
 from mostly.program.arrays import Floats, Mask
 
@@ -19,18 +19,22 @@ _CORRECT = (
     " For the world that breaks them least, infer with --least-violation (in Python, least_violation=True)."
 )
 
+Untouched = dict[str, tuple[int, tuple[int, ...]]]
+"""For each predicate with targets that no rule reads: their number, and the codes of the first."""
 
-def review(grounding: Grounding, *, most_probable: bool = True, untouched: Mask | None = None) -> Grounding:
+
+def review(grounding: Grounding, *, most_probable: bool = True, untouched: Untouched | None = None) -> Grounding:
     """Warn of rules and targets that have no effect, and drop the constraints that the evidence breaks.
 
-    `untouched` marks the targets that no rule reads, where the grounding does not hold all the rows.
+    `untouched` is needed where the grounding does not hold all the rows.
     """
     if not grounding.program.atoms:
         warn("the model has no targets, so there is nothing to infer", remedy="Add a `target` line or a targets table.")
     warn_of_idle_rules(grounding, range(len(grounding.rules)))
     if most_probable:
         _warn_of_zero_weights(grounding)
-        _warn_of_untouched_targets(grounding, untouched_atoms(grounding) if untouched is None else untouched)
+        untouched = untouched_targets(grounding, untouched_atoms(grounding)) if untouched is None else untouched
+        _warn_of_untouched_targets(grounding, untouched)
     return drop_broken_constraints(grounding, quiet=False)
 
 
@@ -152,11 +156,21 @@ def _warn_of_zero_weights(grounding: Grounding) -> None:
         warn(message, weighted[0].span, "Give the rules weights, such as 1, or learn them.")
 
 
-def _warn_of_untouched_targets(grounding: Grounding, untouched: Mask) -> None:
+def untouched_targets(grounding: Grounding, untouched: Mask) -> Untouched:
+    found: Untouched = {}
+    for name, relation in grounding.evidence.relations.items() if untouched.any() else ():
+        own = untouched[grounding.atoms_of(name)]
+        if own.any():
+            row = np.flatnonzero(relation.target)[own.argmax()]
+            found[name] = int(own.sum()), tuple(int(column[row]) for column in relation.arguments)
+    return found
+
+
+def _warn_of_untouched_targets(grounding: Grounding, untouched: Untouched) -> None:
     for name, predicate in grounding.instance.schema.predicates.items():
-        atoms = grounding.atoms_of(name)
-        if count := int(untouched[atoms].sum()):
-            example = grounding.atom_name(atoms.start + int(untouched[atoms].argmax()))
+        if name in untouched:
+            count, codes = untouched[name]
+            example = format_atom(name, list(map(grounding.evidence.constants.text, codes)))
             which = f"the target {example}" if count == 1 else f"{count:,} {name} targets, such as {example}"
             value = "the loaded one" if grounding.instance.conventions.keep_loaded_values else "0"
             warn(

@@ -10,9 +10,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from mostly.data.table import Role, Rows
 from mostly.errors import Span, counted, warn
 from mostly.grounding.constants import FIRST_WORD, Constants, code_of_number
+from mostly.grounding.holders import Holders, PredicateRows
 from mostly.language.schema import Schema
 from mostly.language.sorts import Sorts, formulas_in, infer_sorts
 from mostly.language.syntax import ANY_TYPE, Constant, atoms_in
@@ -26,51 +26,67 @@ _ODD_NUMBER = re.compile(
     r"(?<![^\0])(?!-?[1-9]\d*(?![^\0]))[+-]?(?:\d{1,3}(?:,\d{3})+|\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?(?![^\0])", re.ASCII
 )
 
-
-@dataclass(frozen=True)
-class PredicateRows:
-    predicate: str
-    role: Role
-    rows: Rows
-    arguments: tuple[Ints, ...] = ()
-    """The codes of the rows' constants, once they have some."""
+_Doubt = tuple[str, Span | None, str]
+"""A warning's message, place and remedy."""
 
 
-def warn_of_missing_values(tables: Sequence[PredicateRows], to_infer: Collection[str]) -> None:
+def warn_of_missing_values(tables: Sequence[PredicateRows], to_infer: Collection[str], holders: Holders) -> None:
     """A missing value marks a target. That surprises where nothing else says that the predicate is inferred."""
-    for table in tables:
-        blank = table.rows.blank
-        request = table.rows.request
-        reading = table.rows.reading
-        if table.role != "observed" or blank is None or request is None or reading is None:
-            continue
-        ends_in_separator = reading.separator is not None and reading.names is None and bool(blank.all())
-        if table.predicate in to_infer and not ends_in_separator:
-            continue
-        if blank.all():
-            message = f"the rows end in an empty value, which marks each as a target of {table.predicate}"
-            other = f"If the rows are true, add {request.missing_option(1)}."
-        else:
-            message = f"{table.predicate} is inferred where its value is missing ({counted(int(blank.sum()), 'row')}),"
-            message += " though no target line names it"
-            other = f"To read missing values as 0, add {request.missing_option(0)}."
-        warn(message, table.rows.locate(int(blank.argmax())), f"Confirm it with {request.missing_option('?')}. {other}")
+    counts = np.array(holders.gather([_count_blanks(table) for table in tables]), np.int64)
+    for number, table in enumerate(tables):
+        blanks, size = counts[:, number].sum(axis=0).tolist()
+        if blanks:
+            first = int(np.argmax(counts[:, number, 0] > 0))
+            doubt = _doubt_blanks(table, blanks, size, to_infer) if first == holders.rank else None
+            if doubt := holders.gather(doubt)[first]:
+                warn(*doubt)
 
 
-def warn_of_unseen_headers(tables: Sequence[PredicateRows]) -> None:
+def _count_blanks(table: PredicateRows) -> tuple[int, int]:
+    return 0 if table.rows.blank is None else int(table.rows.blank.sum()), table.rows.size
+
+
+def _doubt_blanks(table: PredicateRows, blanks: int, size: int, to_infer: Collection[str]) -> _Doubt | None:
+    request = table.rows.request
+    reading = table.rows.reading
+    if table.role != "observed" or request is None or reading is None:
+        return None
+    ends_in_separator = reading.separator is not None and reading.names is None and blanks == size
+    if table.predicate in to_infer and not ends_in_separator:
+        return None
+    if blanks == size:
+        message = f"the rows end in an empty value, which marks each as a target of {table.predicate}"
+        other = f"If the rows are true, add {request.missing_option(1)}."
+    else:
+        message = f"{table.predicate} is inferred where its value is missing ({counted(blanks, 'row')}),"
+        message += " though no target line names it"
+        other = f"To read missing values as 0, add {request.missing_option(0)}."
+    span = table.rows.locate(int(table.rows.blank_rows().argmax()))
+    return message, span, f"Confirm it with {request.missing_option('?')}. {other}"
+
+
+def warn_of_unseen_headers(tables: Sequence[PredicateRows], constants: Constants, holders: Holders) -> None:
     """A first row whose constants occur nowhere else, above rows whose constants all do, is probably a header."""
-    suspects = [table for table in tables if _may_start_with_header(table)]
+    found = holders.gather([number for number, table in enumerate(tables) if _may_start_with_header(table)])
+    suspects = sorted((number, rank) for rank, numbers in enumerate(found) for number in numbers)
     if not suspects:
         return
     words = [column[column >= FIRST_WORD] - FIRST_WORD for table in tables for column in table.arguments]
-    recurs = np.bincount(np.concatenate(words)) > 1
-    for table in suspects:
-        if any(recurs[column[0] - FIRST_WORD] for column in table.arguments):
-            continue
-        below = np.concatenate([column[1:] for column in table.arguments])
-        if table.rows.request and below.min() >= FIRST_WORD and recurs[below - FIRST_WORD].mean() >= 0.95:
+    times = np.bincount(np.concatenate(words), minlength=len(constants.words)).clip(max=2).astype(np.uint8)
+    recurs = np.sum(holders.gather(times), axis=0, dtype=np.int32) > 1
+    for number, first in suspects:
+        table = tables[number]
+        below = np.concatenate([column[int(first == holders.rank) :] for column in table.arguments])
+        words_below = below[below >= FIRST_WORD] - FIRST_WORD
+        cells, worded, recurring = np.sum(holders.gather((len(below), len(words_below), recurs[words_below].sum())), 0)
+        doubt = None
+        request = table.rows.request
+        is_alike_below = first == holders.rank and worded == cells and recurring >= 0.95 * cells
+        if is_alike_below and request and not any(recurs[column[0] - FIRST_WORD] for column in table.arguments):
             message = "taking this row for data, though unlike the other rows it has no constant that occurs elsewhere"
-            warn(message, table.rows.locate(0), table.rows.request.settle("header", assumed=False))
+            doubt = message, table.rows.locate(0), request.settle("header", assumed=False)
+        if doubt := holders.gather(doubt)[first]:
+            warn(*doubt)
 
 
 def _may_start_with_header(table: PredicateRows) -> bool:
@@ -87,19 +103,24 @@ class _Occurrence:
 
     column: tuple[object, ...]
     where: str
-    rows: Rows | None = None
-    row: int = 0
     span: Span | None = None
+    row: tuple[int, int, int] | None = None
+    """The first in a table: its holder's rank, the table's number, and the row in that holder's stretch."""
 
 
 def warn_of_near_misses(
-    schema: Schema, sorts: Sorts, constants: Constants, declared: dict[str, Ints], tables: Sequence[PredicateRows]
+    schema: Schema,
+    sorts: Sorts,
+    constants: Constants,
+    declared: dict[str, Ints],
+    tables: Sequence[PredicateRows],
+    holders: Holders,
 ) -> None:
     """Constants of one type that differ only in spelling, and so fail to join.
 
     Two that stand together in a type's declaration, or in two columns, are taken to be meant as different.
     """
-    groups = _spelled_alike(constants.words["text"].to_pylist())
+    groups = holders.gather([] if holders.rank else _spelled_alike(constants.words["text"].to_pylist()))[0]
     if not groups:
         return
     if ANY_TYPE in sorts.of_place.values():  # That two arguments take any constant does not mean that they are joined.
@@ -111,8 +132,12 @@ def warn_of_near_misses(
         sorts = infer_sorts(replace(schema, predicates=schema.predicates | untyped))
     codes = np.array([code for group in groups for code in group], np.int32)
     found: dict[int, dict[str, list[_Occurrence]]] = defaultdict(lambda: defaultdict(list))
-    for code, sort, occurrence in _occurrences(schema, sorts, constants, declared, tables, codes):
-        found[code][sort].append(occurrence)
+    in_tables = itertools.chain(*holders.gather(list(_in_tables(sorts, tables, codes, holders.rank))))
+    in_order = sorted(in_tables, key=lambda each: each[2].column)
+    for code, sort, occurrence in [*in_order, *_in_model(schema, sorts, constants, declared, codes)]:
+        earlier = found[code][sort]
+        if not (occurrence.row and earlier and earlier[-1].column == occurrence.column):
+            earlier.append(occurrence)
     misses = []
     for one, other in (pair for group in groups for pair in itertools.combinations(group[:_SHOWN], 2)):
         for sort in sorted(found[one].keys() & found[other].keys()):
@@ -127,9 +152,13 @@ def warn_of_near_misses(
         first = misses[0][0]
         pairs = "; ".join(pair for _, pair in misses[:_SHOWN])
         more = f"; and {len(misses) - _SHOWN:,} more" if len(misses) > _SHOWN else ""
+        span = first.span
+        if first.row:
+            rank, number, row = first.row
+            span = holders.gather(tables[number].rows.locate(row) if rank == holders.rank else None)[rank]
         warn(
             f"constants that differ only in case, spacing, quotes or number spelling do not join: {pairs}{more}",
-            first.rows.locate(first.row) if first.rows else first.span,
+            span,
             "Spell each constant the same way everywhere. If they are meant to differ, list both in a `type` line.",
         )
 
@@ -153,13 +182,8 @@ def _spelled_alike(words: list[str]) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _occurrences(
-    schema: Schema,
-    sorts: Sorts,
-    constants: Constants,
-    declared: dict[str, Ints],
-    tables: Sequence[PredicateRows],
-    codes: Ints,
+def _in_tables(
+    sorts: Sorts, tables: Sequence[PredicateRows], codes: Ints, rank: int
 ) -> Iterator[tuple[int, str, _Occurrence]]:
     """Where each of `codes` occurs, and the type of that place."""
     for number, table in enumerate(tables):
@@ -168,8 +192,13 @@ def _occurrences(
             rows = np.flatnonzero(np.isin(column, codes))
             present, first = np.unique(column[rows], return_index=True)
             for code, row in zip(present.tolist(), rows[first].tolist(), strict=True):
-                occurrence = _Occurrence((number, position), where, table.rows, row)
+                occurrence = _Occurrence((number, position), where, row=(rank, number, row))
                 yield code, sorts.of_place[table.predicate, position], occurrence
+
+
+def _in_model(
+    schema: Schema, sorts: Sorts, constants: Constants, declared: dict[str, Ints], codes: Ints
+) -> Iterator[tuple[int, str, _Occurrence]]:
     for sort, members in declared.items():
         for code in np.intersect1d(members, codes).tolist():
             yield code, sort, _Occurrence(("type",), f"the type {sort}", span=schema.types[sort].span)

@@ -11,7 +11,6 @@ from mostly.formats.loaded import Loaded
 from mostly.grounding.engine import Engine
 from mostly.grounding.evidence import Evidence, with_schema
 from mostly.grounding.grounder import Grounding, ground, rules_of
-from mostly.grounding.guards import Among
 from mostly.grounding.instance import Instance, read_listed
 from mostly.grounding.relation import Relation
 from mostly.grounding.review import drop_broken_constraints
@@ -107,8 +106,12 @@ class Dataset:
     def rules(self) -> tuple[Rule, ...]:
         return rules_of(self.instance.schema, replace(self.evidence, open=self.inferred))
 
-    def ground(self, workers: int, *, tunable: bool = False, within: dict[int, list[Among]] | None = None) -> Grounding:
-        return drop_broken_constraints(ground(self.instance, workers, rules=self.rules, tunable=tunable, within=within))
+    def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
+        return drop_broken_constraints(ground(self.instance, workers, rules=self.rules, tunable=tunable))
+
+    def total(self, number: int) -> int:
+        """The sum over the processes that each ground a share. This one grounds all."""
+        return number
 
 
 def read_dataset(

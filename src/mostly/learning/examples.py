@@ -168,7 +168,7 @@ def _by_hiding(
                         grounding = dataset.hide(hidden, workers).ground(workers, tunable=options.quantifiers)
                         examples.append(_example(grounding, hidden))
                 update((number + 1) / INNER_FOLDS, f"part {number + 1}")
-                if _suffice(examples) or settings.seconds_left <= (settings.time_limit or 0) / 2:
+                if _suffice(examples, databases[0]) or settings.seconds_left <= (settings.time_limit or 0) / 2:
                     break
         except OutOfTime:
             if not examples:
@@ -198,9 +198,9 @@ def entries_of(program: Program) -> int:
     return len(program.rows.index) + len(program.graph.child)
 
 
-def _suffice(examples: list[TrainingExample]) -> bool:
+def _suffice(examples: list[TrainingExample], dataset: Dataset) -> bool:
     labels = sum(int(each.labelled.sum()) for each in examples)
-    entries = sum(entries_of(each.program) for each in examples)
+    entries = dataset.total(sum(entries_of(each.program) for each in examples))
     return entries >= (ENOUGH_ENTRIES if labels >= ENOUGH_LABELS else MOST_ENTRIES)
 
 

@@ -138,7 +138,8 @@ def _bindings(predicate: PredicateConfig, phase: Phase, integers: Sequence[bool]
     lists = [each for each in predicate.data if each.phase in ("all", phase) and each]
     for each in lists:
         for file in each.files:
-            yield Binding(name, each.role, partial(_read_file, file, name, integers), str(file))
+            parse = partial(_read_file, file, name, integers)
+            yield Binding(name, each.role, partial(parse, None), str(file), file=file, parse=parse)
         if each.rows:
             yield Binding(name, each.role, partial(_read_rows, each, name, integers))
         for frame in each.frames:
@@ -149,10 +150,10 @@ def _bindings(predicate: PredicateConfig, phase: Phase, integers: Sequence[bool]
         )
 
 
-def _read_file(path: Path, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
+def _read_file(path: Path, predicate: str, integers: Sequence[bool], content: bytes | None, arity: int) -> Rows:
     from mostly.data.java import read_java_file  # Importing Arrow is slow, and a model can be checked without it.
 
-    return read_java_file(path, predicate, arity, integers)
+    return read_java_file(path, predicate, arity, integers, content)
 
 
 def _read_frame(frame: Any, predicate: str, integers: Sequence[bool], arity: int) -> Rows:
