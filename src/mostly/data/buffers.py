@@ -41,6 +41,12 @@ def floats(column: pa.ChunkedArray) -> NDArray[np.float64]:
     return values
 
 
+def integers(column: pa.ChunkedArray) -> NDArray[np.int64]:
+    """A fresh array of a column of 64-bit integers without nulls."""
+    found = _by_chunk(column, lambda chunk: np.frombuffer(chunk.buffers()[1], np.int64, len(chunk), 8 * chunk.offset))
+    return found.astype(np.int64, copy=False)
+
+
 def nulls(column: pa.ChunkedArray) -> Mask:
     def of_chunk(chunk: pa.Array) -> Mask:
         if not chunk.null_count:

@@ -5,18 +5,23 @@ The sum of the weights is an unbiased estimate of the join's size.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from mostly.grounding.database import Database
 from mostly.grounding.guards import Among, Condition, Guard, Listed, Possible, Test, alternatives_of, repeats_rows
+from mostly.grounding.indexes import Index
 from mostly.grounding.joins import VariableSorts
 from mostly.grounding.relation import IndexedTable, group_rows
 from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free_variables, terms_of
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
 from mostly.runtime.stopping import check_cancelled
+
+BATCH_ROWS = 1 << 15
+"""The columns of so many rows stay in a core's cache."""
 
 _MOST_SAMPLED_ALTERNATIVES = 32  # each is tested against all before it
 
@@ -43,9 +48,13 @@ class ArrayJoin:
         return len(self.owner)
 
     def take(self, rows: Mask | Offsets | Ints) -> "ArrayJoin":
-        column = {name: codes[rows] for name, codes in self.column.items()}
-        weight = None if self.weight is None else self.weight[rows]
-        return ArrayJoin(self.database, self.sorts, column, self.owner[rows], weight, self.thinning)
+        if rows.dtype == bool:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        column = {name: codes.take(rows) for name, codes in self.column.items()}
+        weight = None if self.weight is None else self.weight.take(rows)
+        return ArrayJoin(self.database, self.sorts, column, self.owner.take(rows), weight, self.thinning)
 
     def value(self, atom: Atom) -> Floats:
         return self._look_up(atom)[0]
@@ -79,22 +88,18 @@ class ArrayJoin:
         if (found := self._atoms.get(atom)) is None:
             check_cancelled()
             codes = [self.term(term) for term in atom.arguments]
-            value = np.zeros(len(self))
-            number = np.full(len(self), -1, np.int32)
             if atom.predicate in self.database.evidence.functions:
                 if self.weight is not None:
                     raise JoinTooLarge  # the user's function is not called for the sake of an estimate
                 first, group = group_rows(codes, len(self))
                 value = self.database.call(atom, [column[first] for column in codes], len(first))[group]
-                listed = np.ones(len(self), bool)
+                found = value, np.full(len(self), -1, np.int32), np.zeros(len(self), bool)
             else:
                 table = self.database.indexed(atom.predicate)
                 rows = table.find(codes, len(self))
-                listed = rows >= 0
-                number[listed] = table.number[rows[listed]]
-                observed = listed & (number < 0)
-                value[observed] = table.relation.value[rows[observed]]
-            found = self._atoms[atom] = value, number, ~listed
+                values, numbers = table.value_and_number
+                found = values.take(rows), numbers.take(rows), rows < 0
+            self._atoms[atom] = found
         return found
 
 
@@ -106,6 +111,10 @@ class _Step:
     terms: tuple[Term, ...]
     possible: bool = False
     """Only targets and atoms above 0 count."""
+
+
+_Part = Callable[[], ArrayJoin]
+"""Some rows of a join, which are made when their turn comes."""
 
 
 def run_join(
@@ -139,6 +148,35 @@ def run_join(
     return _union(parts) if sampled or (len(alternatives) == 1 and not repeats) else _distinct(_union(parts))
 
 
+def stream_join(
+    start: ArrayJoin, guard: Guard, variables: Sequence[str], most: int, *, typed: bool = True
+) -> Iterator[ArrayJoin]:
+    """`run_join` in at least one batch, with at most `most` rows in all its steps together.
+
+    A join that may find an assignment twice counts as too large, since its batches would have to be compared.
+    """
+    wanted = [*start.column, *variables]
+    conditions, *others = alternatives_of(guard, wanted, list(start.column), start.database.evidence.functions)
+    if others or not guard or any(repeats_rows(condition, wanted) for condition in conditions):
+        raise JoinTooLarge
+
+    def in_batches(join: ArrayJoin, step: _Step, depth: int) -> list[_Part]:
+        nonlocal most
+        index, first, count = _partners(join, step, None)
+        ends = np.cumsum(count)
+        most -= int(ends[-1])
+        if most < 0:
+            raise JoinTooLarge
+        cuts = np.searchsorted(ends, np.arange(BATCH_ROWS, ends[-1], BATCH_ROWS), "right").tolist()
+        stretches = itertools.pairwise(dict.fromkeys([0, *cuts, len(join)]))
+        return [
+            partial(_with_all_partners, join, step, index, first[low:high], count[low:high], low)
+            for low, high in stretches
+        ]
+
+    return _search(start, conditions, variables, typed, in_batches)
+
+
 def _union(parts: Sequence[ArrayJoin]) -> ArrayJoin:
     first = parts[0]
     if len(parts) == 1:
@@ -157,7 +195,20 @@ def _distinct(join: ArrayJoin) -> ArrayJoin:
 def _meet(
     join: ArrayJoin, conditions: Sequence[Condition], variables: Sequence[str], most: int, typed: bool
 ) -> ArrayJoin:
-    """Greedily: first every step that only filters, then the one that is expected to add the fewest rows."""
+    def at_once(join: ArrayJoin, step: _Step, depth: int) -> list[_Part]:
+        return [partial(_extend, join, step, most, depth)]
+
+    return next(_search(join, conditions, variables, typed, at_once))
+
+
+def _search(
+    join: ArrayJoin,
+    conditions: Sequence[Condition],
+    variables: Sequence[str],
+    typed: bool,
+    extend: Callable[[ArrayJoin, _Step, int], list[_Part]],
+) -> Iterator[ArrayJoin]:
+    """Depth first, and greedily: every step that only filters, then the one that is expected to add the fewest rows."""
     wanted = {*join.column, *variables}
     steps = [_step_of(each, wanted, join.database) for each in conditions if not isinstance(each, Test)]
     tests = [each for each in conditions if isinstance(each, Test)]
@@ -165,8 +216,10 @@ def _meet(
     for name in variables:
         if name not in bound or (typed and len(join.sorts[name]) > 1):
             steps.append(_Step(join.database.indexed_domain(join.sorts[name]), (Variable(name),)))
-    for depth in range(len(steps) + 1):
-        join = _with_equals(join, tests)
+    pending: list[tuple[_Part, list[_Step], list[Test], int]] = [(partial(replace, join), steps, tests, 0)]
+    while pending:
+        part, steps, tests, depth = pending.pop()
+        join = _with_equals(part(), tests)
         waiting = []
         for step in steps:
             check_cancelled()
@@ -174,15 +227,18 @@ def _meet(
                 join = _filter(join, step)
             else:
                 waiting.append(step)
-        for test in [each for each in tests if join.column.keys() >= set(free_variables(each.comparison))]:
-            tests.remove(test)
-            join = join.take(join.test(test.comparison, test.holds))
-        if not (waiting and len(join)):
-            break
-        best = min(waiting, key=lambda step: _fan_out(step, join.column))
-        steps = [step for step in waiting if step is not best]
-        join = _extend(join, best, most, depth)
-    return replace(join, column={name: np.zeros(0, np.int32) for name in variables} | join.column, _atoms={})
+        untested = []
+        for test in tests:
+            if join.column.keys() >= set(free_variables(test.comparison)):
+                join = join.take(join.test(test.comparison, test.holds))
+            else:
+                untested.append(test)
+        if waiting and len(join):
+            best = min(waiting, key=lambda step: _fan_out(step, join.column))
+            steps = [step for step in waiting if step is not best]
+            pending += [(each, steps, untested, depth + 1) for each in reversed(extend(join, best, depth))]
+        else:
+            yield replace(join, column={name: np.zeros(0, np.int32) for name in variables} | join.column, _atoms={})
 
 
 def _with_equals(join: ArrayJoin, tests: Sequence[Test]) -> ArrayJoin:
@@ -218,41 +274,53 @@ def _fan_out(step: _Step, column: Mapping[str, Ints]) -> tuple[float, bool]:
     return len(step.table) ** (1 - len(positions) / len(step.terms)), positions != tuple(range(len(positions)))
 
 
-def _passes(step: _Step, rows: Offsets) -> Mask:
-    relation = step.table.relation
-    return relation.target[rows] | (relation.value[rows] > 0) if step.possible else np.ones(len(rows), bool)
-
-
 def _filter(join: ArrayJoin, step: _Step) -> ArrayJoin:
     rows = step.table.find([join.term(term) for term in step.terms], len(join))
-    listed = np.flatnonzero(rows >= 0)
-    return join.take(listed[_passes(step, rows[listed])])
+    return join.take(step.table.possible.take(rows) if step.possible else rows >= 0)
+
+
+def _partners(join: ArrayJoin, step: _Step, seed: int | None) -> tuple[Index, Offsets, Offsets]:
+    """For each row of the join, the first place in the index of the table's rows that agree with it, and how many."""
+    positions = _bound_positions(step, join.column)
+    index = step.table.index(positions, seed)
+    return index, *index.ranges([join.term(step.terms[n]) for n in positions], len(join))
 
 
 def _extend(join: ArrayJoin, step: _Step, most: int, depth: int) -> ArrayJoin:
     """Each depth has its own random numbers, so that a table joined with itself is thinned independently."""
-    positions = _bound_positions(step, join.column)
-    index = step.table.index(positions, None if join.weight is None else depth)
-    first, count = index.ranges([join.term(step.terms[n]) for n in positions], len(join))
+    index, first, count = _partners(join, step, None if join.weight is None else depth)
     start = offsets_from(count)
     total = int(start[-1])
-    if total <= most:
-        chosen = np.arange(total)
-        left = np.repeat(np.arange(len(join)), count)
-    elif join.weight is None:
-        raise JoinTooLarge
-    else:
-        chosen = np.sort(np.random.default_rng([depth, 1]).integers(total, size=most))
-        left = np.searchsorted(start, chosen, "right") - 1
-    rows = index.rows(first[left] + chosen - start[left])
-    join = join.take(left)
     if join.weight is not None:
         thinning = max(1, total / most) / index.share
-        join.weight *= thinning
-        join.thinning *= thinning
-    kept = _passes(step, rows)
+        join = replace(join, weight=join.weight * thinning, thinning=join.thinning * thinning)
+    if total <= most:
+        return _with_all_partners(join, step, index, first, count, 0)
+    if join.weight is None:
+        raise JoinTooLarge
+    chosen = np.sort(np.random.default_rng([depth, 1]).integers(total, size=most))
+    left = np.searchsorted(start, chosen, "right") - 1
+    return _paired(join, step, left, index.rows(first[left] + chosen - start[left]))
+
+
+def _with_all_partners(
+    join: ArrayJoin, step: _Step, index: Index, first: Offsets, count: Offsets, low: int
+) -> ArrayJoin:
+    """`first` and `count` are for the join's rows from `low` on."""
+    start = offsets_from(count)
+    places = np.repeat(first - start[:-1], count)
+    places += np.arange(start[-1])
+    return _paired(join, step, np.repeat(np.arange(low, low + len(count)), count), index.rows(places))
+
+
+def _paired(join: ArrayJoin, step: _Step, left: Offsets, rows: Offsets) -> ArrayJoin:
+    """Each of the join's rows `left` with that one of the table's `rows`."""
+    positions = _bound_positions(step, join.column)
+    join = join.take(left)
+    kept = step.table.possible.take(rows) if step.possible else np.ones(len(rows), bool)
     for n, term in enumerate(step.terms):
         if n not in positions and not isinstance(term, Constant):
-            codes = step.table.relation.arguments[n][rows]
-            kept &= join.column.setdefault(term.name, codes) == codes
-    return join if kept.all() else join.take(kept)
+            codes = step.table.relation.arguments[n].take(rows)
+            if join.column.setdefault(term.name, codes) is not codes:
+                kept &= join.column[term.name] == codes
+    return join.take(kept)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from mostly.data.buffers import number_column, text_column
+from mostly.data.buffers import integers, number_column, text_column
 from mostly.grounding.engine import Engine
 from mostly.program.arrays import Ints
 
@@ -31,6 +31,11 @@ class Constants:
 
     def encode(self, engine: Engine, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
         """The codes of columns of strings or integers."""
+        found = list(map(_codes_of_integers, columns))
+        others = iter(self._encode(engine, [each for each, codes in zip(columns, found, strict=True) if codes is None]))
+        return [next(others) if codes is None else codes for codes in found]
+
+    def _encode(self, engine: Engine, columns: Sequence[pa.ChunkedArray]) -> list[Ints]:
         if len(self.words) + sum(map(len, columns)) <= _FEW:
             return self._encode_few(columns)
         groups: dict[object, list[int]] = {}
@@ -121,6 +126,14 @@ def _concatenated(columns: Sequence[pa.ChunkedArray]) -> pa.ChunkedArray:
 
 def code_of_number(text: str) -> int:
     return int(text) if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < FIRST_WORD else -1
+
+
+def _codes_of_integers(column: pa.ChunkedArray) -> Ints | None:
+    """None unless it is a column of integers that are all their own codes."""
+    if column.type != pa.int64():
+        return None
+    numbers = integers(column)
+    return numbers.astype(np.int32) if numbers.view(np.uint64).max(initial=0) < FIRST_WORD else None
 
 
 def _code_numbers(engine: Engine, table: pa.Table) -> Ints:

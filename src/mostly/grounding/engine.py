@@ -8,15 +8,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import Context
 from functools import cache
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from mostly.runtime.resources import available_memory, scratch_folder
 from mostly.runtime.stopping import ThreadPool, check_cancelled, on_cancel
+
+if TYPE_CHECKING:
+    import duckdb
 
 Columns = dict[str, NDArray[Any]]
 _T = TypeVar("_T")
@@ -30,8 +32,10 @@ _table_numbers = itertools.count()
 
 
 @cache
-def _database(process: int) -> duckdb.DuckDBPyConnection:
+def _database(process: int) -> "duckdb.DuckDBPyConnection":
     """Opening a database takes as long as a small query, so a process keeps one. A forked one opens its own."""
+    import duckdb
+
     config: dict[str, Any] = {
         "threads": 1,
         "autoinstall_known_extensions": False,
@@ -52,7 +56,6 @@ class Engine:
 
     def __init__(self, workers: int) -> None:
         self._workers = workers
-        self._database = _database(os.getpid())
         self._tables: set[str] = set()
         self._idle: list[duckdb.DuckDBPyConnection] = []
         self._lock = threading.Lock()
@@ -111,9 +114,11 @@ class Engine:
         return join_batches(list(self.stream(query, **tables)))
 
     @contextmanager
-    def _cursor(self, tables: Mapping[str, object]) -> Iterator[duckdb.DuckDBPyConnection]:
+    def _cursor(self, tables: Mapping[str, object]) -> Iterator["duckdb.DuckDBPyConnection"]:
+        import duckdb  # many models need no query, and this takes as long as grounding a small one
+
         with self._lock:
-            cursor = self._idle.pop() if self._idle else self._database.cursor().execute(_NO_PROGRESS_BAR)
+            cursor = self._idle.pop() if self._idle else _database(os.getpid()).cursor().execute(_NO_PROGRESS_BAR)
         try:
             for name, table in tables.items():
                 cursor.register(name, table)

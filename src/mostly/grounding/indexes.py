@@ -1,12 +1,24 @@
-"""Tables as sorted arrays, in which rows are found by binary search."""
+"""Tables as sorted arrays, in which rows are found by binary search, or in a lookup table if that pays."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mostly.grounding.lookups import DirectTable, HashTable
 from mostly.program.arrays import Ints, Offsets
+
+_FEWEST_LOOKUPS = 2000
+_ROWS_A_LOOKUP = 8  # a binary search takes as long as entering so many rows into a lookup table
+
+
+class _Groups(NamedTuple):
+    """The runs of rows with equal keys. After the last comes an empty one, which -1 finds."""
+
+    table: DirectTable | HashTable
+    first: Offsets
+    count: Offsets
 
 
 class Index:
@@ -15,6 +27,9 @@ class Index:
     def __init__(self, columns: Sequence[Ints], size: int, rows: Offsets | None = None, share: float = 1.0) -> None:
         """`rows` are the only ones to hold, and `share` is the chance that each row had of being among them."""
         self.share = share
+        self._columns = columns
+        self._groups: _Groups | None = None
+        self._lookups = 0
         self._rows = rows
         self._size = size if rows is None else len(rows)
         self._keys = _keys([self._at(column) for column in columns])
@@ -27,6 +42,9 @@ class Index:
         """For each of `size` tuples of codes, the first place of the rows that have it, and how many those are."""
         if not (codes and self._size):
             return np.zeros(size, np.int64), np.full(size, self._size, np.int64)
+        if groups := self._groups_for(size):
+            group = self._group_of(groups, codes)
+            return groups.first.take(group), groups.count.take(group)
         wanted = self._key_of(codes)
         first = np.searchsorted(self._keys[-1], wanted)
         return first, np.searchsorted(self._keys[-1], wanted, "right") - first
@@ -35,9 +53,29 @@ class Index:
         """For each of `size` tuples of codes, the first row that has it, or -1."""
         if not (codes and self._size):
             return np.full(size, 0 if self._size else -1, np.int64)
+        if groups := self._groups_for(size):
+            group = self._group_of(groups, codes)
+            if self._rows is None and len(groups.first) > self._size:
+                return group
+            return np.where(group >= 0, self.rows(groups.first.take(group)), -1)
         wanted = self._key_of(codes)
         first = np.minimum(np.searchsorted(self._keys[-1], wanted), self._size - 1)
         return np.where(self._keys[-1][first] == wanted, self.rows(first), -1)
+
+    def _groups_for(self, lookups: int) -> _Groups | None:
+        """They are made once the binary searches would have cost as much."""
+        self._lookups += lookups
+        if self._groups is None and self._lookups >= max(_FEWEST_LOOKUPS, self._size // _ROWS_A_LOOKUP):
+            keys = self._keys[-1]
+            first = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+            columns = [column[self.rows(first)] for column in self._columns]
+            table = DirectTable(columns) if DirectTable.fits(columns) else HashTable(keys[first])
+            self._groups = _Groups(table, np.append(first, 0), np.append(np.diff(first, append=self._size), 0))
+        return self._groups
+
+    def _group_of(self, groups: _Groups, codes: Sequence[Ints]) -> Offsets:
+        table = groups.table
+        return table.find(codes) if isinstance(table, DirectTable) else table.find(self._key_of(codes))
 
     def _key_of(self, codes: Sequence[Ints]) -> NDArray[Any]:
         wanted: NDArray[Any] = codes[0] if len(codes) == 1 else _pair(codes[0], codes[1])

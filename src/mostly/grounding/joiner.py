@@ -1,12 +1,12 @@
 """Running the joins of a formula: as queries, over arrays, or on a sample."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from mostly.errors import Span
-from mostly.grounding.array_joins import ArrayJoin, JoinTooLarge, run_join
+from mostly.grounding.array_joins import ArrayJoin, JoinTooLarge, run_join, stream_join
 from mostly.grounding.assignments import Assignments, array_columns, assignment_columns, leaves_of, read_assignments
 from mostly.grounding.database import Database
 from mostly.grounding.engine import Columns
@@ -94,6 +94,10 @@ class Joiner:
             return run_join(self._start(context), guard, variables, self.budget.left // LONGEST_QUERY, typed=typed)
         except JoinTooLarge:
             raise self.budget.refusal(self.estimate(guard, variables, context, typed=typed), self.span) from None
+
+    def stream(self, guard: Guard, variables: Sequence[str], most: int, *, typed: bool) -> Iterator[ArrayJoin]:
+        """The same again, in batches. More than `most` rows in all steps together raise `JoinTooLarge`."""
+        return stream_join(self._start(None), guard, variables, most, typed=typed)
 
     def count(
         self,

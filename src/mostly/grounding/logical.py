@@ -1,11 +1,13 @@
 """Logical rules: one join a rule, and one row `1 - sum(literals)` a grounding."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mostly.errors import MostlyError
+from mostly.grounding.array_joins import JoinTooLarge
 from mostly.grounding.assignments import Assignments, constants_at, read_assignments
 from mostly.grounding.counting import count_outside
 from mostly.grounding.engine import Columns, join_batches
@@ -13,18 +15,24 @@ from mostly.grounding.formulas import FormulaGrounder
 from mostly.grounding.guards import Guard
 from mostly.grounding.joiner import INSTANCE, ArrayJoiner, Joiner
 from mostly.grounding.limits import Size
-from mostly.grounding.merging import estimate_size, merged_arrays, merged_batches
+from mostly.grounding.merging import MERGED_FROM, estimate_size, merged_arrays, merged_batches
 from mostly.grounding.rows import MANY, Match, RuleOptions, RuleRows, rows_that_matter
 from mostly.grounding.selection import Selection
 from mostly.grounding.truths import Members, Truths
 from mostly.grounding.weights import check_factors
 from mostly.language.clauses import Literal, substitute
 from mostly.language.printer import format_formula
-from mostly.language.syntax import Formula, Quantified, bound_variables, free_variables
+from mostly.language.syntax import Formula, Quantified, atoms_in, bound_variables, free_variables
 from mostly.program.arrays import Floats, Ints, offsets_from, owners_from, places_by_key, take_segments
 from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.sparse import SparseRows
+
+MOST_OVER_ARRAYS = 8_000_000
+"""A rule with more groundings is a query, whose result streams and whose tables can spill to disk."""
+
+_SMALL_JOIN = 500_000  # rows of its tables, and of all its steps
+_STEPS_A_ROW = 16  # rows in the steps of a join for each that it keeps, beyond which a query's planner may do better
 
 
 class LogicalRule:
@@ -36,9 +44,56 @@ class LogicalRule:
         self._options = options
         self._atoms = self.selection.atoms
         self._grounder = FormulaGrounder(joiner, options.expressions)
+        self._batches: list[Columns] | None = None
 
     def estimate(self) -> Size | None:
         return estimate_size(self.selection)
+
+    def join_if_small(self) -> Size | None:
+        """The exact size, if the join ends sooner than an estimate would pay. `ground` then has its rows already."""
+        tables = (self._joiner.database.evidence.relations[atom.predicate] for atom, _ in self._atoms)
+        if sum(map(len, tables)) <= _SMALL_JOIN:
+            self._batches = self._join_over_arrays(_SMALL_JOIN, MERGED_FROM - 1)
+        if self._batches is None:
+            return None
+        rows = sum(len(batch["level"]) for batch in self._batches)
+        return Size(rows, rows)
+
+    def _join_over_arrays(self, most_steps: int, most_rows: int) -> list[Columns] | None:
+        """The selection's columns. None if the join takes more rows in all its steps, or keeps more."""
+        selection = self.selection
+        if not MOST_OVER_ARRAYS or any(
+            atom.predicate in self._joiner.database.evidence.functions for atom in atoms_in(selection.formula)
+        ):
+            return None
+        batches = []
+        with suppress(JoinTooLarge):
+            for join in self._joiner.stream(selection.guard, selection.variables, most_steps, typed=not selection.soft):
+                batches.append(selection.narrow(join, self._shown())[0])
+                most_rows -= len(batches[-1]["level"])
+                if most_rows < 0:
+                    return None
+            return batches
+        return None
+
+    def _shown(self) -> tuple[str, ...]:
+        """The variables that a join without a template must give."""
+        return self.selection.variables if self.selection.compound or self._options.assignments else ()
+
+    def _joined(self, size: Size | None) -> Iterator[Columns]:
+        """Over arrays, unless the order of that join proves poor, or there are too many rows to hold twice."""
+        batches = self._batches
+        self._batches = None
+        if batches is None and size and size.groundings <= MOST_OVER_ARRAYS:
+            batches = self._join_over_arrays(_SMALL_JOIN + int(_STEPS_A_ROW * size.groundings), 2 * MOST_OVER_ARRAYS)
+        if batches is None:
+            join, columns = self.selection.plan(self.selection.guard, self._shown())
+            yield from self._joiner.budget.stream(join.select(columns), self._joiner.span)
+            return
+        batches.reverse()
+        while batches:
+            self._joiner.budget.spend(len(batches[-1]["level"]), self._joiner.span)
+            yield batches.pop()
 
     def ground(self, size: Size | None = None) -> RuleRows:
         """Equal ground rules are merged in the query if `size` says that it pays."""
@@ -53,9 +108,8 @@ class LogicalRule:
         elif size and size.rows < size.groundings:
             batches = merged_batches(selection, size)
         else:
-            shown = shown if selection.compound or self._options.assignments else ()
-            join, columns = selection.plan(selection.guard, shown)
-            batches = joiner.budget.stream(join.select(columns), joiner.span)
+            shown = self._shown()
+            batches = self._joined(size)
         rows = self.rows_of(batches, shown)
         return rows if selection.support is None else self._with_false_rows(rows, selection.support)
 

@@ -1,4 +1,4 @@
-"""How each rule is grounded: over arrays, together with the rules of its shape, or by a query of its own.
+"""How each rule is grounded: over arrays, alone or together with the rules of its shape, or by a query of its own.
 
 Whatever is small is grounded at once. The size of all the rest is estimated before any of it is joined.
 """
@@ -14,8 +14,8 @@ from mostly.grounding.array_joins import JoinTooLarge
 from mostly.grounding.database import Database
 from mostly.grounding.guards import Among
 from mostly.grounding.joiner import LONGEST_QUERY, Joiner
-from mostly.grounding.limits import RowBudget
-from mostly.grounding.logical import LogicalRule
+from mostly.grounding.limits import RowBudget, Size
+from mostly.grounding.logical import MOST_OVER_ARRAYS, LogicalRule
 from mostly.grounding.rows import RuleOptions, RuleRows
 from mostly.grounding.templates import Shape, Template, templates_of
 from mostly.language.syntax import Arithmetic, Formula, Rule, free_variables
@@ -30,6 +30,7 @@ LONG_RULE = 24  # leaves, from which a query is slow to plan
 _SMALL = 4096  # rows in a step of a join that is run without an estimate
 _SMALL_FOR_EACH = 256  # more rows for each rule of a template
 _LARGE = 50_000  # groundings of one rule, from which a query is the quicker way
+_LARGE_SUM = 500_000  # the same for an arithmetic rule
 _MOST_IN_ARRAYS = 1_000_000  # rows
 _FEW_ASSIGNMENTS = 1000  # a grounding within so few needs no estimate
 
@@ -54,6 +55,7 @@ class Planner:
         self._batches: list[Batch] = []
         self._rules = 0
         self._done = 0
+        self._joined = 0.0
         self.deferred: dict[int, float] = {}
         """By number, the estimated rows of the rules that were left out."""
 
@@ -67,7 +69,6 @@ class Planner:
             if not (in_arrays and self._try_arrays(template, _SMALL + _SMALL_FOR_EACH * len(template))):
                 waiting.append(template)
         jobs = [job for template in waiting for job in self._plan(template)]
-        self._database.forget_indexes()
         self._database.engine.map(lambda job: job(), jobs)
         return sorted(self._batches, key=lambda batch: batch.template.shapes[0].options.number)
 
@@ -92,14 +93,23 @@ class Planner:
         if listed := _listed_assignments(first):  # a query's planner might join the atoms with each other first
             return [partial(self._ground_in_parts, template, max(listed, _MOST_IN_ARRAYS))]
         rule = self._by_query(first)
-        size = rule.estimate()
+        size = self._join_if_small(rule) or rule.estimate()
         if size and self._defer and self._defer(first.options.rule, size.rows):
             self.deferred[first.options.number] = size.rows
             return []
         self._budget.expect(size.rows if size else None, first.options.rule.span)
-        if size and size.groundings <= _LARGE and len(first.leaves) > LONG_RULE:
+        is_sum = isinstance(rule, LinearRule) and size and size.groundings <= min(MOST_OVER_ARRAYS, _LARGE_SUM)
+        if is_sum or (size and size.groundings <= _LARGE and len(first.leaves) > LONG_RULE):
             return [partial(self._ground_in_parts, template)]
         return [partial(self._record, template, partial(rule.ground, size))]
+
+    def _join_if_small(self, rule: LogicalRule | LinearRule) -> Size | None:
+        """Only so many rows are joined before the size of the whole model is known."""
+        if not isinstance(rule, LogicalRule) or self._joined > _MOST_IN_ARRAYS or not rule.selection.joiner.estimates:
+            return None
+        size = rule.join_if_small()
+        self._joined += size.rows if size else 0
+        return size
 
     def _by_query(self, shape: Shape) -> LogicalRule | LinearRule:
         joiner = Joiner(self._database, shape.formula, shape.options.rule.span, self._budget)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,18 @@ class IndexedTable:
 
     def __len__(self) -> int:
         return len(self.relation)
+
+    @cached_property
+    def value_and_number(self) -> tuple[Floats, Ints]:
+        """By row, and at -1 for an unlisted atom. The value of a target is 0."""
+        value = np.append(self.relation.value, 0.0)
+        value[:-1][self.number >= 0] = 0.0
+        return value, np.append(self.number, np.int32(-1))
+
+    @cached_property
+    def possible(self) -> Mask:
+        """By row, and at -1 for an unlisted atom: whether it is a target, or observed above 0."""
+        return np.append(self.relation.target | (self.relation.value > 0), False)
 
     def projected(self, positions: tuple[int, ...]) -> "IndexedTable":
         """The distinct values of some arguments."""

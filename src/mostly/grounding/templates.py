@@ -156,6 +156,11 @@ class Template:
         if INSTANCE not in rows.columns:
             yield rows
             return
+        if len(self) == 1:
+            first = self.shapes[0]
+            shown = first.variables if first.options.assignments or rows.count is not None else ()
+            yield replace(rows, columns={name: rows.columns[name] for name in shown if name in rows.columns})
+            return
         order = np.argsort(rows.columns[INSTANCE], kind="stable")
         instance = rows.columns[INSTANCE][order]
         numbers = np.array([shape.options.number for shape in self.shapes])
