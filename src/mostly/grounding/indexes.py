@@ -1,6 +1,7 @@
 """Tables as sorted arrays, in which rows are found by binary search, or in a lookup table if that pays."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from mostly.program.arrays import Ints, Offsets
 
 _FEWEST_LOOKUPS = 2000
 _ROWS_A_LOOKUP = 8  # a binary search takes as long as entering so many rows into a lookup table
+_CELLS_A_LOOKUP = 32  # a direct table saves a lookup as much time as it takes to fill so many cells
+_MOST_CELLS = 1 << 23
 
 
 class _Groups(NamedTuple):
@@ -63,15 +66,23 @@ class Index:
         return np.where(self._keys[-1][first] == wanted, self.rows(first), -1)
 
     def _groups_for(self, lookups: int) -> _Groups | None:
-        """They are made once the binary searches would have cost as much."""
+        """A lookup table is made once the slower way has cost as much: first a hash table, then a direct one."""
         self._lookups += lookups
-        if self._groups is None and self._lookups >= max(_FEWEST_LOOKUPS, self._size // _ROWS_A_LOOKUP):
+        if self._lookups < max(_FEWEST_LOOKUPS, self._size // _ROWS_A_LOOKUP):
+            return None
+        is_direct = self._cells <= min(_CELLS_A_LOOKUP * self._lookups, _MOST_CELLS)
+        if self._groups is None or (is_direct and isinstance(self._groups.table, HashTable)):
             keys = self._keys[-1]
             first = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
-            columns = [column[self.rows(first)] for column in self._columns]
-            table = DirectTable(columns) if DirectTable.fits(columns) else HashTable(keys[first])
+            table = (
+                DirectTable([each[self.rows(first)] for each in self._columns]) if is_direct else HashTable(keys[first])
+            )
             self._groups = _Groups(table, np.append(first, 0), np.append(np.diff(first, append=self._size), 0))
         return self._groups
+
+    @cached_property
+    def _cells(self) -> int:
+        return DirectTable.cells_for(self._columns)
 
     def _group_of(self, groups: _Groups, codes: Sequence[Ints]) -> Offsets:
         table = groups.table

@@ -31,7 +31,7 @@ from mostly.program.sparse import SparseRows
 MOST_OVER_ARRAYS = 8_000_000
 """A rule with more groundings is a query, whose result streams and whose tables can spill to disk."""
 
-_SMALL_JOIN = 500_000  # rows of its tables, and of all its steps
+_SMALL_JOIN = 500_000  # rows in all its steps
 _STEPS_A_ROW = 16  # rows in the steps of a join for each that it keeps, beyond which a query's planner may do better
 
 
@@ -52,7 +52,7 @@ class LogicalRule:
     def join_if_small(self) -> Size | None:
         """The exact size, if the join ends sooner than an estimate would pay. `ground` then has its rows already."""
         tables = (self._joiner.database.evidence.relations[atom.predicate] for atom, _ in self._atoms)
-        if sum(map(len, tables)) <= _SMALL_JOIN:
+        if max(map(len, tables), default=0) < MERGED_FROM:
             self._batches = self._join_over_arrays(_SMALL_JOIN, MERGED_FROM - 1)
         if self._batches is None:
             return None

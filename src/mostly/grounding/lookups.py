@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from mostly.program.arrays import Ints, Offsets
 
-_MOST_CELLS_A_ROW = 64
-_MOST_CELLS = 1 << 24
 _SLOTS_A_KEY = 4  # at least; few lookups then need a second probe
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing: 2 ** 64 over the golden ratio
 
@@ -21,13 +19,13 @@ class DirectTable:
     def __init__(self, columns: Sequence[Ints]) -> None:
         """The tuples must be distinct."""
         self._ranges = [(column.min(), np.uint32(np.ptp(column) + 1)) for column in columns]
-        self._cells = np.full(math.prod(int(size) + 1 for _, size in self._ranges), -1, np.int32)
-        self._cells[self._cell_of(columns)] = np.arange(len(columns[0]), dtype=np.int32)
+        size = len(columns[0])
+        self._cells = np.full(self.cells_for(columns), -1, np.int16 if size < 1 << 15 else np.int32)
+        self._cells[self._cell_of(columns)] = np.arange(size)
 
     @staticmethod
-    def fits(columns: Sequence[Ints]) -> bool:
-        cells = math.prod(int(np.ptp(column)) + 2 for column in columns)
-        return cells <= min(_MOST_CELLS_A_ROW * len(columns[0]), max(_MOST_CELLS, 4 * len(columns[0])), 1 << 31)
+    def cells_for(columns: Sequence[Ints]) -> int:
+        return math.prod(int(np.ptp(column)) + 2 for column in columns)
 
     def find(self, codes: Sequence[Ints]) -> Offsets:
         """The place of each tuple, or -1."""

@@ -156,7 +156,10 @@ class Selection:
             columns["factor"] = join.value(self.weight_atom)
             matters &= columns["factor"] != 0
         columns |= array_columns(join, shown, self.leaves)
-        return (columns if matters.all() else {name: column[matters] for name, column in columns.items()}), matters
+        if matters.all():
+            return columns, matters
+        kept = np.flatnonzero(matters)
+        return {name: column.take(kept) for name, column in columns.items()}, matters
 
     def matches(self, applies: Mask) -> Matches:
         """`applies` marks the instances that are known to have a grounding."""
