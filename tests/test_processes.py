@@ -87,7 +87,7 @@ def test_the_command_says_that_memory_ran_out(model, monkeypatch, error):
     def fail(*arguments):
         raise error
 
-    monkeypatch.setattr(engine, "_database", fail)
+    monkeypatch.setattr(engine.Engine, "map", fail)
     outcome = run("infer", model)
     assert (outcome.code, outcome.err.splitlines()[0]) == (2, "error: the model does not fit in memory")
 

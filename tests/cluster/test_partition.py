@@ -66,7 +66,7 @@ def deal_out_at_random(graph, weight, exchange):
     return np.random.default_rng(len(weight)).integers(0, exchange.count, len(weight), np.int32)
 
 
-@settings(max_examples=20)
+@settings(max_examples=25)
 @given(st.randoms(use_true_random=False), st.integers(2, 4))
 def test_the_shares_hold_every_ground_rule_once(random, count):
     try:

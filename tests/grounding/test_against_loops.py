@@ -1,15 +1,15 @@
-"""The SQL grounder against nested loops over the syntax tree, on random models of all three logics."""
+"""The grounder, by queries and over arrays, against nested loops over the syntax tree, in all three logics."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from oracles.joining import BY_HASH, BY_QUERY, IN_BATCHES, grounded_with
 from oracles.models import random_model
 from oracles.semantics import Semantics
 from oracles.worlds import worlds
 
 from mostly import Model
-from mostly.grounding.grounder import ground
 from mostly.solvers.graph import score
 
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
@@ -31,7 +31,9 @@ randoms = st.randoms(use_true_random=True)
 def test_every_world_scores_as_by_nested_loops(logic, kinds, random):
     text = random_model(random, logic, kinds)
     instance, oracle = Model(text)._bound.read(1), Semantics(text)
-    whole, pruned = ground(instance, 1, complete=True), ground(instance, 2, tunable=random.random() < 0.3)
+    one, other = random.sample([BY_QUERY, random.choice([IN_BATCHES, BY_HASH])], 2)
+    whole = grounded_with(instance, one, complete=True)
+    pruned = grounded_with(instance, other, tunable=random.random() < 0.3)
     left_out = []
     for values, world in worlds(whole, random):
         objective, violation = oracle.score(world)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from oracles.joining import BY_QUERY, grounded_with
 from oracles.models import TYPES, Writer
 from oracles.semantics import Semantics
 from oracles.worlds import worlds
@@ -46,13 +47,6 @@ def family(random, logic, kinds):
     return "\n".join(writer.header(12) + twins + rules + [variant(rule) for _ in range(3) for rule in rules])
 
 
-def grounded(instance, changes, **options):
-    with pytest.MonkeyPatch.context() as patch:
-        for module, name, value in changes:
-            patch.setattr(module, name, value)
-        return ground(instance, 1, **options)
-
-
 def listing(grounding):
     """Each row's rule and assignment."""
     counts = np.diff(grounding.first_row)
@@ -71,11 +65,11 @@ def test_templates_give_each_rule_the_rows_of_its_own_query(logic, kinds, random
     instance, oracle = Model(text)._bound.read(1), Semantics(text)
     small = [(planning, "_SMALL", 5), (planning, "_SMALL_FOR_EACH", 0), (planning, "_MOST_IN_ARRAYS", 12)]
     arrays = [(planning, "MANY_RULES", 1), *(small if random.random() < 0.3 else [])]
-    whole = grounded(instance, arrays, complete=True)
+    whole = grounded_with(instance, arrays, complete=True)
     for values, world in worlds(whole, random):
         assert score(whole.program, values) == pytest.approx(oracle.score(world), abs=1e-6), text
-    together = grounded(instance, arrays, assignments=True)
-    apart = grounded(instance, [(planning, "MANY_RULES", 100)], assignments=True)
+    together = grounded_with(instance, arrays, assignments=True)
+    apart = grounded_with(instance, [(planning, "MANY_RULES", 100), *BY_QUERY], assignments=True)
     assert listing(together) == listing(apart), text
     assert together.matches == apart.matches, text
     assert score(together.program, values) == pytest.approx(score(apart.program, values)), text
@@ -121,7 +115,7 @@ def test_merged_rows_keep_the_objective_and_the_counts(logic, many, random):
     text = repetitive(random, logic)
     instance, oracle = Model(text)._bound.read(1), Semantics(text)
     eager = [(merging, "MERGED_FROM", 1), (merging, "_LEAST_SAVING", 0.1), (planning, "MANY_RULES", many)]
-    merged, plain = grounded(instance, eager, complete=True), ground(instance, 1, complete=True, assignments=True)
+    merged, plain = grounded_with(instance, eager, complete=True), ground(instance, 1, complete=True, assignments=True)
     for values, world in worlds(merged, random):
         assert score(merged.program, values) == pytest.approx(oracle.score(world), abs=1e-6), text
     assert list(count_ground_rules(merged.program, merged.first_row)) == list(np.diff(plain.first_row)), text

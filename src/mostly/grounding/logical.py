@@ -28,7 +28,7 @@ from mostly.program.graph import Graph
 from mostly.program.hinges import Hinges
 from mostly.program.sparse import SparseRows
 
-MOST_OVER_ARRAYS = 8_000_000
+_MOST_OVER_ARRAYS = 8_000_000
 """A rule with more groundings is a query, whose result streams and whose tables can spill to disk."""
 
 _SMALL_JOIN = 500_000  # rows in all its steps
@@ -62,9 +62,8 @@ class LogicalRule:
     def _join_over_arrays(self, most_steps: int, most_rows: int) -> list[Columns] | None:
         """The selection's columns. None if the join takes more rows in all its steps, or keeps more."""
         selection = self.selection
-        if not MOST_OVER_ARRAYS or any(
-            atom.predicate in self._joiner.database.evidence.functions for atom in atoms_in(selection.formula)
-        ):
+        functions = self._joiner.database.evidence.functions
+        if not _MOST_OVER_ARRAYS or any(atom.predicate in functions for atom in atoms_in(selection.formula)):
             return None
         batches = []
         with suppress(JoinTooLarge):
@@ -84,8 +83,8 @@ class LogicalRule:
         """Over arrays, unless the order of that join proves poor, or there are too many rows to hold twice."""
         batches = self._batches
         self._batches = None
-        if batches is None and size and size.groundings <= MOST_OVER_ARRAYS:
-            batches = self._join_over_arrays(_SMALL_JOIN + int(_STEPS_A_ROW * size.groundings), 2 * MOST_OVER_ARRAYS)
+        if batches is None and size and size.groundings <= _MOST_OVER_ARRAYS:
+            batches = self._join_over_arrays(_SMALL_JOIN + int(_STEPS_A_ROW * size.groundings), 2 * _MOST_OVER_ARRAYS)
         if batches is None:
             join, columns = self.selection.plan(self.selection.guard, self._shown())
             yield from self._joiner.budget.stream(join.select(columns), self._joiner.span)

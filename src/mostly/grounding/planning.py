@@ -15,7 +15,7 @@ from mostly.grounding.database import Database
 from mostly.grounding.guards import Among
 from mostly.grounding.joiner import LONGEST_QUERY, Joiner
 from mostly.grounding.limits import RowBudget, Size
-from mostly.grounding.logical import MOST_OVER_ARRAYS, LogicalRule
+from mostly.grounding.logical import LogicalRule
 from mostly.grounding.rows import RuleOptions, RuleRows
 from mostly.grounding.templates import Shape, Template, templates_of
 from mostly.language.syntax import Arithmetic, Formula, Rule, free_variables
@@ -98,7 +98,7 @@ class Planner:
             self.deferred[first.options.number] = size.rows
             return []
         self._budget.expect(size.rows if size else None, first.options.rule.span)
-        is_sum = isinstance(rule, LinearRule) and size and size.groundings <= min(MOST_OVER_ARRAYS, _LARGE_SUM)
+        is_sum = isinstance(rule, LinearRule) and size and size.groundings < _LARGE_SUM
         if is_sum or (size and size.groundings <= _LARGE and len(first.leaves) > LONG_RULE):
             return [partial(self._ground_in_parts, template)]
         return [partial(self._record, template, partial(rule.ground, size))]
