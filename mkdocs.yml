@@ -1,7 +1,7 @@
 # The manual as a site: `mkdocs serve` shows it, and `mkdocs build` writes it to site/.
 site_name: mostly
 site_description: Infer unknown facts in relational data from weighted rules that can say "most" and "a few".
-use_directory_urls: false  # so that the built pages also work from a folder
+use_directory_urls: false  # so that the links also work from a folder; search needs a server
 strict: true
 validation:
   omitted_files: warn
@@ -24,7 +24,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.inlinehilite
   - pymdownx.superfences
-  - toc: {permalink: true, toc_depth: 3}
+  - toc: {permalink: true, toc_depth: 4}
 plugins:
   - search
   - mkdocstrings:

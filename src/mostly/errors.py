@@ -1,6 +1,7 @@
 """Errors and warnings that point at the user's text."""
 
 import difflib
+import os
 import re
 import sys
 import threading
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 
 _EXCERPT_WIDTH = 110
 _SHOWN = 3  # places named for warnings of one kind
@@ -98,6 +100,18 @@ class MostlyError(Exception):
 
     def __str__(self) -> str:
         return _render(self.message, self.span, self.remedy)
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython and Jupyter show: the user's own line and the message, without the package's frames."""
+        import traceback
+
+        package = os.path.dirname(__file__) + os.sep
+        outside = takewhile(
+            lambda each: not each.filename.startswith(package), traceback.extract_tb(self.__traceback__)
+        )
+        calls = [each.line for each in outside if each.line and not each.filename.endswith("contextlib.py")]
+        cause = traceback.format_exception(self.__cause__) if self.__cause__ else []
+        return [*map(str.rstrip, cause), *(f"In {call}" for call in calls[-1:]), f"{type(self).__name__}: {self}"]
 
 
 class BrokenRules(MostlyError):

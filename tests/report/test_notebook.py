@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mostly import Model
+from mostly import Model, MostlyError
 
 MARKUP = "<img src=x onerror=alert(1)>"
 MODEL = Model(
@@ -53,3 +53,9 @@ def test_an_evaluation_shows_the_comparison():
     truth = {"Good": [("p1", 0), ("p2", 1), ("p3", 0), ("p4", 1)]}
     _, rows = read(MODEL.evaluate(DATA, truth=truth, compare=MODEL))
     assert rows[:2] == [["Metric", "Value", "Other model", "Difference", "p"], ["auc", "0.75", "0.75", "0", "–"]]
+
+
+def test_an_error_shows_the_users_line_and_the_message_alone():
+    with pytest.raises(MostlyError) as caught:
+        Model("1: Rain ->")
+    assert caught.value._render_traceback_() == ['In Model("1: Rain ->")', f"MostlyError: {caught.value}"]

@@ -43,6 +43,7 @@ class Evaluation:
     """What `Model.evaluate` found. A metric that is not defined on the data is None."""
 
     predicate: str
+    """The predicate that was scored."""
     status: str
     """The weakest among the folds' statuses."""
     reason: str | None = None
@@ -57,6 +58,7 @@ class Evaluation:
     With discovery, also the text of its `model` and the number of `rules` that were found.
     """
     seconds: dict[str, float] = field(default_factory=dict)
+    """The time that each phase took."""
     other: "Evaluation | None" = None
     """The model compared with, on the same folds."""
     tests: dict[str, Metrics] | None = None

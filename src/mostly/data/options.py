@@ -19,12 +19,16 @@ _SWITCHES = ("header", "wide", "quotes", "comments")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A source of rows together with how to read it. What is left out is detected.
+    """A source of rows together with how to read it. Options that are left out are detected.
 
-    `Table("edges.csv", columns=["id1", "id2", "sign"], values={-1: 0})` picks three columns and reads -1 as 0.
+    Examples:
+        Pick three columns of a file, and read -1 as 0:
+
+        >>> edges = Table("edges.csv", columns=["id1", "id2", "sign"], values={-1: 0})
     """
 
     source: Any
+    """A file, a frame, rows, a graph, or any other source that `data` takes."""
     _: KW_ONLY
     columns: Sequence[str | int] | None = None
     """The argument columns and then, if wanted, the value column: by name, or by position from 0."""
@@ -33,6 +37,7 @@ class Table:
     separator: str | None = None
     """One character, or `tab`, `comma`, `semicolon`, `pipe` or `space` (any run of blanks)."""
     encoding: str | None = None
+    """Of a text file: any encoding that Python knows."""
     sheet: str | int | None = None
     """The Excel sheet, by name or by position from 0."""
     values: Mapping[Any, float | None] | None = None
