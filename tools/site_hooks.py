@@ -43,8 +43,14 @@ def on_page_markdown(markdown, page, **_):
 
 
 def displayed_formula(source, *_, **__):
-    return f'<div class="formula">{convert(source, display="block")}</div>'
+    return f'<div class="formula">{mathml(source, "block")}</div>'
 
 
 def inline_formula(source, language, css_class, markdown):
-    return convert(source)
+    return mathml(source, "inline")
+
+
+def mathml(latex, display):
+    """As TeX sets it: a space follows `log` and `exp`, and plain bars do not grow."""
+    markup = re.sub(r"<mi>(log|exp)</mi>", r'<mo lspace="0" rspace="0.17em">\1</mo>', convert(latex, display=display))
+    return re.sub(r"<mo>(&#x02016;|&#x0007C;)", r'<mo stretchy="false" lspace="0" rspace="0">\1', markup)

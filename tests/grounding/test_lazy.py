@@ -174,9 +174,9 @@ def test_the_commands(tmp_path):
     path.write_text(model.text + "".join(f"\nfact Similar({a}, {b}) = {value}" for a, b, value in data["Similar"]))
     whole = mostly("ground", path, "--json").json["ground_rules"]
     assert lazily(lambda: mostly("ground", path, "--json")).json["ground_rules"] == whole
-    assert "lazily" in lazily(lambda: mostly("check", path)).out
+    assert "only those it needs" in lazily(lambda: mostly("check", path)).out
     lazily(lambda: mostly("report", path, "--out", tmp_path / "page.html"))
-    assert "lazily" in (tmp_path / "page.html").read_text()
+    assert "that the search needed" in (tmp_path / "page.html").read_text()
 
 
 @pytest.mark.parametrize("logic", ["soft", "boolean"])
