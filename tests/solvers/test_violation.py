@@ -33,7 +33,7 @@ def test_violation_comes_first_and_the_weighted_rules_second(logic, scale):
     model = Model(CHAIN.format(logic=logic, weight=scale, heavy=50 * scale))
     with pytest.warns(MostlyWarning, match="least_violation=True"):
         assert model.infer().status == "infeasible"
-    with pytest.warns(MostlyWarning, match=r"(?s)least-violating.*Cites\(.2., .3.\)"):
+    with pytest.warns(MostlyWarning, match=r"(?s)hard rules least.*Cites\(.2., .3.\)"):
         result = model.infer(least_violation=True)
     assert result.status == "optimal"
     assert result.violation == pytest.approx(1, abs=0.1)
