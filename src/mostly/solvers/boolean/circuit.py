@@ -67,7 +67,7 @@ class Circuit:
 
         place, first = np.empty(elimination.largest, np.int32), np.empty(elimination.largest, np.int64)
         counts = np.zeros(3, np.int64)
-        _make_gates(tree, number, leaves, place, first, counts, Gates(counts[:0], counts[:0], place[:0]))
+        _make_gates(tree, number, place, first, counts, Gates(counts[:0], counts[:0], place[:0]), leaves)
         gates, terms, operands = counts.tolist()
         roots = number[elimination.roots]
         if (roots < 0).any():
@@ -77,7 +77,7 @@ class Circuit:
             np.full(terms + 2, operands + len(roots)),
             np.append(np.empty(operands, np.int32), roots),
         )
-        _make_gates(tree, number, leaves, place, first, counts, self._gates)
+        _make_gates(tree, number, place, first, counts, self._gates, leaves)
         self._gates.gate_start[gates] = terms
         self._gates.term_start[terms] = operands
 
@@ -95,7 +95,7 @@ class Circuit:
 
 @native
 def _make_gates(
-    tree: BucketTree, number: Ints, leaves: int, place: Ints, first: Offsets, counts: Offsets, gates: Gates
+    tree: BucketTree, number: Ints, place: Ints, first: Offsets, counts: Offsets, gates: Gates, leaves: int
 ) -> None:
     """Number the messages' entries that have a possible term. Count, and fill in `gates` unless they are empty."""
     fill = len(gates.gate_start) > 0

@@ -1,0 +1,1 @@
+"""Java PSL's deep predicates: configurations that name a model written in Python."""
