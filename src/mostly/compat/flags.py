@@ -60,6 +60,7 @@ def parser() -> _Parser:
     add("--groundrules", nargs="?", const="", metavar="FILE", help="List the ground rules.")
     add("--satisfaction", nargs="?", const="", metavar="FILE", help="List them with their satisfaction.")
     add("--log", metavar="LEVEL", help="From WARN up, leave out the learned model and the evaluations.")
+    add("--allow-code", action="store_true", help="Execute the Python models that deep predicates name.")
     idle = "Accepted, and not needed."
     add("-4j", "--log4j", metavar="FILE", help=idle)
     add("--h2path", metavar="PATH", help=idle)
@@ -76,7 +77,7 @@ def config_of(flags: argparse.Namespace) -> Config:
         if flags.config.suffix.lower() not in CONFIG_SUFFIXES:
             remedy = "Name a .json or .yaml file. A rule file goes to --model, and its .data file to --data."
             raise MostlyError(f"{flags.config} is not a configuration", remedy=remedy)
-        return with_flags(read_config(flags.config), flags)
+        return with_flags(read_config(flags.config, allow_code=flags.allow_code), flags)
     if flags.config or not (flags.model and flags.data):
         raise MostlyError("give either --config, or --model with --data", remedy="`mostly psl --help` lists the flags.")
     learned = flags.model.with_name(f"{flags.model.name.removesuffix('.psl')}-learned.psl")

@@ -55,8 +55,12 @@ def settings_of(options: java.JavaOptions) -> Settings:
     return Settings(seed=SEED if seed is None else abs(seed), threads=threads)
 
 
+def steps_of(options: java.JavaOptions) -> int | None:
+    return next((java.whole_number(options, name) for name in _STEPS if name in options), None)
+
+
 def learning_of(options: java.JavaOptions, predicates: Sequence[PredicateConfig]) -> Options:
-    steps = next((java.whole_number(options, name) for name in _STEPS if name in options), None)
+    steps = steps_of(options)
     if LEARNER not in options:
         return Options(steps=steps, validation="training")
     name = _known_class(options[LEARNER], _LEARNERS, "learner")

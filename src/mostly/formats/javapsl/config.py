@@ -69,12 +69,17 @@ class Config:
         """Every file that it names, in any phase. No output may overwrite one."""
         rule_files = (section.rule_file for section in (self.common, *self.phases.values()))
         data_files = (file for each in self.predicates for listed in each.data for file in listed.files)
-        return tuple(
-            dict.fromkeys(str(path) for path in (self.path, *rule_files, *self.other_files, *data_files) if path)
-        )
+        code = (file for each in self.predicates if each.deep for file in each.deep.files)
+        paths = (self.path, *rule_files, *self.other_files, *data_files, *code)
+        return tuple(dict.fromkeys(str(path) for path in paths if path))
+
+    @property
+    def has_deep_predicates(self) -> bool:
+        return any(each.deep for each in self.predicates)
 
 
-def read_config(path: Path) -> Config:
+def read_config(path: Path, *, allow_code: bool = False) -> Config:
+    """A deep predicate is refused unless the user has given `allow_code`."""
     text = read_text(path)
     if path.suffix.lower() == ".json":
         document = read_json(text, str(path))
@@ -82,12 +87,12 @@ def read_config(path: Path) -> Config:
         from mostly.formats.javapsl.plain_yaml import read_yaml  # Importing yaml is slow.
 
         document = read_yaml(text, str(path))
-    return replace(_config(document, path.parent), path=path)
+    return replace(_config(document, path.parent, allow_code), path=path)
 
 
-def config_from_dict(config: Mapping[str, object], folder: Path) -> Config:
+def config_from_dict(config: Mapping[str, object], folder: Path, *, allow_code: bool = False) -> Config:
     """Relative paths start from `folder`."""
-    return _config(Value(config), folder)
+    return _config(Value(config), folder, allow_code)
 
 
 def read_rule_file(path: Path) -> tuple[Rule, ...]:
@@ -101,7 +106,7 @@ def _read_rules(text: str, locate: Locate) -> tuple[Rule, ...]:
     return rules
 
 
-def _config(document: Value, folder: Path) -> Config:
+def _config(document: Value, folder: Path, allow_code: bool) -> Config:
     entries = document.entries(("rules", "predicates", "options", *get_args(Phase)))
     declared = entries["predicates"].entries() if "predicates" in entries else {}
     if not declared:
@@ -112,6 +117,9 @@ def _config(document: Value, folder: Path) -> Config:
         if phase in entries
     }
     predicates = tuple(read_predicate(key, value, folder) for key, value in declared.items())
+    for each in predicates:
+        if each.deep and not allow_code:
+            raise each.deep.refusal(each.name)
     return Config(_section(entries, folder), phases, predicates)
 
 

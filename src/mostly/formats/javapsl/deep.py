@@ -31,6 +31,15 @@ class DeepConfig:
         paths = (self.options_for(each).get(name) for each in APPLICATIONS for name in (MODEL_PATH, DATA_MAP))
         return [self.folder / _source_of(str(path.data)) for path in paths if path]
 
+    def refusal(self, name: str) -> MostlyError:
+        code = self.options[MODEL_PATH].data if MODEL_PATH in self.options else "the model that it names"
+        return MostlyError(
+            f"{name} is a DeepPredicate, so using this configuration would execute the Python code of {code}",
+            self.span,
+            "If you trust that code, give --allow-code to `mostly psl` or `mostly infer`;"
+            " in Python, allow_code=True to mostly.compat.pslpython.runtime.run.",
+        )
+
     def check(self, name: str, arity: int, application: str) -> None:
         options = self.options_for(application)
         if missing := [key for key in (MODEL_PATH, DATA_MAP, _ENTITY, CLASS_SIZE) if key not in options]:

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from mostly.data.table import Role
 from mostly.errors import MostlyError, Span, unknown_name, warn
+from mostly.formats.javapsl.deep import DeepConfig
 from mostly.formats.javapsl.document import Value
 from mostly.formats.javapsl.options import JavaOptions, class_name, read_options
 from mostly.language.spelling import NAME
@@ -56,6 +57,7 @@ class PredicateConfig:
     force_open: bool
     evaluations: tuple[EvaluationConfig, ...]
     span: Span
+    deep: DeepConfig | None = None
 
     def integers(self, by_default: bool) -> tuple[bool, ...]:
         """Which arguments are integers."""
@@ -78,7 +80,10 @@ def read_predicate(key: str, value: Value, folder: Path) -> PredicateConfig:
     name = named[1]
     entries = value.entries(_KEYS)
     _refuse_computed(name, entries)
-    _check_options(name, read_options(entries.get("options")))
+    options = read_options(entries.get("options"))
+    is_deep = "type" in entries and class_name(entries["type"]) == "DeepPredicate"
+    if not is_deep:
+        _check_options(name, options)
     types = tuple(map(_type, entries["types"].items("types"))) if "types" in entries else ()
     evaluations = entries["evaluations"].items("evaluators") if "evaluations" in entries else []
     return PredicateConfig(
@@ -89,6 +94,7 @@ def read_predicate(key: str, value: Value, folder: Path) -> PredicateConfig:
         "force-open" in entries and entries["force-open"].flag(),
         tuple(map(read_evaluation, evaluations)),
         value.key_span,
+        DeepConfig(options, folder, entries["type"].span) if is_deep else None,
     )
 
 
@@ -96,8 +102,9 @@ def _refuse_computed(name: str, entries: dict[str, Value]) -> None:
     if "function" in entries:
         message = f"{name} is a function predicate, which is computed by Java code that cannot run here"
         raise entries["function"].error(message, _PRECOMPUTE)
-    if "type" in entries and (kind := class_name(entries["type"])) != "StandardPredicate":
-        raise entries["type"].error(f"{name} is a {kind}, and only standard predicates are supported", _PRECOMPUTE)
+    if "type" in entries and (kind := class_name(entries["type"])) not in ("StandardPredicate", "DeepPredicate"):
+        message = f"{name} is a {kind}, and only standard and deep predicates are supported"
+        raise entries["type"].error(message, _PRECOMPUTE)
 
 
 def _check_options(name: str, options: JavaOptions) -> None:
