@@ -184,16 +184,10 @@ def test_the_network_gets_the_gradients_that_java_psl_gives_it(config):
     config["options"] |= {"predicate.deep.sharedmemory.path": os.path.abspath("shared.bin")}
     runtime.run(config, "models", allow_code=True)
     ours = json.loads(Path("saved.json").read_text())["log"]
-    # Java waits only half a second for its Python server, so that is started first, and `python3` does nothing.
-    Path("python3").write_text("#!/bin/sh\n")
-    Path("python3").chmod(0o755)
     jar = Path(find_spec("pslpython").origin).with_name("psl-runtime.jar")
-    with subprocess.Popen([sys.executable, "-m", "pslpython.deeppsl.server", str(port)]) as server:
-        try:
-            command = [shutil.which("java"), "-cp", jar, "org.linqs.psl.runtime.Runtime", written(config)]
-            subprocess.run(command, env=os.environ | {"PATH": os.getcwd()}, check=True, timeout=100)
-        finally:
-            server.kill()
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])  # Java starts `python3`
+    command = ["java", "-cp", jar, "org.linqs.psl.runtime.Runtime", os.path.abspath(written(config))]
+    subprocess.run(command, env=os.environ | {"PATH": path}, check=True, timeout=100)
     theirs = json.loads(Path("saved.json").read_text())["log"]
     assert len(theirs) > len(ours)
     assert np.array(ours) == pytest.approx(np.array(theirs[: len(ours)]), abs=1e-3)

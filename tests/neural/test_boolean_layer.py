@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from random import Random
 
 import pytest
 from hypothesis import assume, given, settings
@@ -102,8 +103,6 @@ def test_the_sum_of_two_digits_is_the_convolution_of_their_distributions():
 
 
 def test_weights_from_a_network_make_a_conditional_random_field():
-    import random
-
     text = """logic boolean
     predicate Score(Place, Tag) real
     predicate Tag(Place, Tag) functional
@@ -113,8 +112,8 @@ def test_weights_from_a_network_make_a_conditional_random_field():
     """
     atoms = list(itertools.product(range(30), "abc"))
     following = [(place, place + 1) for place in range(29)]
-    layer = Layer(mostly.Model(text), {"Score": atoms, "Next": following}, inputs=["Score"])
-    source = random.Random(0)
+    layer = Layer(mostly.Model(text), {"Score": [(*atom, 0) for atom in atoms], "Next": following}, inputs=["Score"])
+    source = Random(0)
     inputs = {"Score": uniform(source, 90, low=-3, high=3)}
     scores = [(*atom, score) for atom, score in zip(atoms, inputs["Score"].tolist(), strict=True)]
     marginals = layer.model.marginals({"Score": scores, "Next": following}, method="exact")

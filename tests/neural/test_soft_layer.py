@@ -121,7 +121,7 @@ def test_each_kind_of_rule_gives_what_infer_gives_and_has_exact_gradients(kind):
     assert_gradient_of_differences(layer, lambda given: slopes @ layer(given)["Kind"], inputs, random)
     labels = layer({"Hint": inputs["Hint"].flip(0), "Link": inputs["Link"]})["Kind"].detach()
     labels[(3 if "<=" not in RULES[kind] else 1) :] = math.nan
-    labels *= 0.9 if kind != "equality" else 1
+    labels *= 0.4 if kind != "equality" else 1
     assert layer.energy(inputs, {"Kind": labels}) > 1e-3
     assert_gradient_of_differences(layer, lambda given: layer.energy(given, {"Kind": labels}), inputs, random)
 

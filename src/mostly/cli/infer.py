@@ -25,6 +25,9 @@ def infer(
     checkpoint: Annotated[
         Path | None, Option(metavar="DIR", help="Save the solve's state in this folder, and go on from what is there.")
     ] = None,
+    allow_code: Annotated[
+        bool, Option("--allow-code", help="Execute the Python models that a Java PSL configuration names.")
+    ] = False,
     quiet: options.Quiet = False,
 ) -> None:
     """Find the most probable values of the targets."""
@@ -35,6 +38,18 @@ def infer(
     settings = run.settings()
     output = Output(out, as_json, shape)
     with reporting(quiet, settings) as warnings:
-        result = solve(source.open(), settings, cluster, checkpoint, output.check, out=None if shape.flags else out)
+        result = None
+        if allow_code and source.model:
+            from mostly.compat.deep.running import infer_file
+
+            alone = not (source.data or checkpoint or settings.least_violation) and cluster is None
+            result = infer_file(source.model, settings, output.check if alone else _refuse_other_options)
+        if result is None:
+            result = solve(source.open(), settings, cluster, checkpoint, output.check, out=None if shape.flags else out)
         result = result.round(seed=settings.seed) if rounded else result
     output.deliver(result, tolerance=settings.tolerance, unshown=warnings if quiet else [])
+
+
+def _refuse_other_options(instance: object) -> None:
+    message = "deep predicates do not work with --data, --cluster, --checkpoint or --least-violation"
+    raise MostlyError(message, remedy="Leave that option out, and name all data in the configuration.")

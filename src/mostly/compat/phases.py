@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from mostly import progress
 from mostly.api.bound import BoundModel
@@ -9,6 +10,7 @@ from mostly.api.grounded import infer
 from mostly.api.learning import read
 from mostly.api.result import Result, answer_of, breaks_hard_rules
 from mostly.compat import methods, outputs
+from mostly.compat.deep import weights as deep_weights
 from mostly.compat.evaluators import evaluators_of
 from mostly.errors import BrokenRules, MostlyError, collected_warnings, grouped_warnings, reissue
 from mostly.formats.javapsl.config import Config
@@ -19,6 +21,9 @@ from mostly.grounding.evidence import Evidence
 from mostly.language.printer import format_rule
 from mostly.language.syntax import Rule
 from mostly.learning.methods import learn
+
+if TYPE_CHECKING:
+    from mostly.compat.deep.running import DeepRun
 
 _ALL_ATOMS = "runtime.output.atoms.all"
 _CLEAR_RULES = "runtime.inference.clearrules"
@@ -56,7 +61,12 @@ def run(read: Callable[[], Config], log: Log = print) -> PhaseResults:
 
 def _run(config: Config, log: Log) -> PhaseResults:
     plan = _checked(config)
-    learned = _learn(config) if config.runs("learn") else ()
+    deep = None
+    if config.has_deep_predicates:
+        from mostly.compat.deep.running import DeepRun
+
+        deep = DeepRun(config)
+    learned = _learn(config, deep) if config.runs("learn") else ()
     if learned:
         lines = list({identity(rule): format_rule(rule) for rule in learned}.values())
         for line in ("Learned Model:", *(f"   {line}" for line in lines)):
@@ -64,13 +74,13 @@ def _run(config: Config, log: Log) -> PhaseResults:
         if plan.model:
             outputs.send((f"{line}\n" for line in lines), plan.model, config.files)
         if config.runs("validation"):
-            for line in _evaluate(config, "validation", _infer(_with_rules(config, learned), "validation")):
+            for line in _evaluate(config, "validation", _infer(_with_rules(config, learned), "validation", deep)):
                 log(f"Validation results: {line}")
         if not flag(config.options("infer"), _CLEAR_RULES, False):
             config = _with_rules(config, learned)
     if not config.runs("infer"):
         return PhaseResults(learned)
-    result = _infer(config, "infer")
+    result = _infer(config, "infer", deep)
     _deliver(config, plan, result)
     evaluations = _evaluate(config, "infer", result)
     for line in evaluations:
@@ -81,7 +91,8 @@ def _run(config: Config, log: Log) -> PhaseResults:
 def warn_of_options(config: Config) -> None:
     sections = [section.options for section in (config.common, *config.phases.values())]
     sections += [each.options for predicate in config.predicates for each in predicate.evaluations]
-    warn_of_unused(sections, _OBEYED, "Remove them: they tune Java PSL's own algorithms, database and log.")
+    obeyed = _OBEYED + (deep_weights.OBEYED if config.has_deep_predicates else ())
+    warn_of_unused(sections, obeyed, "Remove them: they tune Java PSL's own algorithms, database and log.")
 
 
 def _checked(config: Config) -> outputs.Outputs:
@@ -101,19 +112,24 @@ def _checked(config: Config) -> outputs.Outputs:
     return plan
 
 
-def _learn(config: Config) -> tuple[Rule, ...]:
+def _learn(config: Config, deep: "DeepRun | None") -> tuple[Rule, ...]:
+    model = BoundModel.of(phase_model(config, "learn"))
+    found = deep.learn(config, model) if deep else _learn_weights(config, model)
+    weights = dict(zip(map(identity, model.loaded.theory.rules), found, strict=False))
+    written = phase_rules(config, "learn")
+    return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)
+
+
+def _learn_weights(config: Config, model: BoundModel) -> list[float]:
     options = config.options("learn")
     settings = methods.settings_of(options)
     learning = methods.learning_of(options, config.predicates)
-    model = BoundModel.of(phase_model(config, "learn"))
-    written = phase_rules(config, "learn")
     dataset = read(model, None, settings.workers)
     found = learn([dataset], replace(learning, predicates=_labelled(dataset.evidence)), settings)
     progress.notice(f"learned by the method {found.method}, from {found.labels:,} labels")
     if found.metric:
         progress.notice(str(found.metric))
-    weights = dict(zip(map(identity, model.loaded.theory.rules), found.parameters.weights.tolist(), strict=False))
-    return tuple(rule if rule.hard else replace(rule, weight=weights[identity(rule)]) for rule in written)
+    return found.parameters.weights.tolist()
 
 
 def _labelled(evidence: Evidence) -> tuple[str, ...]:
@@ -125,9 +141,10 @@ def _with_rules(config: Config, rules: tuple[Rule, ...]) -> Config:
     return replace(config, common=replace(config.common, rules=rules))
 
 
-def _infer(config: Config, phase: Phase) -> Result:
+def _infer(config: Config, phase: Phase, deep: "DeepRun | None") -> Result:
     settings = methods.settings_of(config.options(phase))
-    result = infer(BoundModel.of(phase_model(config, phase)), settings, explained=False)
+    model = BoundModel.of(phase_model(config, phase))
+    result = deep.infer(config, phase, model, settings) if deep else infer(model, settings, explained=False)
     if breaks_hard_rules(result, settings.tolerance):
         remedy = "Correct the rules that the warning names, or set the option inference.relax to true for a compromise."
         raise BrokenRules("the hard rules do not all hold", remedy=remedy)

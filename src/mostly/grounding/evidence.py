@@ -278,14 +278,14 @@ def _inline_tables(schema: Schema) -> list[PredicateRows]:
         for atom in target.atoms:
             if is_written_out(target, atom):
                 found[atom.predicate, "targets"].append((atom, np.nan))
-    return [PredicateRows(name, role, _inline_rows(entries)) for (name, role), entries in found.items()]
+    return [PredicateRows(name, role, inline_rows(entries)) for (name, role), entries in found.items()]
 
 
 def is_written_out(target: Target, atom: Atom) -> bool:
     return target.condition is None and all(isinstance(term, Constant) for term in atom.arguments)
 
 
-def _inline_rows(entries: list[tuple[Atom, float]]) -> Rows:
+def inline_rows(entries: list[tuple[Atom, float]]) -> Rows:
     texts = [[term.text for term in atom.arguments if isinstance(term, Constant)] for atom, _ in entries]
     columns = tuple(text_column(column) for column in zip(*texts, strict=True))
     return Rows(len(entries), columns, np.array([value for _, value in entries]), lambda row: entries[row][0].span)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mostly.data.table import Role
 from mostly.errors import BrokenRules, MostlyError
 from mostly.formats.loaded import Loaded
 from mostly.grounding.assignments import Assignments
@@ -130,7 +131,13 @@ class InputGrounding:
 
 
 def ground_with_inputs(
-    loaded: Loaded, schema: Schema, names: Collection[str], workers: int, *, complete: bool = False
+    loaded: Loaded,
+    schema: Schema,
+    names: Collection[str],
+    workers: int,
+    *,
+    roles: Sequence[Role] = ("observed", "targets"),
+    complete: bool = False,
 ) -> InputGrounding:
     """`loaded` binds all the data. Soft logic keeps weighted rows that read inputs and no target only if `complete`."""
     inputs = input_names(schema, names)
@@ -138,7 +145,7 @@ def ground_with_inputs(
     boolean = schema.theory.logic == "boolean"
     statements = (rule_to_ground(s, schema, inputs) if isinstance(s, Rule) else s for s in schema.theory.statements)
     to_ground = analyse(replace(schema.theory, statements=tuple(statements)))
-    tables = read_with_inputs(loaded, to_ground, inputs, workers)
+    tables = read_with_inputs(loaded, to_ground, inputs, roles, workers)
 
     evidence = tables.instance.evidence
     variable = read_in_formulas(schema, inputs)

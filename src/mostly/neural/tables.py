@@ -6,17 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from mostly.data.buffers import text_column
-from mostly.data.table import Binding, Rows
+from mostly.data.table import Binding, Role, Rows
 from mostly.errors import MostlyError
 from mostly.formats.loaded import Loaded
 from mostly.grounding.engine import Engine
-from mostly.grounding.evidence import Evidence, declared_categories
+from mostly.grounding.evidence import Evidence, declared_categories, inline_rows
 from mostly.grounding.instance import Instance, read_instance
 from mostly.grounding.relation import Relation
 from mostly.grounding.views import with_views
 from mostly.language.schema import Schema
-from mostly.language.syntax import Constant, Fact
+from mostly.language.syntax import Fact
 from mostly.program.arrays import Offsets
 
 
@@ -37,17 +36,19 @@ class InputTables:
         return np.where(places < 0, -1, first + places)
 
 
-def read_with_inputs(loaded: Loaded, schema: Schema, inputs: Sequence[str], workers: int) -> InputTables:
-    """An input's atoms are its observed rows; failing those its targets table, its facts, or its target lines."""
+def read_with_inputs(
+    loaded: Loaded, schema: Schema, inputs: Sequence[str], roles: Sequence[Role], workers: int
+) -> InputTables:
+    """An input's atoms are its rows of the first of `roles` that has any; else its facts, or else its targets."""
     bindings = list(loaded.bindings)
     tables: dict[str, list[Rows]] = {}
     for name in inputs:
         own = [each for each in bindings if each.predicate.lower() == name.lower()]
         if any(each.function for each in own):
             raise MostlyError(f"the input {name} is given by a function", remedy="List its atoms in a table.")
-        for role in ("observed", "targets"):
+        for role in roles:
             chosen = [each for each in own if each.role == role]
-            if rows := [rows for each in chosen if (rows := _listing(each, schema, name)).size]:
+            if rows := [rows for rows in (_listing(each, schema, name) for each in chosen) if rows.size]:
                 tables[name] = rows
                 bindings = [each for each in bindings if each not in chosen]
                 bindings += [Binding(name, "observed", partial(_same, each)) for each in rows]
@@ -59,8 +60,8 @@ def read_with_inputs(loaded: Loaded, schema: Schema, inputs: Sequence[str], work
     for name, atoms in listed.items():
         _require_distinct(schema, evidence, name, atoms)
         relation = relations[name]
-        given = (atoms.find(relation) >= 0) | ~relation.target
-        relations[name] = Relation(relation.arguments, np.where(given, 1.0, relation.value), ~given)
+        given = atoms.find(relation) >= 0
+        relations[name] = Relation(relation.arguments, np.where(given, 1.0, relation.value), relation.target & ~given)
     return InputTables(replace(instance, evidence=with_views(schema, replace(evidence, relations=relations))), listed)
 
 
@@ -81,20 +82,22 @@ def _atoms_in_order(schema: Schema, evidence: Evidence, name: str, tables: list[
     if facts and tables:
         message = f"the input {name} has both facts and a table"
         raise MostlyError(message, facts[0].span, "Remove the facts: all of its values come from the tensor.")
-    parts = [(rows.size, rows.arguments) for rows in tables]
     if facts:
-        texts = [[term.text for term in fact.atom.arguments if isinstance(term, Constant)] for fact in facts]
-        parts = [(len(facts), tuple(map(text_column, zip(*texts, strict=True))))]
-    if not parts:
+        tables = [inline_rows([(fact.atom, fact.value) for fact in facts])]
+    if not tables:
         relation = evidence.relations[name]
         if not len(relation):
-            remedy = f'List its atoms in the data, as in {{"{name}": table}}. The table needs no values.'
+            remedy = f'List its atoms in the data, as in {{"{name}": table}}. The values in it are not used.'
             raise MostlyError(f"the input {name} has no atoms", schema.predicates[name].span, remedy)
         return relation
+    return Relation.join([coded_rows(evidence, rows) for rows in tables], schema.predicates[name].arity)
+
+
+def coded_rows(evidence: Evidence, rows: Rows) -> Relation:
+    """A table's atoms in its own order."""
     with Engine(1) as engine:
-        coded = [(size, tuple(evidence.constants.encode(engine, list(columns)))) for size, columns in parts]
-    relations = [Relation(codes, np.ones(size), np.zeros(size, bool)) for size, codes in coded]
-    return Relation.join(relations, schema.predicates[name].arity)
+        codes = evidence.constants.encode(engine, list(rows.arguments))
+    return Relation(tuple(codes), np.ones(rows.size), np.zeros(rows.size, bool))
 
 
 def _require_distinct(schema: Schema, evidence: Evidence, name: str, atoms: Relation) -> None:

@@ -35,7 +35,6 @@ class DeepNetwork:
 
     def __init__(self, predicate: PredicateConfig, application: str, integer_ids: bool) -> None:
         assert predicate.deep
-        predicate.deep.check(predicate.name, predicate.arity, application)
         folder = predicate.deep.folder
         options = predicate.deep.options_for(application)
         self._name = predicate.name

@@ -1,20 +1,23 @@
 """Inference and joint learning for a configuration with deep predicates."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from mostly import progress
+from mostly.api.bound import BoundModel
 from mostly.api.result import Result, result_of
 from mostly.compat.deep.network import DeepNetwork, Entities
 from mostly.compat.deep.weights import MirrorDescent
-from mostly.compat.methods import LEARNER, steps_of
+from mostly.compat.methods import LEARNER, settings_of, steps_of
 from mostly.errors import MostlyError
-from mostly.formats.javapsl.config import Config
-from mostly.formats.javapsl.loading import phase_model
+from mostly.formats.javapsl.config import CONFIG_SUFFIXES, Config, read_config
+from mostly.formats.javapsl.deep import APPLICATIONS
+from mostly.formats.javapsl.loading import load_phase
 from mostly.formats.javapsl.options import JavaOptions, class_name, flag
 from mostly.formats.javapsl.predicates import Phase
-from mostly.language.schema import analyse
+from mostly.grounding.instance import Instance
 from mostly.learning.losses import LOSSES
 from mostly.learning.sensitivity import SMOOTHING
 from mostly.neural.grounding import ground_with_inputs
@@ -35,22 +38,37 @@ Objective = Callable[[Floats, Floats], tuple[float, Floats, Floats]]
 class DeepRun:
     """Keeps the networks from one phase to the next: validation uses those that have just been trained."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: Config) -> None:
+        """Refuses what it can before any code runs."""
+        for each in config.predicates:
+            if each.deep:
+                for application in APPLICATIONS:
+                    each.deep.check(each.name, each.arity, application)
         self._networks: dict[tuple[str, str], DeepNetwork] = {}
 
-    def infer(self, config: Config, phase: Phase, settings: Settings) -> Result:
+    def infer(
+        self,
+        config: Config,
+        phase: Phase,
+        model: BoundModel,
+        settings: Settings,
+        check: Callable[[Instance], object] = lambda instance: None,
+    ) -> Result:
+        """`check` may refuse the run before it solves."""
         watch = Stopwatch()
-        ground = _DeepPhase(config, phase, settings, self._networks)
+        ground = _DeepPhase(config, phase, model, settings, self._networks)
+        check(ground.rules.grounding.instance)
         watch.lap("ground")
         solution = SoftInference(ground.rules, settings).solution(ground.weights, ground.predict(learn=False))
         return result_of(ground.rules.grounding, solution, solution.values, watch.lap("solve"), settings)
 
-    def learn(self, config: Config, settings: Settings) -> list[float]:
+    def learn(self, config: Config, model: BoundModel) -> list[float]:
         """Trains and saves the networks. Gives the weight of each of the phase's rules."""
         options = config.options("learn")
+        settings = settings_of(options)
         learner = learner_of(options)
         steps = steps_of(options) or STEPS
-        ground = _DeepPhase(config, "learn", settings, self._networks, complete=learner == "Energy")
+        ground = _DeepPhase(config, "learn", model, settings, self._networks, complete=learner == "Energy")
         descent = MirrorDescent(ground.weights, options)
         objective = _objective(learner, ground, settings)
         losses = []
@@ -74,6 +92,16 @@ class DeepRun:
         return by_rule.tolist()
 
 
+def infer_file(path: Path, settings: Settings, check: Callable[[Instance], object]) -> Result | None:
+    """The inference phase of a configuration whose code the user has allowed; None if the file names no code."""
+    if path.suffix.lower() not in CONFIG_SUFFIXES:
+        return None
+    config = read_config(path, allow_code=True)
+    if not config.has_deep_predicates:
+        return None
+    return DeepRun(config).infer(config, "infer", BoundModel.of(load_phase(config)), settings, check)
+
+
 def learner_of(options: JavaOptions) -> str:
     name = class_name(options[LEARNER]) if LEARNER in options else _LEARNERS[0]
     if name not in _LEARNERS:
@@ -89,19 +117,20 @@ class _DeepPhase:
         self,
         config: Config,
         phase: Phase,
+        model: BoundModel,
         settings: Settings,
         networks: dict[tuple[str, str], DeepNetwork],
         *,
         complete: bool = False,
     ) -> None:
-        loaded = phase_model(config, phase)
+        loaded = model.loaded
         with_targets = {each.predicate for each in loaded.bindings if each.role == "targets"}
         deep = [each for each in config.predicates if each.deep and each.name in with_targets]
         application = "inference" if phase == "infer" else "learning"
         integer_ids = flag(config.options(phase), "runtime.db.intids", False)
         names = [each.name for each in deep]
         self.rules = ground_with_inputs(
-            loaded, analyse(loaded.theory), names, settings.workers, roles=("targets",), complete=complete
+            loaded, model.schema, names, settings.workers, roles=("targets",), complete=complete
         )
         grounding = self.rules.grounding
         self.weights = np.array([grounding.rules[number].weight for number in self.rules.weighted], np.float64)

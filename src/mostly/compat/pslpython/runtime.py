@@ -28,10 +28,17 @@ _HARD_WEIGHT = -1.0
 
 @operation()
 def run(
-    config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
+    config: Mapping[str, Any],
+    base_path: str | os.PathLike[str] = ".",
+    jvm_options: Sequence[str] = (),
+    *,
+    allow_code: bool = False,
 ) -> dict[str, Any]:
-    """The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`."""
-    outcome = phases.run(lambda: config_from_dict(config, Path(base_path)))
+    """The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`.
+
+    With `allow_code`, the Python models that deep predicates name are executed.
+    """
+    outcome = phases.run(lambda: config_from_dict(config, Path(base_path), allow_code=allow_code))
     rules = [
         {"text": format_rule(rule), "weight": rule.weight, "squared": rule.squared, "ruleIndex": index}
         for index, rule in enumerate(outcome.learned)
