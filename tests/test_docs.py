@@ -17,6 +17,8 @@ def name(page):
 @pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
+    if re.search(r"^import torch$", page.read_text("utf-8"), re.M):
+        pytest.importorskip("torch", reason="PyTorch is not installed; the extra `torch` brings it")
     monkeypatch.chdir(tmp_path)
     run_page(page)
 

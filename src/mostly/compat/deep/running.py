@@ -12,7 +12,8 @@ from mostly.compat.deep.network import DeepNetwork, Entities
 from mostly.compat.deep.weights import MirrorDescent
 from mostly.compat.methods import LEARNER, settings_of, steps_of
 from mostly.errors import MostlyError
-from mostly.formats.javapsl.config import CONFIG_SUFFIXES, Config, read_config
+from mostly.formats.javapsl import CONFIG_SUFFIXES
+from mostly.formats.javapsl.config import Config, read_config
 from mostly.formats.javapsl.deep import APPLICATIONS
 from mostly.formats.javapsl.loading import load_phase
 from mostly.formats.javapsl.options import JavaOptions, class_name, flag
