@@ -46,6 +46,7 @@ nav:
   - Tutorials:
       - tutorials/first-model.md
       - tutorials/choosing-a-logic.md
+      - tutorials/training-a-network.md
       - tutorials/discovering-rules.md
   - Recipes:
       - recipes/knowledge-graphs.md
@@ -64,6 +65,7 @@ nav:
       - Learning:
           - reference/learning.md
           - reference/evaluation.md
+          - reference/torch.md
           - reference/discovery.md
       - Interfaces:
           - reference/python.md
@@ -92,6 +94,7 @@ nav:
       - methods/fuzzy-logic.md
       - methods/continuous-marginals.md
       - methods/translations.md
+      - methods/differentiation.md
       - methods/discovery.md
   - Measurements:
       - benchmarks.md

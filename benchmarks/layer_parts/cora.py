@@ -24,16 +24,18 @@ RULES = f"""target Class(P, C) where Prior(P, C)
 1: Prior(P, C) = Class(P, C) ^2
 {SMOOTHNESS}: Link(P, Q) & Class(P, C) -> Class(Q, C) ^2
 """
+HIDDEN = 64
+DECAY = 1e-3
+RATE = 0.02
+EPOCHS = 150
 CHECK_EVERY = 5  # epochs
 
 
 @dataclass(frozen=True)
 class Training:
-    hidden: int
     dropout: float
-    decay: float
-    rate: float
-    epochs: int
+    agreement: float
+    """The weight of a loss that draws every paper's values towards their own squares, normalised."""
 
 
 class Citations:
@@ -59,10 +61,13 @@ class Network(torch.nn.Module):
         super().__init__()
         self.graph = graph
         self.spread = spread
-        self.dropout = torch.nn.Dropout(training.dropout)
-        self.first = torch.nn.EmbeddingBag(int(graph.words.max()) + 1, training.hidden, mode="sum")
+        self.rate = training.dropout
+        self.first = torch.nn.EmbeddingBag(int(graph.words.max()) + 1, HIDDEN, mode="sum")
         torch.nn.init.xavier_uniform_(self.first.weight)
-        self.second = torch.nn.Linear(training.hidden, CLASSES)
+        self.second = torch.nn.Linear(HIDDEN, CLASSES)
+
+    def dropout(self, values: torch.Tensor) -> torch.Tensor:
+        return values * (torch.rand_like(values) > self.rate) / (1 - self.rate) if self.training else values
 
     def forward(self) -> torch.Tensor:
         hidden = self.first(self.graph.words, self.graph.first_word, self.dropout(self.graph.shares))
@@ -88,13 +93,16 @@ def accuracies(
     graph: Citations, network: Network, head: Callable[[torch.Tensor], torch.Tensor], training: Training
 ) -> list[float]:
     """On the validation and the test labels, at the epoch that is best on the first."""
-    groups = [{"params": network.first.parameters(), "weight_decay": training.decay}, {"params": network.second.parameters()}]
-    optimiser = torch.optim.Adam(groups, lr=training.rate)
+    groups = [{"params": network.first.parameters(), "weight_decay": DECAY}, {"params": network.second.parameters()}]
+    optimiser = torch.optim.Adam(groups, lr=RATE)
     best = (-1.0, torch.zeros(0))
-    for epoch in range(1, training.epochs + 1):
+    for epoch in range(1, EPOCHS + 1):
         optimiser.zero_grad()
-        values = head(network.train()())[graph.train]
-        functional.nll_loss((values + 1e-4).log(), graph.labels[graph.train]).backward()
+        values = head(network.train()())
+        logarithms = (values + 1e-4).log()
+        disagreement = (values - (2 * logarithms).softmax(dim=1).detach()).square().sum(dim=1).mean()
+        loss = functional.nll_loss(logarithms[graph.train], graph.labels[graph.train])
+        (loss + training.agreement * disagreement).backward()
         optimiser.step()
         if epoch % CHECK_EVERY == 0:
             with torch.no_grad():
@@ -105,9 +113,13 @@ def accuracies(
 
 
 def compare(graph: Citations, seeds: int) -> None:
+    through_rules = torch.nn.Identity(), rules_layer(graph.links, len(graph.labels))
+    gcn = convolution(graph), torch.nn.Identity()
     systems = {
-        "Through the rules": (THROUGH_RULES, torch.nn.Identity(), rules_layer(graph.links, len(graph.labels))),
-        "GCN": (GCN, convolution(graph), torch.nn.Identity()),
+        "Through the rules, with agreement": (Training(dropout=0.8, agreement=1), *through_rules),
+        "Through the rules": (Training(dropout=0.8, agreement=0), *through_rules),
+        "GCN, with agreement": (Training(dropout=0.5, agreement=2), *gcn),
+        "GCN": (Training(dropout=0.8, agreement=0), *gcn),
     }
     print_header("Network", "Validation", "Test", "Test, by seed", "One run")
     for name, (training, spread, head) in systems.items():

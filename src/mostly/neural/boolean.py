@@ -73,12 +73,12 @@ class BooleanInference:
             )
 
         def pull_back(derivative: Floats) -> tuple[Floats, Floats]:
-            means = free.mean, labelled.mean
+            means = [free.mean, labelled.mean]
             if not chances.all():
                 floored = np.maximum(chances, _TINY)
-                means = tuple(
+                means = [
                     self._circuit.moments(self._costs(weights, inputs, c)).mean for c in (floored, floored * agrees)
-                )
+                ]
             by_cost = (means[0] - means[1]) * np.where(impossible, 0.0, derivative)[:, None]
             return self._pull_back(weights, inputs, chances, by_cost)
 
@@ -111,7 +111,7 @@ def _with_unit_rules(program: Program) -> Program:
     penalties = program.penalties
     atoms = SparseRows.variables(np.arange(program.atoms))
     added = 2 * program.atoms
-    rule = np.append(program.rows.rule, len(penalties) + np.arange(added))
+    rule = np.append(program.rows.rule, len(penalties) + np.arange(added, dtype=np.int32))
     return replace(
         program,
         rows=Hinges.of(SparseRows.stack(program.rows, atoms, -atoms + 1.0), rule),

@@ -132,7 +132,9 @@ class SoftInference:
             given = "inputs and labels" if labelled else "inputs"
             where = "" if first_member is None or not len(rows) else f" of batch member {first_member + members[0]}"
             remedy = f"Correct the {given}, or give this rule a weight."
-            raise self._ground.broken_rules(f"the hard rules cannot all hold with the {given}{where}", rows, remedy)
+            raise self._ground.broken_rules(
+                f"the hard rules cannot all hold with the {given}{where}", rows.tolist(), remedy
+            )
         if found.status == "local":
             message = "the solve ended with the status local: a quantifier is not convex, so a better world may exist"
             warn(message, remedy="The gradient is that of the world found. For a proven optimum, use ramp(low, 1).")
@@ -156,7 +158,7 @@ def side_by_side(program: Program, copies: int) -> Program:
         return np.where(values < 0, -1, moved).astype(np.int32).ravel()
 
     levels = replace(rows[np.tile(np.arange(len(rows)), copies)], index=renumbered(rows.index))
-    tiled = {name: np.tile(array, copies) for name, array in vars(graph).items()}
+    tiled: dict[str, Any] = {name: np.tile(array, copies) for name, array in vars(graph).items()}
     tiled |= {"start": offsets_from(np.tile(np.diff(graph.start), copies)), "child": renumbered(graph.child)}
     return Program(
         program.atoms * copies,
