@@ -399,6 +399,17 @@ def test_a_header_that_only_the_other_tables_reveal(tmp_path):
     JOIN.ground(data | {"Smokes": mostly.Table(tmp_path / "Smokes.csv", header=True)})
 
 
+def test_a_first_row_of_words_that_occur_nowhere_else_draws_a_note(check):
+    def note(text, *options):
+        assert check(text, 2, *options)[1] == ""
+        return run("infer", "m.mostly", "--data", ".", *options).err
+
+    proteins = "kinase,substrate\nakt,mtor\nerk,rsk\n"
+    (option,) = options_in(note(proteins))
+    assert check(proteins, 2, *option)[0] == [("akt", "mtor"), ("erk", "rsk")]
+    assert note(proteins, *option) == note("akt,mtor\nerk,akt\n") == note("anna,bob\ncarl,dora\n") == ""
+
+
 def test_a_missing_value_of_a_predicate_to_infer_is_expected():
     model = mostly.Model("1: Knows(A, B) & Smokes(A) -> Smokes(B)\n1: !Smokes(A)")
     data = {"Knows": PAIRS, "Smokes": {"anna": 1, "bob": None, "carl": np.nan}}

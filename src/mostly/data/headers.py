@@ -79,6 +79,11 @@ def judge(first: Sequence[str], below: Sequence[Sequence[str]], request: Request
     return _judge_by_shape(cells, columns, seen, partly_named)
 
 
+def could_name_columns(row: Sequence[str]) -> bool:
+    """Whether a row that was judged to be data is made of words that a header might have."""
+    return bool(row) and all(len(cell) > 1 and cell[0].isalpha() and not _is_given_name(cell) for cell in row)
+
+
 def _is_numbered(first: Sequence[str], columns: dict[int, list[str]]) -> bool:
     """R's `V1,V2` and `X1,X2`, above cells that look different."""
     cells = [cell for cell in first if cell]
@@ -144,10 +149,10 @@ def _share_of_nouns(cells: Sequence[str]) -> float:
 
 
 def _lists_people(column: Sequence[str]) -> bool:
-    return 2 * sum(map(is_given_name, column)) > len(column)
+    return 2 * sum(map(_is_given_name, column)) > len(column)
 
 
-def is_given_name(cell: str) -> bool:
+def _is_given_name(cell: str) -> bool:
     return not GIVEN_NAMES.isdisjoint(words_of(cell)[:1])
 
 
@@ -174,7 +179,7 @@ def _judge_by_shape(
     )
     above_people = (
         len(cells) > 1
-        and not any(is_given_name(cell) or _has_digit(cell) for cell in cells.values())
+        and not any(_is_given_name(cell) or _has_digit(cell) for cell in cells.values())
         and all(_lists_people(column) for _, column in pairs)
     )
     is_doubtful = partly_named or others_recur or other_case or (bool(pairs) and (name_roles or above_people))

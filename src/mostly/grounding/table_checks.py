@@ -10,6 +10,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from mostly import progress
+from mostly.data.headers import could_name_columns
 from mostly.errors import Span, counted, warn
 from mostly.grounding.constants import FIRST_WORD, Constants, code_of_number
 from mostly.grounding.holders import Holders, PredicateRows
@@ -66,7 +68,7 @@ def _doubt_blanks(table: PredicateRows, blanks: int, size: int, to_infer: Collec
 
 
 def warn_of_unseen_headers(tables: Sequence[PredicateRows], constants: Constants, holders: Holders) -> None:
-    """A first row whose constants occur nowhere else, above rows whose constants all do, is probably a header."""
+    """A first row of words that occur nowhere else may be a header. It probably is if the other rows' words all do."""
     found = holders.gather([number for number, table in enumerate(tables) if _may_start_with_header(table)])
     suspects = sorted((number, rank) for rank, numbers in enumerate(found) for number in numbers)
     if not suspects:
@@ -81,10 +83,13 @@ def warn_of_unseen_headers(tables: Sequence[PredicateRows], constants: Constants
         cells, worded, recurring = np.sum(holders.gather((len(below), len(words_below), recurs[words_below].sum())), 0)
         doubt = None
         request = table.rows.request
-        is_alike_below = first == holders.rank and worded == cells and recurring >= 0.95 * cells
-        if is_alike_below and request and not any(recurs[column[0] - FIRST_WORD] for column in table.arguments):
-            message = "taking this row for data, though unlike the other rows it has no constant that occurs elsewhere"
-            doubt = message, table.rows.locate(0), request.settle("header", assumed=False)
+        if first == holders.rank and request and not any(recurs[column[0] - FIRST_WORD] for column in table.arguments):
+            if worded == cells >= _ENOUGH_CELLS and recurring >= 0.95 * cells:
+                message = "taking this row for data, though unlike the others it has no constant that occurs elsewhere"
+                doubt = message, table.rows.locate(0), request.settle("header", assumed=False)
+            elif could_name_columns(row := _first_row(table)):
+                option = request.option("header", "yes", True)
+                progress.notice(f"note: taking the row {', '.join(row)} for data; if it is a header, add {option}")
         if doubt := holders.gather(doubt)[first]:
             warn(*doubt)
 
@@ -93,8 +98,11 @@ def _may_start_with_header(table: PredicateRows) -> bool:
     rows = table.rows
     if not (rows.reading and rows.reading.assumed_headerless and rows.values is None):
         return False
-    has_enough = (rows.size - 1) * len(rows.arguments) >= _ENOUGH_CELLS
-    return has_enough and not any(re.search(r"\d", str(column[0].as_py())) for column in rows.arguments)
+    return rows.size > 1 and not any(re.search(r"\d", cell) for cell in _first_row(table))
+
+
+def _first_row(table: PredicateRows) -> list[str]:
+    return [str(column[0].as_py()) for column in table.rows.arguments]
 
 
 @dataclass(frozen=True)
