@@ -150,6 +150,11 @@ class NodeOp(ABC):
         own = group.program.atoms + group.nodes
         return Affine(flat, lower[own]), Affine(flat, upper[own])
 
+    def crossing(self, group: NodeGroup, values: Floats, lower: Floats, upper: Floats) -> Affine:
+        """For an `affine` node: a function that equals `values` where its unclipped argument does, and elsewhere lies
+        between the two. That of a step is 0 at its threshold."""
+        return self.envelope(group, lower, upper)[0]
+
     def options(self, group: NodeGroup) -> SideMaximum | None:
         return None
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from mostly.program.arrays import Floats, Mask, Offsets, sum_by
 from mostly.program.graph import SLACK, Kind, ramp
 from mostly.program.linear import LinearModel
-from mostly.program.ops.base import NodeColumns, NodeGroup, NodeOp, Slopes, Wiring
+from mostly.program.ops.base import Affine, NodeColumns, NodeGroup, NodeOp, Slopes, Wiring
 from mostly.program.ops.ratio import ramp_slopes, ramp_value
 
 _SORTED_AT_ONCE = 128  # inputs
@@ -114,6 +114,30 @@ class OrderedAverage(NodeOp):
         smallest[sum_by(owner, low[::2], count) <= SLACK] = 0.0
         unknown = np.bincount(owner[low[::2] < high[::2]], minlength=count) > 0
         return np.where(unknown, smallest, at(low)), np.where(unknown, largest, at(high))
+
+    def envelope(self, group: NodeGroup, lower: Floats, upper: Floats) -> tuple[Affine, Affine]:
+        """A ramp lies between `(s - low) / (1 - low)` and `s / high`, so an average lies between these of the mean.
+
+        That takes known importances. Each line is used where it beats the constant bound at the middle of the box.
+        """
+        count = len(group.nodes)
+        owner = group.owner[::2]
+        least, most = group.inputs.span(lower, upper)
+        total = sum_by(owner, least[::2], count)
+        known = (total > SLACK) & (np.bincount(owner[least[::2] < most[::2]], minlength=count) == 0)
+        share = least[::2] / np.where(known, total, np.inf)[owner]
+        middle = sum_by(owner, share * (least + most)[1::2] / 2, count)
+        low, high = group.thresholds
+        floor, ceiling = (constant.base for constant in super().envelope(group, lower, upper))
+
+        def line(used: Mask, foot: Floats | float, width: Floats, otherwise: Floats) -> Affine:
+            slope = np.divide(1.0, width, np.zeros(count), where=used)
+            gain = np.column_stack([np.zeros(len(owner)), share * slope[owner]]).ravel()
+            return Affine(gain, np.where(used, -foot * slope, otherwise))
+
+        top = high - np.where(low < high, 0.0, SLACK)
+        below = line(known & (low < 1) & (middle - low > floor * (1 - low)), low, 1 - low, floor)
+        return below, line(known & (middle < ceiling * top), 0.0, top, ceiling)
 
     def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         """It is held by its bounds alone."""

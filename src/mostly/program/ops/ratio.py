@@ -70,6 +70,12 @@ class Ratio(NodeOp):
         below, above = (_argument(group, np.zeros(len(largest)), each) for each in (largest, smallest))
         return below, Affine(above.gain, np.where(smallest <= SLACK, 2.0, above.base))
 
+    def crossing(self, group: NodeGroup, values: Floats, lower: Floats, upper: Floats) -> Affine:
+        """`N / D - r` is `(N - r D) / D`, and a larger divisor brings that nearer to 0."""
+        low, high = group.thresholds
+        largest = group.inputs[group.first + 1].span(lower, upper)[1]
+        return _argument(group, np.where(_is_unknown(group), low + values * (high - low), 0.0), largest)
+
     def constrain(self, model: LinearModel, group: NodeGroup, columns: NodeColumns) -> None:
         numerator = group.inputs[group.first]
         denominator = group.inputs[group.first + 1]

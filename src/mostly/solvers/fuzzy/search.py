@@ -47,6 +47,8 @@ class FuzzySearch(ComponentSearch):
         ):
             self._descend_from_starts(relaxed, effort * _RESTART_BUDGET / 20 if further_starts else 0.0)
         if thorough:
+            update(0.8, "bounding")
+            self._decompose()
             update(0.9, "branching")
             curved = np.zeros(self._components.count, bool)
             curved[self._components.of_node[curved_nodes(self._program)]] = True

@@ -1,10 +1,10 @@
 """What the convex relaxation proves, component by component."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mostly.program.arrays import Floats, sum_by
+from mostly.program.arrays import Floats, Ints, sum_by
 from mostly.program.program import Program
 from mostly.settings import SMALLEST_TOLERANCE
 from mostly.solvers.certify import certify
@@ -12,18 +12,31 @@ from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.convex.duals import dual_terms
 from mostly.solvers.convex.rows import solve_rows
 from mostly.solvers.graph import Components, score
-from mostly.solvers.soft.model import Convexifier
+from mostly.solvers.soft.model import Convexifier, ConvexModel
 from mostly.solvers.solution import Solution
 
 _MOST_TIGHTENINGS = 3
 
 
-def relax(program: Program, components: Components, context: SolveContext) -> tuple[Solution, Floats]:
-    """The relaxation's answer, scored on the program, and this peer's terms of the bound of each component.
+@dataclass(frozen=True)
+class Relaxation:
+    convexifier: Convexifier
+    model: ConvexModel
+    answer: Solution
+    """Scored on the program."""
+    duals: Floats
+    of_row: Ints
+    of_variable: Ints
+    """The component of each of the model's rows and variables."""
+    row_terms: Floats
+    """What each row adds to the bound."""
+    bounds: Floats
+    """This peer's terms of the bound of each component."""
 
-    The program's constants must be folded. A convex program is its own relaxation.
-    """
-    convexifier = Convexifier(program)
+
+def relax(program: Program, components: Components, context: SolveContext) -> Relaxation:
+    """The program's constants must be folded. A convex program is its own relaxation."""
+    convexifier = Convexifier(program, separate=True)
     model = convexifier.relaxation()
     settings = context.settings
     peers = context.peers
@@ -57,10 +70,8 @@ def relax(program: Program, components: Components, context: SolveContext) -> tu
     # The Lagrangian bound is a sum over rows and variables, so each component has its own.
     assert found.duals is not None
     terms = dual_terms(model.rows, model.size, model.penalties, found.duals, peers, extra)
-    owners = (
-        components.of_row[convexifier.row_origin[convexifier.row_origin >= 0]],
-        components.of_node[convexifier.epigraph_nodes],
-        components.of_atom,
-        components.of_node[convexifier.variable_nodes],
-    )
-    return scored, sum_by(np.concatenate(owners), np.concatenate(terms), components.count)
+    origin = convexifier.row_origin
+    of_row = np.append(components.of_row[origin[origin >= 0]], components.of_node[convexifier.epigraph_nodes])
+    of_variable = np.append(components.of_atom, components.of_node[convexifier.variable_nodes])
+    bounds = sum_by(np.append(of_row, of_variable), np.concatenate(terms), components.count)
+    return Relaxation(convexifier, model, scored, found.duals, of_row, of_variable, terms[0], bounds)

@@ -5,6 +5,7 @@ holds above `t`. The model picks the active branch of the minimum; the relaxatio
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -38,13 +39,17 @@ class ConvexModel:
 class Convexifier:
     """Analyses a program once. All its models share their variables and row numbers, so each warms up the next."""
 
-    def __init__(self, program: Program, *, lifted: bool = False) -> None:
-        """If `lifted`, every linearised side has a variable, and so an epigraph row whose dual is the force on it."""
+    def __init__(self, program: Program, *, lifted: bool = False, separate: bool = False) -> None:
+        """If `lifted`, every linearised side has a variable, and so an epigraph row whose dual is the force on it.
+
+        If `separate`, further sides have variables, so that no row of a model holds two disjunctive ones.
+        """
         self._rows = len(program.rows)
         program = fold_constants(program)
         self.program, self._mirrored = split_two_sided(program, reads_nodes(program))
         self._sides = sides = Sides(self.program)
         self._has_variable, large = _needs_variable(sides)
+        self._has_variable |= separate and _entangled(sides, self._has_variable)
         self._has_variable |= sides.linearised & lifted
         self._capped = sides.capped | (sides.linearised & lifted)
         self._variable = program.atoms + np.cumsum(self._has_variable) - 1
@@ -52,6 +57,10 @@ class Convexifier:
         most = sides.values(*sides.bounds[::-1])
         self._base = np.where(large, least, 0.0)
         self._range = np.where(large, most - least, 1.0)
+
+    @property
+    def sides(self) -> Sides:
+        return self._sides
 
     @property
     def linearises(self) -> bool:
@@ -89,12 +98,44 @@ class Convexifier:
 
     def relaxation(self) -> ConvexModel:
         """A program that nowhere costs more than this one, and equals it if no node is `nonconvex`."""
+        return self._assemble(*self._relaxed, np.zeros(self.program.atoms + self._has_variable.sum()))
+
+    @property
+    def relaxed_slots(self) -> SparseRows:
+        """Each slot over the variables of the relaxation."""
+        return self._relaxed[0]
+
+    def without_disjunctive_sides(self) -> tuple[Offsets, Offsets, Floats, SparseRows]:
+        """The rows of a `separate` relaxation that stand for a factor times a disjunctive side, plus a rest.
+
+        Gives their numbers, the sides, the factors and the rests.
+        """
+        sides = self._sides
+        rows = self.program.rows
+        inline = _entries_of(sides, sides.disjunctive & ~self._has_variable)
+        row = owners_from(rows.start)[inline].astype(np.int64)
+        coefficient = rows.coefficient[inline]
+        rest = sides.substitute(rows.keep(~inline)[row], self.relaxed_slots) + np.minimum(coefficient, 0.0)
+        held = np.flatnonzero(sides.disjunctive & self._has_variable)
+        return (
+            np.append(row, len(rows) + self._variable[held] - self.program.atoms),
+            np.append(sides.sides_read(rows)[inline], held),
+            np.append(np.abs(coefficient), np.ones(len(held))),
+            SparseRows.stack(rest, -SparseRows.variables(self._variable[held])),
+        )
+
+    def variables_at(self, values: Floats) -> Floats:
+        """A model's variables, from the values of the program's atoms and nodes."""
+        shares = np.clip((self._sides.values(values, values) - self._base) / self._range, 0, 1)
+        return np.append(values[: self.program.atoms], shares[self._has_variable])
+
+    @cached_property
+    def _relaxed(self) -> tuple[SparseRows, list[SparseRows]]:
         sides = self._sides
         foot = np.where(sides.capped, np.clip(sides.least, 0.0, 1.0), 0.0)
         slope = np.where(sides.capped, (1 - foot) / np.maximum(sides.most - foot, SLACK), 1.0)
         slope[sides.step] = np.where(sides.most > SLACK, 1 / np.maximum(sides.most, SLACK), 0.0)[sides.step]
-        point = np.zeros(self.program.atoms + self._has_variable.sum())
-        return self._assemble((sides.lowest - foot) * slope + foot, self._base, self._range, point)
+        return self._slots((sides.lowest - foot) * slope + foot, self._base, self._range)
 
     def model_at(self, atom_values: Floats, tolerance: float, *, saturate: bool = True) -> ConvexModel:
         """A program that costs the same at the point and, where denominators are known, nowhere less.
@@ -114,15 +155,13 @@ class Convexifier:
         arguments = (arguments + margin).only(~constant, level)
         base = np.where(constant, level, self._base)
         extent = np.where(constant | sides.step, 0.0, self._range)
-        point = np.append(atom_values, np.clip((side - self._base) / self._range, 0, 1)[self._has_variable])
-        return _soften_broken(self._assemble(arguments, base, extent, point), self.program, tolerance)
+        model = self._assemble(*self._slots(arguments, base, extent), self.variables_at(values))
+        return _soften_broken(model, self.program, tolerance)
 
-    def _assemble(self, arguments: SparseRows, base: Floats, extent: Floats, point: Floats) -> ConvexModel:
-        """A side with a variable is `base + extent * variable`, and any other is its argument."""
+    def _slots(self, arguments: SparseRows, base: Floats, extent: Floats) -> tuple[SparseRows, list[SparseRows]]:
+        """A side with a variable is `base + extent * variable`, and any other is its argument. Also gives epigraphs."""
         sides = self._sides
         atoms = self.program.atoms
-        rows = self.program.rows
-        penalties = self.program.penalties
         slots = SparseRows.variables(np.arange(2 * atoms) // 2) * np.tile([1.0, -1.0], atoms) + np.tile(
             [0.0, 1.0], atoms
         )
@@ -135,7 +174,12 @@ class Convexifier:
             slots = SparseRows.stack(slots, argument.only(~has_variable) + variable)
         maxima = SparseRows.variables(self._variable[sides.side_of_option])
         epigraphs.append(sides.substitute(sides.options, slots) - maxima)
-        levels = SparseRows.stack(sides.substitute(rows, slots), *epigraphs)
+        return slots, epigraphs
+
+    def _assemble(self, slots: SparseRows, epigraphs: list[SparseRows], point: Floats) -> ConvexModel:
+        rows = self.program.rows
+        penalties = self.program.penalties
+        levels = SparseRows.stack(self._sides.substitute(rows, slots), *epigraphs)
         rule = np.append(rows.rule, np.full(len(levels) - len(rows), len(penalties)))
         return ConvexModel(Hinges.of(levels, rule), len(point), penalties.with_rule(np.inf), point)
 
@@ -160,6 +204,21 @@ def _needs_variable(sides: Sides) -> tuple[Mask, Mask]:
     clips = sides.clipped & (sides.least < -SLACK) & (matters[2 * atoms :][: len(readers)] | (readers > 0))
     large = sides.unclipped & ((readers - 1) * (np.diff(graph.start)[sides.node] - 1) > _MOST_COPIES)
     return sides.step | sides.is_maximum | large | clips, large
+
+
+def _entries_of(sides: Sides, marked: Mask) -> Mask:
+    """The entries of the program's rows that read the marked sides."""
+    return np.append(marked, False)[np.maximum(sides.sides_read(sides.program.rows), -1)]
+
+
+def _entangled(sides: Sides, has_variable: Mask) -> Mask:
+    """The disjunctive sides that a node reads, or that share a row with an earlier one."""
+    program = sides.program
+    entangled = np.isin(program.atoms + sides.node, program.graph.child, kind="table")
+    entries = np.flatnonzero(_entries_of(sides, sides.disjunctive & ~has_variable & ~entangled))
+    later = np.diff(owners_from(program.rows.start)[entries], prepend=-1) == 0
+    entangled[sides.sides_read(program.rows)[entries[later]]] = True
+    return entangled & sides.disjunctive
 
 
 def _soften_broken(model: ConvexModel, program: Program, tolerance: float) -> ConvexModel:

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from mostly.errors import OutOfTime
-from mostly.program.arrays import Floats, Mask, sum_by
+from mostly.program.arrays import Floats, Ints, Mask, sum_by
 from mostly.program.program import Program
 from mostly.progress import Update
 from mostly.runtime.stopping import check_time
@@ -19,7 +19,8 @@ from mostly.solvers.context import Snapshot, SolveContext
 from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Part, evaluate, extract, find_components, score
 from mostly.solvers.incumbent import Incumbent
-from mostly.solvers.soft.bounds import relax
+from mostly.solvers.soft.bounds import Relaxation, relax
+from mostly.solvers.soft.decomposition import Decomposition
 from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Reason, Solution
@@ -28,11 +29,13 @@ from mostly.solvers.solution import Reason, Solution
 _START_BUDGET = 70_000  # entries, summed over the further starts: a large program gets none
 _MOST_STARTS = 8
 _REPAIR_STARTS = 3  # tried at any size while hard rows are broken
+_ASCENT_BUDGET = 3_000_000  # in the units of `Decomposition.sweep_work`
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
 _MIP_ROWS = 400
 _MIP_BUDGET = 120_000  # nodes of branch and bound times rows, over all components
 _MIP_OVERHEAD = (20, 40)  # the nodes and the rows that setting a component up is worth
 _UNPROVABLE_SHARE = 0.2  # of the budget, when a large component leaves a gap anyway
+_NOTABLE_GAP = 0.05  # of the gap that is left anyway: a component with less is not worth branching on
 
 
 class ComponentSearch:
@@ -58,6 +61,7 @@ class ComponentSearch:
         self._conflict: tuple[int, ...] | None = None
         self._reason: Reason | None = None
         self._take_duals: Callable[[], Snapshot] | None = None
+        self._relaxed: tuple[Part, Relaxation, Ints] | None = None
         self._iterations = 0
         self.starts_helped = False
         """Whether a further start has led to a better point than the first descent."""
@@ -79,6 +83,9 @@ class ComponentSearch:
         update(0.3, "descending")
         self._descend_from_starts(relaxed, effort * _START_BUDGET if further_starts else 0)
         if thorough:
+            if effort == 1:
+                update(0.7, "bounding")
+                self._decompose()
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
 
@@ -150,11 +157,17 @@ class ComponentSearch:
 
     def _relax(self, chosen: Mask) -> Floats:
         part = self._part(chosen)
-        return self._relax_part(part, self._context_for(part)) if part else self._best.values
+        if not part:
+            return self._best.values
+        relaxation, number = self._relax_part(part, self._context_for(part))
+        self._relaxed = part, relaxation, number
+        return self._best.replaced(part.atoms, relaxation.answer.values)
 
-    def _relax_part(self, part: Part, context: SolveContext) -> Floats:
+    def _relax_part(self, part: Part, context: SolveContext) -> tuple[Relaxation, Ints]:
+        """Also gives the number that each of the part's components has in the whole."""
         components = find_components(part.program)
-        relaxed, terms = relax(part.program, components, context)
+        relaxation = relax(part.program, components, context)
+        relaxed = relaxation.answer
         self._iterations += relaxed.iterations
         self._reason = self._reason or relaxed.reason
         if relaxed.status == "infeasible":
@@ -162,10 +175,26 @@ class ComponentSearch:
         number = np.zeros(components.count, np.int32)
         number[components.of_atom] = self._components.of_atom[part.atoms]
         number[components.of_row] = self._components.of_row[part.rows]
-        self._bounds = np.maximum(self._bounds, self._best.pooled(sum_by(number, terms, self._components.count)))
-        values = self._best.replaced(part.atoms, relaxed.values)
+        self._raise_bounds(number, relaxation.bounds)
         self._offer(part, relaxed.values)
-        return values
+        return relaxation, number
+
+    def _raise_bounds(self, number: Ints, terms: Floats) -> None:
+        self._bounds = np.maximum(self._bounds, self._best.pooled(sum_by(number, terms, self._components.count)))
+
+    def _decompose(self) -> None:
+        """Tighten the relaxation's bounds. Each peer does so alone, and leaves out the component that peers share."""
+        best = self._best
+        gap = np.where(self._open() & ~best.shared, np.maximum(best.point.cost - self._bounds, 0.0), 0.0)
+        if not self._relaxed or self._conflict is not None or not self._peers.any(gap.any()):
+            return
+        if not self._context.in_time():
+            return
+        part, relaxation, number = self._relaxed
+        decomposition = Decomposition(relaxation, best.values[part.atoms], gap[number])
+        bounds, values = decomposition.solve(_ASCENT_BUDGET, self._settings)
+        self._raise_bounds(number, np.where(gap[number] > 0, bounds, 0.0))
+        self._offer(part, values)
 
     def _descend(self, descent: Descent, part: Part, start: Floats, steps: int = MOST_STEPS) -> None:
         values, iterations = descent.run(start, steps, self._context.on_snapshot and partial(self._offer, part))
@@ -211,8 +240,8 @@ class ComponentSearch:
         chosen = self._open() & among & ~best.shared & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
         gap = point.cost - self._bounds
         allowed = self._allowed(best.total(point.cost))
-        if best.total(np.where(chosen, 0.0, gap)) > allowed:
-            chosen &= (gap > allowed) | (point.excess > 0)
+        if (left := best.total(np.where(chosen, 0.0, gap))) > allowed:
+            chosen &= (gap > max(allowed, _NOTABLE_GAP * left)) | (point.excess > 0)
             budget *= 1.0 if point.excess[chosen].any() else _UNPROVABLE_SHARE
         if self._conflict is not None or not self._peers.any(chosen.any()):
             return

@@ -7,7 +7,7 @@ the minimum is not convex. A side that is the largest of some options, as the va
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Mask, Offsets
+from mostly.program.arrays import Floats, Mask, Offsets, sum_by
 from mostly.program.graph import SLACK
 from mostly.program.ops import groups_of
 from mostly.program.program import Program
@@ -36,6 +36,8 @@ class Sides:
         self.capped = self.clipped & (self.most > 1 + SLACK)
         self._find_maxima()
         self.linearised = self._unknown | ~(affine | self.is_maximum)
+        self.disjunctive = affine & (self._unknown | self.capped | self.step)
+        """The non-convex sides that `cases.py` can take apart."""
 
     def _number(self) -> None:
         """A *slot* numbers both sides of each atom, and then these sides."""
@@ -78,6 +80,32 @@ class Sides:
         rows = structure.affine_rows(program, parts)
         return self._arguments(rows, rows), steep[self.node]
 
+    def crossings(self, chosen: Offsets, levels: Floats) -> SparseRows:
+        """`NodeOp.crossing` of some `disjunctive` sides, lowered by what SLACK can hide at a step or an empty ratio."""
+        nodes = self.node[chosen]
+        values = np.where(self._down[chosen], 1 - levels, levels)
+        parts = [SparseRows.constants(np.zeros(0))]
+        kinds = self.program.graph.kind[nodes]
+        for op, group in groups_of(self.program, nodes):
+            gain, base = op.crossing(group, values[kinds == op.kind], *self.bounds)
+            parts.append((group.inputs * gain).totals(group.start) + base)
+        rows = SparseRows.stack(*parts)[np.argsort(np.argsort(kinds, kind="stable"))]
+        margin = np.where((self._unknown | self.step)[chosen], 2 * SLACK * np.maximum(rows.largest(), 1.0), 0.0)
+        return self._oriented(rows, chosen) - margin
+
+    def denominator_spread(self) -> Floats:
+        """By what share of its largest value each side's denominator can fall."""
+        spread = np.zeros(len(self.program.graph))
+        for op, group in groups_of(self.program, np.unique(self.node[self._unknown])):
+            dividing = op.denominators(group)
+            least, most = (sum_by(group.owner, end * dividing, len(group.nodes)) for end in group.inputs.span(*self.bounds))
+            spread[group.nodes] = 1 - least / np.maximum(most, SLACK)
+        return spread[self.node]
+
+    def sides_read(self, rows: SparseRows) -> Offsets:
+        """For each entry of rows over atoms and nodes, the side that the row rises with; negative for an atom."""
+        return self.slots_read(rows) - 2 * self.program.atoms
+
     def slots_read(self, rows: SparseRows) -> Offsets:
         """For each entry of rows over atoms and nodes, the slot that the row rises with."""
         return self._slot[2 * rows.index.astype(np.int64) + (rows.coefficient < 0)]
@@ -93,4 +121,8 @@ class Sides:
             chosen = up[self.node]
         else:
             chosen = SparseRows.stack(up, down)[self.node + np.where(self._down, len(up), 0)]
-        return chosen * np.where(self._down, -1.0, 1.0) + np.where(self._down & ~self.step, 1.0, 0.0)
+        return self._oriented(chosen, slice(None))
+
+    def _oriented(self, arguments: SparseRows, chosen: Offsets | slice) -> SparseRows:
+        down = self._down[chosen]
+        return arguments * np.where(down, -1.0, 1.0) + np.where(down & ~self.step[chosen], 1.0, 0.0)

@@ -1,0 +1,165 @@
+"""A lower bound by dual decomposition, which is tighter than that of the convex relaxation.
+
+The relaxation lets each ground rule average over its own choice of worlds. Here all rules must agree on a distribution
+for each variable, and the rules over that variable alone charge for its spread. In the dual, each other rule sends
+every variable that it reads a concave function (see `ascent.py`), and the bound is the sum over the variables of the
+least value of their own cost plus these. Own costs are lowered to piecewise linear ones, so that value lies at a knot.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mostly.program.arrays import Floats, Offsets, lengths_from, offsets_from, owners_from, sum_by, take_segments
+from mostly.program.hinges import Hinges, Penalties
+from mostly.program.sparse import SparseRows
+from mostly.settings import Settings
+from mostly.solvers.convex.problem import ROUNDING
+from mostly.solvers.graph import evaluate
+from mostly.solvers.soft.ascent import Beliefs, Disjunctions, CaseMinima, add_tangents, ascend
+from mostly.solvers.soft.bounds import Relaxation
+from mostly.solvers.soft.cases import Cases, find_cases
+
+_TANGENTS = np.array([-1, -0.55, -0.32, -0.16, -0.06, 0, 0.06, 0.16, 0.32, 0.55, 1])  # from the best point
+_SWEEPS = (2, 60)
+_HEAT = (3.0, 0.1)  # the first and the last temperature, in a component's gap over its edges
+
+
+class Decomposition:
+    """Of the components of a relaxation that have a gap. It starts from the relaxation's dual variables."""
+
+    def __init__(self, relaxation: Relaxation, atom_values: Floats, gaps: Floats) -> None:
+        model = relaxation.model
+        self._relaxation = relaxation
+        self._atom_values = atom_values
+        wanted = (gaps > 0)[relaxation.of_row]
+        values = evaluate(relaxation.convexifier.program, atom_values)
+        cases = find_cases(relaxation.convexifier, model, values, wanted)
+        wanted[cases.origin] = False
+        convex = np.flatnonzero(wanted)
+        rows = Hinges.of(model.rows[convex].merged(), model.rows.rule[convex])
+        width = lengths_from(rows.start)
+        own = (width == 1) & ~model.penalties.hard[rows.rule]
+        self._constants = convex[width == 0]
+        centre = relaxation.convexifier.variables_at(values)
+        self._own = _own_costs(rows.take(own), model.penalties, centre)
+        self._beliefs = self._own._replace(value=self._own.value.copy())
+
+        coupling = ~own & (width > 0)
+        cases = _with_convex_rows(cases, convex[coupling], rows.take(coupling))
+        self._blocks = blocks = _blocks_of(cases, model.penalties, self._own)
+        edges = lengths_from(blocks.edge_start)
+        self._order = np.flatnonzero(edges)
+        self._order = self._order[np.argsort(cases.origin[self._order], kind="stable")]
+        component = relaxation.of_row[cases.origin]
+        branching = sum_by(component, np.where(lengths_from(cases.case_start) > 1, edges, 0.0), len(gaps))
+        blocks.temperature[:] = (gaps / np.maximum(branching, 1.0))[component]
+        self._knot_of_message = take_segments(self._own.start, blocks.variable)[1]
+        self._warm_start(cases)
+        shape = lengths_from(cases.case_start).max(initial=0) + 1, edges.max(initial=0)
+        self._minima = CaseMinima(*np.zeros((4, *shape)), np.zeros(shape[0]))
+        knots = lengths_from(blocks.message_start[blocks.edge_start])
+        self.sweep_work = float(knots @ lengths_from(cases.case_start))
+        """How many knots one sweep visits, counted for each case."""
+
+    def _warm_start(self, cases: Cases) -> None:
+        """Each block sends the slopes that it has in the relaxation."""
+        blocks = self._blocks
+        model = self._relaxation.model
+        duals = self._relaxation.duals[cases.origin]
+        blocks.dual[cases.row_start[:-1]] = duals[owners_from(cases.case_start)]
+        weight = model.penalties.weight[cases.rows.rule]
+        force = np.abs(duals)[owners_from(cases.row_start[cases.case_start])]
+        blocks.radius[:] = np.where(np.isinf(weight), force, np.maximum(force, weight)) / 2
+        slopes = model.rows[cases.origin] * duals
+        edges = owners_from(blocks.edge_start).astype(np.int64) * model.size + blocks.variable
+        entries = owners_from(slopes.start).astype(np.int64) * model.size + slopes.index
+        place = np.searchsorted(edges, entries)
+        known = np.append(edges, -1)[place] == entries
+        slope = sum_by(place[known], slopes.coefficient[known], len(edges))
+        blocks.message[:] = slope[owners_from(blocks.message_start)] * self._own.knot[self._knot_of_message]
+        self._beliefs.value[:] += sum_by(self._knot_of_message, blocks.message, len(self._own.knot))
+
+    def solve(self, work: float, settings: Settings) -> tuple[Floats, Floats]:
+        """The bound of each component, and the atoms' values at which it is reached."""
+        sweeps = int(np.clip(work / max(self.sweep_work, 1.0), *_SWEEPS))
+        sweep = ascend.bind(self._beliefs, self._blocks, self._minima, self._order)
+        for heat in np.geomspace(*_HEAT, sweeps).tolist():
+            if settings.seconds_left <= 0:
+                break
+            sweep(heat)
+        sweep(0.0)
+        return self._bounds()
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        """Summed afresh from the messages, since the running beliefs have gathered rounding errors."""
+        relaxation = self._relaxation
+        own = self._own
+        message = self._blocks.message
+        count = len(own.knot)
+        terms = 1 + np.bincount(self._knot_of_message, minlength=count)
+        size = np.abs(own.value) + sum_by(self._knot_of_message, np.abs(message), count)
+        beliefs = own.value + sum_by(self._knot_of_message, message, count) - ROUNDING * terms * size
+        least = np.minimum.reduceat(beliefs, own.start[:-1])
+        variable = owners_from(own.start)
+        best = np.flatnonzero(beliefs == least[variable])
+        values = np.zeros(len(least))
+        values[variable[best]] = own.knot[best]
+        components = len(relaxation.bounds)
+        bounds = sum_by(relaxation.of_variable, least - ROUNDING * np.abs(least), components)
+        bounds += sum_by(relaxation.of_row[self._constants], relaxation.row_terms[self._constants], components)
+        return bounds, values[: len(self._atom_values)]
+
+
+def _own_costs(rows: Hinges, penalties: Penalties, centre: Floats) -> Beliefs:
+    """The upper envelope of some tangents to the cost of the rows, which read one variable each."""
+    size = len(centre)
+    points = np.clip(centre[:, None] + _TANGENTS, 0.0, 1.0)
+    slope, intercept = np.zeros((2, *points.shape))
+    add_tangents(rows.for_kernel(size), penalties.for_kernel(), points, slope, intercept)
+    bend = np.diff(slope)
+    meeting = np.clip(-np.diff(intercept) / np.where(bend > 0, bend, 1.0), points[:, :-1], points[:, 1:])
+    knots = np.column_stack([np.zeros(size), meeting, np.ones(size)])
+    # The ends of each piece lie on or below one tangent, wherever rounding has put them.
+    before = np.append(0, np.arange(len(_TANGENTS)))
+    after = np.minimum(np.arange(len(_TANGENTS) + 1), len(_TANGENTS) - 1)
+    values = np.minimum(*(intercept[:, side] + slope[:, side] * knots for side in (before, after)))
+    kept = (slope[:, before] != slope[:, after]) | (intercept[:, before] != intercept[:, after])
+    kept[:, [0, -1]] = True
+    return Beliefs(offsets_from(kept.sum(axis=1)), knots[kept], values[kept])
+
+
+def _with_convex_rows(cases: Cases, origin: Offsets, rows: Hinges) -> Cases:
+    """Each is its own only case."""
+    further = 1 + np.arange(len(rows))
+    return Cases(
+        np.append(cases.origin, origin),
+        np.append(cases.case_start, cases.case_start[-1] + further),
+        np.append(cases.row_start, cases.row_start[-1] + further),
+        Hinges.of(SparseRows.stack(cases.rows.merged(), rows), np.append(cases.rows.rule, rows.rule)),
+    )
+
+
+def _blocks_of(cases: Cases, penalties: Penalties, beliefs: Beliefs) -> Disjunctions:
+    rows = cases.rows
+    size = len(beliefs.start) - 1
+    count = len(cases.origin)
+    block = owners_from(rows.start[cases.row_start[cases.case_start]])
+    edges, edge = np.unique(block.astype(np.int64) * size + rows.index, return_inverse=True)
+    edge_start = offsets_from(np.bincount(edges // size, minlength=count))
+    variable = (edges % size).astype(np.int32)
+    message_start = offsets_from(lengths_from(beliefs.start)[variable])
+    local = replace(rows, index=(edge - edge_start[block]).astype(np.int32))
+    return Disjunctions(
+        edge_start,
+        variable,
+        message_start,
+        np.zeros(message_start[-1]),
+        cases.case_start,
+        cases.row_start,
+        local.for_kernel(size),
+        penalties.for_kernel(),
+        np.zeros(len(rows)),
+        np.zeros(len(rows)),
+        np.zeros(count),
+    )
