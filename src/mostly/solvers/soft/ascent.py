@@ -36,6 +36,8 @@ class Disjunctions(NamedTuple):
     """At the knots of the edge's variable."""
     case_start: Offsets  # (blocks + 1,)
     row_start: Offsets  # (cases + 1,)
+    defined: Ints  # (blocks,) the variable that the block is the epigraph row of, or -1
+    cell: TwoD[Offsets]  # (cases, 2) the first knot of that variable that the case covers, and the end
     rows: KernelRows
     """Their columns count the edges of their own block."""
     rules: KernelPenalties
@@ -54,6 +56,7 @@ class CaseMinima(NamedTuple):
     variance: TwoD[Floats]
     """Of the knots, as that minimum weighs them."""
     value: Floats  # (cases,) the dual function
+    share: Floats  # (cases,) at one knot
 
 
 def _intercept(rows: KernelRows, rules: KernelPenalties, row: int, dual: float) -> float:
@@ -87,15 +90,25 @@ def add_tangents(
                 intercept[variable, k] += _intercept(rows, rules, row, dual) - _rounding(rows, rules, row, dual)
 
 
-def _minimise(beliefs: Beliefs, variable: int, minima: CaseMinima, case: int, edge: int, temperature: float) -> None:
+def _knots(beliefs: Beliefs, blocks: Disjunctions, block: int, case: int, edge: int) -> tuple[int, int]:
+    """The first knot of the edge's variable that the case covers, and the end."""
+    variable = blocks.variable[blocks.edge_start[block] + edge]
+    if variable == blocks.defined[block]:
+        return blocks.cell[blocks.case_start[block] + case, 0], blocks.cell[blocks.case_start[block] + case, 1]
+    return beliefs.start[variable], beliefs.start[variable + 1]
+
+
+def _minimise(
+    beliefs: Beliefs, knots: tuple[int, int], minima: CaseMinima, case: int, edge: int, temperature: float
+) -> None:
     slope = minima.slope[case, edge]
     least = math.inf
-    for k in range(beliefs.start[variable], beliefs.start[variable + 1]):
+    for k in range(knots[0], knots[1]):
         least = min(least, beliefs.value[k] + slope * beliefs.knot[k])
     mass = 0.0
     first = 0.0
     second = 0.0
-    for k in range(beliefs.start[variable], beliefs.start[variable + 1]):
+    for k in range(knots[0], knots[1]):
         knot = beliefs.knot[k]
         excess = beliefs.value[k] + slope * knot - least
         if excess <= _NEGLIGIBLE * temperature:
@@ -111,8 +124,7 @@ def _minimise(beliefs: Beliefs, variable: int, minima: CaseMinima, case: int, ed
 
 def _evaluate(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block: int, case: int, temperature: float) -> None:
     rows = blocks.rows
-    first_edge = blocks.edge_start[block]
-    edges = blocks.edge_start[block + 1] - first_edge
+    edges = blocks.edge_start[block + 1] - blocks.edge_start[block]
     number = blocks.case_start[block] + case
     value = 0.0
     for edge in range(edges):
@@ -122,7 +134,7 @@ def _evaluate(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block:
         for k in range(rows.start[row], rows.start[row + 1]):
             minima.slope[case, rows.column[k]] += blocks.dual[row] * rows.coefficient[k]
     for edge in range(edges):
-        _minimise(beliefs, blocks.variable[first_edge + edge], minima, case, edge, temperature)
+        _minimise(beliefs, _knots(beliefs, blocks, block, case, edge), minima, case, edge, temperature)
         value += minima.least[case, edge]
     minima.value[case] = value
 
@@ -157,7 +169,7 @@ def _step(
     for k in range(rows.start[row], rows.start[row + 1]):
         edge = rows.column[k]
         minima.slope[trial, edge] = minima.slope[case, edge] + step * rows.coefficient[k]
-        _minimise(beliefs, blocks.variable[blocks.edge_start[block] + edge], minima, trial, edge, temperature)
+        _minimise(beliefs, _knots(beliefs, blocks, block, case, edge), minima, trial, edge, temperature)
         gain += minima.least[trial, edge] - minima.least[case, edge]
     blocks.radius[row] = abs(step) * (_TRUST if gain > 0.0 else 1.0 / _TRUST)
     if gain > 0.0:
@@ -196,9 +208,14 @@ def _send(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block: int
             least = math.inf
             mass = 0.0
             for case in range(cases):
-                least = min(least, minima.least[case, edge] + minima.slope[case, edge] * beliefs.knot[k])
+                share = minima.least[case, edge] + minima.slope[case, edge] * beliefs.knot[k]
+                if variable == blocks.defined[block]:
+                    number = blocks.case_start[block] + case
+                    share = share if blocks.cell[number, 0] <= k < blocks.cell[number, 1] else math.inf
+                minima.share[case] = share
+                least = min(least, share)
             for case in range(cases if cases > 1 else 0):
-                excess = minima.least[case, edge] + minima.slope[case, edge] * beliefs.knot[k] - least
+                excess = minima.share[case] - least
                 if excess <= _NEGLIGIBLE * temperature:
                     mass += math.exp(-excess / temperature) if excess > 0.0 else 1.0
             message = least - temperature * math.log(mass) if mass > 1.0 else least

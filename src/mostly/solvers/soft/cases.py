@@ -2,6 +2,7 @@
 
 `min(1, t)` is either 1 or t. A ratio of unknowns is cut at a few levels: between two of them the side is at least an
 affine function that is exact at the lower, and a hard row keeps it below the upper. A step is on, or held off.
+The epigraph row of a side's variable is cut at levels too, so that the variable cannot vary unless its argument does.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from mostly.solvers.soft.sides import Sides
 # From the side's value at the best point, for a denominator that can vanish. A case understates the side in proportion
 # to its width, so the cases are narrow where leaving that point costs little.
 _LEVELS = np.array([-0.45, -0.18, -0.05, 0.12, 0.4])
+_VARIABLE_SPREAD = 0.6  # a side with a variable is cut as if its denominator could fall by this share
 
 
 @dataclass(frozen=True)
@@ -29,14 +31,16 @@ class Cases:
     row_start: Offsets  # (cases + 1,)
     rows: Hinges
     """The first row of a case stands for the model's, and any other is hard."""
+    defined: Offsets  # (origins,) the variable of an epigraph row's side, or -1
+    level: Floats  # (cases,) the side's value lies between this and the next case's
 
 
 def find_cases(convexifier: Convexifier, model: ConvexModel, values: Floats, wanted: Mask) -> Cases:
     """For the `wanted` rows of the relaxation that have any. `values` are those of the program at its best point."""
     sides = convexifier.sides
-    origin, side, factor, rest = convexifier.without_disjunctive_sides()
+    origin, side, factor, rest, defined = convexifier.rows_of_sides()
     chosen = np.flatnonzero(wanted[origin])
-    start, level = _levels(sides, side[chosen], values)
+    start, level = _levels(sides, side[chosen], defined[chosen] >= 0, values)
     owner = chosen[owners_from(start)]
     side = side[owner]
     crossing = sides.substitute(sides.crossings(side, level), convexifier.relaxed_slots)
@@ -51,14 +55,16 @@ def find_cases(convexifier: Convexifier, model: ConvexModel, values: Floats, wan
     rule = np.append(model.rows.rule[origin[owner]], np.full(len(limited), len(model.penalties) - 1))
     case = np.append(np.arange(len(level)), limited)
     order = np.argsort(case, kind="stable")
-    return Cases(origin[chosen], start, offsets_from(np.bincount(case)), Hinges.of(rows[order], rule[order]))
+    hinges = Hinges.of(rows[order], rule[order])
+    return Cases(origin[chosen], start, offsets_from(np.bincount(case)), hinges, defined[chosen], level)
 
 
-def _levels(sides: Sides, side: Offsets, values: Floats) -> tuple[Offsets, Floats]:
+def _levels(sides: Sides, side: Offsets, has_variable: Mask, values: Floats) -> tuple[Offsets, Floats]:
     """For each side, rising levels from its least value on."""
     least = sides.values(*sides.bounds)[side, None]
     most = sides.values(*sides.bounds[::-1])[side, None]
-    spread = np.where(sides.step, 0.0, sides.denominator_spread())[side, None]
+    spread = np.maximum(sides.denominator_spread()[side], np.where(has_variable, _VARIABLE_SPREAD, 0.0))
+    spread = np.where(sides.step[side], 0.0, spread)[:, None]
     inner = sides.values(values, values)[side, None] + _LEVELS / np.maximum(spread, SLACK)
     levels = np.column_stack([least, inner, np.ones(len(side))])
     kept = np.column_stack([np.ones(len(side), bool), (inner > least) & (inner < most), most >= 1 - SLACK])

@@ -42,12 +42,11 @@ class Decomposition:
         own = (width == 1) & ~model.penalties.hard[rows.rule]
         self._constants = convex[width == 0]
         centre = relaxation.convexifier.variables_at(values)
-        self._own = _own_costs(rows.take(own), model.penalties, centre)
-        self._beliefs = self._own._replace(value=self._own.value.copy())
-
         coupling = ~own & (width > 0)
         cases = _with_convex_rows(cases, convex[coupling], rows.take(coupling))
-        self._blocks = blocks = _blocks_of(cases, model.penalties, self._own)
+        self._own, cells = _with_cells(_own_costs(rows.take(own), model.penalties, centre), cases)
+        self._beliefs = self._own._replace(value=self._own.value.copy())
+        self._blocks = blocks = _blocks_of(cases, model.penalties, self._own, cells)
         edges = lengths_from(blocks.edge_start)
         self._order = np.flatnonzero(edges)
         self._order = self._order[np.argsort(cases.origin[self._order], kind="stable")]
@@ -57,7 +56,7 @@ class Decomposition:
         self._knot_of_message = take_segments(self._own.start, blocks.variable)[1]
         self._warm_start(cases)
         shape = lengths_from(cases.case_start).max(initial=0) + 1, edges.max(initial=0)
-        self._minima = CaseMinima(*np.zeros((4, *shape)), np.zeros(shape[0]))
+        self._minima = CaseMinima(*np.zeros((4, *shape)), *np.zeros((2, shape[0])))
         knots = lengths_from(blocks.message_start[blocks.edge_start])
         self.sweep_work = float(knots @ lengths_from(cases.case_start))
         """How many knots one sweep visits, counted for each case."""
@@ -129,6 +128,29 @@ def _own_costs(rows: Hinges, penalties: Penalties, centre: Floats) -> Beliefs:
     return Beliefs(offsets_from(kept.sum(axis=1)), knots[kept], values[kept])
 
 
+def _with_cells(own: Beliefs, cases: Cases) -> tuple[Beliefs, Offsets]:
+    """The same functions with knots at the levels between the cases of epigraph rows, and the knots of each case."""
+    defined = cases.defined[owners_from(cases.case_start)]
+    later = np.ones(len(defined), bool)
+    later[cases.case_start[:-1]] = False
+    cut = np.flatnonzero(later & (defined >= 0))
+    variable = np.append(owners_from(own.start), defined[cut])
+    knot = np.append(own.knot, cases.level[cut])
+    order = np.lexsort((knot, variable))
+    place = np.argsort(order)[len(own.knot) :]
+    left = place - np.argsort(np.argsort(place)) - 1
+    right = np.minimum(left + 1, own.start[defined[cut] + 1] - 1)
+    width = own.knot[right] - own.knot[left]
+    share = (cases.level[cut] - own.knot[left]) / np.where(width > 0, width, 1.0)
+    ends = np.array([(1 - share) * own.value[left], share * own.value[right]])
+    value = np.append(own.value, (ends - ROUNDING * np.abs(ends)).sum(axis=0))
+    start = offsets_from(np.bincount(variable))
+    cells = np.column_stack([start[defined], start[defined + 1]])
+    cells[cut, 0] = place
+    cells[cut - 1, 1] = place + 1
+    return Beliefs(start, knot[order], value[order]), cells
+
+
 def _with_convex_rows(cases: Cases, origin: Offsets, rows: Hinges) -> Cases:
     """Each is its own only case."""
     further = 1 + np.arange(len(rows))
@@ -137,10 +159,12 @@ def _with_convex_rows(cases: Cases, origin: Offsets, rows: Hinges) -> Cases:
         np.append(cases.case_start, cases.case_start[-1] + further),
         np.append(cases.row_start, cases.row_start[-1] + further),
         Hinges.of(SparseRows.stack(cases.rows.merged(), rows), np.append(cases.rows.rule, rows.rule)),
+        np.append(cases.defined, np.full(len(rows), -1)),
+        np.append(cases.level, np.zeros(len(rows))),
     )
 
 
-def _blocks_of(cases: Cases, penalties: Penalties, beliefs: Beliefs) -> Disjunctions:
+def _blocks_of(cases: Cases, penalties: Penalties, beliefs: Beliefs, cells: Offsets) -> Disjunctions:
     rows = cases.rows
     size = len(beliefs.start) - 1
     count = len(cases.origin)
@@ -157,6 +181,8 @@ def _blocks_of(cases: Cases, penalties: Penalties, beliefs: Beliefs) -> Disjunct
         np.zeros(message_start[-1]),
         cases.case_start,
         cases.row_start,
+        cases.defined.astype(np.int32),
+        cells,
         local.for_kernel(size),
         penalties.for_kernel(),
         np.zeros(len(rows)),

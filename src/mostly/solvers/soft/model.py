@@ -6,6 +6,7 @@ holds above `t`. The model picks the active branch of the minimum; the relaxatio
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.solvers.certify import weight_range
-from mostly.solvers.graph import evaluate, fold_constants
+from mostly.solvers.graph import evaluate, fold_constants, value_bounds
 from mostly.solvers.graph.parts import split_two_sided
 from mostly.solvers.graph.structure import reads_nodes
 from mostly.solvers.soft.sides import Sides
@@ -36,6 +37,17 @@ class ConvexModel:
     """(size,) The point that the model was built at; zeros for a relaxation."""
 
 
+class SideRows(NamedTuple):
+    """Rows of a relaxation that stand for `rest + factor * side`."""
+
+    row: Offsets
+    side: Offsets
+    factor: Floats
+    rest: SparseRows
+    variable: Offsets
+    """For an epigraph row, the side's variable; -1 for the others."""
+
+
 class Convexifier:
     """Analyses a program once. All its models share their variables and row numbers, so each warms up the next."""
 
@@ -45,9 +57,12 @@ class Convexifier:
         If `separate`, further sides have variables, so that no row of a model holds two disjunctive ones.
         """
         self._rows = len(program.rows)
-        program = fold_constants(program)
+        bounds = value_bounds(program)
+        if (bounds[0] == bounds[1]).any():
+            program = fold_constants(program)
+            bounds = value_bounds(program)
         self.program, self._mirrored = split_two_sided(program, reads_nodes(program))
-        self._sides = sides = Sides(self.program)
+        self._sides = sides = Sides(self.program, bounds)
         self._has_variable, large = _needs_variable(sides)
         self._has_variable |= separate and _entangled(sides, self._has_variable)
         self._has_variable |= sides.linearised & lifted
@@ -105,23 +120,21 @@ class Convexifier:
         """Each slot over the variables of the relaxation."""
         return self._relaxed[0]
 
-    def without_disjunctive_sides(self) -> tuple[Offsets, Offsets, Floats, SparseRows]:
-        """The rows of a `separate` relaxation that stand for a factor times a disjunctive side, plus a rest.
-
-        Gives their numbers, the sides, the factors and the rests.
-        """
+    def rows_of_sides(self) -> SideRows:
+        """Those of a `separate` relaxation that read a disjunctive side, and the epigraph rows of clips and steps."""
         sides = self._sides
         rows = self.program.rows
         inline = _entries_of(sides, sides.disjunctive & ~self._has_variable)
         row = owners_from(rows.start)[inline].astype(np.int64)
         coefficient = rows.coefficient[inline]
         rest = sides.substitute(rows.keep(~inline)[row], self.relaxed_slots) + np.minimum(coefficient, 0.0)
-        held = np.flatnonzero(sides.disjunctive & self._has_variable)
-        return (
+        held = np.flatnonzero((sides.clipped | sides.step) & self._has_variable)
+        return SideRows(
             np.append(row, len(rows) + self._variable[held] - self.program.atoms),
             np.append(sides.sides_read(rows)[inline], held),
             np.append(np.abs(coefficient), np.ones(len(held))),
             SparseRows.stack(rest, -SparseRows.variables(self._variable[held])),
+            np.append(np.full(len(row), -1), self._variable[held]),
         )
 
     def variables_at(self, values: Floats) -> Floats:

@@ -28,6 +28,8 @@ from mostly.solvers.solution import Reason, Solution
 # Effort is counted in entries and nodes, never in seconds, so that the answer does not depend on the machine.
 _START_BUDGET = 70_000  # entries, summed over the further starts: a large program gets none
 _MOST_STARTS = 8
+_FEW_STARTS = 2
+_FIRST_STEPS = 2
 _REPAIR_STARTS = 3  # tried at any size while hard rows are broken
 _ASCENT_BUDGET = 3_000_000  # in the units of `Decomposition.sweep_work`
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
@@ -79,15 +81,27 @@ class ComponentSearch:
         thorough = self._settings.method != "local"
         self._solve_convex_components()
         update(0.1, "relaxing")
+        budget = effort * _START_BUDGET
+        large = self._size(self._program) > budget / _FEW_STARTS
+        # A part of a full search is after a point, not a bound, unless hard rows may need the bound's proof or repair.
+        thorough &= effort == 1 or not large or self._peers.any(self._program.penalties.hard.any())
         relaxed = [self._relax(self._non_convex)] if thorough else []
         update(0.3, "descending")
-        self._descend_from_starts(relaxed, effort * _START_BUDGET if further_starts else 0)
+        if thorough and effort == 1 and large and not self._best.shared.any():
+            # Where further starts are too dear, the decomposition gives the start of the one full descent.
+            self._descend_open(self._best.values, _FIRST_STEPS)
+            self._decompose()
+            self._descend_from_starts(relaxed, 0)
+        else:
+            self._descend_from_starts(relaxed, budget if further_starts else 0)
+            if thorough and effort == 1 and (start := self._decompose()) is not None:
+                self._descend_open(start, MOST_STEPS)
         if thorough:
-            if effort == 1:
-                update(0.7, "bounding")
-                self._decompose()
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
+
+    def _size(self, program: Program) -> int:
+        return int(self._peers.total(len(program.rows.index) + len(program.graph.child)))
 
     def run_once(self, steps: int) -> Solution:
         self._solve_convex_components()
@@ -182,31 +196,36 @@ class ComponentSearch:
     def _raise_bounds(self, number: Ints, terms: Floats) -> None:
         self._bounds = np.maximum(self._bounds, self._best.pooled(sum_by(number, terms, self._components.count)))
 
-    def _decompose(self) -> None:
-        """Tighten the relaxation's bounds. Each peer does so alone, and leaves out the component that peers share."""
+    def _decompose(self) -> Floats | None:
+        """Tighten the relaxation's bounds, and give the point that reaches them. The component that peers share stays."""
         best = self._best
         gap = np.where(self._open() & ~best.shared, np.maximum(best.point.cost - self._bounds, 0.0), 0.0)
         if not self._relaxed or self._conflict is not None or not self._peers.any(gap.any()):
-            return
+            return None
         if not self._context.in_time():
-            return
+            return None
         part, relaxation, number = self._relaxed
         decomposition = Decomposition(relaxation, best.values[part.atoms], gap[number])
         bounds, values = decomposition.solve(_ASCENT_BUDGET, self._settings)
         self._raise_bounds(number, np.where(gap[number] > 0, bounds, 0.0))
         self._offer(part, values)
+        return best.replaced(part.atoms, values)
 
     def _descend(self, descent: Descent, part: Part, start: Floats, steps: int = MOST_STEPS) -> None:
         values, iterations = descent.run(start, steps, self._context.on_snapshot and partial(self._offer, part))
         self._iterations += iterations
         self._offer(part, values)
 
+    def _descend_open(self, start: Floats, steps: int) -> None:
+        if part := self._part(self._open()):
+            self._descend(Descent(part.program, self._context), part, start[part.atoms], steps)
+
     def _descend_from_starts(self, relaxed: list[Floats], budget: float) -> None:
         if not (part := self._part(self._open())):
             return
         descent = Descent(part.program, self._context)
         self._descend(descent, part, self._best.values[part.atoms])
-        size = self._peers.total(len(part.program.rows.index) + len(part.program.graph.child))
+        size = self._size(part.program)
         count = 0 if self._best.shared.any() else int(budget / size)  # messages would outweigh so little work
         if self._peers.any(self._best.point.excess.any()):
             count = max(count, _REPAIR_STARTS)

@@ -13,16 +13,16 @@ from mostly.program.ops import groups_of
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
 from mostly.runtime.stopping import check_time
-from mostly.solvers.graph import layers_of, polarities, structure, value_bounds
+from mostly.solvers.graph import layers_of, polarities, structure
 
 
 class Sides:
     """The sides of nodes that the cost can rise with, layer by layer. Arrays go by side unless they say otherwise."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, bounds: tuple[Floats, Floats]) -> None:
         self.program = program
+        self.bounds = bounds
         check_time("preparing the solver")
-        self.bounds = value_bounds(program)
         self._number()
         self._unknown = structure.unknown_denominators(program)[self.node]
         affine = structure.is_of_kind(program, lambda op: op.affine)[self.node]
@@ -81,7 +81,7 @@ class Sides:
         return self._arguments(rows, rows), steep[self.node]
 
     def crossings(self, chosen: Offsets, levels: Floats) -> SparseRows:
-        """`NodeOp.crossing` of some `disjunctive` sides, lowered by what SLACK can hide at a step or an empty ratio."""
+        """`NodeOp.crossing` of some clips and steps, lowered by what SLACK can hide at a step or an empty ratio."""
         nodes = self.node[chosen]
         values = np.where(self._down[chosen], 1 - levels, levels)
         parts = [SparseRows.constants(np.zeros(0))]
