@@ -18,7 +18,7 @@ from mostly.solvers.context import SolveContext
 from mostly.solvers.graph import evaluate, find_components
 from mostly.solvers.soft.bounds import relax
 from mostly.solvers.soft.cases import find_cases
-from mostly.solvers.soft.decomposition import Decomposition
+from mostly.solvers.soft.decomposition import tighten
 from mostly.solvers.soft.model import Convexifier
 
 seeds = st.integers(0, 2**32)
@@ -52,7 +52,7 @@ def check_bound(seed, exponents):
     relaxation = relax(program, find_components(program), SolveContext(Settings(time_limit=1, threads=1)))
     for centre in (best, random.random(program.atoms)):
         gaps = np.full(len(relaxation.bounds), max(least, 1e-3 * factors.min()) * 10 ** random.uniform(-3, 0))
-        bounds, _ = Decomposition(relaxation, centre, gaps).solve(np.inf, Settings())
+        bounds, _ = tighten(relaxation, centre, gaps, Settings())
         assert bounds.sum() <= least * (1 + 1e-12)
 
 

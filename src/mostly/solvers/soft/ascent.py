@@ -122,7 +122,9 @@ def _minimise(
     minima.variance[case, edge] = max(second / mass - mean * mean, 0.0)
 
 
-def _evaluate(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block: int, case: int, temperature: float) -> None:
+def _evaluate(
+    beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block: int, case: int, temperature: float
+) -> None:
     rows = blocks.rows
     edges = blocks.edge_start[block + 1] - blocks.edge_start[block]
     number = blocks.case_start[block] + case
@@ -224,8 +226,8 @@ def _send(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, block: int
 
 
 @native
-def ascend(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, order: Offsets, heat: float) -> None:
-    """Update these blocks in turn, at `heat` times their temperatures. At 0 only the messages change, and are proven."""
+def update_blocks(beliefs: Beliefs, blocks: Disjunctions, minima: CaseMinima, order: Offsets, heat: float) -> None:
+    """In this order, at `heat` times their temperatures. At 0 only the messages change, and allow for rounding."""
     for block in order:
         temperature = heat * blocks.temperature[block]
         edges = blocks.edge_start[block + 1] - blocks.edge_start[block]

@@ -16,22 +16,38 @@ from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.graph import evaluate
-from mostly.solvers.soft.ascent import Beliefs, Disjunctions, CaseMinima, add_tangents, ascend
+from mostly.solvers.soft.ascent import Beliefs, Disjunctions, CaseMinima, add_tangents, update_blocks
 from mostly.solvers.soft.bounds import Relaxation
 from mostly.solvers.soft.cases import Cases, find_cases
 
 _TANGENTS = np.array([-1, -0.55, -0.32, -0.16, -0.06, 0, 0.06, 0.16, 0.32, 0.55, 1])  # from the best point
+_HEAT = (2.0, 0.05)  # the first and the last temperature, in a component's gap over its edges
+_WORK = 3_000_000  # knots visited, once for each case
 _SWEEPS = (2, 60)
-_HEAT = (3.0, 0.1)  # the first and the last temperature, in a component's gap over its edges
+_MOST_ENTRIES = 5_000_000  # of a relaxation: each takes some hundred bytes here
+_BLOCKS_A_CALL = 50_000  # between two looks at the clock
 
 
-class Decomposition:
-    """Of the components of a relaxation that have a gap. It starts from the relaxation's dual variables."""
+def tighten(relaxation: Relaxation, atom_values: Floats, gaps: Floats, settings: Settings) -> tuple[Floats, Floats]:
+    """The bound of each component that has a gap, and 0 for the others; and the atoms' values that reach the bounds.
+
+    `atom_values` are the best known. They and the sizes of the gaps steer the work, but no bound rests on them.
+    """
+    if gaps.any() and len(relaxation.model.rows.index) <= _MOST_ENTRIES and settings.seconds_left > 0:
+        decomposition = _Decomposition(relaxation, atom_values, gaps)
+        if decomposition.ascend(settings):
+            bounds, values = decomposition.bounds()
+            moved = (gaps > 0)[relaxation.of_variable[: len(atom_values)]]
+            return bounds, np.where(moved, values[: len(atom_values)], atom_values)
+    return np.zeros(len(gaps)), atom_values
+
+
+class _Decomposition:
+    """It starts from the relaxation's dual variables."""
 
     def __init__(self, relaxation: Relaxation, atom_values: Floats, gaps: Floats) -> None:
         model = relaxation.model
         self._relaxation = relaxation
-        self._atom_values = atom_values
         wanted = (gaps > 0)[relaxation.of_row]
         values = evaluate(relaxation.convexifier.program, atom_values)
         cases = find_cases(relaxation.convexifier, model, values, wanted)
@@ -58,8 +74,7 @@ class Decomposition:
         shape = lengths_from(cases.case_start).max(initial=0) + 1, edges.max(initial=0)
         self._minima = CaseMinima(*np.zeros((4, *shape)), *np.zeros((2, shape[0])))
         knots = lengths_from(blocks.message_start[blocks.edge_start])
-        self.sweep_work = float(knots @ lengths_from(cases.case_start))
-        """How many knots one sweep visits, counted for each case."""
+        self._sweeps = int(np.clip(_WORK / max(knots @ lengths_from(cases.case_start), 1), *_SWEEPS))
 
     def _warm_start(self, cases: Cases) -> None:
         """Each block sends the slopes that it has in the relaxation."""
@@ -79,19 +94,19 @@ class Decomposition:
         blocks.message[:] = slope[owners_from(blocks.message_start)] * self._own.knot[self._knot_of_message]
         self._beliefs.value[:] += sum_by(self._knot_of_message, blocks.message, len(self._own.knot))
 
-    def solve(self, work: float, settings: Settings) -> tuple[Floats, Floats]:
-        """The bound of each component, and the atoms' values at which it is reached."""
-        sweeps = int(np.clip(work / max(self.sweep_work, 1.0), *_SWEEPS))
-        sweep = ascend.bind(self._beliefs, self._blocks, self._minima, self._order)
-        for heat in np.geomspace(*_HEAT, sweeps).tolist():
-            if settings.seconds_left <= 0:
-                break
-            sweep(heat)
-        sweep(0.0)
-        return self._bounds()
+    def ascend(self, settings: Settings) -> bool:
+        """Whether the time sufficed for the last sweep, which alone makes the messages a proof."""
+        runs = np.split(self._order, range(_BLOCKS_A_CALL, len(self._order), _BLOCKS_A_CALL))
+        calls = [update_blocks.bind(self._beliefs, self._blocks, self._minima, run) for run in runs]
+        for heat in (*np.geomspace(*_HEAT, self._sweeps).tolist(), 0.0):
+            for call in calls:
+                if settings.seconds_left <= 0:
+                    return False
+                call(heat)
+        return True
 
-    def _bounds(self) -> tuple[Floats, Floats]:
-        """Summed afresh from the messages, since the running beliefs have gathered rounding errors."""
+    def bounds(self) -> tuple[Floats, Floats]:
+        """And the variables' values. The messages are summed afresh, as the beliefs have gathered rounding errors."""
         relaxation = self._relaxation
         own = self._own
         message = self._blocks.message
@@ -107,7 +122,7 @@ class Decomposition:
         components = len(relaxation.bounds)
         bounds = sum_by(relaxation.of_variable, least - ROUNDING * np.abs(least), components)
         bounds += sum_by(relaxation.of_row[self._constants], relaxation.row_terms[self._constants], components)
-        return bounds, values[: len(self._atom_values)]
+        return bounds, values
 
 
 def _own_costs(rows: Hinges, penalties: Penalties, centre: Floats) -> Beliefs:

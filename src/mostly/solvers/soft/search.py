@@ -20,7 +20,7 @@ from mostly.solvers.convex import solve_convex
 from mostly.solvers.graph import Part, evaluate, extract, find_components, score
 from mostly.solvers.incumbent import Incumbent
 from mostly.solvers.soft.bounds import Relaxation, relax
-from mostly.solvers.soft.decomposition import Decomposition
+from mostly.solvers.soft.decomposition import tighten
 from mostly.solvers.soft.descent import MOST_STEPS, Descent
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Reason, Solution
@@ -31,7 +31,6 @@ _MOST_STARTS = 8
 _FEW_STARTS = 2
 _FIRST_STEPS = 2
 _REPAIR_STARTS = 3  # tried at any size while hard rows are broken
-_ASCENT_BUDGET = 3_000_000  # in the units of `Decomposition.sweep_work`
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
 _MIP_ROWS = 400
 _MIP_BUDGET = 120_000  # nodes of branch and bound times rows, over all components
@@ -82,26 +81,30 @@ class ComponentSearch:
         self._solve_convex_components()
         update(0.1, "relaxing")
         budget = effort * _START_BUDGET
-        large = self._size(self._program) > budget / _FEW_STARTS
-        # A part of a full search is after a point, not a bound, unless hard rows may need the bound's proof or repair.
-        thorough &= effort == 1 or not large or self._peers.any(self._program.penalties.hard.any())
+        if effort < 1 and _FEW_STARTS * self._size(self._non_convex) > budget:
+            # A brief search is after a point. Without further starts, only hard rows give the other steps a use.
+            thorough = thorough and self._peers.any(self._program.penalties.hard.any())
         relaxed = [self._relax(self._non_convex)] if thorough else []
         update(0.3, "descending")
-        if thorough and effort == 1 and large and not self._best.shared.any():
+        proving = thorough and effort == 1
+        if proving and _FEW_STARTS * self._size(self._open()) > budget and not self._best.shared.any():
             # Where further starts are too dear, the decomposition gives the start of the one full descent.
-            self._descend_open(self._best.values, _FIRST_STEPS)
+            self._descend_in(self._open(), self._best.values, _FIRST_STEPS)
             self._decompose()
             self._descend_from_starts(relaxed, 0)
         else:
             self._descend_from_starts(relaxed, budget if further_starts else 0)
-            if thorough and effort == 1 and (start := self._decompose()) is not None:
-                self._descend_open(start, MOST_STEPS)
+            if proving and (start := self._decompose()) is not None:
+                self._descend_in(self._open() & ~self._best.shared, start, MOST_STEPS)
         if thorough:
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
 
-    def _size(self, program: Program) -> int:
-        return int(self._peers.total(len(program.rows.index) + len(program.graph.child)))
+    def _size(self, components: Mask) -> int:
+        """In entries and inputs."""
+        entries = np.diff(self._program.rows.start)[components[self._components.of_row]].sum()
+        inputs = np.diff(self._program.graph.start)[components[self._components.of_node]].sum()
+        return int(self._peers.total(entries + inputs))
 
     def run_once(self, steps: int) -> Solution:
         self._solve_convex_components()
@@ -197,17 +200,14 @@ class ComponentSearch:
         self._bounds = np.maximum(self._bounds, self._best.pooled(sum_by(number, terms, self._components.count)))
 
     def _decompose(self) -> Floats | None:
-        """Tighten the relaxation's bounds, and give the point that reaches them. The component that peers share stays."""
+        """Tighten the relaxation's bounds, except that of the shared component. Gives the point that reaches them."""
         best = self._best
-        gap = np.where(self._open() & ~best.shared, np.maximum(best.point.cost - self._bounds, 0.0), 0.0)
-        if not self._relaxed or self._conflict is not None or not self._peers.any(gap.any()):
-            return None
-        if not self._context.in_time():
+        gaps = np.where(self._open() & ~best.shared, np.maximum(best.point.cost - self._bounds, 0.0), 0.0)
+        if not self._relaxed or self._conflict is not None or not self._peers.any(gaps.any()):
             return None
         part, relaxation, number = self._relaxed
-        decomposition = Decomposition(relaxation, best.values[part.atoms], gap[number])
-        bounds, values = decomposition.solve(_ASCENT_BUDGET, self._settings)
-        self._raise_bounds(number, np.where(gap[number] > 0, bounds, 0.0))
+        bounds, values = tighten(relaxation, best.values[part.atoms], gaps[number], self._settings)
+        self._raise_bounds(number, bounds)
         self._offer(part, values)
         return best.replaced(part.atoms, values)
 
@@ -216,16 +216,16 @@ class ComponentSearch:
         self._iterations += iterations
         self._offer(part, values)
 
-    def _descend_open(self, start: Floats, steps: int) -> None:
-        if part := self._part(self._open()):
+    def _descend_in(self, components: Mask, start: Floats, steps: int) -> None:
+        if part := self._part(components):
             self._descend(Descent(part.program, self._context), part, start[part.atoms], steps)
 
     def _descend_from_starts(self, relaxed: list[Floats], budget: float) -> None:
         if not (part := self._part(self._open())):
             return
+        size = self._size(self._open())
         descent = Descent(part.program, self._context)
         self._descend(descent, part, self._best.values[part.atoms])
-        size = self._size(part.program)
         count = 0 if self._best.shared.any() else int(budget / size)  # messages would outweigh so little work
         if self._peers.any(self._best.point.excess.any()):
             count = max(count, _REPAIR_STARTS)

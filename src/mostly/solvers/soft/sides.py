@@ -98,7 +98,9 @@ class Sides:
         spread = np.zeros(len(self.program.graph))
         for op, group in groups_of(self.program, np.unique(self.node[self._unknown])):
             dividing = op.denominators(group)
-            least, most = (sum_by(group.owner, end * dividing, len(group.nodes)) for end in group.inputs.span(*self.bounds))
+            least, most = (
+                sum_by(group.owner, end * dividing, len(group.nodes)) for end in group.inputs.span(*self.bounds)
+            )
             spread[group.nodes] = 1 - least / np.maximum(most, SLACK)
         return spread[self.node]
 
