@@ -16,7 +16,7 @@ from mostly.program.sparse import SparseRows
 from mostly.settings import Settings
 from mostly.solvers.convex.problem import ROUNDING
 from mostly.solvers.graph import evaluate
-from mostly.solvers.soft.ascent import Beliefs, Disjunctions, CaseMinima, add_tangents, update_blocks
+from mostly.solvers.soft.ascent import Beliefs, CaseMinima, Disjunctions, add_tangents, update_blocks
 from mostly.solvers.soft.bounds import Relaxation
 from mostly.solvers.soft.cases import Cases, find_cases
 
