@@ -1,6 +1,7 @@
 """The task's metric, and what real inference scores on it."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
 from mostly.settings import STANDARD_ERROR, TOLERANCE, Settings
 from mostly.solvers.context import SolveContext
-from mostly.solvers.marginals import Marginals
+from mostly.solvers.marginals import Infeasible, Marginals
 from mostly.solvers.methods import solve_map, solve_marginals
 from mostly.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from mostly.solvers.boolean.statistics import Expectations
 
 HELD_OUT = 0.25
 
@@ -60,6 +64,16 @@ def held_out(example: TrainingExample, seed: int) -> Mask | None:
     return None if HELD_OUT * len(units) < _FEWEST_UNITS or lacks_a_class else chosen
 
 
+def _expectations(program: Program, settings: Settings) -> "Expectations":
+    from mostly.solvers.boolean.statistics import Expectations
+
+    try:
+        with progress.showing(progress.Display()):
+            return Expectations(program, settings)
+    except Infeasible:
+        raise infeasible() from None
+
+
 class Scorer:
     """Infers the labelled atoms as `mostly evaluate` would, though with a fixed number of samples or descent steps.
 
@@ -76,41 +90,41 @@ class Scorer:
             self._example = given_labels(example, example.labelled & ~hidden)
         self._part = labelled_part(self._example)
         program = self._part.program
+        self._settings = settings
         self._convex = WarmStartedMap(program, settings) if logic == "soft" and not len(program.graph) else None
-        if logic == "boolean":
-            sweeps = int(np.clip(_SAMPLED_ENTRIES / (1 + entries_of(program)), *_SWEEPS))
-            self._settings = replace(settings, samples=sweeps)
-        else:
-            self._settings = replace(settings, method="local")
+        self._expectations = _expectations(program, settings) if logic == "boolean" else None
         self.scored = self._example.labelled
         self.is_quick = self._convex is not None
-        self.sampled = False
-        """Whether any prediction so far came from a sampler."""
+        self.sampled = self._expectations is not None and not self._expectations.exact
 
     def predict(self, parameters: Parameters, tolerance: float = 0.0) -> Floats:
-        with progress.showing(progress.Display()):
-            return self._predict(parameters, tolerance).round(DECIMALS)
-
-    def _predict(self, parameters: Parameters, tolerance: float) -> Floats:
         values = np.full(self._example.program.atoms, 0.5 if self._logic == "boolean" else 0.0)
+        with progress.showing(progress.Display()):
+            values[self._part.atoms] = self._infer(parameters, tolerance)
+        return values.round(DECIMALS)
+
+    def _infer(self, parameters: Parameters, tolerance: float) -> Floats:
         if self._convex:
-            values[self._part.atoms] = self._convex.solve(parameters.weights, tolerance)
-        elif self._logic == "soft":
-            solver = WarmStartedMap(parameters.applied_to(self._part.program), self._settings)
-            for _ in range(_DESCENT_STEPS if self._settings.rounds is None else 1):
-                values[self._part.atoms] = solver.solve(parameters.weights)
-        else:
-            found = predict(self._logic, parameters.applied_to(self._part.program), self._settings)
-            if found.status == "infeasible":
-                raise infeasible()
-            self.sampled |= isinstance(found, Marginals) and found.status != "exact"
-            values[self._part.atoms] = found.values
+            return self._convex.solve(parameters.weights, tolerance)
+        if self._expectations:
+            sweeps = int(np.clip(_SAMPLED_ENTRIES / (1 + entries_of(self._part.program)), *_SWEEPS))
+            return self._expectations.probabilities(parameters.weights, sweeps)
+        solver = WarmStartedMap(parameters.applied_to(self._part.program), self._settings, logic=self._logic)
+        descends = self._logic == "soft" and self._settings.rounds is None
+        for _ in range(_DESCENT_STEPS if descends else 1):
+            values = solver.solve(parameters.weights)
         return values
 
     def score(self, values: Floats, chosen: Mask) -> float | None:
         return named_metric(self._metric, self._example.labels[chosen], values[chosen], self._example.groups(chosen))
 
     def standard_error(self, value: float, chosen: Mask) -> float:
-        """Roughly, of a metric that is a share: that of as many trials as there are positives."""
-        positive = chosen & (self._example.labels >= THRESHOLD)
-        return float(np.sqrt(abs(value * (1 - value)) / max(1, len(np.unique(self._example.ties["unit"][positive])))))
+        """Roughly, of a metric that is a share: that of as many trials as there are positives, or clusters of them."""
+        example = self._example
+        positive = example.labels >= THRESHOLD
+        trials = float(len(np.unique(example.ties["unit"][positive & chosen])))
+        if example.equivalence:
+            # The pairs of a cluster are right or wrong together. Each of its n records has n - 1 partners.
+            partners = np.bincount(example.groups(positive))
+            trials = min(trials, float((1 / (partners + 1)).sum()))
+        return float(np.sqrt(abs(value * (1 - value)) / max(1, trials)))

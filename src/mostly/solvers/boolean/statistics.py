@@ -74,6 +74,20 @@ class Expectations:
             return RuleLosses(mean, totals.sum(axis=1), distribution.log_mass)
         return RuleLosses(mean + totals[:, 1].mean(axis=(0, 1)), totals.sum(axis=1), None)
 
+    def probabilities(self, weight: Floats, sweeps: int) -> Floats:
+        """(atoms,) Each chain takes `sweeps` to warm up, and as many that count."""
+        distribution = self._distribution
+        distribution.weigh(weight)
+        chances = distribution.exact.expectations()[0].copy()
+        if sampler := distribution.sampler:
+
+            def measure(chain: int) -> Floats:
+                sampler.advance(chain, sweeps)
+                return sampler.advance(chain, sweeps).chance / sweeps
+
+            chances[distribution.rest.atoms] = np.mean(for_each_chain(measure, self._settings), axis=0)
+        return distribution.substitution.restore(chances)
+
     def draw(self, weight: Floats, sweeps: int) -> Floats:
         """One world, after so many sweeps of the first chain."""
         self._distribution.weigh(weight)
