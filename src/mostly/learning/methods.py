@@ -20,13 +20,12 @@ from mostly.learning.programs import given_labels, stack, thinned, without_label
 from mostly.learning.runaway import warn_of_runaways
 from mostly.learning.scoring import task_metric
 from mostly.learning.tracking import as_inferred
-from mostly.learning.tuning import CompassSearch
+from mostly.learning.tuning import FEW_WEIGHTS, CompassSearch
 from mostly.learning.validation import MetricChange, validate
 from mostly.program.arrays import Floats, Mask
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 
-_FEW_WEIGHTS = 3
 _FITTING_SHARE = 0.85  # of the time that is left; the rest is for comparing the result with the written weights
 
 Learner = Callable[[list[TrainingExample], FitContext], Parameters]
@@ -169,7 +168,7 @@ def _search(examples: list[TrainingExample], metric: str, fitted: Parameters | N
 def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
     """A few weights can be searched for directly, and linear hinges give only a rough gradient at a high cost."""
     squared = example.program.penalties.squared[np.flatnonzero(context.prior.free)]
-    return len(squared) <= _FEW_WEIGHTS and not (squared.all() or context.options.quantifiers)
+    return len(squared) <= FEW_WEIGHTS and not (squared.all() or context.options.quantifiers)
 
 
 @stoppable("learning")

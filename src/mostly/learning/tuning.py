@@ -1,6 +1,7 @@
 """A compass search over the weights for the best value of a metric, which has no gradient to follow."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from mostly.learning.options import METRICS
 from mostly.learning.parameters import Parameters
 from mostly.learning.runaway import outgrown
 from mostly.learning.scoring import Scorer, held_out
-from mostly.program.arrays import Floats
+from mostly.program.arrays import Floats, Offsets
+
+FEW_WEIGHTS = 3
+"""So few can be searched for directly, with little risk of fitting the labels' noise."""
 
 _SHORT = np.log([1.33, 1.15, 1.07])
 _LONG = np.log([100, 10, 3.2, 1.8])
@@ -20,6 +24,9 @@ _FEWEST_TRIALS = 30
 _MOST_TRIALS = 150
 _ROUGH = 3e-3  # the tolerance of a large model's first solve in each trial
 _HOPELESS = 0.02  # the share by which that may score worse than the best, and still be solved in full
+_PLATEAU = 0.5  # in standard errors: a metric that is lower by less is as good
+_PLATEAU_STRIDE = np.log(2) / 2
+_PLATEAU_STRIDES = 8
 _SMALLEST = 1e-6  # of the largest weight: stands in for 0, which has no logarithm
 
 
@@ -51,7 +58,9 @@ class CompassSearch:
         """`fitted` is the answer of a smooth fit, if there was one."""
         self._best = fitted or self._prior.written
         most = self._context.options.steps or self._most_trials
-        trials = self._polish(fitted, cautious=self._context.options.metric == "auto") if fitted else self._explore()
+        by_default = self._context.options.metric == "auto"
+        few = self._prior.free.sum() <= FEW_WEIGHTS
+        trials = self._polish(fitted, cautious=by_default and not few) if fitted else self._explore()
         for number, value in enumerate(trials, 1):
             self._context.update(number / most, f"{self._metric} {value:.4f}")
             if number > most or not self._context.has_time:
@@ -59,6 +68,10 @@ class CompassSearch:
         if np.isnan(self._value) and self._context.has_time:
             message = f"the metric {self._metric} is not defined on these labels and predictions"
             raise MostlyError(message, remedy="Choose another with --metric.")
+        affordable = len(self._axes()) == 1 or not self._screens
+        if by_default and few and affordable and METRICS[self._metric] > 0:
+            for axis in self._axes():
+                self._centre(axis)
         return self._best
 
     def _polish(self, fitted: Parameters, cautious: bool) -> Iterator[float]:
@@ -85,12 +98,38 @@ class CompassSearch:
         if len(written) > 2:
             yield from self._sweeps(strides, 0.0)
 
-    def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
+    def _centre(self, axis: int) -> None:
+        """Move to the middle of the range over which the metric is as good as at its peak, whose place is noise.
+
+        A range that is open at one end has no middle. The metric stays at least that of the written weights.
+        """
+        if np.isnan(self._value) or not self._context.has_time:
+            return
+        least = self._value - _PLATEAU * self._scorer.standard_error(self._value, self._scorer.scored)
+        rough = _ROUGH if self._screens else 0.0
+
+        def reaches(candidate: Parameters, floor: float, tolerance: float = 0.0) -> bool:
+            value = self._score(candidate, tolerance) if self._context.has_time else None
+            return value is not None and value >= floor and self._context.has_time
+
+        def reach(stride: float) -> int:
+            moves = (self._moved(axis, stride * count) for count in range(1, _PLATEAU_STRIDES + 1))
+            return sum(1 for _ in takewhile(lambda candidate: reaches(candidate, least, rough), moves))
+
+        up = reach(_PLATEAU_STRIDE)
+        down = reach(-_PLATEAU_STRIDE)
+        if abs(up - down) > 1 and max(up, down) < _PLATEAU_STRIDES:
+            middle = self._moved(axis, _PLATEAU_STRIDE * int((up - down) / 2))
+            if self._context.has_time and reaches(middle, self._score(self._prior.written, 0.0) or 0.0):
+                self._best = middle
+
+    def _axes(self) -> Offsets:
         axes = np.random.default_rng(self._context.settings.seed).permutation(int(self._prior.free.sum()))
-        if len(axes) == 2 and self._scale_free:
-            axes = axes[:1]
+        return axes[:1] if len(axes) == 2 and self._scale_free else axes
+
+    def _sweeps(self, strides: Floats, least_gain: float) -> Iterator[float]:
         for stride in strides:
-            for axis in axes:
+            for axis in self._axes():
                 before = self._best
                 for move in (stride, -stride):
                     while self._improves(self._moved(axis, move), least_gain):
