@@ -49,6 +49,9 @@ nav:
       - tutorials/training-a-network.md
       - tutorials/discovering-rules.md
   - Recipes:
+      - recipes/matching.md
+      - recipes/duplicates.md
+      - recipes/labels-on-a-graph.md
       - recipes/knowledge-graphs.md
   - Reference:
       - reference/README.md

@@ -41,7 +41,8 @@ def transitivity(data: Path, scratch: Path) -> Commands:
     both = pd.concat([pairs, pairs.rename(columns={"a": "b", "b": "a"})])
     pairs[["a", "b", "truth"]].to_csv(scratch / "Same.truth.csv", index=False)
     pairs[["a", "b", "score"]].to_csv(scratch / "Score.csv", index=False)
-    yield "`records/cora`, the `duplicates` recipe", [examples.find("duplicates").model, "--data", scratch]
+    model = examples.find("duplicates").model
+    yield "`records/cora`, the `duplicates` recipe", [model, "--data", scratch, "--pin", "1,4"]
     both[["a", "b", "score"]].to_csv(scratch / "Score.csv", index=False)
     both[["a", "b"]].to_csv(scratch / "Candidate.csv", index=False)
     (scratch / "model.mostly").write_text(TRANSITIVITY)

@@ -16,6 +16,7 @@ import pandas as pd
 from processes import print_header, print_row
 from recipe_parts.graph import correct_and_smooth, papers
 from recipe_parts.scores import citations, products
+from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -78,7 +79,12 @@ def duplicates(data: Path, seed: int) -> Figures:
 
     yield "Connected components from 0.5 up", f1(components(0.5))
     yield "The same at a tuned threshold", f1(max(map(components, THRESHOLDS), key=lambda each: f1(each, False)))
-    learned = recipe("duplicates").learn({"Score": train[["a", "b", "score"]]}, {"Same": train[["a", "b", "truth"]]})
+    distances = 1 - coo_array((pairs.score, (pairs.a, pairs.b)), shape=(len(records),) * 2).toarray()
+    tree = linkage(distances[np.triu_indices(len(records), 1)], "average")
+    cuts = (fcluster(tree, 1 - threshold, "distance") for threshold in THRESHOLDS)
+    yield "Average linkage at a tuned threshold", f1(max(cuts, key=lambda each: f1(each, False)))
+    labels = {"Same": train[["a", "b", "truth"]]}
+    learned = recipe("duplicates").learn({"Score": train[["a", "b", "score"]]}, labels, pin=[1, 4])
     found = learned.infer({"Score": test[["a", "b", "score"]]}).clusters("Same")
     cluster = -1 - np.arange(len(records))  # a record without candidates stays alone
     cluster[found.a] = found.cluster
@@ -118,7 +124,7 @@ def main() -> None:
         parser.error(f"there is no row called {', '.join(unknown)}")
     print_header("Recipe", "Seed", "Method", "F1 or accuracy on the test data", "Seconds since the last row")
     for name in options.rows or ROWS:
-        for seed in range(options.seeds):
+        for seed in range(1 if name == "topics" else options.seeds):
             started = time.perf_counter()
             for method, figure in ROWS[name](options.data, seed):
                 print_row(name, seed, method, f"{figure:.4f}", f"{time.perf_counter() - started:.1f}")

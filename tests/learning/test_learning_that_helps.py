@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,12 +16,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
 from sklearn.model_selection import cross_val_predict
 
-from mostly import Model, MostlyError, MostlyWarning, progress
+from mostly import Model, MostlyError, MostlyWarning, examples, progress
 from mostly.api.learning import fit, read
 from mostly.learning import programs
 from mostly.learning.examples import training_examples
 from mostly.learning.metrics import all_metrics, named_metric
 from mostly.learning.options import METRICS, Options
+from mostly.learning.parameters import Parameters
+from mostly.learning.scoring import Scorer
 from mostly.settings import Settings
 from mostly.solvers.graph import score
 
@@ -81,6 +84,47 @@ def test_tuning_for_f1_finds_the_best_threshold(logic):
         text = "logic boolean\ntarget Y(X) where Score(X)\n0: Y(X)\n0: Fair(X) -> Y(X)\n0: High(X) -> Y(X)"
     best = max(f1_score(labels, scores >= cut) for cut in np.unique(scores.round(2)))
     assert Model(text).learn(data, truth, metric="f1").evaluate(data, truth=truth).metrics["f1"] >= best - 0.015
+
+
+@pytest.mark.parametrize("start", [0.01, 0.11, 0.75, 5])
+def test_a_threshold_ends_in_the_middle_of_the_gap_between_the_classes(start):
+    scores = [0.05, 0.1, 0.8, 0.9] * 10
+    model = Model(f"target Y(X) where Score(X)\n1 * Score(X): Y(X)\n{start}: !Y(X)")
+    labels = [(n, int(score > 0.5)) for n, score in enumerate(scores)]
+    weights = model.learn({"Score": list(enumerate(scores))}, {"Y": labels}).weights
+    assert 0.1 * 1.6 < weights[2] / weights[1] < 0.8 / 1.6
+
+
+def test_the_standard_error_of_pairs_counts_their_clusters():
+    text = "predicate Same(R, R) symmetric\ntarget Same(A, B) where Pair(A, B)\n1: !Same(A, B) ^2\n"
+    text += "1: Pair(A, B) -> Same(A, B) ^2\n1: Same(A, B) & Same(B, C) & A != C -> Same(A, C) ^2"
+    pairs = [(a, b) for a in range(20) for b in range(20) if a != b]
+    truth = {"Same": [(a, b, int(a % 4 == b % 4)) for a, b in pairs]}
+    (example,) = training_examples([read(Model(text)._bound.given({"Pair": pairs}), truth, 1)], Options(), Settings())
+    scorer = Scorer("soft", example, None, "f1", Settings())
+    assert scorer.standard_error(0.5, scorer.scored) == pytest.approx(0.5 / np.sqrt(4))
+
+
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+def test_boolean_scores_follow_the_weights_as_exact_marginals_do(method):
+    model = Model("logic boolean\ntarget Y(X)\n0: Y(A) & Link(A, B) -> Y(B)\n0: Y(1)\nY(2) <-> !Y(3) .")
+    data = {"Link": [(n, (n + 1) % 6) for n in range(6)]}
+    dataset = read(model._bound.given(data), {"Y": [(n, n % 2) for n in range(6)]}, 1)
+    (example,) = training_examples([dataset], Options(), Settings())
+    scorer = Scorer("boolean", example, None, "auc", Settings(method=method))
+    assert scorer.sampled == (method == "gibbs")
+    for weights in ([1.0, 2.0], [-0.7, -1.0]):
+        found = scorer.predict(Parameters(np.array([*weights, np.inf]), example.program.thresholds))
+        exact = model.with_weights(weights).marginals(data, method="exact")["Y"].value.to_numpy()
+        assert found == pytest.approx(exact, abs=0.03 if scorer.sampled else 1e-6)
+
+
+@pytest.mark.parametrize(("page", "name"), [("matching",) * 2, ("duplicates",) * 2, ("labels-on-a-graph", "topics")])
+def test_a_recipe_is_short_and_has_the_model_of_its_example(page, name):
+    text = (Path(__file__).parents[2] / "docs" / "recipes" / f"{page}.md").read_text("utf-8")
+    code = text.partition("## The recipe")[2].split("```")[1].removeprefix("python\n")
+    assert len(code.splitlines()) <= 15
+    assert Model(code.split('"""')[1]) == Model(examples.find(name).model.read_text("utf-8"))
 
 
 def test_the_figure_after_is_for_labels_that_were_not_fitted():
