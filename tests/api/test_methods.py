@@ -4,7 +4,7 @@ import warnings
 
 import pytest
 from oracles.command import mostly
-from oracles.sharing import BENT, VOTERS, voters
+from oracles.sharing import SATURATING, VOTERS, voters
 
 from mostly import Model, MostlyError, MostlyWarning
 from mostly.solvers.convex import stopping
@@ -58,7 +58,7 @@ def test_a_task_is_only_for_markov_logic_files(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*hard rules are left broken")
-@pytest.mark.parametrize("rules", ["", BENT], ids=["convex", "non-convex"])
+@pytest.mark.parametrize("rules", ["", SATURATING], ids=["convex", "non-convex"])
 def test_time_is_a_reason(rules):
     result = Model(VOTERS + rules).ground(voters()).infer(time_limit=1e-9)
     assert (result.status, result.reason) == ("limit", "time")

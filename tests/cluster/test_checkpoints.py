@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters
+from oracles.sharing import CONVEX, SATURATING, UNKNOWN, VOTERS, voters
 
 from mostly import Model, MostlyError, load
 from mostly.checkpoints import FILE_NAME, Checkpoint
@@ -62,7 +62,7 @@ def test_a_convex_solve_goes_on_from_where_it_was(tmp_path, monkeypatch, rules):
 
 @pytest.mark.parametrize(
     "rules, saves, rounds, done",
-    [(BENT, 3, None, 0), (UNKNOWN, 2, None, 2), (UNKNOWN, 8, None, 5), (UNKNOWN, 2, 3, 2)],
+    [(SATURATING, 3, None, 0), (UNKNOWN, 2, None, 2), (UNKNOWN, 8, None, 5), (UNKNOWN, 2, 3, 2)],
     ids=["descent", "first rounds", "after the rounds", "only rounds"],
 )
 def test_rounds_and_descents_go_on_from_where_they_were(tmp_path, rules, saves, rounds, done):

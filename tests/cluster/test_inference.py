@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from oracles.command import mostly
-from oracles.sharing import BENT, CONVEX, UNKNOWN, VOTERS, voters, write_tables
+from oracles.sharing import CONVEX, SATURATING, UNKNOWN, VOTERS, voters, write_tables
 
 from mostly import Model, MostlyError, MostlyWarning, load, tables
 from mostly.cluster.inference import SharedProblem
@@ -52,7 +52,7 @@ def test_the_shares_split_the_program_and_exchange_values(cluster):
     assert min(share.ghosts for share in problem.shares) > 0 and problem.sent > 0
 
 
-@pytest.mark.parametrize("rules", [BENT, UNKNOWN], ids=["saturating", "unknown condition"])
+@pytest.mark.parametrize("rules", [SATURATING, UNKNOWN], ids=["saturating", "unknown condition"])
 def test_descent_on_workers_does_as_well_as_on_one_machine(two, rules):
     model, data = Model(VOTERS + rules), voters(40)
     alone, shared = model.infer(data, method="local"), model.infer(data, cluster=two)

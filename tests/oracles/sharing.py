@@ -22,7 +22,7 @@ fact Party("right")
 Votes(A, +P) = 1 .
 """
 CONVEX = "quantifier Share = ramp(0.1, 1)\n1: Share(X, Knows(A, X), Votes(X, P)) & Party(P) -> Votes(A, P) ^2\n"
-BENT = "1: Most(X, Knows(A, X), Votes(X, P)) & Party(P) -> Votes(A, P) ^2\n"
+SATURATING = "1: Most(X, Knows(A, X), Votes(X, P)) & Party(P) -> Votes(A, P) ^2\n"
 UNKNOWN = '0.5: Most(X, Knows(A, X) & Votes(X, "left"), Leans(X, "left")) -> Votes(A, "left") ^2\n'
 
 

@@ -115,7 +115,7 @@ def test_a_mended_answer_is_proven_as_honestly_as_a_whole_one(power, monkeypatch
     rng, people, model = np.random.default_rng(0), 3000, Model(VOTERS.format(power))
     leans = {(n, n % 2): rng.random() for n in range(people)}
     data = {"Person": list(range(people)), "Party": [0, 1], "Knows": rng.integers(people, size=(people, 2))}
-    problem, mended = model.ground(data | {"Leans": leans}), 0
+    problem, repaired = model.ground(data | {"Leans": leans}), 0
     problem.infer(tolerance=1e-6)
     for person in range(6):
         change = {(person, person % 2): 1 - leans[person, person % 2]}
@@ -128,8 +128,8 @@ def test_a_mended_answer_is_proven_as_honestly_as_a_whole_one(power, monkeypatch
         assert score(problem._ground.grounding.program, result._answer.solution.values)[0] == pytest.approx(
             result.objective
         )
-        mended += result._answer.solution.iterations == 0
-    assert mended
+        repaired += result._answer.solution.iterations == 0
+    assert repaired
 
 
 TRUST = Model("""

@@ -31,9 +31,7 @@ def with_values(owned: dict[str, Relation], values: Floats) -> dict[str, Relatio
     first = 0
     for name, relation in owned.items():
         end = first + int(relation.target.sum())
-        value = relation.value.copy()
-        value[relation.target] = values[first:end]
-        answered[name] = replace(relation, value=value)
+        answered[name] = relation.filled(values[first:end])
         first = end
     return answered
 
@@ -58,7 +56,7 @@ def append_answer(
     """
     if not all(exchange.gather(path.exists())):
         return False
-    (rows,) = exchange.by_atom([answered.take(answered.target)])
+    (rows,) = exchange.by_atom([answered.targets()])
     table = tabulate(*answered_outline(outline, [{predicate: rows}]), predicate)
     java = outline.instance.conventions.java_output
     with tempfile.TemporaryDirectory(prefix="mostly-") as folder:

@@ -9,7 +9,7 @@ import numpy as np
 from mostly.cluster.exchange import Exchange
 from mostly.cluster.fetching import PartialEvidence, fetch, surveyed
 from mostly.cluster.labels import ranges_of
-from mostly.cluster.needs import OWN, Needs, Request
+from mostly.cluster.needs import OWN, Needs, RowRequest
 from mostly.cluster.partition import AtomPartition, partition
 from mostly.cluster.reading import LARGE
 from mostly.errors import Span
@@ -99,7 +99,7 @@ def _needs_of(
         needs = Needs(Database(engine, instance.schema, instance.sorts, instance.evidence))
         for name in inferred:
             has_arguments = bool(instance.evidence.relations[name].arguments)
-            needs.add(Request(name, ((parts.anchors.get(name, 0), OWN),) if has_arguments else ()))
+            needs.add(RowRequest(name, ((parts.anchors.get(name, 0), OWN),) if has_arguments else ()))
         for rule in rules:
             if variable := parts.deciding_variable(rule):
                 needs.add_rule(rule, {variable: OWN})

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.cluster.exchange import Exchange, distinct
-from mostly.cluster.needs import OWN, Needs, Request, Source
+from mostly.cluster.needs import OWN, ConstantSet, Needs, RowRequest
 from mostly.errors import Span
 from mostly.grounding.database import Database, Domains
 from mostly.grounding.engine import Engine
@@ -23,7 +23,7 @@ from mostly.language.views import view_of
 from mostly.program.arrays import Ints, Mask
 
 _Bits = NDArray[np.uint8]
-_Limits = list[tuple[int, _Bits | int]]
+_LimitBits = list[tuple[int, _Bits | int]]
 """Those of a request, with a bit for each of all constants in place of a source."""
 
 
@@ -84,11 +84,13 @@ def fetch(
     requests = list(needs.requests)
     bits = {OWN: np.packbits(own)}
 
-    def spelled_out(request: Request) -> _Limits:
-        return [(at, bits[limit] if isinstance(limit, Source) else limit) for at, limit in request.limits]
+    def spelled_out(request: RowRequest) -> _LimitBits:
+        return [(at, bits[limit] if isinstance(limit, ConstantSet) else limit) for at, limit in request.limits]
 
-    steps: dict[tuple[int, str], list[Source]] = {}
-    for source in sorted({limit for each in requests for _, limit in each.limits if isinstance(limit, Source)} - {OWN}):
+    steps: dict[tuple[int, str], list[ConstantSet]] = {}
+    for source in sorted(
+        {limit for each in requests for _, limit in each.limits if isinstance(limit, ConstantSet)} - {OWN}
+    ):
         steps.setdefault((source.depth, requests[source.request].predicate), []).append(source)
     for step in sorted(set[tuple[int, str]]().union(*exchange.gather(set(steps)))):
         sources = steps.get(step, [])
@@ -100,7 +102,7 @@ def fetch(
             marked[np.concatenate(parts)] = True
             bits[source] = np.packbits(marked)
 
-    by_predicate: dict[str, list[Request]] = {}
+    by_predicate: dict[str, list[RowRequest]] = {}
     for request in requests:
         by_predicate.setdefault(request.predicate, []).append(request)
     targets = exchange.gather({name: int(each.target.sum()) for name, each in evidence.relations.items()})
@@ -111,7 +113,7 @@ def fetch(
 
 
 def _swap_rows(
-    evidence: PartialEvidence, name: str, asked: Sequence[list[_Limits]], first_number: int, exchange: Exchange
+    evidence: PartialEvidence, name: str, asked: Sequence[list[_LimitBits]], first_number: int, exchange: Exchange
 ) -> tuple[Relation, Ints]:
     relation = evidence.relations[name]
     select = _selector(evidence, relation)[1]
@@ -128,11 +130,11 @@ def _swap_rows(
     return Relation.join(rows, len(relation.arguments)), np.concatenate(found)
 
 
-def _selector(evidence: PartialEvidence, relation: Relation) -> tuple[list[Ints], Callable[[_Limits], Mask]]:
+def _selector(evidence: PartialEvidence, relation: Relation) -> tuple[list[Ints], Callable[[_LimitBits], Mask]]:
     """The places of the relation's constants, and a function that marks the rows within some limits."""
     places = list(map(evidence.places, relation.arguments))
 
-    def select(limits: _Limits) -> Mask:
+    def select(limits: _LimitBits) -> Mask:
         chosen = np.ones(len(relation), bool)
         for at, limit in limits:
             chosen &= (

@@ -52,7 +52,7 @@ from mostly.solvers.rule_costs import rule_costs
 from mostly.solvers.snapshots import SnapshotWriter, join_snapshots
 from mostly.solvers.solution import Solution
 
-Read = Callable[[int, Holders, Divide], Instance]
+ReadInstance = Callable[[int, Holders, Divide], Instance]
 """Reads one worker's part of the model's data, with so many threads."""
 
 
@@ -101,7 +101,9 @@ class _HeldShare:
 class SharedProblem:
     """Grounds on entering. `outline` has the rules, and of the ground rules only those that the evidence breaks."""
 
-    def __init__(self, client: Client, read: Read, settings: Settings, checkpoint: Checkpoint | None = None) -> None:
+    def __init__(
+        self, client: Client, read: ReadInstance, settings: Settings, checkpoint: Checkpoint | None = None
+    ) -> None:
         self._workers = Workers(client, partial(_set_up, read, settings, checkpoint is not None), self._accept)
         self._checkpoint = checkpoint
         self.shares: list[ShareSummary] = []
@@ -220,7 +222,9 @@ def all_have_shares(executor: ShareExecutor, mesh: Mesh) -> bool:
     return False
 
 
-def _set_up(read: Read, settings: Settings, digested: bool, executor: ShareExecutor, mesh: Mesh) -> ShareSummary:
+def _set_up(
+    read: ReadInstance, settings: Settings, digested: bool, executor: ShareExecutor, mesh: Mesh
+) -> ShareSummary:
     if not all_have_shares(executor, mesh):
         with executor.relaying_warnings():
             executor.kept = _build(read, executor.own(settings).workers, digested, executor, mesh)
@@ -230,7 +234,7 @@ def _set_up(read: Read, settings: Settings, digested: bool, executor: ShareExecu
     return held.summary
 
 
-def _build(read: Read, threads: int, digested: bool, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
+def _build(read: ReadInstance, threads: int, digested: bool, executor: ShareExecutor, mesh: Mesh) -> _HeldShare:
     started = time.perf_counter()
     reader = StretchReader(mesh)
     instance = read(threads, reader, partial(divide_target_lines, reader))

@@ -22,7 +22,7 @@ from mostly.language.nodes import all_nodes
 _MOST_JOINS = 6  # a variable that lies further from the share's constants is left without a limit
 
 
-class Source(NamedTuple):
+class ConstantSet(NamedTuple):
     """A set of constants: those in one column of the rows of a request."""
 
     depth: int
@@ -31,18 +31,18 @@ class Source(NamedTuple):
     position: int
 
 
-OWN = Source(0, -1, -1)
+OWN = ConstantSet(0, -1, -1)
 """The share's own constants."""
 
-Limits = Mapping[str, Source]
+Limits = Mapping[str, ConstantSet]
 """The constants that some variables can stand for."""
 
 
-class Request(NamedTuple):
+class RowRequest(NamedTuple):
     """The rows whose arguments at some positions each lie in a set, or equal a code. With no limits, all rows."""
 
     predicate: str
-    limits: tuple[tuple[int, Source | int], ...]
+    limits: tuple[tuple[int, ConstantSet | int], ...]
 
 
 class Needs:
@@ -52,12 +52,12 @@ class Needs:
         self._database = database
         self._schema = database.schema
         self._span: Span | None = None
-        self.requests: dict[Request, int] = {}
+        self.requests: dict[RowRequest, int] = {}
         """Numbered in their order, in which each comes after those of its sources."""
         self.whole: dict[str, Span | None] = {}
         """The predicates that are needed whole, and the first rule or target line that needs each."""
 
-    def add(self, request: Request) -> int:
+    def add(self, request: RowRequest) -> int:
         if not request.limits:
             self.whole.setdefault(request.predicate, self._span)
         return self.requests.setdefault(request, len(self.requests))
@@ -78,7 +78,7 @@ class Needs:
                 filters = filters_on(formula, atom)
                 self._join(((Listed(unsummed(atom)),),), summed, filters, found, given=variables)
                 if counted.intersection(summed) and atom.predicate not in self._database.evidence.open:
-                    self.add(Request(atom.predicate, ()))  # the count is of all the constants in that argument
+                    self.add(RowRequest(atom.predicate, ()))  # the count is of all the constants in that argument
                     self._read(filters, found)
 
     def add_target_line(self, atom: s.Atom, condition: s.Formula, limits: Limits) -> None:
@@ -115,14 +115,14 @@ class Needs:
                 break
             reached = [each for each, rank in zip(waiting, ranks, strict=True) if rank == best]
             waiting = [each for each, rank in zip(waiting, ranks, strict=True) if rank != best]
-            further: dict[str, Source] = {}
+            further: dict[str, ConstantSet] = {}
             for condition in reached:
                 request = self._request(condition.atom, limits)
                 number = self.add(request)
-                depth = 1 + max(limit.depth for _, limit in request.limits if isinstance(limit, Source))
+                depth = 1 + max(limit.depth for _, limit in request.limits if isinstance(limit, ConstantSet))
                 for position, term in enumerate(condition.atom.arguments):
                     if isinstance(term, s.Variable) and (term.name in wanted or isinstance(condition, Possible)):
-                        further.setdefault(term.name, Source(depth, number, position))
+                        further.setdefault(term.name, ConstantSet(depth, number, position))
             limits = further | dict(limits)
         for condition in waiting:
             self.add(self._request(condition.atom, limits))
@@ -176,9 +176,9 @@ class Needs:
             case _:
                 assert_never(semantics)
 
-    def _request(self, atom: s.Atom, limits: Limits) -> Request:
+    def _request(self, atom: s.Atom, limits: Limits) -> RowRequest:
         """The share's own constants are limit enough. Constants count last, so that many rules make few requests."""
         terms = list(enumerate(atom.arguments))
         sets = [(n, limits[term.name]) for n, term in terms if isinstance(term, s.Variable) and term.name in limits]
         codes = [(n, self._database.evidence.codes[term.text]) for n, term in terms if isinstance(term, s.Constant)]
-        return Request(atom.predicate, tuple([each for each in sets if each[1] == OWN] or sets or codes))
+        return RowRequest(atom.predicate, tuple([each for each in sets if each[1] == OWN] or sets or codes))

@@ -24,13 +24,13 @@ LARGE = 100_000
 
 SHARED_STORAGE = "Keep the files on storage that all workers share, and do not change them during a run."
 
-_Read = Callable[[Binding], PredicateRows]
-_Shape = tuple[str, int]
+_ReadTable = Callable[[Binding], PredicateRows]
+_TableShape = tuple[str, int]
 """A table's predicate, as the model spells it, and its arity."""
 
 
 @dataclass
-class _Outcome:
+class _ReadOutcome:
     """Of reading a file, or bytes in its place."""
 
     table: PredicateRows | None = None
@@ -38,7 +38,7 @@ class _Outcome:
     warnings: list[Diagnostic] = field(default_factory=list)
 
 
-class _Verdict(NamedTuple):
+class _StretchReport(NamedTuple):
     """What the other workers hear of one's stretch."""
 
     stamp: list[tuple[int, int]]
@@ -50,8 +50,8 @@ class _Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class _Attempt:
-    verdict: _Verdict
-    outcome: _Outcome = field(default_factory=_Outcome)
+    verdict: _StretchReport
+    outcome: _ReadOutcome = field(default_factory=_ReadOutcome)
     head: Rows | None = None
     head_lines: int = 0
 
@@ -62,7 +62,7 @@ class StretchReader(Exchange):
         self.notices: list[str] = []
 
     def read(
-        self, inline: list[PredicateRows], bindings: Sequence[Binding], read: _Read, engine: Engine
+        self, inline: list[PredicateRows], bindings: Sequence[Binding], read: _ReadTable, engine: Engine
     ) -> list[PredicateRows]:
         """A table that cannot be cut is read by one worker."""
         attempts = engine.map(partial(self._try_stretch, read), bindings)
@@ -73,10 +73,10 @@ class StretchReader(Exchange):
                 raise MostlyError(message, remedy=SHARED_STORAGE)
         is_cut = list(map(_is_cut, verdicts))
 
-        def finish(number: int) -> _Outcome:
+        def finish(number: int) -> _ReadOutcome:
             if is_cut[number]:
                 return self._own_part(attempts[number], sum(each.lines for each in verdicts[number][: self.rank]))
-            return _outcome(read, bindings[number]) if number % self.count == self.rank else _Outcome()
+            return _outcome(read, bindings[number]) if number % self.count == self.rank else _ReadOutcome()
 
         outcomes = engine.map(finish, range(len(bindings)))
         reports = self.gather([(each.warnings, each.error, _shape(each.table), _size(each.table)) for each in outcomes])
@@ -112,14 +112,14 @@ class StretchReader(Exchange):
                 codes[number] = np.where(is_word, recoded.take(column - FIRST_WORD, mode="clip"), column)
         return codes
 
-    def _try_stretch(self, read: _Read, binding: Binding) -> _Attempt:
+    def _try_stretch(self, read: _ReadTable, binding: Binding) -> _Attempt:
         """A warning that the head alone does not draw may count rows or depend on others, so it needs the whole."""
         if binding.file is None or binding.parse is None:
-            return _Attempt(_Verdict([]))
+            return _Attempt(_StretchReport([]))
         stamp = stamp_of(binding.file)
         stretch = stretch_of(binding.file, self.rank, self.count) if self.count > 1 else None
         if stretch is None:
-            return _Attempt(_Verdict(stamp))
+            return _Attempt(_StretchReport(stamp))
         head, whole = (
             _outcome(read, replace(binding, read=partial(binding.parse, content)))
             for content in (stretch.head, stretch.content)
@@ -129,10 +129,10 @@ class StretchReader(Exchange):
         if whole.table:
             is_sound &= _size(head.table) > 0 and (whole.warnings, whole.table.rows.reading) == (head.warnings, reading)
             is_sound &= not (reading and ROW_LABELS in reading.selection.positions)
-        verdict = _Verdict(stamp, is_sound, stretch.lines, bool(whole.error))
+        verdict = _StretchReport(stamp, is_sound, stretch.lines, bool(whole.error))
         return _Attempt(verdict, whole, head.table and head.table.rows, stretch.head_lines)
 
-    def _own_part(self, attempt: _Attempt, lines_before: int) -> _Outcome:
+    def _own_part(self, attempt: _Attempt, lines_before: int) -> _ReadOutcome:
         """Without the head's rows, and with the lines of the file."""
         outcome = attempt.outcome
 
@@ -150,15 +150,15 @@ class StretchReader(Exchange):
         return replace(outcome, table=replace(outcome.table, rows=_after(outcome.table.rows, attempt.head, moved)))
 
 
-def _outcome(read: _Read, binding: Binding) -> _Outcome:
+def _outcome(read: _ReadTable, binding: Binding) -> _ReadOutcome:
     with collected_warnings() as warnings:
         try:
-            return _Outcome(table=read(binding), warnings=warnings)
+            return _ReadOutcome(table=read(binding), warnings=warnings)
         except MostlyError as error:
-            return _Outcome(error=error, warnings=warnings)
+            return _ReadOutcome(error=error, warnings=warnings)
 
 
-def _is_cut(verdicts: Sequence[_Verdict]) -> bool:
+def _is_cut(verdicts: Sequence[_StretchReport]) -> bool:
     """The first error stands if all the stretches up to it are sound."""
     failed = [rank for rank, verdict in enumerate(verdicts) if verdict.failed]
     return all(verdict.is_sound for verdict in verdicts[: failed[0] + 1 if failed else None])
@@ -184,7 +184,7 @@ def _without_rows(table: PredicateRows) -> PredicateRows:
     return replace(table, rows=empty_rows(len(table.rows.arguments)))
 
 
-def _shape(table: PredicateRows | None) -> _Shape | None:
+def _shape(table: PredicateRows | None) -> _TableShape | None:
     return table and (table.predicate, len(table.rows.arguments))
 
 

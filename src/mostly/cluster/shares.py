@@ -73,7 +73,9 @@ def share_of(grounding: Grounding, division: Division, rank: int, shares: int) -
 
 def outline_of(grounding: Grounding, atoms: int) -> Grounding:
     """The rules and the constants, with no ground rule and no row of evidence. `atoms` counts those of all shares."""
-    instance, program, evidence = grounding.instance, grounding.program, grounding.evidence
+    instance = grounding.instance
+    program = grounding.program
+    evidence = grounding.evidence
     relations = {name: Relation.join([], len(relation.arguments)) for name, relation in evidence.relations.items()}
     # Clusters of a binary predicate number every constant of its types.
     linked = {

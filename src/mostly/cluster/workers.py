@@ -44,7 +44,10 @@ class Workers(Generic[_S]):
         accept: Callable[[list[_S]], None] | None = None,
         most: int | None = None,
     ) -> None:
-        self._client, self._setup, self._accept, self._name = client, setup, accept, uuid4().hex
+        self._client = client
+        self._setup = setup
+        self._accept = accept
+        self._name = uuid4().hex
         self._addresses = wait_for_workers(client)[:most]
         self._ready = self._has_worked = False
         self._losses = 0
@@ -100,7 +103,7 @@ class Workers(Generic[_S]):
 
     def _replace_lost_workers(self) -> None:
         self._ready = False
-        self._losses = self._losses + 1
+        self._losses += 1
         if self._losses > MOST_LOSSES:
             raise MostlyError(
                 f"the cluster lost a worker, or the link between two, {self._losses} times in a row",

@@ -40,7 +40,9 @@ class LinearRule:
         require_closed(options.rule, joiner.database)
         self._variables = joiner.variables_of(rule)
         self._weight_atom, rule = split_weight(rule, options.rule)
-        self._rule, self._joiner, self._options = rule, joiner, options
+        self._rule = rule
+        self._joiner = joiner
+        self._options = options
         self._evidence = joiner.database.evidence
         self._grounder = FormulaGrounder(joiner, {})
         self._summands = [(1.0, each) for each in rule.left] + [(-1.0, each) for each in rule.right]
@@ -68,7 +70,8 @@ class LinearRule:
         members = {atom: self._members(atom, context) for atom in self._atoms}
         present = sum(each.count() for each in members.values()) > np.zeros(context.size)
 
-        offset, parts = np.zeros(context.size), []
+        offset = np.zeros(context.size)
+        parts = []
         direction = -1.0 if self._rule.relation == ">=" else 1.0
         for side, summand in self._summands:
             factor = direction * side * self._coefficient(summand.coefficient, members, context, present)

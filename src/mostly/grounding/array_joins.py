@@ -113,7 +113,7 @@ class _Step:
     """Only targets and atoms above 0 count."""
 
 
-_Part = Callable[[], ArrayJoin]
+_PendingRows = Callable[[], ArrayJoin]
 """Some rows of a join, which are made when their turn comes."""
 
 
@@ -129,7 +129,8 @@ def run_join(
         start = replace(start, weight=np.full(len(start), thinning), thinning=thinning)
         if len(start) > most:
             start = start.take(np.random.default_rng(0).integers(len(start), size=most))
-    parts, size = [], 0
+    parts = []
+    size = 0
     for number, conditions in enumerate(alternatives):
         part = _meet(start if guard else start.take(np.zeros(0, np.int64)), conditions, variables, most, typed)
         part = replace(part, column={name: part.column[name] for name in wanted})
@@ -160,7 +161,7 @@ def stream_join(
     if others or not guard or any(repeats_rows(condition, wanted) for condition in conditions):
         raise JoinTooLarge
 
-    def in_batches(join: ArrayJoin, step: _Step, depth: int) -> list[_Part]:
+    def in_batches(join: ArrayJoin, step: _Step, depth: int) -> list[_PendingRows]:
         nonlocal most
         index, first, count = _partners(join, step, None)
         ends = np.cumsum(count)
@@ -195,7 +196,7 @@ def _distinct(join: ArrayJoin) -> ArrayJoin:
 def _meet(
     join: ArrayJoin, conditions: Sequence[Condition], variables: Sequence[str], most: int, typed: bool
 ) -> ArrayJoin:
-    def at_once(join: ArrayJoin, step: _Step, depth: int) -> list[_Part]:
+    def at_once(join: ArrayJoin, step: _Step, depth: int) -> list[_PendingRows]:
         return [partial(_extend, join, step, most, depth)]
 
     return next(_search(join, conditions, variables, typed, at_once))
@@ -206,7 +207,7 @@ def _search(
     conditions: Sequence[Condition],
     variables: Sequence[str],
     typed: bool,
-    extend: Callable[[ArrayJoin, _Step, int], list[_Part]],
+    extend: Callable[[ArrayJoin, _Step, int], list[_PendingRows]],
 ) -> Iterator[ArrayJoin]:
     """Depth first, and greedily: every step that only filters, then the one that is expected to add the fewest rows."""
     wanted = {*join.column, *variables}
@@ -216,7 +217,7 @@ def _search(
     for name in variables:
         if name not in bound or (typed and len(join.sorts[name]) > 1):
             steps.append(_Step(join.database.indexed_domain(join.sorts[name]), (Variable(name),)))
-    pending: list[tuple[_Part, list[_Step], list[Test], int]] = [(partial(replace, join), steps, tests, 0)]
+    pending: list[tuple[_PendingRows, list[_Step], list[Test], int]] = [(partial(replace, join), steps, tests, 0)]
     while pending:
         part, steps, tests, depth = pending.pop()
         join = _with_equals(part(), tests)

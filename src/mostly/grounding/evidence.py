@@ -17,11 +17,7 @@ from mostly.grounding.constants import Constants
 from mostly.grounding.engine import Engine
 from mostly.grounding.holders import ALONE, Holders, PredicateRows
 from mostly.grounding.relation import Relation, group_rows
-from mostly.grounding.table_checks import (
-    warn_of_missing_values,
-    warn_of_near_misses,
-    warn_of_unseen_headers,
-)
+from mostly.grounding.table_checks import warn_of_missing_values, warn_of_near_misses, warn_of_unseen_headers
 from mostly.language.nodes import all_nodes
 from mostly.language.printer import format_atom
 from mostly.language.schema import Predicate, Schema
@@ -118,7 +114,7 @@ def gather(
         evidence.relations[name] = _merge(evidence, predicate, parts.pop((name, False), []), holders)
         if parts[name, True]:
             labels = _merge(evidence, predicate, parts.pop((name, True)), holders)
-            evidence.truth[name] = labels.take(~labels.target)
+            evidence.truth[name] = labels.observed()
 
     opened.update(*holders.gather({name for name, relation in evidence.relations.items() if relation.target.any()}))
     with_rows = set[str]().union(*holders.gather({name for name, each in evidence.relations.items() if len(each)}))
@@ -298,7 +294,7 @@ def _as_relation(table: PredicateRows) -> Relation:
     return Relation(table.arguments, value, np.isnan(value) | (table.role == "targets"))
 
 
-class _Conflict(NamedTuple):
+class _Disagreement(NamedTuple):
     """Two rows of one atom that disagree."""
 
     row: int
@@ -321,7 +317,7 @@ def _merge(evidence: Evidence, predicate: Predicate, parts: list[PredicateRows],
             row = int(clash.argmax())
             other = int(earlier[row])
             values = None if whole.target[row] != whole.target[other] else (whole.value[row], whole.value[other])
-            conflict = _Conflict(
+            conflict = _Disagreement(
                 int(places[row]), int(places[other]), evidence.name(predicate.name, whole, row), values
             )
     if conflicts := list(filter(None, holders.gather(conflict))):
@@ -329,7 +325,7 @@ def _merge(evidence: Evidence, predicate: Predicate, parts: list[PredicateRows],
     return whole.take(first)
 
 
-def _refusal(conflict: _Conflict, parts: list[PredicateRows], holders: Holders) -> MostlyError:
+def _refusal(conflict: _Disagreement, parts: list[PredicateRows], holders: Holders) -> MostlyError:
     here = _locate(parts, conflict.row, holders)
     there = _locate(parts, conflict.earlier, holders)
     elsewhere = f"at {there.place}" if there else "elsewhere"

@@ -78,7 +78,8 @@ class Grounding:
     def atom_names(self, numbers: Sequence[int]) -> list[str]:
         names: dict[int, str] = {}
         for predicate, relation in self.evidence.relations.items():
-            atoms, rows = self.atoms_of(predicate), np.flatnonzero(relation.target)
+            atoms = self.atoms_of(predicate)
+            rows = np.flatnonzero(relation.target)
             wanted = (number for number in numbers if atoms.start <= number < atoms.stop)
             names |= {number: self.evidence.name(predicate, relation, rows[number - atoms.start]) for number in wanted}
         return [names[number] for number in numbers]
@@ -99,7 +100,8 @@ class Grounding:
     def expand(self, row: int, most: int, database: Database) -> dict[str, Ints]:
         """Each variable's codes in up to `most` of the equal ground rules that a row with a count stands for."""
         number = self.rule_number(row)
-        rule, place = self.rules[number], row - self.first_row[number]
+        rule = self.rules[number]
+        place = row - self.first_row[number]
         formula = formula_to_ground(rule)
         assert not isinstance(formula, Arithmetic)
         options = RuleOptions(rule, complete=True, conventions=self.instance.conventions)
@@ -188,7 +190,8 @@ def _assemble(
     """Takes the rows out of `batches`."""
     found = [RuleRows([], {}, np.array([Match.NONE]))] * len(rules)
     seconds = [0.0] * len(rules)
-    graphs, nodes = [], 0
+    graphs = []
+    nodes = 0
     for batch in batches:
         graph = batch.rows.graph
         if len(graph):
@@ -203,7 +206,8 @@ def _assemble(
     parts = [part for own in found for part in own.parts]
     for own in found:
         own.parts.clear()
-    rows, penalties = Hinges.join(parts), penalties_of(rules)
+    rows = Hinges.join(parts)
+    penalties = penalties_of(rules)
     if any(own.count is not None or own.factor is not None for own in found):
         count, factor = np.ones((2, len(rows)))
         for own, first, end in zip(found, first_row[:-1], first_row[1:], strict=True):

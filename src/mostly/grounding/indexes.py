@@ -16,7 +16,7 @@ _CELLS_A_LOOKUP = 32  # a direct table saves a lookup as much time as it takes t
 _MOST_CELLS = 1 << 23
 
 
-class _Groups(NamedTuple):
+class _KeyRuns(NamedTuple):
     """The runs of rows with equal keys. After the last comes an empty one, which -1 finds."""
 
     table: DirectTable | HashTable
@@ -31,7 +31,7 @@ class Index:
         """`rows` are the only ones to hold, and `share` is the chance that each row had of being among them."""
         self.share = share
         self._columns = columns
-        self._groups: _Groups | None = None
+        self._groups: _KeyRuns | None = None
         self._lookups = 0
         self._rows = rows
         self._size = size if rows is None else len(rows)
@@ -65,7 +65,7 @@ class Index:
         first = np.minimum(np.searchsorted(self._keys[-1], wanted), self._size - 1)
         return np.where(self._keys[-1][first] == wanted, self.rows(first), -1)
 
-    def _groups_for(self, lookups: int) -> _Groups | None:
+    def _groups_for(self, lookups: int) -> _KeyRuns | None:
         """A lookup table is made once the slower way has cost as much: first a hash table, then a direct one."""
         self._lookups += lookups
         if self._lookups < max(_FEWEST_LOOKUPS, self._size // _ROWS_A_LOOKUP):
@@ -77,14 +77,14 @@ class Index:
             table = (
                 DirectTable([each[self.rows(first)] for each in self._columns]) if is_direct else HashTable(keys[first])
             )
-            self._groups = _Groups(table, np.append(first, 0), np.append(np.diff(first, append=self._size), 0))
+            self._groups = _KeyRuns(table, np.append(first, 0), np.append(np.diff(first, append=self._size), 0))
         return self._groups
 
     @cached_property
     def _cells(self) -> int:
         return DirectTable.cells_for(self._columns)
 
-    def _group_of(self, groups: _Groups, codes: Sequence[Ints]) -> Offsets:
+    def _group_of(self, groups: _KeyRuns, codes: Sequence[Ints]) -> Offsets:
         table = groups.table
         return table.find(codes) if isinstance(table, DirectTable) else table.find(self._key_of(codes))
 

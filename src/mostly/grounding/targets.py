@@ -102,7 +102,7 @@ def _mirror(schema: Schema, evidence: Evidence, predicates: list[str], holders: 
     for name in predicates:
         mirrored = relations[name].take(~relations[name].target)
         listed, mirrored = holders.by_atom([relations[name], replace(mirrored, arguments=mirrored.arguments[::-1])])
-        observed = listed.take(~listed.target)
+        observed = listed.observed()
         twin = observed.find(mirrored)
         clashing = np.flatnonzero(twin >= 0)
         clashing = clashing[observed.value[twin[clashing]] != mirrored.value[clashing]]

@@ -132,7 +132,7 @@ def _with_targets(evidence: Evidence, atoms: Mapping[str, Relation]) -> Evidence
     for name, rows in atoms.items():
         listed = relations[name]
         hidden = Relation(rows.arguments, np.full(len(rows), np.nan), np.ones(len(rows), bool))
-        relations[name] = listed.take(listed.target).with_rows(hidden).with_rows(listed)
+        relations[name] = listed.targets().with_rows(hidden).with_rows(listed)
     return replace(evidence, relations=relations, truth={})
 
 

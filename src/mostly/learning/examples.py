@@ -87,7 +87,7 @@ def training_examples(databases: Sequence[Dataset], options: Options, settings: 
 
 def untouched_labels() -> MostlyError:
     return MostlyError(
-        "no rule touches a labelled atom, so the labels can teach nothing",
+        "no rule touches a labelled atom, so nothing can be learned from the labels",
         remedy="Check that the rules' constants and their predicates' rows match up; `mostly check` warns of that.",
     )
 

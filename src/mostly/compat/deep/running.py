@@ -158,7 +158,7 @@ class _DeepPhase:
         labels = np.full(self.rules.program.atoms, np.nan)
         for name, truth in grounding.evidence.truth.items():
             relation = grounding.evidence.relations[name]
-            found = truth.find(relation.take(relation.target))
+            found = truth.find(relation.targets())
             labels[grounding.atoms_of(name)] = np.append(truth.value, np.nan)[found]
         return np.where(self.rules.given, np.nan, labels)[None]
 
