@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles.models import random_model
-from oracles.sharing import BENT, UNKNOWN, VOTERS, in_threads, voters
+from oracles.sharing import SATURATING, UNKNOWN, VOTERS, in_threads, voters
 
 from mostly import Model, MostlyError
 from mostly.cluster import division, partition
@@ -80,7 +80,7 @@ def test_the_shares_hold_every_ground_rule_once(random, count):
 
 
 LOCAL = [
-    BENT + UNKNOWN,
+    SATURATING + UNKNOWN,
     '1: Knows(A, B) & Knows(B, C) & Votes(C, "left") & (A != C) -> Votes(A, "left") ^2',
     "1: Person(A) & Votes(A, P) -> exists X, Y: Knows(A, X) & Knows(X, Y) & Votes(Y, P)",
     "1: Most([X, Y], Knows(A, X) & Knows(X, Y), Votes(Y, P)) & Party(P) -> Votes(A, P)",
