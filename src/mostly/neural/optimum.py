@@ -23,7 +23,7 @@ from mostly.solvers.methods import solve_map
 from mostly.solvers.soft.model import Convexifier
 from mostly.solvers.solution import Solution
 
-_ADJOINT_ACCURACY = 1e-3  # times the tolerance, for the linear solve of a large backward pass
+_ADJOINT_ACCURACY = 1e-2  # times the tolerance, for the linear solve of a large backward pass
 _ROUNDING = 1e-12
 
 
