@@ -17,7 +17,7 @@ from itertools import takewhile
 
 _EXCERPT_WIDTH = 110
 _SHOWN = 3  # places named for warnings of one kind
-_LIBRARY = ("mostly", "contextlib", "functools", "collections")  # frames that are not the caller's own
+_LIBRARY = ("mostly", "contextlib", "functools", "collections", "torch")  # frames that are not the caller's own
 
 
 @dataclass(frozen=True)

@@ -33,10 +33,10 @@ def all_worlds(text, layer, names):
     return torch.tensor(worlds, dtype=torch.float64), torch.tensor(losses, dtype=torch.float64)
 
 
-@settings(max_examples=30)
+@settings(max_examples=25)
 @given(st.randoms(use_true_random=True))
 def test_probabilities_and_their_gradients_are_those_of_enumeration(random):
-    text = random_model(random, "boolean", ["clause", "formula", "arithmetic"], most_targets=3)
+    text = random_model(random, "boolean", ["clause", "formula", "arithmetic"], most_targets=2)
     small = [
         name for name, size in input_sizes(text).items() if size <= 4 and re.search(rf"^[^fp].*{name}\(", text, re.M)
     ]

@@ -98,21 +98,22 @@ def test_saving_copying_and_pickling_keep_the_weights(layer, original):
     assert "Hint[4]" in repr(layer)
 
 
-def test_tensors_on_another_device_are_copied_there_and_back(layer):
+@pytest.fixture(scope="session")
+def elsewhere():
     """PyTorch's lazy device keeps its tensors apart from the CPU's, as a GPU does."""
-    pytest.importorskip("torch._lazy.ts_backend").init() if not ELSEWHERE else None
-    ELSEWHERE.append("lazy")
+    pytest.importorskip("torch._lazy.ts_backend").init()
+    return "lazy"
+
+
+def test_tensors_on_another_device_are_copied_there_and_back(layer, elsewhere):
     hints = torch.tensor(VALUES, requires_grad=True)
     expected = layer({"Hint": hints})["Kind"]
-    moved = torch.tensor(VALUES).to("lazy").requires_grad_()
-    found = layer.float().to("lazy")({"Hint": moved})["Kind"]
-    assert found.device.type == "lazy"
+    moved = torch.tensor(VALUES).to(elsewhere).requires_grad_()
+    found = layer.float().to(elsewhere)({"Hint": moved})["Kind"]
+    assert found.device.type == elsewhere
     torch.testing.assert_close(found.cpu(), expected)
     (gradient,) = torch.autograd.grad(found.cpu()[0], moved)
-    assert gradient.device.type == "lazy" and gradient.cpu().any()
-
-
-ELSEWHERE = []
+    assert gradient.device.type == elsewhere and gradient.cpu().any()
 
 
 def test_a_negative_weight_counts_as_zero_in_soft_logic():
@@ -170,7 +171,7 @@ def test_bad_labels_are_named(layer):
         ({"text": f'{SOFT}\nfact Hint(1, "x")'}, "both facts and a table"),
         ({"text": f"{SOFT}\n1: Kind(A, K) = @Mean[Hint]"}, "@Mean cannot read Hint"),
         ({"text": f"{SOFT}\n1: Kind(A, +K) = 0 {{K: Hint(A, K)}}"}, "a filter cannot test Hint"),
-        ({"text": f"{SOFT}\n1: Most(X, Kind(X, K), Hint(X, K)) -> Kind(A, K)"}, "Most has targets in its condition"),
+        ({"text": f"{SOFT}\n1: Most(X, Kind(X, K), Hint(X, K)) -> Kind(A_, K)"}, "Most has targets in its condition"),
         ({"text": f"{BOOLEAN}\n1 * Hint(A, K): Kind(A, K)"}, "both a probability and a weight"),
         ({"text": f"{BOOLEAN}\n1: @False[Hint(A, K)] -> Kind(A, K)"}, "cannot read the number in the input Hint"),
         ({"text": BOOLEAN, "hints": [(node, "x") for node in range(40)]}, "too closely linked"),
@@ -179,3 +180,14 @@ def test_bad_labels_are_named(layer):
 def test_what_cannot_be_differentiated_is_refused_by_name(arguments, message):
     with pytest.raises(mostly.MostlyError, match=message):
         make(**arguments)
+
+
+def test_an_input_may_be_listed_by_a_target_line_and_a_warning_names_the_callers_line():
+    text = "type Face = 1..2\npredicate Up(Face)\ntarget Up(F), Any\n"
+    layer = Layer(mostly.Model(f"logic boolean\n{text}Any <-> exists F: Up(F) ."), inputs=["Up"])
+    assert layer({"Up": [0.5, 0.2]})["Any"].item() == pytest.approx(0.6)
+    with pytest.warns(mostly.MostlyWarning) as caught:
+        layer.log_probability({"Up": [0, 0]}, {"Any": 1})
+    assert caught[0].filename == __file__
+    with pytest.warns(mostly.MostlyWarning, match="no rule touches the target Any"):
+        Layer(mostly.Model(f"{text}target Down(F)\n1: Up(F) -> !Down(F)"), inputs=["Up"])

@@ -95,6 +95,7 @@ RULES = {
     "inputs alone": "quantifier Q = owa(0.1, 0.8)\n2: Q(X, Link(A, X), Hint(X, K)) -> Kind(A, K) ^2",
     "exists": "1: Hint(A, K) -> exists X: Link(A, X) & Kind(X, K) ^2",
 }
+SEARCHED = ("not convex", "exists")
 
 
 def graph_layer(rules, nodes=6, **options):
@@ -112,10 +113,10 @@ def inferred_values(layer, data, inputs):
     return layer.model.infer(rows, threads=1, tolerance=1e-9)["Kind"].value.to_numpy()
 
 
-@pytest.mark.parametrize("kind", RULES)
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind in SEARCHED)) for kind in RULES])
 def test_each_kind_of_rule_gives_what_infer_gives_and_has_exact_gradients(kind):
     layer, data, inputs, random = graph_layer(RULES[kind])
-    if kind not in ("not convex", "exists"):
+    if kind not in SEARCHED:
         assert layer(inputs)["Kind"].tolist() == pytest.approx(inferred_values(layer, data, inputs), abs=1e-3)
     slopes = uniform(random, 18, low=-1)
     assert_gradient_of_differences(layer, lambda given: slopes @ layer(given)["Kind"], inputs, random)
@@ -124,6 +125,25 @@ def test_each_kind_of_rule_gives_what_infer_gives_and_has_exact_gradients(kind):
     labels *= 0.4 if kind != "equality" else 1
     assert layer.energy(inputs, {"Kind": labels}) > 1e-3
     assert_gradient_of_differences(layer, lambda given: layer.energy(given, {"Kind": labels}), inputs, random)
+
+
+@pytest.mark.parametrize(("name", "shift"), [("Link", 0.0), ("Hint", 0.999)], ids=["tiny condition", "nearly full"])
+def test_a_share_keeps_its_gradient_at_its_extremes(name, shift):
+    text = """quantifier Share = ramp(0, 1)
+    fact Link(1)
+    fact Link(2)
+    fact Hint(1)
+    fact Hint(2)
+    target Kind(X), Rain
+    100: Hint(X) = Kind(X) ^2
+    1: Share(X, Link(X), Link(X) | Kind(X)) & Share(X, Hint(X), Kind(X)) -> Rain ^2
+    0.01: !Rain ^2"""
+    layer = Layer(mostly.Model(text), inputs=["Link", "Hint"], threads=1)
+    inputs = {"Link": torch.tensor([0.9, 0.8]).double(), "Hint": torch.tensor([0.9, 0.8]).double()}
+    inputs[name] = shift + 0.001 * inputs[name]
+    assert_gradient_of_differences(
+        layer, lambda given: layer(given)["Rain"].sum(), inputs, randomness.Random(0), step=1e-7, tolerance=1e-4
+    )
 
 
 @pytest.mark.parametrize("kind", ["squared", "equality", "linear"])

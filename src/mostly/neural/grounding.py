@@ -11,7 +11,7 @@ from mostly.formats.loaded import Loaded
 from mostly.grounding.assignments import Assignments
 from mostly.grounding.grounder import Grounding, ground, penalties_of, rules_of
 from mostly.grounding.relation import Relation
-from mostly.grounding.review import review, untouched_atoms
+from mostly.grounding.review import review, untouched_atoms, untouched_targets
 from mostly.grounding.views import view_values
 from mostly.language.printer import format_formula
 from mostly.language.schema import Schema, analyse
@@ -169,7 +169,8 @@ def ground_with_inputs(
         if name in tied:
             read &= (tables.listed[name].find(relations[name]) >= 0)[relations[name].target]
         atom_reads.append(Reads(grounding.first_atom[name] + np.flatnonzero(read), own[read], view_of(name)))
-    grounding = review(grounding, most_probable=not boolean, untouched=untouched_atoms(grounding) & ~given)
+    untouched = untouched_targets(grounding, untouched_atoms(grounding) & ~given)
+    grounding = review(grounding, most_probable=not boolean, untouched=untouched)
     if not boolean:
         hard = grounding.program.hard_rows
         idle = np.where(hard, loaded.conventions.drops_broken_constraints, not complete)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from mostly.program.arrays import Floats, Ints, Offsets, plain
+from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from, plain, take_segments
 from mostly.program.graph import SLACK
 from mostly.program.program import Program
 from mostly.solvers.boolean.elimination import Elimination
@@ -62,24 +62,26 @@ class Circuit:
         number[np.flatnonzero(allowed)] = np.arange(leaves)
         kept = ~hard & (elimination.losses != 0) & allowed[elimination.entry]
         entries = elimination.losses[kept], (number[elimination.entry[kept]], penalty[kept])
-        self._losses = sparse.csr_array(entries, shape=(leaves, len(program.penalties)))
-        self._transposed = self._losses.T.tocsr()
+        losses = sparse.csr_array(entries, shape=(leaves, len(program.penalties)))
 
         place, first = np.empty(elimination.largest, np.int32), np.empty(elimination.largest, np.int64)
         counts = np.zeros(3, np.int64)
         _make_gates(tree, number, place, first, counts, Gates(counts[:0], counts[:0], place[:0]), leaves)
-        gates, terms, operands = counts.tolist()
+        count, terms, operands = counts.tolist()
         roots = number[elimination.roots]
         if (roots < 0).any():
             raise Infeasible
-        self._gates = Gates(
-            np.full(gates + 2, terms + 1),
+        gates = Gates(
+            np.full(count + 2, terms + 1),
             np.full(terms + 2, operands + len(roots)),
             np.append(np.empty(operands, np.int32), roots),
         )
-        _make_gates(tree, number, place, first, counts, self._gates, leaves)
-        self._gates.gate_start[gates] = terms
-        self._gates.term_start[terms] = operands
+        _make_gates(tree, number, place, first, counts, gates, leaves)
+        gates.gate_start[count] = terms
+        gates.term_start[terms] = operands
+        self._gates, needed = _pruned(gates, np.diff(losses.indptr) > 0)
+        self._losses = losses[needed]
+        self._transposed = self._losses.T.tocsr()
 
     def moments(self, weights: Floats, others: Floats | None = None) -> Moments:
         """Both are (vectors, penalties). An infinite weight forbids any loss; those of hard rules are not read."""
@@ -91,6 +93,44 @@ class Circuit:
         room = _Room(by_node[0], by_node[1], by_node[2], by_node[3], np.empty(len(self._gates.term_start) - 1))
         _sweep(self._gates, room, cost, beliefs, covariances, leaves)
         return Moments(cost, (self._transposed @ beliefs.T).T, (self._transposed @ covariances.T).T)
+
+
+def _pruned(gates: Gates, has_cost: Mask) -> tuple[Gates, Offsets]:
+    """Without the nodes that no world uses, that cost nothing or that only pass a cost on; and the leaves that stay."""
+    leaves = len(has_cost)
+    same = np.arange(leaves + len(gates.gate_start) - 1, dtype=np.int32)
+    same[:leaves][~has_cost] = -1
+    used = np.zeros(len(same), bool)
+    _find_used(gates, same, used, leaves)
+    gate_start, terms = take_segments(gates.gate_start, np.flatnonzero(used[leaves:]))
+    term_start, places = take_segments(gates.term_start, terms)
+    operand = same[gates.operand[places]]
+    kept = operand >= 0
+    number = (np.cumsum(used) - 1).astype(np.int32)
+    pruned = Gates(gate_start, offsets_from(kept.view(np.int8))[term_start], number[operand[kept]])
+    return pruned, np.flatnonzero(used[:leaves])
+
+
+@native
+def _find_used(gates: Gates, same: Ints, used: Mask, leaves: int) -> None:
+    """`same` gets, for each node, the earliest one that always has its cost; -1 if that cost is 0."""
+    last = len(gates.gate_start) - 2
+    for gate in range(last):
+        term = gates.gate_start[gate]
+        count = 0
+        only = -1
+        for k in range(gates.term_start[term], gates.term_start[term + 1]):
+            if same[gates.operand[k]] >= 0:
+                count += 1
+                only = same[gates.operand[k]]
+        if count <= 1 and gates.gate_start[gate + 1] == term + 1:
+            same[leaves + gate] = only
+    used[leaves + last] = True
+    for gate in range(last, -1, -1):
+        if used[leaves + gate]:
+            for k in range(gates.term_start[gates.gate_start[gate]], gates.term_start[gates.gate_start[gate + 1]]):
+                if same[gates.operand[k]] >= 0:
+                    used[same[gates.operand[k]]] = True
 
 
 @native
@@ -154,7 +194,7 @@ def _sweep_up(gates: Gates, room: _Room, leaves: int, second: bool) -> None:
             odds = math.exp(-abs(cost - other)) if max(cost, other) < math.inf else 0.0
             room.share[term] = (1.0 if cost <= other else odds) / (1.0 + odds)
             room.share[term + 1] = (odds if cost <= other else 1.0) / (1.0 + odds)
-            cost = min(cost, other) - math.log1p(odds)
+            cost = min(cost, other) - math.log(1.0 + odds)
         room.cost[leaves + gate] = cost
         if second:
             tangent = 0.0

@@ -67,6 +67,7 @@ class Convexifier:
         self._has_variable |= separate and _entangled(sides, self._has_variable)
         self._has_variable |= sides.linearised & lifted
         self._capped = sides.capped | (sides.linearised & lifted)
+        self._lifted = lifted
         self._variable = program.atoms + np.cumsum(self._has_variable) - 1
         least = sides.values(*sides.bounds)
         most = sides.values(*sides.bounds[::-1])
@@ -161,7 +162,10 @@ class Convexifier:
         side = sides.values(values, values)
         arguments, steep = sides.tangents(values)
         now = arguments.at(values)
-        full = self._capped & (now >= np.where(self._has_variable, _NEARLY_FULL, 1.0)) | (sides.step & (side == 1))
+        # A lifted model is there to be differentiated, so it keeps every slope that the point has.
+        steep &= not self._lifted
+        top = 1 + SLACK if self._lifted else _NEARLY_FULL
+        full = self._capped & (now >= np.where(self._has_variable, top, 1.0)) | (sides.step & (side == 1))
         constant = steep | (full & saturate)
         level = np.where(steep, side, 1.0)
         margin = np.where(sides.step, np.where(full, 2 * tolerance, np.minimum(2 * tolerance, -now)), 0.0)
