@@ -33,8 +33,6 @@ class Surveyed:
     real: bool = False
     graded: bool = False
     """Whether it has a truth value between 0 and 1."""
-    categorical: bool = False
-    """Whether it is a column of an entity table, with one last argument for each entity."""
     roles: frozenset[Role] = frozenset()
 
 
@@ -76,7 +74,7 @@ def _entity_column(entry: Entry, column: EntityColumn) -> Surveyed | None:
             _say(entry, preview, position, "categories" if is_category else "real numbers")
         if not is_category:
             return Surveyed(entry.key[0], len(keys), keys, real=True)
-    return Surveyed(entry.key[0], len(keys) + 1, (*keys, preview.label(position)), categorical=True)
+    return Surveyed(entry.key[0], len(keys) + 1, (*keys, preview.label(position)))
 
 
 def _table(entry: Entry, known: Surveyed | None) -> Surveyed | None:

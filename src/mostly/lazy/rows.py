@@ -38,11 +38,10 @@ FIRST_ROUND = 1_000_000
 _WHOLE_SHARE = 0.25  # a soft rule that has needed this share of its groundings gets all the others at once
 
 
-def lazy_rules(instance: Instance, lazy_from: float | None = None) -> Defer:
-    """For `ground`: which rules to leave out. `lazy_from` replaces the usual conditions by a number of ground rules."""
+def lazy_rules(instance: Instance) -> Defer:
+    """For `ground`: which rules to leave out. `VARIABLE` replaces the usual conditions by a number of ground rules."""
     logic = instance.schema.theory.logic
-    if (given := whole_from_environment(VARIABLE)) is not None:
-        lazy_from = given
+    lazy_from = whole_from_environment(VARIABLE)
 
     def defer(rule: Rule, rows: float) -> bool:
         if rows < (min(LAZY_FROM.get(logic, np.inf), row_limit(logic)) if lazy_from is None else lazy_from):

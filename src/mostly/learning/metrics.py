@@ -65,12 +65,7 @@ def categorical_accuracy(labels: Floats, predicted: Floats, groups: NDArray[np.i
 
 
 def retrieval_metrics(
-    labels: Floats,
-    predicted: Floats,
-    groups: NDArray[np.integer],
-    *,
-    threshold: float = THRESHOLD,
-    hits: Sequence[int] = HITS,
+    labels: Floats, predicted: Floats, groups: NDArray[np.integer], *, threshold: float = THRESHOLD
 ) -> Metrics:
     """Each positive is ranked among the negatives of its group, if there are any. Ties count as in a random order."""
     positive = labels >= threshold
@@ -82,16 +77,16 @@ def retrieval_metrics(
     first, below, level, last = (np.searchsorted(negatives, at) for at in (base, key, key + 1, base + len(predicted)))
     ahead = (last - level)[last > first]
     places = (level - below + 1)[last > first]
-    return rank_metrics(ahead, places, hits)
+    return rank_metrics(ahead, places)
 
 
-def rank_metrics(ahead: Offsets, places: Offsets, hits: Sequence[int] = HITS) -> Metrics:
+def rank_metrics(ahead: Offsets, places: Offsets) -> Metrics:
     """Each answer has so many rivals `ahead`, and is equally likely in each of so many `places` after them."""
     if not len(ahead):
-        return dict.fromkeys(["reciprocal_rank", *(f"hits_at_{k}" for k in hits)])
+        return dict.fromkeys(["reciprocal_rank", *(f"hits_at_{k}" for k in HITS)])
     harmonic = np.append(0.0, np.cumsum(1 / np.arange(1, (ahead + places).max() + 1)))
     reciprocal: Metrics = {"reciprocal_rank": float(np.mean((harmonic[ahead + places] - harmonic[ahead]) / places))}
-    return reciprocal | {f"hits_at_{k}": float(np.mean(np.clip((k - ahead) / places, 0, 1))) for k in hits}
+    return reciprocal | {f"hits_at_{k}": float(np.mean(np.clip((k - ahead) / places, 0, 1))) for k in HITS}
 
 
 def all_metrics(

@@ -87,9 +87,8 @@ class Convexifier:
     def nonconvex(self) -> Mask:
         """The nodes of `self.program` that keep it from being convex."""
         sides = self._sides
-        return (
-            np.bincount(sides.node[sides.linearised | sides.capped | sides.step], minlength=len(self.program.graph)) > 0
-        )
+        nodes = sides.node[sides.linearised | sides.capped | sides.step]
+        return np.bincount(nodes, minlength=len(self.program.graph)) > 0
 
     @property
     def row_origin(self) -> Offsets:
@@ -241,7 +240,7 @@ def _entangled(sides: Sides, has_variable: Mask) -> Mask:
 def _soften_broken(model: ConvexModel, program: Program, tolerance: float) -> ConvexModel:
     """Give a large weight to the hard rows with nodes that the point breaks: its branches may not let them hold."""
     penalties = program.penalties
-    rows = np.flatnonzero(penalties.hard[program.rows.rule] & reads_nodes(program))
+    rows = np.flatnonzero(program.hard_rows & reads_nodes(program))
     rows = rows[model.rows.take(rows).levels(model.values) > tolerance]
     rule = model.rows.rule.copy()
     rule[rows] = len(model.penalties)

@@ -46,7 +46,10 @@ class ComponentSearch:
     """
 
     def __init__(self, program: Program, context: SolveContext) -> None:
-        self._whole, self._context, self._settings, self._peers = program, context, context.settings, context.peers
+        self._whole = program
+        self._context = context
+        self._settings = context.settings
+        self._peers = context.peers
         self._program, self._restore = reductions.reduce(program, reductions.NON_CONVEX, self._peers)
         first, *others = [self._restore.start(values) for values in context.points or [np.zeros(program.atoms)]]
         check_time("preparing the solver")
@@ -141,7 +144,8 @@ class ComponentSearch:
     def _snapshot(self, solving: Part | None = None) -> Snapshot:
         """The best values, with the duals of the convex components, and while `solving` those their iterate too."""
         state = self._take_duals() if self._take_duals else Snapshot(points=self._best.values[None])
-        values, iterations = self._best.values, self._iterations
+        values = self._best.values
+        iterations = self._iterations
         if solving:
             iterate = self._best.replaced(solving.atoms, state.points[0])
             values = np.where(self._non_convex[self._components.of_atom], values, iterate)
@@ -253,7 +257,9 @@ class ComponentSearch:
 
     def _branch(self, budget: float, among: Mask | bool = True) -> None:
         """Take the small open components in turn: those with broken hard rows, then the widest gaps for their size."""
-        components, best, point = self._components, self._best, self._best.point
+        components = self._components
+        best = self._best
+        point = self._best.point
         size = np.bincount(np.append(components.of_atom, components.of_node), minlength=components.count)
         rows = np.bincount(components.of_row, minlength=components.count)
         chosen = self._open() & among & ~best.shared & (size <= _MIP_SIZE) & (rows <= _MIP_ROWS)
@@ -327,6 +333,7 @@ def with_duals(program: Program, settings: Settings, solution: Solution) -> Solu
     assert found.duals is not None
     duals = convexifier.row_duals(found.duals)
     smooth = np.flatnonzero((penalties.squared & ~penalties.hard)[rows.rule])
-    levels, rule = rows.levels(evaluate(program, solution.values))[smooth], rows.rule[smooth]
+    levels = rows.levels(evaluate(program, solution.values))[smooth]
+    rule = rows.rule[smooth]
     duals[smooth] = 2 * penalties.weight[rule] * np.where(penalties.two_sided[rule], levels, np.maximum(levels, 0.0))
     return replace(solution, duals=duals)

@@ -58,7 +58,8 @@ class Sides:
         number[self.node + np.where(self._down, len(self.program.graph), 0)] = np.arange(len(self.node))
         kept = np.flatnonzero((number[side] >= 0) & ~inexact[side])
         kept = kept[np.argsort(number[side[kept]], kind="stable")]
-        self.options, self.side_of_option = options[kept], number[side[kept]]
+        self.options = options[kept]
+        self.side_of_option = number[side[kept]]
         self.is_maximum = np.bincount(self.side_of_option, minlength=len(self.node)) > 0
 
     def values(self, up: Floats, down: Floats) -> Floats:
@@ -98,9 +99,8 @@ class Sides:
         spread = np.zeros(len(self.program.graph))
         for op, group in groups_of(self.program, np.unique(self.node[self._unknown])):
             dividing = op.denominators(group)
-            least, most = (
-                sum_by(group.owner, end * dividing, len(group.nodes)) for end in group.inputs.span(*self.bounds)
-            )
+            ends = group.inputs.span(*self.bounds)
+            least, most = (sum_by(group.owner[dividing], end[dividing], len(group.nodes)) for end in ends)
             spread[group.nodes] = 1 - least / np.maximum(most, SLACK)
         return spread[self.node]
 
