@@ -184,6 +184,7 @@ class Candidates:
             for first in firsts
             for second in self._steps
             if graph.source_type(second) == graph.target_type(first) and self._multiplies((first, second))
+            if not self._counts_a_category(second)
         ]
         walks = count_walks(graph, paths, self._heads.nodes(graph, source), None, self._heads.hidden)
         logs = walks.log1p()
@@ -191,6 +192,14 @@ class Candidates:
         strength = (logs.T @ (self._labels - self._labels.mean())) ** 2 / (spread + 1e-9)
         best = [each for each in np.argsort(-strength, kind="stable") if spread[each] > 1e-9]
         yield from (Count(source, paths[each], None) for each in sorted(best[:MOST_PATHS]))
+
+    def _counts_a_category(self, step: Step) -> bool:
+        """The size of a category only stands in for its name, and is another in other data."""
+        table, domains = self._facts(step), self._graph.domains
+        size = len(domains[self._graph.source_type(step)])
+        return (
+            not step.is_test and not table.open and size <= FEW_CONSTANTS and len(table.atoms) >= LEAST_SUPPORT * size
+        )
 
     def _shares(self, count: Count) -> Iterator[Proportion]:
         *prefix, last = count.path

@@ -150,8 +150,11 @@ class RuleSelection:
     def _add_from(self, shortlist: list[tuple[Body, Floats32]], most: int) -> None:
         candidates = np.array([truths for _, truths in shortlist])
         needed = self._least.rule + np.array([self._least.surcharge(body) for body, _ in shortlist])
+        fingerprints = _fingerprints(candidates)
         needed[np.count_nonzero(candidates, axis=1) < LEAST_SUPPORT] = np.inf
         for _ in range(most):
+            # A second copy of a column would gain only by weakening the prior on its weight.
+            needed[np.isin(fingerprints, _fingerprints(self._fit.columns))] = np.inf
             gains = self._gains(candidates, self._fit)
             # The second-order gain can be far off for a rare body, so the best few are fitted in full.
             best = [each for each in _largest(gains - needed, 3) if gains[each] > needed[each] / 2]
@@ -202,6 +205,10 @@ class RuleSelection:
 
 def _negation(condition: BodyCondition) -> BodyCondition:
     return replace(condition, negated=not condition.negated)
+
+
+def _fingerprints(columns: Floats | Floats32) -> list[int]:
+    return [hash((column * 100 + 0.37).astype(np.uint8).tobytes()) for column in columns]
 
 
 def _largest(values: Floats | Floats32, most: int) -> list[int]:
