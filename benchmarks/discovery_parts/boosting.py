@@ -24,7 +24,8 @@ def predict(split: Path, predicate: str) -> tuple[np.ndarray, np.ndarray]:
     dataset = read(outlined(BoundModel.empty(tables), truth, predicate, 1)[0], truth, 1)
     random = np.random.default_rng(0)
     examples = examples_of(dataset, predicate, 1, random)
-    atoms = pd.MultiIndex.from_arrays([map(dataset.evidence.constants.text, c) for c in examples.heads.arguments])
+    text = dataset.evidence.constants.text
+    atoms = pd.MultiIndex.from_arrays([list(map(text, codes)) for codes in examples.heads.arguments])
     tested = atoms.isin(pd.MultiIndex.from_frame(test[["arg1", "arg2"]]))
     labels = examples.likelihood.labels
     kept = ~tested & ((labels > 0) | (random.random(len(labels)) < SEARCHED_LABELS / len(train)))

@@ -72,7 +72,7 @@ def shape(feature):
     if isinstance(feature, Proportion):
         return shape(feature.claim), len(feature.members.path), feature.members.target is None
     if isinstance(feature, Count):
-        return len(feature.path), feature.target is None, feature.path[-1].is_test
+        return len(feature.path), feature.target is None, feature.path[-1].is_test, bool(feature.path[0].atoms.rare)
     return feature.atoms.reading if isinstance(feature, Lookup) else type(feature)
 
 

@@ -36,6 +36,8 @@ MOST_WALKS = 5000
 """A path is left out when its walks from a head average more, since the model that uses it must join them all."""
 
 _SAMPLED_HEADS = 600
+_COMMON_NEIGHBOURS = 20  # the paths of two steps that are also tried through rare nodes only
+_RARE = (0.25, 0.5, 0.75)  # quantiles of the degree
 
 
 def steps_along(facts: Mapping[str, Facts]) -> list[PathStep]:
@@ -105,7 +107,7 @@ class Candidates:
             found += self._shares(count)
             if count.target is not None:
                 found += self._shares(count.reversed())
-        found = self._affordable(found)
+        found = self._affordable(found + self._through_rare_nodes(walks))
         for position, column in enumerate(self._all_heads.arguments):
             if self._may_name(self._type(position)):
                 found += [Named(position, code) for code in _frequent(column)]
@@ -193,7 +195,29 @@ class Candidates:
         best = [each for each in np.argsort(-strength, kind="stable") if spread[each] > 1e-9]
         yield from (Count(source, paths[each], None) for each in sorted(best[:MOST_PATHS]))
 
-    def _counts_a_category(self, step: Step) -> bool:
+    def _through_rare_nodes(self, walks: list[Count]) -> list[Feature]:
+        """A neighbour in common tells more if few others have it too (Adamic and Adar 2003)."""
+        common = [count for count in walks if count.target is not None and len(count.path) == 2]
+        found: list[Feature] = []
+        steps = []
+        for count in (each for walk in common[:_COMMON_NEIGHBOURS] for each in (walk, walk.reversed())):
+            first, second = count.path
+            if all(self._is_plain_link(step) for step in count.path):
+                degrees = self._facts(first).degrees(first.target)
+                shared = degrees[degrees > 1] if degrees.max() > 1 else degrees
+                for most in {round(rounded(each, 2)) for each in np.quantile(shared, _RARE)} - {degrees.max()}:
+                    steps.append(replace(first, atoms=replace(first.atoms, rare=(first.target, most))))
+                    claim = replace(count, path=(steps[-1], second))
+                    found += [claim, Proportion(claim, Count(count.source, (steps[-1],), None))]
+        if steps:
+            self._graph.add_steps(steps)
+        return found
+
+    def _is_plain_link(self, step: PathStep) -> bool:
+        table = self._facts(step)
+        return len(table.types) == 2 and not table.open and not table.signed
+
+    def _counts_a_category(self, step: PathStep) -> bool:
         """The size of a category only stands in for its name, and is another in other data."""
         table, domains = self._facts(step), self._graph.domains
         size = len(domains[self._graph.source_type(step)])

@@ -7,7 +7,7 @@ from typing import Literal, assert_never
 import numpy as np
 
 from mostly.grounding.relation import Relation
-from mostly.program.arrays import Floats, Ints
+from mostly.program.arrays import Floats, Ints, Offsets
 from mostly.program.graph import ramp
 
 PatternView = Literal["value", "true", "false", "known", "ramp"]
@@ -37,6 +37,11 @@ class Facts:
         """Whether a listed atom can be anything but true."""
         return self.real or bool((self.atoms.value != 1).any())
 
+    def degrees(self, position: int) -> Offsets:
+        """(atoms,) How many atoms have each one's constant at this position."""
+        _, constant, counts = np.unique(self.atoms.arguments[position], return_inverse=True, return_counts=True)
+        return counts[constant]
+
 
 @dataclass(frozen=True)
 class AtomPattern:
@@ -48,12 +53,16 @@ class AtomPattern:
     """Pairs of an argument's position and a constant's code."""
     thresholds: tuple[float, float] = (0.0, 1.0)
     """For the reading `ramp`."""
+    rare: tuple[int, int] | None = None
+    """An argument's position, and the most atoms that may have the same constant there."""
 
     def truths(self, facts: Facts) -> Floats:
         """One for each of the predicate's observed atoms; 0 for those with other constants."""
         truths = self.read(facts.atoms.value)
         for position, code in self.constants:
             truths = np.where(facts.atoms.arguments[position] == code, truths, 0.0)
+        if self.rare:
+            truths = np.where(facts.degrees(self.rare[0]) <= self.rare[1], truths, 0.0)
         return truths
 
     def read(self, values: Floats) -> Floats:

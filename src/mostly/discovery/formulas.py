@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import assert_never
 
-from mostly.discovery.facts import AtomPattern
+from mostly.discovery.facts import AtomPattern, PathStep
 from mostly.discovery.features import SMOOTHING, Body, BodyCondition, Count, Identical, Lookup, Named, Proportion
 from mostly.discovery.variables import bound_variable, head_variables, unused_name
 from mostly.language import syntax as s
@@ -21,6 +21,7 @@ class FormulaWriter:
         """`text_of` gives a code's constant. No quantifier gets a name in `taken`."""
         self.head = head
         self._types = types
+        self._head_types = types[head.predicate]
         self._text_of = text_of
         self._taken = list(taken)
         self._quantifiers: dict[s.QuantifierDeclaration, str] = {}
@@ -77,14 +78,14 @@ class FormulaWriter:
             return s.Compare("==", end, terms[share.claim.target])
         return self._walk(share.claim, terms)[0][-1]
 
-    def _walk(self, count: Count, terms: Sequence[s.Term]) -> tuple[list[s.Atom], tuple[s.Variable, ...], s.Term]:
+    def _walk(self, count: Count, terms: Sequence[s.Term]) -> tuple[list[s.Formula], tuple[s.Variable, ...], s.Term]:
         """The atoms along the path, the variables that they bring in, and the term at which it ends."""
-        atoms: list[s.Atom] = []
+        atoms: list[s.Formula] = []
         names: list[str] = []
         taken = [term.name for term in self.head.arguments if isinstance(term, s.Variable)]
 
         def new_variable(type_name: str) -> s.Term:
-            names.append(bound_variable(type_name, self._types[self.head.predicate], [*taken, *names]))
+            names.append(bound_variable(type_name, self._head_types, [*taken, *names]))
             return s.Variable(names[-1])
 
         here = terms[count.source]
@@ -97,7 +98,19 @@ class FormulaWriter:
                 ends[step.target] = new_variable(types[step.target])
             atoms.append(self._atom(step.atoms, lambda at: ends.get(at) or new_variable(types[at])))  # noqa: B023
             here = ends[step.target]
+            if step.atoms.rare:
+                other = s.Variable(bound_variable(types[step.source], self._head_types, [*taken, *names]))
+                taken.append(other.name)
+                atoms.append(self._is_rare(step, here, other))
         return atoms, tuple(map(s.Variable, names)), here
+
+    def _is_rare(self, step: PathStep, end: s.Term, other: s.Variable) -> s.Formula:
+        """That few others take the step to the same end."""
+        assert step.atoms.rare and step.atoms.rare[0] == step.target
+        most = step.atoms.rare[1]
+        name = self._quantifier(s.QuantifierDeclaration("", most, most + 1, "count"))
+        atom = self._atom(step.atoms, lambda at: end if at == step.target else other)
+        return s.Not(s.SoftQuantified(name, (other,), s.Number(1.0), atom))
 
     def _atom(self, atoms: AtomPattern, term_at: Callable[[int], s.Term]) -> s.Atom:
         constants = {position: s.Constant(self._text_of(code)) for position, code in atoms.constants}

@@ -23,14 +23,19 @@ class Edges(NamedTuple):
 
 class EvidenceGraph:
     def __init__(self, facts: Mapping[str, Facts], steps: Sequence[PathStep], domains: Mapping[str, Ints]) -> None:
-        """`domains` has the sorted codes of each type. Each step's reverse is added to `steps`."""
+        """`domains` has the sorted codes of each type."""
         self.facts = facts
         self.domains = domains
-        self.steps = list(dict.fromkeys(each for step in steps for each in (step, step.reversed())))
-        self.number = {step: number for number, step in enumerate(self.steps)}
         firsts = offsets_from(np.array([len(codes) for codes in domains.values()], np.int64))
         self._first = dict(zip(domains, firsts.tolist(), strict=False))
         self.size = int(firsts[-1])
+        self.steps: list[PathStep] = []
+        self.add_steps(steps)
+
+    def add_steps(self, steps: Sequence[PathStep]) -> None:
+        """With their reverses."""
+        self.steps = list(dict.fromkeys(each for step in (*self.steps, *steps) for each in (step, step.reversed())))
+        self.number = {step: number for number, step in enumerate(self.steps)}
         self.edges = self._edges()
 
     def nodes(self, type_name: str, codes: Ints) -> Ints:
