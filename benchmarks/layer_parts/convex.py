@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from layer_parts.cora import CLASSES, SMOOTHNESS, Citations, rules_layer
 
 PASSES = 3
+ENOUGH = 1.0  # seconds; quicker passes go on until they have taken this long
 
 Function = Callable[[torch.Tensor], torch.Tensor]
 
@@ -33,14 +34,16 @@ def timed(function: Function, papers: int) -> tuple[float, torch.Tensor, torch.T
     """Each pass has new random inputs, so the last answer is of no use as a start."""
     torch.manual_seed(0)
     seconds = []
-    for _ in range(PASSES):
+    while len(seconds) < PASSES or sum(seconds) < ENOUGH:
         scores = (2 * torch.randn(papers, CLASSES, dtype=torch.float64)).softmax(dim=1).requires_grad_()
         slopes = torch.randn_like(scores)
         started = time.process_time()
         values = function(scores)
         values.backward(slopes)
         seconds.append(time.process_time() - started)
-    return statistics.median(seconds), values.detach(), scores.grad
+        if len(seconds) == PASSES:
+            compared = values.detach(), scores.grad
+    return statistics.median(seconds), *compared
 
 
 def compare(graph: Citations, sizes: list[int]) -> None:

@@ -11,7 +11,7 @@ from mostly.api.result import Result, result_of
 from mostly.compat.deep.network import DeepNetwork, Entities
 from mostly.compat.deep.weights import MirrorDescent
 from mostly.compat.methods import LEARNER, settings_of, steps_of
-from mostly.errors import MostlyError
+from mostly.errors import BrokenRules, MostlyError
 from mostly.formats.javapsl import CONFIG_SUFFIXES
 from mostly.formats.javapsl.config import Config, read_config
 from mostly.formats.javapsl.deep import APPLICATIONS
@@ -60,7 +60,11 @@ class DeepRun:
         ground = _DeepPhase(config, phase, model, settings, self._networks)
         check(ground.rules.grounding.instance)
         watch.lap("ground")
-        solution = SoftInference(ground.rules, settings).solution(ground.weights, ground.predict(learn=False))
+        try:
+            solution = SoftInference(ground.rules, settings).solution(ground.weights, ground.predict(learn=False))
+        except BrokenRules as error:
+            remedy = "Give this rule a weight, or set the option inference.relax to true for a compromise."
+            raise BrokenRules(error.message, error.span, remedy) from None
         return result_of(ground.rules.grounding, solution, solution.values, watch.lap("solve"), settings)
 
     def learn(self, config: Config, model: BoundModel) -> list[float]:
