@@ -5,6 +5,7 @@
 
 import dataclasses
 import importlib
+import importlib.util
 import inspect
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import mostly
 from mostly.cli.app import app
 
 PINNED = Path(__file__).with_name("public_surface.txt")
+HAS_TORCH = importlib.util.find_spec("torch") is not None
 COMPAT = {"model": ["Model", "ModelError"], "predicate": ["Predicate", "PredicateError"], "rule": ["Rule", "RuleError"]}
 COMPAT |= {"partition": ["Partition"], "runtime": ["run", "ground"]}
 MODEL = """
@@ -54,7 +56,7 @@ def described(name, thing):
     if not inspect.isclass(thing):
         yield from signature(name, thing)
         return
-    made_by_users = name.rpartition(".")[2] in ("Model", "Table", "Predicate", "Rule")
+    made_by_users = name.rpartition(".")[2] in ("Model", "Table", "Predicate", "Rule", "Layer")
     yield from signature(name, thing.__init__) if made_by_users else [name]
     fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
     for member in dict.fromkeys([*fields, *vars(thing)]):
@@ -89,6 +91,8 @@ def surface():
         for name in names:
             home = f"mostly.compat.pslpython.{module}"
             yield from described(f"{home}.{name}", getattr(importlib.import_module(home), name))
+    if HAS_TORCH:
+        yield from described("mostly.torch.Layer", importlib.import_module("mostly.torch").Layer)
     yield from flags("$ mostly", typer.main.get_command(app))
     Path("m.mostly").write_text(MODEL)
     for command, *options in COMMANDS:
@@ -101,4 +105,5 @@ def surface():
 
 def test_the_public_surface_is_the_pinned_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert set(surface()) == set(PINNED.read_text().splitlines())
+    pinned = {line for line in PINNED.read_text().splitlines() if HAS_TORCH or not line.startswith("mostly.torch.")}
+    assert set(surface()) == pinned

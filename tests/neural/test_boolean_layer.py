@@ -1,5 +1,6 @@
 """The Boolean layer against a sum over all worlds, which PyTorch differentiates."""
 
+import copy
 import itertools
 import math
 import re
@@ -137,3 +138,26 @@ def test_impossible_labels_have_no_probability_and_spoil_no_other_gradient():
     found.sum().backward()
     assert found.tolist() == pytest.approx([-math.inf, math.log(0.25)])
     assert chances.grad.flatten().tolist() == pytest.approx([0, 4])
+
+
+def test_sampling_estimates_the_probabilities_and_their_gradient(monkeypatch):
+    text = """logic boolean
+    target Ill(A)
+    1.5: Looks(A) <-> Ill(A)
+    0.2: Ill(A) & Ill(B) -> Looks(B)
+    0.1: Ill(A) -> Ill(B)"""
+    arguments = mostly.Model(text), {"Looks": [(person,) for person in range(6)]}, ["Looks"]
+    exact = Layer(*arguments, samples=1)
+    monkeypatch.setattr("mostly.neural.boolean.EFFORT", 0)
+    monkeypatch.setattr("mostly.solvers.boolean.statistics._PATIENCE", 0)
+    sampled = copy.deepcopy(Layer(*arguments, samples=5000, threads=1))
+    looks = torch.tensor([0.3, 0.5, 0.7, 0.4, 0.6, 1.0], requires_grad=True)
+    figures = []
+    for layer in (exact, sampled):
+        ill = layer({"Looks": looks})["Ill"]
+        by_input, by_weight = torch.autograd.grad(ill[0] - ill[1] / 2, [looks, layer.weights])
+        figures.append([*ill.tolist(), *by_input[:5].tolist(), *by_weight.tolist()])
+    # A covariance of 20,000 worlds has a standard error near 0.005, which the division by p (1 - p) makes 0.01.
+    assert figures[1] == pytest.approx(figures[0], abs=0.04) and figures[1] != pytest.approx(figures[0], abs=1e-5)
+    with pytest.raises(mostly.MostlyError, match="log_probability needs exact inference"):
+        sampled.log_probability({"Looks": looks}, {})

@@ -10,6 +10,7 @@ import numpy as np
 
 from mostly.errors import MostlyError, warn
 from mostly.neural.grounding import InputGrounding
+from mostly.neural.sampling import SampledMoments
 from mostly.neural.soft import PullBack
 from mostly.program.arrays import Floats
 from mostly.program.hinges import Hinges, Penalties
@@ -31,15 +32,22 @@ class BooleanInference:
     def __init__(self, ground: InputGrounding, settings: Settings) -> None:
         self._ground = ground
         self._rules = len(ground.program.penalties)
-        program = presolve(_with_unit_rules(ground.program))[0]
+        whole = _with_unit_rules(ground.program)
+        program = presolve(whole)[0]
         elimination = Elimination(program, EFFORT)
-        if not elimination.rows.all():
+        exact = elimination.rows.all()
+        if not exact and settings.samples is None:
             raise MostlyError(
                 f"{np.count_nonzero(~elimination.atoms):,} atoms are too closely linked for exact inference",
-                remedy="Ground one small problem and pass many as a batch, or use `logic soft`.",
+                remedy="Describe one small problem and pass many as a batch, or pass samples=1000 for estimates.",
             )
+        self._distribution: Circuit | SampledMoments
         try:
-            self._circuit = Circuit(program, elimination)
+            if exact:
+                self._distribution = Circuit(program, elimination)
+            else:
+                self._distribution = SampledMoments(whole, 2 * whole.atoms, settings)
+                _ = self._distribution.expectations
         except Infeasible:
             conflict = find_conflict(ground.program, settings)
             remedy = "Correct the data or the rules, or give this rule a weight."
@@ -55,16 +63,19 @@ class BooleanInference:
             costs = self._costs(weights, inputs, np.maximum(chances, _TINY))
             others = np.zeros(costs.shape)
             others[:, atoms] = derivative
-            return self._pull_back(weights, inputs, chances, -self._circuit.moments(costs, others).covariance)
+            return self._pull_back(weights, inputs, chances, -self._distribution.moments(costs, others).covariance)
 
         return found.mean[:, atoms].clip(0.0, 1.0), pull_back
 
     def log_probability(self, weights: Floats, inputs: Floats, labels: Floats) -> tuple[Floats, PullBack]:
         """(batch,) Of the worlds that agree with the labels."""
+        if isinstance(self._distribution, SampledMoments):
+            message = "log_probability needs exact inference, and this layer's atoms are too closely linked for that"
+            raise MostlyError(message, remedy="Train on a loss of the layer's outputs, such as binary cross-entropy.")
         chances = self._chances(inputs)
         agrees = np.hstack([labels != 0, labels != 1])
         free = self._unlabelled(self._costs(weights, inputs, chances))
-        labelled = self._circuit.moments(self._costs(weights, inputs, chances * agrees))
+        labelled = self._distribution.moments(self._costs(weights, inputs, chances * agrees))
         impossible = np.isinf(labelled.cost)
         if impossible.any():
             warn(
@@ -77,7 +88,8 @@ class BooleanInference:
             if not chances.all():
                 floored = np.maximum(chances, _TINY)
                 means = [
-                    self._circuit.moments(self._costs(weights, inputs, c)).mean for c in (floored, floored * agrees)
+                    self._distribution.moments(self._costs(weights, inputs, c)).mean
+                    for c in (floored, floored * agrees)
                 ]
             by_cost = (means[0] - means[1]) * np.where(impossible, 0.0, derivative)[:, None]
             return self._pull_back(weights, inputs, chances, by_cost)
@@ -94,7 +106,7 @@ class BooleanInference:
             return np.hstack([self._ground.penalty_weights(weights, inputs), -np.log(chances)])
 
     def _unlabelled(self, costs: Floats) -> Moments:
-        found = self._circuit.moments(costs)
+        found = self._distribution.moments(costs)
         if len(members := np.flatnonzero(np.isinf(found.cost))):
             where = f" in batch member {members[0]}" if len(costs) > 1 else ""
             message = f"the inputs that are exactly 0 or 1{where} break the hard rules"

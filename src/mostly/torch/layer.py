@@ -21,7 +21,7 @@ from mostly.neural.boolean import BooleanInference
 from mostly.neural.grounding import ground_with_inputs
 from mostly.neural.soft import SoftInference
 from mostly.program.arrays import Floats
-from mostly.settings import TOLERANCE, Settings
+from mostly.settings import SEED, TOLERANCE, Settings
 from mostly.torch.autograd import Inference, differentiable
 from mostly.torch.tensors import TensorSpec, ValueRange, batch_size, checked, like, on_host
 
@@ -42,7 +42,10 @@ class Layer(torch.nn.Module):
         smoothing: In soft logic, the distance over which the backward pass rounds off linear rules. With 0 the gradient
             is exact; but the most probable world of linear rules alone does not move as their weights change a little.
         tolerance: In soft logic, the relative gap to which each solve is proven optimal.
+        samples: In Boolean logic, allows a model that is too closely linked for exact inference. Its probabilities and
+            their gradient are then estimated from this many sweeps of each chain.
         threads: How many threads to use; by default, all cores.
+        seed: Of the sampler, and of the search for quantifiers that are not convex.
 
     Attributes:
         weights: A parameter with the weight of each weighted rule, in order. It is trained unless you freeze it with
@@ -58,11 +61,13 @@ class Layer(torch.nn.Module):
         *,
         smoothing: float = 0.0,
         tolerance: float = TOLERANCE,
+        samples: int | None = None,
         threads: int | None = None,
+        seed: int = SEED,
     ) -> None:
         super().__init__()
-        settings = Settings(tolerance=tolerance, threads=threads)
-        _check_arguments(model, smoothing)
+        settings = Settings(tolerance=tolerance, samples=samples, threads=threads, seed=seed)
+        _check_arguments(model, smoothing, samples)
         bound = model._bound.given(data).resolved()  # noqa: SLF001
         loaded = replace(bound.loaded, bindings=tuple(bound.bindings))
         ground = ground_with_inputs(
@@ -234,7 +239,7 @@ class Layer(torch.nn.Module):
         return torch.where(self.weights < 0, 0.0, self.weights) if soft else self.weights
 
 
-def _check_arguments(model: Model, smoothing: float) -> None:
+def _check_arguments(model: Model, smoothing: float, samples: int | None) -> None:
     if not isinstance(model, Model):
         message = f"a layer is made from a Model, not {type(model).__name__}"
         raise MostlyError(message, remedy="Use mostly.Model(text), or mostly.load(path) for a file.")
@@ -245,3 +250,5 @@ def _check_arguments(model: Model, smoothing: float) -> None:
         raise MostlyError(f"the smoothing is {smoothing!r}", remedy="Use a number of at least 0, such as 0.25.")
     if smoothing and model.logic == "boolean":
         warn("the option smoothing changes nothing in boolean logic", remedy="Leave it out.")
+    if samples and model.logic == "soft":
+        warn("the option samples changes nothing in soft logic", remedy="Leave it out.")
