@@ -33,12 +33,24 @@ def weights(model):
 def test_the_perceptron_learns_the_weights_of_one_machine(two, rules, hidden):
     model, data = Model(VOTERS + rules), voters(40)
     given = (data | {"Votes": labels(data, 20)}, None) if hidden else (data, {"Votes": labels(data, 20)})
-    alone, shared = model.learn(*given, method="perceptron", steps=2), model.learn(*given, steps=2, cluster=two)
+    alone, shared = (
+        model.learn(*given, method="perceptron", steps=2),
+        model.learn(*given, method="perceptron", steps=2, cluster=two),
+    )
     assert weights(shared) == pytest.approx(weights(alone), abs=2e-4)
     assert weights(shared) != pytest.approx(weights(model), abs=2e-3)
 
 
-@pytest.mark.parametrize("options", [{"method": "supervised"}, {"method": "pseudolikelihood"}, {"quantifiers": True}])
+def test_the_default_learner_learns_the_weights_of_one_machine(two):
+    model, data = Model(VOTERS.replace("!Votes(A, P)", "!Votes(A, P) ^2")), voters(40)
+    alone, shared = (
+        model.learn(data, {"Votes": labels(data, 20)}, loss="squared", steps=3, cluster=c) for c in (None, two)
+    )
+    assert weights(shared) == pytest.approx(weights(alone), rel=1e-2)
+    assert weights(shared) != pytest.approx(weights(model), rel=0.1)
+
+
+@pytest.mark.parametrize("options", [{"method": "pseudolikelihood"}, {"method": "perceptron", "quantifiers": True}])
 def test_other_learning_is_refused(four, options):
     with pytest.raises(MostlyError, match="on a cluster"):
         Model(VOTERS + CONVEX).learn(voters(), cluster=four, **options)

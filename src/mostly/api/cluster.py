@@ -71,20 +71,21 @@ def learn_on(
     watch: Stopwatch,
 ) -> "Learned":
     from mostly.cluster.connection import connect
+    from mostly.learning.methods import choose_method
 
     _require_soft(model.logic, "learning")
-    remedy = "Leave out --cluster, or learn weights alone with --method perceptron."
-    if options.method not in ("auto", "perceptron"):
-        raise MostlyError(f"the learning method {options.method} cannot run on a cluster", remedy=remedy)
-    for name in ("quantifiers", "generative", "statistics"):
-        if getattr(options, name):
-            raise MostlyError(f"learning with --{name} cannot run on a cluster", remedy=remedy)
-    if options.method == "auto":
-        progress.notice("On a cluster, weights are learned by the perceptron.")
+    method = choose_method(model.logic, options)
+    remedy = "Leave out --cluster, or use the default method."
+    if method not in ("supervised", "perceptron"):
+        raise MostlyError(f"the learning method {method} cannot run on a cluster", remedy=remedy)
+    if method == "perceptron" and (options.quantifiers or options.metric != "auto"):
+        raise MostlyError("on a cluster, the perceptron takes neither --quantifiers nor --metric", remedy=remedy)
     with connect(cluster) as client:
-        from mostly.cluster.learning import learn
+        from mostly.cluster import perceptron, supervised
 
-        return learn(client, read, len(model.schema.theory.rules), options, settings, watch)
+        if method == "perceptron":
+            return perceptron.learn(client, read, len(model.schema.theory.rules), options, settings, watch)
+        return supervised.learn(client, read, options, settings, watch)
 
 
 @contextmanager

@@ -103,12 +103,11 @@ def fit(
         datasets = [reader(settings.workers) for reader in readers]
         watch.lap("load")
         learned = learn(datasets, options, settings)
-    elif len(readers) > 1 or options.metric != "auto":
-        raise MostlyError("a cluster learns from one database, and without --metric", remedy="Leave out --cluster.")
+    elif len(readers) > 1:
+        raise MostlyError("a cluster learns from one database", remedy="Leave out --cluster.")
     else:
         from mostly.api.cluster import learn_on
 
-        choose_method(model.logic, replace(options, method="perceptron") if model.logic == "soft" else options)
         learned = learn_on(cluster, phase or resolved, readers[0], options, settings, watch)
     if learned.interrupted and not learned.finished:
         warn("Ctrl-C ended the learning early; the weights are the best found so far")

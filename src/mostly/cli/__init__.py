@@ -18,10 +18,11 @@ def run() -> None:
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after every other handler
     from mostly.cli.app import main
-    from mostly.runtime.resources import clean_up
+    from mostly.runtime.resources import clean_up, keep_freed_pages
     from mostly.runtime.signals import orderly_interruption, orderly_termination
     from mostly.runtime.stopping import has_abandoned_work
 
+    keep_freed_pages()
     try:
         with orderly_termination(), orderly_interruption():
             main()

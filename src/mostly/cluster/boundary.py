@@ -1,21 +1,34 @@
 """The exchange of boundary values between shares."""
 
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mostly.cluster.exchange import Transport, swap
-from mostly.cluster.shares import Share
+from mostly.program.arrays import Ints, Offsets
 from mostly.solvers.peers import Peers
 
 _T = TypeVar("_T")
 
 
+class NamedValues(Protocol):
+    """As in `shares.Share`."""
+
+    @property
+    def names(self) -> Ints: ...
+
+    @property
+    def own(self) -> Ints: ...
+
+    @property
+    def ghost_start(self) -> Offsets: ...
+
+
 class Boundary(Peers):
     """Only peers with atoms in common exchange values. All peers make their boundaries together."""
 
-    def __init__(self, post: Transport, share: Share) -> None:
+    def __init__(self, post: Transport, share: NamedValues) -> None:
         self._post = post
         self.rank = post.rank
         self.count = post.count

@@ -11,14 +11,8 @@ from mostly.cluster.local_worker import ADDRESS_FILE
 from mostly.errors import MostlyError
 from mostly.runtime.resources import available_cores
 
-# Left to themselves, Arrow's allocator and the GNU C library's keep much of what is freed, and for each thread apart.
-_ENVIRONMENT = {
-    "OPENBLAS_NUM_THREADS": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),  # smaller arrays, such as an iteration's messages, reuse their pages
-    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
-    "MALLOC_ARENA_MAX": "1",
-    "ARROW_DEFAULT_MEMORY_POOL": "system",
-}
+# Left to itself, Arrow's allocator keeps much of what is freed, and for each thread apart.
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 
 class LocalWorkers:

@@ -4,6 +4,7 @@ import asyncio
 import sys
 from pathlib import Path
 
+from mostly.runtime.resources import keep_freed_pages
 from mostly.runtime.signals import end_with_parent
 
 HOST = "127.0.0.1"
@@ -35,6 +36,7 @@ async def _serve(threads: int, folder: str) -> None:
 
 
 if __name__ == "__main__":
+    keep_freed_pages()
     watcher = end_with_parent(int(sys.argv[3]), sys.argv[2])
     asyncio.run(_serve(int(sys.argv[1]), sys.argv[2]))
     watcher.join()  # a worker that has lost its scheduler may get here before it has seen its parent end

@@ -24,6 +24,7 @@ from mostly.learning.labels import (
 )
 from mostly.learning.leakage import warn_of_leakage
 from mostly.learning.options import Options
+from mostly.learning.sharing import learners
 from mostly.learning.ties import category_sum, is_equivalence
 from mostly.learning.worlds import can_hide_whole, world_labels
 from mostly.program.arrays import Floats, Mask, Offsets
@@ -80,9 +81,13 @@ class TrainingExample:
 def training_examples(databases: Sequence[Dataset], options: Options, settings: Settings) -> list[TrainingExample]:
     """All examples have the same rules: the model's own first, then those of predicate properties."""
     examples = all_examples(databases, options, settings)
-    if not any(map(_reads_labels, examples)):
-        raise untouched_labels()
+    require_read_labels(examples)
     return examples
+
+
+def require_read_labels(examples: list[TrainingExample]) -> None:
+    if not learners().any(any(map(_reads_labels, examples))):
+        raise untouched_labels()
 
 
 def untouched_labels() -> MostlyError:
@@ -195,7 +200,7 @@ def _labelled(
 
 def entries_of(program: Program) -> int:
     """What one pass over the program reads."""
-    return len(program.rows.index) + len(program.graph.child)
+    return learners().total(len(program.rows.index) + len(program.graph.child))
 
 
 def _suffice(examples: list[TrainingExample], dataset: Dataset) -> bool:

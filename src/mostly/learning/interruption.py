@@ -26,7 +26,7 @@ class Interruptible(Settings):
 @contextmanager
 def stopping_on_interrupt(settings: Settings, wanted: bool) -> Iterator[Interruptible]:
     """Only the first Ctrl-C is taken this way. Stoppable work is held to it as to the time limit."""
-    watched = Interruptible(**vars(settings))
+    watched = settings if isinstance(settings, Interruptible) else Interruptible(**vars(settings))
     before = signal.getsignal(signal.SIGINT)
     wanted = wanted and callable(before) and threading.current_thread() is threading.main_thread()
 

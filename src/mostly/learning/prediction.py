@@ -8,11 +8,12 @@ from mostly.learning.examples import TrainingExample
 from mostly.learning.losses import LabelLoss
 from mostly.learning.programs import quantifier_nodes
 from mostly.learning.sensitivity import Optimum
+from mostly.learning.sharing import extract_alike, learners
 from mostly.learning.space import SearchSpace
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
-from mostly.solvers.graph import evaluate, extract, freeze, pull_back, value_forces
+from mostly.solvers.graph import evaluate, freeze, pull_back, value_forces
 from mostly.solvers.soft.model import Convexifier
 
 TOLERANCE = 1e-6
@@ -29,7 +30,7 @@ class PredictionLoss:
         self._space = space
         self._settings = replace(settings, tolerance=min(settings.tolerance, TOLERANCE))
         self._label_loss = loss
-        part = extract(example.program, np.arange(len(example.program.rows)))
+        part = extract_alike(example.program, np.arange(len(example.program.rows)))
         example = example.within(part)
         self._program = part.program
         self._around = around[part.atoms]
@@ -52,10 +53,10 @@ class PredictionLoss:
         by_threshold = np.zeros_like(parameters.thresholds)
         if self._space.ramps:
             forces = value_forces(program, by_offset[: len(program.rows)])
-            by_threshold = pull_back(program, self._nodes, forces)[1]
+            by_threshold = learners().total(pull_back(program, self._nodes, forces)[1])
         penalty, slope = self._space.penalty(point)
         each = np.arange(len(program.penalties), dtype=np.int32)
-        by_rule = program.penalties.rule_totals(each, by_weight[each])
+        by_rule = learners().total(program.penalties.rule_totals(each, by_weight[each]))
         return loss + penalty, self._space.gradient(point, by_rule, by_threshold) + slope
 
     def _prepare(self, program: Program) -> Optimum:
@@ -70,4 +71,4 @@ class PredictionLoss:
             size = model.size
             penalties = model.penalties
         self._added_weights = penalties.weight[len(program.penalties) :]
-        return Optimum(rows, size, penalties, self._values)
+        return Optimum(rows, size, penalties, self._values, atoms=program.atoms)

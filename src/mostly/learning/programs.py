@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mostly.learning.examples import TrainingExample, entries_of
+from mostly.learning.sharing import anywhere, extract_alike, learners
 from mostly.program.arrays import Floats, Ints, Mask, owners_from, sum_by
 from mostly.program.graph import join_graphs
 from mostly.program.multipliers import join_rows, with_multipliers
 from mostly.program.program import Program
-from mostly.solvers.graph import Part, evaluate, extract, find_components
+from mostly.solvers.graph import Part, evaluate, find_components
 from mostly.solvers.graph.structure import dependants
 
 THINNED_ENTRIES = 500_000
@@ -47,8 +48,13 @@ def stack(examples: Sequence[TrainingExample]) -> TrainingExample:
 def labelled_part(example: TrainingExample) -> Part:
     """The components that hold a label. The others have no bearing on any."""
     components = find_components(example.program)
-    wanted = np.bincount(components.of_atom[example.labelled], minlength=components.count) > 0
-    return extract(example.program, np.flatnonzero(wanted[components.of_row]))
+    reached = example.labelled
+    while True:  # where the rows are shared, word of a label passes from one learner's components to the next one's
+        wanted = np.bincount(components.of_atom[reached], minlength=components.count) > 0
+        before = reached
+        reached = anywhere(wanted[components.of_atom])
+        if learners().count == 1 or np.array_equal(before, reached):
+            return extract_alike(example.program, np.flatnonzero(wanted[components.of_row]))
 
 
 def without_unlabelled_components(example: TrainingExample) -> TrainingExample:
@@ -82,7 +88,7 @@ def _thinned(program: Program, share: float, random: np.random.Generator) -> Pro
     rows = program.rows
     penalties = program.penalties
     rule = penalties.rule_of(rows.rule)
-    entries = sum_by(rule, np.diff(rows.start).astype(float), penalties.rules)
+    entries = learners().total(sum_by(rule, np.diff(rows.start).astype(float), penalties.rules))
     kept_share = np.clip(_FEWEST_READS * program.atoms / np.maximum(entries, 1), share, 1.0)[rule]
     kept = random.random(len(rows)) < kept_share
     rows = rows.take(kept)

@@ -10,6 +10,7 @@ from mostly.learning.examples import AT_MOST_ONE, EXACTLY_ONE, TrainingExample, 
 from mostly.learning.metrics import DECIMALS, THRESHOLD, named_metric
 from mostly.learning.parameters import Parameters
 from mostly.learning.programs import given_labels, labelled_part
+from mostly.learning.sharing import learners
 from mostly.learning.tracking import WarmStartedMap
 from mostly.program.arrays import Floats, Mask
 from mostly.program.program import Program
@@ -91,7 +92,8 @@ class Scorer:
         self._part = labelled_part(self._example)
         program = self._part.program
         self._settings = settings
-        self._convex = WarmStartedMap(program, settings) if logic == "soft" and not len(program.graph) else None
+        is_convex = logic == "soft" and not learners().any(len(program.graph))
+        self._convex = WarmStartedMap(program, settings) if is_convex else None
         self._expectations = _expectations(program, settings) if logic == "boolean" else None
         self.scored = self._example.labelled
         self.is_quick = self._convex is not None

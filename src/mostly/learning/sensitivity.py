@@ -9,6 +9,7 @@ import numpy as np
 
 from mostly.learning.context import OutOfBudget
 from mostly.learning.examples import infeasible
+from mostly.learning.sharing import solver_values
 from mostly.program.arrays import Floats, offsets_from, sum_by
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.sparse import SparseRows
@@ -26,15 +27,27 @@ class Optimum:
     """Call `solve`, then `pull_back`, as often as needed."""
 
     def __init__(
-        self, rows: Hinges, size: int, penalties: Penalties, start: Floats | None = None, smoothing: float = SMOOTHING
+        self,
+        rows: Hinges,
+        size: int,
+        penalties: Penalties,
+        start: Floats | None = None,
+        smoothing: float = SMOOTHING,
+        *,
+        atoms: int | None = None,
     ) -> None:
+        """The values after the first `atoms` belong to these rows alone, even where learners share the others."""
         self._given_rows = len(rows)
         self._given_size = size
         self._rows, self._size, self._penalties = _smoothed(rows, size, penalties)
+        self._seen = seen = solver_values([self._rows.index], self._size, size if atoms is None else atoms)
+        self._start = None if start is None else seen.part(np.append(start, np.zeros(self._size - len(start))))
+        if seen.names is not None:
+            self._rows = replace(self._rows, index=seen.numbers()[self._rows.index])
+            self._size = len(seen.names)
         self._factor = np.where(penalties.squared, 1.0, 1 / (2 * smoothing))
         self._matrix = RowMatrix(self._rows, self._size)
-        self._solver = ConvexSolver(self._rows, self._size, self._penalties)
-        self._start = None if start is None else np.append(start, np.zeros(self._size - len(start)))
+        self._solver = ConvexSolver(self._rows, self._size, self._penalties, seen.peers)
 
     def solve(self, weights: Floats, settings: Settings) -> Floats:
         self._penalties = replace(self._penalties, weight=np.append(weights * self._factor, weights))
@@ -43,7 +56,7 @@ class Optimum:
         if self._found.status == "infeasible":
             raise infeasible()
         self._start = None
-        return self._found.values[: self._given_size]
+        return self._seen.whole(self._found.values)[: self._given_size]
 
     def pull_back(self, derivative: Floats, settings: Settings) -> tuple[Floats, Floats]:
         """From a derivative by the values to those by the weights and by the offsets."""
@@ -52,7 +65,13 @@ class Optimum:
             if settings.seconds_left <= 0:
                 raise OutOfBudget
 
-        active = ActiveSet(self._matrix, self._rows, self._penalties, self._found.values, self._found.duals)
+        seen = self._seen
+        found = self._found
+        if seen.names is not None:
+            derivative = seen.part(np.pad(derivative, (0, seen.size - len(derivative))))[
+                : self._size - seen.peers.ghosts
+            ]
+        active = ActiveSet(self._matrix, self._rows, self._penalties, found.values, found.duals, seen.peers)
         adjoint = active.pull_back(derivative, _ACCURACY, check)
         by_squared, by_linear = sum_by(self._rows.rule, adjoint.by_weight, len(self._penalties)).reshape(2, -1)
         return by_squared * self._factor + by_linear, adjoint.by_offset[: self._given_rows]

@@ -19,6 +19,7 @@ from mostly.learning.prediction import PredictionLoss
 from mostly.learning.programs import hold_at, stack
 from mostly.learning.runaway import outgrown
 from mostly.learning.scoring import task_metric
+from mostly.learning.sharing import anywhere, learners
 from mostly.learning.space import SearchSpace
 from mostly.learning.tracking import WarmStartedMap, first_guess
 from mostly.program.arrays import Floats, Mask, owners_from
@@ -39,13 +40,15 @@ def learn(examples: list[TrainingExample], context: FitContext) -> Parameters:
     enough = 1 + int(np.searchsorted(np.cumsum([each.labelled.sum() for each in examples]), _FEWEST_JUDGED))
     examples[:enough] = [stack(examples[:enough])] if enough > 1 else examples[:1]
     grounded = np.concatenate([example.program.graph.expression for example in examples])
-    tuned = np.isin(np.arange(len(prior.written.thresholds)), grounded) & context.options.quantifiers
+    tuned = anywhere(np.isin(np.arange(len(prior.written.thresholds)), grounded)) & context.options.quantifiers
     if not (prior.free.any() or tuned.any()):
         return prior.written
-    largest = np.max([largest_thresholds(each.program) for each in examples], axis=0) if tuned.any() else 1.0
+    largest: Floats | float = 1.0
+    if tuned.any():
+        largest = np.max(learners().gather([largest_thresholds(each.program) for each in examples]), axis=(0, 1))
     search = _SupervisedFit(examples, SearchSpace(prior, tuned, largest), context)
     point = search.fit_to_evidence()
-    moving = np.any([_rules_with_moving_nodes(example.program) for example in examples], axis=0)
+    moving = anywhere(np.logical_or.reduce([_rules_with_moving_nodes(example.program) for example in examples]))
     if moving.any() and context.has_time:
         point = search.fit_to_inference(point, moving[prior.free])
     found = search.space.parameters(point)

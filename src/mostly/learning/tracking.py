@@ -6,6 +6,7 @@ import numpy as np
 
 from mostly.learning.examples import TrainingExample, infeasible
 from mostly.learning.programs import clamp
+from mostly.learning.sharing import SolverValues, for_solver
 from mostly.program.arrays import Floats
 from mostly.program.program import Program
 from mostly.settings import Settings
@@ -29,7 +30,10 @@ class WarmStartedMap:
 
     def __init__(self, program: Program, settings: Settings, peers: Peers = ALONE, logic: str = "soft") -> None:
         self._logic = logic
-        self._program = program = fold_constants(program)
+        program = fold_constants(program)
+        program, self._seen = for_solver(program) if peers is ALONE else (program, SolverValues(peers))
+        peers = self._seen.peers
+        self._program = program
         self._context = SolveContext(replace(settings, method="local"), peers)
         convex = logic == "soft" and not peers.any(len(program.graph))
         self._convex = ConvexSolver(program.rows, program.atoms, program.penalties, peers) if convex else None
@@ -50,13 +54,15 @@ class WarmStartedMap:
             found = self._last = solve_nearby(program, context.inner(start), steps=1)
         if found.status == "infeasible":
             raise infeasible()
-        return found.values
+        return self._seen.whole(found.values)
 
 
 def first_guess(program: Program, settings: Settings, peers: Peers = ALONE) -> Solution:
     """The optimum when every quantifier sees only its observed members."""
     frozen = freeze(program, program.graph.expression >= 0, known_values(program))
-    return solve_map("soft", frozen, SolveContext(replace(settings, method="local"), peers))
+    frozen, seen = for_solver(frozen) if peers is ALONE else (frozen, SolverValues(peers))
+    found = solve_map("soft", frozen, SolveContext(replace(settings, method="local"), seen.peers))
+    return replace(found, values=seen.whole(found.values))
 
 
 class LatentCompletion:

@@ -13,6 +13,10 @@ from pathlib import Path
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+
 _last_steps: dict[int, list[Callable[[], object]]] = {}  # by process, since a forked one must leave its parent's alone
 
 
@@ -30,6 +34,15 @@ def available_memory() -> float:
     for group in _control_groups("memory"):
         limits += _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes")
     return min(limits)
+
+
+def keep_freed_pages() -> None:
+    """Have the GNU C library reuse the pages of freed arrays, across threads too. A fresh page costs a fault."""
+    import ctypes
+
+    with suppress(AttributeError, OSError):
+        for option, value in ((_M_MMAP_THRESHOLD, 8 << 20), (_M_TRIM_THRESHOLD, 32 << 20), (_M_ARENA_MAX, 1)):
+            ctypes.CDLL("libc.so.6").mallopt(option, value)
 
 
 def scratch_folder() -> Path:

@@ -18,7 +18,9 @@ from mostly.program.arrays import Floats, Mask, lengths_from
 from mostly.program.hinges import Hinges, Penalties
 from mostly.program.program import Program
 from mostly.program.sparse import SparseRows
+from mostly.solvers.convex.minres import shared_minres
 from mostly.solvers.graph import Components, find_components
+from mostly.solvers.peers import ALONE, Peers
 
 MOST_ITERATIONS = 5000
 
@@ -79,9 +81,19 @@ class ActiveSet:
     """What holds an optimum in place. It need only be approximate: a kink holds a row if a dual step stays on it."""
 
     def __init__(
-        self, matrix: RowMatrix, rows: Hinges, penalties: Penalties, values: Floats, duals: Floats | None
+        self,
+        matrix: RowMatrix,
+        rows: Hinges,
+        penalties: Penalties,
+        values: Floats,
+        duals: Floats | None,
+        peers: Peers = ALONE,
     ) -> None:
-        """Without `duals`, each linear row is taken to be past its kink, as a row that cannot be below 0 is."""
+        """Without `duals`, each linear row is taken to be past its kink, as a row that cannot be below 0 is.
+
+        With `peers`, only `pull_back` may be called, with a `check` and the derivative by this peer's own values.
+        """
+        self._peers = peers
         self._matrix = matrix
         self.values = values
         hard = penalties.hard
@@ -112,6 +124,9 @@ class ActiveSet:
             self._slopes[rest] = slopes
             self.duals[rest] = np.where(on_kink, np.clip(known, lower, upper), by_row[rest] * slopes)
         self._typical = typical
+        if peers.count > 1:  # before Python 3.12, all peers in a process would share a `cached_property`'s lock
+            for name in ("_diagonal", "_held", "_system"):
+                setattr(self, name, getattr(ActiveSet, name).func(self))
 
     def pull_back(self, derivative: Floats, tolerance: float, check: Callable[[], object] | None = None) -> Adjoint:
         """From a derivative by the values. With `check`, which may raise, the solve is iterative and calls it often."""
@@ -153,24 +168,31 @@ class ActiveSet:
     @cached_property
     def _diagonal(self) -> Floats:
         diagonal = self._matrix.squares.T @ self._curvature
-        return np.where(diagonal > 0, diagonal, self._typical)
+        self._peers.collect(diagonal)
+        diagonal = np.where(diagonal > 0, diagonal, self._typical)
+        self._peers.spread(diagonal)
+        return diagonal
 
     @cached_property
     def _held(self) -> Mask:
         """A value that only rests on its bound, with no force to hold it there, can follow the rows inwards."""
-        unbounded = self.values - (self._matrix.matrix.T @ self.duals) / self._diagonal
+        gradient = self._matrix.matrix.T @ self.duals
+        self._peers.collect(gradient)
+        self._peers.spread(gradient)
+        unbounded = self.values - gradient / self._diagonal
         return ((unbounded < -_TIE) & (self.values < 0.5)) | ((unbounded > 1 + _TIE) & (self.values > 0.5))
 
     @cached_property
     def _system(self) -> "_SaddleSystem":
         scale = np.where(self._held, 0.0, self._diagonal**-0.5)
-        return _SaddleSystem(self._matrix.matrix, self._curvature, self._on_kink, scale)
+        return _SaddleSystem(self._matrix.matrix, self._curvature, self._on_kink, scale, self._peers)
 
 
 class _SaddleSystem:
     """`[[H, E'], [E, 0]]`, scaled so that H has a unit diagonal and E has unit rows. A held value has the scale 0."""
 
-    def __init__(self, matrix: sparse.csr_array, curvature: Floats, on_kink: Mask, scale: Floats) -> None:
+    def __init__(self, matrix: sparse.csr_array, curvature: Floats, on_kink: Mask, scale: Floats, peers: Peers) -> None:
+        self._peers = peers
         self._size = len(scale)
         curved = np.flatnonzero(curvature)
         self._root = matrix[curved]  # H = root' root
@@ -185,7 +207,8 @@ class _SaddleSystem:
     def by_iteration(self, right: Floats, tolerance: float, check: Callable[[], object] | None) -> tuple[Floats, bool]:
         """By MINRES. Also gives whether that converged."""
         right = right * self.scale
-        if not (norm := np.linalg.norm(right)):
+        peers = self._peers
+        if not (norm := np.sqrt(peers.total(right @ right))):
             return right, True
         size = self._size
         root = self._root
@@ -199,6 +222,18 @@ class _SaddleSystem:
             product = root_transposed @ (root @ x[:size])
             return np.append(product + kinks_transposed @ x[size:], kinks @ x[:size]) if len(x) > size else product
 
+        def times_shared(x: Floats) -> Floats:
+            """Ghosts are 0 in the vectors of the iteration, so that each value counts once in an inner product."""
+            x = x.copy()
+            peers.spread(x[:size])
+            product = times(x)
+            peers.collect(product[:size])
+            return product
+
+        if peers.count > 1:
+            solution, converged = shared_minres(times_shared, right / norm, tolerance, MOST_ITERATIONS, peers)
+            peers.spread(solution[:size])
+            return solution * norm * self.scale, converged
         operator = LinearOperator((len(right), len(right)), times, dtype=float)
         solution, unfinished = minres(operator, right / norm, rtol=tolerance, maxiter=MOST_ITERATIONS)
         return solution * norm * self.scale, not unfinished

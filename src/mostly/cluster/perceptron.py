@@ -1,6 +1,5 @@
 """The perceptron on examples that lie in shares. The workers solve, and the client gets one sum a rule."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -10,18 +9,15 @@ from distributed import Client
 from mostly import progress
 from mostly.checkpoints import Digests, digests_of
 from mostly.cluster.boundary import Boundary
-from mostly.cluster.division import divide, one_range_of
-from mostly.cluster.exchange import Exchange
+from mostly.cluster.examples import Read, notices_of, shared_examples
 from mostly.cluster.executors import ShareExecutor
 from mostly.cluster.inference import all_have_shares, require_same_data
 from mostly.cluster.mesh import Mesh
-from mostly.cluster.shares import Share, share_of
+from mostly.cluster.shares import Share
 from mostly.cluster.workers import Workers
-from mostly.grounding.grounder import Grounding, ground
-from mostly.grounding.review import drop_broken_constraints
 from mostly.learning.context import FitContext
 from mostly.learning.dataset import Dataset
-from mostly.learning.examples import TrainingExample, all_examples, untouched_labels
+from mostly.learning.examples import TrainingExample, untouched_labels
 from mostly.learning.methods import Learned
 from mostly.learning.options import Options
 from mostly.learning.parameters import prior_of
@@ -35,12 +31,11 @@ from mostly.solvers.graph import extract, find_components
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.peers import Peers
 
-Read = Callable[[int], Dataset]
-
 
 @dataclass(frozen=True)
 class ExampleSummary:
     digests: Digests
+    notices: list[str]
     labels: int
     """On this share's own atoms, over all examples."""
     counts: list[Floats]
@@ -60,6 +55,8 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
     with Workers(client, partial(_set_up, read, options, settings), accept) as workers:
         workers.prepare()
         watch.lap("load")
+        for notice in shares[0].notices:
+            progress.notice(notice)
         counts = np.sum([share.counts for share in shares], axis=0)
         if not counts.any():
             raise untouched_labels()
@@ -72,28 +69,6 @@ def learn(client: Client, read: Read, rules: int, options: Options, settings: Se
             found = vote(excess, list(counts), FitContext("soft", prior, options, settings, update))
     labels = sum(share.labels for share in shares)
     return Learned("perceptron", found.rounded(prior.written), labels, settings.seconds_left > 0)
-
-
-@dataclass(frozen=True)
-class _SharedDataset(Dataset):
-    """Every worker has all the evidence, from which labels are hidden. It grounds one share of each example."""
-
-    exchange: Exchange
-    shares: list[Share]
-
-    def total(self, number: int) -> int:
-        return sum(self.exchange.gather(number))
-
-    def ground(self, workers: int, *, tunable: bool = False) -> Grounding:
-        """With the targets of all shares, and the rows of this one."""
-        exchange = self.exchange
-        division = divide(one_range_of(self.instance, exchange), self.rules, exchange)
-        with exchange.failing_together():
-            grounding = ground(division.instance, workers, rules=self.rules, tunable=tunable, within=division.within)
-        grounding = drop_broken_constraints(grounding)
-        self.shares.append(share_of(grounding, division, exchange.rank, exchange.count))
-        program = replace(grounding.program, atoms=sum(division.targets.values()))
-        return replace(grounding, instance=self.instance, program=program)
 
 
 def _near_labels(example: TrainingExample, peers: Peers) -> TrainingExample:
@@ -113,6 +88,7 @@ class _HeldExamples:
     """What an executor keeps."""
 
     digests: Digests
+    notices: list[str]
     examples: list[tuple[Share, Floats]]
     gradients: list[PerceptronGradient] = field(init=False)
     """Made anew for each mesh."""
@@ -133,6 +109,7 @@ def _set_up(read: Read, options: Options, settings: Settings, executor: ShareExe
     programs = [gradient.program for gradient in held.gradients]
     return ExampleSummary(
         held.digests,
+        held.notices,
         sum(int((~np.isnan(labels[: len(share.own)])).sum()) for share, labels in held.examples),
         [ground_rule_counts(program) for program in programs],
         extract(programs[0], np.zeros(0, np.int64)).program,
@@ -140,12 +117,8 @@ def _set_up(read: Read, options: Options, settings: Settings, executor: ShareExe
 
 
 def _build(dataset: Dataset, options: Options, settings: Settings, mesh: Mesh) -> _HeldExamples:
-    shared = _SharedDataset(dataset.instance, dataset.listed, Exchange(mesh), [])
-    examples = all_examples([shared], options, replace(settings, time_limit=None))  # a rebuilt share must make as many
-    pairs = zip(shared.shares, examples, strict=True)
-    return _HeldExamples(
-        digests_of(dataset.evidence), [(share, example.labels[share.names]) for share, example in pairs]
-    )
+    examples = [(share, each.labels[share.names]) for share, each in shared_examples(dataset, options, settings, mesh)]
+    return _HeldExamples(digests_of(dataset.evidence), notices_of(dataset), examples)
 
 
 def _excess(example: int, weights: Floats, executor: ShareExecutor, mesh: Mesh) -> Floats:
