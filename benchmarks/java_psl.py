@@ -28,11 +28,12 @@ def java_command(model: Path, out: Path) -> list[object]:
 
 
 def compare(name: str, folder: Path, options: argparse.Namespace) -> None:
-    model = workloads.make(name, folder, options.data, linear=options.linear)
+    model = workloads.make(name, folder, options.data, seed=options.seed, linear=options.linear)
     command = [MOSTLY, "infer", model, "--out", folder / "ours", "--json"]
     run(command)  # fills the kernel cache
-    java = median_run(java_command(model, folder / "java"), options.repeats, cap=options.cap)
-    ours = median_run(command, options.repeats)
+    runs = [run(command) for _ in range(options.repeats)]
+    ours = max(runs, key=lambda each: each.seconds)
+    java = median_run(java_command(model, folder / "java"), options.repeats, cap=options.cap * ours.seconds)
     grounder = score.Grounder(folder)
     rows = grounder.rows()
 
@@ -56,8 +57,9 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", metavar="WORKLOAD", help=", ".join(workloads.MAKERS))
     parser.add_argument("--data", type=Path, help="the folder of public data sets")
     parser.add_argument("--linear", action="store_true", help="linear hinges instead of squared ones")
-    parser.add_argument("--cap", type=float, default=300, help="seconds after which Java PSL is stopped")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of which the median counts")
+    parser.add_argument("--cap", type=float, default=105, help="Java PSL is stopped after so many times our time")
+    parser.add_argument("--repeats", type=int, default=3, help="runs: our worst counts, and Java PSL's median")
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     print_header(
         "Workload",

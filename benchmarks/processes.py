@@ -23,8 +23,10 @@ class Run:
 
 # A child's peak memory starts at its parent's size, so a small process in between does the measuring.
 _MEASURE = """
-import os, signal, sys, time
-report, cap, *command = sys.argv[1:]
+import os, resource, signal, sys, time
+report, cap, memory, *command = sys.argv[1:]
+if int(memory):
+    resource.setrlimit(resource.RLIMIT_AS, (int(memory) << 20,) * 2)
 started = time.perf_counter()
 child = os.posix_spawnp(command[0], command, os.environ)
 signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
@@ -36,10 +38,13 @@ with open(report, "w") as file:
 """
 
 
-def run(command: Sequence[object], *, cap: float = 3600, env: dict[str, str] | None = None) -> Run:
-    """Run to the end, or for `cap` seconds. A command that fails raises."""
+def run(command: Sequence[object], *, cap: float = 3600, megabytes: int = 0, env: dict[str, str] | None = None) -> Run:
+    """Run to the end, or for `cap` seconds. A command that fails raises.
+
+    `megabytes` limits the address space of each of its processes.
+    """
     with tempfile.NamedTemporaryFile("r") as report:
-        words = [sys.executable, "-S", "-c", _MEASURE, report.name, str(cap), *map(str, command)]
+        words = [sys.executable, "-S", "-c", _MEASURE, report.name, str(cap), str(megabytes), *map(str, command)]
         done = subprocess.run(words, capture_output=True, text=True, env=os.environ | (env or {}), check=True)
         seconds, megabytes, code = map(float, report.read().split())
     if code and seconds < cap:

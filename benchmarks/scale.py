@@ -59,11 +59,11 @@ def bandwidth(team: Team) -> float:
 def bytes_an_iteration(iteration: Iteration) -> int:
     """Each array once for reading and once for writing. A cache miss fetches a whole line, so more is really moved."""
     working, state = iteration.working, iteration.state
-    atoms, (values, forces) = len(state.stiffness), (state.values, state.forces)
+    atoms, (values, duals) = len(state.inverse_step), (state.values, state.duals)
     wide_rows = len(working.origin) - int(working.ends[1])
     read = [working.atom, working.coefficient, working.offset, working.two_sided, working.limit, state.step]
-    read += [forces.anchor, forces.current, values.anchor, values.current, state.stiffness, state.cells, state.cells]
-    written = [forces.current, forces.latest, values.current, values.latest, state.cells, state.cells]
+    read += [duals.anchor, duals.current, values.anchor, values.current, state.inverse_step, state.cells, state.cells]
+    written = [duals.current, duals.latest, values.current, values.latest, state.cells, state.cells]
     pieces = atoms * 8 * (3 + 5)  # its first and current piece, the latter written too; two ends, two slopes, a curve
     return sum(array.nbytes for array in read + written) + wide_rows * working.start.itemsize + pieces
 

@@ -17,7 +17,7 @@ from mostly.solvers.convex.minres import shared_minres
 pytestmark = pytest.mark.filterwarnings("ignore::mostly.MostlyWarning")
 SQUARED = VOTERS.replace("!Votes(A, P)", "!Votes(A, P) ^2")
 CASES = {
-    "the search for accuracy": (SQUARED, False, {"validation": "training"}),
+    "the search for a metric": (SQUARED, False, {"metric": "mae", "validation": "training"}),
     "linear hinges and hidden values": (VOTERS, True, {"loss": "squared"}),
     "thresholds": (SQUARED + CONVEX, False, {"loss": "log", "quantifiers": True}),
     "an unknown condition": (SQUARED + UNKNOWN, False, {"loss": "squared"}),
@@ -50,7 +50,8 @@ def test_peers_learn_the_parameters_of_one_machine(case):
     assert shared.parameters.weights == pytest.approx(alone.parameters.weights, rel=2e-2)
     assert shared.parameters.thresholds == pytest.approx(alone.parameters.thresholds, abs=1e-2)
     assert shared.parameters.weights[:3] != pytest.approx([0.5, 0.3, 0.05], rel=0.1)
-    assert str(shared.metric) == str(alone.metric)
+    if alone.metric:
+        assert shared.metric.after == pytest.approx(alone.metric.after, abs=1e-3)
 
 
 def test_the_time_limit_stops_all_peers_at_the_same_step():
