@@ -34,9 +34,15 @@ def run(
     *,
     allow_code: bool = False,
 ) -> dict[str, Any]:
-    """The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`.
+    """Run the phases of a configuration.
 
-    With `allow_code`, the Python models that deep predicates name are executed.
+    Args:
+        config: A Java PSL configuration.
+        base_path: The folder from which its paths start.
+        jvm_options: Accepted, and not needed.
+
+    Returns:
+        The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`.
     """
     outcome = phases.run(lambda: config_from_dict(config, Path(base_path), allow_code=allow_code))
     rules = [
@@ -51,7 +57,16 @@ def run(
 def ground(
     config: Mapping[str, Any], base_path: str | os.PathLike[str] = ".", jvm_options: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """The `groundRules` that the targets can break, and the `atoms` by their index as text, targets first."""
+    """Ground a configuration without solving it.
+
+    Args:
+        config: A Java PSL configuration.
+        base_path: The folder from which its paths start.
+        jvm_options: Accepted, and not needed.
+
+    Returns:
+        The `groundRules` that the targets can break, and the `atoms` by their index as text, targets first.
+    """
     parsed = config_from_dict(config, Path(base_path))
     phases.warn_of_options(parsed)
     workers = settings_of(parsed.options("infer")).workers
