@@ -46,8 +46,8 @@ nav:
   - Tutorials:
       - tutorials/first-model.md
       - tutorials/choosing-a-logic.md
-      - tutorials/training-a-network.md
       - tutorials/discovering-rules.md
+      - tutorials/training-a-network.md
   - Recipes:
       - recipes/matching.md
       - recipes/duplicates.md
@@ -68,8 +68,8 @@ nav:
       - Learning:
           - reference/learning.md
           - reference/evaluation.md
-          - reference/torch.md
           - reference/discovery.md
+          - reference/torch.md
       - Interfaces:
           - reference/python.md
           - reference/api.md
@@ -97,6 +97,7 @@ nav:
       - methods/fuzzy-logic.md
       - methods/continuous-marginals.md
       - methods/translations.md
+      - methods/learning.md
       - methods/differentiation.md
       - methods/discovery.md
   - Measurements:

@@ -115,8 +115,8 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
         worst = int(found.disputed.argmax())
         other = ", or use the method tempering" if "gibbs" in found.method else ""
         warn(
-            f"the chains disagree on {counted(count, 'value')}, most on {name(worst)}"
-            f" (split R-hat {found.disputed[worst]:.2f}), so the values cannot be trusted",
+            f"the sampler's independent chains disagree on {counted(count, 'value')}, so the values cannot be trusted."
+            f" They differ most on {name(worst)}, whose R-hat is {found.disputed[worst]:.2f} and should be near 1",
             remedy=f"Take more samples{other}.",
         )
     elif found.swamped.any():
@@ -127,8 +127,8 @@ def _warn_of_trouble(grounding: Grounding, queries: list[str], found: Marginals,
         )
     elif found.frozen.any():
         warn(
-            f"hard rules held {found.frozen.sum():,} of the targets still in every chain, such as"
-            f" {name(int(found.frozen.argmax()))}, so some worlds may have been out of reach",
+            f"hard rules kept the sampler from ever changing {found.frozen.sum():,} of the targets, such as"
+            f" {name(int(found.frozen.argmax()))}, so it may have missed some likely answers",
             remedy="Use the method tempering, which can pass through worlds that break hard rules.",
         )
     elif found.effective_samples is not None and found.effective_samples < ENOUGH_DRAWS:
