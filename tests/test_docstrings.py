@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 SURFACE = (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
 NAMES = [line for line in SURFACE if re.fullmatch(r"mostly(\.\w+)+", line)]
 TOP_NAMES = [name for name in NAMES if name.rpartition(".")[0] not in NAMES]
+LAYER = "mostly.torch.Layer"  # read from its source, since PyTorch is an extra
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def faults(name, thing):
         yield f"{name} has no docstring"
         return
     # A class's parameters count if users call it. Those of a dataclass are described as its attributes.
-    called = thing.is_class and f"{name}(" in "".join(SURFACE) and "dataclass" not in thing.labels
+    called = thing.is_class and (name == LAYER or f"{name}(" in "".join(SURFACE)) and "dataclass" not in thing.labels
     if thing.is_function or called:
         real = {each.name for each in thing.parameters} - {"self"}
         if wrong := real ^ described(thing.docstring):
@@ -39,13 +40,16 @@ def faults(name, thing):
 
 
 def test_every_public_name_has_its_parameters_described(package):
-    assert len(NAMES) > 100
-    assert [fault for name in NAMES for fault in faults(name, package[name.removeprefix("mostly.")])] == []
+    members = package["torch.Layer"].members
+    names = [*NAMES, LAYER, *(f"{LAYER}.{name}" for name in members if not name.startswith("_"))]
+    assert len(names) > 100
+    found = [fault for name in names for fault in faults(name, package[name.removeprefix("mostly.")])]
+    assert not found, "\n".join(found)
 
 
 def test_every_public_name_is_in_the_api_reference():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").glob("*.md"))
-    assert set(TOP_NAMES) <= set(re.findall(r"^::: (\S+)$", pages, re.M))
+    assert {*TOP_NAMES, LAYER} <= set(re.findall(r"^::: (\S+)$", pages, re.M))
 
 
 def test_the_examples_run(package, tmp_path, monkeypatch):

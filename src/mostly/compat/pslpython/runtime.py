@@ -40,6 +40,7 @@ def run(
         config: A Java PSL configuration.
         base_path: The folder from which its paths start.
         jvm_options: Accepted, and not needed.
+        allow_code: Whether to execute the Python files that the configuration's deep predicates name.
 
     Returns:
         The learned `rules`, the inferred `atoms`, and the lines of the `evaluations`.
