@@ -46,10 +46,6 @@ class Layer(torch.nn.Module):
             their gradient are then estimated from this many sweeps of each chain.
         threads: How many threads to use; by default, all cores.
         seed: Of the sampler, and of the search for quantifiers that are not convex.
-
-    Attributes:
-        weights: A parameter with the weight of each weighted rule, in order. It is trained unless you freeze it with
-            `layer.requires_grad_(False)`.
     """
 
     @operation()
@@ -89,6 +85,7 @@ class Layer(torch.nn.Module):
         self._inputs = {name: TensorSpec(len(atoms), self._range_of(name)) for name, atoms in ground.listed.items()}
         written = [ground.grounding.rules[number].weight for number in ground.weighted]
         self.weights = torch.nn.Parameter(torch.tensor(written, dtype=torch.float64))
+        """The weight of each weighted rule, in order. It is trained unless you call `requires_grad_(False)`."""
 
     @property
     def model(self) -> Model:
@@ -170,6 +167,7 @@ class Layer(torch.nn.Module):
         return self._with_labels(self._inference.log_probability, inputs, labels, "crisp label")
 
     def extra_repr(self) -> str:
+        """The logic, the size, the inputs and the outputs, which PyTorch shows when the layer is printed."""
         inputs = ", ".join(f"{name}[{slot.size}]" for name, slot in self._inputs.items())
         outputs = ", ".join(f"{name}[{len(atoms)}]" for name, atoms in self._outputs.items())
         return f"logic {self._model.logic}, {len(self._ground.program.rows):,} ground rules: ({inputs}) -> ({outputs})"
