@@ -8,7 +8,7 @@ from mostly.discovery.likelihood import RIDGE, LabelDistribution
 from mostly.program.arrays import Floats
 from mostly.runtime.stopping import check_cancelled
 
-PRECISION = 7.0
+PRECISION = 2.0
 PRECISION_PER_STEP = 5.0
 """The prior of a condition's weight has this precision, times this for each further step: long paths are many."""
 

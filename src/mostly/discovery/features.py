@@ -158,6 +158,10 @@ class FeatureValues:
             total = conjunction(total, condition.truths(self[condition.feature]))
         return total
 
+    def without_labels(self, rows: Mask, features: Iterable[Feature]) -> "FeatureValues":
+        """With the parts of these heads hidden from all the heads."""
+        return FeatureValues(self._graph.without_parts(np.unique(self.heads.hidden[rows])), self.heads, features)
+
     def _look_up(self, feature: Lookup) -> Floats:
         facts = self._graph.facts[feature.atoms.predicate]
         size = len(self.heads)

@@ -1,6 +1,7 @@
 """The evidence as a multigraph: a node for each constant of each type, and an edge for each step along an atom."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,13 @@ class EvidenceGraph:
         self.steps = list(dict.fromkeys(each for step in (*self.steps, *steps) for each in (step, step.reversed())))
         self.number = {step: number for number, step in enumerate(self.steps)}
         self.edges = self._edges()
+
+    def without_parts(self, parts: Ints) -> "EvidenceGraph":
+        facts = {}
+        for name, table in self.facts.items():
+            kept = ~np.isin(table.part, parts)
+            facts[name] = replace(table, atoms=table.atoms.take(kept), part=table.part[kept])
+        return EvidenceGraph(facts, self.steps, self.domains)
 
     def nodes(self, type_name: str, codes: Ints) -> Ints:
         return (self._first[type_name] + np.searchsorted(self.domains[type_name], codes)).astype(np.int32)

@@ -64,7 +64,12 @@ def _has_signal(problem: SearchProblem, conditions: Conditions, fit: Fit) -> boo
     strict = LeastGain(rule=2 * chance + _BEYOND_CHANCE, per_condition=0.0, per_step=0.0)
     if RuleSelection(problem.values, conditions, likelihood, fit, strict).can_add(problem.contexts):
         return True
+    # For the same reason the held-out labels must not be in the features of the others.
     held_out = problem.fold == 0
+    problem = replace(problem, values=problem.values.without_labels(held_out, problem.features))
+    conditions = cut_into_ramps(problem.values, problem.features, likelihood, fit.scores)
+    if not conditions.listed:
+        return False
     training = replace(likelihood, counts=np.where(held_out, 0.0, likelihood.counts))
     scores = _dense(problem, training, conditions, fit)
     test = likelihood.take(held_out)
