@@ -141,6 +141,8 @@ def test_walks_are_counted_as_by_matrix_products(graph, seed, entries):
             np.add.at(matrices[part, number], tuple(ends), step.atoms.truths(facts) * (facts.part != part))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mostly.discovery.walks._ENTRIES", entries)
+        patch.setattr("mostly.discovery.walks._SOURCES_PER_JOB", 3)
+        patch.setattr(graph, "workers", 1 + seed % 2)
         between, anywhere = (count_walks(graph, paths, source, each, hidden).toarray() for each in (target, None))
     for column, path in enumerate(paths):
         for row in range(30):

@@ -10,7 +10,7 @@ from mostly import progress
 from mostly.discovery.candidates import Candidates
 from mostly.discovery.collective import CollectiveFit, MeanField, fits_in_memory
 from mostly.discovery.examples import Examples, examples_of
-from mostly.discovery.features import Body, BodyCondition, FeatureValues, Named, WeightedRule, features_in
+from mostly.discovery.features import Body, BodyCondition, Feature, FeatureValues, Named, WeightedRule, features_in
 from mostly.discovery.formulas import FormulaWriter, general_head
 from mostly.discovery.likelihood import Categorical, Normal
 from mostly.discovery.options import DiscoveryOptions
@@ -44,6 +44,8 @@ _DAMPINGS = (1.0, 0.5, 0.25)  # mean field overrates a tie that is strong enough
 _TRIAL_RUNS = 3
 _TRIAL_SWEEPS = 200
 _SEARCH_SHARE = 0.85  # of the time
+_FEATURE_SHARE = 0.3
+_LEAST_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,10 @@ class _Discovery:
         self._form = "soft" if self._extends and self._theory.logic == "fuzzy" else self._theory.logic
         self._unweighted = {"boolean": 1, "fuzzy": 2, "soft": 2}[self._form]  # rules that need no body
         self._most_rules = options.most_rules - self._unweighted
-        self._examples = examples_of(dataset, predicate, PARTS_UNDER_RULES if self._extends else PARTS, self._random)
+        parts = PARTS_UNDER_RULES if self._extends else PARTS
+        self._examples = examples_of(dataset, predicate, parts, self._random, settings.workers)
         self._finished = True
+        self._sampled_less = False
 
     def run(self) -> DiscoveredRules:
         labels = self._examples.count()
@@ -101,7 +105,7 @@ class _Discovery:
                 f"no rule predicts {examples.predicate} better than {'the given rules' if self._extends else 'chance'}",
                 remedy="Check that the tables share their constants, or add more labels or tables.",
             )
-        return DiscoveredRules(text, labels, self._finished)
+        return DiscoveredRules(text, labels, self._finished and not self._sampled_less)
 
     def _has_time(self, rules: int) -> bool:
         self._update(1 - 0.95**rules, f"{rules} rules")
@@ -142,28 +146,48 @@ class _Discovery:
         return values, agreed
 
     def _search(self, sample: Examples) -> Fit:
-        """Rules are chosen on the sample, and weighted on all the examples."""
-        graph = sample.graph
-        heads = sample.heads
-        likelihood = sample.likelihood
+        """Rules are chosen on the sample, and weighted on all the examples that time allows."""
         bodies: tuple[Body, ...] = ()
         if self._most_rules > 0 and self._has_time(0):
-            features = Candidates(graph, heads, likelihood.labels, sample.categories, self._random).features()
-            contexts: list[Body] = [
-                (BodyCondition(Named(position, code)),)
-                for position in sample.categories[-1:]
-                for code in np.unique(heads.arguments[position]).tolist()
-            ]
-            if len(heads) < len(self._examples.heads):  # the constant takes up the odds of the sample
-                likelihood = replace(likelihood, counts=np.ones(len(heads)))
-            if self._has_time(0):
-                problem = SearchProblem(
-                    FeatureValues(graph, heads, features), features, likelihood, sample.fold, contexts
-                )
-                bodies = search(problem, self._most_rules, self._has_time).bodies
-        values = FeatureValues(graph, self._examples.heads, features_in(bodies))
+            labels = sample.likelihood.labels
+            features = Candidates(sample.graph, sample.heads, labels, sample.categories, self._random).features()
+            sample = sample.at_most(self._affordable(sample, features, self._searching))
+            bodies = self._bodies(sample, features) if self._has_time(0) else ()
+        size = max(len(sample.heads), self._affordable(self._examples, features_in(bodies), self._settings))
+        self._examples = examples = self._examples.at_most(size)
+        values = FeatureValues(examples.graph, examples.heads, features_in(bodies))
         columns = np.array([values.truths(body) for body in ((), *bodies)])
-        return fitted(self._examples.likelihood, bodies, columns, np.zeros(len(columns)))
+        fit = fitted(examples.likelihood, bodies, columns, np.zeros(len(columns)))
+        if len(sample.heads) < len(examples.heads) and self._has_time(len(bodies)):
+            return without_useless_rules(examples.likelihood, fit, examples.fold)
+        return fit
+
+    def _bodies(self, sample: Examples, features: Sequence[Feature]) -> tuple[Body, ...]:
+        heads = sample.heads
+        contexts: list[Body] = [
+            (BodyCondition(Named(position, code)),)
+            for position in sample.categories[-1:]
+            for code in np.unique(heads.arguments[position]).tolist()
+        ]
+        likelihood = sample.likelihood
+        if len(heads) < len(self._examples.heads):  # the constant takes up the odds of the sample
+            likelihood = replace(likelihood, counts=np.ones(len(heads)))
+        values = FeatureValues(sample.graph, heads, features)
+        problem = SearchProblem(values, features, likelihood, sample.fold, contexts)
+        return search(problem, self._most_rules, self._has_time).bodies
+
+    def _affordable(self, examples: Examples, features: Sequence[Feature], settings: Settings) -> int:
+        """For how many of the examples these features can be computed in a fair share of the time that is left."""
+        size = len(examples.heads)
+        if settings.time_limit is None or size <= _LEAST_SAMPLE:
+            return size
+        probe = examples.at_most(_LEAST_SAMPLE // 2).heads
+        before = settings.seconds_left
+        FeatureValues(examples.graph, probe, features)
+        each = max(before - settings.seconds_left, 1e-6) / len(probe)
+        affordable = max(_LEAST_SAMPLE, int(_FEATURE_SHARE * settings.seconds_left / each))
+        self._sampled_less |= affordable < size
+        return min(size, affordable)
 
     def _text(self, fit: Fit, collective: CollectiveFit | None = None, damping: float = 1.0) -> str:
         examples = self._examples

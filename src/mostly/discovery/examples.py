@@ -70,7 +70,9 @@ class Examples:
         return replace(self, heads=self.heads.take(kept), likelihood=likelihood, unit=self.unit[kept])
 
 
-def examples_of(dataset: Dataset, predicate: str, parts: int, random: np.random.Generator) -> Examples:
+def examples_of(
+    dataset: Dataset, predicate: str, parts: int, random: np.random.Generator, workers: int = 1
+) -> Examples:
     """From a truth table, or else from the observed values, of which one of so many `parts` is hidden from each."""
     evidence = dataset.evidence
     schema = dataset.instance.schema
@@ -100,7 +102,7 @@ def examples_of(dataset: Dataset, predicate: str, parts: int, random: np.random.
     facts = {name: _facts(dataset, name, types[name], name == predicate) for name in types}
     if not from_truth:
         facts[predicate] = replace(facts[predicate], part=hidden[labels.find(facts[predicate].atoms)])
-    graph = EvidenceGraph(facts, steps_along(facts), domains_of(evidence, types))
+    graph = EvidenceGraph(facts, steps_along(facts), domains_of(evidence, types), workers)
     likelihood = _likelihood(labels.value, group if categories else None, schema.theory.logic)
     heads = Heads(labels.arguments, types[predicate], hidden)
     return Examples(predicate, graph, heads, likelihood, unit, categories, negatives)

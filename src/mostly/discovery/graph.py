@@ -23,8 +23,11 @@ class Edges(NamedTuple):
 
 
 class EvidenceGraph:
-    def __init__(self, facts: Mapping[str, Facts], steps: Sequence[PathStep], domains: Mapping[str, Ints]) -> None:
-        """`domains` has the sorted codes of each type."""
+    def __init__(
+        self, facts: Mapping[str, Facts], steps: Sequence[PathStep], domains: Mapping[str, Ints], workers: int = 1
+    ) -> None:
+        """`domains` has the sorted codes of each type. `workers` threads count walks."""
+        self.workers = workers
         self.facts = facts
         self.domains = domains
         firsts = offsets_from(np.array([len(codes) for codes in domains.values()], np.int64))
@@ -44,7 +47,7 @@ class EvidenceGraph:
         for name, table in self.facts.items():
             kept = ~np.isin(table.part, parts)
             facts[name] = replace(table, atoms=table.atoms.take(kept), part=table.part[kept])
-        return EvidenceGraph(facts, self.steps, self.domains)
+        return EvidenceGraph(facts, self.steps, self.domains, self.workers)
 
     def nodes(self, type_name: str, codes: Ints) -> Ints:
         return (self._first[type_name] + np.searchsorted(self.domains[type_name], codes)).astype(np.int32)

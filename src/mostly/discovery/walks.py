@@ -5,6 +5,7 @@ the number of walks to each, so that common prefixes are walked once and memory 
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from mostly.discovery.facts import Path
 from mostly.discovery.graph import Edges, EvidenceGraph
 from mostly.grounding.relation import group_rows
 from mostly.program.arrays import Floats, Ints, Offsets, offsets_from
+from mostly.runtime.stopping import ThreadPool, check_cancelled
 from mostly.solvers.native import TwoD, native
 
 _ANYWHERE = -1
 _ENTRIES = 1 << 21  # results that one call of a kernel can hold
+_SOURCES_PER_JOB = 100  # at least, for a thread
 _WORK = 20_000_000  # edges that one call follows before Python gets control again
 
 
@@ -216,18 +219,33 @@ def count_walks(
     # A source with very many targets is split, so that its results fit.
     piece = (np.arange(len(group)) - offsets_from(np.bincount(group))[group]) % max(1, _ENTRIES // len(trie.step))
     firsts = np.flatnonzero(piece == 0)
-    sources = _Sources(source[distinct[firsts]], hidden[distinct[firsts]], np.r_[firsts, len(group)], ends[distinct])
-    out = _room(max(len(trie.step), min(_ENTRIES, len(distinct) * len(trie.step))))
+    starts = np.r_[firsts, len(group)]
+
+    def count_from(chosen: Offsets) -> list[sparse.csr_array]:
+        own = distinct[firsts[chosen]]
+        sources = _Sources(source[own], hidden[own], starts[chosen[0] : chosen[-1] + 2], ends[distinct])
+        return list(_blocks(graph, paths, trie, sources))
+
+    if graph.workers == 1 or len(firsts) < 2 * _SOURCES_PER_JOB:
+        return sparse.vstack(count_from(np.arange(len(firsts))), format="csr")[row]
+    jobs = np.array_split(np.arange(len(firsts)), min(4 * graph.workers, len(firsts) // _SOURCES_PER_JOB))
+    with ThreadPool(graph.workers) as pool:
+        return sparse.vstack(list(chain.from_iterable(pool.map(count_from, jobs))), format="csr")[row]
+
+
+def _blocks(graph: EvidenceGraph, paths: Sequence[Path], trie: _Trie, sources: _Sources) -> Iterator[sparse.csr_array]:
+    """The counts of the sources' rows, as many at a time as one call of the kernel gives."""
+    rows = int(sources.start[-1] - sources.start[0])
+    out = _room(max(len(trie.step), min(_ENTRIES, rows * len(trie.step))))
     walk = _count.bind(graph.edges, trie, sources, _levels(graph, paths), out)
-    blocks = []
     done = 0
-    while done < len(firsts):
+    while done < len(sources.node):
+        check_cancelled()
         end, filled = map(int, walk(done))
         low, high = sources.start[done], sources.start[end]
         places = (out.row[:filled] - np.int32(low), out.column[:filled])
-        blocks.append(sparse.csr_array((out.value[:filled], places), shape=(high - low, len(paths))))
+        yield sparse.csr_array((out.value[:filled], places), shape=(high - low, len(paths)))
         done = end
-    return sparse.vstack(blocks, format="csr")[row]
 
 
 def score_reached(
