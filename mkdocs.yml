@@ -91,6 +91,7 @@ nav:
       - methods/grounding.md
       - methods/lazy-grounding.md
       - methods/convex-solver.md
+      - methods/clusters.md
       - methods/soft-quantifiers.md
       - methods/markov-logic.md
       - methods/lifted.md

@@ -116,6 +116,14 @@ def test_the_command_reads_files_from_the_users_folder_and_writes_the_answer(two
     pd.testing.assert_frame_equal(pd.read_csv("out/Votes.csv"), pd.read_csv("alone/Votes.csv"), atol=0.01)
 
 
+def test_the_client_writes_the_answer_if_a_worker_cannot_see_the_folder(two, tmp_path, monkeypatch):
+    (tmp_path / "m.mostly").write_text("type N = 1..200\npredicate On(N)\ntarget On(A)\n1: On(A) ^2\n3: !On(A) ^2")
+    monkeypatch.setattr(Path, "touch", lambda path: None)  # the workers look for the file that the client makes
+    outcome = mostly("infer", tmp_path / "m.mostly", "--cluster", two.scheduler.address, "--out", tmp_path / "out")
+    assert "passes through the client" in outcome.err and os.listdir(tmp_path / "out") == ["On.csv"]
+    assert pd.read_csv(tmp_path / "out/On.csv").value.tolist() == pytest.approx([0.25] * 200, abs=1e-3)
+
+
 def test_workers_that_find_different_files_are_refused(four, tmp_path):
     folders = [write_tables(tmp_path / str(seed), voters(seed=seed)) for seed in (0, 1)]
     readers = [Model(VOTERS)._bound.given(folder).reader() for folder in folders]

@@ -8,6 +8,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from oracles.command import mostly
@@ -58,6 +59,25 @@ def test_lost_workers_lose_neither_the_solve_nor_the_chains(monkeypatch, caplog)
             kill_last_worker(client)
             draws = np.hstack([first, advance(2)])
         assert np.array_equal(draws, [stream.random(5) for stream in streams])
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_lost_while_the_answer_is_written_leaves_a_whole_file(monkeypatch, tmp_path):
+    (tmp_path / "voters.mostly").write_text(VOTERS)
+    command = "infer", tmp_path / "voters.mostly", "--data", write_tables(tmp_path / "data", voters()), "--out"
+    monkeypatch.setattr(group, "GRACE", 0.5)
+    with connect("local:2") as client:
+
+        def kill_and_write(*arguments, write=inference.write_predicates, **options):
+            if len(client.nthreads()) == 2:
+                kill_last_worker(client)
+            return write(*arguments, **options)
+
+        monkeypatch.setattr(inference, "write_predicates", kill_and_write)
+        outcome = mostly(*command, tmp_path / "shared", "--cluster", client.scheduler.address)
+    mostly(*command, tmp_path / "alone")
+    assert outcome.code == 0 and "is being rebuilt" in outcome.err and os.listdir(tmp_path / "shared") == ["Votes.csv"]
+    pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / n / "Votes.csv") for n in ("shared", "alone")), atol=0.01)
 
 
 def start_until_checkpoint(folder, *options):

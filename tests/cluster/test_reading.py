@@ -7,15 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from oracles.sharing import in_threads
+from oracles.sharing import VOTERS, in_threads, voters, write_tables
 
 from mostly import Model, MostlyError, Table, load
 from mostly.checkpoints import digests_of
 from mostly.cluster import reading
+from mostly.cluster.division import divide
 from mostly.cluster.fetching import divide_target_lines
 from mostly.cluster.reading import StretchReader
 from mostly.data import stretches
 from mostly.errors import collected_warnings
+from mostly.grounding.grounder import rules_of
 
 MODEL = "target Likes(A, B) where Knows(A, B)\n1: Knows(A, B) & Person(A) -> Likes(A, B)\n"
 SIZE = 1500
@@ -145,3 +147,18 @@ def test_a_symmetric_predicate_is_mirrored_and_checked_across_workers():
     assert not isinstance(assert_read_alike(model.given({"Knows": rows, "Person": PEOPLE}), is_cut=True)[0], str)
     clash = {"Knows": [*rows, ("p92", "p52", 1), ("p43", "p3", 0)], "Person": PEOPLE}
     assert 'Knows("p3", "p43") is 0.5 and' in assert_read_alike(model.given(clash), is_cut=True)[0]
+
+
+def test_no_worker_of_four_ever_holds_half_of_the_rows(tmp_path):
+    data = voters(SIZE)
+    bound = Model(VOTERS)._bound.given(write_tables(tmp_path / "data", data))
+
+    def work(post):
+        reader = StretchReader(post)
+        instance = bound.reader()(1, reader, partial(divide_target_lines, reader))
+        division = divide(instance, rules_of(instance.schema, instance.evidence), reader)
+        return sum(map(len, division.instance.evidence.relations.values())), reader.most_rows, division.rows
+
+    for at_last, most, rows in in_threads(4, work):
+        assert rows == sum(map(len, data.values())) + 2 * SIZE + 2
+        assert rows / 5 < at_last <= most < rows / 2

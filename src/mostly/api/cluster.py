@@ -48,7 +48,7 @@ def infer_on(
         with SharedProblem(client, read, settings, checkpoint) as problem:
             watch.lap("load")
             check(problem.outline.instance)
-            solution = problem.solve(settings, out and Destination(out, _table_to_save))
+            solution = problem.solve(settings, Destination(out, _table_to_save) if out else None)
         reading = max(share.reading for share in problem.shares)  # the workers read and ground in one step
         watch.seconds |= {"load": reading, "ground": watch.seconds["load"] - reading}
         result = result_of(problem.outline, solution, solution.values, watch.lap("solve"), settings)

@@ -70,8 +70,8 @@ def surveyed(schema: Schema, sorts: Sorts, evidence: Evidence, exchange: Exchang
         total, count = np.sum(exchange.gather((observed.sum(), len(observed))), axis=0)
         if count:
             means[name] = float(total / count)
-    given = vars(evidence) | {"relations": dict(evidence.relations), "declared": declared}
-    return PartialEvidence(**given | {"means": means, "every_code": every_code})
+    partial = PartialEvidence(**vars(evidence))
+    return replace(partial, relations=dict(evidence.relations), declared=declared, means=means, every_code=every_code)
 
 
 def fetch(

@@ -124,13 +124,13 @@ class StretchReader(Exchange):
             _outcome(read, replace(binding, read=partial(binding.parse, content)))
             for content in (stretch.head, stretch.content)
         )
-        reading = head.table and head.table.rows.reading
+        reading = head.table.rows.reading if head.table else None
         is_sound = stretch.ends_with_rows((reading and reading.separator) or "\t;,|")
         if whole.table:
             is_sound &= _size(head.table) > 0 and (whole.warnings, whole.table.rows.reading) == (head.warnings, reading)
             is_sound &= not (reading and ROW_LABELS in reading.selection.positions)
         verdict = _StretchReport(stamp, is_sound, stretch.lines, bool(whole.error))
-        return _Attempt(verdict, whole, head.table and head.table.rows, stretch.head_lines)
+        return _Attempt(verdict, whole, head.table.rows if head.table else None, stretch.head_lines)
 
     def _own_part(self, attempt: _Attempt, lines_before: int) -> _ReadOutcome:
         """Without the head's rows, and with the lines of the file."""
@@ -185,7 +185,7 @@ def _without_rows(table: PredicateRows) -> PredicateRows:
 
 
 def _shape(table: PredicateRows | None) -> _TableShape | None:
-    return table and (table.predicate, len(table.rows.arguments))
+    return (table.predicate, len(table.rows.arguments)) if table else None
 
 
 def _size(table: PredicateRows | None) -> int:

@@ -21,7 +21,7 @@ class _KeyRuns(NamedTuple):
 
     table: DirectTable | HashTable
     first: Offsets
-    count: Offsets
+    length: Offsets
 
 
 class Index:
@@ -47,7 +47,7 @@ class Index:
             return np.zeros(size, np.int64), np.full(size, self._size, np.int64)
         if groups := self._groups_for(size):
             group = self._group_of(groups, codes)
-            return groups.first.take(group), groups.count.take(group)
+            return groups.first.take(group), groups.length.take(group)
         wanted = self._key_of(codes)
         first = np.searchsorted(self._keys[-1], wanted)
         return first, np.searchsorted(self._keys[-1], wanted, "right") - first

@@ -75,7 +75,7 @@ def warn_of_unseen_headers(tables: Sequence[PredicateRows], constants: Constants
         return
     words = [column[column >= FIRST_WORD] - FIRST_WORD for table in tables for column in table.arguments]
     times = np.bincount(np.concatenate(words), minlength=len(constants.words)).clip(max=2).astype(np.uint8)
-    recurs = np.sum(holders.gather(times), axis=0, dtype=np.int32) > 1
+    recurs = sum(holders.gather(times), np.zeros(len(times), np.int32)) > 1
     for number, first in suspects:
         table = tables[number]
         below = np.concatenate([column[int(first == holders.rank) :] for column in table.arguments])

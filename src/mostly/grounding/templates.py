@@ -158,8 +158,8 @@ class Template:
             return
         if len(self) == 1:
             first = self.shapes[0]
-            shown = first.variables if first.options.assignments or rows.count is not None else ()
-            yield replace(rows, columns={name: rows.columns[name] for name in shown if name in rows.columns})
+            names = first.variables if first.options.assignments or rows.count is not None else ()
+            yield replace(rows, columns={name: rows.columns[name] for name in names if name in rows.columns})
             return
         order = np.argsort(rows.columns[INSTANCE], kind="stable")
         instance = rows.columns[INSTANCE][order]
