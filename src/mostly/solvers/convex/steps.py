@@ -17,6 +17,9 @@ from mostly.solvers.native import FirstVariant, TwoD, native, prefetch
 TILE = 2048
 """Rows are stepped this many at a time, so that the arithmetic between gathering and scattering runs on vectors."""
 
+LINE = 16
+"""So many numbers in single precision fill a cache line."""
+
 ANCHOR_DELAY = 5
 """The anchor's share of iteration k is `1 / (k + ANCHOR_DELAY)`. Halpern's own 2 makes the first steps too short."""
 
@@ -99,9 +102,26 @@ def _gather(working: WorkingSet, cells: Reals, first: int, levels: Reals) -> Non
         levels[row] = level
 
 
-def _scatter_even(working: WorkingSet, cells: Reals, first: int, duals: Reals, width: int) -> None:
+def _load_rows(working: WorkingSet, state: PdhgState, row: int, entry: int, width: int) -> None:
+    """Start loading all that `LINE` rows read."""
+    prefetch(working.offset, row)
+    prefetch(working.limit, row)
+    prefetch(working.two_sided, row)
+    prefetch(state.step, row)
+    prefetch(state.duals.anchor, row)
+    prefetch(state.duals.current, row)
+    prefetch(state.duals.latest, row)
+    for place in range(width):
+        prefetch(working.atom, entry + place * LINE)
+        prefetch(working.coefficient, entry + place * LINE)
+
+
+def _scatter_even(working: WorkingSet, state: PdhgState, cells: Reals, first: int, duals: Reals, width: int) -> None:
+    """All that this reads is in the cache, so the memory is free to deliver the next tile meanwhile."""
     start = np.int64(working.start[first])
     for row in range(len(duals)):
+        if row & (LINE - 1) == 0:
+            _load_rows(working, state, first + row + TILE, start + (row + TILE) * width, width)
         dual = duals[row]
         for place in range(width):
             k = np.uint64(start + row * width + place)
@@ -154,9 +174,9 @@ def _step_rows(working: WorkingSet, state: PdhgState, scratch: Reals, part: int,
             _gather(working, cells, first, levels)
         _step_duals(working, state, first, levels, keep)
         if width == 2:
-            _scatter_even(working, cells, first, duals, 2)
+            _scatter_even(working, state, cells, first, duals, 2)
         elif width == 3:
-            _scatter_even(working, cells, first, duals, 3)
+            _scatter_even(working, state, cells, first, duals, 3)
         else:
             _scatter(working, cells, first, duals)
         if measured:
