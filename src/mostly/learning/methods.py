@@ -12,7 +12,7 @@ from mostly.errors import MostlyError, OutOfTime, did_you_mean, flush_warnings, 
 from mostly.language.syntax import Theory
 from mostly.learning.context import FitContext
 from mostly.learning.dataset import Dataset
-from mostly.learning.examples import TrainingExample, training_examples
+from mostly.learning.examples import TrainingExample, entries_of, training_examples
 from mostly.learning.interruption import stopping_on_interrupt
 from mostly.learning.options import Options
 from mostly.learning.parameters import Parameters, prior_of
@@ -20,7 +20,7 @@ from mostly.learning.programs import given_labels, stack, thinned, without_label
 from mostly.learning.runaway import warn_of_runaways
 from mostly.learning.scoring import task_metric
 from mostly.learning.tracking import as_inferred
-from mostly.learning.tuning import FEW_WEIGHTS, CompassSearch
+from mostly.learning.tuning import COSTLY_ENTRIES, FEW_WEIGHTS, CompassSearch
 from mostly.learning.validation import MetricChange, validate
 from mostly.program.arrays import Floats, Mask
 from mostly.runtime.stopping import stoppable
@@ -150,11 +150,12 @@ def _fit(method: LearningMethod, examples: list[TrainingExample], context: FitCo
         if method.takes_loss:
             examples = thinned(examples, context.settings.seed)
         by_default = method.takes_loss and options.loss == "auto"
-        search_only = by_default and metric != "mse" and _needs_no_gradient(examples[0], context)
+        # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
+        counts = by_default and metric in ("categorical_accuracy", "f1")
+        search_only = by_default and metric != "mse" and _needs_no_gradient(examples, counts, context)
         if not search_only:
             found = _fit_by(method, examples, context)
-        # No smooth loss follows a count of right decisions closely, so the default goes on to search for it.
-        searches = search_only or options.metric != "auto" or (by_default and metric in ("categorical_accuracy", "f1"))
+        searches = search_only or counts or options.metric != "auto"
         if searches and context.prior.free.any() and context.has_time:
             found = _search(examples, metric, found, context)
     return found or context.prior.written
@@ -165,10 +166,13 @@ def _search(examples: list[TrainingExample], metric: str, fitted: Parameters | N
     return CompassSearch(stack(examples), metric, context).run(fitted)
 
 
-def _needs_no_gradient(example: TrainingExample, context: FitContext) -> bool:
-    """A few weights can be searched for directly, and linear hinges give only a rough gradient at a high cost."""
-    squared = example.program.penalties.squared[np.flatnonzero(context.prior.free)]
-    return len(squared) <= FEW_WEIGHTS and not (squared.all() or context.options.quantifiers)
+def _needs_no_gradient(examples: list[TrainingExample], searches_anyway: bool, context: FitContext) -> bool:
+    """A few weights can be searched for directly. Gradients are rough for linear hinges, and costly on large models."""
+    squared = examples[0].program.penalties.squared[np.flatnonzero(context.prior.free)]
+    if len(squared) > FEW_WEIGHTS or context.options.quantifiers:
+        return False
+    large = sum(entries_of(each.program) for each in examples) > COSTLY_ENTRIES
+    return not squared.all() or (large and searches_anyway)
 
 
 @stoppable("learning")

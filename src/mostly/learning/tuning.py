@@ -17,6 +17,9 @@ from mostly.program.arrays import Floats, Offsets
 FEW_WEIGHTS = 3
 """So few can be searched for directly, with little risk of fitting the labels' noise."""
 
+COSTLY_ENTRIES = 300_000
+"""A model with more is too slow to solve accurately at every step."""
+
 _SHORT = np.log([1.33, 1.15, 1.07])
 _LONG = np.log([100, 10, 3.2, 1.8])
 _WORK = 2e7  # entries of ground rules, summed over the solves of one search
@@ -24,6 +27,7 @@ _FEWEST_TRIALS = 30
 _MOST_TRIALS = 150
 _ROUGH = 3e-3  # the tolerance of a large model's first solve in each trial
 _HOPELESS = 0.02  # the share by which that may score worse than the best, and still be solved in full
+_NEGLIGIBLE = 1e-3  # a share of the metric that is not worth a large model's further trials
 _PLATEAU = 0.5  # in standard errors: a metric that is lower by less is as good
 _PLATEAU_STRIDE = np.log(2) / 2
 _PLATEAU_STRIDES = 8
@@ -45,7 +49,7 @@ class CompassSearch:
         self._metric = metric
         self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
-        self._screens = self._scorer.is_quick and affordable < _FEWEST_TRIALS
+        self._screens = self._scorer.is_quick and entries_of(example.program) > COSTLY_ENTRIES
         self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
         fixed = prior.written.weights[~prior.free]
         self._scale_free = not (self._signed or fixed[np.isfinite(fixed)].any())  # only the weights' ratios count
@@ -166,6 +170,8 @@ class CompassSearch:
         if value is None or not self._context.has_time:
             return False
         self._seen.add(value)
+        if self._screens:
+            least_gain = max(least_gain, _NEGLIGIBLE * abs(value))
         written = self._prior.free_weights
         weights = candidate.weights[self._prior.free]
         if self._signed:
