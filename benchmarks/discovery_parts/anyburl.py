@@ -26,7 +26,9 @@ def rank(jar: Path, folder: Path, seconds: int) -> tuple[float, int, float, floa
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         for step, settings in steps.items():
             Path("settings").write_text("".join(f"{key} = {value}\n" for key, value in (common | settings).items()))
-            runs.append(run(["java", "-Xmx8G", "-cp", jar, f"de.unima.ki.anyburl.{step}", "settings"]))
+            command = ["java", "-Xmx8G", "-cp", jar, f"de.unima.ki.anyburl.{step}", "settings"]
+            # Learning ends with the code 1 even when it has written its rules.
+            runs.append(run(["sh", "-c", f'"$@" || test {step} = Learn -a -s {rules}', "sh", *command]))
         count = len(Path(rules).read_text().splitlines())
     figures = runs[2].output.replace("-----", "").split()
     return float(figures[-1]), count, runs[0].seconds, runs[1].seconds
