@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from oracles.command import mostly as run
-from oracles.relational import families
+from oracles.relational import families, frame
 from scipy import sparse
-from scipy.special import logit
+from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 
 import mostly
@@ -101,6 +101,30 @@ def test_bad_questions_and_rules():
     fork = 'logic boolean\n1: Triple(A, "r", X) & Triple(A, "s", B) & Triple(X, "s", B) -> Triple(A, "r", B)'
     with pytest.raises(MostlyError, match="2:1: this rule cannot rank triples"):
         Model(fork).complete(triples, [("ann", "r", "?")])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ann\tr\tbob\n",
+        "ann\tr\tbob\t\n",
+        '"ann"\t"r"\t"bob"\n',
+        "Head\tTail\tRelation\r\nann\tbob\tr\r\n",
+        "predicate,subject,object\nr,ann,bob\n",
+    ],
+)
+def test_forms_of_a_file(text, tmp_path):
+    (path := tmp_path / "train.txt").write_text(text)
+    model = Model('logic boolean\n1: Triple(B, "r", A) -> Triple(A, "r", B)')
+    assert model.complete(path, [("bob", "r", "?")]) == [[("ann", pytest.approx(expit(1)))]]
+
+
+def test_columns_in_another_order():
+    model = Model('logic boolean\n1: Triple(B, "r", A) -> Triple(A, "r", B)')
+    rows = [(f"a{n}", f"b{n}", "r") for n in range(20)]
+    assert model.complete(frame(rows, "source", "target", "type"), [("b1", "r", "?")])[0][0][0] == "a1"
+    with pytest.warns(MostlyWarning, match="second column is read as the relation"):
+        model.complete(rows, [("a1", "r", "?")])
 
 
 def test_the_elastic_net_is_that_of_scikit_learn():

@@ -6,7 +6,8 @@ from typing import Any
 
 from mostly.api.bound import BoundModel
 from mostly.api.learning import read
-from mostly.api.triples import DECLARATION, read_triples
+from mostly.api.triple_tables import read_triples
+from mostly.api.triples import DECLARATION
 from mostly.api.weights import with_text
 from mostly.data.survey import survey
 from mostly.data.writing import check_file

@@ -1,109 +1,31 @@
-"""Reading the tables of a knowledge graph, completing its triples, and scoring that."""
+"""Completing the triples of a knowledge graph, and scoring that."""
 
-import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from mostly.api.bound import BoundModel
-from mostly.data.buffers import text_column
-from mostly.data.decoding import as_utf8, read_bytes
-from mostly.data.names import table_name
-from mostly.data.options import Table
-from mostly.data.sources import bind
-from mostly.data.table import Rows
+from mostly.api.triple_tables import TripleTables, read_triples
 from mostly.discovery.triples.explaining import Triple, contributions
 from mostly.discovery.triples.knowledge import HEAD, RELATION, TAIL, TRIPLE, TYPES, KnowledgeGraph
 from mostly.discovery.triples.ranking import best_answers, rivals_of
 from mostly.discovery.triples.reading import PathRules, path_rules
-from mostly.errors import MostlyError, collected_warnings, did_you_mean, warn
+from mostly.errors import MostlyError, did_you_mean, warn
 from mostly.grounding.constants import Constants
-from mostly.grounding.engine import Engine
-from mostly.grounding.relation import Relation, group_rows
+from mostly.grounding.relation import Relation
 from mostly.language.printer import format_rule
-from mostly.language.schema import Predicate
 from mostly.language.syntax import PredicateDeclaration
 from mostly.learning.metrics import Metrics, rank_metrics
 from mostly.program.arrays import Ints, Mask
 from mostly.runtime.clock import Stopwatch
-from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings, require_whole
 
 DECLARATION = PredicateDeclaration(TRIPLE, TYPES)
 ASKED = "?"
-
-_HEADERS = {("head", "relation", "tail"), ("subject", "predicate", "object"), ("subject", "relation", "object")}
-
-
-@dataclass(frozen=True)
-class TripleTables:
-    constants: Constants
-    named: dict[str, int]
-    """The codes of the constants that a model names."""
-    rows: dict[str, Rows]
-    columns: dict[str, tuple[Ints, ...]]
-    inputs: list[str]
-
-    def relation(self, *names: str) -> Relation:
-        """The distinct triples of these tables."""
-        columns = tuple(np.concatenate([self.columns[name][at] for name in names]) for at in range(3))
-        size = len(columns[0])
-        return Relation(columns, np.ones(size), np.zeros(size, bool)).take(group_rows(columns, size)[0])
-
-    def graph(self, names: Sequence[str], entities: Ints) -> KnowledgeGraph:
-        relations = np.concatenate([list(self.named.values()), *(each[RELATION] for each in self.columns.values())])
-        return KnowledgeGraph(self.relation(*names), entities, np.unique(relations).astype(np.int32))
-
-
-@stoppable("reading the triples")
-def read_triples(sources: Mapping[str, Any], named: Sequence[str], workers: int) -> TripleTables:
-    rows = {}
-    inputs = []
-    for name, source in sources.items():
-        (binding,) = bind({name: _as_table(source)}, [Predicate(name, 3, TYPES)])
-        rows[name] = table = binding.read(3)
-        inputs += [binding.path] if binding.path else []
-        if not table.size:
-            raise MostlyError(
-                f"{binding.path or name} holds no triples", remedy="List head, relation and tail in each row."
-            )
-        if table.values is not None and (table.values != 1).any():
-            span = table.locate(int((table.values != 1).argmax()))
-            raise MostlyError("a triple is true, and can have no other value", span, "Leave out the last column.")
-    constants = Constants()
-    with Engine(workers) as engine:
-        codes = iter(
-            constants.encode(engine, [text_column(named), *(c for each in rows.values() for c in each.arguments)])
-        )
-    coded = dict(zip(named, next(codes).tolist(), strict=True))
-    return TripleTables(
-        constants, coded, rows, {name: (next(codes), next(codes), next(codes)) for name in rows}, inputs
-    )
-
-
-def _as_table(source: Any) -> Any:
-    """In a file with tabs, which is the custom, every other character belongs to a name."""
-    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
-        return source
-    path = Path(source)
-    if table_name(path) and path.suffix.lower() not in (".txt", ".tsv", ".csv"):
-        return source
-    first = _first_line(path)
-    header = (
-        tuple(first.lower().replace("\t", " ").replace(",", " ").replace(";", " ").replace('"', "").split()) in _HEADERS
-    )
-    table = Table(path, header=header, comments=False, wide=False)
-    return replace(table, separator="tab", quotes=False) if first.count("\t") >= 2 else table
-
-
-def _first_line(path: Path) -> str:
-    with collected_warnings():
-        return as_utf8(read_bytes(path), str(path))[:100_000].decode(errors="ignore").lstrip().partition("\n")[0]
 
 
 def complete(
