@@ -1,8 +1,12 @@
 """One forward and backward pass on connected parts of Cora, beside cvxpylayers with the same ground rules."""
 
+import multiprocessing
+import resource
 import statistics
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import torch
@@ -14,7 +18,10 @@ from layer_parts.cora import CLASSES, SMOOTHNESS, Citations, rules_layer
 
 PASSES = 3
 ENOUGH = 1.0  # seconds; quicker passes go on until they have taken this long
+MEMORY = 6  # GB that the peer may take
 
+Timing = tuple[float, np.ndarray, np.ndarray]
+"""The median seconds, and the values and the gradient of one pass."""
 Function = Callable[[torch.Tensor], torch.Tensor]
 
 
@@ -30,7 +37,7 @@ def with_cvxpylayers(links: np.ndarray, papers: int) -> Function:
     return lambda scores: layer(scores)[0]
 
 
-def timed(function: Function, papers: int) -> tuple[float, torch.Tensor, torch.Tensor]:
+def timed(function: Function, papers: int) -> Timing:
     """Each pass has new random inputs, so the last answer is of no use as a start."""
     torch.manual_seed(0)
     seconds = []
@@ -42,8 +49,24 @@ def timed(function: Function, papers: int) -> tuple[float, torch.Tensor, torch.T
         values.backward(slopes)
         seconds.append(time.process_time() - started)
         if len(seconds) == PASSES:
-            compared = values.detach(), scores.grad
+            compared = values.detach().numpy(), scores.grad.numpy()
     return statistics.median(seconds), *compared
+
+
+def peer(links: np.ndarray, papers: int) -> Timing:
+    torch.set_num_threads(1)
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY << 30, MEMORY << 30))
+    return timed(with_cvxpylayers(links, papers), papers)
+
+
+def peer_within_memory(links: np.ndarray, papers: int) -> Timing | None:
+    """In a process of its own, since on the whole graph it would take all of the machine's memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        try:
+            return pool.submit(peer, links, papers).result()
+        except MemoryError as error:
+            print(error, file=sys.stderr)
+            return None
 
 
 def compare(graph: Citations, sizes: list[int]) -> None:
@@ -59,11 +82,14 @@ def compare(graph: Citations, sizes: list[int]) -> None:
         exact += torch.diag(SMOOTHNESS * torch.tensor(np.bincount(links[:, 0], minlength=papers)))
         factors = torch.linalg.cholesky(exact)
         _, values, gradient = timed(lambda scores, factors=factors: torch.cholesky_solve(scores, factors), papers)
-        found = [timed(make(links, papers), papers) for make in (rules_layer, with_cvxpylayers)]
+        ours = timed(rules_layer(links, papers), papers)
+        theirs = peer_within_memory(links, papers)
+        found = [ours, theirs] if theirs else [ours]
         print_row(
             f"{papers:,}",
-            *(f"{1000 * each[0]:,.0f} ms" for each in found),
-            f"{found[1][0] / found[0][0]:.0f}x",
-            ", ".join(f"{(each[1] - values).abs().max():.0e}" for each in found),
-            ", ".join(f"{(each[2] - gradient).norm() / gradient.norm():.0e}" for each in found),
+            f"{1000 * ours[0]:,.0f} ms",
+            f"{1000 * theirs[0]:,.0f} ms" if theirs else f"needs over {MEMORY} GB",
+            f"{theirs[0] / ours[0]:.0f}x" if theirs else "",
+            ", ".join(f"{np.abs(each[1] - values).max():.0e}" for each in found),
+            ", ".join(f"{np.linalg.norm(each[2] - gradient) / np.linalg.norm(gradient):.0e}" for each in found),
         )
