@@ -1,5 +1,6 @@
 """Every code block of the README and the manual runs and prints what the page shows, and every link leads somewhere."""
 
+import importlib
 import re
 from pathlib import Path
 
@@ -18,7 +19,7 @@ def name(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text("utf-8")], ids=name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
     if re.search(r"^import torch$", page.read_text("utf-8"), re.M):
-        pytest.importorskip("torch", reason="PyTorch is not installed; the extra `torch` brings it")
+        importlib.import_module("oracles.layers")  # skips the page without PyTorch
     monkeypatch.chdir(tmp_path)
     run_page(page)
 

@@ -237,3 +237,11 @@ def test_the_second_solve_starts_from_the_first():
         layer(inputs)
         iterations.append(layer._inference._free.solutions[0].iterations)
     assert iterations[1] < iterations[0] / 2
+
+
+def test_a_batch_forgives_the_rounding_that_one_member_is_forgiven():
+    layer = Layer(mostly.Model("target C(K)\nP(K) = C(K) .\nC(+K) = 1 ."), {"P": [(0,), (1,)]}, ["P"], threads=1)
+    shares = torch.tensor([0.25, 0.75002]).expand(200, 2)
+    torch.testing.assert_close(layer({"P": shares})["C"], shares, atol=1e-4, rtol=0)
+    with pytest.raises(BrokenRules):
+        layer({"P": shares + 0.01})

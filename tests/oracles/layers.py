@@ -6,6 +6,7 @@ import pytest
 from oracles.models import CLOSED
 
 torch = pytest.importorskip("torch", reason="PyTorch is not installed; the extra `torch` brings it")
+torch.set_num_threads(1)  # its idle threads spin, and would slow the other test processes
 
 _INPUT_FACT = re.compile(rf"^fact (([{CLOSED}])\(.*\)) = .*$", re.M)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,10 @@ class SoftInference:
                 if problem is None or not np.array_equal(problem.given, given):
                     problem = ConditionalMap(side_by_side(ground.program, copies), given)
                 warm.problems[part] = problem
-            state = problem.solve(values[members].ravel(), weight[members].ravel(), warm.solutions.get(part), settings)
+            solve = partial(problem.solve, values[members].ravel(), weight[members].ravel(), warm.solutions.get(part))
+            state = solve(settings)
+            if state.found.status == "infeasible" and copies > 1:  # the inputs' rounding may be all that breaks a rule
+                state = solve(self._settings)
             self._check(state.found, members.start if len(inputs) > 1 else None, labelled=labels is not None)
             warm.solutions[part] = state.found
             states.append(state)

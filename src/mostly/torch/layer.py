@@ -67,7 +67,7 @@ class Layer(torch.nn.Module):
         bound = model._bound.given(data).resolved()  # noqa: SLF001
         loaded = replace(bound.loaded, bindings=tuple(bound.bindings))
         ground = ground_with_inputs(
-            loaded, bound.schema, [inputs] if isinstance(inputs, str) else inputs, settings.workers
+            loaded, bound.schema, [inputs] if isinstance(inputs, str) else inputs or (), settings.workers
         )
         # Functions are not needed again, and may not be fit for pickling.
         instance = ground.grounding.instance
