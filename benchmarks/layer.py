@@ -16,9 +16,7 @@ def main() -> None:
     parser.add_argument("part", choices=["accuracy", "speed", "digits"])
     parser.add_argument("--data", type=Path, help="The folder that holds planetoid-cora.")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument(
-        "--papers", type=int, nargs="+", default=[1000, 1500, 2708], help="Sizes of connected parts."
-    )
+    parser.add_argument("--papers", type=int, nargs="+", default=[1000, 1500, 2708], help="Sizes of connected parts.")
     parser.add_argument("--epochs", type=int, default=5)
     arguments = parser.parse_args()
     torch.set_num_threads(1)

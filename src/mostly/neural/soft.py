@@ -167,7 +167,9 @@ def side_by_side(program: Program, copies: int) -> Program:
     return Program(
         program.atoms * copies,
         Hinges.of(levels, (rows.rule + copy * len(penalties)).ravel()),
-        Penalties(*(np.tile(each, copies) for each in (penalties.weight, penalties.squared, penalties.two_sided))),
+        Penalties(
+            np.tile(penalties.weight, copies), np.tile(penalties.squared, copies), np.tile(penalties.two_sided, copies)
+        ),
         replace(graph, **tiled),
         program.thresholds,
     )
