@@ -19,10 +19,6 @@ QUICK_SHARE = 0.2
 FEWEST_EXAMPLES = 5
 
 
-def pytest_addoption(parser):
-    parser.addoption("--examples", type=float, metavar="SHARE", help="of each random sweep; all if slow tests run")
-
-
 def pytest_configure():
     # Idle threads of the numerical libraries would spin in the workers, and the collector would walk all their modules.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -34,10 +30,11 @@ def pytest_configure():
 
 def pytest_collection_modifyitems(config, items):
     """Where slow tests are left out, each random sweep runs only its first examples."""
-    share = config.option.examples or (QUICK_SHARE if config.option.markexpr == "not slow" else 1)
+    if config.option.markexpr != "not slow":
+        return
     for test in {item.function for item in items if is_hypothesis_test(getattr(item, "function", None))}:
         full = test._hypothesis_internal_use_settings
-        count = min(full.max_examples, max(FEWEST_EXAMPLES, round(share * full.max_examples)))
+        count = min(full.max_examples, max(FEWEST_EXAMPLES, round(QUICK_SHARE * full.max_examples)))
         test._hypothesis_internal_use_settings = settings(full, max_examples=count)
 
 
