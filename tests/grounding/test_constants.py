@@ -22,5 +22,6 @@ def test_few_and_many_constants_get_the_same_codes(monkeypatch, seed):
             codes = coder.encode(engine, columns[:2]) + coder.encode(engine, columns[2:])
         for column, coded in zip(columns, codes, strict=True):
             assert list(map(coder.text, coded)) == list(map(str, column.to_pylist()))
+            assert list(map(str, coder.decode(coded).to_pylist())) == list(map(coder.text, coded))
         found.append([each.tolist() for each in codes])
     assert all(each == found[0] for each in found)

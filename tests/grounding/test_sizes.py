@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mostly import Model, MostlyError
+from mostly.grounding import relation
 from mostly.grounding.engine import Engine
 from mostly.grounding.grounder import ground
 
@@ -63,3 +64,14 @@ def test_a_quantifier_that_is_too_large_is_refused_with_its_size():
     text = f"logic boolean\n{TRANSITIVE}1: exists A, B, C, D: Same(A, B) & Same(C, D)"
     with pytest.raises(MostlyError, match="an estimated 1,600,000,000"):
         Model(text).ground()
+
+
+@pytest.mark.parametrize("copied_up_to", [0, 10**6])
+def test_a_sample_reads_a_large_table_in_place(monkeypatch, copied_up_to):
+    monkeypatch.setattr(relation, "_COPIED_UP_TO", copied_up_to)
+    codes = np.arange(1000, dtype=np.int32)
+    rows = relation.Relation((codes,), codes / 1000, codes % 2 == 1)
+    table = relation.IndexedTable(rows, np.where(rows.target, codes // 2, np.int32(-1)))
+    values, numbers = table.values_and_numbers(np.array([4, 5, -1]))
+    assert (values.tolist(), numbers.tolist()) == ([0.004, 0, 0], [-1, 2, -1])
+    assert ("_padded" in vars(table)) == bool(copied_up_to)

@@ -97,8 +97,7 @@ class ArrayJoin:
             else:
                 table = self.database.indexed(atom.predicate)
                 rows = table.find(codes, len(self))
-                values, numbers = table.value_and_number
-                found = values.take(rows), numbers.take(rows), rows < 0
+                found = *table.values_and_numbers(rows), rows < 0
             self._atoms[atom] = found
         return found
 

@@ -84,6 +84,9 @@ class Constants:
         is_word = codes >= FIRST_WORD
         if not is_word.any():
             return number_column(codes)
+        if len(self.words) + len(codes) <= _FEW // 5:  # sooner than Arrow's compute functions are imported
+            words = self.words["text"].to_pylist()
+            return text_column([str(c) if c < FIRST_WORD else words[c - FIRST_WORD] for c in codes.tolist()])
         numbers = number_column(codes[~is_word]).cast(pa.string())
         places = np.where(is_word, codes - FIRST_WORD, len(self.words) + np.cumsum(~is_word) - 1)
         return pa.chunked_array([*self.words["text"].chunks, *numbers.chunks]).take(number_column(places))

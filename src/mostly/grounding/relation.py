@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from mostly.grounding.indexes import Index
 from mostly.program.arrays import Floats, Ints, Mask, Offsets
 
+_COPIED_UP_TO = 1_000_000  # rows; a larger table is not copied for the sake of a sample,
+_ROWS_A_LOOKUP = 256  # which is a join that looks up fewer than one in so many of its rows
 _THINNED_TO = 20_000  # rows; sorting more for the sake of an estimate would cost as much as the join
 
 
@@ -100,9 +102,16 @@ class IndexedTable:
     def __len__(self) -> int:
         return len(self.relation)
 
+    def values_and_numbers(self, rows: Offsets) -> tuple[Floats, Ints]:
+        """At -1, an unlisted atom has the value 0 and the number -1. The value of a target is 0."""
+        if len(self) > max(_COPIED_UP_TO, _ROWS_A_LOOKUP * len(rows)):
+            number = np.where(rows >= 0, self.number.take(rows), np.int32(-1))
+            return np.where((rows >= 0) & (number < 0), self.relation.value.take(rows), 0.0), number
+        value, number = self._padded
+        return value.take(rows), number.take(rows)
+
     @cached_property
-    def value_and_number(self) -> tuple[Floats, Ints]:
-        """By row, and at -1 for an unlisted atom. The value of a target is 0."""
+    def _padded(self) -> tuple[Floats, Ints]:
         value = np.append(self.relation.value, 0.0)
         value[:-1][self.number >= 0] = 0.0
         return value, np.append(self.number, np.int32(-1))
