@@ -75,8 +75,8 @@ class GroundModel:
         instance, listed = read_listed(model.schema, model.bindings, loaded.conventions, loaded.paths, workers)
         watch.lap("load")
         if model.logic == "soft" and workers > 1:
-            # Joins leave the interpreter idle, so it can import the solver meanwhile.
-            threading.Thread(target=importlib.import_module, args=["mostly.solvers.soft"]).start()
+            # Joins leave the interpreter idle, so it can load the solver meanwhile.
+            threading.Thread(target=_load_convex_solver).start()
         self.grounding = review(
             (ground_for_map if lazy else ground)(instance, workers, assignments=changeable or explained)
         )
@@ -128,6 +128,15 @@ class GroundModel:
         rules = RuleChange.read(self.grounding.instance.schema, add_rules, remove_rules)
         self.grounding = self._session.update(self.grounding, weights, rules, facts, remove, targets)
         self.seconds = watch.lap("ground")
+
+
+def _load_convex_solver() -> None:
+    from mostly.solvers.native.calls import kernels
+
+    importlib.import_module("mostly.solvers.soft")
+    for kernel in list(kernels):
+        if kernel.function.__module__.startswith("mostly.solvers.convex."):
+            kernel.load_ahead()
 
 
 def _report_broken_rules(grounding: Grounding, solution: Solution, tolerance: float) -> None:

@@ -20,8 +20,8 @@ from mostly.language.syntax import Atom, Compare, Constant, Term, Variable, free
 from mostly.program.arrays import Floats, Ints, Mask, Offsets, offsets_from
 from mostly.runtime.stopping import check_cancelled
 
-BATCH_ROWS = 1 << 15
-"""The columns of so many rows stay in a core's cache."""
+BATCH_ROWS = 1 << 17
+"""The columns of so many rows stay in the cache. With fewer, Python's share of the time grows."""
 
 _MOST_SAMPLED_ALTERNATIVES = 32  # each is tested against all before it
 

@@ -82,6 +82,13 @@ class Native:
 
         return call
 
+    def load_ahead(self) -> None:
+        """Load the usual variant if it is in the cache. Whatever goes wrong is left for the first call to report."""
+        layouts = self.variants[0]
+        with suppress(Exception), _loading:
+            if layouts not in self._entries and (code := self.cached(layouts)):
+                self._entries[layouts] = machine.load(code)
+
     def cached(self, layouts: Layouts, *, portable: bool = False) -> bytes | None:
         return cache.read(machine.file_name(self.function, describe(layouts), portable))
 
