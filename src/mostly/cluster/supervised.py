@@ -26,6 +26,7 @@ from mostly.learning.sharing import SolverValues, renumbered, sharing_rows
 from mostly.program.arrays import Ints, Mask, Offsets, offsets_from
 from mostly.runtime.clock import Stopwatch
 from mostly.settings import Settings
+from mostly.solvers.peers import Peers
 
 
 def learn(client: Client, read: Read, options: Options, settings: Settings, watch: Stopwatch) -> Learned:
@@ -57,7 +58,7 @@ def learn_together(
     examples: list[TrainingExample], theory: Theory, options: Options, settings: Settings, post: Transport
 ) -> Learned:
     limit = None if settings.time_limit is None else math.inf
-    agreed = _AgreedTime(**vars(settings) | {"time_limit": limit})
+    agreed = replace(_AgreedTime(**vars(settings)), time_limit=limit)
     with sharing_rows(_SharedRows(post, settings, agreed)):
         require_read_labels(examples)
         return learn_from(examples, theory, options, agreed)
@@ -99,7 +100,7 @@ class _SharedRows:
     def __init__(self, post: Transport, real: Settings, agreed: _AgreedTime) -> None:
         self._boundary = partial(_TimedBoundary, post, real=real, agreed=agreed)
         nothing = np.zeros(0, np.int32)
-        self.peers: Boundary = self._boundary(_Names(nothing, np.zeros(post.count + 1, np.int64), nothing))
+        self.peers: Peers = self._boundary(_Names(nothing, np.zeros(post.count + 1, np.int64), nothing))
 
     def solver_values(self, read: Mask, atoms: int) -> SolverValues:
         """An atom belongs to one of the workers that read it. Its number says which, so that they get about as many."""
