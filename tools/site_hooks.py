@@ -33,6 +33,7 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
+    markdown = markdown.replace("](../CONTRIBUTING.md", "](CONTRIBUTING.md")
     markdown = re.sub(r"^```(\w+) file=(\S+)$", r'```\1 title="\2"', markdown, flags=re.M)
     markdown = re.sub(r"^```text output$", '```text title="Output"', markdown, flags=re.M)
     # The Markdown extensions swallow a formatter's errors, so the formulas are tried here.
