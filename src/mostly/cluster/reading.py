@@ -25,7 +25,7 @@ LARGE = 100_000
 SHARED_STORAGE = "Keep the files on storage that all workers share, and do not change them during a run."
 
 _ReadTable = Callable[[Binding], PredicateRows]
-_TableShape = tuple[str, int]
+_NameAndArity = tuple[str, int]
 """A table's predicate, as the model spells it, and its arity."""
 
 
@@ -184,7 +184,7 @@ def _without_rows(table: PredicateRows) -> PredicateRows:
     return replace(table, rows=empty_rows(len(table.rows.arguments)))
 
 
-def _shape(table: PredicateRows | None) -> _TableShape | None:
+def _shape(table: PredicateRows | None) -> _NameAndArity | None:
     return (table.predicate, len(table.rows.arguments)) if table else None
 
 

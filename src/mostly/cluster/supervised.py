@@ -76,14 +76,14 @@ class _AgreedTime(Interruptible):
 
 
 @dataclass(frozen=True)
-class _Names:
+class _BoundaryAtoms:
     names: Ints
     ghost_start: Offsets
     own: Ints
 
 
 class _TimedBoundary(Boundary):
-    def __init__(self, post: Transport, names: _Names, real: Settings, agreed: _AgreedTime) -> None:
+    def __init__(self, post: Transport, names: _BoundaryAtoms, real: Settings, agreed: _AgreedTime) -> None:
         super().__init__(post, names)
         self._real = real
         self._agreed = agreed
@@ -100,7 +100,7 @@ class _SharedRows:
     def __init__(self, post: Transport, real: Settings, agreed: _AgreedTime) -> None:
         self._boundary = partial(_TimedBoundary, post, real=real, agreed=agreed)
         nothing = np.zeros(0, np.int32)
-        self.peers: Peers = self._boundary(_Names(nothing, np.zeros(post.count + 1, np.int64), nothing))
+        self.peers: Peers = self._boundary(_BoundaryAtoms(nothing, np.zeros(post.count + 1, np.int64), nothing))
 
     def solver_values(self, read: Mask, atoms: int) -> SolverValues:
         """An atom belongs to one of the workers that read it. Its number says which, so that they get about as many."""
@@ -112,7 +112,9 @@ class _SharedRows:
         ghosts = np.flatnonzero(read[:atoms] & ~is_own)
         names = np.append(own, ghosts[np.argsort(owner[ghosts], kind="stable")]).astype(np.int32)
         ghost_start = offsets_from(np.bincount(owner[ghosts], minlength=self.peers.count))
-        return SolverValues(self._boundary(_Names(names, ghost_start, own)), names, int(is_own.sum()), len(read))
+        return SolverValues(
+            self._boundary(_BoundaryAtoms(names, ghost_start, own)), names, int(is_own.sum()), len(read)
+        )
 
 
 def _set_up(
