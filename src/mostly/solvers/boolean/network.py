@@ -159,10 +159,10 @@ def _normalised(program: Program) -> Program:
     forms = program.rows.merged()
     largest = forms.largest()
     forms = forms * (1 / np.where(program.hard_rows & (largest > 0), largest.clip(max=1.0), 1.0))
-    return replace(program, rows=Hinges.of(forms, program.rows.rule), graph=_extremes_as_sums(program))
+    return replace(program, rows=Hinges.of(forms, program.rows.rule), graph=extremes_as_sums(program))
 
 
-def _crisp_values(program: Program) -> Mask:
+def crisp_values(program: Program) -> Mask:
     """The atoms and nodes that are always 0 or 1. The spare last place is for constant inputs."""
     graph = program.graph
     crisp = np.concatenate([np.ones(program.atoms, bool), np.isin(graph.kind, (Kind.SUM, Kind.MINIMUM, Kind.MAXIMUM))])
@@ -173,10 +173,10 @@ def _crisp_values(program: Program) -> Mask:
     return crisp
 
 
-def _extremes_as_sums(program: Program) -> Graph:
+def extremes_as_sums(program: Program) -> Graph:
     """A sum follows a flip in constant time, where an extreme may have to look at all its inputs."""
     graph = program.graph
-    crisp = _crisp_values(program)[program.atoms : -1]
+    crisp = crisp_values(program)[program.atoms : -1]
     every = np.flatnonzero(crisp & (graph.kind == Kind.MINIMUM))
     shift = graph.shift.copy()
     shift[graph.start[every]] -= np.diff(graph.start)[every] - 1

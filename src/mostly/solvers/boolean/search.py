@@ -24,7 +24,7 @@ from mostly.solvers.boolean.scaling import compressed, normalised, weight_around
 from mostly.solvers.certify import allowed_gap, certify, weight_range
 from mostly.solvers.chains import for_each_chain
 from mostly.solvers.context import SolveContext
-from mostly.solvers.graph import Part, extract, score
+from mostly.solvers.graph import Part, extract, find_components, score
 from mostly.solvers.graph.parts import with_rows
 from mostly.solvers.incumbent import Incumbent, broken_rows
 from mostly.solvers.marginals import Infeasible
@@ -43,6 +43,7 @@ _LEAST_SIZE = 1000
 _BRIEF_ROWS = 50_000  # beyond, merely preparing the other steps would cost more than a brief search may
 _CUT_SECONDS = 1e-6  # for each row. SciPy's maximum flow cannot be interrupted, so it starts only if it will fit
 _BRANCHING_SECONDS = 30.0
+_RELAXING_SECONDS = 10.0
 
 
 def solve_boolean(program: Program, context: SolveContext) -> Solution:
@@ -106,7 +107,7 @@ def _solve(
     search = WorldSearch(rest.program, settings, effort)
     if start is not None:
         search.offer(restore.start(start)[rest.atoms])
-    steps = {"cut": search.cut, "annealing": search.anneal, "mip": search.branch}
+    steps = {"cut": search.cut, "annealing": search.anneal, "mip": search.branch, "relaxation": search.relax}
     used = ["elimination"] if len(rest.atoms) < len(world) and settings.method != "local" else []
     with progress.task("Searching") as update, suppress(OutOfTime):  # the best world so far is the answer then
         for done, (name, step) in enumerate(steps.items()):
@@ -228,6 +229,20 @@ class WorldSearch:
             allowance -= node_price * solution.iterations
             self.bound[number] = max(self.bound[number], -np.inf if solution.bound is None else solution.bound)
         self.offer(world)
+        return True
+
+    def relax(self) -> bool:
+        if self._effort < 1 or self._settings.method == "local" or self._settings.seconds_left <= 0:
+            return False
+        from mostly.solvers.boolean.linear_bound import linear_bound
+
+        part = extract(self._program, np.flatnonzero(self.unsettled[self._parts.of_row]))
+        parts = find_components(part.program)
+        found = linear_bound(part.program, parts, within(self._settings, _RELAXING_SECONDS))
+        if found is None:
+            return False
+        np.maximum.at(self.bound, self._parts.of_atom[part.atoms], found[0][parts.of_atom])
+        self.offer(self.best.replaced(part.atoms, found[1]))
         return True
 
 
