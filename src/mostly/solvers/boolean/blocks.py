@@ -17,8 +17,8 @@ def find_blocks(program: Program) -> tuple[Mask, Offsets, Mask]:
     return taken, leader, optional
 
 
-def _block_rows(program: Program) -> Mask:
-    """Hard rows that make exactly one, or at most one, of their atoms true, and that share no atom."""
+def one_of_k_rows(program: Program) -> Mask:
+    """Hard rows that make exactly one, or at most one, of their atoms true."""
     rows = program.rows
     two_sided = program.penalties.two_sided[rows.rule]
     owner = owners_from(rows.start)
@@ -26,6 +26,16 @@ def _block_rows(program: Program) -> Mask:
     fits = (rows.index < program.atoms) & (rows.coefficient == -rows.offset[owner])
     sound = program.hard_rows & (size > 1) & ((rows.offset < -0.5) | (two_sided & (rows.offset > 0.5)))
     sound &= np.bincount(owner[fits], minlength=len(rows)) == size
+    return sound
+
+
+def _block_rows(program: Program) -> Mask:
+    """Some `one_of_k_rows` that share no atom."""
+    rows = program.rows
+    two_sided = program.penalties.two_sided[rows.rule]
+    owner = owners_from(rows.start)
+    size = np.diff(rows.start)
+    sound = one_of_k_rows(program)
     # Each atom goes to the largest row that reads it, and a row counts if it gets all its atoms, once each.
     entries = np.flatnonzero(sound[owner])
     entries = entries[np.argsort(-(2 * size + two_sided)[owner[entries]], kind="stable")]

@@ -8,6 +8,7 @@ from mostly.program.arrays import Floats, Mask, offsets_from
 from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.blocks import find_blocks
+from mostly.solvers.boolean.joint_moves import JointMoves, Proposal, move_jointly
 from mostly.solvers.boolean.network import FlipModel
 from mostly.solvers.boolean.sweeps import Blocks, GibbsSums, Ladder, Pairs, Replicas, sweep
 from mostly.solvers.chains import HARD_PENALTY
@@ -17,7 +18,7 @@ from mostly.solvers.streams import Stream
 
 UNTEMPERED = Ladder(np.ones(1), np.full(1, HARD_PENALTY))
 _STAGES = 60
-_STRONG = 3.0  # a coupling that keeps its atoms from flipping one at a time
+STRONG = 3.0  # a coupling that keeps its atoms from flipping one at a time
 _GREEDY_BETA = 1e6
 _HARDENING = (1.0, 12.0)
 
@@ -46,7 +47,7 @@ class MoveSet:
         atoms = self.program.atoms
         hard = rest.rows.take(np.flatnonzero(rest.hard_rows & (np.diff(rest.rows.start) == 2))).index.reshape(-1, 2)
         strength = np.abs(quadratic.coupling)
-        strong = np.flatnonzero(strength >= _STRONG)
+        strong = np.flatnonzero(strength >= STRONG)
         strong = strong[np.argsort(-strength[strong], kind="stable")]
         ends = np.vstack([hard[(hard < atoms).all(axis=1)], np.column_stack([quadratic.left, quadratic.right])[strong]])
         ends = ends[self.single[ends].all(axis=1)][:atoms]
@@ -123,6 +124,29 @@ class GibbsChain:
         sweep(*shared, ladder, self._replicas, self._stream, sums, self._done, sweeps)
         self._done += sweeps
         return sums
+
+    def advance_jointly(
+        self, ladder: Ladder, sweeps: int, joint: JointMoves, *, worlds: bool = False
+    ) -> tuple[GibbsSums, Floats]:
+        """With these moves before each sweep. Also gives the largest chance of acceptance that each had."""
+        moves = self._moves
+        atoms = moves.program.atoms
+        items = len(joint.items.pairs.start) - 1
+        proposal = Proposal(
+            np.zeros(atoms + 2, np.int64), np.full(items, -1), np.zeros(items, bool), np.zeros(len(joint.move))
+        )
+        sums = GibbsSums(np.zeros(atoms), np.zeros(atoms), np.zeros((1 if worlds else 0, atoms), np.uint8))
+        drawn = np.zeros((sweeps if worlds else 0, atoms), np.uint8)
+        shared = self._wiring, moves.network.links, moves.blocks
+        offer = move_jointly.bind(*shared, joint, moves.pairs.mobile, ladder, self._replicas, proposal, self._stream)
+        sweep_once = sweep.bind(*shared, moves.pairs, ladder, self._replicas, self._stream, sums)
+        for turn in range(sweeps):
+            offer()
+            sweep_once(self._done + turn, 1)
+            if worlds:
+                drawn[turn] = sums.worlds[0]
+        self._done += sweeps
+        return sums._replace(worlds=drawn), proposal.acceptance
 
     def anneal(
         self, first_beta: float, last_beta: float, penalty_weight: float, sweeps: int, settings: Settings

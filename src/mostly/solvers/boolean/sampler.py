@@ -9,6 +9,7 @@ from mostly.program.program import Program
 from mostly.settings import Settings
 from mostly.solvers.boolean.feasibility import repair
 from mostly.solvers.boolean.gibbs import UNTEMPERED, GibbsChain, MoveSet
+from mostly.solvers.boolean.schedule import Schedule
 from mostly.solvers.boolean.search import search_briefly
 from mostly.solvers.boolean.sweeps import GibbsSums, Ladder
 from mostly.solvers.chains import CHAINS, HARD_PENALTY, first_batch, for_each_chain
@@ -22,6 +23,8 @@ _RUNGS = (6, 32)
 _FEW, _AMPLE = 500, 30_000  # tempered sweeps that are worth trying as a last resort, and as a precaution
 _WARM_UP_BATCHES = 2
 _LEAST_COOLING = 12
+_SURVEY_SWEEPS = 40
+_SURVEY_SHARE = 0.1  # of WORK
 _FIRST_BETA = 0.01
 _SEARCH_EFFORT = 0.05  # of a full search for the most probable world
 
@@ -31,6 +34,7 @@ class GibbsSampler:
 
     def __init__(self, program: Program, settings: Settings, method: str, effort: float = 1.0) -> None:
         self._moves = MoveSet(program)
+        self._schedule = Schedule(self._moves)
         self._settings = settings
         self._tempered = method == "tempering" or (
             method == "auto" and self._may_be_multimodal() and self._affords(_AMPLE)
@@ -39,6 +43,7 @@ class GibbsSampler:
         worlds = for_each_chain(self._first_world, settings, CHAINS - 1)
         self._start([*worlds, search_briefly(self._moves, worlds[1], settings, effort * _SEARCH_EFFORT)])
         self._moves.pairs.mobile[:] = False  # the search for a start went through broken worlds
+        self._survey()
         self._warm_up()
 
     @property
@@ -47,7 +52,7 @@ class GibbsSampler:
 
     @property
     def sweep_work(self) -> float:
-        return self._moves.sweep_work * len(self._ladder.beta)
+        return self._rung_work * len(self._ladder.beta)
 
     @property
     def can_temper(self) -> bool:
@@ -78,7 +83,31 @@ class GibbsSampler:
         self._start([gibbs.world for gibbs in self._chains])
 
     def advance(self, chain: int, sweeps: int, *, worlds: bool = False) -> GibbsSums:
+        if len(self._schedule.moves.move):
+            return self._chains[chain].advance_jointly(self._ladder, sweeps, self._schedule.moves, worlds=worlds)[0]
         return self._chains[chain].advance(self._ladder, sweeps, worlds=worlds)
+
+    @property
+    def _rung_work(self) -> float:
+        return self._moves.sweep_work + self._schedule.work
+
+    def _survey(self) -> None:
+        """Try every relabelling for a while, and keep the useful ones. From then on the moves are fixed."""
+        schedule = self._schedule
+        if not schedule.relabels.any():
+            return
+        acceptance = np.zeros(len(schedule.moves.move))
+
+        def run(chain: int) -> Floats:
+            return self._chains[chain].advance_jointly(self._ladder, 1, schedule.moves)[1]
+
+        sweeps = min(_SURVEY_SWEEPS, int(_SURVEY_SHARE * WORK / self.sweep_work))
+        for turn in range(sweeps):
+            if self._settings.seconds_left > 0:
+                seen = np.max(for_each_chain(run, self._settings), axis=0)
+                # The first sweeps only leave the starts behind.
+                acceptance = np.maximum(acceptance, seen) if 4 * turn >= sweeps else acceptance
+        schedule.keep_useful(acceptance)
 
     def _first_world(self, chain: int) -> Floats:
         """All false, random or all true, so that disagreement shows a failure to mix. The last chain starts at MAP."""
@@ -113,7 +142,7 @@ class GibbsSampler:
                 for_each_chain(lambda chain: self.advance(chain, length), self._settings)
 
     def _affords(self, tempered_sweeps: int) -> bool:
-        return self._moves.sweep_work * self._rungs() * tempered_sweeps <= WORK
+        return self._rung_work * self._rungs() * tempered_sweeps <= WORK
 
     def _may_be_multimodal(self) -> bool:
         network = self._moves.network

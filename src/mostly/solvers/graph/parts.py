@@ -43,7 +43,7 @@ def find_components(program: Program) -> Components:
     filled = np.diff(rows.start) > 0
     lead[filled] = rows.index[rows.start[:-1][filled]]
     reads = graph.child >= 0
-    root = _roots(
+    root = lowest_linked(
         size + 1,
         np.concatenate([np.repeat(lead, np.diff(rows.start)), program.atoms + owners_from(graph.start)[reads]]),
         np.concatenate([rows.index, graph.child[reads]]),
@@ -53,7 +53,7 @@ def find_components(program: Program) -> Components:
     return Components(int(numbers[-1]) + 1, label[: program.atoms], label[program.atoms : size], label[lead])
 
 
-def _roots(size: int, left: Ints, right: Ints) -> Ints:
+def lowest_linked(size: int, left: Ints, right: Ints) -> Ints:
     """The lowest vertex of each vertex's component, by hooking trees together and flattening them."""
     root = np.arange(size, dtype=np.int32)
     while (apart := left != right).any():
