@@ -29,7 +29,6 @@ from mostly.solvers.solution import Reason, Solution
 _START_BUDGET = 70_000  # entries, summed over the further starts: a large program gets none
 _MOST_STARTS = 8
 _FEW_STARTS = 2
-_FIRST_STEPS = 2
 _REPAIR_STARTS = 3  # tried at any size while hard rows are broken
 _MIP_SIZE = 60  # atoms and nodes in the largest component that goes to branch and bound
 _MIP_ROWS = 400
@@ -92,13 +91,12 @@ class ComponentSearch:
         proving = thorough and effort == 1
         if proving and _FEW_STARTS * self._size(self._open()) > budget and not self._best.shared.any():
             # Where further starts are too dear, the decomposition gives the start of the one full descent.
-            self._descend_in(self._open(), self._best.values, _FIRST_STEPS)
-            self._decompose()
-            self._descend_from_starts(relaxed, 0)
+            self._descend_from_starts(relaxed, 0, decompose=True)
         else:
             self._descend_from_starts(relaxed, budget if further_starts else 0)
-            if proving and (start := self._decompose()) is not None:
-                self._descend_in(self._open() & ~self._best.shared, start, MOST_STEPS)
+            start = self._decompose() if proving else None
+            if start is not None and (part := self._part(self._open() & ~self._best.shared)):
+                self._descend(Descent(part.program, self._context), part, start[part.atoms])
         if thorough:
             update(0.9, "branching")
             self._branch(effort * _MIP_BUDGET)
@@ -220,15 +218,14 @@ class ComponentSearch:
         self._iterations += iterations
         self._offer(part, values)
 
-    def _descend_in(self, components: Mask, start: Floats, steps: int) -> None:
-        if part := self._part(components):
-            self._descend(Descent(part.program, self._context), part, start[part.atoms], steps)
-
-    def _descend_from_starts(self, relaxed: list[Floats], budget: float) -> None:
+    def _descend_from_starts(self, relaxed: list[Floats], budget: float, *, decompose: bool = False) -> None:
         if not (part := self._part(self._open())):
             return
         size = self._size(self._open())
         descent = Descent(part.program, self._context)
+        if decompose:
+            self._descend(descent, part, self._best.values[part.atoms], steps=1)
+            self._decompose()
         self._descend(descent, part, self._best.values[part.atoms])
         count = 0 if self._best.shared.any() else int(budget / size)  # messages would outweigh so little work
         if self._peers.any(self._best.point.excess.any()):
