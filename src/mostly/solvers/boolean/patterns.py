@@ -17,6 +17,7 @@ from mostly.solvers.boolean.sweeps import Blocks
 from mostly.solvers.graph.parts import lowest_linked
 
 _MOST_SETS = 50_000  # sets, pairs of items, and links between sites: these searches run in Python
+_MOST_RELABELLINGS = 1_000_000
 _MOST_LABELS = 32
 _LARGEST_GROUP = 64
 _BINDING = 3.0  # the coupling between two groups from which they seldom change their labels apart
@@ -39,7 +40,7 @@ def find_matching(program: Program, part: Ints, items: Items) -> Matching:
     cliques = find_cliques(program.atoms, pairs[:, 0], pairs[:, 1], np.ones(len(pairs)))
     wide = program.rows[one_of_k_rows(program) & (lengths_from(program.rows.start) > 2)]
     listed = [cliques.members, wide]
-    shared = np.bincount(np.concatenate([pairs[cliques.rest > 0].ravel(), *(each.index for each in listed)])) == 2
+    shared = np.bincount(np.concatenate([pairs[cliques.rest > 0].ravel(), *(each.index for each in listed)])) >= 2
     sets: list[tuple[int, ...]] = []
     if shared.any() and len(wide) + len(cliques.weight) + np.count_nonzero(cliques.rest) <= _MOST_SETS:
         sets = [tuple(sorted(each.index[a:b].tolist())) for each in listed for a, b in pairwise(each.start)]
@@ -152,7 +153,8 @@ def find_groups(form: Quadratic, blocks: Blocks, single: Mask, strong: float) ->
     found = [[site] for site in np.flatnonzero(number >= len(blocks.optional)).tolist()]
     if len(keys) <= _MOST_SETS:
         found += _agglomerate(*np.divmod(keys, max(len(number), 1)), strength)
-    groups = Groups(sites, *atom_sets(found if len(found) <= _MOST_SETS else []))
+    affordable = len(found) * int(size[members].max(initial=0) + 1) ** 2 <= 2 * _MOST_RELABELLINGS
+    groups = Groups(sites, *atom_sets(found if affordable else []))
     return groups, optional[groups.site[groups.start[:-1]]]
 
 

@@ -43,7 +43,7 @@ class GibbsSampler:
         worlds = for_each_chain(self._first_world, settings, CHAINS - 1)
         self._start([*worlds, search_briefly(self._moves, worlds[1], settings, effort * _SEARCH_EFFORT)])
         self._moves.pairs.mobile[:] = False  # the search for a start went through broken worlds
-        self._survey()
+        self._survey(min(effort, 1.0) * _SURVEY_SHARE * WORK)
         self._warm_up()
 
     @property
@@ -91,7 +91,7 @@ class GibbsSampler:
     def _rung_work(self) -> float:
         return self._moves.sweep_work + self._schedule.work
 
-    def _survey(self) -> None:
+    def _survey(self, work: float) -> None:
         """Try every relabelling for a while, and keep the useful ones. From then on the moves are fixed."""
         schedule = self._schedule
         if not schedule.relabels.any():
@@ -101,7 +101,7 @@ class GibbsSampler:
         def run(chain: int) -> Floats:
             return self._chains[chain].advance_jointly(self._ladder, 1, schedule.moves)[1]
 
-        sweeps = min(_SURVEY_SWEEPS, int(_SURVEY_SHARE * WORK / self.sweep_work))
+        sweeps = min(_SURVEY_SWEEPS, int(work / self.sweep_work))
         for turn in range(sweeps):
             if self._settings.seconds_left > 0:
                 seen = np.max(for_each_chain(run, self._settings), axis=0)
