@@ -7,7 +7,17 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from mostly.program.arrays import Floats, Ints, Mask, Offsets, lengths_from, offsets_from, owners_from, places_by_key
+from mostly.program.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    Offsets,
+    lengths_from,
+    offsets_from,
+    owners_from,
+    places_by_key,
+    sum_by,
+)
 from mostly.program.program import Program
 from mostly.solvers.boolean.blocks import one_of_k_rows
 from mostly.solvers.boolean.cliques import exclusive_pairs, find_cliques
@@ -67,18 +77,20 @@ def find_matching(program: Program, part: Ints, items: Items) -> Matching:
     edges = edges[np.unique(row_of[edges].astype(np.int64) * len(sets) + column_of[edges], return_index=True)[1]]
     column = np.full(program.atoms, -1, np.int32)
     column[edges] = np.unique(column_of[edges], return_inverse=True)[1]
-    members = np.flatnonzero(np.isin(row_of, row_of[edges]))
+    kept = np.flatnonzero(np.isin(row_of, row_of[edges]))
     row = np.full(program.atoms, -1, np.int32)
-    row[members] = np.unique(part[members].astype(np.int64) * len(sets) + row_of[members], return_inverse=True)[1]
+    row[kept] = np.unique(part[kept].astype(np.int64) * len(sets) + row_of[kept], return_inverse=True)[1]
     return Matching(_by_key(row), _by_key(column), row, column)
 
 
 def _triangles(program: Program, heavy: float) -> Ints:
     """(triangles, 3) Atoms of which any two imply the third, by hard or heavy rows."""
     rows = program.rows
-    rows = rows[(program.penalties.weight[rows.rule] >= heavy) & (lengths_from(rows.start) == 3) & (rows.offset == -1)]
+    binding = program.penalties.weight[rows.rule] >= heavy
+    rows = rows.take(binding & (lengths_from(rows.start) == 3) & (rows.offset == -1))
     order = np.argsort(rows.index.reshape(-1, 3), axis=1)
-    atoms, signs = (np.take_along_axis(each.reshape(-1, 3), order, 1) for each in (rows.index, rows.coefficient))
+    atoms = np.take_along_axis(rows.index.reshape(-1, 3), order, 1)
+    signs = np.take_along_axis(rows.coefficient.reshape(-1, 3), order, 1)
     fits = (np.abs(signs) == 1).all(axis=1) & (signs.sum(axis=1) == 1) & (atoms[:, 2] < program.atoms)
     fits &= (np.diff(atoms, axis=1) > 0).all(axis=1)
     order = np.flatnonzero(fits)[np.lexsort(atoms[fits].T)]
@@ -94,7 +106,7 @@ def find_items(program: Program, heavy: float) -> Items:
     """
     triangles = _triangles(program, heavy)
     stars: list[Ints] = []
-    stars_of = defaultdict(list)
+    stars_of: defaultdict[int, list[int]] = defaultdict(list)
     seeds = np.unique(triangles)
     if 0 < len(seeds) <= _MOST_SETS:
         corners = np.vstack([np.roll(triangles, turn, axis=1) for turn in range(3)])
@@ -105,7 +117,7 @@ def find_items(program: Program, heavy: float) -> Items:
         for atom in seeds.tolist():
             own = slice(start[atom], start[atom + 1])
             while len(stars_of[atom]) < 2:
-                known = stars[stars_of[atom][0]] if stars_of[atom] else []
+                known = stars[stars_of[atom][0]] if stars_of[atom] else np.zeros(0, np.int32)
                 new = np.flatnonzero(~np.isin(neighbour[own], known))
                 if not len(new):
                     break
@@ -148,11 +160,11 @@ def find_groups(form: Quadratic, blocks: Blocks, single: Mask, strong: float) ->
     aligned = (label[left] == label[right]) & (size[left] == size[right])
     ends = np.sort([site_of[left[aligned]], site_of[right[aligned]]], axis=0)
     keys, link = np.unique(ends[0] * len(number) + ends[1], return_inverse=True)
-    strength = np.bincount(link, (-form.coupling[attracts] / size[left])[aligned])
+    strength = sum_by(link, (-form.coupling[attracts] / size[left])[aligned], len(keys))
     # A block on its own is drawn whole by the sweep.
     found = [[site] for site in np.flatnonzero(number >= len(blocks.optional)).tolist()]
     if len(keys) <= _MOST_SETS:
-        found += _agglomerate(*np.divmod(keys, max(len(number), 1)), strength)
+        found += _agglomerate(keys // max(len(number), 1), keys % max(len(number), 1), strength)
     affordable = len(found) * int(size[members].max(initial=0) + 1) ** 2 <= 2 * _MOST_RELABELLINGS
     groups = Groups(sites, *atom_sets(found if affordable else []))
     return groups, optional[groups.site[groups.start[:-1]]]

@@ -80,4 +80,4 @@ class Schedule:
         """Of flipping an average atom of each set."""
         links = self._flips.network.links
         work = 5.0 + 6.0 * lengths_from(links.row_start)[sets.atom] + lengths_from(links.pair_start)[sets.atom]
-        return sum_by(owners_from(sets.start), work, len(sets.start) - 1) / lengths_from(sets.start)
+        return sum_by(owners_from(sets.start), work.astype(np.float64), len(sets.start) - 1) / lengths_from(sets.start)

@@ -72,7 +72,8 @@ class _Decomposition:
         self._knot_of_message = take_segments(self._own.start, blocks.variable)[1]
         self._warm_start(cases)
         shape = lengths_from(cases.case_start).max(initial=0) + 1, edges.max(initial=0)
-        self._minima = CaseMinima(*np.zeros((4, *shape)), *np.zeros((2, shape[0])))
+        slope, least, mean, variance = np.zeros((4, *shape))
+        self._minima = CaseMinima(slope, least, mean, variance, np.zeros(shape[0]), np.zeros(shape[0]))
         knots = lengths_from(blocks.message_start[blocks.edge_start])
         self._sweeps = int(np.clip(_WORK / max(knots @ lengths_from(cases.case_start), 1), *_SWEEPS))
 

@@ -263,7 +263,7 @@ class ComponentSearch:
         gap = point.cost - self._bounds
         allowed = self._allowed(best.total(point.cost))
         if (left := best.total(np.where(chosen, 0.0, gap))) > allowed:
-            chosen &= (gap > max(allowed, _NOTABLE_GAP * left)) | (point.excess > 0)
+            chosen &= (gap > np.maximum(allowed, _NOTABLE_GAP * left)) | (point.excess > 0)
             budget *= 1.0 if point.excess[chosen].any() else _UNPROVABLE_SHARE
         if self._conflict is not None or not self._peers.any(chosen.any()):
             return
