@@ -51,3 +51,9 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", linked.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs" / "methods").glob("*.md")), ids=name)
+def test_a_methods_page_starts_with_its_problem_as_a_formula(page):
+    opening = page.read_text("utf-8").partition("\n## ")[0]
+    assert [language for language, *_ in BLOCK.findall(opening)][:1] == ["math"]
