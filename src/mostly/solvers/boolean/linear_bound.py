@@ -76,9 +76,10 @@ def _rewritten(program: Program) -> Program | None:
     # In every world, x y = max(0, x + y - 1) = x - max(0, x - y).
     coupling = form.coupling.copy()
     coupling[repels] = np.where(cliques.rest > _LEFT_OVER * coupling[repels], cliques.rest, 0.0)
-    products = SparseRows.variables(form.left) + SparseRows.variables(form.right) * np.sign(coupling) - 1.0 * repels
+    products = SparseRows.variables(form.left) + SparseRows.variables(form.right) * np.sign(coupling)
+    products = products - repels.astype(np.float64)
     bias = form.bias + sum_by(form.left, np.minimum(coupling, 0.0), atoms)
-    literals = SparseRows.variables(np.arange(atoms)) * np.sign(bias) + 1.0 * (bias < 0)
+    literals = SparseRows.variables(np.arange(atoms)) * np.sign(bias) + (bias < 0).astype(np.float64)
     start = offsets_from(lengths_from(cliques.members.start) - 1)
     clique = owners_from(start)
     counts = cliques.members[clique] - (1.0 + np.arange(len(clique)) - start[clique])

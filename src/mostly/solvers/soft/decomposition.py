@@ -75,7 +75,8 @@ class _Decomposition:
         slope, least, mean, variance = np.zeros((4, *shape))
         self._minima = CaseMinima(slope, least, mean, variance, np.zeros(shape[0]), np.zeros(shape[0]))
         knots = lengths_from(blocks.message_start[blocks.edge_start])
-        self._sweeps = int(np.clip(_WORK / max(knots @ lengths_from(cases.case_start), 1), *_SWEEPS))
+        sweep_work = int((knots * lengths_from(cases.case_start)).sum())
+        self._sweeps = int(np.clip(_WORK / max(sweep_work, 1), *_SWEEPS))
 
     def _warm_start(self, cases: Cases) -> None:
         """Each block sends the slopes that it has in the relaxation."""
