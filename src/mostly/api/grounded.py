@@ -3,6 +3,7 @@
 import importlib
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,12 +132,14 @@ class GroundModel:
 
 
 def _load_convex_solver() -> None:
-    from mostly.solvers.native.calls import kernels
+    """A failure here, such as a lack of memory, comes again where the solver is needed, and is reported there."""
+    with suppress(ImportError, MemoryError, OSError):
+        from mostly.solvers.native.calls import kernels
 
-    importlib.import_module("mostly.solvers.soft")
-    for kernel in list(kernels):
-        if kernel.function.__module__.startswith("mostly.solvers.convex."):
-            kernel.load_ahead()
+        importlib.import_module("mostly.solvers.soft")
+        for kernel in list(kernels):
+            if kernel.function.__module__.startswith("mostly.solvers.convex."):
+                kernel.load_ahead()
 
 
 def _report_broken_rules(grounding: Grounding, solution: Solution, tolerance: float) -> None:
