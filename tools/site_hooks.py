@@ -38,7 +38,7 @@ def on_page_markdown(markdown, page, **_):
     markdown = re.sub(r"^```text output$", '```text title="Output"', markdown, flags=re.M)
     # The Markdown extensions swallow a formatter's errors, so the formulas are tried here.
     for displayed, inline in re.findall(r"^```math\n(.*?)^```$|\$`([^`]+)`\$", markdown, re.M | re.S):
-        if unknown := re.search(r">(\\[A-Za-z]+)<", convert(displayed or inline)):
+        if unknown := re.search(r">(\\[A-Za-z]+)<", mathml(displayed or inline, "block")):
             raise PluginError(f"{page.file.src_uri}: a formula has the unknown command {unknown[1]}")
     return re.sub(r"\$`([^`]+)`\$", r"`#!math \1`", markdown)
 
@@ -53,5 +53,6 @@ def inline_formula(source, language, css_class, markdown):
 
 def mathml(latex, display):
     """As TeX sets it: a space follows `log` and `exp`, and plain bars do not grow."""
+    latex = re.sub(r"\\arg\b", r"\\mathrm{arg}", latex)  # which the converter lacks
     markup = re.sub(r"<mi>(log|exp)</mi>", r'<mo lspace="0" rspace="0.17em">\1</mo>', convert(latex, display=display))
     return re.sub(r"<mo>(&#x02016;|&#x0007C;)", r'<mo stretchy="false" lspace="0" rspace="0">\1', markup)
