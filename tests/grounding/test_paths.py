@@ -76,3 +76,13 @@ def test_billions_of_paths_are_counted_without_being_listed():
     2: Many([X, Y], Likes(A, X) & Likes(Y, X) & Likes(Y, B) & Y != A) -> Wants(A, B)""")
     program = ground(model._bound.given({"Likes": likes}).read(1), 1).program
     assert score(program, np.zeros(program.atoms))[0] == pytest.approx(2 * len(likes) * films * (users - 1) / 100_000)
+
+
+def test_the_rows_of_a_finished_sum_no_longer_count_against_the_limit(monkeypatch):
+    links = [(f"p{n}", f"p{(n * step + 1) % 1000}") for n in range(1000) for step in (3, 7, 11)]
+    rules = [f'{n}: Many([X, Y], Link(A, X) & Link(X, Y) & Y != "p{n}") -> Known(A)' for n in range(1, 9)]
+    model = Model("\n".join(["logic boolean", "quantifier Many = count(0, 20)", "target Known(A)", *rules]))
+    instance = model._bound.given({"Link": links}).read(1)
+    whole = ground(instance, 1).program
+    monkeypatch.setenv("MOSTLY_MAX_GROUND_RULES", "20000")
+    assert score(ground(instance, 1).program, np.zeros(1000)) == score(whole, np.zeros(1000))

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from mostly.errors import MostlyError, Span
@@ -67,6 +68,7 @@ class RowBudget:
         self._limit = row_limit(logic) if most_rows is None else min(most_rows, row_limit(logic))
         self.left = self._limit
         self._expected = 0.0
+        self._spent_by_thread = threading.local()
 
     def expect(self, rows: float | None, span: Span | None, rules: int = 1) -> None:
         """Count the estimated rows of some rules, before any of them is joined."""
@@ -104,6 +106,19 @@ class RowBudget:
             if rows > self.left:
                 raise self.refusal(rows if rows > self._limit else None, span)
             self.left -= rows
+        self._spent_by_thread.rows = self._spent_here() + rows
+
+    @contextmanager
+    def lending(self) -> Iterator[None]:
+        """Rows that this thread joins in the block are let go at its end, so they count only until then."""
+        before = self._spent_here()
+        try:
+            yield
+        finally:
+            self.spend(before - self._spent_here(), None)
+
+    def _spent_here(self) -> int:
+        return getattr(self._spent_by_thread, "rows", 0)
 
     def _is_beyond(self, estimate: float) -> bool:
         return estimate > max(_MARGIN * self.left, _DECISIVE)

@@ -65,7 +65,8 @@ def sum_over_paths(
     fractional = sum(bool((each.value[~each.target] % 1).any()) for each in relations)
     if fractional > (0 if any(each.target.any() for each in relations) else 1):
         return None
-    return _PathSum(joiner, factors, variables, context).run()
+    with joiner.budget.lending():
+        return _PathSum(joiner, factors, variables, context).run()
 
 
 class _PathSum:
