@@ -11,13 +11,14 @@ from mostly.learning.options import METRICS
 from mostly.learning.parameters import Parameters
 from mostly.learning.programs import stack
 from mostly.learning.scoring import Scorer, held_out
-from mostly.program.arrays import Mask
+from mostly.program.arrays import Floats, Mask
 from mostly.runtime.stopping import stoppable
 from mostly.settings import Settings
 
 _EXACT_NOISE = 1e-3
 _SAMPLED_NOISE = 1e-2
 _ERROR_NOISE = 0.05  # the share by which a mean error may differ by chance
+_SHARE_GAP = 0.1  # between the predicted and the labelled share of true atoms
 
 FitWithout = Callable[[list[Mask]], Parameters]
 """Learns anew, without the marked labels of each example."""
@@ -69,21 +70,22 @@ def validate(
     scorer = Scorer(logic, whole, held, metric, settings)
     before = scorer.predict(written)
 
-    def change(parameters: Parameters, chosen: Mask, is_held_out: bool) -> MetricChange | None:
-        if settings.seconds_left <= 0:
-            return None
-        scores = scorer.score(before, chosen), scorer.score(scorer.predict(parameters), chosen)
+    def change(after: Floats, chosen: Mask, is_held_out: bool) -> MetricChange | None:
+        scores = scorer.score(before, chosen), scorer.score(after, chosen)
         if scores[0] is None or scores[1] is None or settings.seconds_left <= 0:
             return None
         error = scorer.standard_error(scores[0], chosen) if METRICS[metric] > 0 else None
         return MetricChange(metric, scores[0], scores[1], int(chosen.sum()), is_held_out, error)
 
-    on_training = change(found, scorer.scored, False)
+    if settings.seconds_left <= 0:
+        return None
+    predicted = scorer.predict(found)
+    on_training = change(predicted, scorer.scored, False)
     on_held_out = None
     if on_training and fit_without and held is not None:
         masks = np.split(held, np.cumsum([each.program.atoms for each in examples])[:-1])
-        if refitted := _quietly(fit_without, masks):
-            on_held_out = change(refitted, held, True)
+        if (refitted := _quietly(fit_without, masks)) and settings.seconds_left > 0:
+            on_held_out = change(scorer.predict(refitted), held, True)
     noise = _SAMPLED_NOISE if scorer.sampled else _EXACT_NOISE
     unchanged = np.array_equal(found.weights, written.weights) and np.array_equal(found.thresholds, written.thresholds)
     # The held-out figure is for other weights than those returned, so chance alone must not condemn these.
@@ -91,7 +93,22 @@ def validate(
         _warn_of_harm(on_held_out)
     elif on_training and on_training.loss > noise:
         _warn_of_harm(on_training)
+    if logic == "boolean" and on_training and -on_training.loss < (on_training.standard_error or _ERROR_NOISE):
+        _warn_of_wrong_share(predicted[scorer.scored], whole.labels[scorer.scored], scorer.units)
     return on_held_out or on_training
+
+
+def _warn_of_wrong_share(probabilities: Floats, labels: Floats, units: float) -> None:
+    """At the greatest likelihood, a rule of one literal makes the two shares equal."""
+    predicted = probabilities.mean()
+    labelled = labels.mean()
+    if abs(predicted - labelled) > max(_SHARE_GAP, 2 / np.sqrt(units)):  # four standard errors at least
+        warn(
+            f"learning gained little, and the model expects {predicted:.0%} of the labelled atoms to be true, "
+            f"where {labelled:.0%} are",
+            remedy="Give each predicted predicate a prior: a rule of that one literal, with a weight to learn. "
+            "`mostly alchemy learnwts` adds these to a Markov logic file.",
+        )
 
 
 def _warn_of_harm(change: MetricChange) -> None:
