@@ -8,6 +8,7 @@ chosen on the training half, or for the graph on the validation nodes. A seed de
 
 import argparse
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -84,11 +85,13 @@ def duplicates(data: Path, seed: int) -> Figures:
     cuts = (fcluster(tree, 1 - threshold, "distance") for threshold in THRESHOLDS)
     yield "Average linkage at a tuned threshold", f1(max(cuts, key=lambda each: f1(each, False)))
     labels = {"Same": train[["a", "b", "truth"]]}
-    learned = recipe("duplicates").learn({"Score": train[["a", "b", "score"]]}, labels, pin=[1, 4])
-    found = learned.infer({"Score": test[["a", "b", "score"]]}).clusters("Same")
-    cluster = -1 - np.arange(len(records))  # a record without candidates stays alone
-    cluster[found.a] = found.cluster
-    yield "`mostly`", f1(cluster)
+    written = recipe("duplicates")
+    learned = written.learn({"Score": train[["a", "b", "score"]]}, labels, pin=[1, 4], regularisation=10)
+    for name, model in (("`mostly`", learned), ("`mostly`, the written weights", written)):
+        found = model.infer({"Score": test[["a", "b", "score"]]}).clusters("Same")
+        cluster = -1 - np.arange(len(records))  # a record without candidates stays alone
+        cluster[found.a] = found.cluster
+        yield name, f1(cluster)
 
 
 def topics(data: Path, seed: int) -> Figures:
@@ -124,11 +127,17 @@ def main() -> None:
         parser.error(f"there is no row called {', '.join(unknown)}")
     print_header("Recipe", "Seed", "Method", "F1 or accuracy on the test data", "Seconds since the last row")
     for name in options.rows or ROWS:
-        for seed in range(1 if name == "topics" else options.seeds):
+        seeds = 1 if name == "topics" else options.seeds
+        by_method = defaultdict(list)
+        for seed in range(seeds):
             started = time.perf_counter()
             for method, figure in ROWS[name](options.data, seed):
                 print_row(name, seed, method, f"{figure:.4f}", f"{time.perf_counter() - started:.1f}")
+                by_method[method].append(figure)
                 started = time.perf_counter()
+        if seeds > 1:
+            for method, figures in by_method.items():
+                print_row(name, "mean", method, f"{np.mean(figures):.4f}", "")
 
 
 if __name__ == "__main__":

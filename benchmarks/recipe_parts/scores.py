@@ -1,7 +1,7 @@
 """Candidate pairs and a classifier's scores for them, by scikit-learn and RapidFuzz.
 
-The entities are dealt at random into a training half and a test half. A logistic regression is fitted to the training
-half. That half's own scores are out of fold.
+The entities are dealt at random into a training half and a test half. A classifier is fitted to the training half.
+That half's own scores are out of fold.
 """
 
 import re
@@ -13,6 +13,8 @@ from rapidfuzz import fuzz
 from rapidfuzz.process import cpdist
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from sklearn.base import BaseEstimator
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, cross_val_predict
@@ -24,6 +26,12 @@ NEIGHBOURS = 10
 
 WHOLE, TITLE = 0.25, 0.4
 """Among duplicates, a candidate pair has one of these cosines at least."""
+
+SAME_TITLE = 0.7
+"""Citations whose titles have this cosine may be versions of one paper, and go into one fold."""
+
+MISSING = 0.5
+"""The similarity of two fields when either is empty."""
 
 
 def products(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -45,7 +53,8 @@ def products(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     partner = gold.set_index("a").loc[pairs.a]
     pairs["truth"] = (partner.b.to_numpy() == pairs.b).astype(int)
     pairs["test"] = partner.test.to_numpy()
-    return _scored(pairs, np.column_stack(features), i), gold
+    regression = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
+    return _scored(pairs, regression, np.column_stack(features), i), gold
 
 
 def citations(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -58,22 +67,36 @@ def citations(folder: Path, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     cosines = _cosines(whole, whole)
     titles = _cosines(records.title, records.title)
     i, j = np.nonzero(np.triu((cosines >= WHOLE) | (titles >= TITLE), 1) & (test[:, None] == test))
+
+    def where_given(field: pd.Series, similarities: np.ndarray) -> np.ndarray:
+        empty = (field.str.strip() == "").to_numpy()
+        return np.where(empty[i] | empty[j], MISSING, similarities)
+
     features = [cosines[i, j], titles[i, j]]
-    for column in ("title", "author", "venue", "pages", "year"):
-        text = records[column].str.replace(r"\W+", " ", regex=True).str.strip().to_numpy()
-        features.append(cpdist(text[i], text[j], scorer=fuzz.token_set_ratio))
-        features.append((text[i] == "") | (text[j] == ""))
+    for text in (records.author, records.venue + " " + records.institution):
+        features.append(where_given(text, _cosines(text, text)[i, j]))
+    year = whole.str.extract(r"\b(19\d\d)")[0].fillna("")
+    first_page = records.pages.str.extract(r"(\d{1,3})")[0].fillna("")
+    for number in (year, first_page):
+        features.append(where_given(number, number.to_numpy()[i] == number.to_numpy()[j]))
     pairs = pd.DataFrame({"a": i, "b": j, "truth": (entity[i] == entity[j]).astype(int), "test": test[i]})
-    return _scored(pairs, np.column_stack(features), entity[i]), pd.DataFrame({"entity": entity, "test": test})
+    # An entity of n records has n^2 pairs. So weighted, it counts n times.
+    size = np.bincount(entity)[entity]
+    weights = (size[i] * size[j])[~pairs.test] ** -0.5
+    forest = ExtraTreesClassifier(min_samples_leaf=30, random_state=0)
+    works = connected_components(titles > SAME_TITLE)[1]
+    scored = _scored(pairs, forest, np.column_stack(features), works[i], sample_weight=weights)
+    return scored, pd.DataFrame({"entity": entity, "test": test})
 
 
-def _scored(pairs: pd.DataFrame, features: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
+def _scored(
+    pairs: pd.DataFrame, classifier: BaseEstimator, features: np.ndarray, groups: np.ndarray, **fitting: np.ndarray
+) -> pd.DataFrame:
     train = ~pairs.test.to_numpy()
-    regression = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
     known = features[train], pairs.truth[train]
-    scores = regression.fit(*known).predict_proba(features)
+    scores = classifier.fit(*known, **fitting).predict_proba(features)
     scores[train] = cross_val_predict(
-        regression, *known, groups=groups[train], cv=GroupKFold(5), method="predict_proba"
+        classifier, *known, groups=groups[train], cv=GroupKFold(5), params=fitting, method="predict_proba"
     )
     return pairs.assign(score=scores[:, 1])
 

@@ -95,6 +95,26 @@ def test_a_threshold_ends_in_the_middle_of_the_gap_between_the_classes(start):
     assert 0.1 * 1.6 < weights[2] / weights[1] < 0.8 / 1.6
 
 
+def test_the_prior_weighs_against_clusters_and_not_against_their_pairs():
+    """Only the first of eight clusters needs a lower threshold, and it has an eighth of 720 pairs."""
+    pairs = [(a, b) for a in range(80) for b in range(a) if a // 10 == b // 10 or a % 10 == b % 10 == 0]
+    data = {"Score": [(a, b, 0.01 if a // 10 != b // 10 else 0.15 if a < 10 else 0.9) for a, b in pairs]}
+    truth = {"Same": [(a, b, int(a // 10 == b // 10)) for a, b in pairs]}
+    model = Model(examples.find("duplicates").model.read_text("utf-8"))
+    assert 2 * model.learn(data, truth, pin=[1, 4]).weights[2] < 0.15
+    assert model.learn(data, truth, pin=[1, 4], regularisation=10).weights[2] == 0.25
+
+
+def test_a_boolean_model_that_lacks_a_prior_is_told_so():
+    text = "logic boolean\ntarget Y(X) where Page(X)\n0: Y(A) & Link(A, B) -> Y(B)\n"
+    data = {"Page": [(n,) for n in range(400)], "Link": [(1, 2), (3, 4)]}
+    truth = {"Y": [(n, int(n % 10 == 0)) for n in range(400)]}
+    with pytest.warns(MostlyWarning) as caught:
+        Model(text).learn(data, truth)
+    assert any("expects 50% of the labelled atoms to be true, where 10% are" in str(each.message) for each in caught)
+    assert Model(text + "0: Y(X)").learn(data, truth).weights[2] == pytest.approx(np.log(1 / 9), abs=0.05)
+
+
 def test_the_standard_error_of_pairs_counts_their_clusters():
     text = "predicate Same(R, R) symmetric\ntarget Same(A, B) where Pair(A, B)\n1: !Same(A, B) ^2\n"
     text += "1: Pair(A, B) -> Same(A, B) ^2\n1: Same(A, B) & Same(B, C) & A != C -> Same(A, C) ^2"

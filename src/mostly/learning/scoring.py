@@ -120,13 +120,21 @@ class Scorer:
     def score(self, values: Floats, chosen: Mask) -> float | None:
         return named_metric(self._metric, self._example.labels[chosen], values[chosen], self._example.groups(chosen))
 
+    @property
+    def units(self) -> float:
+        """How many independent examples the scored labels are."""
+        return self._units_among(self.scored)
+
     def standard_error(self, value: float, chosen: Mask) -> float:
         """Roughly, of a metric that is a share: that of as many trials as there are positives, or clusters of them."""
+        trials = self._units_among(chosen & (self._example.labels >= THRESHOLD))
+        return float(np.sqrt(abs(value * (1 - value)) / trials))
+
+    def _units_among(self, chosen: Mask) -> float:
         example = self._example
-        positive = example.labels >= THRESHOLD
-        trials = float(len(np.unique(example.ties["unit"][positive & chosen])))
+        units = float(len(np.unique(example.ties["unit"][chosen])))
         if example.equivalence:
             # The pairs of a cluster are right or wrong together. Each of its n records has n - 1 partners.
-            partners = np.bincount(example.groups(positive))
-            trials = min(trials, float((1 / (partners + 1)).sum()))
-        return float(np.sqrt(abs(value * (1 - value)) / max(1, trials)))
+            partners = np.bincount(example.groups(example.labels >= THRESHOLD))
+            units = min(units, float((1 / (partners + 1)).sum()))
+        return max(1.0, units)

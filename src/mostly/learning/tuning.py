@@ -31,13 +31,14 @@ _NEGLIGIBLE = 1e-3  # a share of the metric that is not worth a large model's fu
 _PLATEAU = 0.5  # in standard errors: a metric that is lower by less is as good
 _PLATEAU_STRIDE = np.log(2) / 2
 _PLATEAU_STRIDES = 8
+_IMPLAUSIBLE = 1.0  # the most that a move along a plateau may lose of the prior's log density
 _SMALLEST = 1e-6  # of the largest weight: stands in for 0, which has no logarithm
 
 
 class CompassSearch:
     """Soft weights move by factors. Those that take either sign move by steps near 0, and by factors far from it.
 
-    The prior counts against the metric times the number of labels.
+    The prior counts against the metric times the number of independent labels.
     """
 
     def __init__(self, example: TrainingExample, metric: str, context: FitContext) -> None:
@@ -47,7 +48,7 @@ class CompassSearch:
         self._scorer = Scorer(context.logic, example, hidden, metric, context.settings)
         self._signed = context.logic != "soft"
         self._metric = metric
-        self._units = len(np.unique(example.ties["unit"][self._scorer.scored]))
+        self._units = self._scorer.units
         affordable = _WORK / (1 + entries_of(example.program)) if self._scorer.is_quick else 0
         self._screens = self._scorer.is_quick and entries_of(example.program) > COSTLY_ENTRIES
         self._most_trials = int(np.clip(affordable, _FEWEST_TRIALS, _MOST_TRIALS))
@@ -124,6 +125,8 @@ class CompassSearch:
         down = reach(-_PLATEAU_STRIDE)
         if abs(up - down) > 1 and max(up, down) < _PLATEAU_STRIDES:
             middle = self._moved(axis, _PLATEAU_STRIDE * int((up - down) / 2))
+            if self._penalty(middle) > self._penalty(self._best) + _IMPLAUSIBLE:
+                return
             if self._context.has_time and reaches(middle, self._score(self._prior.written, 0.0) or 0.0):
                 self._best = middle
 
@@ -163,7 +166,20 @@ class CompassSearch:
             self._context.predictions[key] = self._scorer.predict(candidate, tolerance)
         return self._scorer.score(self._context.predictions[key], self._scorer.scored)
 
+    def _penalty(self, candidate: Parameters) -> float:
+        written = self._prior.free_weights
+        weights = candidate.weights[self._prior.free]
+        if self._signed:
+            change = weights - written
+        else:
+            change = np.where(written > 0, self._coordinates(weights) - self._coordinates(written), 0.0)
+        return self._prior.penalty(change)[0]
+
     def _improves(self, candidate: Parameters, least_gain: float) -> bool:
+        penalty = self._penalty(candidate) / self._units
+        perfect = 1.0 if METRICS[self._metric] > 0 else 0.0
+        if perfect - penalty < self._merit:
+            return False
         rough = self._score(candidate, _ROUGH) if self._screens and not np.isnan(self._value) else None
         hopeless = rough is not None and METRICS[self._metric] * (self._value - rough) > _HOPELESS * abs(self._value)
         value = rough if hopeless else self._score(candidate, 0.0)
@@ -172,13 +188,7 @@ class CompassSearch:
         self._seen.add(value)
         if self._screens:
             least_gain = max(least_gain, _NEGLIGIBLE * abs(value))
-        written = self._prior.free_weights
-        weights = candidate.weights[self._prior.free]
-        if self._signed:
-            change = weights - written
-        else:
-            change = np.where(written > 0, self._coordinates(weights) - self._coordinates(written), 0.0)
-        merit = METRICS[self._metric] * value - self._prior.penalty(change)[0] / self._units
+        merit = METRICS[self._metric] * value - penalty
         # A move must raise the metric itself: where that is flat, the prior alone would undo the smooth fit.
         if merit <= self._merit + least_gain or METRICS[self._metric] * (value - self._value) <= 0:
             return False
