@@ -68,7 +68,7 @@ def read_triples(sources: Mapping[str, Any], named: Sequence[str], workers: int)
             constants.encode(engine, [text_column(named), *(c for each in rows.values() for c in each.arguments)])
         )
     coded = dict(zip(named, next(codes).tolist(), strict=True))
-    columns = {name: (next(codes), next(codes), next(codes)) for name in rows}
+    columns: dict[str, tuple[Ints, ...]] = {name: (next(codes), next(codes), next(codes)) for name in rows}
     heads, relations, tails = (len(np.unique(column)) for column in columns["triples"])
     if relations > _MANY_RELATIONS * min(heads, tails):
         message = f"the second column is read as the relation, but has {relations:,} different names"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mostly.discovery.facts import Facts, PathStep
-from mostly.program.arrays import Ints, Offsets, offsets_from
+from mostly.program.arrays import Ints, Offsets, offsets_from, places_in
 
 
 class Edges(NamedTuple):
@@ -50,7 +50,7 @@ class EvidenceGraph:
         return EvidenceGraph(facts, self.steps, self.domains, self.workers)
 
     def nodes(self, type_name: str, codes: Ints) -> Ints:
-        return (self._first[type_name] + np.searchsorted(self.domains[type_name], codes)).astype(np.int32)
+        return (self._first[type_name] + places_in(self.domains[type_name], codes)).astype(np.int32)
 
     def source_type(self, step: PathStep) -> str:
         return self.facts[step.atoms.predicate].types[step.source]

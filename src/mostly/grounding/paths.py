@@ -16,7 +16,7 @@ from mostly.grounding.guards import ALWAYS, Guard, guard_of, is_sparse
 from mostly.grounding.joiner import Joiner
 from mostly.language.clauses import as_clause
 from mostly.language.syntax import And, Atom, Compare, Formula, Not, Number, free_variables
-from mostly.program.arrays import Floats, Offsets, sum_by
+from mostly.program.arrays import Floats, Offsets, places_in, sum_by
 from mostly.runtime.stopping import check_cancelled
 
 FEWEST_ROWS = 2_000
@@ -148,7 +148,7 @@ class _PathSum:
         given = next((Assignments(len(self._domain[x]), {x: self._domain[x]}) for x in names if x in self._place), None)
         bound = [name for name in names if name not in self._place]
         found = self._joiner.find(self._guard(factors), bound, [each.leaf for each in factors], given)
-        return [np.searchsorted(self._domain[name], found.columns[name]) for name in names], _product(factors, found)
+        return [places_in(self._domain[name], found.columns[name]) for name in names], _product(factors, found)
 
     def _vector(self, name: str) -> Floats:
         if frozenset([name]) not in self._waiting:

@@ -49,6 +49,15 @@ def sum_by(owner: NDArray[np.integer], values: Floats, size: int) -> Floats:
     return np.bincount(owner, values, size).astype(np.float64, copy=False)
 
 
+def places_in(ordered: Ints, codes: Ints) -> Offsets:
+    """Where each code stands among the sorted ones, which have them all. A table is faster than searching for many."""
+    if not len(codes) or int(ordered[-1]) - int(ordered[0]) > 4 * len(codes):
+        return np.searchsorted(ordered, codes)
+    table = np.zeros(ordered[-1] - ordered[0] + 1, np.int64)
+    table[ordered - ordered[0]] = np.arange(len(ordered))
+    return table[codes - ordered[0]]
+
+
 def places_by_key(key: NDArray[np.integer], size: int) -> tuple[Offsets, Offsets]:
     """Offsets by key from 0 to `size`, and the places of the keys in that order, leaving out -1."""
     places = np.flatnonzero(key >= 0)

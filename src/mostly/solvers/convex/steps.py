@@ -102,7 +102,7 @@ def _gather(working: WorkingSet, cells: Reals, first: int, levels: Reals) -> Non
         levels[row] = level
 
 
-def _load_rows(working: WorkingSet, state: PdhgState, row: int, entry: int, width: int) -> None:
+def _load_rows(working: WorkingSet, state: PdhgState, row: int, entry: np.int64, width: int) -> None:
     """Start loading all that `LINE` rows read."""
     prefetch(working.offset, row)
     prefetch(working.limit, row)
