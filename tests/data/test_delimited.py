@@ -5,7 +5,7 @@ import unicodedata
 import warnings
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mostly.errors import MostlyError, MostlyWarning
@@ -147,6 +147,8 @@ CELLS = st.text('ab0 ,;\t"\n\\é', min_size=1, max_size=5).map(lambda text: f"x{
     st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),
     st.sampled_from(["", " \n"]),  # A line of blanks sends the file down the slow path.
 )
+@example([("x\t\t\ny", "x0y", 0.0)], "\t", csv.QUOTE_MINIMAL, "")
+@example([("x,a,0\ny", "x0y", 0.0)], ",", csv.QUOTE_ALL, "")
 def test_agrees_with_the_standard_library(read, rows, separator, quoting, tail):
     text = io.StringIO()
     csv.writer(text, delimiter=separator, quoting=quoting).writerows([("from", "to", "value"), *rows])

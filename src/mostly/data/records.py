@@ -102,11 +102,17 @@ def _quoted_record(text: str, separator: str, start: int) -> Record:
 
 
 def _swallowed_rows(text: str, separator: str, record: Record) -> list[Record] | None:
-    """The lines of a record, if each has the same number of cells, and no fewer than the record."""
+    """The lines of a record, if each has the same cells filled, and no fewer than the record.
+
+    Where all of several cells are quoted, the quotes are the writer's.
+    """
+    quoted = (match[1] is not None for match in record.pattern.finditer(text, record.start, record.end) if match[0])
+    if len(record.cells) > 1 and all(quoted):
+        return None
     plain = _cell_pattern(separator, quotes=False)
     rows = [
         Record(_plain_cells(line[0], separator), line.start(), line.end(), plain, stray_quote=True)
         for line in _LINE.finditer(text, record.start, record.end)
     ]
-    widths = {len(row.cells) for row in rows}
-    return rows if len(widths) == 1 and min(widths) >= len(record.cells) else None
+    shapes = {tuple(map(bool, row.cells)) for row in rows}
+    return rows if len(shapes) == 1 and len(rows[0].cells) >= len(record.cells) else None

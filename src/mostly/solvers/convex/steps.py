@@ -102,7 +102,7 @@ def _gather(working: WorkingSet, cells: Reals, first: int, levels: Reals) -> Non
         levels[row] = level
 
 
-def _load_rows(working: WorkingSet, state: PdhgState, row: int, entry: np.int64, width: int) -> None:
+def _load_rows(working: WorkingSet, state: PdhgState, row: int, entry: int, width: int) -> None:
     """Start loading all that `LINE` rows read."""
     prefetch(working.offset, row)
     prefetch(working.limit, row)
@@ -121,7 +121,7 @@ def _scatter_even(working: WorkingSet, state: PdhgState, cells: Reals, first: in
     start = np.int64(working.start[first])
     for row in range(len(duals)):
         if row & (LINE - 1) == 0:
-            _load_rows(working, state, first + row + TILE, start + (row + TILE) * width, width)
+            _load_rows(working, state, first + row + TILE, int(start) + (row + TILE) * width, width)
         dual = duals[row]
         for place in range(width):
             k = np.uint64(start + row * width + place)
