@@ -142,7 +142,7 @@ class MeanField:
         copy, atom = copy[order], atom[order]
         heads = Heads(self._atoms.take(atom).arguments, examples.heads.types, self._parts[copy])
         values = FeatureValues(examples.graph, heads, features_in(self._fit.bodies))
-        columns = np.array([values.truths(body) for body in ((), *self._fit.bodies)])
+        columns = values.columns(self._fit.bodies)
         likelihood = replace(examples.likelihood, offsets=np.zeros(len(atom)))
         if isinstance(likelihood, Categorical):
             # Where the true category is observed, the others are targets that the hard rule sets to 0.

@@ -117,11 +117,15 @@ class _Discovery:
         likelihood = self._examples.likelihood
         parts = np.unique(self._examples.heads.hidden)
         predicted, _ = self._predicted(self._dataset, list(parts[:, None]), self._settings)
-        clipped = np.clip(predicted, _CERTAIN, 1 - _CERTAIN)
-        offsets = np.log(clipped) if isinstance(likelihood, Categorical) else logit(clipped)
+        offsets = self._as_scores(predicted, _CERTAIN)
         if self._form == "soft":  # a value is no probability
             offsets = np.zeros(len(predicted)) if isinstance(likelihood, Normal) else 4 * (predicted - 0.5)
         return replace(self._examples, likelihood=replace(likelihood, offsets=offsets))
+
+    def _as_scores(self, probabilities: Floats, margin: float) -> Floats:
+        """The scores that give these probabilities, once they are kept `margin` away from 0 and 1."""
+        clipped = np.clip(probabilities, margin, 1 - margin)
+        return np.log(clipped) if isinstance(self._examples.likelihood, Categorical) else logit(clipped)
 
     def _predicted(self, dataset: Dataset, batches: Sequence[Ints], settings: Settings) -> tuple[Floats, bool]:
         """What inference gives the labels in these batches of parts, with each one's batch hidden; NaN for others.
@@ -155,8 +159,7 @@ class _Discovery:
             bodies = self._bodies(sample, features) if self._has_time(0) else ()
         size = max(len(sample.heads), self._affordable(self._examples, features_in(bodies), self._settings))
         self._examples = examples = self._examples.at_most(size)
-        values = FeatureValues(examples.graph, examples.heads, features_in(bodies))
-        columns = np.array([values.truths(body) for body in ((), *bodies)])
+        columns = FeatureValues(examples.graph, examples.heads, features_in(bodies)).columns(bodies)
         fit = fitted(examples.likelihood, bodies, columns, np.zeros(len(columns)))
         if len(sample.heads) < len(examples.heads) and self._has_time(len(bodies)):
             return without_useless_rules(examples.likelihood, fit, examples.fold)
@@ -271,8 +274,7 @@ class _Discovery:
         settings = replace(self._searching, method="gibbs", samples=_TRIAL_SWEEPS)
         predicted, agreed = self._predicted(with_rules(self._dataset, text, settings.workers), batches, settings)
         rows = ~np.isnan(predicted)
-        clipped = np.clip(predicted[rows], 1 / _TRIAL_SWEEPS, 1 - 1 / _TRIAL_SWEEPS)
-        scores = np.log(clipped) if self._examples.categories else logit(clipped)
+        scores = self._as_scores(predicted[rows], 1 / _TRIAL_SWEEPS)
         return self._examples.likelihood.take(rows).loss(scores) if agreed else np.inf
 
 

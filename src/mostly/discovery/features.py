@@ -158,6 +158,10 @@ class FeatureValues:
             total = conjunction(total, condition.truths(self[condition.feature]))
         return total
 
+    def columns(self, bodies: Iterable[Body]) -> Floats:
+        """(1 + bodies, heads) The constant, and then each body's truths."""
+        return np.array([self.truths(body) for body in ((), *bodies)])
+
     def without_labels(self, rows: Mask, features: Iterable[Feature]) -> "FeatureValues":
         """With the parts of these heads hidden from all the heads."""
         return FeatureValues(self._graph.without_parts(np.unique(self.heads.hidden[rows])), self.heads, features)

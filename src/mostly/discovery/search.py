@@ -53,7 +53,7 @@ def search(problem: SearchProblem, most_rules: int, keep_going: Callable[[int], 
 
 
 def _dense(problem: SearchProblem, likelihood: LabelDistribution, conditions: Conditions, fit: Fit) -> Floats:
-    contexts = np.array([problem.values.truths(body) for body in ((), *problem.contexts)], np.float32)
+    contexts = problem.values.columns(problem.contexts).astype(np.float32)
     return dense_scores(likelihood, conditions, contexts, fit.columns, fit.weights)
 
 
